@@ -1,0 +1,8 @@
+"""The values that options may take, default first. Free of NumPy, so that help stays fast."""
+
+METHODS = ("deim", "qdeim", "qdeim-raw", "maxvol", "leverage", "greedy")
+MIDDLES = ("optimal", "denoise", "interpolate")
+SOLVERS = ("auto", "direct", "krylov", "double-gsvd")
+SCALES = ("none", "center", "standard")
+AXES = ("columns", "rows")
+FORMATS = ("npy", "mtx", "csv")

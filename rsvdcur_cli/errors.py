@@ -1,0 +1,23 @@
+"""The failures a user can meet, each with its exit status."""
+
+
+class RsvdcurError(Exception):
+    """A failure whose message says what is wrong and what to try."""
+
+    status = 1
+
+
+class DataError(RsvdcurError, ValueError):
+    """A bad file or bad data."""
+
+
+class OptionError(RsvdcurError, ValueError):
+    """An option that is out of range, missing or at odds with another."""
+
+    status = 2
+
+
+class NumericalError(RsvdcurError, ArithmeticError):
+    """A computation that did not converge, or whose result float64 cannot hold."""
+
+    status = 3

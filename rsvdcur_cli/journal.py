@@ -1,0 +1,64 @@
+"""What a run records as it goes: the time of each stage, its progress and its warnings."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Journal:
+    """The record of one run. The command line subclasses it to show progress."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self.warnings: list[str] = []
+        self.stage: str | None = None
+
+    def show_progress(self, done: float, total: float | None) -> None:
+        """Hear that the current pass has done so much; a stage starts with (0, None)."""
+
+    def show_warning(self, text: str) -> None:
+        logging.getLogger("rsvdcur_cli").warning(text)
+
+
+_current: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+@contextmanager
+def recording(journal: Journal | None = None) -> Iterator[Journal]:
+    """Record into the given journal, or else the one already open, or else a new one."""
+    journal = journal or _current.get() or Journal()
+    token = _current.set(journal)
+    try:
+        yield journal
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Time a stage. One that runs inside another counts toward the outer one."""
+    journal = _current.get()
+    if journal is None or journal.stage is not None:
+        yield
+        return
+    journal.stage, start = name, time.perf_counter()
+    journal.show_progress(0, None)
+    try:
+        yield
+    finally:
+        journal.seconds[name] = journal.seconds.get(name, 0.0) + time.perf_counter() - start
+        journal.stage = None
+
+
+def progress(done: float, total: float | None) -> None:
+    if journal := _current.get():
+        journal.show_progress(done, total)
+
+
+def warn(text: str) -> None:
+    journal = _current.get() or Journal()
+    if text not in journal.warnings:
+        journal.warnings.append(text)
+        journal.show_warning(text)

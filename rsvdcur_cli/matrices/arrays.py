@@ -1,0 +1,93 @@
+"""Small helpers on NumPy arrays that every layer uses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Indices = NDArray[np.intp]
+EPS = float(np.finfo(np.float64).eps)
+
+
+def adjoint(X: Any) -> Any:
+    """Xᴴ, which is a view if X is real."""
+    return X.conj().T if X.dtype.kind == "c" else X.T
+
+
+def working_dtype(dtype: Any) -> np.dtype:
+    return np.dtype(np.complex128 if np.dtype(dtype).kind == "c" else np.float64)
+
+
+def to_dense(X: Any) -> Array:
+    return X if isinstance(X, np.ndarray) else X.toarray()
+
+
+def by_parts(operator: Callable[[Array], Array], dtype: np.dtype, X: Array) -> Array:
+    """Apply a linear operator of the given dtype, never copying a real one to complex."""
+    if dtype.kind == "c" or X.dtype.kind != "c":
+        return operator(X)
+    parts = operator(np.ascontiguousarray(X).view(np.float64))
+    return np.ascontiguousarray(parts).view(np.complex128)
+
+
+def product(A: Any, X: Array) -> Array:
+    """A X."""
+    return by_parts(A.__matmul__, A.dtype, X)
+
+
+def adjoint_product(A: Any, Y: Array) -> Array:
+    """Aᴴ Y, without a conjugated copy of A."""
+    return (A.T @ Y.conj()).conj() if A.dtype.kind == "c" else product(A.T, Y)
+
+
+def gram(X: Any) -> Array:
+    return to_dense(adjoint(X) @ X)
+
+
+def squares(X: Array, axis: int) -> Array:
+    """Squared 2-norms of the columns (axis 0) or rows (axis 1)."""
+    script = "ij,ij->j" if axis == 0 else "ij,ij->i"
+    parts = (X.real, X.imag) if X.dtype.kind == "c" else (X,)
+    return np.sum([np.einsum(script, part, part) for part in parts], axis=0)
+
+
+def lengths(X: Array, axis: int) -> Array:
+    """2-norms of the columns (axis 0) or rows (axis 1), safe from overflow and underflow."""
+    found = np.sqrt(squares(X, axis))
+    risky = np.flatnonzero(~((found > 1e-140) & (found < 1e140)))
+    if len(risky):
+        found[risky] = np.hypot.reduce(abs(X.take(risky, 1 - axis)), axis=axis, initial=0.0)
+    return found
+
+
+def or_one(scales: Array) -> Array:
+    """Scales to divide by: a zero becomes 1."""
+    return np.where(scales == 0, 1.0, scales)
+
+
+def sum_of_squares(X: Array) -> float:
+    if not (X.flags.c_contiguous or X.flags.f_contiguous):
+        return float(squares(X, 0).sum())
+    flat = X.ravel("K")
+    return float(np.vdot(flat, flat).real)
+
+
+def times_power_of_two(X: Any, exponent: Any) -> Any:
+    """X · 2^exponent, exactly, even where 2^exponent itself would overflow."""
+    if not np.any(exponent):
+        return X
+    half = np.clip(exponent, -2040, 2040) // 2
+    return X * np.exp2(half) * np.exp2(np.clip(exponent - half, -1022, 1023))
+
+
+def triangular_factor(X: Array) -> Array:
+    """R of X = Q R."""
+    return np.asarray(np.linalg.qr(X, mode="r"))
+
+
+def unit_vectors(size: int, indices: Indices) -> Array:
+    E = np.zeros((size, len(indices)))
+    E[indices, np.arange(len(indices))] = 1
+    return E

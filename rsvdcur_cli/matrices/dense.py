@@ -1,0 +1,46 @@
+"""A matrix in a NumPy array."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, Indices, adjoint, adjoint_product, gram, product, sum_of_squares
+from .matrix import Edit, Matrix
+
+
+class Dense(Matrix):
+    """An upright array in memory, or mapped into it. It is never written to."""
+
+    def __init__(self, array: Array) -> None:
+        self.array, self.shape, self.dtype = array, (array.shape[0], array.shape[1]), array.dtype
+
+    def matmul(self, X: Array) -> Array:
+        return product(self.array, X)
+
+    def rmatmul(self, Y: Array) -> Array:
+        return adjoint_product(self.array, Y)
+
+    def columns(self, indices: Indices) -> Array:
+        return self.array[:, indices]
+
+    def rows(self, indices: Indices) -> Array:
+        return self.array[indices]
+
+    def block(self, start: int, stop: int) -> Array:
+        return self.array[start:stop]
+
+    @cached_property
+    def frobenius(self) -> float:
+        return float(np.sqrt(sum_of_squares(self.array)))
+
+    @cached_property
+    def gram(self) -> Array:
+        # A complex product needs a conjugated copy, which had better be one block at a time.
+        return self.fold(lambda *_: gram) if self.dtype.kind == "c" else gram(self.array)
+
+    def edited(self, edit: Edit) -> Matrix:
+        return Dense(edit(self.array))
+
+
+def dense_matrix(array: Array) -> Matrix:
+    return Dense(array) if array.shape[0] >= array.shape[1] else Dense(adjoint(array)).H

@@ -1,0 +1,135 @@
+"""A matrix in a SciPy sparse array."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..resources import threads
+from .arrays import (
+    Array,
+    Indices,
+    adjoint,
+    adjoint_product,
+    product,
+    sum_of_squares,
+    times_power_of_two,
+    working_dtype,
+)
+from .matrix import Edit, Edited, Matrix
+
+# Products are cut by the data alone, so that their rounding is the same for any thread count.
+_SLICE_ENTRIES = 2**19
+_MOST_SLICES = 32
+
+
+@cache
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size)
+
+
+class Sparse(Matrix):
+    """An upright CSR array without duplicates. Its products run on all allowed cores."""
+
+    batch = 2
+
+    def __init__(self, csr: Any) -> None:
+        self.csr, self.shape, self.dtype = csr, csr.shape, csr.dtype
+
+    @cached_property
+    def _slices(self) -> list[tuple[slice, Any]]:
+        csr, (m, n) = self.csr, self.shape
+        count = min(_MOST_SLICES, 2 * (csr.nnz // (2 * max(_SLICE_ENTRIES, 8 * n))))
+        if count < 2:
+            return [(slice(0, m), csr)]
+        cuts = np.searchsorted(csr.indptr, np.linspace(0, csr.nnz, count + 1)[1:-1])
+        return [(slice(a, b), csr[a:b]) for a, b in pairwise(np.unique([0, *cuts, m]))]
+
+    def _each(self, task: Callable[[slice, Any], Any]) -> Iterator[Any]:
+        if len(self._slices) == 1 or threads() == 1:
+            return (task(*piece) for piece in self._slices)
+        return _pool(threads()).map(lambda piece: task(*piece), self._slices)
+
+    def _summed(self, task: Callable[[slice, Any], Array]) -> Array:
+        parts = self._each(task)
+        total = next(parts)
+        for part in parts:
+            total += part
+        return total
+
+    def matmul(self, X: Array) -> Array:
+        X = np.ascontiguousarray(X)
+        Y = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X))
+        list(self._each(lambda rows, piece: np.copyto(Y[rows], product(piece, X))))
+        return Y
+
+    def rmatmul(self, Y: Array) -> Array:
+        return self._summed(lambda rows, piece: adjoint_product(piece, Y[rows]))
+
+    def normal(self, X: Array) -> Array:
+        X = np.ascontiguousarray(X)
+        return self._summed(lambda _, piece: adjoint_product(piece, product(piece, X)))
+
+    def columns(self, indices: Indices) -> Any:
+        return self.csr[:, indices]
+
+    def rows(self, indices: Indices) -> Any:
+        return self.csr[indices]
+
+    def block(self, start: int, stop: int) -> Array:
+        return self.csr[start:stop].toarray()
+
+    @property
+    def cost(self) -> float:
+        return 80.0 * (self.csr.nnz + self.shape[0])
+
+    @cached_property
+    def frobenius(self) -> float:
+        return float(np.sqrt(sum_of_squares(self.csr.data[:, None])))
+
+    def extremes(self) -> tuple[float, tuple[int, int, complex] | None]:
+        data = self.csr.data
+        bad = np.flatnonzero(~np.isfinite(data))
+        if len(bad) == 0:
+            return float(abs(data.view(np.float64)).max(initial=0)), None
+        row = np.searchsorted(self.csr.indptr, bad[0], side="right") - 1
+        return 0.0, (int(row), int(self.csr.indices[bad[0]]), data[bad[0]].item())
+
+    def column_moments(self) -> tuple[Array, Array]:
+        return _row_moments(self.csr.T.tocsr())
+
+    def row_moments(self) -> tuple[Array, Array]:
+        return _row_moments(self.csr)
+
+    def edited(self, edit: Edit) -> Matrix:
+        if edit.minus or edit.rows is not None or edit.columns is not None:
+            return Edited(self, edit)
+        return Sparse(times_power_of_two(self.csr, edit.exponent))
+
+
+def _row_moments(csr: Any) -> tuple[Array, Array]:
+    m, n = csr.shape
+    stored = np.diff(csr.indptr)
+    row = np.repeat(np.arange(m), stored)
+    mean = csr.sum(axis=1) / n
+    full = np.flatnonzero(stored == n)
+    if len(full):  # about the first entry, so that a constant row has a spread of exactly zero
+        block = csr[full].toarray()
+        mean[full] = block[:, 0] + (block - block[:, :1]).mean(axis=1)
+    spread = np.bincount(row, abs(csr.data - mean[row]) ** 2, m)
+    return mean, spread + (n - stored) * abs(mean) ** 2
+
+
+def sparse_matrix(array: Any) -> Matrix:
+    wide = array.shape[0] < array.shape[1]
+    # Converted before duplicates are summed, which could overflow a small integer type.
+    array = array.astype(working_dtype(array.dtype), copy=False)
+    csr = scipy.sparse.csr_array(adjoint(array) if wide else array)
+    if not csr.has_canonical_format:
+        csr = csr.copy()
+        csr.sum_duplicates()
+    return Sparse(csr).H if wide else Sparse(csr)

@@ -1,0 +1,27 @@
+"""Text that came from outside, made safe to show."""
+
+import unicodedata
+
+_SIGNS = {"×": "x", "…": "...", "≈": "~", "ᴴ": "^H", "⁺": "^+", "−": "-", "‖": "||", "²": "^2"}
+
+
+def plain_text(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(
+        sign.encode("unicode_escape").decode() if unicodedata.category(sign) in hidden else sign
+        for sign in text
+    )
+
+
+def in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """A codec error handler, for a stream whose encoding lacks our few signs."""
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    return "".join(_SIGNS.get(s) or s.encode("unicode_escape").decode() for s in signs), error.end
+
+
+def shape_text(shape: tuple[int, ...] | list[int]) -> str:
+    return "×".join(map(str, shape)) or "scalar"
