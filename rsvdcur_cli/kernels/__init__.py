@@ -1,0 +1,1 @@
+"""The numerical steps. They see only the matrix and weight protocols."""

@@ -1,0 +1,59 @@
+"""Upper bounds on the spectral error of a CUR or an interpolative decomposition."""
+
+import numpy as np
+
+from ..matrices.arrays import Array, adjoint, times_power_of_two
+from ..matrices.matrix import Edit, Edited, Matrix
+from ..matrices.weight import Weight
+from .linalg import orthonormal
+from .norms import SLACK, distance, is_small, largest_eigenvalue
+from .triplets import Exponents, Triplets, paper_scaling
+
+
+def outside_span(A: Matrix, basis: Array, rng: np.random.Generator) -> float:
+    """An upper estimate of ‖A(I − QQᴴ)‖, for Q an orthonormal basis of the given vectors."""
+    Q = orthonormal(basis)
+    return distance(A, A.matmul(Q), adjoint(Q), rng).spectral * (1 if is_small(A) else SLACK)
+
+
+def tail_constants(
+    found: Triplets,
+    count: int,
+    left: Weight,
+    right: Weight,
+    units: Exponents,
+    rng: np.random.Generator,
+) -> dict[str, float]:
+    """The theorem's α, γ, ‖T̂_Z‖ and ‖T̂_W‖ after `count` vectors, from all min(m, n) triplets.
+
+    With a regular triplet and m ≥ n, the largest α and γ that are left are number `count` + 1.
+    """
+    Z, W, alpha, _, gamma = paper_scaling(found, units)
+    columns_left = right.rank > np.count_nonzero(found.has_V)
+    return {
+        "alpha_next": float(alpha[count:].max(initial=0)),
+        "gamma_next": 1.0 if columns_left else float(gamma[count:].max(initial=0)),
+        "norm_T_Z": _tail_norm(found, Z[:, count:], left, units.B, rng),
+        "norm_T_W": _tail_norm(found.H, W[:, count:], right, units.G, rng),
+    }
+
+
+def _tail_norm(
+    found: Triplets, tail: Array, weight: Weight, exponent: int, rng: np.random.Generator
+) -> float:
+    """‖Ẑ‖ without the square Z: its further columns have the Gram matrix of B(I − UUᴴ)."""
+    tail = times_power_of_two(tail, -exponent)
+    scale = max(float(abs(tail).max(initial=0)), weight.matrix.frobenius)
+    if not 0 < scale < np.inf:
+        return scale
+    rest = Edited(weight.matrix, Edit(minus=(found.Z * found.has_U, adjoint(found.U))))
+    tail = tail / scale
+    if is_small(rest) and weight.size <= 2000:
+        norm = np.linalg.norm(np.hstack([tail, rest.dense() / scale]), 2)
+    else:
+
+        def outer(x: Array) -> Array:
+            return tail @ (adjoint(tail) @ x) + rest.matmul(rest.rmatmul(x) / scale) / scale
+
+        norm = SLACK * largest_eigenvalue(outer, weight.size, rng) ** 0.5
+    return float(times_power_of_two(norm * scale, exponent))

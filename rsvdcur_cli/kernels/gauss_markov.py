@@ -1,0 +1,66 @@
+"""The Gauss-Markov model: the least ‖y‖² + ‖Gx‖² with b = Ax + By."""
+
+import numpy as np
+import scipy
+
+from ..errors import NumericalError
+from ..matrices.arrays import EPS, Array, adjoint, lengths, or_one, sum_of_squares
+from ..matrices.matrix import Matrix
+from ..matrices.weight import Weight
+from .linalg import svd
+
+
+class Infeasible(Exception):
+    """No x and y meet the constraint; the argument is the share of b that is out of reach."""
+
+
+def fit(A: Array, G: Array, b: Array, noise: Weight) -> tuple[Array, float]:
+    """The solution x and its objective, for a B and G of any rank. b is one column."""
+    unit = or_one(lengths(A, 0))
+    A, G = A / unit, G / unit
+    x, free = np.zeros((A.shape[1], 1)), None
+    if noise.deficient:
+        # Outside B's range no y can help, so there Ax must equal b.
+        outside_A, outside_b = noise.outside.solve(A), noise.outside.solve(b)
+        tolerance = 16 * max(A.shape) * EPS * min(noise.balanced_condition, 1e6)
+        U, s, V = svd(outside_A, full=A.shape[0] < A.shape[1])
+        rank = np.count_nonzero(s > tolerance)
+        x, free = V[:, :rank] @ (adjoint(U[:, :rank]) @ outside_b / s[:rank, None]), V[:, rank:]
+        missed, size = np.linalg.norm(outside_b - outside_A @ x), np.linalg.norm(b)
+        if missed > max(1e-10 * size, tolerance * (size + np.linalg.norm(x))):
+            raise Infeasible(missed / size)
+    stacked = np.vstack([noise.solve(A), G])
+    residual = np.vstack([noise.solve(b), np.zeros((len(G), 1))]) - stacked @ x
+    reduced = stacked if free is None else stacked @ free
+    scale = or_one(lengths(reduced, 0)) if free is None else np.ones(reduced.shape[1])
+    U, s, V = svd(reduced / scale)
+    # After the constraints, all that is left of the stacked matrix may be rounding.
+    largest = s.max(initial=0) if free is None else np.linalg.norm(stacked)
+    kept = s > max(stacked.shape) * EPS * largest
+    step = V[:, kept] @ (adjoint(U[:, kept]) @ residual / s[kept, None]) / scale[:, None]
+    x = x + (step if free is None else free @ step)
+    return x[:, 0] / unit, sum_of_squares(residual - reduced @ step)
+
+
+def iterated_objective(A: Matrix, G: Matrix, b: Array, noise: Weight) -> float:
+    """The objective by LSQR, for an A too large to be dense and a B of full row rank."""
+
+    def forward(x: Array) -> Array:
+        x = x.reshape(-1, 1)
+        return np.vstack([noise.solve(A.matmul(x)), G.matmul(x)])
+
+    def backward(y: Array) -> Array:
+        y = y.reshape(-1, 1)
+        return A.rmatmul(noise.solve_adjoint(y[: noise.width])) + G.rmatmul(y[noise.width :])
+
+    target = np.vstack([noise.solve(b), np.zeros((G.shape[0], 1))])
+    dtype = np.result_type(A.dtype, G.dtype, target.dtype)
+    operator = scipy.sparse.linalg.LinearOperator(
+        (len(target), A.shape[1]), forward, backward, dtype=dtype
+    )
+    x, reason = scipy.sparse.linalg.lsqr(
+        operator, target[:, 0].astype(dtype), atol=1e-10, btol=1e-10, conlim=1e14, iter_lim=20_000
+    )[:2]
+    if reason in (3, 6, 7):
+        raise NumericalError("The fit on all columns did not converge. Try a larger G.")
+    return sum_of_squares(target - forward(x))

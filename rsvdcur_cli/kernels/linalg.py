@@ -1,0 +1,94 @@
+"""Dense factorizations that the other kernels share."""
+
+import numpy as np
+import scipy
+
+from ..errors import NumericalError
+from ..matrices.arrays import Array, adjoint, gram
+from ..matrices.factored import sorted_qr
+
+# Above the error of a computed vector, and far below any difference that matters to a choice.
+TIE = 1e-8
+
+
+class ShortcutFailed(NumericalError):
+    """A fast route found, by its own check, that its answer is not good enough."""
+
+
+def first_largest(scores: Array, tie: float = TIE) -> int:
+    """The lowest index among those that tie for the largest score."""
+    best = scores.max()
+    return int(np.argmax(scores >= best - tie * abs(best)))
+
+
+def thin_qr(X: Array) -> tuple[Array, Array]:
+    """X = Q T, with orthonormal Q and upper triangular T.
+
+    A tall, well-conditioned X takes two rounds of Cholesky QR, which is as accurate as
+    Householder QR there (Yamamoto et al. 2015) and several times faster.
+    """
+    if X.shape[1] and len(X) >= max(2000, 8 * X.shape[1]):
+        Q, T = X, np.eye(X.shape[1])
+        for _ in range(2):
+            S = gram(Q)
+            scale = np.sqrt(S.diagonal().real)
+            if not 1e-140 < scale.min() <= scale.max() < 1e140:
+                break
+            S = S / scale / scale[:, None]
+            extremes = np.linalg.eigvalsh(S)[[0, -1]]
+            if extremes[0] < 1e-8 * extremes[1]:
+                break
+            R = adjoint(np.linalg.cholesky(S))
+            Q, T = Q @ (np.linalg.inv(R) / scale[:, None]), (R * scale) @ T
+            if extremes[0] > 0.1 * extremes[1]:
+                return Q, T
+    Q, T = np.linalg.qr(X)
+    return Q, T
+
+
+def orthonormal(X: Array) -> Array:
+    return thin_qr(X)[0]
+
+
+def complement(Q: Array) -> Array:
+    """The columns that complete an orthonormal Q to a square matrix."""
+    return np.linalg.qr(Q, mode="complete")[0][:, Q.shape[1] :]
+
+
+def require_finite(X: Array) -> Array:
+    if not np.isfinite(X).all():
+        raise ShortcutFailed(
+            "An intermediate result overflowed: the entries of A, B and G span too wide a range. "
+            "Rescale their rows or columns."
+        )
+    return X
+
+
+def svd(X: Array, *, full: bool = False, careful: bool = False) -> tuple[Array, Array, Array]:
+    """X = U diag(s) Vᴴ as (U, s, V). `careful` takes QR iteration, which respects grading."""
+    require_finite(X)  # gesdd can hang on an infinity
+    try:
+        if careful:
+            U, s, Vh = scipy.linalg.svd(X, full, check_finite=False, lapack_driver="gesvd")
+        else:
+            U, s, Vh = np.linalg.svd(X, full)
+    except np.linalg.LinAlgError as error:
+        if careful:
+            raise NumericalError("The SVD did not converge. Try --solver krylov.") from error
+        return svd(X, full=full, careful=True)
+    return U, s, adjoint(Vh)
+
+
+def graded_svd(X: Array) -> tuple[Array, Array, Array]:
+    """The SVD of a matrix with scaled rows and columns, accurate in its small values too.
+
+    Pivoted QR of the sorted rows brings the large entries to the front (Drmač 2017).
+    """
+    if X.shape[0] < X.shape[1]:
+        V, s, U = graded_svd(adjoint(X))
+        return U, s, V
+    Q, T = sorted_qr(require_finite(X))
+    P, S = sorted_qr(adjoint(T))
+    order = np.argsort(-abs(S).max(axis=0), kind="stable")
+    V, s, U = svd(S[:, order], careful=True)
+    return Q[:, order] @ U, s, P @ V

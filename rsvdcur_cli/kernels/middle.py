@@ -1,0 +1,57 @@
+"""The middle matrix that links chosen columns C and rows R."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matrices.arrays import EPS, Array, adjoint, lengths
+from .linalg import svd, thin_qr
+
+
+class Pseudoinverse(NamedTuple):
+    """C = Q T and C⁺ = X diag(1/s) (Q u)ᴴ, with s[0] = 1."""
+
+    Q: Array
+    T: Array
+    u: Array
+    s: Array
+    X: Array
+
+
+def pseudoinverse(C: Array) -> Pseudoinverse:
+    """By QR. Columns count as dependent only if they still are at unit length."""
+    Q, T = thin_qr(C)
+    cutoff = 4 * max(len(C) ** 0.5, C.shape[1]) * EPS
+    scale = lengths(T, 0)
+    regular = T.shape[0] == T.shape[1] and scale.min(initial=1) > 1e-100 * scale.max(initial=0)
+    u, s, v = svd(T / scale if regular else T)
+    if regular and (s > cutoff).all():
+        v = v / scale[:, None]
+    elif regular:
+        u, s, v = svd(T)
+    top = s.max(initial=0)
+    kept = s > cutoff * top / 4 if not (regular and (s > cutoff * top).all()) else slice(None)
+    return Pseudoinverse(Q, T, u[:, kept], s[kept] / top, v[:, kept] / top)
+
+
+def solve(inverse: Pseudoinverse, projected: Array) -> Array:
+    """C⁺ A, given Qᴴ A."""
+    return inverse.X @ (adjoint(inverse.u) @ projected / inverse.s[:, None])
+
+
+def link(C: Pseudoinverse, core: Array, R: Pseudoinverse) -> tuple[Array, float]:
+    """C⁺ A R⁺, given core = Q_Cᴴ A Q_R and R's as that of Rᴴ; and what C M R loses to rounding.
+
+    When C and R are both ill conditioned, the largest entries of M cost C M R more in rounding
+    than they contribute. They are left out if that makes the product more accurate.
+    """
+    strength = np.outer(C.s, R.s)
+    inner = adjoint(C.u) @ core @ R.u / strength
+    best: tuple[Array, float] | None = None
+    for cutoff in (0.0, EPS, 30 * EPS) if strength.min(initial=1) < 30 * EPS else (0.0,):
+        M = C.X @ (inner * (strength > cutoff)) @ adjoint(R.X)
+        loss = float(np.linalg.norm((C.T @ M) @ adjoint(R.T) - core))
+        if best is None or loss < best[1] / 2:
+            best = M, loss
+    assert best
+    return best

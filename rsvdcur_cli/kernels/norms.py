@@ -1,0 +1,112 @@
+"""Norms of a matrix and of its distance to a low-rank product, each right to within 1 %."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..matrices.arrays import Array, adjoint, gram, lengths
+from ..matrices.matrix import Edit, Edited, Matrix
+from ..resources import memory_left
+
+Operator = Callable[[Array], Array]
+
+#: An iterated spectral norm is at most this factor too low, except with probability _RISK.
+SLACK = 1.008
+_RISK = 1e-4
+_EXACT_FLOPS = 4e8
+_known: WeakKeyDictionary[Matrix, float] = WeakKeyDictionary()
+
+
+class Norms(NamedTuple):
+    spectral: float
+    frobenius: float
+
+
+def largest_eigenvalue(operator: Operator, n: int, rng: np.random.Generator) -> float:
+    """Of a positive semidefinite operator, by Lanczos, from below.
+
+    Each Lanczos vector is p(operator) times the first, and has length 1. So once p is large at
+    SLACK² times the estimate, an eigenvalue above that would need a start almost orthogonal to
+    its vector (van Dorsselaer, Hochstenbach and van der Vorst 2001).
+    """
+    v, previous = rng.standard_normal((n, 1)), np.zeros((n, 1))
+    v /= np.linalg.norm(v)
+    diagonal: list[float] = []
+    below: list[float] = []
+    estimate = 0.0
+    for _ in range(200):
+        w = operator(v) - (below[-1] if below else 0) * previous
+        diagonal.append(float(np.vdot(v, w).real))
+        w = w - diagonal[-1] * v
+        values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(below, -1))
+        below.append(float(lengths(w, 0)[0]))
+        estimate = float(values[-1])
+        if estimate <= 0 or below[-1] <= 1e-14 * estimate:
+            break
+        growth = np.log((SLACK**2 * estimate - values) / below).sum()
+        if growth > np.log(n**0.5 / _RISK):
+            break
+        v, previous = w / below[-1], v
+    return max(estimate, 0.0)
+
+
+def _root_of_largest(S: Array, rng: np.random.Generator) -> float:
+    exact = 4 * len(S) ** 3 <= _EXACT_FLOPS
+    top = np.linalg.eigvalsh(S)[-1] if exact else largest_eigenvalue(S.__matmul__, len(S), rng)
+    return max(float(top), 0.0) ** 0.5
+
+
+def is_small(A: Matrix) -> bool:
+    """Whether norms of A are computed exactly."""
+    n, m = sorted(A.shape)
+    return A.resident and (m + 4.0 * n) * n * n <= _EXACT_FLOPS
+
+
+def _by_gram(A: Matrix) -> bool:
+    """Whether one pass for AᴴA beats the dozens of passes that Lanczos takes."""
+    m, n = A.shape
+    quicker = m * n * n <= (60 if A.resident else 200) * A.cost
+    return A.has_gram or is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
+
+
+def spectral_norm(A: Matrix, rng: np.random.Generator) -> float:
+    if not A.upright:
+        return spectral_norm(A.H, rng)
+    if A not in _known:
+        if _by_gram(A):
+            _known[A] = _root_of_largest(A.gram, rng)
+        else:
+            _known[A] = largest_eigenvalue(A.normal, A.shape[1], rng) ** 0.5
+    return _known[A]
+
+
+def remember_spectral_norm(A: Matrix, norm: float) -> None:
+    _known[A if A.upright else A.H] = norm
+
+
+def distance(
+    A: Matrix, left: Array, right: Array, rng: np.random.Generator, *, spectral: bool = True
+) -> Norms:
+    """The norms of A − left @ right. Without `spectral`, that norm is left at zero."""
+    if not A.upright:
+        return distance(A.H, adjoint(right), adjoint(left), rng, spectral=spectral)
+    if not is_small(A):
+        # EᴴE = AᴴA − shiftᴴ right − rightᴴ shift costs one pass, but cancels if E is tiny.
+        shift = adjoint(A.rmatmul(left)) - gram(left) @ right / 2
+        squared = A.frobenius**2 - 2 * np.vdot(shift, right).real
+        if squared > 1e-11 * (A.frobenius + lengths(left, 0) @ lengths(right, 1)) ** 2:
+            top = _downdated_norm(A, shift, right, rng) if spectral else 0.0
+            return Norms(min(top, squared**0.5), float(squared**0.5))
+    fits = 3 * np.prod(A.shape) * 16 < memory_left()
+    edit = Edit(minus=(left, right))
+    E = A.edited(edit) if fits else Edited(A, edit)
+    return Norms(min(spectral_norm(E, rng), E.frobenius) if spectral else 0.0, E.frobenius)
+
+
+def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Generator) -> float:
+    normal = A.gram.__matmul__ if _by_gram(A) else A.normal
+    factors = np.vstack([shift, right])
+    swapped = adjoint(np.vstack([right, shift]))
+    return largest_eigenvalue(lambda x: normal(x) - swapped @ (factors @ x), A.shape[1], rng) ** 0.5
