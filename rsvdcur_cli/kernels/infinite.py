@@ -47,7 +47,7 @@ def split_off_infinite(
         # The rank is that of the block before G whitens it, which could blur the gap to rounding.
         block = Whitened(A, outside, Identity(A.shape[1]), noise)
         rank = len(above_noise(block, min(count + 1, right.rank) if count else 0)[1])
-        U, s, V = leading_of(Whitened(A, outside, right), rank, route, rng)
+        U, s, V = leading_of(Whitened(A, outside, right), rank and rank + 1, route, rng)
         parts = U[:, :rank], s[:rank], V[:, :rank]
         H21 = Whitened(rest, outside, right)
         return unwhitened(H21, parts, rank, left, right, inside=(False, True)), parts[2]

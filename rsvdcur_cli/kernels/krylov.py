@@ -5,7 +5,6 @@ that squaring would lose is kept by going in rounds: each accepts only values ne
 and the next works on H with the accepted vectors removed from both sides.
 """
 
-from collections.abc import Callable
 
 import numpy as np
 
@@ -31,11 +30,12 @@ def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     while len(s) < count:
         rest = Whitened(H.A, without(H.left, U), without(H.right, V)) if len(s) else H
         floor = max(H.floor, 4 * EPS * max(H.shape) ** 0.5 * s[0] if len(s) else 0.0)
-        found = _one_round(rest, count - len(s), floor, rng)
+        found = _one_round(rest, count - len(s), count < H.most, floor, rng)
         if found.shape[1] == 0:
             break
         U, s, V = ritz(H, orthonormal(np.hstack([V, found])))
-    if len(s) and not (misfit(H, U, s, V) <= 1e-8 * s + 1e-12 * s[0] + H.floor).all():
+    used = slice(count - (count < H.most))
+    if len(s) and not (misfit(H, U, s, V) <= 1e-8 * s + 1e-12 * s[0] + H.floor)[used].all():
         raise ShortcutFailed(
             "The Krylov solver's vectors failed their residual check, most likely because B or G "
             "is ill conditioned. Try --solver direct."
@@ -43,10 +43,12 @@ def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     return U, s, V
 
 
-def _one_round(H: Whitened, count: int, floor: float, rng: np.random.Generator) -> Array:
+def _one_round(
+    H: Whitened, count: int, spare: bool, floor: float, rng: np.random.Generator
+) -> Array:
     width = min(H.A.batch, count + 1)
     while True:
-        values, vectors = _lanczos(H.normal, H.shape[1], H.dtype, count, width, floor**2, rng)
+        values, vectors = _lanczos(H, count, spare, width, floor**2, rng)
         # A block finds no more copies of a repeated value than it has columns.
         copies = np.isclose(values[:, None], values, rtol=1e-7, atol=0)
         followed = ~copies[:, -1:].any(axis=1) if len(values) == count else slice(None)
@@ -56,15 +58,15 @@ def _one_round(H: Whitened, count: int, floor: float, rng: np.random.Generator) 
 
 
 def _lanczos(
-    operator: Callable[[Array], Array],
-    n: int,
-    dtype: np.dtype,
+    H: Whitened,
     count: int,
+    spare: bool,
     width: int,
     floor: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Up to `count` leading eigenpairs of a positive semidefinite operator of order n."""
+    """Up to `count` leading eigenpairs of HᴴH, of which a `spare` last one may be rough."""
+    n, dtype = H.shape[1], H.dtype
     room = min(n, basis_size(count, width))
     basis, T = np.empty((n, room), dtype, order="F"), np.zeros((room, room), dtype)
     block = orthonormal(rng.standard_normal((n, min(width, n))))
@@ -73,7 +75,7 @@ def _lanczos(
         new = slice(size, size + block.shape[1])
         basis[:, new], size = block, new.stop
         since_check += block.shape[1]
-        Q, image = basis[:, :size], require_finite(operator(block))
+        Q, image = basis[:, :size], require_finite(H.normal(block))
         T[:size, new] = adjoint(Q) @ image
         image = image - Q @ T[:size, new]
         block = _next_block(Q, image, min(width, n - size), abs(T[:size, new]).max(), rng)
@@ -86,6 +88,9 @@ def _lanczos(
         wanted = np.count_nonzero(values[:count] > max(_REACH * values[0], floor))
         residuals = lengths(adjoint(block) @ image @ S[new, :wanted], 0)
         converged = residuals <= _TOLERANCE * values[:wanted]
+        if spare and wanted == count:
+            gap = values[count - 2] - values[count - 1] if count > 1 else np.inf
+            converged[-1] |= residuals[-1] <= min(1e-3 * values[count - 1], 0.05 * gap)
         progress(int(converged.sum()), count)
         if converged.all():
             return values[:wanted], Q @ S[:, :wanted]

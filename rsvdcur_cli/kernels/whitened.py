@@ -1,7 +1,8 @@
 """The whitened matrix H = L⁺ A R⁺, and the direct routes to its leading singular triplets.
 
 A route returns (U, s, V), largest first: at least `count` of them, or all that it can tell
-from zero. A route that checks itself raises ShortcutFailed.
+from zero. Unless `count` is all that H has, the last is a spare, which serves to tell a tie and
+may be rough. A route that checks itself raises ShortcutFailed.
 """
 
 from collections.abc import Callable
@@ -108,8 +109,7 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     else:
         V = scipy.linalg.eigh(H.gram, subset_by_index=(n - count, n - 1), check_finite=False)[1]
     U, s, V = ritz(H, V)
-    # The last triplet only serves to tell a tie, so it may be too small to resolve.
-    used = slice(None if count == H.most else -1)
+    used = slice(count - (count < H.most))
     if not (misfit(H, U, s, V)[used] <= 1e-10 * s[used]).all():
         raise ShortcutFailed("The values span too wide a range. Try --solver krylov.")
     return U, s, V

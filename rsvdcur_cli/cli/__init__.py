@@ -1,0 +1,8 @@
+"""The command line. Nothing here loads NumPy until a command has work to do."""
+
+from .commands import rsvdcur
+from .exits import run
+
+
+def main() -> None:
+    run(rsvdcur)

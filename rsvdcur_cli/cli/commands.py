@@ -1,0 +1,198 @@
+"""The commands: their help, their options, and little else."""
+
+import os
+import shlex
+from typing import Any
+
+import click
+
+from .. import __version__, resources
+from ..text import plain_text
+from .options import COMMON, PICKING, RANK, READING, RESOURCES, Command, takes
+
+_BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_CUR = (
+    *COMMON,
+    *RANK,
+    *PICKING,
+    "solver",
+    "truth",
+    "bounds",
+    "format",
+    "factors",
+    "approx",
+    "index_base",
+    *READING,
+    *RESOURCES,
+)
+
+
+class Commands(click.Group):
+    command_class = Command
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rsvdcur")
+def rsvdcur() -> None:
+    """Find the rows and columns that matter in a matrix.
+
+    \b
+    Try:
+      rsvdcur cur sample_data/A.npy -k 8
+      rsvdcur cur --help
+
+    A matrix is named by PATH, by PATH:KEY for a dataset or variable, or by - for standard input.
+    """
+
+
+def _matrices(metavar: str = "A") -> Any:
+    return click.argument("matrices", nargs=-1, metavar=metavar)
+
+
+def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> None:
+    if len(matrices) > 1:
+        raise click.UsageError(_by_name(command, matrices, options.get("rank")))
+    if not matrices and command != "select":
+        raise click.UsageError("Missing the matrix A.")
+    _set_threads(options.pop("threads"))
+    from .job import Job
+
+    given = {name: value for name, value in options.items() if value is not None and value != ()}
+    with resources.memory_cap(given.pop("memory", None)):
+        Job(command, matrices[0] if matrices else None, given).run()
+
+
+def _by_name(command: str, matrices: tuple[str, ...], rank: int | None) -> str:
+    flags = ("-G",) if len(matrices) == 2 and command in ("cur", "gcur") else ("-B", "-G")
+    if command in ("cur", "gcur"):
+        command = "gcur" if len(matrices) == 2 else "rsvd-cur"
+    named = [word for pair in zip(flags, matrices[1:], strict=False) for word in pair]
+    line = shlex.join(["rsvdcur", command, matrices[0], *named, "-k", str(rank or "K")])
+    return f"Only A goes without a name: -B weighs rows and -G columns. Try:\n  {plain_text(line)}"
+
+
+def _set_threads(count: int | None) -> None:
+    """BLAS reads these once, when NumPy is loaded."""
+    if count is not None and count < 1:
+        raise click.UsageError(f"--threads must be at least 1, not {count}.")
+    if count:
+        os.environ.update(dict.fromkeys(_BLAS_THREADS, str(count)))
+
+
+@rsvdcur.command()
+@_matrices()
+@takes("rank", *_CUR)
+def cur(matrices: tuple[str, ...], **options: Any) -> None:
+    """CUR of one matrix.
+
+    Picks K columns and K rows of A from its singular vectors, and links them by a middle matrix:
+    A ≈ A[:, cols] M_A A[rows, :].
+
+    \b
+    Example:
+      rsvdcur cur sample_data/A.npy -k 8
+    """
+    _start("cur", matrices, options)
+
+
+@rsvdcur.command()
+@_matrices("A (-G G | -B B)")
+@takes("rank", "B", "G", *_CUR, "only_a")
+def gcur(matrices: tuple[str, ...], **options: Any) -> None:
+    """Generalized CUR of a pair.
+
+    CUR of A relative to either G, which has the same columns, or B, which has the same rows.
+
+    \b
+    Example:
+      rsvdcur gcur sample_data/A.npy -G sample_data/G.npy -k 8
+    """
+    _start("gcur", matrices, options)
+
+
+@rsvdcur.command("rsvd-cur")
+@_matrices()
+@takes("rank", "B", "G", *_CUR, "only_a")
+def rsvd_cur(matrices: tuple[str, ...], **options: Any) -> None:
+    """RSVD-CUR of a triplet.
+
+    CUR of A (m×n) relative to B (m×l) and G (d×n): it picks what is large in A and small in them.
+    If A's noise is B F G with a white F, the picks follow the signal and not the noise. A weight
+    that is left out is the identity.
+
+    \b
+    Example:
+      rsvdcur rsvd-cur sample_data/A.npy -k 8 \\
+          -B sample_data/B.npy -G sample_data/G.npy
+    """
+    _start("rsvd-cur", matrices, options)
+
+
+@rsvdcur.command()
+@_matrices()
+@takes(
+    "rank",
+    "B",
+    "G",
+    "full",
+    *COMMON,
+    *RANK,
+    "solver",
+    "truth",
+    "format",
+    "approx",
+    *READING,
+    *RESOURCES,
+)
+def rsvd(matrices: tuple[str, ...], **options: Any) -> None:
+    """Restricted (not randomized) SVD of a triplet.
+
+    A = Z D_A W', B = Z D_B U' and G = V D_G W', with orthonormal U and V. Computes the leading K
+    columns, by default min(m, n). A weight that is left out is the identity.
+
+    \b
+    Example:
+      rsvdcur rsvd sample_data/A.npy -k 8 \\
+          -B sample_data/B.npy -G sample_data/G.npy
+    """
+    _start("rsvd", matrices, options)
+
+
+@rsvdcur.command()
+@_matrices("(A | --basis U | --views X Y)")
+@takes(
+    "rank",
+    "B",
+    "G",
+    "axis",
+    "basis",
+    "views",
+    *_CUR,
+    "only_a",
+    "keep",
+    "exclude",
+    "scale",
+    "ridge",
+    "response",
+    "labels",
+)
+def select(matrices: tuple[str, ...], **options: Any) -> None:
+    """Columns or rows alone, one index a line.
+
+    Picks columns of A, with A ≈ A[:, cols] M_A; or its rows; or rows of a basis; or features of
+    two views, in two columns. Standard output gets only the indices.
+
+    \b
+    Examples:
+      rsvdcur select sample_data/A.npy -k 5
+      rsvdcur select sample_data/A.npy -k 5 --axis rows -B ar1:0.9
+    """
+    _start("select", matrices, options)

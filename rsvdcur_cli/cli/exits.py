@@ -1,0 +1,87 @@
+"""The one place where failures and signals become messages and exit statuses."""
+
+import codecs
+import os
+import signal
+import sys
+from contextlib import suppress
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from ..errors import RsvdcurError
+from ..text import in_ascii, plain_text
+
+
+class Stopped(BaseException):
+    """A signal asked the job to end; raised so that partial files are removed on the way out."""
+
+
+def _stop(number: int, frame: FrameType | None) -> NoReturn:
+    raise Stopped(number)
+
+
+def complain(kind: str, text: str) -> None:
+    """One paragraph on standard error: wrapped on a terminal, and one line in a log."""
+    lines = [plain_text(line) for line in f"{kind}: {text}".split("\n")]
+    if sys.stderr.isatty():
+        import textwrap
+
+        width = os.get_terminal_size(2).columns or 80
+        wrap = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+        lines = [line if line.startswith(" ") else wrap.fill(line) for line in lines]
+    label = click.style(kind, fg="red" if kind == "Error" else "yellow", bold=True)
+    click.echo(label + "\n".join(lines)[len(kind) :], err=True, color=wants_colour())
+
+
+def wants_colour() -> bool | None:
+    return False if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" else None
+
+
+def status_of(command: click.Command, arguments: list[str]) -> int:
+    try:
+        try:
+            with command.make_context("rsvdcur", arguments) as context:
+                command.invoke(context)
+        except click.exceptions.Exit as done:
+            return done.exit_code
+        finally:
+            sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except RsvdcurError as error:
+        complain("Error", str(error))
+        return error.status
+    except MemoryError:
+        complain("Error", "Out of memory. Allow the job more, or say what it has with --memory.")
+        return 1
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the last flush would fail once more
+        if isinstance(error, BrokenPipeError):
+            return 0
+        complain("Error", f"{error.filename or 'standard output'}: {error.strerror or error}.")
+        return 1
+    return 0
+
+
+def run(command: click.Command) -> NoReturn:
+    codecs.register_error("in_ascii", in_ascii)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="in_ascii")
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+    try:
+        sys.exit(status_of(command, sys.argv[1:]))
+    except Stopped as stopped:
+        # Ending by the signal itself tells a shell to leave its loop too.
+        number = stopped.args[0]
+        signal.signal(number, signal.SIG_DFL)
+        with suppress(OSError):
+            complain("Error", f"Stopped by {signal.Signals(number).name}.")
+        signal.raise_signal(number)
+        sys.exit(128 + number)

@@ -1,0 +1,161 @@
+"""One run of a command: check the output, read, decompose, write, print."""
+
+import csv
+import os
+from contextlib import ExitStack
+from itertools import zip_longest
+from typing import Any
+
+import click
+
+from .. import decompositions
+from ..decompositions.features import resolve
+from ..decompositions.options import Options
+from ..decompositions.results import Result
+from ..errors import OptionError
+from ..files.encoders import report_text
+from ..files.reading import Reader, split_key
+from ..journal import recording, stage, warn
+from ..matrices.operand import Input
+from ..text import plain_text
+from .exits import wants_colour
+from .outputs import Outputs
+from .progress import Display
+from .summary import summary
+
+_OF_OUTPUT = ("output", "force", "format", "factors", "approx", "index_base", "plot")
+_OF_PRINTING = ("json", "quiet", "labels")
+# The options that name a matrix, and the key that is tried if its file holds several.
+_KEYS = {"A": "A", "B": "B", "G": "G", "truth": "truth", "basis": "U", "response": "b"}
+
+
+class Job:
+    """`given` has the options that were on the command line, under their Python names."""
+
+    def __init__(self, command: str, A: str | None, given: dict[str, Any]) -> None:
+        self.command, self.reader = command, Reader()
+        self.printing = {name for name in _OF_PRINTING if given.pop(name, False)}
+        wanted = {name: given.pop(name) for name in _OF_OUTPUT if name in given}
+        self.given: dict[str, Any] = given | ({} if A is None else {"A": A})
+        self._check_command_line(wanted)
+        self.outputs = Outputs(command, self.given, self._paths(), **wanted)
+        if "plot" in wanted:
+            self.given["curve"] = True
+
+    def _check_command_line(self, wanted: dict[str, Any]) -> None:
+        """What can be refused without reading, is."""
+        given = self.given
+        options = Options(**{k: v for k, v in given.items() if k in Options.__dataclass_fields__})
+        if self.command != "rsvd" and "basis" not in given and given.keys() & {"A", "views"}:
+            options.require_rank()
+        for name in wanted.keys() & {"factors", "approx", "plot"}:
+            if given.keys() & {"basis", "views"}:
+                raise OptionError(f"--{name} needs a matrix A, which --basis and --views lack.")
+
+    def _paths(self) -> list[str]:
+        names = [
+            _model(self.given[o])[1] if o in "BG" else self.given[o]
+            for o in _KEYS
+            if o in self.given
+        ]
+        return [split_key(name)[0] for name in (*names, *self.given.get("views", ())) if name]
+
+    def run(self) -> None:
+        self.outputs.check()
+        with ExitStack() as stack:
+            display = stack.enter_context(Display("quiet" in self.printing))
+            stack.enter_context(recording(display))
+            with stage("read"):
+                arguments = self._read()
+            function = getattr(decompositions, self.command.replace("-", "_"))
+            result: Result = function(**arguments)
+            with stage("write"):
+                report = self.outputs.write(result)
+            if "labels" in self.printing and not report["labels"]:
+                warn("--labels: the input has no names, so indices are printed.")
+        self._print(report)
+
+    def _read(self) -> dict[str, Any]:
+        arguments = dict(self.given)
+        for option in arguments.keys() & _KEYS.keys() - {"A", "B", "G"}:
+            arguments[option] = self.reader.read(
+                arguments[option], _KEYS[option], vector=option == "response"
+            )
+        if "A" in arguments:
+            arguments["A"] = self.reader.read(arguments["A"], "A")
+        for role in ("B", "G"):
+            if role in arguments:
+                arguments[role] = self._weight(arguments[role], role)
+        if "views" in arguments:
+            arguments["views"] = [
+                self.reader.read(*pair) for pair in zip(arguments["views"], "XY", strict=True)
+            ]
+        source = arguments.get("A") or arguments.get("basis") or arguments.get("views", [None])[0]
+        for option in ("keep", "exclude"):
+            if option in arguments and source and len(source.data.shape) == 2:
+                arguments[option] = self._positions(arguments[option], source, f"--{option}")
+        return arguments
+
+    def _weight(self, name: str, role: str) -> Any:
+        model, file = _model(name)
+        if not file:
+            return name
+        matrix = self.reader.read(file, role, vector=model == "diag")
+        return (model, matrix) if model else matrix
+
+    def _positions(self, lists: tuple[str, ...], source: Input, flag: str) -> list[int]:
+        by_rows = "basis" in self.given or self.given.get("axis") == "rows"
+        labels = source.row_labels if by_rows else source.column_labels
+        items = []
+        for text in lists:
+            whole = text in (labels or ())  # a label may have a comma in it
+            items += (
+                [text]
+                if whole
+                else [item.strip() for row in csv.reader(text.splitlines()) for item in row]
+            )
+        size = source.data.shape[0 if by_rows else 1]
+        return resolve([item for item in items if item], labels, size, flag, self.outputs.base)
+
+    def _print(self, report: dict[str, Any]) -> None:
+        quiet = "quiet" in self.printing
+        if "json" in self.printing:
+            click.echo(report_text(report), nl=False)
+        elif self.command == "select":
+            if not quiet:
+                click.echo(
+                    summary(report, self.outputs.written, picks=False),
+                    err=True,
+                    color=wants_colour(),
+                )
+            click.echo(_columns(report, "labels" in self.printing))
+        elif not quiet:
+            click.echo(summary(report, self.outputs.written), color=wants_colour())
+        elif not self.outputs.written:
+            for name, items in (report["indices"] or {"values": report["values"]}).items():
+                click.echo(
+                    " ".join([name, *("inf" if item is None else str(item) for item in items)])
+                )
+
+
+def _model(name: str) -> tuple[str | None, str | None]:
+    """The model that -B or -G names, if any, and the file, if any. An existing file wins."""
+    kind, colon, rest = name.partition(":")
+    if os.path.exists(name) and not os.path.isdir(name):
+        return None, name
+    if name == "identity" or kind in ("ar1", "cs"):
+        return kind, None
+    if colon and kind in ("diag", "cov"):
+        if not rest:
+            raise OptionError(f"{name} needs a file, as in {kind}:FILE.")
+        return kind, rest
+    if colon and kind.isalnum() and not os.path.exists(kind) and rest[:1] in set("0123456789.-"):
+        return kind, None  # a misspelt model, which the check of models will name
+    return None, name
+
+
+def _columns(report: dict[str, Any], by_label: bool) -> str:
+    names = [name for name in ("cols", "rows", "cols_X", "cols_Y") if name in report["indices"]]
+    shown = report["indices"] | (report["labels"] if by_label else {})
+    columns = [[plain_text(str(item)) for item in shown[name]] for name in names]
+    return "\n".join("\t".join(row) for row in zip_longest(*columns, fillvalue=""))

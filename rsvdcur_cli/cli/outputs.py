@@ -1,0 +1,103 @@
+"""Which arrays a command writes, and where."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..decompositions.report import INDEXED
+from ..decompositions.results import Result
+from ..errors import OptionError
+from ..files import plot as plotting
+from ..files.destination import OneFile, ResultFile, ResultFolder, is_one_file
+from ..files.encoders import Product
+
+
+def planned_names(command: str, given: dict[str, Any], factors: bool, approx: bool) -> list[str]:
+    """The outputs of a run, known before it starts so that a clash costs no computing."""
+    if "basis" in given or "views" in given:
+        return ["rows"] if "basis" in given else ["cols_X", "cols_Y"]
+    if command == "rsvd":
+        names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
+        return names + ["D_A", "D_B", "D_G"] * ("full" in given) + ["A_k"] * approx
+    roles = ["A"] + [role for role in "BG" if role in given and "only_a" not in given]
+    sides = "CR" if command != "select" else "R" if given.get("axis") == "rows" else "C"
+    indices = {"CA": "cols", "RA": "rows", "CB": "cols_B", "RG": "rows_G"}
+    names = [name for key, name in indices.items() if key[0] in sides and key[1] in roles]
+    names += [f"{part}_{role}" for role in roles for part in "M" + sides * factors]
+    return names + ["x"] * ("response" in given) + ["A_k"] * approx
+
+
+class Outputs:
+    def __init__(
+        self,
+        command: str,
+        given: dict[str, Any],
+        inputs: list[str],
+        *,
+        output: str | None = None,
+        force: bool = False,
+        format: str | None = None,
+        factors: bool = False,
+        approx: bool = False,
+        index_base: int | None = None,
+        plot: str | None = None,
+    ) -> None:
+        for flag, value in (
+            ("--factors", factors),
+            ("--approx", approx),
+            ("--format", format),
+            ("--force", force and not plot),
+        ):
+            if value and output is None:
+                raise OptionError(f"{flag} is about the files that are written. Add -o PATH.")
+        if output in ("", "-"):
+            raise OptionError("-o takes a folder or a file. For standard output, use --json.")
+        self.names = planned_names(command, given, factors, approx)
+        self.written = {name: what for name, what in ((output, self.names), (plot, [])) if name}
+        self.base = int(
+            output is not None and is_one_file(output) and output.lower().endswith(".mat")
+        )
+        self.base = self.base if index_base is None else index_base
+        self.plot_name, self.plot_kind = plot, plot and plotting.kind_of(plot)
+        self.plot = OneFile(plot, force, inputs, plotting.is_ours) if plot else None
+        self.result: ResultFile | ResultFolder | None = None
+        if output and is_one_file(output):
+            if format:
+                raise OptionError(f"--format is for a folder, but {output} is one file.")
+            self.result = ResultFile(output, force, inputs)
+        elif output:
+            kind = format or "npy"
+            files = [f"{name}.{'txt' if name in INDEXED else kind}" for name in self.names]
+            # A plot inside the folder is part of that result, and is replaced with it.
+            if self.plot and self.plot.path.parent == Path(output).resolve():
+                files, self.plot = [*files, self.plot.path.name], None
+            self.result = ResultFolder(output, force, inputs, kind, files)
+
+    def check(self) -> None:
+        for target in (self.result, self.plot):
+            if target:
+                target.check()
+
+    def write(self, result: Result) -> dict[str, Any]:
+        """Write what was asked for, and return the report as written."""
+        report: dict[str, Any] = result.report | {"index_base": self.base}
+        report["indices"] = {
+            name: [i + self.base for i in found] for name, found in report["indices"].items()
+        }
+        picture = plotting.draw(report, self.plot_kind) if self.plot_kind else b""
+        with ExitStack() as staged:
+            if self.plot:
+                staged.enter_context(self.plot.staged(lambda stream: stream.write(picture)))
+            if self.result:
+                inside = (
+                    {Path(self.plot_name).name: picture} if self.plot_name and not self.plot else {}
+                )
+                self.result.write(
+                    {name: self._array(result, name) for name in self.names}, report, inside
+                )
+        return report
+
+    def _array(self, result: Result, name: str) -> Any:
+        if name == "A_k":
+            return Product(*result._product())
+        return getattr(result, name) + self.base if name in INDEXED else getattr(result, name)

@@ -1,0 +1,158 @@
+"""The summary of a run: what was read, what was picked, how good it is and where it went."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import click
+
+from ..text import plain_text, shape_text
+
+WIDTH, MARGIN = 80, 8
+Report = dict[str, Any]
+
+
+def summary(report: Report, written: dict[str, list[str]], picks: bool = True) -> str:
+    sections = {
+        "Read": _inputs(report),
+        "Values": iter(
+            [_fitted([_number(v) for v in report["values"]], WIDTH - MARGIN)]
+            if report["values"]
+            else []
+        ),
+        "Picked": _picks(report) if picks else iter(()),
+        "Errors": _errors(report),
+        "Bounds": _bounds(report),
+        "Curve": _curve(report),
+        "Fit": _fit(report),
+        "Wrote": _written(written),
+    }
+    return "\n".join([click.style(_headline(report), bold=True), *layout(sections)])
+
+
+def layout(sections: dict[str, Iterator[str]]) -> Iterator[str]:
+    for title, lines in sections.items():
+        for number, line in enumerate(lines):
+            head = click.style(title.ljust(MARGIN), fg="cyan") if number == 0 else " " * MARGIN
+            yield head + plain_text(line).rstrip()
+
+
+def wrapped(text: str, indent: int = 0) -> list[str]:
+    pad = " " * indent
+    wrapper = textwrap.TextWrapper(
+        WIDTH - MARGIN, pad, pad, break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.wrap(plain_text(text))
+
+
+def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    for row in rows:
+        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+
+
+def _headline(report: Report) -> str:
+    middle = report["middle"] and f"{report['middle']} middle"
+    solver = report["solver"] and f"{report['solver']} solver"
+    how = ", ".join(filter(None, (report["method"], middle, solver)))
+    seconds = sum(report["seconds"].values())
+    took = f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+    return f"{report['command']} at rank {report['rank']} ({how}) in {took}"
+
+
+def _number(value: float | None) -> str:
+    return "inf" if value is None else f"{value:.4g}"
+
+
+def _fitted(words: list[str], width: int) -> str:
+    """As many words as fit, and how many there are in all if that is not all of them."""
+    words = [plain_text(word) for word in words]
+    if len(" ".join(words)) <= width:
+        return " ".join(words)
+    ending = f"… ({len(words)} in all)"
+    while len(" ".join([*words, ending])) > width and words:
+        words = words[: min(len(words) - 1, width)]
+    return " ".join([*words, ending])
+
+
+def _inputs(report: Report) -> Iterator[str]:
+    inputs, rows = report["inputs"], []
+    for role, found in inputs.items():
+        kind = f"{'sparse ' * found['sparse']}{found['dtype']}"
+        rank = found.get("rank")
+        if rank is not None and rank < found["shape"][role != "B"]:
+            kind += f", rank {rank}"
+        rows.append((role, shape_text(found["shape"]), kind, found["source"] or ""))
+    for line, (role, found) in zip(table(rows), inputs.items(), strict=True):
+        yield line
+        if found.get("notes"):
+            yield from wrapped("; ".join(found["notes"]), max(len(role), *map(len, inputs)) + 2)
+
+
+def _picks(report: Report) -> Iterator[str]:
+    pad = max(map(len, report["indices"]), default=0) + 2
+    for name, indices in report["indices"].items():
+        room = WIDTH - MARGIN - pad
+        yield name.ljust(pad) + (_fitted([str(index) for index in indices], room) or "none")
+        if labels := report["labels"].get(name):
+            yield " " * pad + _fitted([f"{label}," for label in labels], room).rstrip(",")
+    if report["indices"] and report["index_base"]:
+        yield "(counting from 1)"
+
+
+def _errors(report: Report) -> Iterator[str]:
+    def row(name: str, error: dict[str, float], remark: str = "") -> tuple[str, ...]:
+        return (
+            name,
+            _number(error["relative_spectral"]),
+            _number(error["relative_frobenius"]),
+            remark,
+        )
+
+    rows: list[Sequence[str]] = [("relative", "spectral", "Frobenius", "")]
+    for name, error in report["errors"].items():
+        rows.append(row(name, error))
+        if name == "A" and "best" in report:
+            rows.append(row("A, at best", report["best"], f"the SVD at rank {report['rank']}"))
+    return table(rows) if report["errors"] else iter(())
+
+
+def _bounds(report: Report) -> Iterator[str]:
+    if "bounds" in report:
+        rows: list[Sequence[str]] = [("absolute", "error", "projection", "theorem")]
+        for name, bound in report["bounds"].items():
+            figures = report["errors"][name]["spectral"], bound["projection"], bound["theorem"]
+            rows.append((name, *map(_number, figures)))
+        yield from table(rows)
+    constants = report.get("constants", {})
+    yield from wrapped(", ".join(f"{name}={_number(value)}" for name, value in constants.items()))
+
+
+def _curve(report: Report) -> Iterator[str]:
+    if "curve" not in report:
+        return
+    points = report["curve"]
+    names = [name for name in ("A", "truth") if name in points[0]["errors"]]
+    step = -(-len(points) // 12)
+    rows = [["rank", *(f"{name} {norm}" for name in names for norm in ("spectral", "Frobenius"))]]
+    for point in points[(len(points) - 1) % step :: step]:
+        errors = (
+            point["errors"][name][f"relative_{norm}"]
+            for name in names
+            for norm in ("spectral", "frobenius")
+        )
+        rows.append([str(point["rank"]), *map(_number, errors)])
+    yield from table(rows)
+
+
+def _fit(report: Report) -> Iterator[str]:
+    if fit := report.get("fit"):
+        chosen, full = _number(fit["objective"]), _number(fit["objective_all_columns"])
+        yield f"objective {chosen} on the chosen columns, {full} on all"
+
+
+def _written(written: dict[str, list[str]]) -> Iterator[str]:
+    for path, names in written.items():
+        yield from wrapped(f"{path}: {', '.join([*names, 'report'])}" if names else path)
+    if not written:
+        yield "nothing; -o PATH keeps the result"

@@ -1,0 +1,113 @@
+"""A picture of the values and of the error by rank."""
+
+import importlib.util
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import OptionError
+from ..text import plain_text
+
+_MARK = "rsvdcur plot"
+_MARK_FIELD = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
+
+
+def kind_of(name: str) -> str:
+    kind = Path(name).suffix.lower()[1:]
+    if kind not in _MARK_FIELD:
+        raise OptionError(f"--plot {name}: the name must end in .png, .svg or .pdf.")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise OptionError(
+            "--plot needs matplotlib, from the extra 'plot': pip install '.[plot]' in rsvdcur's "
+            "folder. --curve gives the same numbers without it."
+        )
+    return kind
+
+
+def is_ours(path: Path) -> bool:
+    return path.stat().st_size < 10**8 and _MARK.encode() in path.read_bytes()
+
+
+def draw(report: dict[str, Any], kind: str) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # A file name is text, whatever dollar signs it has and whatever the user's settings say.
+    settings: Any = {
+        "text.usetex": False,
+        "axes.grid": True,
+        "grid.alpha": 0.3,
+        "lines.markersize": 4,
+    }
+    with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"):
+        panels = [_values, _errors] + [_bounds] * ("bounds" in report)
+        figure = Figure(figsize=(4.6 * len(panels), 3.8), layout="constrained")
+        for panel, axes in zip(panels, figure.subplots(1, len(panels), sharex=True), strict=True):
+            panel(axes, report)
+            axes.set(xlabel="rank", yscale="log")
+            axes.locator_params("x", integer=True, min_n_ticks=1)
+            _plain_ticks(axes)
+        source = plain_text(report["inputs"]["A"]["source"] or "A")[-70:]
+        how = ", ".join(filter(None, (report["method"], report["middle"])))
+        title = f"{report['command']} of {source}" + (how and f" ({how})")
+        figure.suptitle(title, parse_math=False)
+        picture = io.BytesIO()
+        figure.savefig(picture, format=kind, dpi=110, metadata={_MARK_FIELD[kind]: _MARK})
+    return picture.getvalue()
+
+
+def _plain_ticks(axes: Any) -> None:
+    from matplotlib import ticker
+
+    low, high = axes.get_ylim()
+    if high < 300 * low:
+        steps = ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(6)
+        axes.yaxis.set(
+            major_locator=steps, major_formatter="{x:g}", minor_formatter=ticker.NullFormatter()
+        )
+
+
+def _line(axes: Any, values: list[float | None], style: str, **settings: Any) -> None:
+    heights = np.array(values, dtype=float)
+    style += "o" if len(values) <= 60 else ""
+    axes.plot(np.arange(len(values)) + 1, np.where(heights > 0, heights, np.nan), style, **settings)
+
+
+def _values(axes: Any, report: dict[str, Any]) -> None:
+    weights = len(report["inputs"].keys() & {"B", "G"})
+    title = ("Singular", "Generalized singular", "Restricted singular")[weights] + " values"
+    infinite = report["values"].count(None)
+    _line(axes, report["values"], "-")
+    axes.set_title(title + (f" (first {infinite} infinite)" if infinite else ""))
+
+
+def _errors(axes: Any, report: dict[str, Any]) -> None:
+    points = report["curve"]
+    for name, colour in (("A", "C0"), ("truth", "C1")):
+        for norm, style in (("spectral", "-"), ("Frobenius", "--")):
+            if name in report["errors"]:
+                errors = [point["errors"][name][f"relative_{norm.lower()}"] for point in points]
+                _line(axes, errors, style, color=colour, label=f"{name}, {norm}")
+    if "best" in report:
+        best = [point["best"]["relative_spectral"] for point in points]
+        _line(axes, best, ":", color="0.4", label="best possible, spectral")
+    axes.set_title("Relative error")
+    axes.legend(fontsize="small")
+
+
+def _bounds(axes: Any, report: dict[str, Any]) -> None:
+    points = report["curve"]
+    for name, colour in (("theorem", "C3"), ("projection", "C2")):
+        _line(
+            axes,
+            [point["bounds"]["A"][name] for point in points],
+            "--",
+            color=colour,
+            label=f"{name} bound",
+        )
+    _line(axes, [point["errors"]["A"]["spectral"] for point in points], "-", label="error")
+    axes.set_title("Absolute spectral error of A")
+    axes.legend(fontsize="small")

@@ -1,0 +1,70 @@
+"""The benchmarks' input files. Usage: python -m tests.benchmarks.data NAME, in their folder."""
+
+import sys
+
+import numpy as np
+import scipy.signal
+import scipy.sparse
+
+from ..oracles import ar1, compound
+
+
+def signal(rng, m, n):
+    """The factors of the paper's first experiment: sparse, nonnegative, rank 100."""
+    left, right = (rng.random((size, 100)) * (rng.random((size, 100)) < 0.025) for size in (m, n))
+    return left * np.where(np.arange(100) < 10, 2, 1) / np.arange(1, 101), right.T
+
+
+def triplet(rng):
+    B, G = np.linalg.cholesky(compound(10000, 0.25)), np.linalg.cholesky(ar1(1000, 0.99)).T
+    A, noise = np.matmul(*signal(rng, 10000, 1000)), B @ rng.standard_normal((10000, 1000)) @ G
+    np.save("A.npy", A + 0.1 * np.linalg.norm(A, 2) / np.linalg.norm(noise, 2) * noise)
+    np.save("B.npy", B)
+    np.save("G.npy", np.ascontiguousarray(G))
+
+
+def tall(rng, name, m, n):
+    """The same signal, with AR(1) noise along both sides."""
+    left, right = signal(rng, m, n)
+    A = np.lib.format.open_memmap(f"{name}.npy", "w+", float, (m, n))
+    state = np.zeros((1, n))
+    for start in range(0, m, 10000):
+        noise = scipy.signal.lfilter(
+            [1], [1, -0.5], rng.standard_normal((min(10000, m - start), n))
+        )
+        noise, state = scipy.signal.lfilter([1], [1, -0.9], noise, axis=0, zi=state)
+        A[start : start + 10000] = left[start : start + 10000] @ right + 2e-4 * noise
+    A.flush()
+    return A
+
+
+def tall_twice(rng):
+    import h5py
+
+    A = tall(rng, "tall", 200_000, 1000)
+    with h5py.File("tall.h5", "w") as root:
+        root.create_dataset("A", data=A, chunks=True)
+
+
+def words(rng, name, documents, vocabulary=30000, length=20):
+    """Word counts: Zipf's law, with half of each document's words from one of 60 topics."""
+    zipf = 1 / (np.arange(vocabulary) + 2.7)
+    ranks = rng.choice(vocabulary, (documents, length), p=zipf / zipf.sum())
+    topics = np.array([rng.permutation(vocabulary) for _ in range(60)])
+    topic = rng.choice(60, (documents, 1), p=zipf[:60] / zipf[:60].sum())
+    columns = np.where(rng.random(ranks.shape) < 0.5, ranks, topics[topic, ranks]).ravel()
+    entries = np.ones(len(columns)), (np.repeat(np.arange(documents), length), columns)
+    counts = scipy.sparse.csr_array(entries, shape=(documents, vocabulary))
+    scipy.sparse.save_npz(f"{name}.npz", counts)
+
+
+MAKERS = {
+    "A.npy": triplet,
+    "tall.npy": tall_twice,
+    "short.npy": lambda rng: tall(rng, "short", 20_000, 1000),
+    "words.npz": lambda rng: words(rng, "words", 300_000, length=18),
+    "more_words.npz": lambda rng: words(rng, "more_words", 3_000_000, length=18),
+}
+
+if __name__ == "__main__":
+    MAKERS[sys.argv[1]](np.random.default_rng(0))

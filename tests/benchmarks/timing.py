@@ -1,0 +1,91 @@
+"""Whole processes, timed in turns so that a drift in the machine's speed hits all alike."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[2]
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", 5))
+# Tens of gigabytes of input are worth keeping between runs, but not inside the checkout.
+FOLDER = Path(
+    os.environ.get("BENCH_DATA") or Path(tempfile.gettempdir()) / f"rsvdcur-bench-{os.getuid()}"
+)
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+class Runs(NamedTuple):
+    times: list
+    megabytes: float
+    output: str
+
+    @property
+    def seconds(self):
+        return median(self.times)
+
+    @property
+    def report(self):
+        return json.loads(self.output)
+
+    def over(self, other):
+        """The median of this one's time over the other's, round by round."""
+        return median(a / b for a, b in zip(self.times, other.times, strict=True))
+
+
+def ours(line):
+    return f"-m rsvdcur_cli {line} --json -q"
+
+
+def script(name, line=""):
+    return f"{shlex.quote(str(Path(__file__).with_name(name + '.py')))} {line}"
+
+
+def once(line):
+    """Seconds, peak resident megabytes and output of `python line`."""
+    start = time.perf_counter()
+    command = [sys.executable, *shlex.split(line)]
+    with subprocess.Popen(command, cwd=FOLDER, env=ENVIRONMENT, stdout=subprocess.PIPE) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: python {line}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6, output.decode()
+
+
+def in_turns(*lines, rounds=ROUNDS):
+    """The first round only warms the file cache."""
+    results = [[once(line) for line in lines] for _ in range(rounds + 1)][1:]
+    return [
+        Runs([run[0] for run in runs], max(run[1] for run in runs), runs[0][2])
+        for runs in zip(*results, strict=True)
+    ]
+
+
+def need(*names):
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        if not (FOLDER / f"{name}.made").exists():
+            once(f"-m tests.benchmarks.data {name}")
+            (FOLDER / f"{name}.made").touch()
+
+
+def require_same(a, b):
+    """Timing two programs means something only if they give one answer."""
+    picks = [[runs.report["indices"][name] for name in ("cols", "rows")] for runs in (a, b)]
+    errors = [runs.report["errors"]["A"]["relative_spectral"] for runs in (a, b)]
+    if picks[0] != picks[1] or abs(errors[0] / errors[1] - 1) > 0.01:
+        raise SystemExit(f"the results differ: {picks}, {errors}")
+
+
+def row(work, runs, other=None, figure="", target="", met=None):
+    against = f"{other.seconds:.2f} s, {other.megabytes:.0f} MB" if other else ""
+    verdict = "" if met is None else "" if met else ": MISSED"
+    own = f"{runs.seconds:.2f} s, {runs.megabytes:.0f} MB"
+    print(f"| {work} | {own} | {against} | {figure} | {target}{verdict} |", flush=True)

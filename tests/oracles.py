@@ -1,0 +1,75 @@
+"""Textbook computations that share no code with the package, and test matrices."""
+
+import numpy as np
+import scipy.linalg
+
+
+def H(X):
+    return X.conj().T
+
+
+def gaussian(rng, m, n, is_complex=False):
+    X = rng.standard_normal((m, n))
+    return X + 1j * rng.standard_normal((m, n)) if is_complex else X
+
+
+def with_values(rng, m, n, values, is_complex=False):
+    U, V = (np.linalg.qr(gaussian(rng, size, len(values), is_complex))[0] for size in (m, n))
+    return U * values @ H(V)
+
+
+def conditioned(rng, m, n, condition, is_complex=False):
+    return with_values(rng, m, n, np.geomspace(1, 1 / condition, min(m, n)), is_complex)
+
+
+def decaying(rng, m, n, is_complex=False):
+    return with_values(rng, m, n, 1 / np.arange(1, min(m, n) + 1), is_complex)
+
+
+def ar1(size, rho, variance=1.0):
+    return variance * scipy.linalg.toeplitz(rho ** np.arange(size))
+
+
+def compound(size, rho, variance=1.0):
+    return variance * ((1 - rho) * np.eye(size) + rho)
+
+
+def deim(U):
+    """Algorithm 3.1 of the paper, line for line."""
+    picked = [int(np.argmax(abs(U[:, 0])))]
+    for j in range(1, U.shape[1]):
+        residual = U[:, j] - U[:, :j] @ np.linalg.solve(U[picked, :j], U[picked, j])
+        picked.append(int(np.argmax(abs(residual))))
+    return picked
+
+
+def qr_pivots(U):
+    return scipy.linalg.qr(H(U), pivoting=True)[2][: U.shape[1]].tolist()
+
+
+def restricted(A, B, G, k):
+    """values, Z, W, U, V of a regular triplet, from the SVD of B⁺AG⁺; Z and W unscaled."""
+    U, values, Vh = np.linalg.svd(np.linalg.pinv(B) @ A @ np.linalg.pinv(G))
+    U, V = U[:, :k], H(Vh[:k])
+    return values[:k], B @ U, H(G) @ V, U, V
+
+
+def middle(X, cols, rows):
+    return np.linalg.pinv(X[:, cols]) @ X @ np.linalg.pinv(X[rows])
+
+
+def assert_errors(reported, X, approximation):
+    for name, order in (("spectral", 2), ("frobenius", "fro")):
+        error, size = np.linalg.norm(X - approximation, order), np.linalg.norm(X, order)
+        if max(error, reported[name]) >= 1e-12 * size:
+            np.testing.assert_allclose(reported[name], error, rtol=0.01)
+            np.testing.assert_allclose(reported[f"relative_{name}"], error / size, rtol=0.01)
+
+
+def assert_close(found, expected, tolerance=1e-9):
+    assert np.shape(found) == np.shape(expected)
+    assert np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected)
+
+
+def same_picks(a, b):
+    return a.report["indices"] == b.report["indices"]

@@ -1,0 +1,83 @@
+"""The docs, the sample data and the layout stay true."""
+
+import ast
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rsvdcur_cli.cli.commands import rsvdcur
+
+from .conftest import ROOT
+from .reference import reference
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["cli", "files", "decompositions", "kernels", "matrices"]
+
+
+def blocks(page):
+    """The examples of a page. One fenced as `bash` needs what a test lacks, such as a cluster."""
+    return re.findall(r"^```(sh|python|console)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def without_times(text):
+    return re.sub(r" in [\d.]+ m?s\b", "", text).split()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+def test_examples_run_and_print_what_is_shown(cli, page):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for kind, code in blocks(page):
+        shown = None
+        if kind == "console":
+            commands = re.compile(r"^\$ ((?:.*\\\n)*.*\n)", re.M)
+            code, shown = "".join(commands.findall(code)), commands.sub("", code)
+        program = [sys.executable] if kind == "python" else ["bash", "-eo", "pipefail"]
+        done = subprocess.run(
+            [*program, "-c", code], env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        if shown is not None:
+            assert without_times(done.stdout) == without_times(shown)
+
+
+@pytest.mark.parametrize("command", [rsvdcur, *rsvdcur.commands.values()], ids=lambda c: c.name)
+def test_examples_in_help_run(cli, command):
+    examples = re.findall(r"^ +rsvdcur (.*)", command.help.replace("\\\n", ""), re.M)
+    assert {cli(example).status for example in examples} == {0}
+
+
+def test_the_command_reference_is_current():
+    assert (ROOT / "docs" / "commands.md").read_text() == reference(), "run make docs"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_sample_data_is_what_its_script_makes():
+    for name, X in runpy.run_path(ROOT / "sample_data" / "make.py")["triplet"]().items():
+        np.testing.assert_allclose(np.load(ROOT / "sample_data" / f"{name}.npy"), X, atol=2e-8)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    forbidden = set(LAYERS[: LAYERS.index(layer)]) | (
+        {"click", "rich"} if layer != "cli" else set()
+    )
+    imported = set()
+    for file in (ROOT / "rsvdcur_cli" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", None)
+                names = [module] if module else [alias.name for alias in node.names]
+                imported |= {part for name in names for part in name.split(".")}
+    assert imported
+    assert not imported & forbidden
