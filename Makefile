@@ -24,6 +24,9 @@ docs: .venv/dev
 bench: .venv/dev
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
+accuracy: .venv/dev
+	$(BIN)/python -m tests.benchmarks.accuracy
+
 clean:
 	rm -rf .venv build dist *.egg-info
 

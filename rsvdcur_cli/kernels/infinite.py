@@ -18,13 +18,19 @@ from .triplets import Triplets
 from .unwhiten import leading_of, unwhitened
 from .whitened import SVD, Route, Whitened
 
+# Ill condition blurs the edge of a range, but what is taken for rounding is lost from A. So the
+# threshold grows by this factor at most.
+_MOST_DOUBT = 1e3
+
 
 def split_off_infinite(
     A: Matrix, left: Weight, right: Weight, count: int, route: Route, rng: np.random.Generator
 ) -> tuple[Triplets, Whitened, float]:
     """Up to `count` infinite triplets; the whitened remainder; the norm of what it is made of."""
     size = A.frobenius
-    noise = 4 * max(A.shape) * EPS * (size + _drift(A, left, rng) + _drift(A.H, right, rng))
+    rounding = 4 * max(A.shape) * EPS * size
+    drift = (_drift(A, left, rng) + _drift(A.H, right, rng)) / size
+    noise = rounding * min(1 + drift, _MOST_DOUBT)
 
     def above_noise(H: Whitened, most: int) -> SVD:
         U, s, V = leading_of(H, most, route, rng)
@@ -37,7 +43,7 @@ def split_off_infinite(
     rest = A
     if len(first):
         rest = A.edited(Edit(minus=first.product))
-        noise = max(noise, min(noise * s22[0] / s22[-1], 1e-8 * size))
+        noise = max(noise, rounding * min(size / s22[-1], _MOST_DOUBT))
         size += float(first.s @ (lengths(first.Z, 0) * lengths(first.W, 0)))
 
     def one_sided(

@@ -5,7 +5,6 @@ that squaring would lose is kept by going in rounds: each accepts only values ne
 and the next works on H with the accepted vectors removed from both sides.
 """
 
-
 import numpy as np
 
 from ..journal import progress

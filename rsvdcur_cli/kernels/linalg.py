@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from ..errors import NumericalError
-from ..matrices.arrays import Array, adjoint, gram
+from ..matrices.arrays import Array, adjoint, gram, lengths, or_one
 from ..matrices.factored import sorted_qr
 
 # Above the error of a computed vector, and far below any difference that matters to a choice.
@@ -91,4 +91,25 @@ def graded_svd(X: Array) -> tuple[Array, Array, Array]:
     P, S = sorted_qr(adjoint(T))
     order = np.argsort(-abs(S).max(axis=0), kind="stable")
     V, s, U = svd(S[:, order], careful=True)
-    return Q[:, order] @ U, s, P @ V
+    return _polished(X, Q[:, order] @ U, s, P @ V)
+
+
+def _polished(X: Array, U: Array, s: Array, V: Array) -> tuple[Array, Array, Array]:
+    """One Newton step on the residual, which unwhitening would magnify where X is small.
+
+    Each pair of triplets is turned so as to cancel its two entries of Uᴴ(X − U S Vᴴ)V. A pair
+    whose values are too close for a tiny turn to do that is left alone.
+    """
+    outer = (X - U * s @ adjoint(V)) @ V
+    inner = adjoint(U) @ outer
+    larger = or_one(np.maximum(s, s[:, None]))
+    a, b, c = s[:, None] / larger, s / larger, inner / larger
+    turns = np.array([c * b + adjoint(c) * a, c * a + adjoint(c) * b]) / (b * b - a * a)
+    left, right = np.where(abs(turns).max(axis=0) < 1e-8, turns, 0)
+    own = c.diagonal()
+    own = np.where(abs(own) < 1e-8, own, 0)
+    np.fill_diagonal(left, own - own.real)
+    beyond = (outer - U @ inner) / or_one(s)
+    beyond = np.where(lengths(beyond, 0) < 1e-8, beyond, 0)
+    beyond -= U @ (adjoint(U) @ beyond)
+    return U + (U @ left + beyond), np.minimum.accumulate(s + s * own.real), V + V @ right
