@@ -27,6 +27,10 @@ bench: .venv/dev
 accuracy: .venv/dev
 	$(BIN)/python -m tests.benchmarks.accuracy
 
+# UCI=FOLDER adds the experiments on real data; docs/results.md says where to get it.
+paper: .venv/dev
+	$(BIN)/python -m tests.paper $(if $(UCI),--uci $(UCI)) $(ONLY)
+
 clean:
 	rm -rf .venv build dist *.egg-info
 

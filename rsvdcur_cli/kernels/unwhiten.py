@@ -51,7 +51,10 @@ def unwhitened(
         lifted = weight.lift(own) if has else np.zeros((weight.matrix.shape[1], len(s)))
         if has and not (by_product and H.left is weight and weight.cost > H.A.cost / 4):
             return weight.apply(own), lifted, np.full(len(s), has)
-        return H.A.matmul(H.right.solve_adjoint(other)) / s, lifted, np.full(len(s), has)
+        Z = H.A.matmul(H.right.solve_adjoint(other)) / s
+        if not has:  # its outside part is known better than a division by a small s gives it
+            Z = Z - weight.outside.solve(Z) + own
+        return Z, lifted, np.full(len(s), has)
 
     by_product = by_product and not (left.deficient or right.deficient)
     Z, U_lifted, has_U = side(H, left, U, V, inside[0])
