@@ -196,3 +196,21 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
       rsvdcur select sample_data/A.npy -k 5 --axis rows -B ar1:0.9
     """
     _start("select", matrices, options)
+
+
+@rsvdcur.command()
+@click.argument("file")
+@takes("json", *READING, "memory")
+def info(file: str, **options: Any) -> None:
+    """What a file holds, and how it is read.
+
+    Lists its matrices, and describes the one that FILE or FILE:KEY stands for.
+
+    \b
+    Example:
+      rsvdcur info sample_data/triplet.h5
+    """
+    from .info import describe
+
+    with resources.memory_cap(options.pop("memory")):
+        describe(file, options)

@@ -14,11 +14,12 @@ from ..decompositions.options import Options
 from ..decompositions.results import Result
 from ..errors import OptionError
 from ..files.encoders import report_text
-from ..files.reading import Reader, split_key
+from ..files.reading import split_key
 from ..journal import recording, stage, warn
 from ..matrices.operand import Input
 from ..text import plain_text
 from .exits import wants_colour
+from .info import reader_for, require_text_was_read
 from .outputs import Outputs
 from .progress import Display
 from .summary import summary
@@ -33,7 +34,7 @@ class Job:
     """`given` has the options that were on the command line, under their Python names."""
 
     def __init__(self, command: str, A: str | None, given: dict[str, Any]) -> None:
-        self.command, self.reader = command, Reader()
+        self.command, self.reader = command, reader_for(given)
         self.printing = {name for name in _OF_PRINTING if given.pop(name, False)}
         wanted = {name: given.pop(name) for name in _OF_OUTPUT if name in given}
         self.given: dict[str, Any] = given | ({} if A is None else {"A": A})
@@ -65,6 +66,7 @@ class Job:
         with ExitStack() as stack:
             display = stack.enter_context(Display("quiet" in self.printing))
             stack.enter_context(recording(display))
+            stack.enter_context(self.reader)
             with stage("read"):
                 arguments = self._read()
             function = getattr(decompositions, self.command.replace("-", "_"))
@@ -77,19 +79,19 @@ class Job:
 
     def _read(self) -> dict[str, Any]:
         arguments = dict(self.given)
-        for option in arguments.keys() & _KEYS.keys() - {"A", "B", "G"}:
-            arguments[option] = self.reader.read(
-                arguments[option], _KEYS[option], vector=option == "response"
-            )
-        if "A" in arguments:
-            arguments["A"] = self.reader.read(arguments["A"], "A")
+        for option in ("A", "basis", "truth"):
+            if option in arguments:
+                arguments[option] = self.reader.read(arguments[option], _KEYS[option])
+        if "views" in arguments:
+            arguments["views"] = list(map(self.reader.read, arguments["views"], "XY"))
         for role in ("B", "G"):
             if role in arguments:
                 arguments[role] = self._weight(arguments[role], role)
-        if "views" in arguments:
-            arguments["views"] = [
-                self.reader.read(*pair) for pair in zip(arguments["views"], "XY", strict=True)
-            ]
+        if "response" in arguments:
+            arguments["response"] = self.reader.read(
+                arguments["response"], "b", vector=True, main=False
+            )
+        require_text_was_read(self.reader)
         source = arguments.get("A") or arguments.get("basis") or arguments.get("views", [None])[0]
         for option in ("keep", "exclude"):
             if option in arguments and source and len(source.data.shape) == 2:
@@ -100,7 +102,7 @@ class Job:
         model, file = _model(name)
         if not file:
             return name
-        matrix = self.reader.read(file, role, vector=model == "diag")
+        matrix = self.reader.read(file, role, vector=model == "diag", main=False)
         return (model, matrix) if model else matrix
 
     def _positions(self, lists: tuple[str, ...], source: Input, flag: str) -> list[int]:

@@ -52,6 +52,21 @@ class Size(click.ParamType):
         return max(1, int(float(found[1]) * (1024 if found[3] else 1000) ** power))
 
 
+def _delimiter(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    value = {"tab": "\t", "\\t": "\t", "space": " "}.get(value or "", value)
+    if value is not None and (len(value) != 1 or value.isalnum() or value in '"\r\n.+-'):
+        raise click.BadParameter("give one character that is no part of a number, tab or space.")
+    return value
+
+
+def _encoding(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    try:
+        b"0".decode(value or "ascii", "replace")
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{value!r} is not a known text encoding.") from None
+    return value
+
+
 def takes(*names: str) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for name in reversed(names):
@@ -179,6 +194,15 @@ _define(
 )
 _define(4, "--labels", None, "Print names in place of indices, where the input has names.")
 
+_define(5, "--header/--no-header", None, "Whether the first row names the columns.")
+_define(5, "--row-labels/--no-row-labels", None, "Whether the first column names the rows.")
+_define(
+    5, "--delimiter", "CHAR", "Between cells: one character, tab or space.", callback=_delimiter
+)
+_define(5, "--decimal", ".|,", "The decimal mark.", type=click.Choice([".", ","]))
+_define(5, "--encoding", "NAME", "Such as utf-8, utf-16 or cp1252.", callback=_encoding)
+_define(5, "--skip", "N", "Pass over the first N lines.", type=click.IntRange(min=0))
+
 _define(
     6, "--threads", "N", "How many cores to use. By default all that the job is allowed.", type=int
 )
@@ -194,5 +218,5 @@ _define(6, "--seed", "N", "Of the start vectors of iterations; 0 by default.", t
 COMMON = ("output", "force", "json", "quiet")
 RANK = ("tol", "target_error", "curve", "plot")
 PICKING = ("method", "middle", "oversample")
-READING: tuple[str, ...] = ()
+READING = ("header", "row_labels", "delimiter", "decimal", "encoding", "skip")
 RESOURCES = ("threads", "memory", "seed")

@@ -16,7 +16,7 @@ def summary(report: Report, written: dict[str, list[str]], picks: bool = True) -
     sections = {
         "Read": _inputs(report),
         "Values": iter(
-            [_fitted([_number(v) for v in report["values"]], WIDTH - MARGIN)]
+            [fitted([_number(v) for v in report["values"]], WIDTH - MARGIN)]
             if report["values"]
             else []
         ),
@@ -64,14 +64,13 @@ def _number(value: float | None) -> str:
     return "inf" if value is None else f"{value:.4g}"
 
 
-def _fitted(words: list[str], width: int) -> str:
+def fitted(words: list[str], width: int) -> str:
     """As many words as fit, and how many there are in all if that is not all of them."""
-    words = [plain_text(word) for word in words]
+    ending, words = f"… ({len(words)} in all)", [plain_text(word) for word in words[:width]]
     if len(" ".join(words)) <= width:
         return " ".join(words)
-    ending = f"… ({len(words)} in all)"
     while len(" ".join([*words, ending])) > width and words:
-        words = words[: min(len(words) - 1, width)]
+        words = words[:-1]
     return " ".join([*words, ending])
 
 
@@ -93,9 +92,9 @@ def _picks(report: Report) -> Iterator[str]:
     pad = max(map(len, report["indices"]), default=0) + 2
     for name, indices in report["indices"].items():
         room = WIDTH - MARGIN - pad
-        yield name.ljust(pad) + (_fitted([str(index) for index in indices], room) or "none")
+        yield name.ljust(pad) + (fitted([str(index) for index in indices], room) or "none")
         if labels := report["labels"].get(name):
-            yield " " * pad + _fitted([f"{label}," for label in labels], room).rstrip(",")
+            yield " " * pad + fitted([f"{label}," for label in labels], room).rstrip(",")
     if report["indices"] and report["index_base"]:
         yield "(counting from 1)"
 

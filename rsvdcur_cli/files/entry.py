@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..matrices.operand import Input
+from ..matrices.streamed import Stored
+
+Labels = tuple[list[str] | None, list[str] | None]
 
 
 @dataclass(frozen=True)
@@ -14,11 +16,15 @@ class Entry:
     key: str | None
     shape: tuple[int, ...]
     dtype: str
+    #: Called only after the memory that `shape` and `nnz` promise has been found to be there.
     load: Callable[[], Input]
-    sparse: bool = False
+    #: How many entries a sparse matrix stores, at most; None for a dense one.
+    nnz: int | None = None
     #: Whether the format's conventions make this the file's main matrix, as X is in AnnData.
     conventional: bool = False
     #: Whether it is a side table of such a format, to be read only when asked for by its key.
     auxiliary: bool = False
-    #: If it can be read piece by piece, a picklable description of where it lies.
-    stored: Any = None
+    #: Where it lies, if it can be read piece by piece in place of `load`.
+    stored: Stored | None = None
+    #: The names of its rows and columns, if they are kept apart from the numbers.
+    labels: Callable[[], Labels] = lambda: (None, None)

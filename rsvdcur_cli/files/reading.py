@@ -1,20 +1,23 @@
 """From PATH or PATH:KEY to a matrix: find the file, tell its format, choose the array."""
 
+import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import ModuleType
+from typing import NamedTuple
 
 from ..errors import DataError, RsvdcurError
 from ..matrices.operand import Input
+from ..resources import require_memory
 from ..text import shape_text
-from . import hdf5, matrix_market, npy
+from . import delimited, hdf5, matlab, matrix_market, npy, npz
 from .entry import Entry
-from .opened import Opened
+from .opened import Opened, TextSettings, open_input
 
 # Each has NAME, matches(file) and entries(file). The first that matches is taken.
-FORMATS: tuple[ModuleType, ...] = (npy, hdf5, matrix_market)
+FORMATS: tuple[ModuleType, ...] = (npy, npz, matlab, hdf5, matrix_market, delimited)
 
 
 def split_key(name: str) -> tuple[str, str | None]:
@@ -27,31 +30,67 @@ def split_key(name: str) -> tuple[str, str | None]:
     return path, name[len(path) + 1 :] or None
 
 
-class Reader:
-    """Reads the inputs of one run. A file is opened once, however many matrices it gives."""
+class NoChoice(DataError):
+    """The name does not single out one of a file's arrays."""
 
-    def __init__(self) -> None:
-        self._contents: dict[str, tuple[Opened, str, list[Entry]]] = {}
 
-    def contents(self, path: str) -> tuple[Opened, str, list[Entry]]:
-        """The file, the name of its format and its arrays."""
+class Contents(NamedTuple):
+    file: Opened
+    format: str
+    entries: list[Entry]
+
+
+class Reader(ExitStack):
+    """Reads the inputs of one run. A file is opened once, however many matrices it gives.
+
+    The text settings are for the `main` inputs, or for the others if no main one is text.
+    """
+
+    def __init__(self, text: TextSettings = TextSettings()) -> None:  # noqa: B008
+        super().__init__()
+        self.text, self.read_text, self._main_is_text = text, False, False
+        self._contents: dict[str, Contents] = {}
+
+    def contents(self, path: str, main: bool = True) -> Contents:
         if path not in self._contents:
             with _as_bad_file(path):
-                file = Opened(path, path)
+                file = open_input(
+                    path, self.text if main or not self._main_is_text else TextSettings(), self
+                )
                 kind = next((kind for kind in FORMATS if kind.matches(file)), None)
                 if kind is None:
-                    raise file.error("its format is not known. Give .npy, .mtx or .h5.")
-                self._contents[path] = file, kind.NAME, kind.entries(file)
+                    raise file.error(
+                        "its format is not known. rsvdcur reads .npy, .npz, Matrix Market, "
+                        "MATLAB, HDF5 and delimited text, plain or compressed."
+                    )
+                self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
+            self.read_text |= kind is delimited
+            self._main_is_text |= main and kind is delimited
         return self._contents[path]
 
-    def read(self, name: str, role: str, *, vector: bool = False) -> Input:
+    def read(self, name: str, role: str, *, vector: bool = False, main: bool = True) -> Input:
         path, key = split_key(name)
-        file, _, entries = self.contents(path)
+        file, _, entries = self.contents(path, main)
         entry = choose(file, entries, key, role, vector)
-        with _as_bad_file(path):
-            loaded = entry.load()
         source = name if key or entry.key is None else f"{path}:{entry.key}"
+        with _as_bad_file(path):
+            loaded = self._load(entry, source)
+            rows, columns = entry.labels()
+        if rows or columns:
+            loaded = replace(loaded, row_labels=rows, column_labels=columns)
         return replace(loaded, source=source, dtype=entry.dtype)
+
+    def _load(self, entry: Entry, source: str) -> Input:
+        require_memory(memory_for(entry), f"{source}: its {shape_text(entry.shape)} matrix")
+        return entry.load()
+
+
+def memory_for(entry: Entry) -> float:
+    """The bytes that it takes to load an entry and bring it into working precision."""
+    item = 16 if "complex" in entry.dtype else 8
+    if entry.nnz is not None:
+        return 2.0 * (item + 8) * entry.nnz + 16.0 * max(entry.shape)
+    return math.prod(entry.shape) * item * (1 if entry.dtype == "float64" else 2)
 
 
 @contextmanager
@@ -88,10 +127,10 @@ def choose(file: Opened, entries: list[Entry], key: str | None, role: str, vecto
         if len(found) == 1:
             return found[0]
     if not entries:
-        raise file.error("it holds no numeric matrix.")
+        raise NoChoice(f"{file.name}: it holds no numeric matrix.")
     problem = f"it has no matrix '{key}'" if key else f"it is not clear which matrix is {role}"
     listed = [f"\n  {entry.key}  {shape_text(entry.shape)}" for entry in entries]
     more = f"\n  and {len(listed) - 20} more" if len(listed) > 20 else ""
-    raise file.error(
-        f"{problem}. Write {file.name}:KEY with one of these:{''.join(listed[:20])}{more}"
+    raise NoChoice(
+        f"{file.name}: {problem}. Add :KEY with one of these:{''.join(listed[:20])}{more}"
     )

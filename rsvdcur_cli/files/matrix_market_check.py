@@ -1,0 +1,72 @@
+"""Prove that every line of a file is a few plain numbers, in a fraction of the time to parse it.
+
+A regular expression would be slower than the parser. So all lines are matched at once: a set of
+positions is a bit for each byte, one step shifts it, and an addition carries it across a run.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from ..matrices.arrays import Array
+from ..resources import threads
+
+_CHUNK = 2**20
+_OVERLAP = 1024
+
+
+def _step(at: Array) -> Array:
+    moved = at << 1
+    moved[1:] |= at[:-1] >> 63
+    return moved
+
+
+def _past(at: Array, run: Array) -> Array:
+    """Move each position to the end of the run it is in. One in a very long run may be lost."""
+    total = at + run
+    total[1:] += total[:-1] < run[:-1]
+    return total & ~run
+
+
+def _maybe(at: Array, sign: Array) -> Array:
+    return at & ~sign | _step(at & sign)
+
+
+def _count_lines(text: Array, whole: int, real: int) -> int | None:
+    """Of whole lines, each `whole` integers and then `real` decimal numbers; else None."""
+    packed = np.zeros((8, len(text) // 64 + 1), "<u8")
+    marks = packed.view(np.uint8)
+    marks[0, : (len(text) + 7) // 8] = np.packbits(text - 48 < 10, bitorder="little")
+    marks[1, : (len(text) + 7) // 8] = np.packbits(text | 32 == ord("e"), bitorder="little")
+    for row, sign in zip(marks[2:], b" \n\r.-+", strict=True):
+        row[: (len(text) + 7) // 8] = np.packbits(text == sign, bitorder="little")
+    digit, exponent, blank, newline, carriage, point, minus, plus = packed
+    at = _step(newline)
+    at[0] |= 1
+    for field in range(whole + real):
+        at = _past(at & blank if field else at, blank)
+        at = _past(_maybe(at, minus) & (digit if field < whole else digit | point), digit)
+        if field >= whole:
+            at = _past(_maybe(at, point), digit)
+            at = at & ~exponent | _past(_maybe(_step(at & exponent), minus | plus) & digit, digit)
+    at = _maybe(_past(at, blank), carriage)
+    return None if (newline & ~at).any() else int(np.bitwise_count(newline).sum())
+
+
+def _check_chunk(descriptor: int, whole: int, real: int, start: int) -> int | None:
+    """The lines that begin in start:start + _CHUNK. The byte before is read to tell the first."""
+    data = os.pread(descriptor, _CHUNK + _OVERLAP, start - 1)
+    first, last = data.find(b"\n"), data.find(b"\n", min(_CHUNK, len(data) - 1))
+    if last < 0:
+        return None
+    return _count_lines(np.frombuffer(data, np.uint8)[first + 1 : last + 1], whole, real)
+
+
+def clean_lines(path: str, start: int, whole: int, real: int) -> int | None:
+    """How many lines follow the newline before `start`, or None unless all are clean and ended."""
+    with open(path, "rb") as stream, ThreadPoolExecutor(threads()) as pool:
+        check = partial(_check_chunk, stream.fileno(), whole, real)
+        counts = list(pool.map(check, range(start, os.path.getsize(path), _CHUNK)))
+    return None if None in counts else sum(filter(None, counts))

@@ -1,0 +1,121 @@
+"""NumPy's .npz, with dense arrays or SciPy's sparse layout."""
+
+import math
+import warnings
+import zipfile
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..matrices.arrays import Array, working_dtype
+from ..matrices.operand import Input
+from .entry import Entry
+from .npy import Header, read_header
+from .opened import Opened
+from .sparse_parts import compressed, coordinate
+
+NAME = "NumPy .npz"
+_SPARSE_PARTS = {
+    "format",
+    "shape",
+    "data",
+    "indices",
+    "indptr",
+    "row",
+    "col",
+    "coords",
+    "offsets",
+    "_is_array",
+}
+# No stream of deflate, which is what NumPy writes, grows more than this.
+_MOST_GROWTH = 1032
+
+
+def matches(file: Opened) -> bool:
+    return file.head(4) in (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def entries(file: Opened) -> list[Entry]:
+    with zipfile.ZipFile(file.path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise file.error(
+                "it is a zip archive without NumPy arrays. Unpack it or, if it is a spreadsheet, "
+                "save it as CSV."
+            )
+        headers = {m.filename.removesuffix(".npy"): _header(file, archive, m) for m in members}
+    found = []
+    for prefix in [key[: -len("format")] for key in headers if key.split("/")[-1] == "format"]:
+        if {prefix + "shape", prefix + "data"} <= headers.keys():
+            parts = {
+                part: headers.pop(prefix + part)
+                for part in _SPARSE_PARTS
+                if prefix + part in headers
+            }
+            found.append(_sparse_entry(file, prefix, parts))
+    return found + [
+        Entry(key, header.shape, header.dtype.name, partial(_dense, file, key))
+        for key, header in headers.items()
+        if header.dtype.kind in "biufc" and header.shape
+    ]
+
+
+def _header(file: Opened, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Header:
+    with archive.open(member) as stream:
+        header = read_header(stream)
+    most = min(member.file_size, _MOST_GROWTH * min(member.compress_size, file.size))
+    if header.end > most and not header.dtype.hasobject:
+        raise file.error(f"the header of {member.filename} promises more than the file holds.")
+    return header
+
+
+def _array(file: Opened, key: str) -> Array:
+    with zipfile.ZipFile(file.path) as archive, archive.open(f"{key}.npy") as stream:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.lib.format.read_array(stream, allow_pickle=False)
+        # The checksum is compared only at the end of a member.
+        if stream.read(1):
+            raise ValueError(f"{key} is longer than its header says")
+    return array
+
+
+def _dense(file: Opened, key: str) -> Input:
+    return Input(_array(file, key))
+
+
+def _sparse_entry(file: Opened, prefix: str, parts: dict[str, Header]) -> Entry:
+    if parts["shape"].shape != (2,) or parts["format"].end > 1000:
+        raise file.error("its sparse array is not a matrix of two dimensions.")
+    shape = tuple(int(size) for size in _array(file, prefix + "shape"))
+    sizes = (
+        math.prod(header.shape) // (1 + (part == "coords"))
+        for part, header in parts.items()
+        if part != "indptr"
+    )
+
+    def load() -> Input:
+        return Input(_assembled({part: _array(file, prefix + part) for part in parts}, shape))
+
+    return Entry(prefix[:-1] or None, shape, parts["data"].dtype.name, load, max(sizes))
+
+
+def _assembled(parts: dict[str, Array], shape: tuple[int, ...]) -> Any:
+    kind, data = parts["format"].astype(str).item(), parts["data"]
+    if kind in ("csr", "csc"):
+        return compressed(kind, data, parts["indices"], parts["indptr"], shape)
+    if kind == "coo":
+        rows, columns = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
+        return coordinate(data, rows, columns, shape)
+    data = data.astype(working_dtype(data.dtype))
+    if kind == "dia":
+        inside = (-shape[0] < parts["offsets"]) & (parts["offsets"] < shape[1])
+        return scipy.sparse.dia_array((data[inside], parts["offsets"][inside]), shape=shape)
+    if kind != "bsr":
+        raise ValueError(f"its sparse format {kind!r} is not known")
+    blocks = [size // side for size, side in zip(shape, data.shape[1:], strict=True)]
+    pattern = compressed("csr", data[:, 0, 0], parts["indices"], parts["indptr"], blocks)
+    return scipy.sparse.bsr_array(
+        (data[: pattern.nnz], pattern.indices, pattern.indptr), shape=shape
+    )
