@@ -1,0 +1,1 @@
+"""The experiments of Gidisu and Hochstenbach, through the public functions of rsvdcur_cli."""
