@@ -1,32 +1,25 @@
-"""HDF5: any numeric dataset."""
+"""HDF5, with the conventions of AnnData, 10x Genomics, pandas and MATLAB 7.3."""
 
-from functools import partial
-from typing import Any
-
-from ..matrices.operand import Input
 from .entry import Entry
 from .opened import Opened
 
 NAME = "HDF5"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def matches(file: Opened) -> bool:
-    return file.head(8) == b"\x89HDF\r\n\x1a\n"
+    """The signature is at byte 0 or, after a user block, at 512, 1024, 2048 and so on."""
+    offset, size = 0, file.size
+    with open(file.path, "rb") as stream:
+        while offset < size:
+            stream.seek(offset)
+            if stream.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+            offset = max(512, 2 * offset)
+    return False
 
 
 def entries(file: Opened) -> list[Entry]:
-    import h5py
+    from . import hdf5_entries
 
-    found = []
-
-    def load(key: str) -> Input:
-        with h5py.File(file.path, "r", locking=False) as root:
-            return Input(root[key][()])
-
-    def visit(key: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.dtype.kind in "biufc" and item.shape:
-            found.append(Entry(key, item.shape, item.dtype.name, partial(load, key)))
-
-    with h5py.File(file.path, "r", locking=False) as root:
-        root.visititems(visit)
-    return found
+    return hdf5_entries.entries(file)
