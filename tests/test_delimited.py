@@ -136,7 +136,7 @@ def test_encodings(read, encoding):
         ("a,b\nNA,2\n3,4\n", r"line 2, column 1 \('a'\)"),
         ("a,b\n$1,2\n$3,4\n", r"line 2, column 1 \('a'\)"),
         ("a,b\nkg,m\n3,4\n", "line 2, column 1.*--skip 2"),
-        ("a,b,c\n1,2,\n3,4,\n", "line 1"),
+        ("a,b,c\n1,2,\n3,4,\n", "line 2, column 3 .'c'. is empty"),
         (",a,b\nr,1,2\ns,3,nan\n", r"line 3 \(row 's'\), column 3 \('b'\) has 'nan'"),
         ("1,2\n3,-inf\n", "line 2, column 2 is infinite"),
         ("1,2\n3,1e999\n", "too large"),

@@ -15,6 +15,7 @@ from ..resources import memory_left, require_memory
 from .delimited_cells import Kind, Row, is_marked_row, kind, number, rows, shown
 from .delimited_encoding import SPLIT_COST, UTF8, encoding_of, numbered_lines, repaired
 from .delimited_layout import Layout, counted
+from .delimited_marks import GLANCE
 from .opened import Opened
 
 #: The numbers, the row labels and notes.
@@ -186,7 +187,8 @@ def _values(file: Opened, layout: Layout, row: Row) -> list[Any]:
 
 
 def _advice_at_top(layout: Layout, row: Row) -> str:
-    if row.line > layout.start + 1:
+    below_header = layout.names and Kind.NUMBER in map(kind, row.cells[:GLANCE])
+    if row.line > layout.start or below_header:
         return ""
     header = "If it is a header, give --header. " * (row.line == layout.start and not layout.names)
     return f" {header}If the table starts below it, give --skip {row.line}."

@@ -68,6 +68,7 @@ def find_layout(file: Opened) -> Layout:
         f"skipped {counted(file.text.skip, 'line')} as asked" if file.text.skip else "",
         f"skipped {counted(len(titles), 'title line')}: {shown(titles[0].text)}" if titles else "",
         f"skipped {counted(skipped, 'comment line')} at the top" if skipped else "",
+        "skipped empty cells at the ends of rows" if len(body[0].cells) > width else "",
         _DELIMITER_NOTES.get(delimiter, f"delimiter {shown(delimiter)}"),
         "decimal comma" if decimal == "," else "",
     ]
@@ -120,7 +121,7 @@ def _usual_width(table: list[Row]) -> int:
     later = [row for row in table if Kind.NUMBER in _kinds(row.cells)] or table
     later = later[(len(later) > 2) * len(later) // 2 :]
     usual = Counter(len(row.cells) for row in reversed(later)).most_common(1)[0][0]
-    return max(1, *(row.width for row in later if len(row.cells) == usual))
+    return max(1, *(row.width for row in table if len(row.cells) == usual))
 
 
 def _kinds(cells: list[str]) -> list[Kind]:
@@ -161,9 +162,11 @@ def _may_be_data(row: Row, width: int) -> bool:
     kinds = _kinds(row.cells[: row.width])
     if Kind.TEXT not in kinds or kinds[0] is Kind.NUMBER:
         return True
+    if Kind.TEXT not in _kinds(re.split(r"[\s,;|]+", row.text, maxsplit=GLANCE)):
+        return True  # numbers with another delimiter between them
     if width == 1:
         return bool(re.match(r"[+\-−.]?\d", row.cells[0]) or re.search(r"\d[.,]\d", row.cells[0]))
-    if row.width == width or (row.width == width - 1 > 1 and Kind.NUMBER in kinds):
+    if row.width == width:
         return Kind.NUMBER in kinds or Kind.TEXT not in kinds[1:]
     return kinds.count(Kind.NUMBER) > kinds.count(Kind.TEXT)
 
@@ -218,7 +221,9 @@ def _is_numeric_header(file: Opened, row: Row, body: list[Row], width: int) -> b
     firsts, corner = [other.cells[0] for other in body], kind(row.cells[0])
     named = bool(file.text.row_labels) or Kind.NUMBER not in map(kind, firsts)
     if row.width < width:
-        return named and corner is Kind.NUMBER and _counts_from(row.cells[: row.width]) is not None
+        start = _counts_from(row.cells[: row.width])
+        indexed = start == 0 and row.width > 1 and len(body) > 1 and _counts_from(firsts) == 0
+        return len(row.cells) < len(body[0].cells) and start is not None and (named or indexed)
     has_corner = width > 1 and (named or corner is not Kind.NUMBER)
     names = row.cells[has_corner:width]
     start = _counts_from(names)
@@ -266,7 +271,9 @@ def _has_labels(
     if told and width == 1:
         raise file.error("it has only one column, so --row-labels leaves no numbers.")
     if header and _is_short(header, body, width):
-        certain = named or _quotes_only_labels(body) or _counts_from(firsts) == 1
+        # A single name above two columns is as likely to be a title.
+        counts = width > 2 and len(body) > 1 and _counts_from(firsts) in (0, 1)
+        certain = named or counts or _quotes_only_labels(body)
         if told or (told is None and certain):
             return True
         raise file.error(

@@ -20,7 +20,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
     lines = [line[:2000] for line in lines]
     lines = [line for line in lines if re.search(r"\d", line)] or lines
     # Titles and headers are at the top, and may have any punctuation.
-    lines = lines[len(lines) // 2 :][-20:]
+    top, lines = lines[: len(lines) // 2][:10], lines[len(lines) // 2 :][-20:]
     if all(_NAME_AND_VALUE.fullmatch(line) for line in lines) and _score(lines, ":"):
         return ":"
     candidates = ["\t", ";", "|", ",", " "]
@@ -31,7 +31,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
     splitting = [
         d for d in candidates if 2 * sum(len(split(line, d)) > 1 for line in lines) >= len(lines)
     ]
-    best = max(splitting, key=lambda d: _score(lines, d), default=None)
+    best = max(splitting, key=lambda d: (_score(lines, d), _score(top, d)), default=None)
     # The blanks in 1 + 2i are inside a cell.
     spaced_complex = all(isinstance(number(line.strip()), complex) for line in lines)
     return None if best == " " and spaced_complex else best
@@ -43,7 +43,7 @@ def _score(lines: list[str], delimiter: str) -> int:
         cells = split(line, delimiter)
         if len(line) == 2000 and len(cells) > 2:
             cells.pop()  # it may have been cut in two
-        texts = [kind(cell) is Kind.TEXT for cell in cells[:GLANCE]]
+        texts = [kind(cell) is Kind.TEXT or cell.endswith(",") for cell in cells[:GLANCE]]
         if len(texts) > 1 and not any(texts[1:]):
             score += 2 if texts[0] else 3
     return score
