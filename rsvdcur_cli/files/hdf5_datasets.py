@@ -5,6 +5,7 @@ A DataError raised here lacks the file's name, which the caller adds.
 
 import math
 import os
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,10 @@ import numpy as np
 from ..errors import DataError
 from ..matrices.arrays import Array
 from .isolated import next_step
+
+# Importing it registers its filters, here and in every child that is forked later.
+with suppress(ImportError):
+    import hdf5plugin  # noqa: F401
 
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 _PLUGINS = {
@@ -97,15 +102,13 @@ def plain_offset(dataset: Any, root: Any) -> int | None:
 def require_filters(dataset: Any) -> None:
     settings = dataset.id.get_create_plist()
     for number in (settings.get_filter(i)[0] for i in range(settings.get_nfilters())):
-        if h5py.h5z.filter_avail(number):
-            continue
-        remedy = "Save it again with gzip: hdf5plugin does not have that filter."
-        try:
-            import hdf5plugin  # noqa: F401
-        except ImportError:
-            remedy = "Run pip install hdf5plugin, or save it again with gzip."
         if not h5py.h5z.filter_avail(number):
             known = f" ({_PLUGINS[number]})" if number in _PLUGINS else ""
+            remedy = (
+                "Save it again with gzip: hdf5plugin does not have that filter."
+                if "hdf5plugin" in sys.modules
+                else "Run pip install hdf5plugin, or save it again with gzip."
+            )
             raise DataError(f"{_key(dataset)} needs HDF5 filter {number}{known}. {remedy}")
 
 

@@ -52,7 +52,7 @@ class Found(NamedTuple):
 
 def listing(path: str) -> tuple[list[Found], list[str]]:
     """The arrays, and the keys of the objects that could not even be described."""
-    broken: list[str] = []
+    broken: dict[str, bool] = {}  # whether by damage, and not just as a link that leads nowhere
     with open_file(path) as root:
         found = list(_walk(root, broken))
         if attribute(root, "encoding-type") == "anndata" or all(
@@ -61,7 +61,10 @@ def listing(path: str) -> tuple[list[Found], list[str]]:
             if not found and not broken:
                 raise DataError("it is an AnnData file with no X, and with no other matrix.")
             found = [_in_anndata(array) for array in found]
-    return sorted(found, key=lambda array: (array.auxiliary, array.key)), broken
+    if any(broken.values()):
+        # What is left must not pass for the file's only matrix.
+        found = [array._replace(auxiliary=not array.conventional) for array in found]
+    return sorted(found, key=lambda array: (array.auxiliary, array.key)), list(broken)
 
 
 def _is_table(root: Any, key: str) -> bool:
@@ -77,12 +80,12 @@ def _in_anndata(array: Found) -> Found:
     return array._replace(labels=labels, conventional=main, auxiliary=not main)
 
 
-def _walk(root: Any, broken: list[str]) -> Iterator[Found]:
+def _walk(root: Any, broken: dict[str, bool]) -> Iterator[Found]:
     waiting, seen = deque([(root, "", list(root))]), {root["/"].id}
     while waiting:
         group, prefix, names = waiting.popleft()
         for name in names:
-            key = f"{prefix}{name}"
+            key, link = f"{prefix}{name}", None
             next_step()
             try:
                 if name in ("#refs#", "#subsystem#", "__categories"):
@@ -101,7 +104,7 @@ def _walk(root: Any, broken: list[str]) -> Iterator[Found]:
                     seen.add(item.id)
                     waiting.append((item, f"{key}/", list(item)))
             except Exception:
-                broken.append(key)
+                broken[key] = not isinstance(link, h5py.SoftLink | h5py.ExternalLink)
 
 
 def _arrays(root: Any, item: Any, key: str) -> list[Found] | None:
@@ -120,6 +123,18 @@ def _arrays(root: Any, item: Any, key: str) -> list[Found] | None:
         return []
     elif attribute(item, "pandas_type") == "frame":
         return list(_frame(root, item, key))
+    elif attribute(item, "pandas_type") == "frame_table":
+        table = item["table"]
+        width = sum(math.prod(table.dtype[name].shape) for name in table.dtype.names[1:])
+        problem = f"{key} is in pandas' table format. Save it with format='fixed'."
+        found = Found(key, (len(table), width), "unknown", problem=problem)
+    elif "OCTAVE_NEW_FORMAT" in item.attrs:
+        kind, value = item["type"][()], item["value"]
+        if kind == b"scalar struct":
+            return None
+        dense = kind.endswith(b"matrix") and isinstance(value, h5py.Dataset) and value.ndim > 1
+        found = _dense(root, value, f"{key}/value", by_columns=True) if dense else None
+        found = found and found._replace(key=key)
     elif (found := _sparse(root, item, key)) is None:
         return None
     if found is None or (matlab and 0 in found.shape):

@@ -16,6 +16,7 @@ from .opened import Opened
 from .sparse_parts import compressed
 
 _STRUCT, _SPARSE = 2, 5
+_INT32_ELEMENT = 5
 _CLASSES = {_SPARSE: "float64", 6: "float64", 7: "float32", 8: "int8", 9: "uint8", 10: "int16"}
 _CLASSES |= {11: "uint16", 12: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _COMPLEX, _LOGICAL = 0x800, 0x200
@@ -63,7 +64,8 @@ def _array(
     stored, size = source.tag()
     count, nnz = size // source.dtype(stored).itemsize, None
     source.require(size if size > 4 else 0)
-    if kind == _SPARSE:
+    # Octave gives a logical sparse matrix the class of a dense one. Its indices give it away.
+    if kind == _SPARSE or (flags & _LOGICAL and stored == _INT32_ELEMENT and len(shape) == 2):
         nnz, read = count, partial(_sparse, shape, flags, count)
     elif count == math.prod(shape):
         read = partial(_dense, shape, flags)
