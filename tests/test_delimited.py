@@ -180,6 +180,7 @@ def test_doubt_is_refused_and_the_flag_named_settles_it(read, text, flag, settin
     ("text", "warning"),
     [
         ("id,a\n0,1.5\n1,2.5\n", "counts the rows"),
+        ("1,234.5\n2,345\n", "two numbers or one"),
         (",a\nr,1\nTotal,1\n", "'Total'"),
         (",a\nr,1\n#s,2\n", "labelled '#s'"),
         ("1.5,2\n,\n3,4\n", "1 row of empty cells"),

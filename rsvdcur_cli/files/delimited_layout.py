@@ -118,7 +118,7 @@ def _find_start(file: Opened) -> tuple[int, str]:
 
 
 def _usual_width(table: list[Row]) -> int:
-    later = [row for row in table if Kind.NUMBER in _kinds(row.cells)] or table
+    later = [row for row in table if Kind.NUMBER in map(kind, row.cells[:GLANCE])] or table
     later = later[(len(later) > 2) * len(later) // 2 :]
     usual = Counter(len(row.cells) for row in reversed(later)).most_common(1)[0][0]
     return max(1, *(row.width for row in table if len(row.cells) == usual))

@@ -12,6 +12,7 @@ GLANCE = 32
 _NAME_AND_VALUE = re.compile(r"\s*+[^\W\d][^:,;\t]*+:\s*+[^\s:;]++\s*+")
 _MAYBE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 _TWO_INTEGERS = re.compile(r"[+\-−]?\d++,\d++")
+_ONE_WITH_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}(?:,\d{3}(?:\.\d++)?|\.\d{3},\d++)")
 _UNBROKEN_THOUSANDS = re.compile(r"\d[\xa0\u202f]\d{3}")
 
 
@@ -75,14 +76,15 @@ def check_lone_commas(file: Opened, body: list[Row], names: int | None) -> None:
     if file.text.delimiter or file.text.decimal or names == 2:
         return
     pairs = [row for row in body if _TWO_INTEGERS.fullmatch(row.text)]
-    if not pairs or any(row not in pairs and not row.text.lstrip("-").isdigit() for row in body):
-        return
-    doubt = f"{shown(pairs[0].text)} on line {pairs[0].line} may be two numbers or one"
+    singles = [row for row in body if row.text.lstrip("-").isdigit()]
+    first = (pairs or body)[0]
+    doubt = f"{shown(first.text)} on line {first.line} may be two numbers or one"
     advice = (
         "Give --delimiter , for two, --decimal , for a decimal comma, or "
         "--delimiter tab --decimal . for thousands."
     )
-    if names == 1 or len(pairs) < len(body) or any(re.search(r",0\d|-0,", r.text) for r in pairs):
+    padded = any(re.search(r",0\d|-0,", row.text) for row in pairs)
+    if pairs and len(pairs + singles) == len(body) and (names == 1 or singles or padded):
         raise file.error(f"{doubt}. {advice}")
-    if all(_MAYBE_THOUSANDS.fullmatch(row.text) for row in pairs):
+    if all(_ONE_WITH_THOUSANDS.fullmatch(row.text) for row in body):
         warn(f"{file.name}: {doubt}, and is read as two. {advice}")
