@@ -91,6 +91,7 @@ def joined(real: Array, imaginary: Array | None = None) -> Array:
     return both
 
 
+@np.errstate(invalid="ignore")  # damage can make a signalling NaN
 def _whole(numbers: Array) -> Array:
     if not ((numbers >= 0) & (numbers < 2.0**31) & (numbers == np.floor(numbers))).all():
         raise ValueError("an index or size of its sparse matrix is not a whole number")
