@@ -1,4 +1,4 @@
-"""The errors of experiment 1 by rank, and the bounds, with the published points."""
+"""The first case of experiment 1: its errors and bounds by rank, with the published points."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,13 +15,13 @@ PUBLISHED = {
 RINGS = {"linestyle": "", "marker": "o", "fillstyle": "none"}
 
 
-def draw_errors(axes, cases, shape):
-    curves = noise.measure(cases, shape)
+def draw_errors(axes, shape):
+    curves = noise.curves(0, shape)
     for color, (method, published) in zip(("C0", "C1"), PUBLISHED.items(), strict=True):
         axes.plot(np.arange(1, 51), curves[0.2, method], color, label=method)
         axes.plot(RANKS, published, color=color, **RINGS)
     greedy = [denoise.measure(0, rank, shape) for rank in RANKS]
-    axes.plot(RANKS, greedy, "C2.-", label="greedy, denoise (first case)")
+    axes.plot(RANKS, greedy, "C2.-", label="RSVD-CUR, greedy and denoise")
     axes.set(title="Recovery at noise 0.2", ylabel="relative error against the truth")
     axes.set_ylim(0, 0.32)
 
@@ -36,11 +36,11 @@ def draw_bounds(axes, shape):
     axes.set(title="Bounds for RSVD-CUR at noise 0.1", ylabel="‖A − C M R‖")
 
 
-def draw(folder, cases=noise.CASES, shape=FULL):
+def draw(folder, shape=FULL):
     folder.mkdir(parents=True, exist_ok=True)
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
-    draw_errors(left, cases, shape)
+    draw_errors(left, shape)
     draw_bounds(right, shape)
     for axes, place in ((left, "upper right"), (right, (0.66, 0.47))):
         axes.plot([], [], color="gray", label="published", **RINGS)

@@ -72,4 +72,7 @@ def show(folder):
     rows.append(["always the commonest class", *[f"{guessing:.3f}"] * len(LEVELS), "0", ""])
     print(f"Test error rate and cost, mean of {CASES} cases (published):\n")
     table(["Features", "Error, noise 1e-4", "Error, noise 1e-3", "Cost", "First pick"], rows)
+    for method in FIRST_PICKS:
+        rates = sorted(run.error for run in runs[method, 1e-3])
+        print(f"{method}, each case at noise 1e-3:", *(f"{rate:.3f}" for rate in rates))
     return [verdict(f"Runs at the published cost: {sum(exact)}", f"all {len(exact)}", all(exact))]
