@@ -3,6 +3,7 @@
 import csv
 import os
 from contextlib import ExitStack
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -36,6 +37,7 @@ class Job:
     def __init__(self, command: str, A: str | None, given: dict[str, Any]) -> None:
         self.command, self.reader = command, reader_for(given)
         self.printing = {name for name in _OF_PRINTING if given.pop(name, False)}
+        self.scheduler = given.pop("scheduler", None)
         wanted = {name: given.pop(name) for name in _OF_OUTPUT if name in given}
         self.given: dict[str, Any] = given | ({} if A is None else {"A": A})
         self._check_command_line(wanted)
@@ -49,8 +51,9 @@ class Job:
         options = Options(**{k: v for k, v in given.items() if k in Options.__dataclass_fields__})
         if self.command != "rsvd" and "basis" not in given and given.keys() & {"A", "views"}:
             options.require_rank()
-        for name in wanted.keys() & {"factors", "approx", "plot"}:
-            if given.keys() & {"basis", "views"}:
+        asked = wanted | {"scheduler": self.scheduler}
+        for name in ("factors", "approx", "format", "plot", "scheduler"):
+            if asked.get(name) and given.keys() & {"basis", "views"}:
                 raise OptionError(f"--{name} needs a matrix A, which --basis and --views lack.")
 
     def _paths(self) -> list[str]:
@@ -67,6 +70,11 @@ class Job:
             display = stack.enter_context(Display("quiet" in self.printing))
             stack.enter_context(recording(display))
             stack.enter_context(self.reader)
+            if self.scheduler is not None:
+                with stage("connect"):
+                    self._connect(stack)
+            if "only_a" in self.given and not self.given.keys() & {"B", "G", "basis", "views"}:
+                warn("--only-a changes nothing, as there is no B or G to leave out.")
             with stage("read"):
                 arguments = self._read()
             function = getattr(decompositions, self.command.replace("-", "_"))
@@ -76,6 +84,12 @@ class Job:
             if "labels" in self.printing and not report["labels"]:
                 warn("--labels: the input has no names, so indices are printed.")
         self._print(report)
+
+    def _connect(self, stack: ExitStack) -> None:
+        from ..matrices.cluster import connect
+        from ..matrices.distributed import Distributed
+
+        self.reader.distribute = partial(Distributed, stack.enter_context(connect(self.scheduler)))
 
     def _read(self) -> dict[str, Any]:
         arguments = dict(self.given)

@@ -213,10 +213,13 @@ _define(
     "A cap such as 500M or 8G; a larger A is read in blocks. By default what the job is allowed.",
     type=Size(),
 )
+_define(
+    6, "--scheduler", "WHERE", "Run on Dask: a scheduler's address, a scheduler file, or local."
+)
 _define(6, "--seed", "N", "Of the start vectors of iterations; 0 by default.", type=int)
 
 COMMON = ("output", "force", "json", "quiet")
 RANK = ("tol", "target_error", "curve", "plot")
 PICKING = ("method", "middle", "oversample")
 READING = ("header", "row_labels", "delimiter", "decimal", "encoding", "skip")
-RESOURCES = ("threads", "memory", "seed")
+RESOURCES = ("threads", "memory", "scheduler", "seed")

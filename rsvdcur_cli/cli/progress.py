@@ -10,6 +10,7 @@ from ..journal import Journal
 from .exits import complain
 
 _DOING = {
+    "connect": "Waiting for the cluster and its workers",
     "read": "Reading",
     "check": "Checking the input",
     "decompose": "Finding the leading vectors",

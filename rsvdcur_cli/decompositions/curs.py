@@ -4,10 +4,9 @@ from typing import Any, Unpack
 
 from ..errors import OptionError
 from ..journal import stage
-from ..matrices.operand import as_operand
 from .options import CUROptions, parse, public
 from .pipeline import run
-from .problem import Problem
+from .problem import Problem, checked_A
 from .results import SkeletonResult
 
 
@@ -17,7 +16,7 @@ def _decompose(
     options = parse(rank, given, CUROptions)
     options.require_rank()
     with stage("check"):
-        problem = Problem(as_operand(A, "A"), B, G, options)
+        problem = Problem(checked_A(A, options, B is not None or G is not None), B, G, options)
     return run(command, problem)
 
 

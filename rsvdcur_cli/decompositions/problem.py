@@ -11,12 +11,17 @@ from ..kernels.norms import Norms, distance, is_small, remember_spectral_norm, s
 from ..kernels.restricted_svd import RestrictedSVD
 from ..kernels.triplets import Exponents, Triplets
 from ..matrices.arrays import Array, times_power_of_two
-from ..matrices.operand import Operand, as_operand
+from ..matrices.matrix import Matrix
+from ..matrices.operand import Operand, as_input, as_operand, name_of
 from ..matrices.weight import Identity, Weight
+from ..resources import require_memory
+from ..text import shape_text
 from .options import Options
 
 Errors = dict[str, dict[str, float]]
 Product = tuple[Array, Array]
+# How many blocks of K long vectors a run holds at its peak.
+_COPIES = 8
 
 
 class Problem:
@@ -24,7 +29,7 @@ class Problem:
 
     def __init__(self, A: Operand, B: Any, G: Any, options: Options) -> None:
         require_nonzero(A)
-        require_rank_fits(options.rank, min(A.shape), f"{A.name} is {A.shape[0]}×{A.shape[1]}")
+        _require_rank_fits_matrix(options.rank, A.name, A.shape)
         self.A, self.options, self.rng = A, options, np.random.default_rng(options.seed)
         self.operands = {"A": A}
         self.truth = None if options.truth is None else _as_truth(options.truth, A)
@@ -152,6 +157,31 @@ class Problem:
             if role in inputs:
                 inputs[role]["rank"] = weight.rank
         return inputs | ({"truth": self.truth.describe()} if self.truth else {})
+
+
+def checked_A(value: Any, options: Options, weighted: bool) -> Operand:
+    """Checking A takes a pass, so if that is slow, what its shape rules out is refused first."""
+    given = as_input(value)
+    if isinstance(given.data, Matrix):
+        (n, m), item = sorted(given.data.shape), given.data.dtype.itemsize
+        _require_rank_fits_matrix(options.rank, name_of("A", given), given.data.shape)
+        rank = options.rank or (1 if options.chooses_rank else n)
+        rank = 1 if options.tol is not None or options.target_error is not None else rank
+        vectors = item * float(m + n) * (rank + options.oversample + 1)
+        require_memory(_COPIES * vectors, f"Rank {rank} of a {m}×{n} matrix", "lower the rank")
+        if options.method == "greedy":
+            require_memory((_COPIES + 14) * vectors, "--method greedy", "use --method maxvol")
+        if options.solver == "double-gsvd":
+            require_memory(16.0 * item * m * m, "--solver double-gsvd", "try --solver auto")
+        if options.bounds and weighted:
+            require_memory(
+                _COPIES * item * float(m) * n, "--bounds with B or G, which takes all vectors,"
+            )
+    return as_operand(given, "A")
+
+
+def _require_rank_fits_matrix(rank: int | None, name: str, shape: tuple[int, int]) -> None:
+    require_rank_fits(rank, min(shape), f"{name} is {shape_text(shape)}")
 
 
 def rank_by_tolerance(found: Triplets, tol: float) -> int | None:

@@ -6,10 +6,9 @@ from ..errors import NumericalError
 from ..journal import stage, warn
 from ..kernels.complete import full_factors, padded
 from ..kernels.triplets import Triplets, paper_scaling, user_values
-from ..matrices.operand import as_operand
 from ..resources import require_memory
 from .options import RankOptions, parse, public
-from .problem import Problem
+from .problem import Problem, checked_A
 from .report import make_report, representable, require_representable
 from .results import RSVDResult
 
@@ -34,7 +33,7 @@ def rsvd(
     if full:
         parsed.refuse(("rank", "tol", "target_error"), "with --full, which gives every vector")
     with stage("check"):
-        problem = Problem(as_operand(A, "A"), B, G, parsed)
+        problem = Problem(checked_A(A, parsed, B is not None or G is not None), B, G, parsed)
     if full:
         sizes = (*problem.left.matrix.shape, *problem.right.matrix.shape)
         require_memory(64.0 * sum(size**2 for size in sizes), "--full", "ask for -k vectors")

@@ -21,7 +21,7 @@ from ..matrices.operand import as_operand
 from .features import constraints, scaled
 from .options import Options, SelectOptions, parse, public
 from .pipeline import require_room, run
-from .problem import Problem, require_nonzero, require_rank_fits
+from .problem import Problem, checked_A, require_nonzero, require_rank_fits
 from .report import labels_of, make_report
 from .response import Response
 from .results import SkeletonResult
@@ -76,7 +76,7 @@ def _from_matrix(A: Any, B: Any, G: Any, options: Options) -> SkeletonResult:
     if scale != "none":
         options.refuse(["truth"], "with --scale, which changes the matrix that is approximated")
     with stage("check"):
-        operand = as_operand(A, "A")
+        operand = checked_A(A, options, B is not None or G is not None)
         operand, constant = (operand, []) if scale == "none" else scaled(operand, scale)
         keep, exclude = constraints(operand, int(not by_rows), options, [] if by_rows else constant)
         problem = Problem(operand, B, G, options)

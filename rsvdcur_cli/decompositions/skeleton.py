@@ -14,7 +14,6 @@ from ..kernels.selection import Picks, pick
 from ..kernels.triplets import Triplets, paper_scaling
 from ..matrices.arrays import Array, Indices, adjoint, to_dense
 from ..matrices.matrix import Matrix
-from ..resources import require_memory
 from .problem import Problem, Product
 from .results import two_factors
 
@@ -98,7 +97,6 @@ class Skeletons:
     def _greedy(self, name: str, found: Triplets, picks: Picks) -> None:
         problem = self.problem
         A, (n, m) = problem.A.matrix, sorted(problem.A.shape)
-        require_memory(16.0 * (m + n) * 6 * len(found), "--method greedy", "use --method maxvol")
         if not problem.weighted:
             found = self._deeper(n if m * n * n <= _EXACT_TARGET else 3 * len(found))
         if name == "rows":

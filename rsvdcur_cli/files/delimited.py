@@ -17,4 +17,4 @@ def entries(file: Opened) -> list[Entry]:
 
     # Text does not state its shape, so the only way to learn it is to read all of it.
     table = read_table(file, find_layout(file))
-    return [Entry(None, table.data.shape, table.data.dtype.name, lambda: table)]
+    return [Entry(None, table.data.shape, table.data.dtype.name, lambda: table, in_memory=True)]

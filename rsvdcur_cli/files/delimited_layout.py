@@ -232,7 +232,7 @@ def _is_numeric_header(file: Opened, row: Row, body: list[Row], width: int) -> b
     indexed = has_corner and len(body) > 1 and _counts_from(firsts) == 0
     if not row.cells[0] and any(firsts):
         values = _integers(names)
-        if values and named and values == sorted(set(values)):
+        if named and (Kind.TEXT in _kinds(names) or (values and values == sorted(set(values)))):
             return True
         if start == 0 and (_counts_from(firsts) == 0 or (floats and _integers(firsts))):
             return True

@@ -91,7 +91,7 @@ def write_mtx(stream: Stream, array: Any) -> None:
 
 
 def _csr_parts(array: Any) -> Arrays:
-    csr = array.tocsr()
+    csr = array.tocsr().sorted_indices()
     return {"data": csr.data, "indices": csr.indices, "indptr": csr.indptr}
 
 

@@ -24,6 +24,8 @@ class Entry:
     conventional: bool = False
     #: Whether it is a side table of such a format, to be read only when asked for by its key.
     auxiliary: bool = False
+    #: Whether it had to be read whole to learn its shape, so that `load` takes no more memory.
+    in_memory: bool = False
     #: Where it lies, if it can be read piece by piece in place of `load`.
     stored: Stored | None = None
     #: The names of its rows and columns, if they are kept apart from the numbers.

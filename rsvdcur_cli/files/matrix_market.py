@@ -24,7 +24,8 @@ from .opened import Opened
 NAME = "Matrix Market"
 # A damaged banner must not leave the entries to pass for a table of three columns.
 _BANNER = re.compile(
-    r"^[ \t]*%(?:%?[ \t]*matrix[ _-]?market|.{0,30}\b(?:coordinate|array)[ \t]+(?:real|integer|complex|pattern)\b)(.*)",
+    r"^[ \t]*%(?:%?[ \t]*matrix[ _-]?market"
+    r"|.{0,30}\b(?:coordinate|array)[ \t]+(?:real|integer|complex|pattern)\b)(.*)",
     re.I | re.M,
 )
 _STRICT_HEADER = re.compile(

@@ -41,7 +41,7 @@ def read_header(source: IO[bytes]) -> Header:
     return Header(*found, stream.tell())
 
 
-@dataclass(frozen=True)
+@dataclass
 class StoredArray:
     """Read, not mapped: mapped pages would count toward the job's memory."""
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import ModuleType
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from ..errors import DataError, RsvdcurError
 from ..matrices.operand import Input
-from ..resources import require_memory
+from ..matrices.streamed import Stored, Streamed
+from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..text import shape_text
 from . import delimited, hdf5, matlab, matrix_market, npy, npz
 from .entry import Entry
@@ -50,6 +51,10 @@ class Reader(ExitStack):
         super().__init__()
         self.text, self.read_text, self._main_is_text = text, False, False
         self._contents: dict[str, Contents] = {}
+        # Counted here, since a mapped file takes no memory until it is used.
+        self._room = float(memory_left())
+        #: If set, it takes over the matrices that would otherwise be streamed or loaded here.
+        self.distribute: Callable[[Stored], Streamed] | None = None
 
     def contents(self, path: str, main: bool = True) -> Contents:
         if path not in self._contents:
@@ -74,14 +79,33 @@ class Reader(ExitStack):
         entry = choose(file, entries, key, role, vector)
         source = name if key or entry.key is None else f"{path}:{entry.key}"
         with _as_bad_file(path):
-            loaded = self._load(entry, source)
+            loaded = self._load(file, entry, source, role if main else None)
             rows, columns = entry.labels()
         if rows or columns:
             loaded = replace(loaded, row_labels=rows, column_labels=columns)
         return replace(loaded, source=source, dtype=entry.dtype)
 
-    def _load(self, entry: Entry, source: str) -> Input:
-        require_memory(memory_for(entry), f"{source}: its {shape_text(entry.shape)} matrix")
+    def _load(self, file: Opened, entry: Entry, source: str, main_role: str | None) -> Input:
+        stored = entry.stored if main_role and 0 not in entry.shape else None
+        if self.distribute and stored and not file.copied:
+            return Input(self.distribute(stored).as_stored(), notes=["read by the Dask workers"])
+        if self.distribute and main_role == "A":
+            raise DataError(
+                f"{source}: with --scheduler the workers read A themselves, so it must be a matrix "
+                "in an uncompressed .npy or HDF5 file. Convert it, or leave out --scheduler."
+            )
+        size = memory_for(entry)
+        if stored and size > self._room / 2:
+            note = f"read in blocks, to stay within {format_size(memory_limit())}"
+            return Input(Streamed(stored).as_stored(), notes=[note])
+        advice = "save it as .npy or HDF5, to be read in blocks" if main_role else ""
+        mapped = max(0.0, memory_left() - self._room)
+        require_memory(
+            0 if entry.in_memory else size + mapped,
+            f"{source}: its {shape_text(entry.shape)} matrix",
+            advice,
+        )
+        self._room -= size
         return entry.load()
 
 
@@ -129,6 +153,8 @@ def choose(file: Opened, entries: list[Entry], key: str | None, role: str, vecto
     if not entries:
         raise NoChoice(f"{file.name}: it holds no numeric matrix.")
     problem = f"it has no matrix '{key}'" if key else f"it is not clear which matrix is {role}"
+    if not key and all(entry.auxiliary for entry in entries):
+        problem = "it has no main matrix"
     listed = [f"\n  {entry.key}  {shape_text(entry.shape)}" for entry in entries]
     more = f"\n  and {len(listed) - 20} more" if len(listed) > 20 else ""
     raise NoChoice(

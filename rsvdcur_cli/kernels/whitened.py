@@ -52,8 +52,7 @@ class Whitened:
     @cached_property
     def in_blocks(self) -> "Whitened":
         """The same H with a left whitener that works block by block, if need be by forming L⁺A."""
-        costly = self.left.cost > self.A.cost / 10 and self.A.resident
-        if self.left.blockwise and not costly:
+        if self.left.blockwise:
             return self
         if not self.A.resident or 2 * np.prod(self.A.shape) * self.dtype.itemsize > memory_left():
             raise ShortcutFailed("L⁺A does not fit in memory. Try --solver krylov.")

@@ -38,6 +38,8 @@ class Matrix(ABC):
     dtype: np.dtype
     #: Whether a pass is cheap: no disk or network is involved.
     resident = True
+    #: Whether it lies in a file as a sparse matrix.
+    stored_sparse = False
     #: How many vectors a product should take at once to run efficiently.
     batch = 8
 
@@ -99,7 +101,7 @@ class Matrix(ABC):
 
     def collect(self, tasks: Tasks[T]) -> list[T]:
         """One pass: the result of a task on each block."""
-        return self.fold(lambda start, stop: partial(_listed, tasks(start, stop)))
+        return self.fold(lambda start, stop: partial(listed, tasks(start, stop)))
 
     @cached_property
     def frobenius(self) -> float:
@@ -123,7 +125,7 @@ class Matrix(ABC):
 
     def column_moments(self) -> tuple[Array, Array]:
         """The mean of each column, and its sum of squares about that mean."""
-        _, mean, spread = self.fold(lambda *_: _moments, _merge_moments)
+        _, mean, spread = self.fold(lambda *_: _moments, merge_moments)
         return mean, spread
 
     @cached_property
@@ -189,6 +191,7 @@ class View(Matrix):
     def __init__(self, base: Matrix) -> None:
         self.base, self.shape, self.dtype = base, base.shape, base.dtype
         self.resident, self.batch = base.resident, base.batch
+        self.stored_sparse = base.stored_sparse
 
     @property
     def cost(self) -> float:
@@ -260,6 +263,13 @@ class Edited(View):
     def block(self, start: int, stop: int) -> Array:
         return self.edit.of_rows(slice(start, stop))(self.base.block(start, stop))
 
+    def dense(self) -> Array:
+        return self.edit(self.base.dense())
+
+    @property
+    def upright(self) -> bool:
+        return self.base.upright
+
     @property
     def edges(self) -> list[tuple[int, int]]:
         return self.base.edges
@@ -271,11 +281,11 @@ class Edited(View):
         return self.base.fold(edited, combine)
 
 
-def chained(first: Callable[[Array], Array], second: Callable[[Array], T], block: Array) -> T:
+def chained(first: Callable[[Any], Array], second: Callable[[Array], T], block: Any) -> T:
     return second(first(block))
 
 
-def _listed(task: Callable[[Array], T], block: Array) -> list[T]:
+def listed(task: Callable[[Any], T], block: Any) -> list[T]:
     return [task(block)]
 
 
@@ -298,6 +308,6 @@ def _row_moments(block: Array) -> tuple[int, Array, Array]:
     return _moments(block.T)
 
 
-def _merge_moments(a: tuple[int, Array, Array], b: tuple[int, Array, Array]) -> Any:
+def merge_moments(a: tuple[int, Array, Array], b: tuple[int, Array, Array]) -> Any:
     count, step = a[0] + b[0], b[1] - a[1]
     return count, a[1] + step * (b[0] / count), a[2] + b[2] + abs(step) ** 2 * (a[0] * b[0] / count)

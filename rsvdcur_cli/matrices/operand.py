@@ -91,7 +91,7 @@ def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
     if 0 in data.shape:
         raise DataError(f"{name} is empty: its shape is {data.shape[0]}×{data.shape[1]}.")
     matrix, exponent = _in_safe_unit(_as_matrix(data), name)
-    sparse = is_sparse(data) or getattr(data, "stored_sparse", False)
+    sparse = is_sparse(data) or matrix.stored_sparse
     return Operand(role, matrix, given, exponent, given.dtype or data.dtype.name, sparse)
 
 

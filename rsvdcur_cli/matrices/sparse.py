@@ -124,12 +124,17 @@ def _row_moments(csr: Any) -> tuple[Array, Array]:
     return mean, spread + (n - stored) * abs(mean) ** 2
 
 
-def sparse_matrix(array: Any) -> Matrix:
-    wide = array.shape[0] < array.shape[1]
-    # Converted before duplicates are summed, which could overflow a small integer type.
-    array = array.astype(working_dtype(array.dtype), copy=False)
-    csr = scipy.sparse.csr_array(adjoint(array) if wide else array)
+def canonical_csr(array: Any) -> Any:
+    csr = scipy.sparse.csr_array(array)
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()
-    return Sparse(csr).H if wide else Sparse(csr)
+    return csr
+
+
+def sparse_matrix(array: Any) -> Matrix:
+    # Converted before duplicates are summed, which could overflow a small integer type.
+    array = array.astype(working_dtype(array.dtype), copy=False)
+    if array.shape[0] < array.shape[1]:
+        return Sparse(canonical_csr(adjoint(array))).H
+    return Sparse(canonical_csr(array))

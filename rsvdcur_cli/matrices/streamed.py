@@ -1,8 +1,25 @@
 """A matrix that stays in its file, and is read block by block in each pass."""
 
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import attrgetter, methodcaller
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
+
+from ..errors import DataError, RsvdcurError
+from ..journal import progress
+from ..resources import memory_left, require_memory
+from .arrays import Array, Indices, adjoint, working_dtype
+from .dense import Dense
+from .matrix import BLOCK_ENTRIES, Matrix, T, Tasks, chained, listed, merge_moments
+
+Span = tuple[int, int]
+# A block's rows, and what to do with it once it is a matrix in memory.
+Step = tuple[Span, Callable[[Matrix], Any]]
 
 
 class Stored(Protocol):
@@ -24,3 +41,161 @@ class Stored(Protocol):
 
         A sparse matrix is only ever sliced along its compressed axis.
         """
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Reads rows of the stored matrix or, if `flipped`, of its conjugate transpose."""
+
+    stored: Stored
+    flipped: bool
+
+    def read(self, start: int, stop: int) -> Matrix:
+        stored = self.stored
+        which = slice(start, stop), slice(0, stored.shape[0 if self.flipped else 1])
+        try:
+            part = stored.read(*(which[::-1] if self.flipped else which))
+        except (RsvdcurError, MemoryError):
+            raise
+        except Exception as error:
+            raise DataError(f"{stored.path}: cannot read it ({error}). Is it damaged?") from error
+        part = part.astype(working_dtype(part.dtype), copy=False)
+        part = adjoint(part) if self.flipped else part
+        if stored.nnz is None:
+            return Dense(part)
+        from .sparse import Sparse, canonical_csr
+
+        return Sparse(canonical_csr(part))
+
+    def run(
+        self, steps: Sequence[Step], combine: Callable[[Any, Any], Any], tell: bool = False
+    ) -> Any:
+        total = None
+        with np.errstate(all="ignore"):  # a worker is outside the caller's settings
+            for done, (span, task) in enumerate(steps, 1):
+                part = task(self.read(*span))
+                total = part if total is None else combine(total, part)
+                if tell:
+                    progress(done, len(steps))
+        return total
+
+
+class Streamed(Matrix):
+    """Holds one block at a time. Each operation is that of the block, and a way to combine."""
+
+    resident = False
+    batch = 32
+
+    def __init__(self, stored: Stored) -> None:
+        m, n = stored.shape
+        # A sparse matrix can only be cut along its compressed axis, even if that is the short one.
+        flipped = m < n if stored.nnz is None else stored.chunk != (1, n)
+        self.blocks, self.stored_sparse = Blocks(stored, flipped), stored.nnz is not None
+        self.shape, self.dtype = (n, m) if flipped else (m, n), working_dtype(stored.dtype)
+        self._grain = stored.chunk[flipped]
+        self._row_entries = max(
+            1.0, self.shape[1] if stored.nnz is None else 2 * stored.nnz / self.shape[0]
+        )
+        self._most_entries = self._room() / self.dtype.itemsize
+
+    def _room(self) -> float:
+        """Bytes for one block, beside which a pass holds a few copies of it."""
+        require_memory(8 * 16 * self._row_entries, f"Reading {self.blocks.stored.path} in blocks")
+        return memory_left() / 8
+
+    def as_stored(self) -> Matrix:
+        return self.H if self.blocks.flipped else self
+
+    def _cut(self, row_entries: float) -> list[Span]:
+        m, n = self.shape
+        most = max(1, int(self._most_entries / row_entries))
+        # Gram matrices want blocks about as tall as they are wide.
+        step = min(most, max(int(BLOCK_ENTRIES / row_entries), min(n, 1024), 1))
+        if self._grain <= most and (self._grain < m or step >= m):  # each chunk is unpacked once
+            step = max(1, step // self._grain) * self._grain
+        return [(start, min(start + step, m)) for start in range(0, m, step)]
+
+    @cached_property
+    def edges(self) -> list[Span]:
+        return self._cut(self.shape[1])
+
+    def _run(self, steps: Sequence[Step], combine: Callable[[Any, Any], Any]) -> Any:
+        return self.blocks.run(steps, combine, tell=True)
+
+    def _each(
+        self, task: Callable[[Matrix], Any], combine: Callable[[Any, Any], Any] = operator.add
+    ) -> Any:
+        return self._run([(span, task) for span in self._cut(self._row_entries)], combine)
+
+    def _list(self, task: Callable[[Matrix], Any], spans: Sequence[Span] = ()) -> list[Any]:
+        steps = [(span, partial(listed, task)) for span in spans or self._cut(self._row_entries)]
+        return self._run(steps, operator.iadd)
+
+    def _stacked(self, parts: list[Any]) -> Any:
+        return (
+            np.vstack(parts)
+            if isinstance(parts[0], np.ndarray)
+            else scipy.sparse.vstack(parts, "csr")
+        )
+
+    def fold(self, tasks: Tasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
+        dense = methodcaller("dense")
+        return self._run(
+            [(span, partial(chained, dense, tasks(*span))) for span in self.edges], combine
+        )
+
+    def matmul(self, X: Array) -> Array:
+        return self._stacked(self._list(methodcaller("matmul", X)))
+
+    def rmatmul(self, Y: Array) -> Array:
+        steps = [((a, b), methodcaller("rmatmul", Y[a:b])) for a, b in self._cut(self._row_entries)]
+        return self._run(steps, operator.add)
+
+    def normal(self, X: Array) -> Array:
+        return self._each(methodcaller("normal", X))
+
+    def columns(self, indices: Indices) -> Any:
+        return self._stacked(self._list(methodcaller("columns", indices)))
+
+    def rows(self, indices: Indices) -> Any:
+        if len(indices) == 0:
+            return np.zeros((0, self.shape[1]), self.dtype)
+        spans = [(int(index), int(index) + 1) for index in indices]
+        return self._stacked(self._list(methodcaller("rows", np.zeros(1, np.intp)), spans))
+
+    def dense(self) -> Array:
+        require_memory(
+            2.0 * np.prod(self.shape, dtype=float) * self.dtype.itemsize, "Holding all of A"
+        )
+        return np.vstack(self._list(methodcaller("dense"), self.edges))
+
+    @property
+    def upright(self) -> bool:
+        return True
+
+    @property
+    def cost(self) -> float:
+        return (100.0 if self.stored_sparse else 24.0) * self._row_entries * self.shape[0]
+
+    @cached_property
+    def frobenius(self) -> float:
+        return float(self._each(attrgetter("frobenius"), np.hypot))
+
+    def extremes(self) -> tuple[float, tuple[int, int, complex] | None]:
+        spans = self._cut(self._row_entries)
+        found = self._list(methodcaller("extremes"))
+        bad = (
+            (start + at[0], *at[1:]) for (start, _), (_, at) in zip(spans, found, strict=True) if at
+        )
+        return max(top for top, _ in found), next(bad, None)
+
+    def column_moments(self) -> tuple[Array, Array]:
+        return self._each(_counted_moments, merge_moments)[1:]
+
+    def row_moments(self) -> tuple[Array, Array]:
+        means, spreads = zip(*self._list(methodcaller("row_moments")), strict=True)
+        return np.concatenate(means), np.concatenate(spreads)
+
+
+def _counted_moments(block: Matrix) -> tuple[int, Array, Array]:
+    return block.shape[0], *block.column_moments()

@@ -1,8 +1,18 @@
 """Print the benchmark table. Usage: python -m tests.benchmarks [CASE ...]"""
 
+import json
+import os
+import shlex
 import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
 
-from .timing import FOLDER, in_turns, need, ours, require_same, row, script
+import numpy as np
+
+from ..clusters import running_cluster
+from .timing import FOLDER, ROOT, in_turns, need, once, ours, require_same, row, script
 
 CASES = {}
 
@@ -31,6 +41,8 @@ def triplet():
         ours("rsvd-cur A.npy -k 50 -B cs:0.25 -G ar1:0.99 --only-a"),
     )
     speed_row("`rsvd-cur --only-a -k 50`, dense B and G", only_a, baseline, 2, 1500)
+    floor = (10000**2 * 1000 + 2 * 10000 * 1000**2) / float(once(script("others", "gemm"))[2])
+    row("the same, against its floor", only_a, None, f"{only_a.seconds / floor:.2f}× {floor:.2f} s")
     ratio = everything.over(only_a)
     row(
         "the same without `--only-a`",
@@ -41,6 +53,188 @@ def triplet():
         ratio <= 1.7,
     )
     speed_row("the same with `-B cs:0.25 -G ar1:0.99 --only-a`", models, baseline, 3.5, 400)
+
+
+@case
+def dense():
+    need("A.npy")
+    baseline, runs = in_turns(script("baseline", "50 A.npy"), ours("cur A.npy -k 50"))
+    speed_row("`cur -k 50` on that A", runs, baseline, 1.5)
+
+
+@case
+def sparse():
+    need("words.npz")
+    baseline, runs = in_turns(script("baseline", "30 words.npz"), ours("cur words.npz -k 30"))
+    speed_row("`cur -k 30`, sparse word counts", runs, baseline, 1.5)
+
+
+MODELS = "--only-a -k 20 -B ar1:0.9 -G ar1:0.5"
+
+
+@case
+def streaming():
+    need("tall.npy")
+    for name in ("tall.npy", "tall.h5"):
+        whole, capped = in_turns(
+            *(ours(f"rsvd-cur {name} {MODELS} {cap}") for cap in ("", "--memory 500M")), rounds=3
+        )
+        require_same(capped, whole)
+        ratio = capped.over(whole)
+        work = f"`--memory 500M` on 1.6 GB, {Path(name).suffix}"
+        row(
+            work,
+            capped,
+            whole,
+            f"{ratio:.2f}× the time in memory",
+            "2×, under 500 MB",
+            ratio <= 2 and capped.megabytes < 500,
+        )
+
+
+@case
+def growth():
+    need("short.npy", "tall.npy", "words.npz", "more_words.npz")
+    pairs = {
+        "dense with models": [f"rsvd-cur {name}.npy {MODELS}" for name in ("short", "tall")],
+        "sparse": [f"cur {name}.npz -k 30" for name in ("words", "more_words")],
+    }
+    for work, lines in pairs.items():
+        small, large = in_turns(*map(ours, lines), rounds=3)
+        time, memory = large.over(small), large.megabytes / small.megabytes
+        figure = f"{time:.1f}× the time, {memory:.1f}× the memory"
+        row(
+            f"ten times the rows, {work}",
+            large,
+            small,
+            figure,
+            "12×, 10×",
+            time <= 12 and memory <= 10,
+        )
+
+
+@case
+def start():
+    need()
+    sample = shlex.quote(str(ROOT / "sample_data" / "A.npy"))
+    bare, runs = in_turns(
+        "-c 'import scipy.linalg'", f"-m rsvdcur_cli cur {sample} -k 8", rounds=15
+    )
+    ratio = runs.over(bare)
+    row(
+        "`cur` on the sample",
+        runs,
+        bare,
+        f"{ratio:.2f}× `import scipy.linalg`",
+        "1.5×",
+        ratio <= 1.5,
+    )
+
+
+@case
+def reading():
+    need("table.csv")
+    for name, rival in (("entries.mtx", "mmread"), ("table.csv", "loadtxt")):
+        pair = in_turns(
+            script("others", f"{rival} {name}"), script("others", f"read {name}"), rounds=7
+        )
+        theirs, runs = (
+            timed._replace(times=[float(out) for out in timed.outputs]) for timed in pair
+        )
+        ratio = runs.over(theirs)
+        row(
+            f"reading a 100 MB {Path(name).suffix}, start-up aside",
+            runs,
+            theirs,
+            f"{ratio:.2f}× `{rival}`'s time",
+            "1.3×",
+            ratio <= 1.3,
+        )
+
+
+@case
+def others():
+    need("A.npy", "small.npy")
+    line = "rsvd-cur small.npy -k 20 -B cs:0.25 -G ar1:0.99 --only-a"
+    paper, runs = in_turns(ours(f"{line} --solver double-gsvd"), ours(line), rounds=3)
+    require_same(runs, paper)
+    row(
+        "`rsvd-cur -k 20` at 2000×200",
+        runs,
+        paper,
+        f"{paper.over(runs):.1f}× `double-gsvd`'s speed",
+    )
+    for rival, name, k in (("interp_decomp", "A.npy", 50), ("skmatter", "small.npy", 20)):
+        theirs, runs = in_turns(
+            script("others", f"{rival} {name} {k}"), ours(f"cur {name} -k {k}"), rounds=3
+        )
+        ratio = runs.report["errors"]["A"]["relative_frobenius"] / float(theirs.outputs[0])
+        figure = f"{theirs.over(runs):.1f}× `{rival}`'s speed, {ratio:.2f}× its error"
+        row(
+            f"`cur -k {k}` at {'×'.join(map(str, runs.report['inputs']['A']['shape']))}",
+            runs,
+            theirs,
+            figure,
+        )
+
+
+@case
+def cluster():
+    need("tall.npy")
+    line = f"rsvd-cur tall.npy {MODELS} --scheduler"
+    with ExitStack() as stack:
+        files = []
+        for workers in (1, 2):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            stack.enter_context(
+                mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+            )
+            files.append(
+                stack.enter_context(running_cluster(folder, workers, ["--memory-limit", "700MB"]))[
+                    0
+                ]
+            )
+        alone, one, two = in_turns(
+            ours(f"rsvd-cur tall.npy {MODELS}"),
+            *(ours(f"{line} {file}") for file in files),
+            rounds=3,
+        )
+        require_same(two, alone)
+        speed = one.over(two)
+        row(
+            "1.6 GB on two Dask workers of 700 MB",
+            two,
+            one,
+            f"{speed:.2f}× one worker's speed",
+            "1.5×",
+            speed >= 1.5,
+        )
+        moved = json.loads(once(script("others", f"traffic {line} {files[1]}"))[2])
+        row(
+            "the same, counted",
+            two,
+            None,
+            ", ".join(f"{value:.0f} {name}" for name, value in moved.items()),
+        )
+    # Dask's SVD keeps all of Q, so it gets workers without that limit.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"),
+        running_cluster(Path(folder)) as (file, *_),
+    ):
+        theirs, runs = in_turns(
+            script("others", f"dask_svd tall.npy 20 {file}"),
+            ours(f"rsvd tall.npy -k 20 --scheduler {file}"),
+            rounds=1,
+        )
+    if not np.allclose(theirs.report, runs.report["values"], rtol=1e-8):
+        raise SystemExit("the singular values differ")
+    row(
+        "`rsvd -k 20` on two workers",
+        runs,
+        theirs,
+        f"{theirs.over(runs):.1f}× `dask.array.linalg.svd`'s speed",
+    )
 
 
 def main(names):

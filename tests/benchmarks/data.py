@@ -58,7 +58,17 @@ def words(rng, name, documents, vocabulary=30000, length=20):
     scipy.sparse.save_npz(f"{name}.npz", counts)
 
 
+def text(rng):
+    import scipy.io
+
+    np.savetxt("table.csv", rng.standard_normal((50_000, 100)), "%.17g", ",")
+    entries = scipy.sparse.random_array((10**5, 10**5), density=3e-4, rng=rng, format="csr")
+    scipy.io.mmwrite("entries.mtx", entries)
+
+
 MAKERS = {
+    "table.csv": text,
+    "small.npy": lambda rng: tall(rng, "small", 2000, 200),
     "A.npy": triplet,
     "tall.npy": tall_twice,
     "short.npy": lambda rng: tall(rng, "short", 20_000, 1000),

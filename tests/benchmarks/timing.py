@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 5))
-# Tens of gigabytes of input are worth keeping between runs, but not inside the checkout.
+# Some gigabytes of input are worth keeping between runs, but not inside the checkout.
 FOLDER = Path(
     os.environ.get("BENCH_DATA") or Path(tempfile.gettempdir()) / f"rsvdcur-bench-{os.getuid()}"
 )
@@ -23,7 +23,7 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 class Runs(NamedTuple):
     times: list
     megabytes: float
-    output: str
+    outputs: list
 
     @property
     def seconds(self):
@@ -31,7 +31,7 @@ class Runs(NamedTuple):
 
     @property
     def report(self):
-        return json.loads(self.output)
+        return json.loads(self.outputs[0])
 
     def over(self, other):
         """The median of this one's time over the other's, round by round."""
@@ -63,7 +63,7 @@ def in_turns(*lines, rounds=ROUNDS):
     """The first round only warms the file cache."""
     results = [[once(line) for line in lines] for _ in range(rounds + 1)][1:]
     return [
-        Runs([run[0] for run in runs], max(run[1] for run in runs), runs[0][2])
+        Runs([run[0] for run in runs], max(run[1] for run in runs), [run[2] for run in runs])
         for runs in zip(*results, strict=True)
     ]
 

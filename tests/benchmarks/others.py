@@ -1,0 +1,117 @@
+"""The other programs of the benchmarks. Usage: others.py FUNCTION [ARGUMENT ...]"""
+
+import contextlib
+import importlib
+import io
+import json
+import os
+import sys
+import time
+
+import numpy as np
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def gemm():
+    """Flops a second, at best."""
+    X = np.random.default_rng(0).standard_normal((3000, 3000))
+    Y, out = X.copy(), np.empty_like(X)
+    return 2 * 3000**3 / min(seconds(lambda: np.matmul(X, Y, out=out)) for _ in range(4))
+
+
+def mmread(path):
+    import scipy.io
+
+    return seconds(lambda: scipy.io.mmread(path))
+
+
+def loadtxt(path):
+    return seconds(lambda: np.loadtxt(path, delimiter=","))
+
+
+def read(path):
+    from rsvdcur_cli.files.reading import Reader
+
+    importlib.import_module("scipy.io")
+    return seconds(lambda: Reader().read(path, "A"))
+
+
+def cur_error(A, cols, rows):
+    C, R = A[:, cols], A[rows]
+    return np.linalg.norm(A - C @ (np.linalg.pinv(C) @ A @ np.linalg.pinv(R)) @ R) / np.linalg.norm(
+        A
+    )
+
+
+def interp_decomp(path, k):
+    from scipy.linalg.interpolative import interp_decomp
+
+    A = np.load(path)
+    return cur_error(A, *(interp_decomp(X, int(k), rng=0)[0][: int(k)] for X in (A, A.T)))
+
+
+def skmatter(path, k):
+    from skmatter import feature_selection, sample_selection
+
+    A, kinds = np.load(path), (feature_selection, sample_selection)
+    return cur_error(A, *(kind.CUR(n_to_select=int(k)).fit(A).selected_idx_ for kind in kinds))
+
+
+def dask_svd(path, k, scheduler_file):
+    import dask.array
+    from distributed import Client
+
+    (m, n), step = np.load(path, mmap_mode="r").shape, 10_000
+    block = dask.delayed(lambda i, path: np.array(np.load(path, mmap_mode="r")[i : i + step]))
+    blocks = [
+        dask.array.from_delayed(block(i, os.path.abspath(path)), (step, n), float)
+        for i in range(0, m, step)
+    ]
+    with Client(scheduler_file=scheduler_file):
+        U, values, Vh = dask.array.linalg.svd(dask.array.concatenate(blocks))
+        return dask.compute(values[: int(k)], U[:, : int(k)], Vh[: int(k)])[0].tolist()
+
+
+def traffic(*arguments):
+    """Of one rsvdcur run on a cluster: its passes over A, and the bytes the client moves."""
+    import pickle
+
+    from rsvdcur_cli.cli.commands import rsvdcur
+    from rsvdcur_cli.cli.exits import status_of
+    from rsvdcur_cli.matrices.distributed import Distributed
+
+    counts, run, result = (
+        {"passes": 0, "MB sent": 0, "MB received": 0},
+        Distributed._run,
+        Distributed._result,
+    )
+
+    def counted_run(self, steps, combine):
+        counts["passes"] += sum(stop - start for (start, stop), _ in steps) / self.shape[0]
+        submit = type(self.client).submit
+
+        def counted_submit(task, **settings):
+            counts["MB sent"] += len(pickle.dumps(task)) / 1e6
+            return submit(self.client, task, **settings)
+
+        self.client.submit = counted_submit
+        return run(self, steps, combine)
+
+    def counted_result(self, future):
+        part = result(self, future)
+        counts["MB received"] += len(pickle.dumps(part)) / 1e6
+        return part
+
+    Distributed._run, Distributed._result = counted_run, counted_result
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert status_of(rsvdcur, [*arguments, "-q"]) == 0
+    return counts
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
