@@ -1,4 +1,4 @@
-"""Every command with every option that it accepts: it has an effect, or is refused with a reason."""
+"""Every option of every command has an effect, or is refused with a reason."""
 
 import contextlib
 import itertools

@@ -83,6 +83,9 @@ def _set_threads(count: int | None) -> None:
     """BLAS reads these once, when NumPy is loaded."""
     if count is not None and count < 1:
         raise click.UsageError(f"--threads must be at least 1, not {count}.")
+    # Idle BLAS threads spin for some 25 ms by default. NumPy and SciPy have a pool each, and
+    # sparse products a third, so the spinning would take cores from whichever has the work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     if count:
         os.environ.update(dict.fromkeys(_BLAS_THREADS, str(count)))
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from ..errors import DataError
 from ..journal import progress, stage, warn
-from ..kernels.norms import Norms, distance, is_small, remember_spectral_norm, spectral_norm
+from ..kernels.norms import (
+    Norms,
+    distance,
+    expect_many_distances,
+    is_small,
+    remember_spectral_norm,
+    spectral_norm,
+)
 from ..kernels.restricted_svd import RestrictedSVD
 from ..kernels.triplets import Exponents, Triplets
 from ..matrices.arrays import Array, times_power_of_two
@@ -146,6 +153,8 @@ class Problem:
     def curve(self, rank: int, point: Callable[[int], dict[str, Any]]) -> list[dict[str, Any]]:
         points = []
         with stage("curve"):
+            for X in filter(None, (self.A, self.truth)):
+                expect_many_distances(X.matrix)
             for k in range(1, rank + 1):
                 points.append({"rank": k, **point(k)})
                 progress(k, rank)

@@ -13,8 +13,11 @@ import numpy as np
 from ..matrices.arrays import Array
 from ..resources import threads
 
-_CHUNK = 2**20
+_CHUNK = 2**21
 _OVERLAP = 1024
+# Bytes are classed in pieces that stay in the cache.
+_PIECE = 2**19
+_SIGNS = b" \n\r.-+eE"
 
 
 def _step(at: Array) -> Array:
@@ -25,28 +28,41 @@ def _step(at: Array) -> Array:
 
 def _past(at: Array, run: Array) -> Array:
     """Move each position to the end of the run it is in. One in a very long run may be lost."""
+    if not (at & run).any():
+        return at
     total = at + run
     total[1:] += total[:-1] < run[:-1]
-    return total & ~run
+    total &= ~run
+    return total
 
 
 def _maybe(at: Array, sign: Array) -> Array:
-    return at & ~sign | _step(at & sign)
+    there = at & sign
+    return at ^ there | _step(there) if there.any() else at
 
 
-def _count_lines(text: Array, whole: int, real: int) -> int | None:
+def _classes(data: bytes, start: int, stop: int) -> Array:
+    """The positions of the digits, and of each of _SIGNS."""
+    text = np.frombuffer(data, np.uint8)[start:stop]
+    marks = np.zeros((1 + len(_SIGNS), 8 * (len(text) // 64 + 1)), np.uint8)
+    present = [(row, sign) for row, sign in zip(marks[1:], _SIGNS, strict=True) if sign in data]
+    for first in range(0, len(text), _PIECE):
+        piece = text[first : first + _PIECE]
+        where = slice(first // 8, (first + len(piece) + 7) // 8)
+        marks[0, where] = np.packbits(piece - 48 < 10, bitorder="little")
+        for row, sign in present:
+            row[where] = np.packbits(piece == sign, bitorder="little")
+    return marks.view("<u8")
+
+
+def _count_lines(classes: Array, whole: int, real: int) -> int | None:
     """Of whole lines, each `whole` integers and then `real` decimal numbers; else None."""
-    packed = np.zeros((8, len(text) // 64 + 1), "<u8")
-    marks = packed.view(np.uint8)
-    marks[0, : (len(text) + 7) // 8] = np.packbits(text - 48 < 10, bitorder="little")
-    marks[1, : (len(text) + 7) // 8] = np.packbits(text | 32 == ord("e"), bitorder="little")
-    for row, sign in zip(marks[2:], b" \n\r.-+", strict=True):
-        row[: (len(text) + 7) // 8] = np.packbits(text == sign, bitorder="little")
-    digit, exponent, blank, newline, carriage, point, minus, plus = packed
+    digit, blank, newline, carriage, point, minus, plus, exponent, capital = classes
+    exponent |= capital
     at = _step(newline)
     at[0] |= 1
     for field in range(whole + real):
-        at = _past(at & blank if field else at, blank)
+        at = _past(_step(at & blank) if field else at, blank)
         at = _past(_maybe(at, minus) & (digit if field < whole else digit | point), digit)
         if field >= whole:
             at = _past(_maybe(at, point), digit)
@@ -59,9 +75,7 @@ def _check_chunk(descriptor: int, whole: int, real: int, start: int) -> int | No
     """The lines that begin in start:start + _CHUNK. The byte before is read to tell the first."""
     data = os.pread(descriptor, _CHUNK + _OVERLAP, start - 1)
     first, last = data.find(b"\n"), data.find(b"\n", min(_CHUNK, len(data) - 1))
-    if last < 0:
-        return None
-    return _count_lines(np.frombuffer(data, np.uint8)[first + 1 : last + 1], whole, real)
+    return None if last < 0 else _count_lines(_classes(data, first + 1, last + 1), whole, real)
 
 
 def clean_lines(path: str, start: int, whole: int, real: int) -> int | None:

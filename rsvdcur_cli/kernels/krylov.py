@@ -8,7 +8,7 @@ and the next works on H with the accepted vectors removed from both sides.
 import numpy as np
 
 from ..journal import progress
-from ..matrices.arrays import EPS, Array, adjoint, lengths
+from ..matrices.arrays import EPS, Array, adjoint, adjoint_product, lengths, product
 from ..matrices.weight import without
 from .linalg import ShortcutFailed, orthonormal, require_finite, svd
 from .whitened import SVD, Whitened, misfit, ritz, upright
@@ -75,8 +75,8 @@ def _lanczos(
         basis[:, new], size = block, new.stop
         since_check += block.shape[1]
         Q, image = basis[:, :size], require_finite(H.normal(block))
-        T[:size, new] = adjoint(Q) @ image
-        image = image - Q @ T[:size, new]
+        T[:size, new] = adjoint_product(Q, image)
+        image = image - product(Q, T[:size, new])
         block = _next_block(Q, image, min(width, n - size), abs(T[:size, new]).max(), rng)
         full = size + block.shape[1] > room or size == n
         if not full and (size < count + 2 * width or since_check < size / 25):
@@ -111,5 +111,5 @@ def _next_block(
     directions, spent = directions[:, :width], strengths[:width] <= 100 * EPS * scale
     directions[:, spent] = rng.standard_normal((len(Q), np.count_nonzero(spent)))
     for _ in range(2 if (strengths[:width] <= 1e-6 * scale).any() else 1):
-        directions = orthonormal(directions - Q @ (adjoint(Q) @ directions))
+        directions = orthonormal(directions - product(Q, adjoint_product(Q, directions)))
     return directions

@@ -64,11 +64,17 @@ def is_small(A: Matrix) -> bool:
     return A.resident and (m + 4.0 * n) * n * n <= _EXACT_FLOPS
 
 
-def _by_gram(A: Matrix) -> bool:
+def _by_gram(A: Matrix, repeats: int = 1) -> bool:
     """Whether one pass for AᴴA beats the dozens of passes that Lanczos takes."""
     m, n = A.shape
-    quicker = m * n * n <= (60 if A.resident else 200) * A.cost
+    quicker = m * n * n <= repeats * (60 if A.resident else 200) * A.cost
     return A.has_gram or is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
+
+
+def expect_many_distances(A: Matrix) -> None:
+    """Compute AᴴA now, if a curve's many norms will repay it."""
+    if _by_gram(A := A if A.upright else A.H, repeats=5):
+        _ = A.gram
 
 
 def spectral_norm(A: Matrix, rng: np.random.Generator) -> float:

@@ -5,6 +5,7 @@ from zero. Unless `count` is all that H has, the last is a spare, which serves t
 may be rough. A route that checks itself raises ShortcutFailed.
 """
 
+import sys
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -103,7 +104,8 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     """Eigenvectors of HᴴH: the fastest route, but it squares the condition number."""
     H = H.in_blocks
     n = H.shape[1]
-    if n <= 1200:  # importing scipy.linalg would take longer than its partial solver saves
+    # Importing scipy.linalg can take longer than its partial solver saves.
+    if n <= 1200 and "scipy.linalg" not in sys.modules:
         V = np.linalg.eigh(H.gram)[1][:, -count:]
     else:
         V = scipy.linalg.eigh(H.gram, subset_by_index=(n - count, n - 1), check_finite=False)[1]

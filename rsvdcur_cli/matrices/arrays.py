@@ -34,6 +34,9 @@ def by_parts(operator: Callable[[Array], Array], dtype: np.dtype, X: Array) -> A
 
 def product(A: Any, X: Array) -> Array:
     """A X."""
+    if 1 < X.shape[1] <= 3:
+        # For so few columns, both BLAS and SciPy are faster with one vector at a time.
+        return np.array([product(A, column[:, None])[:, 0] for column in X.T]).T
     return by_parts(A.__matmul__, A.dtype, X)
 
 

@@ -14,7 +14,6 @@ from .arrays import (
     Array,
     Indices,
     adjoint,
-    adjoint_product,
     product,
     sum_of_squares,
     times_power_of_two,
@@ -45,9 +44,9 @@ class Sparse(Matrix):
         csr, (m, n) = self.csr, self.shape
         count = min(_MOST_SLICES, 2 * (csr.nnz // (2 * max(_SLICE_ENTRIES, 8 * n))))
         if count < 2:
-            return [(slice(0, m), csr)]
+            return [(slice(0, m), (csr, csr.T))]
         cuts = np.searchsorted(csr.indptr, np.linspace(0, csr.nnz, count + 1)[1:-1])
-        return [(slice(a, b), csr[a:b]) for a, b in pairwise(np.unique([0, *cuts, m]))]
+        return [(slice(a, b), _rows_of(csr, a, b)) for a, b in pairwise(np.unique([0, *cuts, m]))]
 
     def _each(self, task: Callable[[slice, Any], Any]) -> Iterator[Any]:
         if len(self._slices) == 1 or threads() == 1:
@@ -64,15 +63,15 @@ class Sparse(Matrix):
     def matmul(self, X: Array) -> Array:
         X = np.ascontiguousarray(X)
         Y = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X))
-        list(self._each(lambda rows, piece: np.copyto(Y[rows], product(piece, X))))
+        list(self._each(lambda rows, piece: np.copyto(Y[rows], product(piece[0], X))))
         return Y
 
     def rmatmul(self, Y: Array) -> Array:
-        return self._summed(lambda rows, piece: adjoint_product(piece, Y[rows]))
+        return self._summed(lambda rows, piece: _adjoint_product(piece[1], Y[rows]))
 
     def normal(self, X: Array) -> Array:
         X = np.ascontiguousarray(X)
-        return self._summed(lambda _, piece: adjoint_product(piece, product(piece, X)))
+        return self._summed(lambda _, piece: _adjoint_product(piece[1], product(piece[0], X)))
 
     def columns(self, indices: Indices) -> Any:
         return self.csr[:, indices]
@@ -111,6 +110,23 @@ class Sparse(Matrix):
         return Sparse(times_power_of_two(self.csr, edit.exponent))
 
 
+def _rows_of(csr: Any, start: int, stop: int) -> tuple[Any, Any]:
+    """csr[start:stop] and its transpose, on the same memory. SciPy's constructors would copy."""
+    shape, entries = (stop - start, csr.shape[1]), slice(csr.indptr[start], csr.indptr[stop])
+    pair = (
+        scipy.sparse.csr_array(shape, dtype=csr.dtype),
+        scipy.sparse.csc_array(shape[::-1], dtype=csr.dtype),
+    )
+    for view in pair:
+        view.data, view.indices = csr.data[entries], csr.indices[entries]
+        view.indptr = csr.indptr[start : stop + 1] - csr.indptr[start]
+    return pair
+
+
+def _adjoint_product(transpose: Any, Y: Array) -> Array:
+    return (transpose @ Y.conj()).conj() if transpose.dtype.kind == "c" else product(transpose, Y)
+
+
 def _row_moments(csr: Any) -> tuple[Array, Array]:
     m, n = csr.shape
     stored = np.diff(csr.indptr)
@@ -126,6 +142,9 @@ def _row_moments(csr: Any) -> tuple[Array, Array]:
 
 def canonical_csr(array: Any) -> Any:
     csr = scipy.sparse.csr_array(array)
+    if max(csr.nnz, *csr.shape) < 2**31:  # products are bound by memory traffic
+        parts = (part.astype(np.int32, copy=False) for part in (csr.indices, csr.indptr))
+        csr = scipy.sparse.csr_array((csr.data, *parts), shape=csr.shape)
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()

@@ -138,18 +138,10 @@ def reading():
         pair = in_turns(
             script("others", f"{rival} {name}"), script("others", f"read {name}"), rounds=7
         )
-        theirs, runs = (
-            timed._replace(times=[float(out) for out in timed.outputs]) for timed in pair
-        )
-        ratio = runs.over(theirs)
-        row(
-            f"reading a 100 MB {Path(name).suffix}, start-up aside",
-            runs,
-            theirs,
-            f"{ratio:.2f}× `{rival}`'s time",
-            "1.3×",
-            ratio <= 1.3,
-        )
+        inner = [timed._replace(times=list(map(float, timed.outputs))) for timed in pair]
+        for scope, (theirs, runs) in (("whole process", pair), ("imports aside", inner)):
+            work, ratio = f"reading a 100 MB {Path(name).suffix}, {scope}", runs.over(theirs)
+            row(work, runs, theirs, f"{ratio:.2f}× `{rival}`'s time", "1.3×", ratio <= 1.3)
 
 
 @case

@@ -37,7 +37,8 @@ def loadtxt(path):
 def read(path):
     from rsvdcur_cli.files.reading import Reader
 
-    importlib.import_module("scipy.io")
+    if path.endswith(".mtx"):
+        importlib.import_module("scipy.io")
     return seconds(lambda: Reader().read(path, "A"))
 
 

@@ -17,7 +17,8 @@ ROUNDS = int(os.environ.get("BENCH_ROUNDS", 5))
 FOLDER = Path(
     os.environ.get("BENCH_DATA") or Path(tempfile.gettempdir()) / f"rsvdcur-bench-{os.getuid()}"
 )
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+# Byte code is cached, as it is in any installed package.
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Runs(NamedTuple):
