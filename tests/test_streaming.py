@@ -152,3 +152,31 @@ def test_progress_has_an_estimate_and_a_log_gets_plain_lines(monkeypatch, capsys
     display._log()
     expected = "[30 s] Finding the leading vectors: 40% of this pass, about 60 s left\n"
     assert capsys.readouterr() == ("", expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "passes"),
+    [("cur", 6), ("select", 6), ("rsvd", 5), ("rsvd-cur -B ar1:0.9", 7), ("rsvd-cur -B cs:0.3", 8)],
+)
+def test_the_passes_are_those_that_the_docs_count(cli, rng, stream, monkeypatch, line, passes):
+    rows, read = [], streamed.Blocks.read
+    save(with_values(rng, 300, 40, np.linspace(1, 0.1, 40)), "C")
+    stream()
+    monkeypatch.setattr(
+        streamed.Blocks, "read", lambda self, a, b: rows.append(b - a) or read(self, a, b)
+    )
+    assert cli(f"{line} A.npy -k 5").status == 0
+    assert round(sum(rows) / 300) == passes
+
+
+@pytest.mark.parametrize("smallest", [1e-1, 1e-4, 1e-5, 1e-7, 1e-11])
+@pytest.mark.parametrize("shape", [(300, 40), (40, 300), (60, 60)])
+def test_errors_from_the_pass_that_links_are_true(cli, rng, stream, shape, smallest):
+    A = with_values(rng, *shape, np.geomspace(1, smallest, 11)) * np.exp(1j * rng.random(shape[1]))
+    np.save("A.npy", A)
+    stream()
+    for line in ("cur", "select", "select --axis rows"):
+        error = cli(f"{line} A.npy -k 10 --approx -o out --force --json").report["errors"]["A"]
+        rest = A - np.load("out/A_k.npy")
+        true = np.linalg.norm(rest, 2), np.linalg.norm(rest)
+        assert (error["spectral"], error["frobenius"]) == pytest.approx(true, rel=0.01, abs=1e-12)

@@ -1,6 +1,7 @@
 """The one place where failures and signals become messages and exit statuses."""
 
 import codecs
+import gc
 import os
 import signal
 import sys
@@ -76,7 +77,9 @@ def run(command: click.Command) -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
     try:
-        sys.exit(status_of(command, sys.argv[1:]))
+        status = status_of(command, sys.argv[1:])
+        gc.freeze()  # collecting NumPy's and SciPy's modules would take a sixth of a small job
+        sys.exit(status)
     except Stopped as stopped:
         # Ending by the signal itself tells a shell to leave its loop too.
         number = stopped.args[0]

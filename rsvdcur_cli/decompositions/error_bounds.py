@@ -49,7 +49,7 @@ class Bounds:
                 outside = outside_span(X.H if axis else X, basis_for(name, found), problem.rng)
                 projection, etas = projection + eta[name] * outside, etas + eta[name]
             # The theorem is about exact arithmetic; the reported error is not.
-            left, right = made.product
+            left, right, *_ = made.product
             size = etas * X.frobenius + lengths(left, 0) @ lengths(right, 1)
             rounding = operand.in_user_unit(max(*X.shape, 16) * EPS * size + 4 * made.loss)
             projection = operand.in_user_unit(projection)

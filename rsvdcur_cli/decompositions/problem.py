@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import DataError
 from ..journal import progress, stage, warn
 from ..kernels.norms import (
+    LowRank,
     Norms,
     distance,
     expect_many_distances,
@@ -17,7 +18,7 @@ from ..kernels.norms import (
 )
 from ..kernels.restricted_svd import RestrictedSVD
 from ..kernels.triplets import Exponents, Triplets
-from ..matrices.arrays import Array, times_power_of_two
+from ..matrices.arrays import times_power_of_two
 from ..matrices.matrix import Matrix
 from ..matrices.operand import Operand, as_input, as_operand, name_of
 from ..matrices.weight import Identity, Weight
@@ -26,7 +27,6 @@ from ..text import shape_text
 from .options import Options
 
 Errors = dict[str, dict[str, float]]
-Product = tuple[Array, Array]
 # How many blocks of K long vectors a run holds at its peak.
 _COPIES = 8
 
@@ -62,7 +62,7 @@ class Problem:
         return found
 
     def choose_rank(
-        self, approximate: Callable[[Triplets], Product], nested: bool = False
+        self, approximate: Callable[[Triplets], LowRank], nested: bool = False
     ) -> tuple[Triplets, int]:
         """The rank that the options ask for, with the triplets up to one beyond it.
 
@@ -97,7 +97,7 @@ class Problem:
         self,
         found: Triplets,
         ranks: range,
-        approximate: Callable[[Triplets], Product],
+        approximate: Callable[[Triplets], LowRank],
         nested: bool,
     ) -> int | None:
         A, target = self.A.matrix, self.options.target_error or 0.0
@@ -105,7 +105,7 @@ class Problem:
         def error(rank: int) -> float:
             progress(rank, ranks.stop - 1)
             product = approximate(found.first(rank))
-            return distance(A, *product, self.rng, spectral=False).frobenius / A.frobenius
+            return distance(A, product, self.rng, spectral=False).frobenius / A.frobenius
 
         with stage("search"):
             # At small errors, rounding in the product can make even a nested error grow.
@@ -121,17 +121,16 @@ class Problem:
                 ranks = ranks[np.count_nonzero(tails[ranks.start - 1 :] > target**2 + 1e-12) :]
             return next((rank for rank in ranks if error(rank) <= target), None)
 
-    def errors(self, products: dict[str, Product]) -> Errors:
+    def errors(self, products: dict[str, LowRank]) -> Errors:
         """Of each approximated matrix, and of A's approximation against the truth."""
         errors = {role: self.error(self.operands[role], pair) for role, pair in products.items()}
         if self.truth:
-            left, right = products["A"]
-            left = times_power_of_two(left, self.A.exponent - self.truth.exponent)
-            errors["truth"] = self.error(self.truth, (left, right))
+            left = times_power_of_two(products["A"].left, self.A.exponent - self.truth.exponent)
+            errors["truth"] = self.error(self.truth, LowRank(left, products["A"].right))
         return errors
 
-    def error(self, X: Operand, product: Product) -> dict[str, float]:
-        return self._described(X, distance(X.matrix, *product, self.rng))
+    def error(self, X: Operand, product: LowRank) -> dict[str, float]:
+        return self._described(X, distance(X.matrix, product, self.rng))
 
     def best_error(self, found: Triplets, rank: int) -> dict[str, float]:
         """That of the truncated SVD, when there are no weights."""
@@ -139,7 +138,7 @@ class Problem:
         tail = A.frobenius**2 - (found.s[:rank] ** 2).sum()
         if len(found) > rank and found.s[rank] > 1e-4 * A.frobenius and not is_small(A):
             return self._described(self.A, Norms(found.s[rank], tail**0.5))
-        return self.error(self.A, found.first(rank).product)
+        return self.error(self.A, LowRank(*found.first(rank).product))
 
     def _described(self, X: Operand, error: Norms) -> dict[str, float]:
         size = Norms(spectral_norm(X.matrix, self.rng) or 1.0, X.matrix.frobenius or 1.0)

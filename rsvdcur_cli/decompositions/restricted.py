@@ -5,6 +5,7 @@ from typing import Any, Unpack
 from ..errors import NumericalError
 from ..journal import stage, warn
 from ..kernels.complete import full_factors, padded
+from ..kernels.norms import LowRank
 from ..kernels.triplets import Triplets, paper_scaling, user_values
 from ..resources import require_memory
 from .options import RankOptions, parse, public
@@ -53,7 +54,7 @@ def rsvd(
 
     def point(k: int) -> dict[str, Any]:
         with stage("measure"):
-            return {"errors": problem.errors({"A": found.first(k).product})}
+            return {"errors": problem.errors({"A": LowRank(*found.first(k).product)})}
 
     content = point(len(found)) | {"method": None, "middle": None, "inputs": problem.describe()}
     if parsed.curve:
@@ -64,7 +65,9 @@ def rsvd(
 
 def _triplets(problem: Problem) -> Triplets:
     if problem.options.chooses_rank:
-        found, rank = problem.choose_rank(lambda some: some.product, nested=not problem.weighted)
+        found, rank = problem.choose_rank(
+            lambda some: LowRank(*some.product), nested=not problem.weighted
+        )
         return found.first(rank)
     with stage("decompose"):
         found, rank = problem.svd.everything()

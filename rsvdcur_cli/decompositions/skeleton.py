@@ -10,13 +10,15 @@ from ..errors import DataError
 from ..journal import stage
 from ..kernels import middle
 from ..kernels.greedy import greedy, target_factor
+from ..kernels.norms import LowRank
 from ..kernels.selection import Picks, pick
 from ..kernels.triplets import Triplets, paper_scaling
-from ..matrices.arrays import Array, Indices, adjoint, to_dense
+from ..matrices.arrays import Array, Indices, adjoint, lengths, to_dense
 from ..matrices.matrix import Matrix
-from .problem import Problem, Product
+from .problem import Problem
 from .results import two_factors
 
+Product = tuple[Array, Array]
 # The index vectors that give each matrix its columns and its rows.
 PICKED_BY = {"A": ("cols", "rows"), "B": ("cols_B", "rows"), "G": ("cols", "rows_G")}
 # Up to this many flops, the target of a plain greedy selection is all of A.
@@ -31,10 +33,13 @@ class Factors:
     M: Array
     R: Any
     loss: float = 0.0
+    #: As in `LowRank`: the pass that gives M also serves to measure the error.
+    image: Array | None = None
+    cancelled: float = 0.0
 
     @property
-    def product(self) -> Product:
-        return two_factors(self.C, self.M, self.R)
+    def product(self) -> LowRank:
+        return LowRank(*two_factors(self.C, self.M, self.R), self.image, self.cancelled)
 
 
 def basis_for(name: str, found: Triplets) -> Array:
@@ -119,7 +124,7 @@ class Skeletons:
         if tuple(self.axes) == (1,):
             target = target and (adjoint(target[1]), adjoint(target[0]))
             flipped = _interpolative(X.H, rows, cols, how, target)
-            return Factors(None, adjoint(flipped.M), adjoint(flipped.C))
+            return Factors(None, adjoint(flipped.M), adjoint(flipped.C), image=flipped.image)
         if tuple(self.axes) == (0,):
             return _interpolative(X, cols, rows, how, target)
         return _cur(X, cols, rows, how, target)
@@ -138,7 +143,9 @@ def _interpolative(X: Matrix, cols: Any, rows: Any, how: str, target: Product | 
     if target:
         return Factors(C, _pinv_times(to_dense(C), target[0]) @ target[1], None)
     inverse = middle.pseudoinverse(to_dense(C))
-    return Factors(C, middle.solve(inverse, adjoint(X.rmatmul(inverse.Q))), None)
+    seen = X.rmatmul(inverse.Q)
+    image = seen @ inverse.T if X.upright else None
+    return Factors(C, middle.solve(inverse, adjoint(seen)), None, image=image)
 
 
 def _cur(X: Matrix, cols: Any, rows: Any, how: str, target: Product | None) -> Factors:
@@ -146,6 +153,15 @@ def _cur(X: Matrix, cols: Any, rows: Any, how: str, target: Product | None) -> F
     if how == "interpolate":
         return Factors(C, _pinv_times(to_dense(R[:, cols]), np.eye(len(rows))), R)
     left, right = middle.pseudoinverse(to_dense(C)), middle.pseudoinverse(adjoint(to_dense(R)))
-    image = target[0] @ (target[1] @ right.Q) if target else X.matmul(right.Q)
-    M, loss = middle.link(left, adjoint(left.Q) @ image, right)
-    return Factors(C, M, R, loss)
+    if target:
+        M, loss = middle.link(left, (adjoint(left.Q) @ target[0]) @ (target[1] @ right.Q), right)
+        return Factors(C, M, R, loss)
+    # A is multiplied from its long side, so that the result is short.
+    if not X.upright:
+        seen = X.matmul(right.Q)
+        M, loss = middle.link(left, adjoint(left.Q) @ seen, right)
+        return Factors(C, M, R, loss, seen @ right.T)
+    seen = X.rmatmul(left.Q)
+    M, loss = middle.link(left, adjoint(seen) @ right.Q, right)
+    cancelled = float(lengths(left.T, 0) @ abs(M) @ lengths(right.T, 0))
+    return Factors(C, M, R, loss, seen @ (left.T @ M), cancelled)

@@ -13,10 +13,10 @@ import numpy as np
 from ..matrices.arrays import Array
 from ..resources import threads
 
-_CHUNK = 2**21
+_CHUNK = 2**22
 _OVERLAP = 1024
 # Bytes are classed in pieces that stay in the cache.
-_PIECE = 2**19
+_PIECE = 2**20
 _SIGNS = b" \n\r.-+eE"
 
 

@@ -1,8 +1,10 @@
 """NumPy's .npz, with dense arrays or SciPy's sparse layout."""
 
+import importlib
 import math
 import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -11,6 +13,7 @@ import scipy
 
 from ..matrices.arrays import Array, working_dtype
 from ..matrices.operand import Input
+from ..resources import threads
 from .entry import Entry
 from .npy import Header, read_header
 from .opened import Opened
@@ -71,14 +74,26 @@ def _header(file: Opened, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> 
     return header
 
 
-def _array(file: Opened, key: str) -> Array:
+def _unpacked(file: Opened, key: str) -> Array:
     with zipfile.ZipFile(file.path) as archive, archive.open(f"{key}.npy") as stream:
-        with warnings.catch_warnings(action="ignore"):
-            array = np.lib.format.read_array(stream, allow_pickle=False)
+        array = np.lib.format.read_array(stream, allow_pickle=False)
         # The checksum is compared only at the end of a member.
         if stream.read(1):
             raise ValueError(f"{key} is longer than its header says")
     return array
+
+
+def _array(file: Opened, key: str) -> Array:
+    with warnings.catch_warnings(action="ignore"):
+        return _unpacked(file, key)
+
+
+def _sparse(file: Opened, prefix: str, parts: list[str], shape: tuple[int, ...]) -> Input:
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads()) as pool:
+        arrays = pool.map(partial(_unpacked, file), [prefix + part for part in parts])
+        importlib.import_module("scipy.sparse")  # meanwhile, since it takes about as long
+        found = dict(zip(parts, arrays, strict=True))
+    return Input(_assembled(found, shape))
 
 
 def _dense(file: Opened, key: str) -> Input:
@@ -94,10 +109,7 @@ def _sparse_entry(file: Opened, prefix: str, parts: dict[str, Header]) -> Entry:
         for part, header in parts.items()
         if part != "indptr"
     )
-
-    def load() -> Input:
-        return Input(_assembled({part: _array(file, prefix + part) for part in parts}, shape))
-
+    load = partial(_sparse, file, prefix, list(parts), shape)
     return Entry(prefix[:-1] or None, shape, parts["data"].dtype.name, load, max(sizes))
 
 

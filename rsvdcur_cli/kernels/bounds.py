@@ -6,14 +6,16 @@ from ..matrices.arrays import Array, adjoint, times_power_of_two
 from ..matrices.matrix import Edit, Edited, Matrix
 from ..matrices.weight import Weight
 from .linalg import orthonormal
-from .norms import SLACK, distance, is_small, largest_eigenvalue
+from .norms import SLACK, LowRank, distance, is_small, largest_eigenvalue
 from .triplets import Exponents, Triplets, paper_scaling
 
 
 def outside_span(A: Matrix, basis: Array, rng: np.random.Generator) -> float:
     """An upper estimate of ‖A(I − QQᴴ)‖, for Q an orthonormal basis of the given vectors."""
     Q = orthonormal(basis)
-    return distance(A, A.matmul(Q), adjoint(Q), rng).spectral * (1 if is_small(A) else SLACK)
+    return distance(A, LowRank(A.matmul(Q), adjoint(Q)), rng).spectral * (
+        1 if is_small(A) else SLACK
+    )
 
 
 def tail_constants(

@@ -21,16 +21,16 @@ def first_largest(scores: Array, tie: float = TIE) -> int:
     return int(np.argmax(scores >= best - tie * abs(best)))
 
 
-def thin_qr(X: Array) -> tuple[Array, Array]:
-    """X = Q T, with orthonormal Q and upper triangular T.
+def _almost_qr(X: Array) -> tuple[Array, Array | None, Array]:
+    """X = Q T as (Y, S, T), where Q is Y S, or Y if there is no S.
 
     A tall, well-conditioned X takes two rounds of Cholesky QR, which is as accurate as
     Householder QR there (Yamamoto et al. 2015) and several times faster.
     """
     if X.shape[1] and len(X) >= max(2000, 8 * X.shape[1]):
-        Q, T = X, np.eye(X.shape[1])
+        Y, T = X, np.eye(X.shape[1])
         for _ in range(2):
-            S = gram(Q)
+            S = gram(Y)
             scale = np.sqrt(S.diagonal().real)
             if not 1e-140 < scale.min() <= scale.max() < 1e140:
                 break
@@ -39,11 +39,25 @@ def thin_qr(X: Array) -> tuple[Array, Array]:
             if extremes[0] < 1e-8 * extremes[1]:
                 break
             R = adjoint(np.linalg.cholesky(S))
-            Q, T = Q @ (np.linalg.inv(R) / scale[:, None]), (R * scale) @ T
+            S, T = np.linalg.inv(R) / scale[:, None], (R * scale) @ T
             if extremes[0] > 0.1 * extremes[1]:
-                return Q, T
+                return Y, S, T
+            Y = Y @ S
     Q, T = np.linalg.qr(X)
-    return Q, T
+    return Q, None, T
+
+
+def thin_qr(X: Array) -> tuple[Array, Array]:
+    """X = Q T, with orthonormal Q and upper triangular T."""
+    Y, S, T = _almost_qr(X)
+    return Y if S is None else Y @ S, T
+
+
+def thin_svd(X: Array) -> tuple[Array, Array, Array]:
+    """Like `svd`, for a tall X. U is stored by columns, which is how selection reads it."""
+    Y, S, T = _almost_qr(require_finite(X))
+    u, s, V = svd(T)
+    return ((u if S is None else S @ u).T @ Y.T).T, s, V
 
 
 def orthonormal(X: Array) -> Array:

@@ -24,6 +24,17 @@ class Norms(NamedTuple):
     frobenius: float
 
 
+class LowRank(NamedTuple):
+    """left @ right, as an approximation of some A."""
+
+    left: Array
+    right: Array
+    #: Aᴴ left, or A rightᴴ if A is not upright, where it is known without a pass over A.
+    image: Array | None = None
+    #: The size, on the scale of A, of the terms that cancelled when `image` was made.
+    cancelled: float = 0.0
+
+
 def largest_eigenvalue(operator: Operator, n: int, rng: np.random.Generator) -> float:
     """Of a positive semidefinite operator, by Lanczos, from below.
 
@@ -92,19 +103,22 @@ def remember_spectral_norm(A: Matrix, norm: float) -> None:
     _known[A if A.upright else A.H] = norm
 
 
-def distance(
-    A: Matrix, left: Array, right: Array, rng: np.random.Generator, *, spectral: bool = True
-) -> Norms:
+def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True) -> Norms:
     """The norms of A − left @ right. Without `spectral`, that norm is left at zero."""
+    left, right, image, cancelled = near
     if not A.upright:
-        return distance(A.H, adjoint(right), adjoint(left), rng, spectral=spectral)
+        flipped = near._replace(left=adjoint(right), right=adjoint(left))
+        return distance(A.H, flipped, rng, spectral=spectral)
     if not is_small(A):
         # EᴴE = AᴴA − shiftᴴ right − rightᴴ shift costs one pass, but cancels if E is tiny.
-        shift = adjoint(A.rmatmul(left)) - gram(left) @ right / 2
+        shift = adjoint(A.rmatmul(left) if image is None else image) - gram(left) @ right / 2
         squared = A.frobenius**2 - 2 * np.vdot(shift, right).real
-        if squared > 1e-11 * (A.frobenius + lengths(left, 0) @ lengths(right, 1)) ** 2:
+        terms = (A.frobenius + lengths(left, 0) @ lengths(right, 1)) ** 2
+        if squared > 1e-11 * (terms + A.frobenius * cancelled):
             top = _downdated_norm(A, shift, right, rng) if spectral else 0.0
             return Norms(min(top, squared**0.5), float(squared**0.5))
+        if cancelled:
+            return distance(A, LowRank(left, right), rng, spectral=spectral)
     fits = 3 * np.prod(A.shape) * 16 < memory_left()
     edit = Edit(minus=(left, right))
     E = A.edited(edit) if fits else Edited(A, edit)

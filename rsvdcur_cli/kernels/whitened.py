@@ -18,7 +18,7 @@ from ..matrices.dense import Dense
 from ..matrices.matrix import Matrix, chained
 from ..matrices.weight import Identity, Whitener
 from ..resources import memory_left
-from .linalg import ShortcutFailed, graded_svd, require_finite, svd, thin_qr
+from .linalg import ShortcutFailed, graded_svd, require_finite, svd, thin_svd
 
 SVD = tuple[Array, Array, Array]
 
@@ -89,9 +89,8 @@ def upright(route: Route) -> Route:
 
 def ritz(H: Whitened, V: Array) -> SVD:
     """The best triplets whose right vectors lie in the span of an orthonormal V."""
-    Q, T = thin_qr(require_finite(H.matmul(V)))
-    u, s, v = svd(T)
-    return Q @ u, s, V @ v
+    U, s, v = thin_svd(H.matmul(V))
+    return U, s, V @ v
 
 
 def misfit(H: Whitened, U: Array, s: Array, V: Array) -> Array:

@@ -1,17 +1,10 @@
 """Print the benchmark table. Usage: python -m tests.benchmarks [CASE ...]"""
 
-import json
-import os
 import shlex
 import sys
-import tempfile
-from contextlib import ExitStack
 from pathlib import Path
-from unittest import mock
 
-import numpy as np
-
-from ..clusters import running_cluster
+from .cluster import MODELS, cluster, traffic
 from .timing import FOLDER, ROOT, in_turns, need, once, ours, require_same, row, script
 
 CASES = {}
@@ -69,15 +62,13 @@ def sparse():
     speed_row("`cur -k 30`, sparse word counts", runs, baseline, 1.5)
 
 
-MODELS = "--only-a -k 20 -B ar1:0.9 -G ar1:0.5"
-
-
 @case
 def streaming():
     need("tall.npy")
     for name in ("tall.npy", "tall.h5"):
         whole, capped = in_turns(
-            *(ours(f"rsvd-cur {name} {MODELS} {cap}") for cap in ("", "--memory 500M")), rounds=3
+            *(ours(f"rsvd-cur {name} -k 20 {MODELS} {cap}") for cap in ("", "--memory 500M")),
+            rounds=3,
         )
         require_same(capped, whole)
         ratio = capped.over(whole)
@@ -96,7 +87,7 @@ def streaming():
 def growth():
     need("short.npy", "tall.npy", "words.npz", "more_words.npz")
     pairs = {
-        "dense with models": [f"rsvd-cur {name}.npy {MODELS}" for name in ("short", "tall")],
+        "dense with models": [f"rsvd-cur {name}.npy -k 20 {MODELS}" for name in ("short", "tall")],
         "sparse": [f"cur {name}.npz -k 30" for name in ("words", "more_words")],
     }
     for work, lines in pairs.items():
@@ -170,63 +161,8 @@ def others():
         )
 
 
-@case
-def cluster():
-    need("tall.npy")
-    line = f"rsvd-cur tall.npy {MODELS} --scheduler"
-    with ExitStack() as stack:
-        files = []
-        for workers in (1, 2):
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            stack.enter_context(
-                mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-            )
-            files.append(
-                stack.enter_context(running_cluster(folder, workers, ["--memory-limit", "700MB"]))[
-                    0
-                ]
-            )
-        alone, one, two = in_turns(
-            ours(f"rsvd-cur tall.npy {MODELS}"),
-            *(ours(f"{line} {file}") for file in files),
-            rounds=3,
-        )
-        require_same(two, alone)
-        speed = one.over(two)
-        row(
-            "1.6 GB on two Dask workers of 700 MB",
-            two,
-            one,
-            f"{speed:.2f}× one worker's speed",
-            "1.5×",
-            speed >= 1.5,
-        )
-        moved = json.loads(once(script("others", f"traffic {line} {files[1]}"))[2])
-        row(
-            "the same, counted",
-            two,
-            None,
-            ", ".join(f"{value:.0f} {name}" for name, value in moved.items()),
-        )
-    # Dask's SVD keeps all of Q, so it gets workers without that limit.
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"),
-        running_cluster(Path(folder)) as (file, *_),
-    ):
-        theirs, runs = in_turns(
-            script("others", f"dask_svd tall.npy 20 {file}"),
-            ours(f"rsvd tall.npy -k 20 --scheduler {file}"),
-            rounds=1,
-        )
-    if not np.allclose(theirs.report, runs.report["values"], rtol=1e-8):
-        raise SystemExit("the singular values differ")
-    row(
-        "`rsvd -k 20` on two workers",
-        runs,
-        theirs,
-        f"{theirs.over(runs):.1f}× `dask.array.linalg.svd`'s speed",
-    )
+case(cluster)
+case(traffic)
 
 
 def main(names):

@@ -24,6 +24,21 @@ def gemm():
     return 2 * 3000**3 / min(seconds(lambda: np.matmul(X, Y, out=out)) for _ in range(4))
 
 
+def _grams(_):
+    X = np.ones((2000, 1000))
+    return seconds(lambda: [(X.T @ X).shape for _ in range(30)])
+
+
+def two_cores():
+    """How much more two single-threaded processes get done than one."""
+    import multiprocessing
+
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        pool.map(_grams, range(2), 1)
+        return 2 * pool.apply(_grams, [0]) / max(pool.map(_grams, range(2), 1))
+
+
 def mmread(path):
     import scipy.io
 
@@ -44,9 +59,8 @@ def read(path):
 
 def cur_error(A, cols, rows):
     C, R = A[:, cols], A[rows]
-    return np.linalg.norm(A - C @ (np.linalg.pinv(C) @ A @ np.linalg.pinv(R)) @ R) / np.linalg.norm(
-        A
-    )
+    M = np.linalg.pinv(C) @ A @ np.linalg.pinv(R)
+    return np.linalg.norm(A - C @ M @ R) / np.linalg.norm(A)
 
 
 def interp_decomp(path, k):
@@ -86,11 +100,8 @@ def traffic(*arguments):
     from rsvdcur_cli.cli.exits import status_of
     from rsvdcur_cli.matrices.distributed import Distributed
 
-    counts, run, result = (
-        {"passes": 0, "MB sent": 0, "MB received": 0},
-        Distributed._run,
-        Distributed._result,
-    )
+    counts = {"passes": 0, "MB sent": 0, "MB received": 0}
+    run, result = Distributed._run, Distributed._result
 
     def counted_run(self, steps, combine):
         counts["passes"] += sum(stop - start for (start, stop), _ in steps) / self.shape[0]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -22,9 +23,9 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": 
 
 
 class Runs(NamedTuple):
-    times: list
+    times: Sequence
     megabytes: float
-    outputs: list
+    outputs: Sequence
 
     @property
     def seconds(self):
@@ -60,13 +61,15 @@ def once(line):
     return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6, output.decode()
 
 
+def gathered(runs):
+    times, megabytes, outputs = zip(*runs, strict=True)
+    return Runs(times, max(megabytes), outputs)
+
+
 def in_turns(*lines, rounds=ROUNDS):
     """The first round only warms the file cache."""
     results = [[once(line) for line in lines] for _ in range(rounds + 1)][1:]
-    return [
-        Runs([run[0] for run in runs], max(run[1] for run in runs), [run[2] for run in runs])
-        for runs in zip(*results, strict=True)
-    ]
+    return [gathered(runs) for runs in zip(*results, strict=True)]
 
 
 def need(*names):
@@ -87,6 +90,6 @@ def require_same(a, b):
 
 def row(work, runs, other=None, figure="", target="", met=None):
     against = f"{other.seconds:.2f} s, {other.megabytes:.0f} MB" if other else ""
-    verdict = "" if met is None else "" if met else ": MISSED"
+    verdict = "" if met is None or met else ": MISSED"
     own = f"{runs.seconds:.2f} s, {runs.megabytes:.0f} MB"
     print(f"| {work} | {own} | {against} | {figure} | {target}{verdict} |", flush=True)
