@@ -105,6 +105,8 @@ def test_loose_matrix_market(tmp_path, text, encoding):
         (MTX.replace("3 4\n", "3 9000000000000\n"), "more than it holds"),
         (MTX.replace("2 3 4", "9000000000000 3 4"), "of memory"),
         (MTX.replace("MatrixMarket", "MatrixMarkt").replace("general", "generic"), "banner"),
+        ("\x1b[32m" + MTX.replace("general", "general\x1b[0m"), "banner"),
+        ("# " + MTX, "line 1 should"),
         ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "promises 3"),
         ("%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 4\n1 2 4\n", "lists both"),
         ("%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n1 1 4\n", "diagonal"),
@@ -124,6 +126,14 @@ def test_a_large_integer_and_the_fast_route(tmp_path, monkeypatch):
     monkeypatch.setattr(matrix_market, "_by_lines", None)
     (tmp_path / "clean").write_text(MTX)
     np.testing.assert_array_equal(read(tmp_path / "clean"), X)
+
+
+def test_matrix_market_without_its_banner_is_not_taken_for_a_table_in_silence(cli):
+    entries = MTX.split("\n", 1)[1]
+    Path("A.mtx").write_text(entries)
+    assert "without its banner" in cli("cur A.mtx -k 1").err
+    Path("A.mtx").write_text(entries.replace("2 3 4", "2 3 5"))
+    assert cli("cur A.mtx -k 1").err == ""
 
 
 def test_the_check_for_clean_lines_is_this_regular_expression(tmp_path, rng, monkeypatch):

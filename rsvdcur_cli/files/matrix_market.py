@@ -24,7 +24,7 @@ from .opened import Opened
 NAME = "Matrix Market"
 # A damaged banner must not leave the entries to pass for a table of three columns.
 _BANNER = re.compile(
-    r"^[ \t]*%(?:%?[ \t]*matrix[ _-]?market"
+    r"^(?:[ \t]*|.{1,12}(?=%%matrixmarket))%(?:%?[ \t]*matrix[ _-]?market"
     r"|.{0,30}\b(?:coordinate|array)[ \t]+(?:real|integer|complex|pattern)\b)(.*)",
     re.I | re.M,
 )
