@@ -6,3 +6,4 @@ SOLVERS = ("auto", "direct", "krylov", "double-gsvd")
 SCALES = ("none", "center", "standard")
 AXES = ("columns", "rows")
 FORMATS = ("npy", "mtx", "csv")
+MODELS = "identity, diag:FILE, cov:FILE, ar1:RHO[,VAR] and cs:RHO[,VAR]"

@@ -71,9 +71,10 @@ def memory_left() -> int:
 def require_memory(size: float, purpose: str, advice: str = "") -> None:
     """Refuse, before allocating, work that takes `size` more bytes than are in use now."""
     if size > memory_left():
+        more = "Raise --memory" if memory_limit() == _cap.get() else "Allow the job more"
         raise DataError(
             f"{purpose} needs about {format_size(size + memory_used())} of memory, but "
-            f"{format_size(memory_limit())} is allowed. Allow more{advice and ', or ' + advice}."
+            f"{format_size(memory_limit())} is allowed. {more}{advice and ', or ' + advice}."
         )
 
 

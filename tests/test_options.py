@@ -115,7 +115,8 @@ def test_no_option_is_silently_ignored(cli, mode):
     assert None not in plain
     for name in options_of(mode):
         for value in (value for value in VALUES[name] if value not in mode):
-            found = [effects(cli, f"{line} {value}") for line in contexts]
+            others = [re.sub(rf" -{name} \S+", "", line) for line in contexts]  # only one -B or -G
+            found = [effects(cli, f"{line} {value}") for line in others]
             # Each of these means something in only one of the two contexts.
             partly = name in ("json", "quiet", "labels", "force", "seed")
             assert (any if partly else all)(a != b for a, b in zip(found, plain, strict=True)), (

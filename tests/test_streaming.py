@@ -150,7 +150,7 @@ def test_progress_has_an_estimate_and_a_log_gets_plain_lines(monkeypatch, capsys
     clock[0] = 30.0
     display.show_progress(4, 10)
     display._log()
-    expected = "[30 s] Finding the leading vectors: 40% of this pass, about 60 s left\n"
+    expected = "[30 s] Finding the leading vectors: 40% of a pass, 60 s left\n"
     assert capsys.readouterr() == ("", expected)
 
 

@@ -38,6 +38,12 @@ class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.commands and os.path.isfile(args[0]):
+            line = plain_text(shlex.join(["rsvdcur", "cur", *args]))
+            raise click.UsageError(f"A command comes first, as in:\n  {line}", ctx)
+        return super().resolve_command(ctx, args)
+
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rsvdcur")
@@ -58,8 +64,6 @@ def _matrices(metavar: str = "A") -> Any:
 
 
 def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> None:
-    if len(matrices) > 1:
-        raise click.UsageError(_by_name(command, matrices, options.get("rank")))
     if not matrices and command != "select":
         raise click.UsageError("Missing the matrix A.")
     _set_threads(options.pop("threads"))
@@ -68,15 +72,6 @@ def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> 
     given = {name: value for name, value in options.items() if value is not None and value != ()}
     with resources.memory_cap(given.pop("memory", None)):
         Job(command, matrices[0] if matrices else None, given).run()
-
-
-def _by_name(command: str, matrices: tuple[str, ...], rank: int | None) -> str:
-    flags = ("-G",) if len(matrices) == 2 and command in ("cur", "gcur") else ("-B", "-G")
-    if command in ("cur", "gcur"):
-        command = "gcur" if len(matrices) == 2 else "rsvd-cur"
-    named = [word for pair in zip(flags, matrices[1:], strict=False) for word in pair]
-    line = shlex.join(["rsvdcur", command, matrices[0], *named, "-k", str(rank or "K")])
-    return f"Only A goes without a name: -B weighs rows and -G columns. Try:\n  {plain_text(line)}"
 
 
 def _set_threads(count: int | None) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from .. import decompositions
+from ..choices import MODELS
 from ..decompositions.features import resolve
 from ..decompositions.options import Options
 from ..decompositions.results import Result
@@ -57,12 +58,13 @@ class Job:
                 raise OptionError(f"--{name} needs a matrix A, which --basis and --views lack.")
 
     def _paths(self) -> list[str]:
-        names = [
-            _model(self.given[o])[1] if o in "BG" else self.given[o]
-            for o in _KEYS
-            if o in self.given
-        ]
-        return [split_key(name)[0] for name in (*names, *self.given.get("views", ())) if name]
+        given = self.given
+        names = [given[option] for option in _KEYS if option in given and option not in "BG"]
+        paths = [split_key(name)[0] for name in (*names, *given.get("views", ()))]
+        for model, file in (_model(given[role]) for role in "BG" if role in given):
+            if file:
+                paths.append(split_key(file, "" if model else f" The models are {MODELS}.")[0])
+        return paths
 
     def run(self) -> None:
         self.outputs.check()
@@ -106,11 +108,21 @@ class Job:
                 arguments["response"], "b", vector=True, main=False
             )
         require_text_was_read(self.reader)
+        if self.command.startswith("rsvd") and not arguments.keys() & {"B", "G"}:
+            self._warn_of_unused_weights(split_key(self.given["A"])[0])
         source = arguments.get("A") or arguments.get("basis") or arguments.get("views", [None])[0]
         for option in ("keep", "exclude"):
             if option in arguments and source and len(source.data.shape) == 2:
                 arguments[option] = self._positions(arguments[option], source, f"--{option}")
         return arguments
+
+    def _warn_of_unused_weights(self, path: str) -> None:
+        held = sorted(
+            {entry.key or "" for entry in self.reader.contents(path).entries} & {"B", "G"}
+        )
+        if held:
+            flags = " ".join(f"-{role} {path}:{role}" for role in held)
+            warn(f"No weight is used, though {path} holds {' and '.join(held)}. Add {flags}.")
 
     def _weight(self, name: str, role: str) -> Any:
         model, file = _model(name)
@@ -121,10 +133,10 @@ class Job:
 
     def _positions(self, lists: tuple[str, ...], source: Input, flag: str) -> list[int]:
         by_rows = "basis" in self.given or self.given.get("axis") == "rows"
-        labels = source.row_labels if by_rows else source.column_labels
+        labels = source.labels(int(not by_rows))
         items = []
         for text in lists:
-            whole = text in (labels or ())  # a label may have a comma in it
+            whole = text in labels  # a label may have a comma in it
             items += (
                 [text]
                 if whole
@@ -147,7 +159,7 @@ class Job:
             click.echo(_columns(report, "labels" in self.printing))
         elif not quiet:
             click.echo(summary(report, self.outputs.written), color=wants_colour())
-        elif not self.outputs.written:
+        elif not self.outputs.result:
             for name, items in (report["indices"] or {"values": report["values"]}).items():
                 click.echo(
                     " ".join([name, *("inf" if item is None else str(item) for item in items)])

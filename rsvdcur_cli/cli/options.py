@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from .. import choices
+from . import slips
 
 SECTIONS = (
     "Common options",
@@ -27,7 +28,17 @@ class Option(click.Option):
 
 
 class Command(click.Command):
-    """Lists its options by section, the common ones first."""
+    """Answers common slips, and lists its options by section, the common ones first."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        line = slips.scan(ctx, args)
+        try:
+            rest = super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            raise slips.elsewhere(ctx, error.option_name) or error from None
+        if len(ctx.params.get("matrices", ())) > 1:
+            raise slips.surplus(ctx, line)
+        return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for section in SECTIONS:
@@ -90,11 +101,15 @@ def _one_of(section: int, flags: str, values: tuple[str, ...], text: str) -> Non
     _define(section, flags, "NAME", text, type=click.Choice(values))
 
 
-_MODELS = "A matrix file, or identity, diag:FILE, cov:FILE, ar1:RHO[,VAR] or cs:RHO[,VAR]."
-
 _define(0, "-k --rank", "K", "The rank: how many vectors, and indices of each kind.", type=int)
-_define(0, "-B B", "B", f"Weighs the rows of A, as a factor of its noise does. {_MODELS}")
-_define(0, "-G G", "G", "Weighs the columns of A, as their costs do. Given like -B.")
+_define(
+    0,
+    "-B B",
+    "B",
+    f"Weighs the rows of A, as a factor of its noise does. A matrix file, or one "
+    f"of the models {choices.MODELS}.",
+)
+_define(0, "-G G", "G", "Weighs the columns of A, as their noise or costs do. Given like -B.")
 _one_of(0, "--axis", choices.AXES, "What to pick from A: columns (default) or rows.")
 _define(0, "--basis", "U", "In place of A: pick rows of this basis, one for each vector.")
 _define(
@@ -120,7 +135,7 @@ _define(
     "Take the first rank at which A's relative Frobenius error is at most E. -k is then a cap.",
     type=float,
 )
-_define(1, "--curve", None, "Report the errors at every rank up to K.")
+_define(1, "--curve", None, "Add the errors at every rank up to K to the report.")
 _define(1, "--plot", "FILE", "Draw the values and those errors, as .png, .svg or .pdf.")
 
 _one_of(

@@ -61,18 +61,18 @@ class Display(Journal):
 
     def status(self) -> tuple[str, float | None]:
         """What is going on, and the share of the current pass that is done."""
-        doing, share = _DOING.get(self.stage or "", "Working"), self._share
+        elapsed, share = duration(time.monotonic() - self._began), self._share
+        doing = f"[{elapsed}] {_DOING.get(self.stage or '', 'Working')}"
         if not self._first_share < share < 1:
             return doing, None
         left = (time.monotonic() - self._pass_began) * (1 - share) / (share - self._first_share)
-        return f"{doing}: {share:.0%} of this pass, about {duration(left)} left", share
+        return f"{doing}: {share:.0%} of a pass, {duration(left)} left", share
 
     def _log(self) -> None:
         wait = IN_LOG[0]
         while not self._finished.wait(wait):
             with suppress(OSError):
-                elapsed = duration(time.monotonic() - self._began)
-                print(f"[{elapsed}] {self.status()[0]}", file=sys.stderr, flush=True)
+                print(self.status()[0], file=sys.stderr, flush=True)
             wait = IN_LOG[1]
 
     def _animate(self) -> None:
@@ -81,7 +81,7 @@ class Display(Journal):
         from rich.console import Console
         from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
-        columns = SpinnerColumn(), BarColumn(10), TextColumn("{task.description}")
+        columns = SpinnerColumn(), BarColumn(10), TextColumn("{task.description}", markup=False)
         keep_streams: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
         with Progress(
             *columns,

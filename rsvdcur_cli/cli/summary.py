@@ -9,6 +9,8 @@ import click
 from ..text import plain_text, shape_text
 
 WIDTH, MARGIN = 80, 8
+# The most lines that one index vector, and the curve, may take.
+_PICK_LINES, _CURVE_LINES = 5, 30
 Report = dict[str, Any]
 
 
@@ -57,7 +59,8 @@ def _headline(report: Report) -> str:
     how = ", ".join(filter(None, (report["method"], middle, solver)))
     seconds = sum(report["seconds"].values())
     took = f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
-    return f"{report['command']} at rank {report['rank']} ({how}) in {took}"
+    more = f"+{report['oversample']}" if report.get("oversample") else ""
+    return f"{report['command']} at rank {report['rank']}{more} ({how}) in {took}"
 
 
 def _number(value: float | None) -> str:
@@ -82,19 +85,37 @@ def _inputs(report: Report) -> Iterator[str]:
         if rank is not None and rank < found["shape"][role != "B"]:
             kind += f", rank {rank}"
         rows.append((role, shape_text(found["shape"]), kind, found["source"] or ""))
-    for line, (role, found) in zip(table(rows), inputs.items(), strict=True):
-        yield line
-        if found.get("notes"):
-            yield from wrapped("; ".join(found["notes"]), max(len(role), *map(len, inputs)) + 2)
+    for line, found in zip(table(rows), inputs.values(), strict=True):
+        source, indent = found["source"] or "", max(map(len, inputs)) + 2
+        if len(line.rstrip()) > WIDTH - MARGIN:
+            yield from (line.rstrip().removesuffix(source), " " * indent + source)
+        else:
+            yield line
+        yield from wrapped("; ".join(found.get("notes", ())), indent)
+
+
+def _packed(words: list[str], width: int) -> list[str]:
+    """Lines of whole words, up to a limit."""
+    lines = [""]
+    for count, word in enumerate(map(plain_text, words)):
+        if lines[-1] and len(lines[-1] + word) > width:
+            if len(lines) == _PICK_LINES:
+                lines.append(f"and {len(words) - count} more; --json or -o gives all")
+                break
+            lines.append("")
+        lines[-1] += word + " "
+    return [*lines[:-1], lines[-1].rstrip(", ")]
 
 
 def _picks(report: Report) -> Iterator[str]:
     pad = max(map(len, report["indices"]), default=0) + 2
     for name, indices in report["indices"].items():
-        room = WIDTH - MARGIN - pad
-        yield name.ljust(pad) + (fitted([str(index) for index in indices], room) or "none")
+        lines = _packed(list(map(str, indices)) or ["none"], WIDTH - MARGIN - pad)
         if labels := report["labels"].get(name):
-            yield " " * pad + fitted([f"{label}," for label in labels], room).rstrip(",")
+            quoted = [f'"{label}",' if "," in label else f"{label}," for label in labels]
+            lines += _packed(quoted, WIDTH - MARGIN - pad)
+        for number, line in enumerate(lines):
+            yield ("" if number else name).ljust(pad) + line
     if report["indices"] and report["index_base"]:
         yield "(counting from 1)"
 
@@ -112,7 +133,8 @@ def _errors(report: Report) -> Iterator[str]:
     for name, error in report["errors"].items():
         rows.append(row(name, error))
         if name == "A" and "best" in report:
-            rows.append(row("A, at best", report["best"], f"the SVD at rank {report['rank']}"))
+            title = "A, by SVD" if report.get("oversample") else "A, at best"  # more picks can win
+            rows.append(row(title, report["best"], f"the SVD at rank {report['rank']}"))
     return table(rows) if report["errors"] else iter(())
 
 
@@ -132,16 +154,20 @@ def _curve(report: Report) -> Iterator[str]:
         return
     points = report["curve"]
     names = [name for name in ("A", "truth") if name in points[0]["errors"]]
-    step = -(-len(points) // 12)
-    rows = [["rank", *(f"{name} {norm}" for name in names for norm in ("spectral", "Frobenius"))]]
+    step = -(-len(points) // _CURVE_LINES)
+    titles = (title for name in names for title in (f"{name} spectral", "Frobenius"))
+    rows = [["rank", "value", *titles]]
     for point in points[(len(points) - 1) % step :: step]:
         errors = (
             point["errors"][name][f"relative_{norm}"]
             for name in names
             for norm in ("spectral", "frobenius")
         )
-        rows.append([str(point["rank"]), *map(_number, errors)])
+        value = report["values"][point["rank"] - 1]
+        rows.append([str(point["rank"]), *map(_number, (value, *errors))])
     yield from table(rows)
+    if step > 1:
+        yield f"one rank in {step}; --json or -o gives all"
 
 
 def _fit(report: Report) -> Iterator[str]:

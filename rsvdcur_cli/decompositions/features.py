@@ -35,12 +35,12 @@ def scaled(X: Operand, scale: str) -> tuple[Operand, list[int]]:
 
 
 def resolve(
-    items: Sequence[Any], labels: Sequence[str] | None, size: int, flag: str, base: int = 0
+    items: Sequence[Any], labels: Sequence[str], size: int, flag: str, base: int = 0
 ) -> list[int]:
     """Positions from 0, for integers that count from `base` and for labels."""
     if isinstance(items, str | Integral):
         items = [items]
-    return list(dict.fromkeys(_position(item, labels or (), size, flag, base) for item in items))
+    return list(dict.fromkeys(_position(item, labels, size, flag, base) for item in items))
 
 
 def _position(item: Any, labels: Sequence[str], size: int, flag: str, base: int) -> int:
@@ -73,7 +73,7 @@ def constraints(
     X: Operand, axis: int, options: Options, constant: Sequence[int] = ()
 ) -> tuple[list[int], list[int]]:
     """The rows (axis 0) or columns (axis 1) that must be picked, and those that must not."""
-    labels = X.given.column_labels if axis else X.given.row_labels
+    labels = X.given.labels(axis)
     keep = resolve(options.keep, labels, X.shape[axis], "--keep")
     exclude = resolve(options.exclude, labels, X.shape[axis], "--exclude")
     if set(keep) & set(exclude):

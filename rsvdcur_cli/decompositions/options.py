@@ -119,7 +119,8 @@ def flag(name: str) -> str:
 
 def parse(rank: int | None, given: Mapping[str, Any], allowed: type) -> Options:
     for name in given.keys() - allowed.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {name!r}")
+        known = ", ".join(allowed.__annotations__)
+        raise TypeError(f"unexpected keyword argument {name!r}; there are rank, {known}")
     return Options(rank=rank, **given)
 
 

@@ -20,7 +20,7 @@ from ..kernels.restricted_svd import RestrictedSVD
 from ..kernels.triplets import Exponents, Triplets
 from ..matrices.arrays import times_power_of_two
 from ..matrices.matrix import Matrix
-from ..matrices.operand import Operand, as_input, as_operand, name_of
+from ..matrices.operand import Operand, as_input, as_operand, name_of, warn_of_order
 from ..matrices.weight import Identity, Weight
 from ..resources import require_memory
 from ..text import shape_text
@@ -210,7 +210,7 @@ def warn_of_rank(found: Triplets, rank: int, asked: int | None, limit: str) -> N
 
 def require_nonzero(X: Operand) -> None:
     if X.matrix.frobenius == 0:
-        raise DataError(f"{X.name} is all zeros, so there is nothing to decompose or compare with.")
+        raise DataError(f"{X.name} is all zeros, so it has nothing to offer. Check its source.")
 
 
 def require_rank_fits(rank: int | None, most: int, because: str) -> None:
@@ -226,4 +226,6 @@ def _as_truth(value: Any, A: Operand) -> Operand:
             f"{A.name} is {A.shape[0]}×{A.shape[1]}. The truth is A without its noise."
         )
     require_nonzero(truth)
+    for axis in (0, 1):
+        warn_of_order(A.name, A.given.labels(axis), truth.name, truth.given.labels(axis))
     return truth

@@ -68,9 +68,7 @@ def labels_of(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict
     found = {}
     for name, picked in indices.items():
         role, axis = INDEXED[name]
-        given = operands[role].given
-        labels = given.column_labels if axis else given.row_labels
-        if labels is not None:
+        if labels := operands[role].given.labels(axis):
             found[name] = [labels[index] for index in picked]
     return found
 

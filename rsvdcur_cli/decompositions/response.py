@@ -8,7 +8,7 @@ from ..errors import DataError
 from ..kernels import gauss_markov
 from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
 from ..matrices.matrix import Edit
-from ..matrices.operand import as_operand
+from ..matrices.operand import as_operand, warn_of_order
 from ..resources import memory_left, require_memory
 from .problem import Problem
 from .report import require_representable
@@ -27,6 +27,7 @@ class Response:
                 f"The shapes do not fit: {self.b.name} has {self.b.shape[0]} entries, but {A.name} "
                 f"has {m} rows. It needs one entry for each row."
             )
+        warn_of_order(A.name, A.given.labels(0), self.b.name, self.b.given.labels(0))
         # In the units of A, B and b that the kernels use, G must carry the difference.
         units = problem.units
         self.G = problem.right.matrix.H.edited(Edit(exponent=units.G + units.B - units.A))

@@ -12,7 +12,7 @@ from ..kernels.triplets import Exponents, Triplets, paper_scaling
 from ..kernels.two_views import ColumnSpace, canonical_triplets
 from ..matrices.arrays import Indices, times_power_of_two, to_dense
 from ..matrices.dense import dense_matrix
-from ..matrices.operand import Operand, as_operand
+from ..matrices.operand import Operand, as_operand, warn_of_order
 from .features import constraints, scaled
 from .options import Options
 from .pipeline import require_room
@@ -36,6 +36,7 @@ def select_views(views: Any, options: Options) -> SkeletonResult:
                 f"The views do not fit: {X.name} has {X.shape[0]} rows and {Y.name} has "
                 f"{Y.shape[0]}. Each needs one row for each sample."
             )
+        warn_of_order(X.name, X.given.labels(0), Y.name, Y.given.labels(0))
         narrow = min(X, Y, key=lambda view: view.shape[1])
         require_rank_fits(
             options.rank, narrow.shape[1], f"{narrow.name} has {narrow.shape[1]} features"

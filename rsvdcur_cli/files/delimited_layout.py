@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CHARACTERS = 200, 4, 2**18
 _INDEX_NAMES = ("", "id", "idx", "index", "row", "unnamed: 0")
+_ID = re.compile(r"(?i:(^|[ _.-])id)$|[a-z]I[Dd]$")
 _DELIMITER_NOTES = {",": "", "\t": "", " ": "", ":": "'name: value' lines"}
 
 
@@ -306,10 +307,13 @@ def _commented_header(comments: list[Row], width: int, delimiter: str) -> Row | 
 
 
 def _warn_of_index(file: Opened, names: list[str] | None, body: list[Row]) -> None:
-    if len(body) < 2 or body[0].width < 2 or _counts_from([r.cells[0] for r in body]) not in (0, 1):
+    if len(body) < 2 or body[0].width < 2:
         return
-    if len(body) >= 8 or (names and names[0].lower() in _INDEX_NAMES):
+    name, firsts = names[0] if names else "?", [row.cells[0] for row in body]
+    counts = _counts_from(firsts) in (0, 1) and (len(body) >= 8 or name.lower() in _INDEX_NAMES)
+    if counts or (_ID.search(name) and _integers(firsts)):
+        does = "counts the rows" if counts else "looks like identifiers"
         warn(
-            f"{file.name}: the first column counts the rows, and is read as data. "
+            f"{file.name}: the first column {does}, and is read as data. "
             "Give --row-labels if it is an index, or --no-row-labels if not."
         )

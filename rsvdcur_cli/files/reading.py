@@ -21,13 +21,13 @@ from .opened import Opened, TextSettings, open_input
 FORMATS: tuple[ModuleType, ...] = (npy, npz, matlab, hdf5, matrix_market, delimited)
 
 
-def split_key(name: str) -> tuple[str, str | None]:
+def split_key(name: str, advice: str = "") -> tuple[str, str | None]:
     """The longest existing path that `name` starts with, and the key after its colon."""
     path = name
     while path != "-" and not os.path.exists(path):
         path, colon, _ = path.rpartition(":")
         if not colon:
-            raise DataError(f"{name}: no such file. Check the path and the current folder.")
+            raise DataError(f"{name}: no such file. Check the path and the current folder.{advice}")
     return path, name[len(path) + 1 :] or None
 
 

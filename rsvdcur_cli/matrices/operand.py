@@ -1,6 +1,7 @@
 """From what the user gave to a checked matrix in a safe unit."""
 
 import math
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
+from ..journal import warn
 from .arrays import times_power_of_two, working_dtype
 from .dense import dense_matrix
 from .matrix import Edit, Matrix
@@ -29,6 +31,10 @@ class Input:
     notes: Sequence[str] = ()
     #: The type in the file, if `data` no longer has it.
     dtype: str | None = None
+
+    def labels(self, axis: int) -> Sequence[str]:
+        """Of the rows (axis 0) or columns (axis 1); empty if they have none."""
+        return (self.column_labels if axis else self.row_labels) or ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,18 @@ def name_of(role: str, given: Input) -> str:
     return f"{role} ({given.source})" if given.source else role
 
 
+def warn_of_order(name: str, labels: Sequence[str], other: str, theirs: Sequence[str]) -> None:
+    """Two inputs are matched by position, whatever their labels say."""
+    shared = set(labels).intersection(theirs) if len(labels) == len(theirs) else set()
+    for ours, label in zip(labels, theirs, strict=True) if shared else ():
+        if label != ours and (label in shared or ours in shared):
+            warn(
+                f"{name} has {ours!r} where {other} has {label!r}. They are matched by position, "
+                "not by name, so put them in the same order."
+            )
+            return
+
+
 def is_sparse(data: Any) -> bool:
     # Nothing is sparse until scipy.sparse is loaded, and loading it would slow every small run.
     module = sys.modules.get("scipy.sparse")
@@ -71,6 +89,13 @@ def is_sparse(data: Any) -> bool:
 
 
 def as_input(value: Any) -> Input:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(value, pandas.DataFrame | pandas.Series):
+        rows, *columns = (
+            None if axis.equals(pandas.RangeIndex(len(axis))) else list(map(str, axis))
+            for axis in value.axes
+        )
+        return Input(value, None, rows, columns[0] if columns else None)
     return value if isinstance(value, Input) else Input(value)
 
 
@@ -89,13 +114,17 @@ def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
             "Reshape it to rows × columns."
         )
     if 0 in data.shape:
-        raise DataError(f"{name} is empty: its shape is {data.shape[0]}×{data.shape[1]}.")
+        raise DataError(
+            f"{name} is empty: its shape is {data.shape[0]}×{data.shape[1]}. Check its source."
+        )
     matrix, exponent = _in_safe_unit(_as_matrix(data), name)
     sparse = is_sparse(data) or matrix.stored_sparse
     return Operand(role, matrix, given, exponent, given.dtype or data.dtype.name, sparse)
 
 
 def _numeric(data: Any, name: str) -> Any:
+    if isinstance(data, str | os.PathLike):
+        raise DataError(f"{name} is a path, which only the command line reads. Give an array.")
     if np.ma.isMaskedArray(data) if type(data) is not np.ndarray else False:
         data = data.astype(working_dtype(data.dtype)).filled(np.nan)
     try:

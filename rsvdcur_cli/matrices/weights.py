@@ -1,16 +1,19 @@
 """From what the user gave as B or G to a checked operand and its weight."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..choices import MODELS
 from ..errors import DataError, OptionError
+from ..journal import warn
 from .arrays import times_power_of_two
 from .factored import dense_weight
 from .models import AR1, CompoundSymmetry, covariance_weight
-from .operand import Input, Operand, as_input, as_operand, is_sparse
+from .operand import Input, Operand, as_input, as_operand, is_sparse, name_of, warn_of_order
 from .weight import Diagonal, Identity, Weight
 
 PARAMETRIC = {"ar1": AR1, "cs": CompoundSymmetry}
@@ -25,10 +28,17 @@ def as_weight(value: Any, role: str, A: Operand) -> tuple[Operand, Weight]:
         return _with_weight(Operand(role, weight.matrix, Input(None, value), exponent), weight)
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str):
         return _from_data(value[0], as_input(value[1]), role, A, size)
+    if len(getattr(as_input(value).data, "shape", ())) == 1:
+        raise DataError(
+            f"{name_of(role, as_input(value))} is a vector. To use it as a diagonal, give "
+            f'diag:FILE or, from Python, ("diag", vector).'
+        )
     operand = as_operand(value, role)
     matrix = operand.matrix if role == "B" else operand.matrix.H
     if matrix.shape[0] != size:
         raise _misfit(operand, A, f"have {size} {'rows' if role == 'B' else 'columns'}")
+    axis = int(role == "G")
+    warn_of_order(A.name, A.given.labels(axis), operand.name, operand.given.labels(axis))
     if operand.sparse:
         from .sparse_weight import sparse_weight
 
@@ -47,18 +57,21 @@ def _misfit(operand: Operand, A: Operand, need: str) -> DataError:
     side = "rows" if operand.role == "B" else "columns"
     return DataError(
         f"{operand.name} is {operand.shape[0]}×{operand.shape[1]} and does not fit {A.name}, which "
-        f"is {A.shape[0]}×{A.shape[1]}: {operand.role} weighs the {side} of A, so it must {need}. "
-        "Check that B and G are not swapped or transposed."
+        f"is {A.shape[0]}×{A.shape[1]}: {operand.role} weighs the {side} of A, so it must {need}."
+        + " Check that B and G are not swapped or transposed."
+        * (1 not in operand.shape)
     )
 
 
 def _from_data(kind: str, given: Input, role: str, A: Operand, size: int) -> tuple[Operand, Weight]:
     if kind not in FROM_DATA:
         raise OptionError(f"{role}: a model made from data is 'diag' or 'cov', not {kind!r}.")
+    names = next((names for names in map(given.labels, (0, 1)) if len(names) == size), ())
     given = Input(given.data, f"{kind}:{given.source or ''}", notes=given.notes, dtype=given.dtype)
     operand = as_operand(given, role, vector=kind == "diag")
     if operand.shape != (size, 1 if kind == "diag" else size):
         raise _misfit(operand, A, f"have {size} entries" if kind == "diag" else f"be {size}×{size}")
+    warn_of_order(A.name, A.given.labels(int(role == "G")), operand.name, names)
     data, operand = operand.matrix.dense(), replace(operand, sparse=False)
     if kind == "diag":
         return _with_weight(operand, Diagonal((data if role == "B" else data.conj())[:, 0]))
@@ -76,9 +89,15 @@ def _parametric(text: str, role: str, size: int) -> tuple[Weight, int]:
         rho, variance = map(float, (arguments if "," in arguments else arguments + ",1").split(","))
     except (KeyError, ValueError):
         raise OptionError(
-            f"{role}: cannot read the model {text!r}. Write identity, ar1:RHO[,VARIANCE] or "
-            "cs:RHO[,VARIANCE], as in ar1:0.9."
+            f"{role}: cannot read the model {text!r}. "
+            + (
+                f'From Python, give ("{kind}", array).'
+                if kind in FROM_DATA
+                else f"The models are {MODELS}, as in ar1:0.9."
+            )
         ) from None
+    if re.fullmatch(r"-?0,\d+", arguments):
+        warn(f"{role} ({text}) has correlation 0. If a decimal mark was meant, write a point.")
     lowest = -1 / max(size - 1, 1) if kind == "cs" else -1
     if not lowest < rho < 1:
         raise OptionError(

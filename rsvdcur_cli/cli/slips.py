@@ -1,0 +1,81 @@
+"""Slips on the command line that click would accept, or refuse without a way forward."""
+
+import os
+import shlex
+from typing import NamedTuple
+
+import click
+
+from ..text import plain_text
+
+
+class Given(NamedTuple):
+    """An option with its values, or with no `option` a word that stands alone."""
+
+    option: click.Option | None
+    words: list[str]
+
+
+def _options(command: click.Command) -> dict[str, click.Option]:
+    options = [param for param in command.params if isinstance(param, click.Option)]
+    return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
+
+
+def scan(ctx: click.Context, arguments: list[str]) -> list[Given]:
+    """Refuses an option that would swallow the next one, and a weight that would be dropped."""
+    options, rest = _options(ctx.command), list(arguments)
+    found: list[Given] = []
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            return found + [Given(None, [word]) for word in rest]
+        long = word.startswith("--")
+        option = options.get(word.partition("=")[0] if long else word[:2])
+        count = option.nargs if option and word in options and not option.is_flag else 0
+        values, rest = rest[:count], rest[count:]
+        if option and (flag := next((value for value in values if value in options), None)):
+            raise click.UsageError(f"{word} needs {option.metavar} after it, but got {flag}.", ctx)
+        if option and option.name in ("B", "G") and option in [given.option for given in found]:
+            raise click.UsageError(
+                f"-{option.name} is given twice. -B weighs rows and -G columns.", ctx
+            )
+        found.append(Given(option, [word, *values]))
+    return found
+
+
+def elsewhere(ctx: click.Context, flag: str) -> click.UsageError | None:
+    """For an unknown option: where it belongs, or how it is spelt."""
+    if flag.swapcase() in _options(ctx.command):
+        return click.UsageError(f"No such option {flag}. Did you mean {flag.swapcase()}?", ctx)
+    commands = getattr(ctx.find_root().command, "commands", {})
+    if owners := ", ".join(name for name, other in commands.items() if flag in _options(other)):
+        return click.UsageError(f"{flag} is no option of {ctx.info_name}, only of {owners}.", ctx)
+    return None
+
+
+def surplus(ctx: click.Context, line: list[Given]) -> click.UsageError:
+    """For words after A that stand alone: the command line that was probably meant."""
+    command, options = str(ctx.info_name), _options(ctx.command)
+    A, *others = (given.words[0] for given in line if given.option is None)
+    named = [word for given in line if given.option for word in given.words]
+    taken = {flag for given in line if given.option for flag in given.option.opts}
+    weights = [word for word in others if ":" in word or word == "identity" or os.path.exists(word)]
+    free = [flag for flag in ("-B", "-G") if flag not in taken]
+    if command in ("cur", "gcur") and weights:
+        command = "gcur" if len(weights) == 1 and len(free) == 2 else "rsvd-cur"
+        free = ["-G"] if command == "gcur" else free
+    meant = []
+    for word in others:
+        flags = free if word in weights else ["-k" if word.isdecimal() else "-o"]
+        flag = next((flag for flag in flags if flag not in taken), None)
+        if flag is None:
+            return click.UsageError(f"Only A goes without a name; what is {word!r}?", ctx)
+        taken.add(flag)
+        meant += [flag, word]
+    rank = [] if taken & {"-k", "--tol", "--target-error", "--full"} else ["-k", "K"]
+    lines = [["rsvdcur", command, A, *meant, *named, *rank]]
+    if "--views" in options and others == weights and len(weights) == 1:
+        lines.append(["rsvdcur", command, "--views", A, *weights, *named, *rank])
+    why = ": -B weighs rows and -G columns" if weights else ""
+    tries = "".join(f"\n  {plain_text(shlex.join(words))}" for words in lines)
+    return click.UsageError(f"Only A goes without a name{why}. Try:{tries}", ctx)
