@@ -7,7 +7,8 @@ TRIPLET := -B sample_data/B.npy -G sample_data/G.npy
 demo: .venv/base
 	$(BIN)/rsvdcur cur sample_data/A.npy -k 8 --truth sample_data/truth.npy
 	@echo
-	$(BIN)/rsvdcur rsvd-cur sample_data/A.npy -k 8 --truth sample_data/truth.npy $(TRIPLET)
+	$(BIN)/rsvdcur rsvd-cur sample_data/A.npy -k 8 --truth sample_data/truth.npy --only-a $(TRIPLET)
+	@printf '\nCompare the rows "truth": cur follows the noise in A, rsvd-cur the signal under it.\n'
 
 test: .venv/dev
 	$(BIN)/pytest -q -n 2

@@ -11,6 +11,7 @@ import scipy.sparse
 from rsvdcur_cli import DataError, OptionError, cur, rsvd, rsvd_cur, select
 from rsvdcur_cli.choices import METHODS
 from rsvdcur_cli.decompositions import response
+from rsvdcur_cli.kernels.linalg import svd_by_normal
 from rsvdcur_cli.matrices.sparse import Sparse
 
 from . import oracles
@@ -113,12 +114,53 @@ def test_the_gauss_markov_fit(rng, l, d, is_complex):
         assert found.report["fit"] == pytest.approx(expected)
 
 
-def test_the_fit_on_all_columns_of_a_large_matrix_is_iterated(rng, monkeypatch):
-    A, b = gaussian(rng, 60, 20), rng.random(60)
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("unit", [1, 1e12])
+def test_the_fit_on_all_columns_of_a_large_matrix(rng, monkeypatch, kind, is_complex, unit):
+    A, b, units = gaussian(rng, 60, 20, is_complex), rng.random(60), np.r_[unit, np.ones(19)]
     monkeypatch.setattr(response, "_DENSE_FLOPS", 0)
-    fit = select(A, B="ar1:0.5", rank=3, response=b).report["fit"]
-    expected = gauss_markov(A, np.linalg.cholesky(oracles.ar1(60, 0.5)), np.eye(20), b)[1]
+    monkeypatch.setattr("rsvdcur_cli.matrices.matrix.BLOCK_ENTRIES", 100)
+    fit = select(kind(A * units), B="ar1:0.5", rank=1, response=b).report["fit"]
+    expected = gauss_markov(A, np.linalg.cholesky(oracles.ar1(60, 0.5)), np.diag(1 / units), b)[1]
     assert fit["objective_all_columns"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_products_with_a_gram_matrix_give_the_small_values_too(rng, is_complex):
+    values = np.r_[np.geomspace(1, 1e-11, 23), 0, 0]
+    left, right = (np.linalg.qr(gaussian(rng, m, 25, is_complex))[0] for m in (200, 25))
+    X = left * values @ H(right)
+    s, V = svd_by_normal(lambda P: H(X) @ (X @ P), 25, 1e-13)
+    assert s == pytest.approx(values[:23], rel=1e-4, abs=0)
+    assert abs(H(V) @ right[:, :23]).diagonal() == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"ridge": 1e-3, "scale": "center"}])
+def test_a_view_that_is_never_dense_keeps_its_weak_directions(rng, monkeypatch, options):
+    X, Y, years = gaussian(rng, 400, 12), gaussian(rng, 400, 3), rng.uniform(1990, 2020, 400)
+    X[:, :3] = years[:, None] ** [1, 2, 3]
+    Y[:, 0] = np.polynomial.legendre.legval((years - 2005) / 15, [0, 0, 0, 1])
+    expected = select(views=(X, Y), rank=2, **options)
+    monkeypatch.setattr("rsvdcur_cli.kernels.two_views.memory_left", lambda: 0)
+    found = select(views=(scipy.sparse.csr_array(X), Y), rank=2, **options)
+    assert found.values == pytest.approx(expected.values, rel=1e-5)
+    assert options or found.values[0] == pytest.approx(1)  # the planted cubic
+    assert found.cols_X.tolist() == expected.cols_X.tolist()
+
+
+def test_features_that_a_ridge_loses_in_rounding_are_warned_of(rng):
+    X, Y = two_views(rng)
+    X[:, 0] *= 1e14
+    assert "lost in rounding" in select(views=(X, Y), rank=1, ridge=1, scale="center").warnings[0]
+
+
+def test_a_sparse_column_with_a_huge_mean_is_centred_accurately(rng):
+    A = gaussian(rng, 300, 40) * (rng.random((300, 40)) < 0.2) * 0.9 ** np.arange(40)
+    A[:, 3] = 1.7e9 + rng.standard_normal(300)
+    found = select(scipy.sparse.csr_array(A), rank=5, scale="center", solver="krylov")
+    A[:, 3] -= 1.7e9
+    assert_close(found.values, np.linalg.svd(A - A.mean(0), compute_uv=False)[:5])
 
 
 def test_constraints_that_cannot_be_met(rng):

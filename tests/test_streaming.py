@@ -180,3 +180,37 @@ def test_errors_from_the_pass_that_links_are_true(cli, rng, stream, shape, small
         rest = A - np.load("out/A_k.npy")
         true = np.linalg.norm(rest, 2), np.linalg.norm(rest)
         assert (error["spectral"], error["frobenius"]) == pytest.approx(true, rel=0.01, abs=1e-12)
+
+
+def test_sparse_blocks_are_of_equal_size_however_the_entries_lie(cli, rng, stream, monkeypatch):
+    sizes, read = [], streamed.Blocks.read
+    A = np.zeros((2000, 100))
+    A[:60] = gaussian(rng, 60, 100)
+    name = save(A, "csr")
+    stream()
+
+    def counted(self, start, stop):
+        block = read(self, start, stop)
+        sizes.append(block.csr.nnz)
+        return block
+
+    monkeypatch.setattr(streamed.Blocks, "read", counted)
+    assert cli(f"cur {name} -k 2").status == 0
+    assert 0 < max(sizes) <= 16_000 / 16 + 100
+
+
+@pytest.mark.parametrize(
+    "line", ["cur A.npy --tol 0.2", "select A.npy -k 4 --scale standard", "cur tiny.npy -k 4"]
+)
+def test_a_tight_cap_refuses_nothing_that_fits(cli, rng, line):
+    A = gaussian(rng, 20_000, 400) * 0.97 ** np.arange(400)
+    np.save(line.split()[1], A * (1e-40 if "tiny" in line else 1))
+    done = command(f"{line} -q --memory 200M")
+    assert (done.stdout, done.stderr) == cli(f"{line} -q")[1:]
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-9])
+def test_krylov_finds_values_far_below_the_largest(rng, noise):
+    A = gaussian(rng, 600, 5) @ gaussian(rng, 5, 200) + noise * gaussian(rng, 600, 200)
+    expected = np.linalg.svd(A, compute_uv=False)[:10]
+    assert rsvd(A, rank=10, solver="krylov").values == pytest.approx(expected, rel=1e-5, abs=0)

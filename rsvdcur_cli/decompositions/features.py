@@ -10,9 +10,10 @@ import numpy as np
 
 from ..errors import DataError, OptionError
 from ..journal import warn
-from ..matrices.arrays import EPS, or_one
-from ..matrices.matrix import Edit
+from ..matrices.arrays import EPS, Array, Indices, or_one, to_dense, unit_vectors
+from ..matrices.matrix import Edit, Matrix
 from ..matrices.operand import Operand
+from ..resources import memory_left
 from .options import Options
 
 
@@ -27,11 +28,24 @@ def scaled(X: Operand, scale: str) -> tuple[Operand, list[int]]:
     if scale == "none":
         return X, constant
     factors = varies / (or_one(np.sqrt(spread / (samples - 1))) if scale == "standard" else 1.0)
-    matrix = X.matrix.edited(Edit(minus=(np.ones((samples, 1)), mean[None]), columns=factors))
+    offset = np.flatnonzero(varies & (samples * abs(mean) ** 2 > 1e6 * spread))
+    if (X.matrix.resident and not X.sparse) or 96 * samples * len(offset) > memory_left():
+        offset = offset[:0]
+    matrix = _centred(X.matrix, mean, factors, offset)
     # Known already, and a pass over a centred sparse matrix would visit every zero.
     matrix.column_squares = spread * factors**2
     (matrix if matrix.upright else matrix.H).frobenius = float(matrix.column_squares.sum() ** 0.5)
     return replace(X, matrix=matrix, exponent=X.exponent if scale == "center" else 0), constant
+
+
+def _centred(X: Matrix, mean: Array, factors: Array, offset: Indices) -> Matrix:
+    """The `offset` columns are held apart, since centring them inside a product would cancel."""
+    others = np.where(np.isin(np.arange(len(mean)), offset), 0.0, factors)
+    matrix = X.edited(Edit(minus=(np.ones((X.shape[0], 1)), mean[None]), columns=others))
+    if len(offset) == 0:
+        return matrix
+    apart = (to_dense(X.columns(offset)) - mean[offset]) * factors[offset]
+    return matrix.edited(Edit(minus=(-apart, unit_vectors(len(mean), offset).T)))
 
 
 def resolve(

@@ -22,7 +22,7 @@ from ..matrices.arrays import times_power_of_two
 from ..matrices.matrix import Matrix
 from ..matrices.operand import Operand, as_input, as_operand, name_of, warn_of_order
 from ..matrices.weight import Identity, Weight
-from ..resources import require_memory
+from ..resources import memory_left, require_memory
 from ..text import shape_text
 from .options import Options
 
@@ -61,6 +61,9 @@ class Problem:
             remember_spectral_norm(self.A.matrix, found.s[0])
         return found
 
+    def affordable_rank(self) -> int:
+        return memory_left() // (_COPIES * self.A.matrix.dtype.itemsize * sum(self.A.shape))
+
     def choose_rank(
         self, approximate: Callable[[Triplets], LowRank], nested: bool = False
     ) -> tuple[Triplets, int]:
@@ -84,7 +87,10 @@ class Problem:
                 )
             if rank is not None or have < count or count == cap:
                 break
-            count, tried = min(cap, 3 * count), have
+            del found
+            # Under a memory cap the steps shrink, so as not to be refused for a rank never needed.
+            most = max(self.affordable_rank(), count + count // 4 + 1)
+            count, tried = min(cap, 3 * count, most), have
         if rank is None and options.target_error is not None:
             warn(f"No rank up to {have} reaches the target error {options.target_error:g}.")
         rank = min(rank or have, have)

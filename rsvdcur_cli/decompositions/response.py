@@ -43,10 +43,7 @@ class Response:
         chosen, objective = self._solve(
             to_dense(A.columns(cols)), to_dense(self.G.columns(cols)), "the chosen"
         )
-        if self.dense:
-            best = self._solve(A.dense(), self.G.dense(), "all")[1]
-        else:
-            best = gauss_markov.iterated_objective(A, self.G, self.b.matrix.dense(), problem.left)
+        best = self._best()
         x = np.zeros(A.shape[1], chosen.dtype)
         x[cols] = times_power_of_two(chosen, self.b.exponent - problem.units.A)
         require_representable({"x": x})
@@ -54,6 +51,17 @@ class Response:
             np.array([objective, best]), 2 * (self.b.exponent - problem.units.B)
         )
         return x, {"objective": both[0], "objective_all_columns": both[1]}
+
+    def _best(self) -> float:
+        """The objective on all columns."""
+        A, noise, b = self.problem.A, self.problem.left, self.b.matrix.dense()
+        if self.dense:
+            return self._solve(A.matrix.dense(), self.G.dense(), "all")[1]
+        n = A.shape[1]
+        fits = 96.0 * (n + self.G.shape[0]) * n <= memory_left()
+        if fits and A.matrix.upright and noise.blockwise and not A.sparse:
+            return gauss_markov.objective_by_blocks(A.matrix, self.G.dense(), b, noise)
+        return gauss_markov.iterated_objective(A.matrix, self.G, b, noise, self.problem.rng)
 
     def _solve(self, A: Array, G: Array, which: str) -> tuple[Array, float]:
         try:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import DataError
-from ..journal import stage
+from ..journal import stage, warn
 from ..kernels import middle
 from ..kernels.greedy import greedy, target_factor
 from ..kernels.norms import LowRank
@@ -101,12 +102,20 @@ class Skeletons:
 
     def _greedy(self, name: str, found: Triplets, picks: Picks) -> None:
         problem = self.problem
-        A, (n, m) = problem.A.matrix, sorted(problem.A.shape)
+        A = problem.A.matrix
         if not problem.weighted:
-            found = self._deeper(n if m * n * n <= _EXACT_TARGET else 3 * len(found))
+            found = self._deeper(min(A.shape) if self._exact_target else 3 * len(found))
         if name == "rows":
             A, found = A.H, found.H
         greedy(A, target_factor(*found.product), picks)
+
+    @cached_property
+    def _exact_target(self) -> bool:
+        n, m = sorted(self.problem.A.shape)
+        quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
+        if quick and not fits:
+            warn("For lack of memory, greedy aims at the rank-3K SVD of A, and may pick otherwise.")
+        return quick and fits
 
     def _deeper(self, count: int) -> Triplets:
         count = min(count, self.problem.svd.most)

@@ -12,6 +12,8 @@ from ..matrices.arrays import Array
 from .hdf5_datasets import number_type, open_file, read, require_filters, require_sources
 from .sparse_parts import compressed
 
+_BAD_POINTERS = "the pointers of its sparse matrix do not fit its entries"
+
 
 @dataclass
 class _InFile:
@@ -62,8 +64,18 @@ class StoredDense(_InFile):
             block = _part(dataset, *self._spans(rows, columns))
         return block.T if self.by_columns else block
 
+    def pointers(self) -> None:
+        return None
+
 
 class StoredSparse(_InFile):
+    def pointers(self) -> Array:
+        with self._opened() as datasets:
+            found = _part(datasets[-1], range(self.shape[self.by_columns] + 1)).astype(np.int64)
+            if found[0] or found[-1] > (self.nnz or 0) or (np.diff(found) < 0).any():
+                raise ValueError(_BAD_POINTERS)
+        return found
+
     def read(self, rows: slice, columns: slice) -> Any:
         major, minor = self._spans(rows, columns)
         width = self.shape[not self.by_columns]
@@ -71,7 +83,7 @@ class StoredSparse(_InFile):
             indptr = _part(datasets[-1], range(major.start, major.start + len(major) + 1))
             span = range(int(indptr[0]), int(indptr[-1]))
             if not 0 <= span.start <= span.stop <= (self.nnz or 0):
-                raise ValueError("the pointers of its sparse matrix do not fit its entries")
+                raise ValueError(_BAD_POINTERS)
             data, indices = (
                 (_part(dataset, span) for dataset in datasets[:2])
                 if span

@@ -65,6 +65,9 @@ class StoredArray:
                     raise OSError("it became shorter while it was being read")
         return out.T if fortran else out
 
+    def pointers(self) -> None:
+        return None
+
 
 def matches(file: Opened) -> bool:
     return file.head(len(MAGIC)) == MAGIC

@@ -1,13 +1,16 @@
 """The Gauss-Markov model: the least ‖y‖² + ‖Gx‖² with b = Ax + By."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import scipy
 
 from ..errors import NumericalError
 from ..matrices.arrays import EPS, Array, adjoint, lengths, or_one, sum_of_squares
 from ..matrices.matrix import Matrix
-from ..matrices.weight import Weight
-from .linalg import svd
+from ..matrices.weight import Identity, Weight
+from .linalg import stacked_triangle, svd
 
 
 class Infeasible(Exception):
@@ -42,24 +45,46 @@ def fit(A: Array, G: Array, b: Array, noise: Weight) -> tuple[Array, float]:
     return x[:, 0] / unit, sum_of_squares(residual - reduced @ step)
 
 
-def iterated_objective(A: Matrix, G: Matrix, b: Array, noise: Weight) -> float:
+def objective_by_blocks(A: Matrix, G: Array, b: Array, noise: Weight) -> float:
+    """The objective from one pass over a tall A, for a B of full row rank that works in blocks."""
+    assert noise.blockwise
+    whiten, target = noise.blockwise(A), noise.solve(b)
+    T = A.fold(
+        lambda start, stop: partial(_triangle_beside, whiten(start, stop), target[start:stop]),
+        stacked_triangle,
+    )
+    return fit(T[:, :-1], G, T[:, -1:], Identity(len(T)))[1]
+
+
+def _triangle_beside(whiten: Callable[[Array], Array], target: Array, block: Array) -> Array:
+    return stacked_triangle(np.hstack([whiten(block), target]))
+
+
+def iterated_objective(
+    A: Matrix, G: Matrix, b: Array, noise: Weight, rng: np.random.Generator
+) -> float:
     """The objective by LSQR, for an A too large to be dense and a B of full row rank."""
 
+    def transposed(Y: Array) -> Array:
+        return A.rmatmul(noise.solve_adjoint(Y[: noise.width])) + G.rmatmul(Y[noise.width :])
+
+    target = np.vstack([noise.solve(b), np.zeros((G.shape[0], 1))])
+    # LSQR would stop early if one column dwarfed the rest. A few probes tell their lengths.
+    unit = or_one(lengths(transposed(rng.standard_normal((len(target), 32))), 1))[:, None]
+
     def forward(x: Array) -> Array:
-        x = x.reshape(-1, 1)
+        x = x.reshape(-1, 1) / unit
         return np.vstack([noise.solve(A.matmul(x)), G.matmul(x)])
 
     def backward(y: Array) -> Array:
-        y = y.reshape(-1, 1)
-        return A.rmatmul(noise.solve_adjoint(y[: noise.width])) + G.rmatmul(y[noise.width :])
+        return transposed(y.reshape(-1, 1)) / unit
 
-    target = np.vstack([noise.solve(b), np.zeros((G.shape[0], 1))])
     dtype = np.result_type(A.dtype, G.dtype, target.dtype)
     operator = scipy.sparse.linalg.LinearOperator(
         (len(target), A.shape[1]), forward, backward, dtype=dtype
     )
     x, reason = scipy.sparse.linalg.lsqr(
-        operator, target[:, 0].astype(dtype), atol=1e-10, btol=1e-10, conlim=1e14, iter_lim=20_000
+        operator, target[:, 0].astype(dtype), atol=1e-14, btol=1e-14, conlim=1e14, iter_lim=20_000
     )[:2]
     if reason in (3, 6, 7):
         raise NumericalError("The fit on all columns did not converge. Try a larger G.")

@@ -86,7 +86,9 @@ def _lanczos(
         values, S = values[::-1], S[:, ::-1]
         wanted = np.count_nonzero(values[:count] > max(_REACH * values[0], floor))
         residuals = lengths(adjoint(block) @ image @ S[new, :wanted], 0)
-        converged = residuals <= _TOLERANCE * values[:wanted]
+        # A later round's operator still carries the rounding of the largest value of all.
+        rounding = np.sqrt(floor * values[:wanted] / max(H.shape)) / 4
+        converged = residuals <= _TOLERANCE * values[:wanted] + rounding
         if spare and wanted == count:
             gap = values[count - 2] - values[count - 1] if count > 1 else np.inf
             converged[-1] |= residuals[-1] <= min(1e-3 * values[count - 1], 0.05 * gap)

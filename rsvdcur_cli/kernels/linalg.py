@@ -1,14 +1,18 @@
 """Dense factorizations that the other kernels share."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
 from ..errors import NumericalError
-from ..matrices.arrays import Array, adjoint, gram, lengths, or_one
+from ..matrices.arrays import Array, adjoint, gram, lengths, or_one, triangular_factor
 from ..matrices.factored import sorted_qr
 
 # Above the error of a computed vector, and far below any difference that matters to a choice.
 TIE = 1e-8
+# Eigenvalues of a Gram matrix down to this share of the largest are right to ten digits.
+_RESOLVED = 1e-6
 
 
 class ShortcutFailed(NumericalError):
@@ -64,6 +68,10 @@ def orthonormal(X: Array) -> Array:
     return thin_qr(X)[0]
 
 
+def stacked_triangle(*blocks: Array) -> Array:
+    return triangular_factor(np.vstack(blocks))
+
+
 def complement(Q: Array) -> Array:
     """The columns that complete an orthonormal Q to a square matrix."""
     return np.linalg.qr(Q, mode="complete")[0][:, Q.shape[1] :]
@@ -91,6 +99,30 @@ def svd(X: Array, *, full: bool = False, careful: bool = False) -> tuple[Array, 
             raise NumericalError("The SVD did not converge. Try --solver krylov.") from error
         return svd(X, full=full, careful=True)
     return U, s, adjoint(Vh)
+
+
+def svd_by_normal(normal: Callable[[Array], Array], n: int, rounding: float) -> tuple[Array, Array]:
+    """The values of X above `rounding` times the largest, and their V, from products with XᴴX.
+
+    A Gram matrix resolves only its larger eigenvalues. So X = Q R + (X P) rest is built in rounds,
+    with Q = X T: each takes Q's part out of X P, and moves what it can resolve of that into Q.
+    """
+    values, V = np.linalg.eigh(normal(np.eye(n)))
+    sure, floor = values > _RESOLVED * values[-1], rounding**2 * values[-1]
+    s, V, P = np.sqrt(values[sure])[::-1], V[:, sure][:, ::-1], V[:, ~sure]
+    T, R, rest = V / s, s[:, None] * adjoint(V), adjoint(P)
+    while P.shape[1]:
+        for _ in range(2):
+            overlap = adjoint(T) @ normal(P)
+            P, R = P - T @ overlap, R + overlap @ rest
+        values, turn = np.linalg.eigh(adjoint(P) @ normal(P))
+        sure = values > max(_RESOLVED * values[-1], floor)
+        if not sure.any():
+            break
+        P, rest, sizes = P @ turn, adjoint(turn) @ rest, np.sqrt(values[sure])
+        T, R = np.hstack([T, P[:, sure] / sizes]), np.vstack([R, sizes[:, None] * rest[sure]])
+        P, rest = P[:, ~sure], rest[~sure]
+    return (s, V) if len(R) == len(s) else svd(R)[1:]
 
 
 def graded_svd(X: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..matrices.arrays import Array, adjoint, gram, lengths
-from ..matrices.matrix import Edit, Edited, Matrix
+from ..matrices.matrix import Edit, Matrix
 from ..resources import memory_left
 
 Operator = Callable[[Array], Array]
@@ -119,9 +119,7 @@ def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bo
             return Norms(min(top, squared**0.5), float(squared**0.5))
         if cancelled:
             return distance(A, LowRank(left, right), rng, spectral=spectral)
-    fits = 3 * np.prod(A.shape) * 16 < memory_left()
-    edit = Edit(minus=(left, right))
-    E = A.edited(edit) if fits else Edited(A, edit)
+    E = A.edited(Edit(minus=(left, right)))
     return Norms(min(spectral_norm(E, rng), E.frobenius) if spectral else 0.0, E.frobenius)
 
 

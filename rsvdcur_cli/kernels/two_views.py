@@ -1,11 +1,14 @@
 """The restricted SVD of (XᴴY, Xᴴ, Y), whose values are the canonical correlations."""
 
+from functools import partial
+
 import numpy as np
 
+from ..journal import warn
 from ..matrices.arrays import EPS, Array, adjoint, or_one
-from ..matrices.matrix import BLOCK_ENTRIES, Matrix
+from ..matrices.matrix import Matrix, block_entries
 from ..resources import memory_left, require_memory
-from .linalg import svd
+from .linalg import svd, svd_by_normal
 from .triplets import Triplets, canonical, regular
 
 
@@ -20,34 +23,35 @@ class ColumnSpace:
         self.X, (samples, features) = X, X.shape
         unit = np.ones(features) if ridge else or_one(np.sqrt(X.column_squares))
         self.Q: Array | None = None
+        rounding = max(X.shape) * EPS
         if not compact and X.resident and 5 * samples * features * 16 < memory_left():
-            Q, s, V = svd(X.dense() / unit)
-            kept = s > max(X.shape) * EPS * s[0]
-            self.Q = Q[:, kept]
+            self.Q, s, V = svd(X.dense() / unit)
         else:
             short = min(X.shape)
-            require_memory(6.0 * short**2 * X.dtype.itemsize, f"A basis of {name}")
-            values, vectors = np.linalg.eigh(self._gram(unit))
-            kept = values > 8 * short * EPS * values[-1]
-            s, V = np.sqrt(values.clip(0)), vectors
+            entries = 8.0 * short**2 + 3.0 * short * features * (samples < features)
+            require_memory(entries * X.dtype.itemsize, f"A basis of {name}")
+            s, V = svd_by_normal(partial(self._normal, unit[:, None]), short, rounding)
             if samples < features:
-                self.Q = vectors[:, kept]
-                V = X.rmatmul(vectors) / unit[:, None] / or_one(s)
+                self.Q, V = V, X.rmatmul(V) / unit[:, None] / s
+        kept = s > rounding * s[0]
+        if ridge and X.column_squares[X.column_squares > 0].min() < (1e3 * rounding * s[0]) ** 2:
+            warn(
+                f"The features of {name} differ so much in size that the smallest are lost in "
+                "rounding. Use --scale standard."
+            )
+        self.Q = None if self.Q is None else self.Q[:, kept]
         self.s, self.V, self.unit = s[kept], V[:, kept], unit[:, None]
         self.stretched = np.hypot(self.s, (ridge * max(samples - 1, 1)) ** 0.5)
 
-    def _gram(self, unit: Array) -> Array:
-        X, tall = self.X, self.X.shape[0] >= self.X.shape[1]
-        pieces = []
-        for probe in self.in_pieces(np.eye(min(X.shape))):
-            if tall:
-                pieces.append(X.normal(probe / unit[:, None]) / unit[:, None])
-            else:
-                pieces.append(X.matmul(X.rmatmul(probe) / unit[:, None] ** 2))
-        return np.hstack(pieces)
+    def _normal(self, unit: Array, C: Array) -> Array:
+        """The Gram matrix of the shorter side, times C."""
+        X, pieces = self.X, self.in_pieces(C)
+        if X.shape[0] >= X.shape[1]:
+            return np.hstack([X.normal(piece / unit) / unit for piece in pieces])
+        return np.hstack([X.matmul(X.rmatmul(piece) / unit**2) for piece in pieces])
 
     def in_pieces(self, C: Array) -> list[Array]:
-        width = max(16, 4 * BLOCK_ENTRIES // max(self.X.shape))
+        width = max(4, block_entries(4) // max(self.X.shape))
         return [C[:, start : start + width] for start in range(0, C.shape[1], width)]
 
     def basis_times(self, C: Array) -> Array:

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..matrices.arrays import Array, adjoint, gram, lengths, triangular_factor
+from ..matrices.arrays import Array, adjoint, gram, lengths
 from ..matrices.dense import Dense
 from ..matrices.matrix import Matrix, chained
 from ..matrices.weight import Identity, Whitener
 from ..resources import memory_left
-from .linalg import ShortcutFailed, graded_svd, require_finite, svd, thin_svd
+from .linalg import ShortcutFailed, graded_svd, require_finite, stacked_triangle, svd, thin_svd
 
 SVD = tuple[Array, Array, Array]
 
@@ -115,15 +115,13 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     return U, s, V
 
 
-def _triangle(*blocks: Array) -> Array:
-    return triangular_factor(np.vstack(blocks))
-
-
 @upright
 def by_block_qr(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     """The SVD of the triangular factor of H, which one pass builds block by block."""
     H = H.in_blocks
-    return ritz(H, svd(H.right.solve(adjoint(H.fold(_triangle, _triangle))))[0][:, :count])
+    return ritz(
+        H, svd(H.right.solve(adjoint(H.fold(stacked_triangle, stacked_triangle))))[0][:, :count]
+    )
 
 
 def by_svd(H: Whitened, count: int, rng: np.random.Generator) -> SVD:

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..resources import memory_left
 from .arrays import Array, Indices, adjoint, adjoint_product, gram, product, sum_of_squares
-from .matrix import Edit, Matrix
+from .matrix import Edit, Edited, Matrix
 
 
 class Dense(Matrix):
@@ -39,7 +40,9 @@ class Dense(Matrix):
         return self.fold(lambda *_: gram) if self.dtype.kind == "c" else gram(self.array)
 
     def edited(self, edit: Edit) -> Matrix:
-        return Dense(edit(self.array))
+        # A copy is faster and more accurate, but later stages want room too.
+        fits = 4 * self.array.nbytes < memory_left()
+        return Dense(edit(self.array)) if fits else Edited(self, edit)
 
 
 def dense_matrix(array: Array) -> Matrix:

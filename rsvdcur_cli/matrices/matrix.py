@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..journal import progress
+from ..resources import memory_limit
 from .arrays import (
     Array,
     Indices,
@@ -26,6 +27,11 @@ T = TypeVar("T")
 Tasks = Callable[[int, int], Callable[[Array], T]]
 
 BLOCK_ENTRIES = 2**21
+
+
+def block_entries(blocks: int = 1) -> int:
+    """The size of so many blocks, or less under a tight cap. It stays the same during a run."""
+    return min(blocks * BLOCK_ENTRIES, memory_limit() // 400)
 
 
 class Matrix(ABC):
@@ -87,7 +93,7 @@ class Matrix(ABC):
     def edges(self) -> list[tuple[int, int]]:
         """The start and stop of each block of a pass."""
         m, n = self.shape
-        step = max(1, BLOCK_ENTRIES // max(n, 1), min(n, 2048) if self.cost >= m * n else 1)
+        step = max(1, block_entries() // max(n, 1), min(n, 2048) if self.cost >= m * n else 1)
         return [(start, min(start + step, m)) for start in range(0, m, step)]
 
     def fold(self, tasks: Tasks[T], combine: Callable[[T, T], T] = operator.add) -> T:

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from operator import attrgetter, methodcaller
 from typing import Any, Protocol
 
@@ -41,6 +42,9 @@ class Stored(Protocol):
 
         A sparse matrix is only ever sliced along its compressed axis.
         """
+
+    def pointers(self) -> Array | None:
+        """Of a sparse matrix: how many entries come before each row (CSR) or column (CSC)."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,6 @@ class Streamed(Matrix):
     """Holds one block at a time. Each operation is that of the block, and a way to combine."""
 
     resident = False
-    batch = 32
 
     def __init__(self, stored: Stored) -> None:
         m, n = stored.shape
@@ -97,6 +100,8 @@ class Streamed(Matrix):
             1.0, self.shape[1] if stored.nnz is None else 2 * stored.nnz / self.shape[0]
         )
         self._most_entries = self._room() / self.dtype.itemsize
+        # Wide batches save passes, but a Krylov basis holds some two dozen of them.
+        self.batch = int(np.clip(memory_left() / (72 * self.shape[1] * self.dtype.itemsize), 2, 32))
 
     def _room(self) -> float:
         """Bytes for one block, beside which a pass holds a few copies of it."""
@@ -106,18 +111,26 @@ class Streamed(Matrix):
     def as_stored(self) -> Matrix:
         return self.H if self.blocks.flipped else self
 
-    def _cut(self, row_entries: float) -> list[Span]:
+    @cached_property
+    def edges(self) -> list[Span]:
         m, n = self.shape
-        most = max(1, int(self._most_entries / row_entries))
+        most = max(1, int(self._most_entries / (n * (1 + self.stored_sparse))))
         # Gram matrices want blocks about as tall as they are wide.
-        step = min(most, max(int(BLOCK_ENTRIES / row_entries), min(n, 1024), 1))
+        step = min(most, max(BLOCK_ENTRIES // n, min(n, 1024), 1))
         if self._grain <= most and (self._grain < m or step >= m):  # each chunk is unpacked once
             step = max(1, step // self._grain) * self._grain
         return [(start, min(start + step, m)) for start in range(0, m, step)]
 
     @cached_property
-    def edges(self) -> list[Span]:
-        return self._cut(self.shape[1])
+    def _spans(self) -> list[Span]:
+        """The blocks of a pass that leaves a sparse matrix sparse: of equal size, not height."""
+        pointers, m = self.blocks.stored.pointers(), self.shape[0]
+        if pointers is None:
+            return self.edges
+        entries = 2 * pointers + np.arange(m + 1)
+        step = max(1.0, min(self._most_entries, BLOCK_ENTRIES))
+        cuts = np.searchsorted(entries, np.arange(step, entries[-1], step))
+        return list(pairwise(np.unique([0, *cuts, m]).tolist()))
 
     def _run(self, steps: Sequence[Step], combine: Callable[[Any, Any], Any]) -> Any:
         return self.blocks.run(steps, combine, tell=True)
@@ -125,10 +138,10 @@ class Streamed(Matrix):
     def _each(
         self, task: Callable[[Matrix], Any], combine: Callable[[Any, Any], Any] = operator.add
     ) -> Any:
-        return self._run([(span, task) for span in self._cut(self._row_entries)], combine)
+        return self._run([(span, task) for span in self._spans], combine)
 
     def _list(self, task: Callable[[Matrix], Any], spans: Sequence[Span] = ()) -> list[Any]:
-        steps = [(span, partial(listed, task)) for span in spans or self._cut(self._row_entries)]
+        steps = [(span, partial(listed, task)) for span in spans or self._spans]
         return self._run(steps, operator.iadd)
 
     def _stacked(self, parts: list[Any]) -> Any:
@@ -148,7 +161,7 @@ class Streamed(Matrix):
         return self._stacked(self._list(methodcaller("matmul", X)))
 
     def rmatmul(self, Y: Array) -> Array:
-        steps = [((a, b), methodcaller("rmatmul", Y[a:b])) for a, b in self._cut(self._row_entries)]
+        steps = [((a, b), methodcaller("rmatmul", Y[a:b])) for a, b in self._spans]
         return self._run(steps, operator.add)
 
     def normal(self, X: Array) -> Array:
@@ -182,10 +195,11 @@ class Streamed(Matrix):
         return float(self._each(attrgetter("frobenius"), np.hypot))
 
     def extremes(self) -> tuple[float, tuple[int, int, complex] | None]:
-        spans = self._cut(self._row_entries)
         found = self._list(methodcaller("extremes"))
         bad = (
-            (start + at[0], *at[1:]) for (start, _), (_, at) in zip(spans, found, strict=True) if at
+            (start + at[0], *at[1:])
+            for (start, _), (_, at) in zip(self._spans, found, strict=True)
+            if at
         )
         return max(top for top, _ in found), next(bad, None)
 
