@@ -80,6 +80,9 @@ def _check_chunk(descriptor: int, whole: int, real: int, start: int) -> int | No
 
 def clean_lines(path: str, start: int, whole: int, real: int) -> int | None:
     """How many lines follow the newline before `start`, or None unless all are clean and ended."""
+    # Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise each chunk
+    # gets fresh pages, and their faults take a third of the time.
+    np.empty(7 * _CHUNK, np.uint8)
     with open(path, "rb") as stream, ThreadPoolExecutor(threads()) as pool:
         check = partial(_check_chunk, stream.fileno(), whole, real)
         counts = list(pool.map(check, range(start, os.path.getsize(path), _CHUNK)))

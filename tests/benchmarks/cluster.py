@@ -30,10 +30,10 @@ def workers(count, options=()):
         yield file
 
 
-def scaling():
-    line = f"rsvd-cur tall.npy -k 20 {MODELS}"
+def scaling(name, size, rounds):
+    line = f"rsvd-cur {name} -k 20 {MODELS}"
     alone, runs, ceilings = gathered([once(ours(line))]), {1: [], 2: []}, []
-    for _ in range(5):
+    for _ in range(rounds):
         for count, found in runs.items():
             with workers(count, LIMITED) as file:
                 found.append(once(ours(f"{line} --scheduler {file}")))
@@ -42,7 +42,7 @@ def scaling():
     require_same(two, alone)
     speed = one.over(two)
     figure = f"{speed:.2f}× one worker's speed; bare BLAS gains {median(ceilings):.2f}×"
-    row("1.6 GB on two Dask workers of 700 MB", two, one, figure, "1.5×", speed >= 1.5)
+    row(f"{size} on two Dask workers of 700 MB", two, one, figure, "1.5×", speed >= 1.5)
 
 
 def against_dask():
@@ -59,8 +59,9 @@ def against_dask():
 
 
 def cluster():
-    need("small.npy", "tall.npy")
-    scaling()
+    need("small.npy", "tall.npy", "broad.npy")
+    scaling("tall.npy", "1.6 GB", rounds=5)
+    scaling("broad.npy", "3.2 GB", rounds=3)
     against_dask()
 
 

@@ -71,6 +71,7 @@ MAKERS = {
     "small.npy": lambda rng: tall(rng, "small", 2000, 200),
     "A.npy": triplet,
     "tall.npy": tall_twice,
+    "broad.npy": lambda rng: tall(rng, "broad", 200_000, 2000),
     "short.npy": lambda rng: tall(rng, "short", 20_000, 1000),
     "words.npz": lambda rng: words(rng, "words", 300_000, length=18),
     "more_words.npz": lambda rng: words(rng, "more_words", 3_000_000, length=18),
