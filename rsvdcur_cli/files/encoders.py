@@ -10,7 +10,7 @@ import scipy
 
 from ..errors import DataError
 from ..matrices.arrays import Array, to_dense
-from ..matrices.matrix import BLOCK_ENTRIES
+from ..matrices.matrix import block_entries
 from ..matrices.operand import is_sparse
 from ..resources import require_memory
 
@@ -34,7 +34,7 @@ class Product:
 
 
 def _blocks(array: Any) -> Iterator[tuple[slice, Array]]:
-    step = max(1, BLOCK_ENTRIES // max(1, int(np.prod(array.shape[1:]))))
+    step = max(1, block_entries() // max(1, int(np.prod(array.shape[1:]))))
     for start in range(0, array.shape[0], step):
         rows = slice(start, min(start + step, array.shape[0]))
         yield rows, np.ascontiguousarray(to_dense(array[rows]))

@@ -13,9 +13,8 @@ from .triplets import Exponents, Triplets, paper_scaling
 def outside_span(A: Matrix, basis: Array, rng: np.random.Generator) -> float:
     """An upper estimate of ‖A(I − QQᴴ)‖, for Q an orthonormal basis of the given vectors."""
     Q = orthonormal(basis)
-    return distance(A, LowRank(A.matmul(Q), adjoint(Q)), rng).spectral * (
-        1 if is_small(A) else SLACK
-    )
+    outside = distance(A, LowRank(A.matmul(Q), adjoint(Q)), rng).spectral
+    return outside * (1 if is_small(A) else SLACK)
 
 
 def tail_constants(

@@ -84,7 +84,8 @@ def _by_gram(A: Matrix, repeats: int = 1) -> bool:
 
 def expect_many_distances(A: Matrix) -> None:
     """Compute AᴴA now, if a curve's many norms will repay it."""
-    if _by_gram(A := A if A.upright else A.H, repeats=5):
+    A = A if A.upright else A.H
+    if _by_gram(A, repeats=5):
         _ = A.gram
 
 

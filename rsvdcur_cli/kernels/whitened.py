@@ -119,9 +119,8 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
 def by_block_qr(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     """The SVD of the triangular factor of H, which one pass builds block by block."""
     H = H.in_blocks
-    return ritz(
-        H, svd(H.right.solve(adjoint(H.fold(stacked_triangle, stacked_triangle))))[0][:, :count]
-    )
+    T = H.fold(stacked_triangle, stacked_triangle)
+    return ritz(H, svd(H.right.solve(adjoint(T)))[0][:, :count])
 
 
 def by_svd(H: Whitened, count: int, rng: np.random.Generator) -> SVD:

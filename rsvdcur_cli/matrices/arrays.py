@@ -40,9 +40,14 @@ def product(A: Any, X: Array) -> Array:
     return by_parts(A.__matmul__, A.dtype, X)
 
 
+def conjugate_product(A: Any, X: Array) -> Array:
+    """conj(A) X, without a conjugated copy of A."""
+    return (A @ X.conj()).conj() if A.dtype.kind == "c" else product(A, X)
+
+
 def adjoint_product(A: Any, Y: Array) -> Array:
-    """Aᴴ Y, without a conjugated copy of A."""
-    return (A.T @ Y.conj()).conj() if A.dtype.kind == "c" else product(A.T, Y)
+    """Aᴴ Y."""
+    return conjugate_product(A.T, Y)
 
 
 def gram(X: Any) -> Array:

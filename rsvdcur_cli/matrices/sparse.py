@@ -14,6 +14,7 @@ from .arrays import (
     Array,
     Indices,
     adjoint,
+    conjugate_product,
     product,
     sum_of_squares,
     times_power_of_two,
@@ -40,20 +41,21 @@ class Sparse(Matrix):
         self.csr, self.shape, self.dtype = csr, csr.shape, csr.dtype
 
     @cached_property
-    def _slices(self) -> list[tuple[slice, Any]]:
+    def _slices(self) -> list[tuple[slice, Any, Any]]:
+        """The rows of each slice, those rows of the matrix, and their transpose."""
         csr, (m, n) = self.csr, self.shape
         count = min(_MOST_SLICES, 2 * (csr.nnz // (2 * max(_SLICE_ENTRIES, 8 * n))))
         if count < 2:
-            return [(slice(0, m), (csr, csr.T))]
+            return [(slice(0, m), csr, csr.T)]
         cuts = np.searchsorted(csr.indptr, np.linspace(0, csr.nnz, count + 1)[1:-1])
-        return [(slice(a, b), _rows_of(csr, a, b)) for a, b in pairwise(np.unique([0, *cuts, m]))]
+        return [(slice(a, b), *_rows_of(csr, a, b)) for a, b in pairwise(np.unique([0, *cuts, m]))]
 
-    def _each(self, task: Callable[[slice, Any], Any]) -> Iterator[Any]:
+    def _each(self, task: Callable[[slice, Any, Any], Any]) -> Iterator[Any]:
         if len(self._slices) == 1 or threads() == 1:
             return (task(*piece) for piece in self._slices)
         return _pool(threads()).map(lambda piece: task(*piece), self._slices)
 
-    def _summed(self, task: Callable[[slice, Any], Array]) -> Array:
+    def _summed(self, task: Callable[[slice, Any, Any], Array]) -> Array:
         parts = self._each(task)
         total = next(parts)
         for part in parts:
@@ -63,15 +65,15 @@ class Sparse(Matrix):
     def matmul(self, X: Array) -> Array:
         X = np.ascontiguousarray(X)
         Y = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X))
-        list(self._each(lambda rows, piece: np.copyto(Y[rows], product(piece[0], X))))
+        list(self._each(lambda rows, S, _: np.copyto(Y[rows], product(S, X))))
         return Y
 
     def rmatmul(self, Y: Array) -> Array:
-        return self._summed(lambda rows, piece: _adjoint_product(piece[1], Y[rows]))
+        return self._summed(lambda rows, _, T: conjugate_product(T, Y[rows]))
 
     def normal(self, X: Array) -> Array:
         X = np.ascontiguousarray(X)
-        return self._summed(lambda _, piece: _adjoint_product(piece[1], product(piece[0], X)))
+        return self._summed(lambda _, S, T: conjugate_product(T, product(S, X)))
 
     def columns(self, indices: Indices) -> Any:
         return self.csr[:, indices]
@@ -121,10 +123,6 @@ def _rows_of(csr: Any, start: int, stop: int) -> tuple[Any, Any]:
         view.data, view.indices = csr.data[entries], csr.indices[entries]
         view.indptr = csr.indptr[start : stop + 1] - csr.indptr[start]
     return pair
-
-
-def _adjoint_product(transpose: Any, Y: Array) -> Array:
-    return (transpose @ Y.conj()).conj() if transpose.dtype.kind == "c" else product(transpose, Y)
 
 
 def _row_moments(csr: Any) -> tuple[Array, Array]:

@@ -22,23 +22,24 @@ FROM_DATA = ("diag", "cov")
 
 def as_weight(value: Any, role: str, A: Operand) -> tuple[Operand, Weight]:
     """B or G (the role) for this A: a matrix, a model's name, or a pair like ("cov", S)."""
-    size = A.shape[0 if role == "B" else 1]
+    axis = int(role == "G")
+    size = A.shape[axis]
     if isinstance(value, str):
         weight, exponent = _parametric(value, role, size)
         return _with_weight(Operand(role, weight.matrix, Input(None, value), exponent), weight)
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str):
         return _from_data(value[0], as_input(value[1]), role, A, size)
-    if len(getattr(as_input(value).data, "shape", ())) == 1:
+    given = as_input(value)
+    if len(getattr(given.data, "shape", ())) == 1:
         raise DataError(
-            f"{name_of(role, as_input(value))} is a vector. To use it as a diagonal, give "
+            f"{name_of(role, given)} is a vector. To use it as a diagonal, give "
             f'diag:FILE or, from Python, ("diag", vector).'
         )
-    operand = as_operand(value, role)
+    operand = as_operand(given, role)
     matrix = operand.matrix if role == "B" else operand.matrix.H
     if matrix.shape[0] != size:
         raise _misfit(operand, A, f"have {size} {'rows' if role == 'B' else 'columns'}")
-    axis = int(role == "G")
-    warn_of_order(A.name, A.given.labels(axis), operand.name, operand.given.labels(axis))
+    warn_of_order(A.name, A.given.labels(axis), operand.name, given.labels(axis))
     if operand.sparse:
         from .sparse_weight import sparse_weight
 
@@ -55,11 +56,11 @@ def _with_weight(operand: Operand, weight: Weight) -> tuple[Operand, Weight]:
 
 def _misfit(operand: Operand, A: Operand, need: str) -> DataError:
     side = "rows" if operand.role == "B" else "columns"
+    advice = "" if 1 in operand.shape else " Check that B and G are not swapped or transposed."
     return DataError(
         f"{operand.name} is {operand.shape[0]}×{operand.shape[1]} and does not fit {A.name}, which "
         f"is {A.shape[0]}×{A.shape[1]}: {operand.role} weighs the {side} of A, so it must {need}."
-        + " Check that B and G are not swapped or transposed."
-        * (1 not in operand.shape)
+        + advice
     )
 
 
@@ -88,14 +89,10 @@ def _parametric(text: str, role: str, size: int) -> tuple[Weight, int]:
         model = PARAMETRIC[kind]
         rho, variance = map(float, (arguments if "," in arguments else arguments + ",1").split(","))
     except (KeyError, ValueError):
-        raise OptionError(
-            f"{role}: cannot read the model {text!r}. "
-            + (
-                f'From Python, give ("{kind}", array).'
-                if kind in FROM_DATA
-                else f"The models are {MODELS}, as in ar1:0.9."
-            )
-        ) from None
+        advice = f"The models are {MODELS}, as in ar1:0.9."
+        if kind in FROM_DATA:
+            advice = f'From Python, give ("{kind}", array).'
+        raise OptionError(f"{role}: cannot read the model {text!r}. {advice}") from None
     if re.fullmatch(r"-?0,\d+", arguments):
         warn(f"{role} ({text}) has correlation 0. If a decimal mark was meant, write a point.")
     lowest = -1 / max(size - 1, 1) if kind == "cs" else -1
