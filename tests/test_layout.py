@@ -15,6 +15,7 @@ from .conftest import ROOT
 
 PACKAGE = ROOT / "rsvdcur_cli"
 LAYERS = ["cli", "results", "reading", "decompositions", "kernels", "weights", "matrices"]
+LAYERS += ["labels"]
 # Libraries that only one room may know of.
 ROOMS = {
     "click": "cli",

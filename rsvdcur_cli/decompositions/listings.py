@@ -129,7 +129,7 @@ def _by_label(labels: Sequence[str], A: Operand, axis: Axis) -> Indices | None:
 def _places(given: Input) -> Iterator[tuple[int, Array]]:
     """The numbers that run along each side of a field: its coordinates, or a table's labels."""
     sides = [axis for axis, size in enumerate(given.data.shape) if size != 1]
-    for _, axes, values in given.coordinates:
+    for _, axes, values, *_ in given.coordinates:
         if len(axes) == 1 and axes[0] in sides and values.dtype.kind in "iuf":
             yield sides.index(axes[0]), values
     for axis in Axis if given.data.ndim == 2 else ():

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
+from ..labels.coordinate import Coordinate
 from .arrays import Array
 from .protocol import Matrix
 
@@ -21,15 +22,6 @@ class Text(NamedTuple):
     cells: Sequence[str]
     #: If it is mostly numbers: the whole message that refuses it, unless the column is dropped.
     fault: str | None = None
-
-
-class Coordinate(NamedTuple):
-    """Where the cells of an array lie: `values` has one dimension for each of `axes`, in order."""
-
-    name: str
-    axes: tuple[int, ...]
-    #: Numbers, or text such as dates.
-    values: Array
 
 
 class Grid(Sequence[str]):
@@ -53,7 +45,7 @@ class Grid(Sequence[str]):
     def differs_from(self, others: Sequence[Coordinate]) -> str | None:
         """The name of a coordinate that has other values among these."""
         theirs = {it.name: it.values for it in others if it.values.dtype.kind in "iuf"}
-        for name, _, ours in self.coordinates:
+        for name, _, ours, *_ in self.coordinates:
             comparable = name in theirs and ours.dtype.kind in "iuf" and ours.size > 1
             if comparable and not (
                 ours.shape == theirs[name].shape
@@ -65,7 +57,7 @@ class Grid(Sequence[str]):
     def reordered(self, side: int, places: Array) -> str | None:
         """The coordinate along that of `sides`, if these are its values out of order."""
         axis = [axis for axis, size in enumerate(self.shape) if size != 1][side]
-        for name, axes, ours in self.coordinates:
+        for name, axes, ours, *_ in self.coordinates:
             if axes == (axis,) and ours.dtype.kind in "iuf" and ours.shape == places.shape:
                 close = partial(np.allclose, atol=1e-4 * np.ptp(ours))
                 if close(np.sort(ours), np.sort(places)) and not close(ours, places):
@@ -79,7 +71,7 @@ class Grid(Sequence[str]):
         placed: set[int] = set()
         for name, _, word in (part.partition("=") for part in label.split()):
             try:
-                (_, axes, values), value = known[name], float(word)
+                (_, axes, values, *_), value = known[name], float(word)
             except (KeyError, ValueError):
                 return None
             if not np.nanmin(values) <= value <= np.nanmax(values):
@@ -103,7 +95,7 @@ class Grid(Sequence[str]):
     def _label(self, at: tuple[int, ...]) -> str:
         words = [
             f"{name}={_word(values[tuple(at[axis] for axis in axes)])}"
-            for name, axes, values in self.coordinates
+            for name, axes, values, *_ in self.coordinates
         ]
         if not words or any(i not in self._placed and n > 1 for i, n in enumerate(self.shape)):
             words.append(f"[{','.join(map(str, at))}]")
@@ -138,6 +130,9 @@ class Input:
     row_title: str | None = None
     #: Of the array as stored, before it is flattened or transposed.
     coordinates: Sequence[Coordinate] = ()
+    #: Of its values, and the names of its dimensions, where the format has them.
+    units: str = ""
+    dimensions: tuple[str, ...] = ()
     #: Whether `as_table` has been through it, and whether that transposed it.
     arranged: bool = False
     transposed: bool = False

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..labels.calendars import dates
+from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
-from ..matrices.given import Coordinate
-from .calendars import dates
 
 Attributes = Mapping[str, Any]
 

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
-from ..matrices.given import Coordinate, Input
+from ..matrices.given import Input
 from ..matrices.streamed import Stored
 
 Labels = tuple[list[str] | None, list[str] | None]
@@ -59,6 +60,8 @@ class Entry:
     coordinates: Callable[[], Sequence[Coordinate]] = tuple
     #: The names of its dimensions, where the format has them.
     dimensions: tuple[str, ...] = ()
+    #: Of its values, as CF's attribute gives them.
+    units: str = ""
     #: Why it cannot be read, such as "a cell array". It is listed, and refused if it is chosen.
     unreadable: str | None = None
     #: About how many numbers it holds, where `shape` does not say, as of a cell array.

@@ -93,6 +93,7 @@ class Reader(ExitStack):
         loaded = replace(loaded, source=source, dtype=entry.dtype, declares_gaps=gaps)
         with _as_bad_file(path):
             loaded = replace(loaded, coordinates=entry.coordinates())
+        loaded = replace(loaded, units=entry.units, dimensions=entry.dimensions)
         return loaded if field else as_table(loaded, transpose, entry.shape)
 
     def _load(self, file: Opened, entry: Entry, source: str, main: _Main | None) -> Input:

@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..matrices.arrays import Array
+from .coordinate import Array
 
 _DAY = 86400
 _SECONDS = {"d": _DAY, "day": _DAY, "h": 3600, "hr": 3600, "hour": 3600, "min": 60, "minute": 60}

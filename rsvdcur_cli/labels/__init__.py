@@ -1,0 +1,1 @@
+"""The labels of an axis, and aligning two of them."""

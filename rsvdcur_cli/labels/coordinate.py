@@ -1,0 +1,43 @@
+"""One coordinate of an array: where its cells lie, and in what terms."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_NAMES = {
+    "latitude": ("lat", "lats", "latitude", "nav_lat", "xlat"),
+    "longitude": ("lon", "lons", "long", "longitude", "nav_lon", "xlong"),
+    "time": ("time", "valid_time", "date"),
+}
+_DEGREES = {"n": "latitude", "north": "latitude", "e": "longitude", "east": "longitude"}
+
+
+class Coordinate(NamedTuple):
+    """`values` has one dimension for each of `axes`, in order."""
+
+    name: str
+    axes: tuple[int, ...]
+    #: Numbers or text. Dates are ISO text, which suits every calendar.
+    values: Array
+    #: These three are the CF attributes. For dates, `units` is like "days since 1850-1-1".
+    units: str = ""
+    standard_name: str = ""
+    calendar: str = ""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "iuf"
+
+    @property
+    def meaning(self) -> str:
+        """Its name in CF's words, so that `lat` and `latitude` are one."""
+        units, name = self.units.lower(), self.name.lower()
+        toward = units.removeprefix("degree").removeprefix("s").removeprefix("_")
+        if units.startswith("degree") and toward in _DEGREES:
+            return _DEGREES[toward]
+        if self.standard_name in _NAMES:
+            return self.standard_name
+        known = (meaning for meaning, names in _NAMES.items() if name in names)
+        return next(known, "time" if " since " in units else self.standard_name or name)
