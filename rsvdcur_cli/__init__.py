@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from .errors import DataError, NumericalError, OptionError, RsvdcurError
 
 if TYPE_CHECKING:
-    from .decompositions.api import cur, gcur, rsvd, rsvd_cur, select
-    from .results.applying import apply
+    from .api.applying import apply
+    from .api.functions import cur, gcur, rsvd, rsvd_cur, select
     from .results.loading import load
 
 __version__ = "0.2.0"
@@ -33,8 +33,8 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that --help and --version do not wait for NumPy.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    homes = {"apply": "results.applying", "load": "results.loading"}
-    return getattr(import_module(f".{homes.get(name, 'decompositions.api')}", __name__), name)
+    homes = {"apply": "api.applying", "load": "results.loading"}
+    return getattr(import_module(f".{homes.get(name, 'api.functions')}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -14,8 +14,10 @@ from rsvdcur_cli.weights.table import MODELS
 from .conftest import ROOT
 
 PACKAGE = ROOT / "rsvdcur_cli"
-LAYERS = ["cli", "results", "reading", "decompositions", "kernels", "weights", "matrices"]
-LAYERS += ["labels"]
+LAYERS = ["cli", "api", "reading", "selection", "results", "pipeline", "preprocessing", "options"]
+LAYERS += ["kernels", "weights", "matrices", "labels"]
+# It only gives old pickles their classes.
+PICKLES = "decompositions"
 # Libraries that only one room may know of.
 ROOMS = {
     "click": "cli",
@@ -26,6 +28,7 @@ ROOMS = {
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for file in PACKAGE.rglob("*.py")
+    if file.parent.name != PICKLES
 }
 
 
@@ -52,7 +55,7 @@ def depth(module):
 
 
 def test_every_folder_is_a_layer_that_the_docs_list_in_order():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == {*LAYERS, PICKLES}
     page = (ROOT / "docs" / "architecture.md").read_text()
     assert re.findall(r"^\| `(\w+)/` \|", page, re.M) == LAYERS
 

@@ -10,19 +10,20 @@ import click
 import numpy as np
 
 from .. import __version__
-from ..decompositions.application import Output, errors_on, output_of
-from ..decompositions.new_data import NewData
-from ..decompositions.options import Options
-from ..decompositions.report import FORMAT_VERSION, described, plain
-from ..decompositions.result_types import SkeletonResult
+from ..api.applying import selection_in
 from ..errors import OptionError
 from ..journal import recording, stage, warn
 from ..matrices.given import Grid
+from ..options.table import Options
 from ..reading.choice import split_key
 from ..reading.reader import Reader
 from ..results import encoders
-from ..results.applying import selection_in
+from ..results.describing import described
 from ..results.destination import OneFile
+from ..results.report import FORMAT_VERSION, plain
+from ..results.types import SkeletonResult
+from ..selection.applying.new_data import NewData
+from ..selection.applying.output import Output, errors_on, output_of
 from .exits import wants_colour
 from .info import reader_for, require_text_was_read
 from .job import dropped_by

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ..decompositions.declaring import COMMANDS, POSITIVE, Declared, Mode, Range, Section
-from ..decompositions.options import DECLARED
+from ..options.declaring import COMMANDS, POSITIVE, Declared, Mode, Range, Section
+from ..options.table import DECLARED
 from . import mistakes
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import click
 import numpy as np
 
-from ..decompositions.report import plain
 from ..errors import DataError, OptionError
 from ..journal import recording, stage, warn
 from ..matrices.given import Input
@@ -18,6 +17,7 @@ from ..reading.entry import Entry
 from ..reading.opened import Opened, TextSettings
 from ..reading.reader import Reader
 from ..results.encoders import report_text
+from ..results.report import plain
 from ..text import plain_text, shape_text
 from .exits import wants_colour
 from .progress import Display

@@ -11,18 +11,18 @@ from typing import Any
 
 import click
 
+from ..api import functions
 from ..axes import COLUMNS
-from ..decompositions import api
-from ..decompositions.declaring import File, Mode
-from ..decompositions.naming import dropped_from, resolve
-from ..decompositions.options import DECLARED, Options
-from ..decompositions.result_types import Result
-from ..decompositions.target import Named
 from ..errors import DataError, OptionError
 from ..journal import recording, stage, warn
+from ..labels.lookup import dropped_from, resolve
 from ..matrices.given import Input
+from ..options.declaring import File, Mode
+from ..options.table import DECLARED, Options
 from ..reading.choice import split_key
 from ..results.encoders import report_text
+from ..results.types import Result
+from ..selection.target import Named
 from ..text import plain_text
 from ..weights.table import LEARNT, MODELS, USAGE
 from .exits import wants_colour
@@ -93,7 +93,7 @@ class Job:
                 warn("--only-a changes nothing, as there is no B or G to leave out.")
             with stage("read"):
                 arguments = self._read()
-            function = getattr(api, self.options.command.replace("-", "_"))
+            function = getattr(functions, self.options.command.replace("-", "_"))
             result: Result = function(**arguments)
             with stage("write"):
                 report = self.outputs.write(result)

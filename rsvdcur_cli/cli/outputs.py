@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ..axes import COLUMNS
-from ..decompositions.declaring import Mode
-from ..decompositions.options import Options
-from ..decompositions.pick import index_names
-from ..decompositions.result_types import COUNTED, Result
 from ..errors import OptionError
+from ..options.declaring import Mode
+from ..options.table import Options
+from ..pipeline.pick import index_names
 from ..results import plot as plotting
 from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
 from ..results.encoders import Product
+from ..results.types import COUNTED, Result
 
 _IF_ANY = ["names_A", "left_out_A"]
 _KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json"}

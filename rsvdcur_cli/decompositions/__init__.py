@@ -1,1 +1,1 @@
-"""The public functions, and the one pipeline behind them."""
+"""Where pickles of version 0.2.0 look for their classes."""

@@ -18,8 +18,8 @@ from ..matrices.arrays import (
 )
 from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix
-from ..matrices.stacked import Stacked
 from .picking.picks import Aim
+from .stacked import Stacked
 
 
 @dataclass(frozen=True, eq=False)

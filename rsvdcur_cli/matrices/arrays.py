@@ -114,3 +114,10 @@ def sorted_qr(X: Array) -> tuple[Array, Array]:
     rows = np.argsort(-abs(X).max(axis=1), kind="stable")
     Q, R, columns = scipy.linalg.qr(X[rows], mode="economic", pivoting=True, check_finite=False)
     return Q[np.argsort(rows)], R[:, np.argsort(columns)]
+
+
+def two_factors(C: Any, M: Array, R: Any) -> tuple[Array, Array]:
+    """(C M, R), (C, M) or (M, R): the order in which errors are measured and A_k is made."""
+    if C is None:
+        return M, to_dense(R)
+    return (to_dense(C), M) if R is None else (C @ M, to_dense(R))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
+from ..labels.coordinate import Coordinate
 from .arrays import Array, working_dtype
-from .given import Coordinate, Input, Text
+from .given import Input, Text
 from .protocol import Matrix
 
 

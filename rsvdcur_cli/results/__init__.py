@@ -1,1 +1,1 @@
-"""Results on disk: their formats, writing them safely, and the plot."""
+"""A result: its types, its report, its formats on disk and its plot."""

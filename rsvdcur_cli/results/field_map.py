@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..decompositions.result_types import Map
 from ..matrices.arrays import Array
 from ..matrices.given import Grid
 from ..text import plain_text
+from .types import Map
 
 _MOST_NUMBERED = 30
 _ACROSS = ("lon", "longitude", "x")

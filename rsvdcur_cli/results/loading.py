@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..decompositions.report import FORMAT_VERSION
-from ..decompositions.result_types import COUNTED, RSVDResult, SkeletonResult
 from ..errors import DataError, RsvdcurError
 from ..matrices.arrays import Array
 from ..matrices.objects import is_sparse
 from .destination import REPORT, is_ours
 from .encoders import IN_ONE_FILE, Arrays, read_report
+from .report import FORMAT_VERSION
+from .types import COUNTED, RSVDResult, SkeletonResult
 
 # Some formats hold a vector as one column.
 _VECTORS = {"values", "alpha", "beta", "gamma", "x", "center", "scale", "intercept", "names_A"}

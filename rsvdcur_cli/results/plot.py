@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..decompositions.result_types import Map
 from ..errors import OptionError
 from ..kernels.noise.law import quantiles
 from ..text import plain_text
 from .field_map import draw_map, map_height
+from .types import Map
 
 _MARK = "rsvdcur plot"
 _MARK_FIELD = {"png": "Software", "svg": "Creator", "pdf": "Creator"}

@@ -14,8 +14,8 @@ import pytest
 
 import rsvdcur_cli
 from rsvdcur_cli.cli.commands import rsvdcur
-from rsvdcur_cli.decompositions.declaring import COMMANDS
-from rsvdcur_cli.decompositions.options import DECLARED, Options
+from rsvdcur_cli.options.declaring import COMMANDS
+from rsvdcur_cli.options.table import DECLARED, Options
 
 from ..oracles import decaying, gaussian
 

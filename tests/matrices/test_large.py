@@ -7,11 +7,11 @@ import pytest
 import scipy.sparse
 
 from rsvdcur_cli import cur, rsvd, select
-from rsvdcur_cli.decompositions import aims
 from rsvdcur_cli.kernels.picking import sifting
 from rsvdcur_cli.matrices import narrow, operand, protocol, streamed
 from rsvdcur_cli.matrices.edit import Edit, ones
 from rsvdcur_cli.matrices.sparse import sparse_matrix
+from rsvdcur_cli.pipeline import greedy_targets
 
 from ..oracles import decaying, gaussian, with_values
 from .test_streaming import assert_same_result, stream  # noqa: F401
@@ -153,5 +153,5 @@ def test_greedy_does_as_well_on_a_sketch_at_every_rank(rng, monkeypatch, solver)
         return np.array([point["errors"]["A"]["frobenius"] for point in curve])
 
     whole = errors()
-    monkeypatch.setattr(aims, "_EXACT_TARGET", 0)
+    monkeypatch.setattr(greedy_targets, "_EXACT_TARGET", 0)
     assert np.mean(errors() / whole) < 1.005

@@ -23,7 +23,7 @@ _MOST_ROUNDS, _LAST_ROUNDS = 20, 6
 _TRIAL = (1500, 300)
 
 
-class Wish(NamedTuple):
+class ModelChoice(NamedTuple):
     """What may be learnt of one side: these structures, simplest first."""
 
     structures: Sequence[Structure]
@@ -39,25 +39,25 @@ class Learnt:
     floor: Floor
     #: The leading right singular vectors of the whitened matrix, which hold the signal.
     V: Array
-    #: Among the structures that were wished for.
+    #: Among the structures that may be learnt.
     position: int
 
 
-def learn(X: Array, wishes: tuple[Wish, Wish]) -> Learnt:
+def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     """Of a tall X with no empty rows or columns."""
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
-    best = _from_both_sides(_Fit(block, wishes, 0))
-    for position in range(1, max(len(it.structures) for it in wishes)):
+    best = _from_both_sides(_Fit(block, choices, 0))
+    for position in range(1, max(len(it.structures) for it in choices)):
         if not best.floor.misfit > best.floor.chance:
             break
-        richer = _from_both_sides(_Fit(block, wishes, position))
+        richer = _from_both_sides(_Fit(block, choices, position))
         best = richer if richer.floor.misfit < best.floor.misfit * 2 / 3 else best
     if block.shape == X.shape:
         return best
     fit, start = (
-        _Fit(X, wishes, best.position),
+        _Fit(X, choices, best.position),
         [replace(it, deviations=None) for it in best.shapes],
     )
     if any(it.deviations is not None for it in best.shapes):
@@ -83,11 +83,11 @@ def _from_both_sides(fit: "_Fit") -> Learnt:
 
 
 class _Fit:
-    """Of the structures at one position of the wishes."""
+    """Of the structures at one position of the choices."""
 
-    def __init__(self, X: Array, wishes: tuple[Wish, Wish], position: int) -> None:
-        self.X, self.wishes, self.position = X, wishes, position
-        self.structures = [it.structures[min(position, len(it.structures) - 1)] for it in wishes]
+    def __init__(self, X: Array, choices: tuple[ModelChoice, ModelChoice], position: int) -> None:
+        self.X, self.choices, self.position = X, choices, position
+        self.structures = [it.structures[min(position, len(it.structures) - 1)] for it in choices]
 
     def shapes_for(self, E: Array, shapes: Sequence[Shape]) -> list[Shape]:
         """Each side in turn, fitted to the noise E as whitened on the other."""
@@ -96,7 +96,7 @@ class _Fit:
             if structure != Structure():
                 own = adjoint(E) if side else E
                 half = adjoint(shapes[1 - side].weight(own.shape[1]).solve(adjoint(own)))
-                shapes[side] = fitted(half, structure, self.wishes[side].open)
+                shapes[side] = fitted(half, structure, self.choices[side].open)
         return shapes
 
     def refined(self, shapes: Sequence[Shape], most: int, rounds: int) -> Learnt:

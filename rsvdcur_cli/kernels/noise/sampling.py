@@ -9,7 +9,7 @@ from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ...weights.protocol import Diagonal, Weight
 from ..linalg import orthonormal
-from .learning import Wish, learn
+from .learning import ModelChoice, learn
 from .shapes import Shape, deviations_from
 
 _MOST_ENTRIES = 2**24
@@ -20,14 +20,14 @@ _LEAST_ROWS, _MOST_PROBES = 48, 512
 
 def shapes_of(
     A: Matrix,
-    wishes: tuple[Wish, Wish],
+    choices: tuple[ModelChoice, ModelChoice],
     known: tuple[Weight, Weight],
     active: tuple[Array, Array],
     rng: np.random.Generator,
 ) -> tuple[Shape, Shape]:
     """`known` are the identity where a side is learnt. `active` masks what is not empty."""
     if active[0].sum() < active[1].sum():
-        return shapes_of(A.H, wishes[::-1], known[::-1], active[::-1], rng)[::-1]
+        return shapes_of(A.H, choices[::-1], known[::-1], active[::-1], rng)[::-1]
     rows, (m, n) = np.flatnonzero(active[0]), A.shape
     entries = min(_MOST_ENTRIES, memory_left() // (_COPIES * A.dtype.itemsize))
     whole = len(rows) * n <= entries
@@ -41,7 +41,7 @@ def shapes_of(
     columns = squares(X, 0) > 0 if known[1].is_identity else np.ones(X.shape[1], bool)
     X = X if columns.all() else X[:, columns]
     turned = len(X) < X.shape[1]
-    learnt = learn(np.ascontiguousarray(adjoint(X)), wishes[::-1]) if turned else learn(X, wishes)
+    learnt = learn(np.ascontiguousarray(adjoint(X)), choices[::-1]) if turned else learn(X, choices)
     long, short = learnt.shapes[::-1] if turned else learnt.shapes
     if long.deviations is not None and height < len(rows):
         V = learnt.V

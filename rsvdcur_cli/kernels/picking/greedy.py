@@ -8,7 +8,7 @@ from ...matrices.arrays import Array, Indices, squares, to_dense
 from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ..linalg import orthonormal
-from .picks import Aim, Evidence, Picks
+from .picks import Aim, Picks, Subspace
 from .polish import polished
 from .rules import add_by_volume, deim
 from .search import Search
@@ -28,20 +28,20 @@ _TINY = 1e-8
 _ROUGH = 1e-4
 
 
-def greedy(evidence: Evidence, picks: Picks) -> None:
+def greedy(subspace: Subspace, picks: Picks) -> None:
     """DEIM takes over where there is no aim, or nothing left of it."""
-    if evidence.aim is None or picks.done:
-        return deim(evidence, picks)
-    aim, rival = evidence.aim(), _completed(evidence, deepcopy(picks))
+    if subspace.aim is None or picks.done:
+        return deim(subspace, picks)
+    aim, rival = subspace.aim(), _completed(subspace, deepcopy(picks))
     missing = capture(aim, picks, rival.indices)
     if missing < _TINY:
-        _polish(aim, evidence.basis, _completed(evidence, picks), rival)
-    deim(evidence, picks)
+        _polish(aim, subspace.basis, _completed(subspace, picks), rival)
+    deim(subspace, picks)
 
 
-def _completed(evidence: Evidence, picks: Picks) -> Picks:
-    deim(evidence, picks)
-    add_by_volume(evidence.basis, picks)
+def _completed(subspace: Subspace, picks: Picks) -> Picks:
+    deim(subspace, picks)
+    add_by_volume(subspace.basis, picks)
     return picks
 
 
@@ -57,9 +57,9 @@ def capture(aim: Aim, picks: Picks, likely: list[int] | None = None) -> float:
     if (pool := _pool_of_all(aim, picks, total)) is None:
         return _by_shortlists(aim, picks, likely or [], _MOST_LISTS)[0] / (total or 1)
     search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
-    basket = search.run()
-    picks.put(search.in_order(basket))
-    return basket.span.missing / (total or 1)
+    subset = search.run()
+    picks.put(search.in_order(subset))
+    return subset.span.missing / (total or 1)
 
 
 def candidates(aim: Aim, picks: Picks) -> Indices:
@@ -112,12 +112,12 @@ def _by_shortlists(aim: Aim, picks: Picks, likely: list[int], most: int) -> tupl
     for turn in range(1, most + 1):
         require_memory(3.0 * lister.overlap.itemsize * len(listed) ** 2, "--method greedy")
         search = Search.among(lister.pool(listed), picks, listed)
-        basket = search.run(listed.searchsorted(chosen).tolist())
-        chosen, span = listed[search.in_order(basket)], basket.span
+        subset = search.run(listed.searchsorted(chosen).tolist())
+        chosen, span = listed[search.in_order(subset)], subset.span
         if turn == most or not span.indices or span.missing < _TINY * lister.total:
             break
         more, promise = lister.next(span, listed, size)
-        filled = len(basket.items) == picks.count and picks.terms.plain
+        filled = len(subset.items) == picks.count and picks.terms.plain
         if filled and promise < _WORTH_A_LIST * (span.missing + aim.beyond):
             break
         listed = lister.whole(chosen, more)

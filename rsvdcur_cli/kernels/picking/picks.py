@@ -1,4 +1,4 @@
-"""What every selection rule works with: the evidence that it reads, and the picks that it fills."""
+"""What every selection rule works with: the subspace that it reads, and the picks that it fills."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Subspace:
     """What is known of one axis. The dearer parts are computed only if a rule asks."""
 
     #: The leading vectors, with one row for each index.

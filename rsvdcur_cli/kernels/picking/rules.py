@@ -7,28 +7,28 @@ import numpy as np
 
 from ...matrices.arrays import Array, Indices, adjoint, gram, lengths, or_one, squares
 from ..linalg import first_largest, orthonormal
-from .picks import Evidence, Picks
+from .picks import Picks, Subspace
 from .table import RULES
 
 # What is left of a vector below this share of its length is rounding.
 _SPENT = 1e-13
 
 
-def pick(evidence: Evidence, method: str, picks: Picks) -> Indices:
-    if evidence.basis.shape[1]:
-        RULES[method].function(evidence, picks)
-        add_by_volume(evidence.basis, picks)
+def pick(subspace: Subspace, method: str, picks: Picks) -> Indices:
+    if subspace.basis.shape[1]:
+        RULES[method].function(subspace, picks)
+        add_by_volume(subspace.basis, picks)
     return picks.result()
 
 
-def deim(evidence: Evidence, picks: Picks) -> None:
+def deim(subspace: Subspace, picks: Picks) -> None:
     """Each vector picks the row where the earlier ones interpolate it worst.
 
     Chaturantabut and Sorensen (2010), as an LU factorization with partial pivoting.
     """
     if picks.done:
         return
-    vectors = np.array(evidence.basis, order="F")
+    vectors = np.array(subspace.basis, order="F")
     vectors /= or_one(lengths(vectors, 0))
     for index in picks.indices:
         # A kept row uses up the first vector that has a fair share of it.
@@ -79,22 +79,22 @@ def pivoted_qr(basis: Array, picks: Picks) -> None:
             left -= abs(rest @ directions[:, -1]) ** 2
 
 
-def qdeim(evidence: Evidence, picks: Picks) -> None:
+def qdeim(subspace: Subspace, picks: Picks) -> None:
     """Drmač and Gugercin (2016), on an orthonormal basis, so that only the span matters."""
-    pivoted_qr(orthonormal(evidence.basis), picks)
+    pivoted_qr(orthonormal(subspace.basis), picks)
 
 
-def qdeim_raw(evidence: Evidence, picks: Picks) -> None:
+def qdeim_raw(subspace: Subspace, picks: Picks) -> None:
     """As in the paper's experiments: on the vectors as its scaling leaves them."""
-    basis = evidence.scaled() if evidence.scaled else evidence.basis
+    basis = subspace.scaled() if subspace.scaled else subspace.basis
     pivoted_qr(basis, picks)
     add_by_volume(basis, picks)
 
 
-def maxvol(evidence: Evidence, picks: Picks) -> None:
+def maxvol(subspace: Subspace, picks: Picks) -> None:
     """From DEIM's rows, swap until no row needs an interpolation coefficient above 1.01."""
-    Q = orthonormal(evidence.basis)
-    deim(Evidence(Q), picks)
+    Q = orthonormal(subspace.basis)
+    deim(Subspace(Q), picks)
     if len(picks.indices) == picks.kept:
         return
     coefficients = Q @ np.linalg.pinv(Q[picks.indices])
@@ -111,9 +111,9 @@ def maxvol(evidence: Evidence, picks: Picks) -> None:
         picks.swap(position, row)
 
 
-def leverage(evidence: Evidence, picks: Picks) -> None:
+def leverage(subspace: Subspace, picks: Picks) -> None:
     """The longest rows of an orthonormal basis."""
-    scores = squares(orthonormal(evidence.basis), 1)
+    scores = squares(orthonormal(subspace.basis), 1)
     while not picks.done:
         picks.add_best(scores)
 
@@ -134,7 +134,7 @@ def add_by_volume(basis: Array, picks: Picks) -> None:
 
 
 def pivots(basis: Array, count: int) -> Indices:
-    return pick(Evidence(basis), "qdeim-raw", Picks(len(basis), count))
+    return pick(Subspace(basis), "qdeim-raw", Picks(len(basis), count))
 
 
 def interpolation_constant(basis: Array, indices: Indices) -> float:

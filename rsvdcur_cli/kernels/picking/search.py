@@ -21,7 +21,7 @@ _WORTH_A_SWAP = 1e-4
 _MOST_SWEEPS, _TRADES = 6, 5
 
 
-class Basket(NamedTuple):
+class Subset(NamedTuple):
     items: tuple[int, ...]
     span: Span
 
@@ -49,11 +49,11 @@ class Search:
         keep = listed.searchsorted(picks.indices).tolist()
         return Search(pool, picks.terms.of(listed), picks.count, keep, picks.free[listed])
 
-    def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Basket:
+    def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Subset:
         """From nothing but what is kept, or else from a `guess` that includes it."""
         start = self._holding(guess) if len(guess) else self.start
         tries = (self._filled(start, power) for power in self.terms.powers)
-        distinct = {frozenset(basket.items): basket for basket in tries if basket}
+        distinct = {frozenset(subset.items): subset for subset in tries if subset}
         starts = sorted(distinct.values(), key=_missing)
         if sweeps > 1 and self._sizes[self.free].sum() <= FEW:
             return self._best_of_all(starts[0])
@@ -61,7 +61,7 @@ class Search:
         few = len(starts[0].items) <= 12 and sweeps > 1
         return min((self._improved(it, sweeps) for it in starts[: 3 if few else 1]), key=_missing)
 
-    def _best_of_all(self, found: Basket) -> Basket:
+    def _best_of_all(self, found: Subset) -> Subset:
         kept, free = self.start.items, np.flatnonzero(self.free)
         if not len(free):
             return found
@@ -70,17 +70,17 @@ class Search:
             self._left(self.start),
         )
         best = best_subset(self.start.span, items, self.costs[free], left, self.count - len(kept))
-        basket = reduce(self._with, free[best].tolist(), self.start)
-        better = basket.span.missing < found.span.missing - 100 * SPENT * self.pool.total
-        return self._filled(basket, 0.0) or basket if better and self._left(basket) >= 0 else found
+        subset = reduce(self._with, free[best].tolist(), self.start)
+        better = subset.span.missing < found.span.missing - 100 * SPENT * self.pool.total
+        return self._filled(subset, 0.0) or subset if better and self._left(subset) >= 0 else found
 
-    def _left(self, basket: Basket) -> float:
-        return self.terms.left_after(fsum(self.costs[list(basket.items)]))
+    def _left(self, subset: Subset) -> float:
+        return self.terms.left_after(fsum(self.costs[list(subset.items)]))
 
-    def in_order(self, basket: Basket) -> list[int]:
+    def in_order(self, subset: Subset) -> list[int]:
         """Its candidates with the most useful first, so that each part is a fair choice too."""
         ordered, left = self.start, np.zeros(len(self.free), bool)
-        left[list(set(basket.items) - set(ordered.items))] = True
+        left[list(set(subset.items) - set(ordered.items))] = True
         while left.any():
             scores = self._scores(self._gains(ordered.span), self.terms.powers[-1])
             item = first_largest(np.where(left, scores, -1.0))
@@ -90,16 +90,16 @@ class Search:
     def members(self, item: int) -> list[int]:
         return self._order[self._ends[item] - self._sizes[item] : self._ends[item]].tolist()
 
-    def _holding(self, candidates: Sequence[int]) -> Basket:
+    def _holding(self, candidates: Sequence[int]) -> Subset:
         items = dict.fromkeys(self.item_of[list(candidates)].tolist())
-        return reduce(self._with, items, Basket((), Span.empty(self.pool)))
+        return reduce(self._with, items, Subset((), Span.empty(self.pool)))
 
-    def _with(self, basket: Basket, item: int) -> Basket:
-        return Basket((*basket.items, item), reduce(Span.added, self.members(item), basket.span))
+    def _with(self, subset: Subset, item: int) -> Subset:
+        return Subset((*subset.items, item), reduce(Span.added, self.members(item), subset.span))
 
-    def _without(self, basket: Basket, item: int) -> Basket:
-        items = tuple(other for other in basket.items if other != item)
-        return Basket(items, reduce(Span.dropped, self.members(item), basket.span))
+    def _without(self, subset: Subset, item: int) -> Subset:
+        items = tuple(other for other in subset.items if other != item)
+        return Subset(items, reduce(Span.dropped, self.members(item), subset.span))
 
     @cached_property
     def _blocks(self) -> list[tuple[Indices, Indices, Array]]:
@@ -125,54 +125,54 @@ class Search:
         return gains / np.maximum(self.costs / (self.costs.max() or 1), 1e-12) ** power
 
     def _filled(
-        self, basket: Basket, power: float, barred: Sequence[int] = (), beat: float = inf
-    ) -> Basket | None:
+        self, subset: Subset, power: float, barred: Sequence[int] = (), beat: float = inf
+    ) -> Subset | None:
         """Add the item with the most gain for its cost^power. None unless that beats `beat`."""
-        while len(basket.items) < self.count and basket.span.missing > SPENT * self.pool.total:
-            open_ = self.free & (self.costs <= self._left(basket))
-            open_[[*basket.items, *barred]] = False
-            gains = self._gains(basket.span)
+        while len(subset.items) < self.count and subset.span.missing > SPENT * self.pool.total:
+            open_ = self.free & (self.costs <= self._left(subset))
+            open_[[*subset.items, *barred]] = False
+            gains = self._gains(subset.span)
             open_ &= gains > 1e-3 * SPENT * self.pool.total
             if not open_.any():
                 break
             item = first_largest(np.where(open_, self._scores(gains, power), -1.0))
-            if len(basket.items) + 1 == self.count and basket.span.missing - gains[item] >= beat:
+            if len(subset.items) + 1 == self.count and subset.span.missing - gains[item] >= beat:
                 return None
-            basket, barred = self._with(basket, item), ()
-        return basket if basket.span.missing < beat else None
+            subset, barred = self._with(subset, item), ()
+        return subset if subset.span.missing < beat else None
 
-    def _improved(self, basket: Basket, sweeps: int) -> Basket:
+    def _improved(self, subset: Subset, sweeps: int) -> Subset:
         for _ in range(sweeps):
-            if basket.span.missing <= 100 * SPENT * self.pool.total:
+            if subset.span.missing <= 100 * SPENT * self.pool.total:
                 break
-            before = basket = Basket(basket.items, basket.span.refreshed())
+            before = subset = Subset(subset.items, subset.span.refreshed())
             for done, item in enumerate(before.items[len(self.start.items) :]):
                 progress(done, len(before.items))
-                basket = self._refilled(self._without(basket, item), [item], basket)
-            if basket is before and self.terms.budget < inf:
-                basket = self._traded(basket)
-            if basket is before:
+                subset = self._refilled(self._without(subset, item), [item], subset)
+            if subset is before and self.terms.budget < inf:
+                subset = self._traded(subset)
+            if subset is before:
                 break
-        return basket
+        return subset
 
-    def _refilled(self, rest: Basket, barred: Sequence[int], best: Basket) -> Basket:
+    def _refilled(self, rest: Subset, barred: Sequence[int], best: Subset) -> Subset:
         for power in self.terms.powers[::2]:
             beat = (1 - _WORTH_A_SWAP) * best.span.missing - SPENT * self.pool.total
             best = self._filled(rest, power, barred, beat) or best
         return best
 
-    def _traded(self, basket: Basket) -> Basket:
+    def _traded(self, subset: Subset) -> Subset:
         """One that the budget has no room for, in place of as many others as that takes."""
         if len(self.start.items) >= self.count:
-            return basket
-        gains = self._gains(basket.span) * (self.free & (self.costs <= self._left(self.start)))
-        gains[list(basket.items)] = 0
+            return subset
+        gains = self._gains(subset.span) * (self.free & (self.costs <= self._left(self.start)))
+        gains[list(subset.items)] = 0
         orders = (np.argsort(-self._scores(gains, power), kind="stable") for power in (0.0, 1.0))
-        best = basket
+        best = subset
         for item in dict.fromkeys(
             int(it) for order in orders for it in order[:_TRADES] if gains[it]
         ):
-            trial = self._with(basket, item)
+            trial = self._with(subset, item)
             while self._left(trial) < 0 or len(trial.items) > self.count:
                 losses = np.bincount(
                     self.item_of[list(trial.span.indices)], trial.span.losses, len(gains)
@@ -184,5 +184,5 @@ class Search:
         return best
 
 
-def _missing(basket: Basket) -> float:
-    return basket.span.missing
+def _missing(subset: Subset) -> float:
+    return subset.span.missing

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Rule(NamedTuple):
-    #: MODULE:NAME in this package, of a function of an `Evidence` and a `Picks`.
+    #: MODULE:NAME in this package, of a function of an `Subspace` and a `Picks`.
     place: str
     #: What its line of help adds to its name.
     remark: str = ""

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...journal import warn
+from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array, working_dtype
-from ...matrices.given import Coordinate, Input, Text
+from ...matrices.given import Input, Text
 from ...matrices.streamed import Stored
 from ...resources import require_memory
 from .. import cf

@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...matrices.given import Coordinate, Input
+from ...labels.coordinate import Coordinate
+from ...matrices.given import Input
 from .. import cf
 from ..entry import Entry
 from . import annotated

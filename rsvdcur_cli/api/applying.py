@@ -1,0 +1,37 @@
+"""The public `apply`, which takes a result or the path of one."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from ..matrices.arrays import Array
+from ..options.table import Options
+from ..results.loading import opened
+from ..results.types import SkeletonResult
+from ..selection.applying.new_data import NewData
+from ..selection.applying.output import output_of, usable
+from .functions import public
+
+
+def selection_in(path: str | os.PathLike[str]) -> SkeletonResult:
+    """Without the arrays that are as large as A."""
+    return usable(opened(path, lambda name: name != "A_k" and name[:2] not in ("C_", "R_")))
+
+
+@public
+def apply(
+    result: SkeletonResult | str | os.PathLike[str],
+    data: Any,
+    *,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+) -> Array:
+    """Rebuild new data from the picks of a `select`, in A's own units and the shape of its grid.
+
+    `data` has the picks in the order picked, or all of A's columns; labels decide over position.
+    After `predict` it gives the predictions: one column for each response, or the classes' names.
+    """
+    options = Options("apply", transpose=transpose, drop=drop, missing=missing)
+    found = selection_in(result) if isinstance(result, str | os.PathLike) else usable(result)
+    return output_of(NewData(data, found, options)).shaped.toarray()

@@ -1,0 +1,50 @@
+"""Warnings about a result that is computed rightly, but may not be what its user wants."""
+
+import numpy as np
+
+from ..axes import COLUMNS
+from ..journal import warn
+from ..kernels.norms import SLACK, is_small
+from ..matrices.arrays import Indices
+from ..pipeline.problem import Problem
+from ..pipeline.quality import Error
+
+
+def warn_of_useless(problem: Problem, error: Error) -> None:
+    slack = 1 + 1e-9 if is_small(problem.A.matrix) else SLACK
+    if error.relative_frobenius <= 1 + 1e-9 and error.relative_spectral <= slack:
+        return
+    advice = "Try a higher rank."
+    if problem.options.middle == "interpolate":
+        advice = "Try --middle optimal, or --oversample."
+    elif problem.weighted:
+        advice = "The weights favour parts of A that are small in it; check that B and G are right."
+    warn(
+        f"The error is {max(error.relative_frobenius, error.relative_spectral):.3g} times the norm "
+        f"of A, so this approximation is worse than a matrix of zeros. {advice}"
+    )
+
+
+def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = False) -> None:
+    """If the columns of a table differ widely in size, and the picks are just the largest."""
+    A, options = problem.A, problem.options
+    table = A.matrix.resident and not A.sparse and 3 <= A.shape[1] <= 2000
+    if options.scale or options.has("G") or not table or (predicting and not options.ridge):
+        return
+    squares = A.matrix.column_squares
+    order = np.argsort(-squares, kind="stable")
+    ratio = (squares.max() / np.quantile(squares[squares > 0], 0.25, method="lower")) ** 0.5
+    largest = (
+        cols is not None
+        and len(cols) < len(order)
+        and set(cols) <= set(order[: 4 * len(cols) // 3])
+    )
+    named = isinstance(A.given.column_labels, list)  # as the columns of a table are
+    dominant = squares.max() > 0.9 * squares.sum() and not predicting
+    if ratio >= (15 if named else 50) and (largest or dominant):
+        top = A.place(COLUMNS, int(A.layout.outer(COLUMNS, order[0])))
+        warn(
+            f"The columns of A differ so much in size that this decides the picks and the errors: "
+            f"{top} is {ratio:.3g} times as large as a quarter of them. If their units differ, "
+            "give --scale standard; if not, --scale none."
+        )

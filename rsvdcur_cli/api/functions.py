@@ -1,0 +1,231 @@
+"""The public functions. Each keyword means what the command-line option of its name does."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, Literal, ParamSpec, TypeVar
+
+import numpy as np
+
+from ..errors import NumericalError, OptionError
+from ..journal import recording
+from ..options.declaring import Mode
+from ..options.table import Options, one_source_only
+from ..results.types import RSVDResult, SkeletonResult
+from .restricted_svd import restricted_svd
+from .skeleton import approximate
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def public(function: Callable[P, T]) -> Callable[P, T]:
+    """Keep a journal, and turn NumPy's complaints into ours: the kernels check their results."""
+    known = function.__kwdefaults__ or {}
+    positional = function.__code__.co_varnames[: function.__code__.co_argcount]
+
+    @wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        for name in kwargs.keys() - {*known, *positional}:
+            raise TypeError(f"unexpected keyword argument {name!r}; there are {', '.join(known)}")
+        try:
+            with recording(), np.errstate(all="ignore"):
+                return function(*args, **kwargs)
+        except np.linalg.LinAlgError as error:
+            raise NumericalError(
+                f"A factorization failed ({error}). Try another --solver."
+            ) from error
+
+    return guarded
+
+
+def _options(command: str, arguments: dict[str, Any]) -> Options:
+    options = Options(command, **{name: value for name, value in arguments.items() if name != "A"})
+    if command == "select" and (arguments["A"] is None) == (options.mode in Mode.SELECT_A):
+        raise one_source_only()
+    options.require_rank()
+    return options
+
+
+@public
+def cur(
+    A: Any,
+    *,
+    rank: int | Literal["auto"] | None = Options.rank,
+    tol: float | None = Options.tol,
+    target_error: float | None = Options.target_error,
+    curve: bool = Options.curve,
+    method: str | None = Options.method,
+    middle: str | None = Options.middle,
+    oversample: int = Options.oversample,
+    solver: str = Options.solver,
+    only_a: bool = Options.only_a,
+    truth: Any = Options.truth,
+    bounds: bool = Options.bounds,
+    seed: int = Options.seed,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+    scale: str | None = Options.scale,
+) -> SkeletonResult:
+    """A ≈ A[:, cols] @ M_A @ A[rows, :], picked from the leading singular vectors of A.
+
+    A is an m×n array, masked array, SciPy sparse matrix or pandas frame, or a field whose first
+    axis gives the rows. Indices count from 0, in the order picked.
+    `only_a` has no effect here.
+    """
+    return approximate(A, _options("cur", locals() | {"only_a": False}))
+
+
+@public
+def gcur(
+    A: Any,
+    *,
+    B: Any = Options.B,
+    G: Any = Options.G,
+    rank: int | Literal["auto"] | None = Options.rank,
+    tol: float | None = Options.tol,
+    target_error: float | None = Options.target_error,
+    curve: bool = Options.curve,
+    method: str | None = Options.method,
+    middle: str | None = Options.middle,
+    oversample: int = Options.oversample,
+    solver: str = Options.solver,
+    only_a: bool = Options.only_a,
+    truth: Any = Options.truth,
+    bounds: bool = Options.bounds,
+    seed: int = Options.seed,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+    scale: str | None = Options.scale,
+) -> SkeletonResult:
+    """Generalized CUR of A and either G, with the same columns, or B, with the same rows.
+
+    This is `rsvd_cur` with the identity for the other one.
+    """
+    if (B is None) == (G is None):
+        raise OptionError("gcur takes one of -G and -B. For both use rsvd-cur; for neither, cur.")
+    return approximate(A, _options("gcur", locals()))
+
+
+@public
+def rsvd_cur(
+    A: Any,
+    *,
+    B: Any = Options.B,
+    G: Any = Options.G,
+    rank: int | Literal["auto"] | None = Options.rank,
+    tol: float | None = Options.tol,
+    target_error: float | None = Options.target_error,
+    curve: bool = Options.curve,
+    method: str | None = Options.method,
+    middle: str | None = Options.middle,
+    oversample: int = Options.oversample,
+    solver: str = Options.solver,
+    only_a: bool = Options.only_a,
+    truth: Any = Options.truth,
+    bounds: bool = Options.bounds,
+    seed: int = Options.seed,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+    scale: str | None = Options.scale,
+) -> SkeletonResult:
+    """CUR of A (m×n) relative to B (m×l) and G (d×n), picked from their restricted SVD.
+
+        A ≈ A[:, cols]   @ M_A @ A[rows, :]
+        B ≈ B[:, cols_B] @ M_B @ B[rows, :]
+        G ≈ G[:, cols]   @ M_G @ G[rows_G, :]
+
+    B and G are each a matrix, None for the identity, a model's name ("identity", "ar1:0.9",
+    "cs:0.25,4"), ("diag", vector), ("cov", covariance), ("samples", noise), or the name of a model
+    to learn from A: "auto", "poisson", "diag", "ar1" or "cs".
+    """
+    return approximate(A, _options("rsvd-cur", locals()))
+
+
+@public
+def rsvd(
+    A: Any,
+    *,
+    B: Any = Options.B,
+    G: Any = Options.G,
+    rank: int | Literal["auto"] | None = Options.rank,
+    full: bool = Options.full,
+    tol: float | None = Options.tol,
+    target_error: float | None = Options.target_error,
+    curve: bool = Options.curve,
+    solver: str = Options.solver,
+    truth: Any = Options.truth,
+    seed: int = Options.seed,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+    scale: str | None = Options.scale,
+) -> RSVDResult:
+    """The restricted (not randomized) SVD: A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ.
+
+    Gives the leading `rank` columns, by default min(m, n), or with `full` the square factors.
+    `values` is alpha / (beta gamma), largest first. B and G are as in `rsvd_cur`.
+    """
+    return restricted_svd(A, _options("rsvd", locals()))
+
+
+@public
+def select(
+    A: Any = None,
+    *,
+    B: Any = Options.B,
+    G: Any = Options.G,
+    basis: Any = Options.basis,
+    views: Any = Options.views,
+    axis: str | None = Options.axis,
+    rank: int | Literal["auto"] | None = Options.rank,
+    tol: float | None = Options.tol,
+    target_error: float | None = Options.target_error,
+    curve: bool = Options.curve,
+    method: str | None = Options.method,
+    middle: str | None = Options.middle,
+    oversample: int = Options.oversample,
+    solver: str = Options.solver,
+    only_a: bool = Options.only_a,
+    truth: Any = Options.truth,
+    bounds: bool = Options.bounds,
+    seed: int = Options.seed,
+    transpose: bool = Options.transpose,
+    drop: Sequence[int | str] = Options.drop,
+    missing: str = Options.missing,
+    scale: str | None = Options.scale,
+    keep: Sequence[int | str] = Options.keep,
+    exclude: Sequence[int | str] = Options.exclude,
+    predict: Any = Options.predict,
+    costs: Any = Options.costs,
+    budget: float | None = Options.budget,
+    groups: Any = Options.groups,
+    ridge: float | Literal["auto"] | None = Options.ridge,
+    folds: int | None = Options.folds,
+    response: Any = Options.response,
+) -> SkeletonResult:
+    """Pick indices from one of three things.
+
+    - `A`, with B and G as in `rsvd_cur`: `cols`, with A ≈ A[:, cols] @ M_A. With axis="rows",
+      `rows`, with A ≈ M_A @ A[rows, :].
+    - `basis`, whose leading `rank` columns (by default all) give `rows`.
+    - `views`, a pair (X, Y) with one row for each sample: `cols_X` and `cols_Y`.
+
+    `predict` is an array with one entry or row for each row of A, or names columns of A. Then
+    Y ≈ A[:, cols] @ coef + intercept. `apply` uses a result on new data.
+    """
+    options = _options("select", locals())
+    # Each is loaded when it is needed, so that the other commands start sooner.
+    if options.mode is Mode.BASIS:
+        from ..selection.basis import select_from_basis
+
+        return select_from_basis(options)
+    if options.mode is Mode.VIEWS:
+        from ..selection.views import select_from_views
+
+        return select_from_views(options)
+    from .selection import select_from_matrix
+
+    return select_from_matrix(A, options)

@@ -1,0 +1,90 @@
+"""The restricted SVD as a result of its own."""
+
+from typing import Any
+
+from ..axes import COLUMNS, ROWS
+from ..errors import NumericalError
+from ..journal import stage, warn
+from ..kernels.norms import LowRank
+from ..kernels.svd.complete import full_factors, padded
+from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
+from ..matrices.arrays import Array
+from ..options.table import Options
+from ..pipeline.decompose import Approximator, Spectrum, decompose
+from ..pipeline.measure import curve, errors_of
+from ..pipeline.prepare import prepare
+from ..pipeline.problem import Problem
+from ..pipeline.quality import Quality
+from ..resources import require_memory
+from ..results.describing import report_keys, representable, result_fields
+from ..results.report import Report
+from ..results.types import RSVDResult, require_representable
+from .diagnostics import warn_of_units, warn_of_useless
+
+
+def restricted_svd(A: Any, options: Options) -> RSVDResult:
+    problem = prepare(A, options)
+    if options.full:
+        sizes = (*problem.left.matrix.shape, *problem.right.matrix.shape)
+        require_memory(64.0 * sum(size**2 for size in sizes), "--full", "ask for -k vectors")
+    spectrum = _spectrum(problem)
+    values = user_values(spectrum.leading, problem.units)
+    arrays = _factors(problem, spectrum.leading, values)
+    quality = _quality(problem, spectrum)
+    warn_of_useless(problem, quality.errors["A"])
+    points = curve(problem, spectrum.rank, lambda rank: _quality(problem, spectrum.at(rank)))
+    warn_of_units(problem, None)
+    report = Report(
+        options,
+        spectrum.route,
+        quality,
+        values=values,
+        curve=points,
+        **report_keys(problem, spectrum.rank),
+    )
+    return RSVDResult(values=values, report=report.as_json(), **result_fields(problem) | arrays)
+
+
+def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]:
+    if not representable(values, found):
+        raise NumericalError(
+            "The restricted singular values lie beyond the range of float64. Change the unit of "
+            "A, B or G."
+        )
+    arrays = paper_scaling(found, problem.units)._asdict() | {"U": found.U, "V": found.V}
+    if problem.options.full:
+        with stage("decompose"):
+            weights = problem.left, problem.right
+            arrays |= full_factors(found, *weights, problem.units, problem.rng)._asdict()
+    require_representable(arrays)
+    # U runs along the columns of B, which are A's rows if B is the identity; V likewise.
+    for name, role, axis, own in (
+        ("Z", "A", ROWS, ROWS),
+        ("W", "A", COLUMNS, COLUMNS),
+        ("U", "B", ROWS, COLUMNS),
+        ("V", "G", COLUMNS, ROWS),
+    ):
+        X, along = (problem.operands[role], own) if role in problem.operands else (problem.A, axis)
+        arrays[name] = X.layout.spread(arrays[name], along, 0)
+    return arrays
+
+
+def _quality(problem: Problem, spectrum: Spectrum) -> Quality:
+    with stage("measure"):
+        return Quality(spectrum.rank, errors_of(problem, {"A": _product(spectrum.leading)}))
+
+
+def _product(found: Triplets) -> LowRank:
+    return LowRank(*found.product)
+
+
+def _spectrum(problem: Problem) -> Spectrum:
+    if problem.options.chooses_rank:
+        return decompose(problem, Approximator(_product, steady=not problem.weighted))
+    svd = problem.svd
+    with stage("decompose"):
+        found, rank = svd.everything()
+        if rank < svd.most:
+            warn(f"{problem.A.name} has numerical rank {rank}. Later values are zero or rounding.")
+        found = padded(found, problem.left, problem.right, svd.most, problem.rng)
+    return Spectrum(found, len(found), svd.route)

@@ -1,0 +1,128 @@
+"""select on a matrix A, and what only its result has."""
+
+from typing import Any
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..journal import stage, warn
+from ..matrices.arrays import to_dense
+from ..matrices.given import Grid
+from ..matrices.lazy import lazy_columns, spread_rows
+from ..matrices.tasks import ranges
+from ..options.table import Options
+from ..pipeline.shorten import shortened
+from ..pipeline.skeleton import Skeleton
+from ..pipeline.solve import Solution
+from ..results.describing import inputs_of, picked_from
+from ..results.report import Described
+from ..results.types import Map, SkeletonResult, require_representable
+from ..selection.gauss_markov import GaussMarkovFit
+from ..selection.problem import SelectionProblem, selection_problem, table_of
+from ..selection.solve import solve_selection
+from ..selection.steps import Selection, residual_by_column, steps_of
+from .diagnostics import warn_of_units, warn_of_useless
+from .skeleton import result_of, surplus_of
+
+
+def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
+    table = table_of(A, options)
+    folds = None
+    if options.folds:
+        from ..selection.cross_validation import Folds  # a plain run starts sooner without it
+
+        folds = Folds(table, options)
+    problem = selection_problem(table, options)
+    if not folds:
+        del table  # it may be an unscaled copy of A
+    elif options.auto_rank:
+        problem = problem.with_options(options.at_rank(folds.best_rank(problem)))
+    response = None if options.response is None else GaussMarkovFit(problem)
+    solved = shortened(problem)
+    selection, solution = solve_selection(solved)
+    validation = folds.validation(problem, selection) if folds else None
+    if not problem.target:
+        warn_of_useless(problem, solution.quality.errors["A"])
+    warn_of_units(problem, selection.picked.get("cols"), bool(problem.target))
+    if options.counts_picks and not validation:
+        warn_of_overfit(problem, selection)
+    keys: dict[str, Any] = {"validation": validation, "oversample": _surplus(solution)}
+    with stage("measure"):
+        keys["steps"] = steps_of(solved, selection, solution.quality.errors["A"].relative_frobenius)
+        arrays = _arrays(problem, solved, selection)
+        keys |= _keys(problem, solved, selection)
+    if response:
+        arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
+    return result_of(options, problem, solution, keys, arrays)
+
+
+def _surplus(solution: Solution) -> int | None:
+    problem, skeleton = solution.problem, solution.skeleton
+    if not problem.options.counts_picks:
+        return surplus_of(solution)
+    if skeleton.rank < (problem.options.fixed_rank or 0):
+        warn(f"Only {skeleton.rank} groups are picked, since no further one explains anything.")
+    return len(skeleton.indices(problem)) - skeleton.rank or None
+
+
+def _keys(
+    problem: SelectionProblem, solved: SelectionProblem, selection: Selection
+) -> dict[str, Any]:
+    options, axis, picks = problem.options, problem.options.axes[0], selection.indices(problem)
+    keys: dict[str, Any] = {"axis": axis.word}
+    if options.has("ridge"):
+        auto = options.ridge == "auto"
+        keys["ridge"] = selection.ridge / problem.ridge_unit if auto else options.ridge
+    if axis is COLUMNS and solved is problem and problem.A.matrix.dtype.kind == "f":
+        center, unit = problem.standard
+        ends = np.array(ranges(to_dense(selection.factors["A"].C)))
+        keys["ranges"] = (ends * unit[picks] + center[picks]).T
+    if target := problem.target:
+        values, side = target.side.values, target.side
+        dtype = "text" if side.is_text else values.dtype.name
+        Y = Described(side.source, (len(values), values.shape[1]), dtype, False)
+        keys["inputs"] = inputs_of(problem) | {"Y": Y}
+        keys |= {"responses": list(side.titles) or None, "classes": target.classes}
+    return keys
+
+
+def _arrays(
+    problem: SelectionProblem, solved: SelectionProblem, selection: Selection
+) -> dict[str, Any]:
+    A, axis, picks = problem.A, problem.options.axes[0], selection.indices(problem)
+    arrays = picked_from(A, axis)
+    if selection.fits:
+        center, unit = problem.standard
+        fit = selection.fits.first(len(picks)).in_units(center[picks], unit[picks])
+        require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
+        arrays |= both
+    if solved is not problem:  # C is as long as A, so it is read only if it is written
+        C = lazy_columns(A.matrix, picks)
+        C = C.then(lambda block, _: A.in_user_unit(block), C.shape[1:], C.dtype)
+        arrays["C_A"] = spread_rows(C, A.layout.kept[ROWS], A.layout.shape[ROWS])
+    grid = A.given.labels(COLUMNS)
+    if (
+        problem.options.curve
+        and axis is COLUMNS
+        and isinstance(grid, Grid)
+        and len(grid.sides) == 2
+    ):
+        left = A.layout.spread(residual_by_column(solved, selection), COLUMNS, 0, np.nan)
+        arrays["_map"] = Map(grid, left, A.layout.outer(COLUMNS, picks))
+    return arrays
+
+
+def warn_of_overfit(problem: SelectionProblem, skeleton: Skeleton) -> None:
+    """A search among many finds picks that fit a few rows, whatever those hold."""
+    count, rows = len(skeleton.indices(problem)), problem.samples
+    among = problem.A.shape[problem.options.axes[0]]
+    if not problem.options.has("ridge") and 2 * count >= rows and among > count:
+        warn(
+            f"{count} picks can fit almost any {rows} samples, so the error says little of new "
+            "ones. Give --ridge auto."
+        )
+    elif problem.target and count * np.log(among / count) >= rows / 4:
+        warn(
+            f"Among {among} columns, some {count} fit {rows} rows by chance. --folds 5 gives the "
+            "error on new rows."
+        )

@@ -1,0 +1,86 @@
+"""cur, gcur and rsvd-cur, and their result: arrays at their stored size, in the user's units."""
+
+from typing import Any
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..journal import warn
+from ..options.table import Options
+from ..pipeline.constraints import surplus
+from ..pipeline.link import Factors
+from ..pipeline.pick import PICKED_BY, index_names
+from ..pipeline.prepare import prepare
+from ..pipeline.problem import Problem
+from ..pipeline.quality import Error
+from ..pipeline.solve import Solution, solve
+from ..results.describing import (
+    as_stored,
+    labels_of,
+    report_keys,
+    result_fields,
+    values_of,
+)
+from ..results.report import Report
+from ..results.types import SkeletonResult, require_representable
+from .diagnostics import warn_of_units, warn_of_useless
+
+
+def approximate(A: Any, options: Options) -> SkeletonResult:
+    problem = prepare(A, options)
+    solution = solve(problem)
+    warn_of_useless(problem, solution.quality.errors["A"])
+    warn_of_units(problem, solution.skeleton.picked["cols"])
+    return result_of(options, problem, solution, {"oversample": surplus_of(solution)}, {})
+
+
+def surplus_of(solution: Solution) -> int | None:
+    options, skeleton = solution.problem.options, solution.skeleton
+    counts = [len(skeleton.picked[PICKED_BY["A"][axis]]) for axis in options.axes]
+    return surplus(counts, skeleton.rank, options.oversample)
+
+
+def result_of(
+    options: Options,
+    problem: Problem,
+    solution: Solution,
+    keys: dict[str, Any],
+    arrays: dict[str, Any],
+) -> SkeletonResult:
+    """With further `keys` for the report, and further `arrays`."""
+    skeleton, quality, spectrum = solution.skeleton, solution.quality, solution.skeleton.spectrum
+    picked = {name: skeleton.picked[name] for name in index_names(problem.roles, options.axes)}
+    for role, made in skeleton.factors.items():
+        arrays = _outputs(solution.problem, role, made, quality.errors[role]) | arrays
+    indices = as_stored(picked, problem.operands)
+    values = values_of(spectrum.leading, problem.units)
+    report = Report(
+        options,
+        spectrum.route,
+        quality,
+        **report_keys(problem, spectrum.rank) | keys,
+        indices=indices,
+        labels=labels_of(indices, problem.operands),
+        values=values,
+        curve=solution.curve,
+    )
+    arrays |= result_fields(problem) | indices
+    return SkeletonResult(values=values, report=report.as_json(), **arrays)
+
+
+def _outputs(problem: Problem, role: str, made: Factors, error: Error) -> dict[str, Any]:
+    X = problem.operands[role]
+    if made.loss > max(0.5 * error.relative_frobenius, 1e-12) * X.matrix.frobenius:
+        warn(
+            f"The chosen columns and rows of {role} are so close to dependent that rounding in "
+            "C M R makes up most of the reported error. A lower rank may do as well."
+        )
+    M = X.in_user_unit(made.M, 0 if made.C is None or made.R is None else -1)
+    require_representable({f"M_{role}": M})
+    outputs = {}
+    for axis, name, part in ((ROWS, "C", made.C), (COLUMNS, "R", made.R)):
+        if part is None:  # the middle matrix runs along that axis
+            M = X.layout.spread(M, axis, axis)
+        else:
+            outputs[f"{name}_{role}"] = X.layout.spread(X.in_user_unit(part), axis, axis, np.nan)
+    return {f"M_{role}": M} | outputs

@@ -1,0 +1,341 @@
+"""Every option that Python and the command line share, declared once.
+
+Free of NumPy, so that help stays fast.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+from ..axes import COLUMNS, ROWS, Axis
+from ..errors import OptionError
+from ..kernels.picking.table import RULES, Rule
+from ..text import in_words
+from ..weights.table import LEARNT, USAGE
+from .declaring import (
+    AMOUNT,
+    COMMANDS,
+    COUNT,
+    POSITIVE,
+    SEVERAL,
+    SHARE,
+    Declared,
+    File,
+    Mode,
+    Section,
+    option,
+)
+
+MIDDLES = ("optimal", "denoise", "interpolate")
+SOLVERS = ("auto", "direct", "krylov", "double-gsvd")
+SCALES = ("none", "center", "standard", "log-counts")
+MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
+# These are met by a search over the columns themselves.
+_SEARCHED = ("predict", "budget", "costs", "groups")
+_METHODS = (f"{name} ({rule.remark})" if rule.remark else name for name, rule in RULES.items())
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked as soon as they are made. An input is an array, or on the command line its name."""
+
+    command: str
+
+    # fmt: off
+    #: Set by a rank of "auto", which then is None.
+    auto_rank: bool = False
+
+    rank: Any = option(
+        None, Section.COMMON, "-k --rank K", Mode.DECOMPOSING & ~Mode.FULL,
+        "The rank: how many vectors, and indices of each kind. auto keeps the values that stand "
+        "above the noise.", POSITIVE.or_auto())
+    B: Any = option(
+        None, Section.COMMON, "-B B", Mode.WEIGHTED,
+        "Weighs the rows of A, as a factor of its noise does. A matrix file, or one of the models "
+        f"{USAGE}.")
+    G: Any = option(
+        None, Section.COMMON, "-G G", Mode.WEIGHTED,
+        "Weighs the columns of A, as their noise or costs do. Given like -B.")
+    axis: str | None = option(
+        None, Section.COMMON, "--axis NAME", Mode.SELECT,
+        "What to pick from A: columns (default) or rows.", ("columns", "rows"))
+    basis: Any = option(
+        None, Section.COMMON, "--basis U", Mode.BASIS,
+        "In place of A: pick rows of this basis, one for each vector.", file=File(("U",)))
+    views: Any = option(
+        None, Section.COMMON, "--views X Y", Mode.VIEWS,
+        "In place of A: pick features of two views of the same samples.", file=File(("X", "Y")))
+    full: bool = option(
+        False, Section.COMMON, "--full", Mode.FULL,
+        "Compute the square Z, W, U and V, with D_A, D_B and D_G.")
+
+    predict: Any = option(
+        None, Section.PURPOSE, "--predict Y", Mode.COLUMNS,
+        "Pick the columns that predict Y: names of A's own columns, or a file. Text means classes.",
+        file=File(("y",), main=False, field=True))
+    costs: Any = option(
+        None, Section.PURPOSE, "--costs FILE", Mode.SELECT_A,
+        "What each column costs, as a vector or a field.",
+        file=File(("costs",), main=False, field=True))
+    budget: float | None = option(
+        None, Section.PURPOSE, "--budget X", Mode.SELECT_A,
+        "The most that the picks may cost together. -k is then a cap.", AMOUNT)
+    groups: Any = option(
+        None, Section.PURPOSE, "--groups FILE", Mode.SELECT_A,
+        "A label for each column. A group is picked whole, counts once, and costs what its dearest "
+        "member does.", file=File(("groups",), main=False, field=True))
+    ridge: Any = option(
+        None, Section.PURPOSE, "--ridge L", Mode.SELECT_A | Mode.VIEWS,
+        "Shrink the fit: add L times the identity to the sample covariance of the picks, or of "
+        "each view. auto (default with --predict) finds L by cross-validation.", AMOUNT.or_auto(),
+        usual=0.0)
+    folds: int | None = option(
+        None, Section.PURPOSE, "--folds N", Mode.COLUMNS,
+        "Repeat the selection without each of N blocks of rows, and report the error on those. "
+        "With -k auto, that error chooses K.", SEVERAL)
+
+    transpose: bool = option(
+        False, Section.PREPARING, "--transpose", Mode.WRITING,
+        "Swap rows and columns on reading. A field's last axis then gives the rows.")
+    drop: Sequence[int | str] = option(
+        (), Section.PREPARING, "--drop LIST", Mode.WRITING,
+        "Leave out these columns: indices, names or patterns such as 'MT-*', separated by commas.",
+        repeats=True)
+    missing: str = option(
+        "refuse", Section.PREPARING, "--missing NAME", Mode.WRITING,
+        "What to do about gaps: refuse (default), drop-rows, drop-columns, or impute them from "
+        "the rank-K approximation.", MISSING)
+    scale: str | None = option(
+        None, Section.PREPARING, "--scale NAME", Mode.WITH_A | Mode.VIEWS,
+        "Of each column: none (default), center, standard (default with --views), or log-counts "
+        "(rows to one total, then log(1 + x), centred).", SCALES)
+
+    tol: float | None = option(
+        None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,
+        "Keep the values above T times the largest finite one. -k is then a cap.", SHARE)
+    target_error: float | None = option(
+        None, Section.RANK, "--target-error E", Mode.SKELETON | Mode.LEADING,
+        "Take the first rank at which A's relative Frobenius error is at most E. -k is then a cap.",
+        SHARE)
+    curve: bool = option(
+        False, Section.RANK, "--curve", Mode.WITH_A,
+        "Add the errors at every rank up to K to the report.")
+
+    method: Any = option(
+        None, Section.METHOD, "--method NAME", Mode.PICKING,
+        f"How indices are picked: {in_words(_METHODS, 'or')}.", tuple(RULES), usual="deim")
+    middle: Any = option(
+        None, Section.METHOD, "--middle NAME", Mode.SKELETON,
+        "The middle matrix: optimal (default), denoise (fits the rank-K part of A, not its noise; "
+        "default with a learnt model) or interpolate.", MIDDLES, usual="optimal")
+    oversample: int = option(
+        0, Section.METHOD, "--oversample N", Mode.PICKING,
+        "Pick K+N indices from K vectors.", COUNT)
+    solver: str = option(
+        "auto", Section.METHOD, "--solver NAME", Mode.WITH_A,
+        "auto (default), direct, krylov, or double-gsvd (the paper's algorithm).", SOLVERS)
+    only_a: bool = option(
+        False, Section.METHOD, "--only-a", Mode.SKELETON & Mode.WEIGHTED,
+        "Leave out the approximations of B and G.")
+    keep: Sequence[int | str] = option(
+        (), Section.METHOD, "--keep LIST", Mode.SELECT,
+        "Indices or labels that must be picked, separated by commas.", repeats=True)
+    exclude: Sequence[int | str] = option(
+        (), Section.METHOD, "--exclude LIST", Mode.SELECT,
+        "Indices or labels that must not be picked. With --views, the lists are of X.",
+        repeats=True)
+    response: Any = option(
+        None, Section.METHOD, "--response FILE", Mode.COLUMNS,
+        "Also fit this vector b: the least |y|² + |Gx|² with b = Ax + By, on the chosen columns. "
+        "It does not choose them; --predict does.",
+        file=File(("b",), vector=True, main=False))
+
+    truth: Any = option(
+        None, Section.CHECKING, "--truth FILE", Mode.WITH_A,
+        "Also measure the error against this noise-free A.", file=File(("truth",)))
+    bounds: bool = option(
+        False, Section.CHECKING, "--bounds", Mode.SKELETON | Mode.BASIS,
+        "Also report the error bounds and their constants.")
+
+    seed: int = option(
+        0, Section.RESOURCES, "--seed N", Mode.DECOMPOSING,
+        "Of the start vectors of iterations; 0 by default.", COUNT)
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        given = [declared for name, declared in DECLARED.items() if self.has(name)]
+        for declared in given:
+            declared.check_value(getattr(self, declared.name))
+        if self.basis is not None and self.views is not None:
+            raise one_source_only()
+        for declared in given:
+            declared.check_mode(self.mode)
+        self._settle_defaults()
+        self._check_combinations()
+        self._check_purpose()
+
+    def _settle_defaults(self) -> None:
+        settle = partial(object.__setattr__, self)
+        if self.rank == "auto":
+            settle("auto_rank", True)
+            settle("rank", None)
+        if self.middle is None and self.learnt and self.mode in Mode.SKELETON and not self.bounds:
+            settle("middle", "denoise")
+        if self.method is None and self._given(*_SEARCHED):
+            settle("method", "greedy")
+        if self.ridge is None and self.has("predict"):
+            settle("ridge", "auto")
+        if self.folds is None and self.has("predict") and self.auto_rank:
+            settle("folds", 5)  # the noise in A says nothing of how many columns Y needs
+        for name, declared in DECLARED.items():
+            if getattr(self, name) is None:
+                settle(name, declared.usual)
+
+    def _check_combinations(self) -> None:
+        if self.auto_rank and (self.tol is not None or self.target_error is not None):
+            other = "--tol" if self.tol is not None else "--target-error"
+            raise OptionError(f"-k auto and {other} both choose the rank. Give one of them.")
+        if self.auto_rank and self.mode not in Mode.WITH_A:
+            raise OptionError("-k auto needs the noise of a matrix A. Give the rank as a number.")
+        if "poisson" in self.learnt.values() and self.scale not in (None, "none"):
+            raise OptionError(
+                f"poisson is for raw counts, so it does not go with --scale {self.scale}."
+            )
+        if self.tol is not None and self.target_error is not None:
+            raise OptionError("--tol and --target-error both choose the rank. Give one of them.")
+        if self.bounds and self.middle != "optimal":
+            raise OptionError(f"The bounds hold only for --middle optimal, not {self.middle}.")
+        if self.truth is not None and self.scale not in (None, "none"):
+            raise OptionError(
+                "--truth does not apply with --scale, which changes what is approximated."
+            )
+        if self.missing == "impute" and (self.bounds or self.mode in Mode.BASIS | Mode.VIEWS):
+            other = "--bounds" if self.mode in Mode.WITH_A else "--basis or --views"
+            raise OptionError(f"--missing impute does not go with {other}. Drop rows or columns.")
+        if self.mode is Mode.BASIS and self.axis == "columns":
+            raise OptionError("--basis picks rows. For its columns, give --transpose, not --axis.")
+        if self.mode is Mode.BASIS and self.rule.needs_matrix:
+            raise OptionError(f"--method {self.method} needs a matrix A. For a basis, try maxvol.")
+        if self.mode is Mode.VIEWS and self.axis == "rows":
+            raise OptionError("--axis rows does not apply with --views, which picks features.")
+
+    def _check_purpose(self) -> None:
+        if self.budget is not None and self.costs is None:
+            raise OptionError("--budget needs --costs FILE. To limit only their number, give -k.")
+        if (flag := self._given(*_SEARCHED)) and self.method != "greedy":
+            raise OptionError(f"{flag} goes with --method greedy only, not {self.method}.")
+        if self.oversample and (flag := self._given("predict", "budget", "groups")):
+            raise OptionError(f"--oversample does not go with {flag}, which takes any -k.")
+        if flag := self._given("predict", "budget", "groups", "ridge"):
+            if self.bounds:
+                raise OptionError(f"The bounds do not hold with {flag}. Leave out --bounds.")
+            if self.middle == "interpolate":
+                raise OptionError(f"--middle interpolate does not go with {flag}, which fits.")
+        if self.ridge == "auto" and self.mode is Mode.VIEWS:
+            raise OptionError("With --views, --ridge takes a number, such as --ridge 0.1.")
+
+    def _given(self, *names: str) -> str | None:
+        """The flag of the first of these options that is given."""
+        return next((DECLARED[name].flags[-1] for name in names if self.has(name)), None)
+
+    def at_rank(self, rank: int) -> "Options":
+        return replace(self, rank=rank, auto_rank=False)
+
+    def has(self, name: str) -> bool:
+        """Whether an option is given something else than its default."""
+        value, default = getattr(self, name), getattr(Options, name)
+        if default is None:
+            usual = DECLARED[name].usual
+            return value is not None and (usual is None or value != usual)
+        if isinstance(default, tuple):
+            return not hasattr(value, "__len__") or len(value) > 0
+        return bool(value) if default is False else value is not None and value != default
+
+    @property
+    def mode(self) -> Mode:
+        if self.command == "rsvd":
+            return Mode.FULL if self.full else Mode.LEADING
+        if self.command != "select":
+            return COMMANDS[self.command]
+        if self.basis is not None or self.views is not None:
+            return Mode.BASIS if self.views is None else Mode.VIEWS
+        return Mode.ROWS if self.axis == "rows" else Mode.COLUMNS
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """Those along which indices are picked. --keep and --exclude bind the first."""
+        if self.mode in Mode.SELECT:
+            return (ROWS if self.mode in Mode.ROWS | Mode.BASIS else COLUMNS,)
+        return () if self.mode in Mode.RSVD else (COLUMNS, ROWS)
+
+    @property
+    def rule(self) -> Rule:
+        return RULES[self.method]
+
+    @property
+    def counts_picks(self) -> bool:
+        """Whether K counts picks, or groups of them, however few vectors A has."""
+        return bool(self._given("predict", "budget", "groups"))
+
+    @property
+    def searches_picks(self) -> bool:
+        return self.mode in Mode.SELECT_A and (self.counts_picks or self.has("ridge"))
+
+    @property
+    def vectors(self) -> int | None:
+        """The rank, where A must have as many vectors."""
+        return None if self.counts_picks else self.rank
+
+    @property
+    def weighted(self) -> bool:
+        return self.B is not None or self.G is not None
+
+    @property
+    def learnt(self) -> dict[str, str]:
+        """By role, the names of the models that are learnt from A."""
+        weights = {"B": self.B, "G": self.G}
+        return {role: it for role, it in weights.items() if isinstance(it, str) and it in LEARNT}
+
+    @property
+    def asks_of_noise(self) -> bool:
+        sampled = (it[0] if isinstance(it, tuple) else None for it in (self.B, self.G))
+        return (
+            self.auto_rank
+            or bool(self.learnt)
+            or any(isinstance(it, str) and it == "samples" for it in sampled)
+        )
+
+    @property
+    def roles(self) -> list[str]:
+        """The matrices that are approximated."""
+        weights = [role for role in "BG" if self.has(role) and role not in self.learnt]
+        return ["A"] if self.only_a else ["A", *weights]
+
+    @property
+    def searches_rank(self) -> bool:
+        """Whether the rank is to be found, with `rank` as a cap."""
+        return self.auto_rank or self.tol is not None or self.target_error is not None
+
+    @property
+    def fixed_rank(self) -> int | None:
+        return None if self.searches_rank or self.has("budget") else self.rank
+
+    @property
+    def chooses_rank(self) -> bool:
+        return self.rank is not None or self.searches_rank or self.has("budget")
+
+    def require_rank(self) -> None:
+        if not self.chooses_rank and self.mode not in Mode.RSVD | Mode.BASIS:
+            raise OptionError(
+                "Give the rank with -k K, or let -k auto, --tol or --target-error choose it."
+            )
+
+
+DECLARED: dict[str, Declared] = {
+    field.name: field.metadata["declared"] for field in fields(Options) if field.metadata
+}
+
+
+def one_source_only() -> OptionError:
+    return OptionError("select takes exactly one of a matrix A, --basis U and --views X Y.")

@@ -1,0 +1,61 @@
+"""The bounds of --bounds, put together from their constants."""
+
+from ..axes import ROWS
+from ..journal import stage
+from ..kernels.bounds import outside_span, tail_constants
+from ..kernels.picking.rules import interpolation_constant
+from ..kernels.svd.complete import padded
+from ..kernels.svd.restricted_svd import RestrictedSVD
+from ..kernels.svd.triplets import Triplets
+from ..matrices.arrays import EPS, lengths
+from .link import Factors
+from .pick import PICKED_BY, Picked, basis_for
+from .problem import Problem
+from .quality import Bound
+
+
+class Bounds:
+    """The theorem speaks of the discarded vectors, so with weights all of them are computed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        if problem.weighted:
+            A, left, right, rng = problem.A.matrix, problem.left, problem.right, problem.rng
+            with stage("bounds"):
+                nonzero, _ = RestrictedSVD(A, left, right, "direct", rng).everything()
+                self._all = padded(nonzero, left, right, min(A.shape), rng)
+
+    def at(
+        self, found: Triplets, indices: Picked, factors: dict[str, Factors]
+    ) -> tuple[dict[str, Bound], dict[str, float]]:
+        """The report's `bounds` and `constants`."""
+        problem = self.problem
+        eta = {
+            name: interpolation_constant(basis_for(name, found), indices[name]) for name in indices
+        }
+        constants = {f"eta_{name}": value for name, value in eta.items()}
+        tails = {}
+        if problem.weighted:
+            weights = problem.left, problem.right
+            constants |= tail_constants(self._all, len(found), *weights, problem.units, problem.rng)
+            Z, W = constants["norm_T_Z"], constants["norm_T_W"]
+            tails = {"A": constants["alpha_next"] * Z * W, "B": Z, "G": constants["gamma_next"] * W}
+        bounds = {}
+        for role, made in factors.items():
+            operand = problem.operands[role]
+            X, projection, etas = operand.matrix, 0.0, 0.0
+            for axis in problem.options.axes:
+                name = PICKED_BY[role][axis]
+                outside = outside_span(
+                    X.H if axis is ROWS else X, basis_for(name, found), problem.rng
+                )
+                projection, etas = projection + eta[name] * outside, etas + eta[name]
+            # The theorem is about exact arithmetic; the reported error is not.
+            left, right, *_ = made.product
+            size = etas * X.frobenius + lengths(left, 0) @ lengths(right, 1)
+            rounding = operand.in_user_unit(max(*X.shape, 16) * EPS * size + 4 * made.loss)
+            projection = operand.in_user_unit(projection)
+            # Without weights the theorem is Sorensen and Embree's, which is the projection bound.
+            theorem = etas * tails[role] if tails else projection
+            bounds[role] = Bound(theorem + rounding, projection + rounding)
+        return bounds, constants

@@ -1,0 +1,64 @@
+"""What `greedy` aims at along each axis: A_K given weights, and otherwise A or a sketch of it."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..axes import ROWS, Axis
+from ..journal import warn
+from ..kernels.picking.picks import Aim, target_factor
+from ..kernels.svd.sketch import Sketch, sketch
+from ..kernels.svd.triplets import Triplets
+from ..matrices.arrays import adjoint
+from ..matrices.dense import dense_matrix
+from .decompose import leading
+from .problem import Problem
+
+# Up to this many flops, the target of a plain greedy selection is all of A.
+_EXACT_TARGET = 3e9
+
+
+class GreedyTargets:
+    """Keeps what the axes and the ranks of one problem share."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._sketch: tuple[int, Sketch] | None = None
+
+    def __call__(self, axis: Axis, found: Triplets, by_rows: bool = False) -> Aim:
+        """With `by_rows`, its rows are A's own, so that some of them can be held out."""
+        A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
+        if self.problem.weighted:
+            return Aim.at(A, target_factor(*(found.H if axis is ROWS else found).product))
+        if whole := self._whole:
+            # In the basis of its left vectors, A is diag(s) Wᴴ.
+            seen = (whole.Z if axis is ROWS else whole.W) * whole.s
+            if by_rows:
+                return Aim.at(A, (whole.W if axis is ROWS else whole.Z) * whole.s, seen * whole.s)
+            return Aim.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
+        V, s, image = self._sketched(found)
+        if A.upright:
+            aim = Aim(A, partial(A.matmul, V), float(s @ s), image)
+        else:
+            aim = Aim.at(A, image / s)._replace(hint=found.Z if axis is ROWS else found.W)
+        return aim._replace(beyond=max(0.0, A.frobenius**2 - aim.total))
+
+    def differ(self, rank: int, other: int) -> bool:
+        """Whether the aim at that other rank is worth another search."""
+        return rank != other if self.problem.weighted else other > 2 * rank and not self._whole
+
+    @cached_property
+    def _whole(self) -> Triplets | None:
+        n, m = sorted(self.problem.A.shape)
+        quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
+        if quick and not fits:
+            warn("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
+        return leading(self.problem, n) if quick and fits else None
+
+    def _sketched(self, found: Triplets) -> Sketch:
+        H, rank, options = self.problem.svd.whitened, len(found), self.problem.options
+        if self._sketch is None or self._sketch[0] != rank:
+            count = min(2 * rank + 2 * options.oversample, min(H.shape) - rank)
+            H, found = (H, found) if H.A.upright else (H.H, found.H)
+            self._sketch = rank, sketch(H, found, count, options.seed)
+        return self._sketch[1]

@@ -1,0 +1,141 @@
+"""The step before the algorithm: from what the user gave to a `Problem`."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..axes import COLUMNS, Axis
+from ..errors import DataError
+from ..journal import stage
+from ..matrices.operand import Operand, checked, unchecked, warn_of_order
+from ..matrices.protocol import Matrix
+from ..options.table import Options
+from ..preprocessing.imputation import Gaps, filled
+from ..preprocessing.leaving_out import has_gaps, numeric_part
+from ..preprocessing.scaling import Scaling, scaled
+from ..resources import require_memory
+from ..text import shape_text
+from .constraints import Constraints, constraints_of
+from .problem import COPIES, Problem
+from .shorten import can_shorten
+from .weighing import sides_of
+
+
+def prepare(value: Any, options: Options) -> Problem:
+    with stage("check"):
+        A = numeric_part(unchecked_input(value, options), options)
+    prepared = preprocess(A, options)
+    del A  # it may be an unscaled copy
+    constraints = Constraints()
+    if options.axes:
+        constraints = constraints_of(prepared.A, COLUMNS, options, prepared.constant)
+        require_room(constraints, prepared.A, options)
+    return problem_of(prepared, constraints, options)
+
+
+def unchecked_input(value: Any, options: Options) -> Operand:
+    """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
+    A = unchecked(value, "A", transpose=options.transpose)
+    if not A.matrix.resident:
+        require_rank_fits(options.vectors, A.name, A.shape)
+    if not (
+        A.matrix.resident or A.given.declares_gaps or options.has("drop") or options.has("missing")
+    ):
+        _require_memory_for(A.matrix, options)
+    return A
+
+
+class Prepared(NamedTuple):
+    """A as it is decomposed, and what was learnt to make it so."""
+
+    A: Operand
+    scaling: Scaling | None
+    gaps: Gaps | None
+
+    @property
+    def constant(self) -> list[int]:
+        return self.scaling.constant if self.scaling else []
+
+
+def preprocess(A: Operand, options: Options) -> Prepared:
+    require_rank_fits(options.vectors, A.name, A.shape, A.layout.shape)
+    if not A.matrix.resident:
+        _require_memory_for(A.matrix, options)
+    A, gaps = filled(A, options) if has_gaps(A) and options.missing == "impute" else (A, None)
+    with stage("check"):
+        A, scaling = A if gaps else checked(A), None
+        require_nonzero(A)
+        if options.scale not in (None, "none"):
+            A, scaling = scaled(A, options.scale, can_shorten(A.matrix, options))
+            gaps = gaps and replace(gaps, scaling=scaling)
+    return Prepared(A, scaling, gaps)
+
+
+def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -> Problem:
+    A, scaling, gaps = prepared
+    truth, holes = None, {"A": gaps} if gaps else {}
+    if options.truth is not None:
+        with stage("check"):
+            truth = _as_truth(options, A)
+            if gaps:
+                truth, holes["the truth"] = gaps.carried_to(truth)
+            require_nonzero(truth := truth if gaps else checked(truth))
+    rng = np.random.default_rng(options.seed)
+    sides = sides_of(A, options, rng)
+    problem = Problem(options, A, sides, truth, constraints, rng, scaling, holes)
+    if options.axes and not can_shorten(A.matrix, options):
+        problem.require_memory_at(options.fixed_rank or 1)
+    return problem
+
+
+def require_room(constraints: Constraints, A: Operand, options: Options) -> None:
+    if options.fixed_rank:
+        size = min(A.shape[axis] for axis in options.axes)
+        constraints.require_room(options.fixed_rank, options.oversample, size)
+    elif options.rank:
+        constraints.require_room_to_keep(options.rank + options.oversample)
+
+
+def _require_memory_for(A: Matrix, options: Options) -> None:
+    (n, m), item = sorted(A.shape), A.dtype.itemsize
+    if can_shorten(A, options):
+        return
+    rank = 1 if options.searches_rank or options.has("budget") else min(options.rank or n, n)
+    vectors = item * float(m + n) * (rank + options.oversample + 1)
+    require_memory(COPIES * vectors, f"Rank {rank} of a {m}×{n} matrix", "lower the rank")
+    size = (COPIES + options.rule.copies) * vectors
+    require_memory(size, f"--method {options.method}", "use --method maxvol")
+    if options.solver == "double-gsvd":
+        require_memory(16.0 * item * m * m, "--solver double-gsvd", "try --solver auto")
+    if options.bounds and options.weighted:
+        size = COPIES * item * float(m) * n
+        require_memory(size, "--bounds with B or G, which takes all vectors,")
+
+
+def require_nonzero(X: Operand) -> None:
+    if X.matrix.frobenius == 0:
+        raise DataError(f"{X.name} is all zeros, so it has nothing to offer. Check its source.")
+
+
+def require_rank_fits(
+    rank: int | None, name: str, shape: tuple[int, int], stored: tuple[int, int] | None = None
+) -> None:
+    more = " without what is left out" if stored and stored != shape else ""
+    if rank is not None and rank > min(shape):
+        raise DataError(
+            f"Rank {rank} is too large: {name} is {shape_text(shape)}{more}. Use -k {min(shape)} "
+            "or less."
+        )
+
+
+def _as_truth(options: Options, A: Operand) -> Operand:
+    truth = unchecked(options.truth, "the truth", transpose=options.transpose)
+    if truth.shape != A.layout.shape:
+        raise DataError(
+            f"The shapes do not fit: {truth.name} is {shape_text(truth.shape)}, but "
+            f"{A.name} is {shape_text(A.layout.shape)}. The truth is A without its noise."
+        )
+    for axis in Axis:
+        warn_of_order(A.name, A.given.labels(axis), truth.name, truth.given.labels(axis))
+    return truth.part(*A.layout.kept)

@@ -1,0 +1,124 @@
+"""A checked triplet with its options: what every step of the pipeline starts from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..kernels.noise.law import Floor
+from ..kernels.norms import LowRank
+from ..kernels.svd.restricted_svd import RestrictedSVD
+from ..kernels.svd.triplets import Exponents
+from ..matrices.arrays import Array
+from ..matrices.operand import Operand
+from ..matrices.protocol import Matrix
+from ..options.table import Options
+from ..preprocessing.imputation import Gaps
+from ..preprocessing.scaling import Scaling
+from ..resources import memory_left, require_memory
+from ..weights.protocol import Weight
+from .constraints import Constraints
+from .noise_floor import floor_of
+from .weighing import Side
+
+#: How many blocks of K long vectors a run holds at its peak.
+COPIES = 8
+_LINK_COPIES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    options: Options
+    A: Operand
+    #: B, and Gᴴ.
+    sides: list[Side]
+    truth: Operand | None
+    constraints: Constraints
+    rng: np.random.Generator
+    scaling: Scaling | None = None
+    #: By role: those of A if they were imputed, and the same cells of the truth.
+    gaps: dict[str, Gaps] = field(default_factory=dict)
+    #: The number of A's rows, if `A` has fewer that stand for them.
+    height: int | None = None
+
+    @property
+    def operands(self) -> dict[str, Operand]:
+        """A, and B and G if they were asked for."""
+        return {"A": self.A} | {it.operand.role: it.operand for it in self.sides if it.operand}
+
+    @property
+    def left(self) -> Weight:
+        return self.sides[ROWS].weight
+
+    @property
+    def right(self) -> Weight:
+        return self.sides[COLUMNS].weight
+
+    @cached_property
+    def floor(self) -> Floor | None:
+        """Where the noise is asked about."""
+        if not self.options.asks_of_noise:
+            return None
+        return floor_of(self.A, self.svd.whitened, self.options, self.rng)
+
+    def with_options(self, options: Options) -> Self:
+        return replace(self, options=options)
+
+    @property
+    def samples(self) -> int:
+        """The length of what is picked."""
+        return self.height or self.A.shape[self.options.axes[0].other]
+
+    @property
+    def standard(self) -> tuple[Array, Array]:
+        """The matrix that is decomposed is (A − center) / unit, after any logarithm."""
+        n = self.A.shape[COLUMNS]
+        center, scale = self.scaling.in_user_unit if self.scaling else (np.zeros(n), np.ones(n))
+        return center, self.A.in_user_unit(scale)
+
+    @property
+    def weighted(self) -> bool:
+        return len(self.operands) > 1
+
+    @property
+    def roles(self) -> list[str]:
+        """The matrices that are approximated."""
+        return self.options.roles
+
+    @property
+    def units(self) -> Exponents:
+        return Exponents(**{role: X.exponent for role, X in self.operands.items()})
+
+    @cached_property
+    def svd(self) -> RestrictedSVD:
+        return RestrictedSVD(self.A.matrix, self.left, self.right, self.options.solver, self.rng)
+
+    def compared(self, X: Operand, product: LowRank) -> tuple[Matrix, Matrix, LowRank]:
+        """Where X's norm is taken, and the two sides of its error, all without imputed cells."""
+        if X.role not in self.gaps:
+            return X.matrix, X.matrix, product
+        gaps, (left, right, *_) = self.gaps[X.role], product
+        return gaps.as_zeros, gaps.agreeing_with(left, right), LowRank(left, right)
+
+    def affordable_rank(self) -> int:
+        return memory_left() // (COPIES * self.A.matrix.dtype.itemsize * sum(self.A.shape))
+
+    def require_memory_at(self, rank: int) -> None:
+        """For the picks at that rank, and their factors."""
+        count = max(rank + self.options.oversample, len(self.constraints.keep))
+        entries = sum(sum(self.operands[role].shape) for role in self.roles) * float(count)
+        size = _LINK_COPIES * self.A.matrix.dtype.itemsize * entries
+        require_memory(size, f"Linking {count} picks", "pick fewer")
+        more = self.options.rule.copies * self.A.matrix.dtype.itemsize * count * sum(self.A.shape)
+        require_memory(size + more, f"--method {self.options.method}", "use --method maxvol")
+
+    @property
+    def ranks(self) -> range:
+        """Those that a search for the rank may end at."""
+        options, most = self.options, min(self.options.rank or self.svd.most, self.svd.most)
+        if not (options.axes and options.searches_rank):
+            return range(1, most + 1)
+        allowed = self.constraints.ranks(options.oversample, self.A.shape[options.axes[0]])
+        return range(min(allowed.start, most), min(allowed.stop, most + 1))

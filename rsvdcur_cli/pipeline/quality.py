@@ -1,0 +1,31 @@
+"""How good an approximation is: its errors and its bounds."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Error:
+    spectral: float
+    frobenius: float
+    relative_spectral: float
+    relative_frobenius: float
+    #: Of classes: the share that is named rightly.
+    accuracy: float | None = None
+
+
+@dataclass(frozen=True)
+class Bound:
+    theorem: float
+    projection: float
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How good the result at one rank is."""
+
+    rank: int
+    errors: dict[str, Error] = field(default_factory=dict)
+    best: Error | None = None
+    bounds: dict[str, Bound] | None = None
+    constants: dict[str, float] | None = None
+    cost: float | None = None

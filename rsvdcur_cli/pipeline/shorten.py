@@ -1,0 +1,62 @@
+"""A tall A in a file is replaced by its triangular factor, when only columns are picked.
+
+With A = Q T, the columns of T have the lengths and angles of A's, so they give the same picks,
+middle matrix and errors. One pass finds T, and nothing of A's length is ever held.
+"""
+
+from dataclasses import replace
+from typing import TypeVar
+
+from ..axes import COLUMNS, ROWS
+from ..journal import stage
+from ..kernels.triangles import is_tall, same_whitening, triangles
+from ..matrices.dense import Dense
+from ..matrices.layout import Layout
+from ..matrices.protocol import Matrix
+from ..options.declaring import Mode
+from ..options.table import Options
+from ..weights.protocol import Identity
+from .problem import Problem
+from .weighing import Side
+
+P = TypeVar("P", bound=Problem)
+
+
+def can_shorten(A: Matrix, options: Options) -> bool:
+    """Whether nothing that is asked for looks at single rows."""
+    by_rows = any(map(options.has, ("predict", "response", "truth", "bounds")))
+    return (
+        options.mode is Mode.COLUMNS
+        and is_tall(A)
+        and (options.B is None or (isinstance(options.B, str | tuple) and "B" not in options.roles))
+        and not (by_rows or options.ridge == "auto" or options.middle == "interpolate")
+        and options.missing != "impute"
+        and options.solver in ("auto", "direct")
+    )
+
+
+def shortened(problem: P) -> P:
+    """The same problem on T, or else this one."""
+    A, left = problem.A, problem.left
+    if not can_shorten(A.matrix, problem.options):
+        return problem
+    if left.deficient or not left.blockwise:
+        problem.require_memory_at(problem.options.fixed_rank or 1)
+        return problem
+    with stage("decompose"):
+        T, whitened = triangles(A.matrix, left)
+        side = problem.sides[ROWS]._replace(weight=Identity(len(T)))
+        if not left.is_identity:
+            from ..weights.dense import dense_weight
+
+            T, B = same_whitening(T, whitened)
+            side = Side(dense_weight(Dense(B)), side.operand)
+    layout = Layout((len(T), A.layout.shape[COLUMNS]), (None, A.layout.kept[COLUMNS]))
+    short = replace(
+        problem,
+        A=replace(A, matrix=Dense(T), cut=layout),
+        sides=[side, problem.sides[COLUMNS]],
+        height=A.shape[ROWS],
+    )
+    vars(short)["floor"] = problem.floor
+    return short

@@ -1,0 +1,96 @@
+"""B and G for a checked A: as they were given, or learnt from A."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..axes import WEIGHED_BY
+from ..errors import DataError
+from ..journal import stage
+from ..matrices.arrays import Array
+from ..matrices.given import Input
+from ..matrices.operand import Operand
+from ..options.table import Options
+from ..preprocessing.scaling import require_counts
+from ..weights.protocol import Identity, Weight
+from ..weights.table import LEARNT, Structure
+
+#: Fewer rows or columns than this show no floor of noise.
+FEWEST = 8
+
+
+class Side(NamedTuple):
+    """A weight, and what the report says of it."""
+
+    weight: Weight
+    operand: Operand | None = None
+    model: dict[str, object] = {"model": "white"}  # noqa: RUF012
+    #: The deviation of each row or column, if it was learnt.
+    deviations: Array | None = None
+
+
+def sides_of(A: Operand, options: Options, rng: np.random.Generator) -> list[Side]:
+    """That of the rows, and that of the columns."""
+    sides = [Side(Identity(size)) for size in A.shape]
+    with stage("check"):
+        for role, axis in WEIGHED_BY.items():
+            if options.has(role) and role not in options.learnt:
+                sides[axis] = _given(getattr(options, role), role, A)
+    if options.learnt:
+        with stage("learn"):
+            _learn(A, options, sides, rng)
+    return sides
+
+
+def _given(value: object, role: str, A: Operand) -> Side:
+    from ..weights.given import as_weight  # a run without weights starts sooner so
+
+    operand, weight = as_weight(value, role, A)
+    shrinkage = getattr(weight, "shrinkage", None)
+    model: dict[str, object] = (
+        {"model": "samples", "shrinkage": shrinkage} if shrinkage else {"model": "given"}
+    )
+    return Side(weight, operand, model)
+
+
+def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
+    """Masks of the rows and the columns that are not empty, of which there must be enough."""
+    active = A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
+    m, n = map(np.count_nonzero, active)
+    if min(m, n) < FEWEST:
+        raise DataError(
+            f"{A.name} is too small for {purpose}: it has {m} rows and {n} columns that are not "
+            f"empty, and it takes {FEWEST} of each to tell noise from signal. {advice}"
+        )
+    return active
+
+
+def _learn(A: Operand, options: Options, sides: list[Side], rng: np.random.Generator) -> None:
+    from ..kernels.noise.counts import poisson_deviations
+    from ..kernels.noise.learning import ModelChoice
+    from ..kernels.noise.sampling import shapes_of
+    from ..kernels.noise.shapes import Shape
+    from ..weights.builders import Request, built
+
+    def settle(role: str, shape: Shape, name: str | None = None) -> None:
+        axis = WEIGHED_BY[role]
+        weight = shape.weight(A.shape[axis], active[axis])
+        operand = built(Request(role, A, Input(None, names[role])), weight, 0).operand
+        model: dict[str, object] = {"model": name} if name else shape.described()
+        sides[axis] = Side(weight, operand, model, np.array(weight.row_lengths, float))
+
+    names = options.learnt
+    role = next(iter(names))
+    active = active_in(A, f"-{role} {names[role]}", "Give the model's parameters, or no weight.")
+    if counted := [role for role, name in names.items() if name == "poisson"]:
+        require_counts(A, f"-{counted[0]} poisson")
+        deviations = poisson_deviations(A.matrix)
+        for role in counted:
+            settle(role, Shape(deviations[WEIGHED_BY[role]]), "poisson")
+    if others := [role for role in names if role not in counted]:
+        B, G = (
+            ModelChoice(LEARNT[names[role]] if role in others else [Structure()]) for role in "BG"
+        )
+        shapes = shapes_of(A.matrix, (B, G), (sides[0].weight, sides[1].weight), active, rng)
+        for role in others:
+            settle(role, shapes[WEIGHED_BY[role]])

@@ -1,0 +1,1 @@
+"""What is done to A before it is decomposed, as steps that are fitted once."""

@@ -1,0 +1,92 @@
+"""Leaving out what is not to be decomposed: text, what --drop names, and gaps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS, Axis
+from ..errors import DataError
+from ..journal import warn
+from ..labels.lookup import dropped_from
+from ..matrices.arrays import Array, to_dense
+from ..matrices.layout import where
+from ..matrices.operand import Operand
+from ..options.declaring import Mode
+from ..options.table import Options
+from ..text import in_words
+
+
+def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ()) -> Operand:
+    """An unchecked input without them, and without the columns that are set `aside`.
+
+    With None for those, --drop is not for this input. Gaps remain only with --missing impute.
+    """
+    # Only text can leave a row out here, and a long matrix has none.
+    wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]
+    if aside is not None:
+        wanted[COLUMNS][[*aside, *dropped_from(X.given, options.drop)]] = False
+    _leave_out_text(X, wanted[X.given.text_axis], droppable=aside is not None)
+    if not all(map(np.any, wanted)):
+        raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
+    X = X.part(*map(where, wanted))
+    return _without_gaps(X, options) if has_gaps(X) else X
+
+
+def has_gaps(X: Operand) -> bool:
+    return bool(np.isnan(X.matrix.frobenius))
+
+
+def _leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
+    found, axis = [j for j in sorted(X.given.text) if wanted[j]], X.given.text_axis
+    labels = X.given.labels(axis)
+    for j in found:
+        if fault := X.given.text[j].fault:
+            advice = " To leave that column out, name it with --drop."
+            raise DataError(fault + advice * (droppable and axis is COLUMNS))
+    if found:
+        names = [repr(labels[j]) if labels else str(j) for j in found[:8]]
+        names += [f"{len(found) - 8} more"] * (len(found) > 8)
+        what, verb = (
+            (f"the {axis.word}", "hold") if found[1:] else (f"the {axis.word[:-1]}", "holds")
+        )
+        warn(f"{X.name}: left out {what} {in_words(names)}, which {verb} no numbers.")
+        wanted[found] = False
+
+
+def _without_gaps(X: Operand, options: Options) -> Operand:
+    (m, n), how = X.shape, options.missing
+    rows, columns = X.matrix.count(np.isnan)
+    if not rows.any():  # the norm of an infinite entry can be NaN too
+        return X
+    wanted = [rows < n, columns < m]
+    if not wanted[ROWS].any():
+        raise DataError(f"Every value of {X.name} is missing. Check its source.")
+    if how == "refuse" and not X.given.declares_gaps:
+        wanted = [np.ones(size, bool) for size in X.shape]
+    rows = (rows - np.count_nonzero(~wanted[COLUMNS])) * wanted[ROWS]
+    columns = (columns - np.count_nonzero(~wanted[ROWS])) * wanted[COLUMNS]
+    if how == "refuse" and rows.any():
+        raise _refusal(X, rows, columns, options)
+    for axis, counts in zip(Axis, (rows, columns), strict=True):
+        if how == f"drop-{axis.word}":
+            wanted[axis] &= counts == 0
+            if not wanted[axis].any():
+                raise _refusal(X, rows, columns, options)
+    return X.part(*map(where, wanted))
+
+
+def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataError:
+    """Given the gaps in each row and column. It advises only what leaves something to work on."""
+    row = int(np.argmax(rows > 0))
+    gaps = np.isnan(to_dense(X.matrix.rows(np.array([row])))[0]) & (columns > 0)
+    whole_rows, whole_columns = X.matrix.count(np.isnan)
+    empty = whole_rows == X.shape[1], whole_columns == X.shape[0]
+    ways = []
+    for axis, counts in zip(Axis, (whole_rows, whole_columns), strict=True):
+        lost = np.count_nonzero(counts > np.count_nonzero(empty[axis.other]))
+        if lost < len(counts):
+            ways.append(f"--missing drop-{axis.word} (which loses {lost} of {len(counts)})")
+    ways += ["--missing impute"] * (options.mode in Mode.WITH_A and not options.bounds)
+    advice = f"Give {in_words(ways, 'or')}." if ways else "No choice of --missing helps here."
+    count = f"{rows.sum()} values are missing" if rows.sum() > 1 else "that value is missing"
+    return DataError(f"{X.name} has NaN at {X.cell(row, int(np.argmax(gaps)))}: {count}. {advice}")

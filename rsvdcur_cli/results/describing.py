@@ -1,0 +1,114 @@
+"""From a solved problem to the fields and the keys that every result has."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..axes import COLUMNS, WEIGHED_BY, Axis
+from ..journal import warn
+from ..kernels.svd.triplets import Exponents, Triplets, user_values
+from ..matrices.arrays import Array, Indices, times_power_of_two
+from ..matrices.given import Grid
+from ..matrices.operand import Operand
+from ..pipeline.problem import Problem
+from .report import INDEXED, Described, Noise
+
+
+def result_fields(problem: Problem) -> dict[str, Any]:
+    """Those of a `Result`."""
+    layout = problem.A.layout
+    fields: dict[str, Any] = {"_left_out": tuple(map(layout.left_out, Axis))}
+    if problem.scaling:
+        center, scale = problem.scaling.in_user_unit
+        fields["center"] = layout.spread(center, COLUMNS, 0, np.nan)
+        fields["scale"] = layout.spread(scale, COLUMNS, 0, 1.0)
+    for role, axis in WEIGHED_BY.items():
+        if (deviations := problem.sides[axis].deviations) is not None:
+            fields[f"noise_{role}"] = layout.spread(deviations, axis, 0, np.nan)
+    return fields
+
+
+def picked_from(X: Operand, axis: Axis) -> dict[str, Any]:
+    """The fields of a selection that `apply` needs to know of the indices that were not picked."""
+    labels, left_out = X.given.labels(axis), X.layout.left_out(axis)
+    named = labels and not (isinstance(labels, Grid) and len(labels.shape) > 1)
+    return {
+        "names_A": np.array(list(labels), str) if named else None,
+        "left_out_A": left_out if len(left_out) else None,
+    }
+
+
+def report_keys(problem: Problem, rank: int) -> dict[str, Any]:
+    """Those of a `Report`."""
+    options = problem.options
+    return {
+        "inputs": inputs_of(problem),
+        "scale": options.scale or ("none" if options.command == "select" else None),
+        "row_total": problem.scaling and problem.scaling.total,
+        "noise": _noise(problem, rank),
+    }
+
+
+def _noise(problem: Problem, rank: int) -> Noise | None:
+    if (floor := problem.floor) is None:
+        return None
+    (B, G), (A, *others) = problem.sides, problem.units
+    sizes = np.array([floor.level, floor.threshold, *floor.values[rank : max(3 * rank, 30)]])
+    level, threshold, *rest = times_power_of_two(sizes, A - sum(others))
+    return Noise(
+        B.model,
+        G.model,
+        level,
+        floor.misfit,
+        floor.fits,
+        threshold,
+        np.array(rest),
+        (floor.long, floor.short),
+    )
+
+
+def described(X: Operand, rank: int | None = None) -> Described:
+    (m, n), notes = X.layout.shape, list(X.given.notes) or None
+    left_out = {"rows": m - X.shape[0], "cols": n - X.shape[1]}
+    counted = left_out if X.role == "A" or any(left_out.values()) else None
+    labels = X.given.labels(COLUMNS)
+    grid = labels.shape if isinstance(labels, Grid) and len(labels.shape) > 1 else None
+    return Described(X.given.source, (m, n), X.dtype, X.sparse, notes, rank, counted, grid=grid)
+
+
+def inputs_of(problem: Problem) -> dict[str, Described]:
+    ranks = {"B": problem.left.rank, "G": problem.right.rank}
+    inputs = {role: described(X, ranks.get(role)) for role, X in problem.operands.items()}
+    if problem.gaps:
+        inputs["A"] = replace(inputs["A"], imputed=problem.gaps["A"].count)
+    return inputs | ({"truth": described(problem.truth)} if problem.truth else {})
+
+
+def as_stored(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict[str, Indices]:
+    places = {name: INDEXED[name] for name in indices}
+    return {
+        name: operands[role].layout.outer(axis, indices[name])
+        for name, (role, axis) in places.items()
+    }
+
+
+def labels_of(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict[str, list[str]]:
+    found = {}
+    for name, picked in indices.items():
+        role, axis = INDEXED[name]
+        if labels := operands[role].given.labels(axis):
+            found[name] = [labels[index] for index in picked]
+    return found
+
+
+def values_of(found: Triplets, units: Exponents) -> Array:
+    values = user_values(found, units)
+    if not representable(values, found):
+        warn("Some values lie beyond the range of float64. The indices are not affected.")
+    return values
+
+
+def representable(values: Array, found: Triplets) -> bool:
+    values = values[found.finite & (found.s > 0)]
+    return bool(((values > 0) & (values < np.inf)).all())

@@ -1,0 +1,164 @@
+"""The report of a run: its typed parts, and the one place where they become JSON."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..axes import COLUMNS, ROWS
+from ..journal import recording
+from ..kernels.svd.routes import solver_of
+from ..matrices.arrays import Array, Indices
+from ..options.table import DECLARED, Options
+from ..pipeline.quality import Quality
+
+FORMAT_VERSION = 1
+#: The matrix and the axis that each index vector points into.
+INDEXED = {
+    "cols": ("A", COLUMNS),
+    "rows": ("A", ROWS),
+    "cols_B": ("B", COLUMNS),
+    "rows_G": ("G", ROWS),
+    "cols_X": ("X", COLUMNS),
+    "cols_Y": ("Y", COLUMNS),
+}
+
+# Each field below is a key. One whose default is None is left out while it is None.
+
+
+@dataclass(frozen=True)
+class Described:
+    source: str | None
+    shape: tuple[int, int]
+    dtype: str
+    sparse: bool
+    notes: list[str] | None = None
+    rank: int | None = None
+    left_out: dict[str, int] | None = None
+    imputed: int | None = None
+    #: The shape of a field's axes that are flattened into the columns.
+    grid: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One pick, or one group of them."""
+
+    #: How many indices are picked with it and before it.
+    count: int
+    relative_frobenius: float | None
+    accuracy: float | None = None
+    cost: float | None = None
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Validation:
+    folds: int
+    relative_frobenius: float
+    accuracy: float | None
+    #: For each pick, the share of the folds that made it.
+    stability: Array
+
+
+@dataclass(frozen=True)
+class Fit:
+    objective: float
+    objective_all_columns: float | None
+
+
+@dataclass(frozen=True)
+class Noise:
+    B: dict[str, object]
+    G: dict[str, object]
+    level: float
+    misfit: float
+    fits: bool
+    #: The value above which -k auto keeps one.
+    threshold: float
+    #: Some of the values beyond the rank.
+    next_values: Array
+    #: The rows and the columns that are not empty, the larger number first.
+    size: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Report:
+    """The first three fields are spread over several keys each."""
+
+    options: Options
+    route: str | None
+    quality: Quality
+    _: KW_ONLY
+    inputs: dict[str, Described]
+    indices: dict[str, Indices] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    values: Array = field(default_factory=lambda: np.zeros(0))
+    axis: str | None = None
+    scale: str | None = None
+    #: What log-counts brought each row to.
+    row_total: float | None = None
+    ridge: float | None = None
+    curve: list[Quality] | None = None
+    fit: Fit | None = None
+    noise: Noise | None = None
+    #: How many more indices were picked than the rank.
+    oversample: int | None = None
+    steps: list[Step] | None = None
+    #: For each pick, its least and its largest value.
+    ranges: Array | None = None
+    responses: Sequence[str] | None = None
+    classes: list[str] | None = None
+    validation: Validation | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        options, mode = self.options, self.options.mode
+        used = {
+            name: getattr(options, name) if mode in DECLARED[name].modes else None
+            for name in ("method", "middle")
+        }
+        asked = {name: getattr(options, name) or None for name in ("tol", "target_error")}
+        asked["budget"] = options.budget
+        content = _keys(self)
+        del content["options"], content["route"], content["quality"]
+        with recording() as journal:
+            return plain(
+                {
+                    "format_version": FORMAT_VERSION,
+                    "version": __version__,
+                    "command": options.command,
+                    "rank": self.quality.rank,
+                    "requested_rank": "auto" if options.auto_rank else options.rank,
+                    **used,
+                    "solver": self.route and solver_of(self.route),
+                    "route": self.route,
+                    "seed": options.seed,
+                    "index_base": 0,
+                    **{name: value for name, value in asked.items() if value is not None},
+                    **content,
+                    **_keys(self.quality),
+                    "warnings": journal.warnings,
+                    "seconds": journal.seconds,
+                }
+            )
+
+
+def _keys(part: Any) -> dict[str, Any]:
+    pairs = ((key, getattr(part, key.name)) for key in fields(part))
+    return {key.name: value for key, value in pairs if not (value is None and key.default is None)}
+
+
+def plain(value: Any) -> Any:
+    """Python's own types throughout, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if is_dataclass(value):
+        value = _keys(value)
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,156 @@
+"""What the public functions return. Fields have the names of the command line's outputs."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import NumericalError
+from ..matrices.arrays import Array, Indices, adjoint, two_factors
+from ..matrices.given import Grid
+from ..matrices.lazy import LazyRows
+from ..matrices.objects import is_sparse
+
+#: The outputs that are indices, and so count from --index-base.
+COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A")
+
+
+class Map(NamedTuple):
+    """For the plot of a field: the error that is left at each point, and the points picked."""
+
+    grid: Grid
+    error: Array
+    picks: Indices
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    #: The leading singular, generalized or restricted singular values, largest first.
+    values: Array
+    #: The content of report.json.
+    report: dict[str, Any]
+    #: If A was scaled, all else is of (A − center) / scale.
+    center: Array | None = None
+    scale: Array | None = None
+    #: The deviations of the rows' and of the columns' noise, where they were learnt.
+    noise_B: Array | None = None
+    noise_G: Array | None = None
+    #: The rows and the columns of A that were left out.
+    _left_out: tuple[Indices, ...] = ()
+    #: Of a result that was loaded, if it has it.
+    _A_k: Array | None = None
+    _map: Map | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.report["rank"]
+
+    @property
+    def errors(self) -> dict[str, dict[str, float]]:
+        return self.report["errors"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.report["warnings"]
+
+    @property
+    def A_k(self) -> Array:
+        """The rank-K approximation of A, multiplied out. What was left out is NaN."""
+        if self._A_k is not None:
+            return self._A_k
+        left, right = self._rebuilt()
+        return left[:] @ right
+
+    def _rebuilt(self) -> tuple[Any, Array]:
+        left, right = self._product()
+        rows, columns = self._left_out or ((), ())
+        if len(rows) and not isinstance(left, LazyRows):
+            left = left.copy()
+            left[rows] = np.nan
+        if len(columns):
+            right = right.copy()
+            right[:, columns] = np.nan
+        return left, right
+
+    def _product(self) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        names = (name for name, value in vars(self).items() if value is not None)
+        present = ", ".join(name for name in names if not name.startswith("_"))
+        return f"<{type(self).__name__} of rank {self.rank}: {present}>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SkeletonResult(Result):
+    """Chosen columns and rows, and the middle matrices; a field that does not apply is None.
+
+    From `cur`, `gcur` and `rsvd_cur`, A ≈ C_A M_A R_A with C_A = A[:, cols] and R_A = A[rows, :].
+    From `select`, A ≈ C_A M_A, or A ≈ M_A R_A for rows. B and G go likewise, B with `cols_B`
+    and `rows`, and G with `cols` and `rows_G`.
+    """
+
+    cols: Indices | None = None
+    rows: Indices | None = None
+    cols_B: Indices | None = None
+    rows_G: Indices | None = None
+    cols_X: Indices | None = None
+    cols_Y: Indices | None = None
+    M_A: Array | None = None
+    M_B: Array | None = None
+    M_G: Array | None = None
+    C_A: Any = None
+    R_A: Any = None
+    C_B: Any = None
+    R_B: Any = None
+    C_G: Any = None
+    R_G: Any = None
+    x: Array | None = None
+    #: With `predict`: Y ≈ A[:, cols] @ coef + intercept in A's own units, or the classes' scores.
+    coef: Array | None = None
+    intercept: Array | None = None
+    #: Of a selection: all labels along its axis, and the indices there that were left out.
+    names_A: Array | None = None
+    left_out_A: Indices | None = None
+
+    def _product(self) -> tuple[Array, Array]:
+        if self.M_A is None or "A" not in self.report["inputs"]:
+            raise AttributeError("A selection from a basis or from two views approximates no A.")
+        if self.C_A is None and self.R_A is None:
+            raise AttributeError("A_k needs a result that was written with --approx or --factors.")
+        if isinstance(self.C_A, LazyRows):
+            return self.C_A, self.M_A  # type: ignore[return-value]
+        return two_factors(self.C_A, self.M_A, self.R_A)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RSVDResult(Result):
+    """A ≈ Z diag(alpha) Wᴴ, B U = Z diag(beta) and Gᴴ V = W diag(gamma).
+
+    A column of U is zero where beta is, and one of V where gamma is. With `full`, Z, W, U and V
+    are square instead, and A = Z D_A Wᴴ, B = Z D_B Uᴴ, G = V D_G Wᴴ.
+    """
+
+    Z: Array
+    W: Array
+    U: Array
+    V: Array
+    alpha: Array
+    beta: Array
+    gamma: Array
+    D_A: Array | None = None
+    D_B: Array | None = None
+    D_G: Array | None = None
+
+    def _product(self) -> tuple[Array, Array]:
+        count = len(self.alpha)
+        return self.Z[:, :count] * self.alpha, adjoint(self.W[:, :count])
+
+
+def require_representable(arrays: dict[str, Any]) -> None:
+    for name, array in arrays.items():
+        if array is not None and not np.isfinite(array.data if is_sparse(array) else array).all():
+            raise NumericalError(
+                f"{name} has entries beyond the range of float64. Change the unit of the input, "
+                "so that its entries are nearer to 1."
+            )

@@ -1,0 +1,90 @@
+"""Rows of a given basis, such as interpolation points for its vectors."""
+
+import numpy as np
+
+from ..axes import ROWS
+from ..errors import DataError
+from ..journal import stage, warn
+from ..kernels.linalg import orthonormal
+from ..kernels.middle import interpolation_coefficients
+from ..kernels.picking.picks import Picks, Subspace
+from ..kernels.picking.rules import interpolation_constant, pick
+from ..matrices.arrays import (
+    EPS,
+    Array,
+    adjoint,
+    lengths,
+    or_one,
+    to_dense,
+    triangular_factor,
+)
+from ..matrices.operand import checked, unchecked
+from ..options.table import Options
+from ..pipeline.constraints import constraints_of, surplus
+from ..pipeline.prepare import require_nonzero, require_rank_fits
+from ..pipeline.quality import Quality
+from ..preprocessing.leaving_out import numeric_part
+from ..resources import require_memory
+from ..results.describing import as_stored, described, labels_of, picked_from
+from ..results.report import Report
+from ..results.types import SkeletonResult
+
+
+def select_from_basis(options: Options) -> SkeletonResult:
+    with stage("check"):
+        U = checked(
+            numeric_part(
+                unchecked(options.basis, "the basis", transpose=options.transpose), options
+            )
+        )
+        require_nonzero(U)
+        require_rank_fits(options.rank, U.name, U.shape, U.layout.shape)
+        asked = options.rank or min(U.shape)
+        constraints = constraints_of(U, ROWS, options)
+        constraints.require_room(asked, options.oversample, U.shape[0])
+        size = 8.0 * U.matrix.dtype.itemsize * U.shape[0] * asked
+        require_memory(size, f"Picking from {asked} vectors", "lower the rank")
+        vectors = _independent(to_dense(U.matrix.columns(np.arange(asked))))
+    rank = vectors.shape[1]
+    if rank == 0:
+        raise DataError(f"The first {asked} columns of {U.name} are all zeros. Raise -k.")
+    if rank < asked:
+        warn(f"Only {rank} of the first {asked} vectors of {U.name} are independent and are used.")
+    with stage("select"):
+        picks = Picks(len(vectors), rank + options.oversample, *constraints)
+        indices = {"rows": pick(Subspace(vectors), options.method, picks)}
+    eta = {"eta_rows": interpolation_constant(vectors, indices["rows"])} if options.bounds else None
+    with stage("link"):
+        Q = adjoint(orthonormal(vectors))
+        M = adjoint(interpolation_coefficients(Q[:, indices["rows"]], Q, None))
+    indices = as_stored(indices, {"A": U})
+    report = Report(
+        options,
+        None,
+        Quality(rank, constants=eta),
+        inputs={"basis": described(U)},
+        indices=indices,
+        labels=labels_of(indices, {"A": U}),
+        oversample=surplus([len(indices["rows"])], rank, options.oversample),
+    )
+    return SkeletonResult(
+        rows=indices["rows"],
+        M_A=U.layout.spread(M, ROWS, 0),
+        values=np.zeros(0),
+        report=report.as_json(),
+        **picked_from(U, ROWS),
+    )
+
+
+def _independent(vectors: Array) -> Array:
+    """The columns that are not combinations of earlier ones."""
+    unit = vectors / or_one(lengths(vectors, 0))
+    T, tolerance = triangular_factor(unit), 4 * max(vectors.shape) * EPS
+    Q, kept = T[:, :0], []
+    for j, column in enumerate(T.T):
+        for _ in range(2):
+            column = column - Q @ (adjoint(Q) @ column)
+        if (length := np.linalg.norm(column)) > tolerance:
+            Q = np.column_stack([Q, column / length])
+            kept.append(j)
+    return vectors[:, kept]

@@ -1,0 +1,108 @@
+"""--costs, --budget and --groups: the terms on which indices are picked."""
+
+from dataclasses import dataclass
+from math import fsum, inf
+
+import numpy as np
+
+from ..axes import Axis
+from ..errors import DataError, OptionError
+from ..kernels.picking.picks import Terms
+from ..matrices.arrays import Array, Indices
+from ..matrices.operand import Operand
+from ..matrices.side_input import side_input
+from ..options.table import Options
+from ..pipeline.constraints import Constraints
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """An item is what is picked at once: an index, or a whole group."""
+
+    terms: Terms = Terms()  # noqa: RUF009
+    #: The group's label at each index in use.
+    names: Array | None = None
+
+    def items(self, indices: Indices) -> list[Indices]:
+        """Of picks that have each group's members side by side."""
+        groups = indices if self.terms.groups is None else self.terms.groups[indices]
+        return np.split(indices, np.flatnonzero(np.diff(groups)) + 1) if len(indices) else []
+
+    def prices(self, indices: Indices) -> list[float]:
+        costs = self.terms.costs
+        return [] if costs is None else [float(costs[item].max()) for item in self.items(indices)]
+
+    def cost(self, indices: Indices) -> float | None:
+        """Rounding in the sum does not take it over the budget."""
+        if self.terms.costs is None:
+            return None
+        total = fsum(self.prices(indices))
+        return min(total, self.terms.budget) if self.terms.left_after(total) >= 0 else total
+
+    def whole(self, indices: Indices) -> Indices:
+        """With the other members of their groups, each group where its first member stood."""
+        if (groups := self.terms.groups) is None or not len(indices):
+            return indices
+        return np.concatenate(
+            [np.flatnonzero(groups == group) for group in dict.fromkeys(groups[indices].tolist())]
+        )
+
+
+def pricing_of(A: Operand, axis: Axis, options: Options) -> Pricing:
+    costs = None if options.costs is None else _costs(A, axis, options)
+    budget = inf if options.budget is None else float(options.budget)
+    if options.groups is None:
+        return Pricing(Terms(costs, budget))
+    side = side_input(options.groups, "--groups", A, axis, words=True)
+    used = A.layout.outer(axis, np.arange(A.shape[axis]))
+    values, alone = side.values[used, 0], side.gaps[used]
+    distinct, groups = np.unique(values, return_inverse=True)
+    names = distinct if side.is_text else np.array([f"{it:.15g}" for it in distinct])
+    names = np.where(alone, "", names[groups])
+    groups[alone] = len(distinct) + np.arange(np.count_nonzero(alone))
+    return Pricing(Terms(costs, budget, groups), names)
+
+
+def _costs(A: Operand, axis: Axis, options: Options) -> Array:
+    side = side_input(options.costs, "--costs", A, axis)
+    if side.values.dtype.kind != "f":
+        raise DataError(f"{side.name} must hold real numbers, one for each {axis.word[:-1]}.")
+    used = A.layout.outer(axis, np.arange(A.shape[axis]))
+    costs = side.values[used, 0]
+    if len(bad := np.flatnonzero(~(costs >= 0) | np.isinf(costs))):
+        others = f", the first of {len(bad)} such" * (len(bad) > 1)
+        raise DataError(
+            f"{side.name}: {A.place(axis, int(used[bad[0]]))} costs {costs[bad[0]]:g}{others}. "
+            "A cost is a finite number from 0 up. --exclude bars an index."
+        )
+    return costs
+
+
+def within(pricing: Pricing, given: Constraints, size: int, options: Options) -> Constraints:
+    """With whole groups kept and excluded; refused if the budget or -k cannot be met."""
+    keep, barred = (pricing.whole(np.array(some, np.intp)) for some in given)
+    if len(np.intersect1d(keep, barred)):
+        raise OptionError("--keep and --exclude name members of one group, which is picked whole.")
+    allowed, (costs, budget, groups) = np.delete(np.arange(size), barred), pricing.terms
+    if not len(allowed):
+        raise DataError("--exclude names a member of every group, which leaves none to pick.")
+    if groups is not None:
+        allowed = allowed[np.argsort(groups[allowed], kind="stable")]
+        kept, count = len(pricing.items(keep)), len(np.unique(groups[allowed]))
+        if kept > (options.rank or kept):
+            raise OptionError(f"--keep names {kept} groups, but -k is {options.rank}. Raise -k.")
+        if count < (options.fixed_rank or 0):
+            raise DataError(f"Cannot pick {options.rank} groups: only {count} are there. Lower -k.")
+    if costs is not None and budget < inf:
+        if (needed := pricing.cost(keep) or 0.0) > budget:
+            raise DataError(
+                f"What --keep names costs {needed:.10g}, which is more than the budget of "
+                f"{budget:.10g}. Raise --budget."
+            )
+        least = costs[allowed].min() if groups is None else min(pricing.prices(allowed))
+        if pricing.terms.left_after(least) < 0:
+            raise DataError(
+                f"A budget of {budget:.10g} buys nothing: the cheapest pick costs {least:.10g}. "
+                "Raise --budget."
+            )
+    return Constraints(keep.tolist(), barred.tolist())

@@ -1,0 +1,136 @@
+"""--predict: the regression that the picks are searched for, and the fit on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import DataError
+from ..journal import warn
+from ..kernels import middle
+from ..kernels.regression import Regression, discriminant, probabilities
+from ..matrices.arrays import (
+    Array,
+    Indices,
+    adjoint,
+    lengths,
+    or_one,
+    to_dense,
+    triangular_factor,
+)
+from ..matrices.dense import dense_matrix
+from ..matrices.edit import Edit, ones
+from ..matrices.protocol import Matrix
+from ..pipeline.quality import Error
+from ..resources import require_memory
+from ..weights.protocol import Diagonal
+from .problem import SelectionProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Y ≈ C coef + intercept. For classes these are scores, and the largest names the class."""
+
+    coef: Array
+    intercept: Array
+    classes: bool
+
+    def __call__(self, C: Array) -> Array:
+        """The responses, or the probability of each class."""
+        scores = C @ self.coef + self.intercept
+        return probabilities(scores) if self.classes else scores
+
+    def in_units(self, center: Array, unit: Array) -> "Prediction":
+        """For picks C, if this one is for (C − center) / unit."""
+        coef = self.coef / unit[:, None]
+        return Prediction(coef, self.intercept - center @ coef, self.classes)
+
+
+def error_of(Y: Array, predicted: Array, classes: bool, mean: Array | None = None) -> Error:
+    """Relative to the error of the `mean`, by default Y's own."""
+    norms = []
+    for E in (Y - predicted, Y - (Y.mean(axis=0) if mean is None else mean)):
+        top = abs(E).max() or 1.0
+        values = top * np.linalg.svd(E / top, compute_uv=False)
+        norms.append(np.array([values[0], np.hypot.reduce(values)]))
+    hits = Y[np.arange(len(Y)), predicted.argmax(axis=1)].mean() if classes else None
+    return Error(*norms[0], *(norms[0] / or_one(norms[1])), accuracy=hits)  # type: ignore[misc]
+
+
+class Predictor:
+    """B whitens the rows of A and of Y, and G weighs the coefficients in the ridge."""
+
+    def __init__(self, problem: SelectionProblem) -> None:
+        assert problem.target
+        self.problem, self.classes = problem, problem.target.classes is not None
+        self.Y = problem.target.on(problem.A)
+        if problem.left.deficient:
+            raise DataError(
+                f"--predict needs a B of full row rank, but its rank is {problem.left.rank}. "
+                "--response fits with any B."
+            )
+        if self.classes and problem.A.matrix.dtype.kind == "c":
+            raise DataError("--predict of classes needs real numbers in A, not complex ones.")
+        if problem.options.has("G") and not problem.options.ridge:
+            warn("With --predict, G weighs the ridge. At --ridge 0 it does not change the picks.")
+
+    @cached_property
+    def regression(self) -> Regression:
+        """What is searched for: its target is Y in a unit of its own."""
+        left, right = self.problem.left, self.problem.right
+        one = left.solve(ones(len(self.Y)))
+        G = None if right.is_identity else right.matrix.H
+        return Regression(self._whitened(), left.solve(self._target()), one, G)
+
+    def _target(self) -> Array:
+        if self.classes:  # so that a rare class counts as much as a common one
+            return self.Y / or_one(np.sqrt(self.Y.sum(axis=0)))
+        Y = self.Y - self.Y.mean(axis=0)
+        spread = lengths(Y, 0)
+        if self.problem.options.scale == "standard":
+            return Y / or_one(spread)
+        if spread.max() > 30 * spread[spread > 0].min(initial=np.inf):
+            warn("The largest responses decide the picks. --scale standard weighs them all alike.")
+        return Y / or_one(spread.max())
+
+    def _whitened(self) -> Matrix:
+        A, left = self.problem.A.matrix, self.problem.left
+        if left.is_identity:
+            return A
+        if isinstance(left, Diagonal):
+            return A.edited(Edit(rows=1 / left.diagonal))
+        size = 4.0 * A.dtype.itemsize * A.shape[0] * A.shape[1]
+        require_memory(size, "--predict with a B that is not diagonal, which holds all of A,")
+        return dense_matrix(left.solve(A.dense()))
+
+
+class Fits:
+    """The fit on any number of the first picks, from one factorization."""
+
+    def __init__(self, predictor: Predictor, cols: Indices, ridge: float) -> None:
+        problem, self.predictor = predictor.problem, predictor
+        self.C, regression = to_dense(problem.A.matrix.columns(cols)), predictor.regression
+        self.penalty = ridge**0.5 * regression.penalty(cols)
+        C, Y = problem.left.solve(self.C), problem.left.solve(predictor.Y)
+        self.center = regression.means(C)[0]
+        C = regression.about_means(C)
+        if predictor.classes:
+            inverse = middle.pseudoinverse(Y)
+            self.means = middle.solve(inverse, adjoint(inverse.Q) @ C)
+            self.T = triangular_factor(C - Y @ self.means)
+        else:
+            self.means = regression.means(Y)[0]
+            self.T = triangular_factor(np.hstack([C, regression.about_means(Y)]))
+
+    def first(self, count: int) -> Prediction:
+        T, penalty, classes = self.T[:, :count], self.penalty[:, :count], self.predictor.classes
+        if classes:
+            counts = self.predictor.Y.sum(axis=0)
+            coef, intercept = discriminant(self.means[:, :count], T, counts, penalty)
+        else:
+            coef, intercept = middle.shrunk(T, self.T[:, len(self.center) :], penalty), self.means
+        return Prediction(coef, intercept - self.center[:count] @ coef, classes)
+
+    def error(self, count: int) -> Error:
+        predicted = self.first(count)(self.C[:, :count])
+        return error_of(self.predictor.Y, predicted, self.predictor.classes)

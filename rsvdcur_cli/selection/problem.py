@@ -1,0 +1,68 @@
+"""The problem of a selection: the paper's, with a target to predict and prices to pay."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..axes import COLUMNS
+from ..journal import stage
+from ..matrices.arrays import Indices, times_power_of_two
+from ..matrices.operand import Operand
+from ..options.table import Options
+from ..pipeline.constraints import constraints_of
+from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_input
+from ..pipeline.problem import Problem
+from ..preprocessing.leaving_out import numeric_part
+from .costs import Pricing, pricing_of, within
+from .target import Target, names_columns, own_columns, target_of
+
+
+class Table(NamedTuple):
+    """A's numbers, and what is to be predicted from them. Nothing has been learnt from either."""
+
+    A: Operand
+    target: Target | None = None
+
+    def of_rows(self, rows: Indices) -> "Table":
+        return self._replace(A=self.A.part(rows, None))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SelectionProblem(Problem):
+    pricing: Pricing
+    target: Target | None
+
+    @property
+    def ridge_unit(self) -> float:
+        """The kernels' ridge for --ridge 1."""
+        A, B, G = self.units
+        exponent = 2 * ((B + G) * bool(self.target) - A)
+        return float(times_power_of_two(float(max(self.samples - 1, 1)), exponent))
+
+
+@stage("check")
+def table_of(value: Any, options: Options) -> Table:
+    A = unchecked_input(value, options)
+    if options.predict is None:
+        return Table(numeric_part(A, options))
+    named = names_columns(options.predict, A.shape[0])
+    own, aside = own_columns(A, options.predict) if named else (None, [])
+    return Table(*target_of(numeric_part(A, options, aside), own, options))
+
+
+def selection_problem(table: Table, options: Options, fold: bool = False) -> SelectionProblem:
+    """All that is learnt from A before it is decomposed is learnt here.
+
+    In a `fold`, fewer columns may vary than there are to be picks.
+    """
+    prepared, axis = preprocess(table.A, options), options.axes[0]
+    A, grouped = prepared.A, options.has("groups")  # a constant column goes with its group
+    with stage("check"):
+        constant = prepared.constant if axis is COLUMNS and not grouped else ()
+        constraints = constraints_of(A, axis, options, constant)
+        pricing = pricing_of(A, axis, options)
+    if options.counts_picks:
+        constraints = within(pricing, constraints, A.shape[axis], options)
+    if not (grouped or (fold and options.counts_picks)):
+        require_room(constraints, A, options)
+    problem = problem_of(prepared, constraints, options)
+    return SelectionProblem(**vars(problem), pricing=pricing, target=table.target)

@@ -1,0 +1,165 @@
+"""Selection for a purpose: to predict, within a budget, by groups, or under a ridge.
+
+The search then decides how many picks there are, and the vectors of A follow.
+"""
+
+from math import inf
+
+import numpy as np
+
+from ..axes import COLUMNS
+from ..errors import DataError
+from ..journal import stage, warn
+from ..kernels.picking.greedy import capture
+from ..kernels.picking.picks import Aim, Picks, Subspace
+from ..kernels.picking.rules import pick as pick_by
+from ..kernels.picking.tuning import best_ridge
+from ..kernels.regression import Regression
+from ..kernels.svd.triplets import Triplets
+from ..matrices.arrays import Indices
+from ..matrices.edit import ones
+from ..pipeline.decompose import Spectrum, leading
+from ..pipeline.link import link
+from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
+from ..pipeline.skeleton import spectrum_for
+from .prediction import Fits, Predictor
+from .problem import SelectionProblem
+from .steps import Selection, errors_by_step
+
+
+class PickSearch:
+    def __init__(self, pick: Picker, problem: SelectionProblem) -> None:
+        self.pick, self.problem, self.options = pick, problem, pick.options
+        self.axis = self.options.axes[0]
+        self.name, self.size = PICKED_BY["A"][self.axis], self.problem.A.shape[self.axis]
+        self.predictor = Predictor(self.problem) if self.problem.target else None
+        self._found: tuple[int, Triplets] | None = None
+
+    def selection(self) -> Selection:
+        options = self.options
+        if options.target_error is not None:
+            return self._within(options.target_error)
+        if options.counts_picks and not options.searches_rank:
+            return self.of(options.rank or self.size)
+        spectrum = spectrum_for(self.pick)
+        self._found = spectrum.rank, spectrum.found
+        return self.of(spectrum.rank)
+
+    def of(self, count: int) -> Selection:
+        """With so many items at most."""
+        pricing = self.problem.pricing
+        rank = int(min(count, pricing.terms.most()))
+        # What a budget buys shows only afterwards, and the target is A's part at that rank.
+        ridge = None
+        for _ in range(3):
+            self.problem.require_memory_at(min(rank, self.problem.svd.most))
+            indices, ridge = self._chosen(count, rank, ridge)
+            used, rank = rank, len(pricing.items(indices))
+            if (
+                self.predictor
+                or pricing.terms.budget == inf
+                or not self.pick.aims.differ(used, rank)
+            ):
+                break
+        if ridge is None or not len(indices):
+            raise DataError("Nothing that may be picked explains any of what is asked for.")
+        return self.linked(indices, ridge)
+
+    def linked(self, indices: Indices, ridge: float) -> Selection:
+        problem, options = self.problem, self.options
+        rank = max(1, len(problem.pricing.items(indices)) - options.oversample)
+        spectrum = self._spectrum(rank)
+        with stage("select"):
+            others = set(index_names(problem.roles, options.axes)) - {self.name}
+            picked = {it: self.pick.along(it, spectrum.leading, options.method) for it in others}
+        picked[self.name] = indices
+        factors = link(
+            problem, spectrum.leading, picked, problem.roles, ridge * (not self.predictor)
+        )
+        with stage("fit"):
+            fits = Fits(self.predictor, indices, ridge) if self.predictor else None
+        return Selection(rank, spectrum, picked, factors, ridge, fits)
+
+    def first(self, whole: Selection, count: int) -> Selection:
+        """With only its first items."""
+        items = self.problem.pricing.items(whole.indices(self.problem))
+        return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.ridge)
+
+    def _spectrum(self, rank: int) -> Spectrum:
+        rank = min(rank, self.problem.svd.most)
+        if self._found is None or self._found[0] < rank:
+            self._found = rank, leading(self.problem, rank)
+        found = self._found[1]
+        return Spectrum(found.first(rank + 1), min(rank, len(found)), self.problem.svd.route)
+
+    def _chosen(self, count: int, rank: int, ridge: float | None) -> tuple[Indices, float]:
+        problem, options = self.problem, self.options
+        picks = Picks(
+            self.size, count + options.oversample, *problem.constraints, problem.pricing.terms
+        )
+        searches = options.rule.needs_matrix
+        if not searches:
+            picks.put(
+                self.pick(self._spectrum(rank).leading, ["A"], options.method)[self.name].tolist()
+            )
+        ridge = self._ridge(picks, rank, searches) if ridge is None else ridge
+        if searches:
+            aim = self._aim(rank, ridge)
+            with stage("select"):
+                capture(aim, picks)
+        if picks.terms.plain and not picks.done:
+            self._fill(picks, self._spectrum(rank).leading)
+        return picks.result(), ridge
+
+    def _ridge(self, picks: Picks, rank: int, searches: bool) -> float:
+        problem, predictor = self.problem, self.predictor
+        if self.options.ridge != "auto":
+            return min(self.options.ridge and self.options.ridge * problem.ridge_unit, 1e100)
+        found = None if predictor else self._spectrum(rank).leading
+        with stage("tune"):
+            if predictor:
+                classes = predictor.Y.argmax(axis=1) if predictor.classes else None
+                return best_ridge(predictor.regression, picks, searches, classes)
+            assert found is not None
+            aim = self.pick.aims(self.axis, found, by_rows=True)
+            X, Y = aim.candidates, aim.target()
+            centred = problem.scaling and self.axis is COLUMNS
+            return best_ridge(Regression(X, Y, ones(len(Y)) if centred else None), picks, searches)
+
+    def _aim(self, rank: int, ridge: float) -> Aim:
+        found = self._spectrum(rank).leading  # in any case, as it may leave a Gram matrix
+        with stage("select"):
+            if self.predictor:
+                return self.predictor.regression.aim(ridge)
+            return self.pick.aims(self.axis, found)._replace(ridge=ridge)
+
+    def _fill(self, picks: Picks, found: Triplets) -> None:
+        """Where nothing is left to explain, K picks are still due."""
+        if self.predictor:
+            warn(f"Beyond the first {len(picks.indices)}, no pick improves the prediction.")
+        with stage("select"):
+            pick_by(Subspace(basis_for(self.name, found)), "deim", picks)
+
+    def _within(self, target: float) -> Selection:
+        """The fewest items that reach an error: by doubling, and then from the first of those."""
+        problem, options = self.problem, self.options
+        cap = options.rank or (self.size if options.counts_picks else problem.svd.most)
+        kept = len(problem.pricing.items(np.array(problem.constraints.keep, np.intp)))
+        count = min(cap, max(kept, 8))
+        while (errors := self._errors(whole := self.of(count)))[-1] > target:
+            if count == cap or whole.rank < count:
+                warn(f"No {whole.rank} picks reach the target error {target:g}.")
+                return whole
+            count = min(cap, 2 * count)
+        enough = next(number for number, error in enumerate(errors, 1) if error <= target)
+        best = self.first(whole, max(1, max(enough, kept) - options.oversample))
+        # A search for so many may do better than the first of more, and spare further ones.
+        for count in range(best.rank, max(0, kept - 1 - options.oversample), -1):
+            if self._errors(tried := self.of(count))[-1] > target:
+                break
+            best = tried
+        return best
+
+    def _errors(self, skeleton: Selection) -> list[float]:
+        with stage("search"):
+            return [error.relative_frobenius for error in errors_by_step(self.problem, skeleton)]

@@ -1,0 +1,170 @@
+"""Features of two views of the same samples, picked by their canonical correlations."""
+
+from functools import partial
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..errors import DataError, OptionError
+from ..journal import stage, warn
+from ..kernels.linalg import thin_qr
+from ..kernels.picking.picks import Aim, Picks, Subspace, target_factor
+from ..kernels.picking.rules import add_by_volume, pick
+from ..kernels.picking.unlike import add_unlike
+from ..kernels.svd.triplets import Exponents, Triplets, paper_scaling
+from ..kernels.svd.two_views import ColumnSpace, canonical_triplets
+from ..matrices.arrays import Array, Indices, adjoint, times_power_of_two
+from ..matrices.dense import dense_matrix
+from ..matrices.objects import as_input
+from ..matrices.operand import Operand, checked, name_of, unchecked, warn_of_order
+from ..options.table import Options
+from ..pipeline.constraints import Constraints, constraints_of, surplus
+from ..pipeline.decompose import rank_by_tolerance, warn_of_rank
+from ..pipeline.quality import Quality
+from ..preprocessing.leaving_out import numeric_part
+from ..preprocessing.scaling import scaled
+from ..resources import require_memory
+from ..results.describing import as_stored, described, labels_of
+from ..results.report import Report
+from ..results.types import SkeletonResult
+from ..text import counted
+
+
+def select_from_views(options: Options) -> SkeletonResult:
+    scale = options.scale or "standard"
+    with stage("check"):
+        (X, of_X), (Y, of_Y) = (scaled(view, scale) for view in _checked(options))
+        constraints = constraints_of(X, COLUMNS, options, of_X.constant)
+    with stage("decompose"):
+        spaces = [_space(view, options.ridge) for view in (X, Y)]
+        cap = options.rank or min(X.shape[1], Y.shape[1])
+        found = canonical_triplets(spaces[0], spaces[1], cap + options.oversample + 1)
+        correlations = len(found)
+    if not len(found):
+        raise DataError(f"{X.name} and {Y.name} are uncorrelated, so no feature stands out.")
+    _warn_of_overfit(spaces, X.shape[0] - (scale != "none"), options.ridge)
+    found = _leading(found, cap, options)
+    constraints.require_room(len(found), options.oversample, X.shape[1])
+    with stage("select"):
+        beyond = len(found) + options.oversample > correlations
+        cols = _features(X, spaces[1], found, options, constraints, beyond)
+        free = Constraints((), of_Y.constant)
+        indices = {
+            "cols_X": cols,
+            "cols_Y": _features(Y, spaces[0], found.H, options, free, beyond),
+        }
+    indices = as_stored(indices, {"X": X, "Y": Y})
+    report = Report(
+        options,
+        "svd",
+        Quality(len(found)),
+        inputs={"X": described(X, len(spaces[0].s)), "Y": described(Y, len(spaces[1].s))},
+        indices=indices,
+        labels=labels_of(indices, {"X": X, "Y": Y}),
+        values=found.s,
+        scale=scale,
+        ridge=options.ridge,
+        oversample=surplus(list(map(len, indices.values())), len(found), options.oversample),
+    )
+    return SkeletonResult(
+        cols_X=indices["cols_X"], cols_Y=indices["cols_Y"], values=found.s, report=report.as_json()
+    )
+
+
+def _checked(options: Options) -> tuple[Operand, Operand]:
+    if not isinstance(options.views, tuple | list) or len(options.views) != 2:
+        raise OptionError("views is a pair (X, Y) of matrices.")
+    X, Y = map(partial(_view, options), options.views, "XY")
+    if X.shape[0] != Y.shape[0]:
+        raise DataError(
+            f"The views do not fit: {X.name} has {X.shape[0]} rows and {Y.name} has "
+            f"{Y.shape[0]}. Each needs one row for each sample."
+        )
+    warn_of_order(X.name, X.given.labels(ROWS), Y.name, Y.given.labels(ROWS))
+    X, Y = numeric_part(X, options), numeric_part(Y, options, None)
+    if X.cut or Y.cut:
+        both = np.setdiff1d(X.layout.outer(ROWS, np.arange(X.shape[0])), Y.layout.left_out(ROWS))
+        if not len(both):
+            raise DataError(f"No sample is complete in both {X.name} and {Y.name}.")
+        X, Y = (it.part(np.array(it.layout.inner(ROWS, both)), None) for it in (X, Y))
+    X, Y = checked(X), checked(Y)
+    narrow = min(X, Y, key=lambda view: view.shape[1])
+    if (rank := options.rank or 0) > (most := narrow.shape[1]):
+        more = (
+            f" For {rank} features of X, add --oversample {rank - most}, or use select X "
+            f"--predict Y -k {rank}."
+        )
+        raise DataError(
+            f"Rank {rank} is too large: {narrow.name} has {counted(most, 'feature')}. Use -k "
+            f"{most}{' or less' * (most > 1)}.{more * (rank <= X.shape[1])}"
+        )
+    return X, Y
+
+
+def _view(options: Options, value: object, role: str) -> Operand:
+    """A vector is a view of one feature."""
+    given = as_input(value, role)
+    if given.data.dtype.kind in "USO" or len(given.text) == (given.data.shape or (1,))[-1] > 0:
+        raise DataError(
+            f"{name_of(role, given)} holds text. For classes, use select X --predict Y."
+        )
+    vector = len(given.data.shape) == 1
+    return unchecked(given, role, vector=vector, transpose=options.transpose and not vector)
+
+
+def _leading(found: Triplets, cap: int, options: Options) -> Triplets:
+    above = None if options.tol is None else rank_by_tolerance(found, options.tol)
+    rank, asked = min(cap, above or len(found)), cap if options.tol is None else None
+    warn_of_rank(found, rank, asked, "the number of nonzero canonical correlations")
+    return found.first(rank)
+
+
+def _space(view: Operand, ridge: float) -> ColumnSpace:
+    compact = view.sparse and view.shape[0] * view.shape[1] > 4_000_000
+    return ColumnSpace(
+        view.matrix, times_power_of_two(ridge, -2 * view.exponent), compact, view.name
+    )
+
+
+def _warn_of_overfit(spaces: list[ColumnSpace], freedom: int, ridge: float) -> None:
+    ranks = [len(space.s) for space in spaces]
+    forced = sum(ranks) - freedom
+    if forced > 0 and not ridge:
+        which = "every correlation is" if forced >= min(ranks) else f"{forced} correlations are"
+        warn(
+            f"The views have more features than there are samples, so {which} 1 whatever the "
+            "data. Use --ridge, such as --ridge 0.1."
+        )
+
+
+def _features(
+    X: Operand,
+    Y: ColumnSpace,
+    found: Triplets,
+    options: Options,
+    constraints: Constraints,
+    beyond: bool,
+) -> Indices:
+    """Of the view X, from triplets whose Z belongs to it. `beyond`: more than the correlations."""
+
+    def scaled_basis() -> Array:
+        first = X.role == "X"
+        scaling = paper_scaling(found if first else found.H, Exponents())
+        return scaling.Z if first else scaling.W
+
+    def aim() -> Aim:
+        # The candidates are the columns of YᴴX. Those lie in Y's row space, so its basis serves.
+        require_memory(64.0 * len(Y.s) * (X.shape[1] + len(Y.V)), "--views with --method greedy")
+        Q, T = thin_qr(Y.unit * Y.V * Y.s)
+        cross = np.hstack([X.matrix.rmatmul(Y.basis_times(it)) for it in Y.in_pieces(adjoint(T))])
+        return Aim.at(dense_matrix(adjoint(cross)), adjoint(Q) @ target_factor(*found.H.product))
+
+    picks = Picks(X.shape[1], len(found) + options.oversample, *constraints)
+    if beyond:
+        count, picks.count = picks.count, min(picks.count, len(found))
+        pick(Subspace(found.Z, scaled_basis, aim), options.method, picks)
+        picks.count = count
+        add_unlike(X.matrix, Y.basis_times(found.V * found.s), picks)
+        add_by_volume(found.Z, picks)
+        return picks.result()
+    return pick(Subspace(found.Z, scaled_basis, aim), options.method, picks)
