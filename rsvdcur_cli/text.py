@@ -36,11 +36,3 @@ def in_words(items: Iterable[str], last: str = "and") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def canonical(label: str) -> str:
-    """So that the labels 620 and 620.0 are one."""
-    try:
-        return repr(float(label)) if label[-1:].isdigit() and len(label) < 16 else label
-    except ValueError:
-        return label

@@ -34,4 +34,6 @@ def apply(
     """
     options = Options("apply", transpose=transpose, drop=drop, missing=missing)
     found = selection_in(result) if isinstance(result, str | os.PathLike) else usable(result)
-    return output_of(NewData(data, found, options)).shaped.toarray()
+    output = output_of(NewData(data, found, options))
+    output.warn_of_order()
+    return output.shaped.toarray()

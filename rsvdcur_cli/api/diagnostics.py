@@ -39,7 +39,7 @@ def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = Fal
         and len(cols) < len(order)
         and set(cols) <= set(order[: 4 * len(cols) // 3])
     )
-    named = isinstance(A.given.column_labels, list)  # as the columns of a table are
+    named = A.given.labels(COLUMNS).plain  # as the columns of a table are
     dominant = squares.max() > 0.9 * squares.sum() and not predicting
     if ratio >= (15 if named else 50) and (largest or dominant):
         top = A.place(COLUMNS, int(A.layout.outer(COLUMNS, order[0])))

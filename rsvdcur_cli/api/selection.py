@@ -7,7 +7,6 @@ import numpy as np
 from ..axes import COLUMNS, ROWS
 from ..journal import stage, warn
 from ..matrices.arrays import to_dense
-from ..matrices.given import Grid
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..matrices.tasks import ranges
 from ..options.table import Options
@@ -16,8 +15,9 @@ from ..pipeline.skeleton import Skeleton
 from ..pipeline.solve import Solution
 from ..results.describing import inputs_of, picked_from
 from ..results.report import Described
-from ..results.types import Map, SkeletonResult, require_representable
+from ..results.types import Map, SkeletonResult
 from ..selection.gauss_markov import GaussMarkovFit
+from ..selection.model import Model
 from ..selection.problem import SelectionProblem, selection_problem, table_of
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, residual_by_column, steps_of
@@ -74,9 +74,8 @@ def _keys(
         auto = options.ridge == "auto"
         keys["ridge"] = selection.ridge / problem.ridge_unit if auto else options.ridge
     if axis is COLUMNS and solved is problem and problem.A.matrix.dtype.kind == "f":
-        center, unit = problem.standard
         ends = np.array(ranges(to_dense(selection.factors["A"].C)))
-        keys["ranges"] = (ends * unit[picks] + center[picks]).T
+        keys["ranges"] = problem.preprocessing.scaling.of_columns(picks).inverse(ends, slice(2)).T
     if target := problem.target:
         values, side = target.side.values, target.side
         dtype = "text" if side.is_text else values.dtype.name
@@ -90,23 +89,13 @@ def _arrays(
     problem: SelectionProblem, solved: SelectionProblem, selection: Selection
 ) -> dict[str, Any]:
     A, axis, picks = problem.A, problem.options.axes[0], selection.indices(problem)
-    arrays = picked_from(A, axis)
-    if selection.fits:
-        center, unit = problem.standard
-        fit = selection.fits.first(len(picks)).in_units(center[picks], unit[picks])
-        require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
-        arrays |= both
+    arrays = picked_from(A, axis) | Model.fitted(solved, selection).outputs(A)
     if solved is not problem:  # C is as long as A, so it is read only if it is written
         C = lazy_columns(A.matrix, picks)
         C = C.then(lambda block, _: A.in_user_unit(block), C.shape[1:], C.dtype)
         arrays["C_A"] = spread_rows(C, A.layout.kept[ROWS], A.layout.shape[ROWS])
     grid = A.given.labels(COLUMNS)
-    if (
-        problem.options.curve
-        and axis is COLUMNS
-        and isinstance(grid, Grid)
-        and len(grid.sides) == 2
-    ):
+    if problem.options.curve and axis is COLUMNS and len(grid.sides) == 2:
         left = A.layout.spread(residual_by_column(solved, selection), COLUMNS, 0, np.nan)
         arrays["_map"] = Map(grid, left, A.layout.outer(COLUMNS, picks))
     return arrays

@@ -1,6 +1,6 @@
 """The apply command: read a result and new data, and write what the picks make of those."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
@@ -13,7 +13,6 @@ from .. import __version__
 from ..api.applying import selection_in
 from ..errors import OptionError
 from ..journal import recording, stage, warn
-from ..matrices.given import Grid
 from ..options.table import Options
 from ..reading.choice import split_key
 from ..reading.reader import Reader
@@ -58,6 +57,8 @@ def run(result: str, name: str, given: dict[str, Any]) -> None:
         errors, output = errors_on(data), output_of(data)
         if labels and not output.row_labels:
             warn("--labels: the rows have no names.")
+        if suffix != ".csv" or not _header(output, labels):
+            output.warn_of_order()
         with stage("write"):
             if file:
                 with file.staged(_writer(output, suffix, labels)):
@@ -109,11 +110,16 @@ def _suffix(path: str | None, given: dict[str, Any]) -> str:
     return suffix
 
 
+def _header(output: Output, labels: bool) -> Sequence[str]:
+    """The points of a grid are named only on request."""
+    if output.column_labels and (labels or len(output.column_labels.shape) == 1):
+        return output.column_labels
+    width = (*output.rows.shape, 1)[1]
+    return () if not labels else [output.name] if width == 1 else list(map(str, range(width)))
+
+
 def _csv(output: Output, labels: bool) -> Iterator[bytes]:
-    header = () if isinstance(output.column_labels, Grid) and not labels else output.column_labels
-    if labels and not header:
-        width = (*output.rows.shape, 1)[1]
-        header = [output.name] if width == 1 else list(map(str, range(width)))
+    header = _header(output, labels)
     return encoders.csv_lines(output.rows, header, output.row_labels if labels else ())
 
 

@@ -12,7 +12,7 @@ from ..errors import DataError, OptionError
 from ..journal import recording, stage, warn
 from ..matrices.given import Input
 from ..reading.census import census
-from ..reading.choice import NoChoice, choose, split_key
+from ..reading.choice import NoChoice, choose, split_columns, split_key
 from ..reading.entry import Entry
 from ..reading.opened import Opened, TextSettings
 from ..reading.reader import Reader
@@ -46,7 +46,7 @@ def describe(name: str, options: dict[str, Any]) -> None:
             require_text_was_read(reader)
             found: dict[str, Any]
             found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
-            if chosen := _chosen(file, entries, key):
+            if chosen := _chosen(file, entries, split_columns(entries, key)[0]):
                 given = reader.read(name, "A")
                 found |= _listed(chosen) | _described(given)
         # A field's labels are made on demand, and only JSON has room for them all.
@@ -65,7 +65,7 @@ def describe(name: str, options: dict[str, Any]) -> None:
 def _chosen(file: Opened, entries: list[Entry], key: str | None) -> Entry | None:
     """None if there is only the list to show. What is asked for by its key must be there."""
     try:
-        chosen = choose(file, entries, key, "A", vector=False)
+        chosen = choose(file, entries, key, "A")
     except NoChoice:
         if key or not entries:
             raise

@@ -1,6 +1,5 @@
 """One run of a command: check the output, read, decompose, write, print."""
 
-import csv
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -15,7 +14,7 @@ from ..api import functions
 from ..axes import COLUMNS
 from ..errors import DataError, OptionError
 from ..journal import recording, stage, warn
-from ..labels.lookup import dropped_from, resolve
+from ..labels.lookup import resolve, split_list
 from ..matrices.given import Input
 from ..options.declaring import File, Mode
 from ..options.table import DECLARED, Options
@@ -119,7 +118,6 @@ class Job:
             turned = file.main and self.options.transpose
             read = partial(
                 self.reader.read,
-                vector=file.vector,
                 main=file.main,
                 transpose=turned,
                 field=file.field,
@@ -153,7 +151,7 @@ class Job:
         labels = A.labels(COLUMNS)
         if text not in labels and text != A.row_title and _is_file(text):
             return None
-        items = _items(text, labels)
+        items = split_list(text, labels)
         titles = [item for item in items if item == A.row_title and item not in labels]
         others = [item for item in items if item not in titles]
         try:
@@ -175,7 +173,7 @@ class Job:
         if not file:
             return name
         vector = model is not None and MODELS[model].data == "vector"
-        matrix = self.reader.read(file, role, vector=vector, main=False)
+        matrix = self.reader.read(file, role, main=False, field=vector)
         return (model, matrix) if model else matrix
 
     def _positions(self, lists: tuple[str, ...], source: Input, flag: str) -> list[str]:
@@ -184,7 +182,7 @@ class Job:
         if flag == "--drop":
             return dropped_by(lists, source, base)
         labels = source.labels(axis)
-        items = [item for text in lists for item in _items(text, labels)]
+        items = [item for text in lists for item in split_list(text, labels)]
         return [f"index:{j}" for j in resolve(items, labels, source.data.shape[axis], flag, base)]
 
     def _print(self, report: dict[str, Any]) -> None:
@@ -209,8 +207,8 @@ class Job:
 
 
 def dropped_by(lists: Sequence[str], source: Input, base: int) -> list[str]:
-    items = [item for text in lists for item in _items(text, source.labels(COLUMNS))]
-    return [f"index:{j}" for j in dropped_from(source, items, base)] if items else []
+    items = [item for text in lists for item in split_list(text, source.labels(COLUMNS))]
+    return [f"index:{j}" for j in source.dropped(items, base)] if items else []
 
 
 def _is_file(name: str) -> bool:
@@ -218,12 +216,6 @@ def _is_file(name: str) -> bool:
         return bool(split_key(name))
     except DataError:
         return False
-
-
-def _items(text: str, labels: Sequence[str]) -> list[str]:
-    if "," in text and text in labels:  # a label may have a comma in it
-        return [text]
-    return [item.strip() for row in csv.reader(text.splitlines()) for item in row if item.strip()]
 
 
 def _model(name: str) -> tuple[str | None, str | None]:

@@ -4,6 +4,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..axes import COLUMNS
 from ..errors import OptionError
 from ..options.declaring import Mode
@@ -14,15 +16,15 @@ from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
 from ..results.encoders import Product
 from ..results.types import COUNTED, Result
 
-_IF_ANY = ["names_A", "left_out_A"]
-_KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json"}
+_IF_ANY = ["names_A", "axis_A", "left_out_A"]
+_KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json", "axis_A": "json"}
 
 
 def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     """The outputs of a run, known before it starts so that a clash costs no computing."""
     if options.mode not in Mode.WITH_A:
         return ["rows", "M_A", *_IF_ANY] if options.mode is Mode.BASIS else ["cols_X", "cols_Y"]
-    common = ["center", "scale"] * (options.scale not in (None, "none")) + ["A_k"] * approx
+    common = ["center", "scale"] * options.centred + ["A_k"] * approx
     common += [f"noise_{role}" for role in options.learnt]
     if options.mode in Mode.RSVD:
         names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
@@ -31,6 +33,7 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
     names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]
     names += ["x"] * options.has("response") + ["coef", "intercept"] * options.has("predict")
+    names += ["pick_mean", "pick_covariance"] * (options.command == "select")
     return names + common + _IF_ANY * (options.command == "select")
 
 
@@ -109,4 +112,6 @@ class Outputs:
     def _array(self, result: Result, name: str) -> Any:
         if name == "A_k":
             return Product(*result._rebuilt())
+        if name == "axis_A":
+            return np.array([getattr(result, name)])
         return getattr(result, name) + self.base if name in COUNTED else getattr(result, name)

@@ -1,22 +1,19 @@
 """From the indices, labels and shell patterns that a user writes to positions."""
 
+import csv
 import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from numbers import Integral
 from typing import Any
 
-from ..axes import COLUMNS
+import numpy as np
+
 from ..errors import DataError, OptionError
 from ..journal import warn
-from ..matrices.given import Grid, Input
-
-
-def dropped_from(given: Input, items: Sequence[Any], base: int = 0) -> list[int]:
-    """The columns that --drop names. The row labels are out of the matrix already."""
-    labels = given.labels(COLUMNS)
-    items = [it for it in listed(items) if it != given.row_title or it in labels]
-    return resolve(items, labels, (*given.data.shape, 1)[1], "--drop", base, every=True)
+from .align import align
+from .axis import Labels
+from .values import ABSENT
 
 
 def listed(items: Any) -> Sequence[Any]:
@@ -24,7 +21,7 @@ def listed(items: Any) -> Sequence[Any]:
 
 
 def resolve(
-    items: Any, labels: Sequence[str], size: int, flag: str, base: int = 0, every: bool = False
+    items: Any, labels: Labels, size: int, flag: str, base: int = 0, every: bool = False
 ) -> list[int]:
     """Positions from 0. Integers count from `base`; a label names one place, or `every` one."""
     found = (_positions(item, labels, size, flag, base, every) for item in listed(items))
@@ -32,7 +29,7 @@ def resolve(
 
 
 def _positions(
-    item: Any, labels: Sequence[str], size: int, flag: str, base: int, every: bool
+    item: Any, labels: Labels, size: int, flag: str, base: int, every: bool
 ) -> list[int]:
     if isinstance(item, bool) or not isinstance(item, str | Integral):
         raise OptionError(f"{flag} takes indices or labels, not {item!r}.")
@@ -45,9 +42,12 @@ def _positions(
         named = _named(text, labels) or _named(text.removeprefix("label:"), labels)
     if index is not None and base <= index < size + base:
         if named and named != [index - base]:
-            raise DataError(
+            both = (
                 f"{flag} {text} is both an index and a label. Write index:{text} or label:{text}."
             )
+            if text in labels:
+                raise DataError(both)
+            warn(f"{both} It is taken as the index, which stands for {labels[index - base]!r}.")
         return [index - base]
     name = text.removeprefix("label:")
     if len(named) == 1 or (named and every):
@@ -64,20 +64,39 @@ def _positions(
             if not named:
                 warn(f"{flag}: no label matches {name!r}. Labels look like {labels[0]!r}.")
             return named
-    if isinstance(labels, Grid) and (nearest := labels.nearest(name)) is not None:
+    if labels.is_grid and (nearest := _nearest(labels, name)) is not None:
         warn(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
         return [nearest]
     known = f"Labels look like {labels[0]!r}." if labels else "The input has none; give an index."
     raise DataError(f"{flag}: there is no label {name!r}. {known}")
 
 
-def _named(name: str, labels: Sequence[str]) -> list[int]:
-    return [i for i, label in enumerate(labels) if label == name]
+def _named(name: str, labels: Labels) -> list[int]:
+    """A pattern is no label, unless a table has exactly that one."""
+    found = align(labels, Labels.of([name])) if "*" not in name or name in labels else None
+    return [] if found is None else np.flatnonzero(found != ABSENT).tolist()
 
 
-def _explain_integer(index: int, labels: Sequence[str], flag: str) -> None:
+def _nearest(labels: Labels, name: str) -> int | None:
+    """The point closest to a label like "lat=1 lon=2", if that lies within the grid."""
+    known = {key: it for it in labels.values if it.is_numeric for key in (it.meaning, it.name)}
+    distance, placed = np.zeros(labels.shape), set()
+    for asked in Labels.of([name]).values[1:]:
+        if (it := known.get(asked.name) or known.get(asked.meaning)) is None:
+            return None
+        low, value = np.nanmin(it.numbers), asked.numbers[0]
+        value = low + (value - low) % 360 if it.meaning == "longitude" else value
+        if not low <= value <= np.nanmax(it.numbers):
+            return None
+        distance = distance + labels.spread(it.axes, it.coordinate.values - value) ** 2
+        placed |= set(it.axes)
+    everywhere = all(axis in placed or size == 1 for axis, size in enumerate(labels.shape))
+    return int(np.nanargmin(distance)) if placed and everywhere else None
+
+
+def _explain_integer(index: int, labels: Labels, flag: str) -> None:
     """An integer is a position, even where the labels are numbers too."""
-    if isinstance(labels, Grid) or str(index) not in labels:
+    if str(index) not in labels:
         return
     advice = f"For the label {index}, give 'label:{index}'"
     if not 0 <= index < len(labels):
@@ -87,3 +106,9 @@ def _explain_integer(index: int, labels: Sequence[str], flag: str) -> None:
             f"{flag} {index} is a position, and stands for the label {labels[index]}. {advice}; "
             f"'index:{index}' is the position without this warning."
         )
+
+
+def split_list(text: str, labels: Labels) -> list[str]:
+    if "," in text and text in labels:  # a label may have a comma in it
+        return [text]
+    return [item.strip() for row in csv.reader(text.splitlines()) for item in row if item.strip()]

@@ -1,5 +1,6 @@
 """Small helpers on NumPy arrays that every layer uses."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -121,3 +122,9 @@ def two_factors(C: Any, M: Array, R: Any) -> tuple[Array, Array]:
     if C is None:
         return M, to_dense(R)
     return (to_dense(C), M) if R is None else (C @ M, to_dense(R))
+
+
+def is_sparse(data: Any) -> bool:
+    # Nothing is sparse until scipy.sparse is loaded, and loading it would slow every small run.
+    module = sys.modules.get("scipy.sparse")
+    return bool(module and module.issparse(data))

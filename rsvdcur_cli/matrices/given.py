@@ -1,18 +1,19 @@
 """What a file or a caller gave, with all that is known of it, and how it becomes a table."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..axes import COLUMNS, ROWS, Axis
+from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
-from .arrays import Array
+from ..labels.lookup import listed, resolve
+from .arrays import is_sparse
 from .protocol import Matrix
+
+#: The name under which version 0.2.0 pickled the labels of a field.
+Grid = Labels
 
 
 class Text(NamedTuple):
@@ -22,90 +23,6 @@ class Text(NamedTuple):
     cells: Sequence[str]
     #: If it is mostly numbers: the whole message that refuses it, unless the column is dropped.
     fault: str | None = None
-
-
-class Grid(Sequence[str]):
-    """Some axes of a field, flattened in C order. As a sequence, the labels of their points."""
-
-    def __init__(self, shape: tuple[int, ...], coordinates: Sequence[Coordinate] = ()) -> None:
-        self.shape, self.coordinates = shape, coordinates
-        self._placed = {axis for it in coordinates for axis in it.axes}
-
-    @staticmethod
-    def of(shape: Sequence[int], axes: range, coordinates: Sequence[Coordinate]) -> "Grid":
-        own = (it for it in coordinates if it.axes and set(it.axes) <= set(axes))
-        shifted = [it._replace(axes=tuple(axis - axes.start for axis in it.axes)) for it in own]
-        return Grid(tuple(shape[axes.start : axes.stop]), shifted)
-
-    @property
-    def sides(self) -> list[int]:
-        """Its shape without the axes of one point."""
-        return [side for side in self.shape if side != 1]
-
-    def differs_from(self, others: Sequence[Coordinate]) -> str | None:
-        """The name of a coordinate that has other values among these."""
-        theirs = {it.name: it.values for it in others if it.values.dtype.kind in "iuf"}
-        for name, _, ours, *_ in self.coordinates:
-            comparable = name in theirs and ours.dtype.kind in "iuf" and ours.size > 1
-            if comparable and not (
-                ours.shape == theirs[name].shape
-                and np.allclose(ours, theirs[name], atol=1e-4 * np.ptp(ours), equal_nan=True)
-            ):
-                return name
-        return None
-
-    def reordered(self, side: int, places: Array) -> str | None:
-        """The coordinate along that of `sides`, if these are its values out of order."""
-        axis = [axis for axis, size in enumerate(self.shape) if size != 1][side]
-        for name, axes, ours, *_ in self.coordinates:
-            if axes == (axis,) and ours.dtype.kind in "iuf" and ours.shape == places.shape:
-                close = partial(np.allclose, atol=1e-4 * np.ptp(ours))
-                if close(np.sort(ours), np.sort(places)) and not close(ours, places):
-                    return name
-        return None
-
-    def nearest(self, label: str) -> int | None:
-        """The point closest to a label like "lat=1 lon=2", if that lies within the grid."""
-        known = {it.name: it for it in self.coordinates if it.values.dtype.kind in "iuf"}
-        distance = np.zeros(self.shape)
-        placed: set[int] = set()
-        for name, _, word in (part.partition("=") for part in label.split()):
-            try:
-                (_, axes, values, *_), value = known[name], float(word)
-            except (KeyError, ValueError):
-                return None
-            if not np.nanmin(values) <= value <= np.nanmax(values):
-                return None
-            sizes = [size if axis in axes else 1 for axis, size in enumerate(self.shape)]
-            distance = distance + ((values.transpose(np.argsort(axes)) - value) ** 2).reshape(sizes)
-            placed.update(axes)
-        everywhere = all(axis in placed or size == 1 for axis, size in enumerate(self.shape))
-        return int(np.nanargmin(distance)) if placed and everywhere else None
-
-    def __len__(self) -> int:
-        return math.prod(self.shape)
-
-    def __getitem__(self, index: Any) -> Any:
-        at = np.unravel_index(range(len(self))[index], self.shape)
-        return self._label(tuple(map(int, at)))
-
-    def __iter__(self) -> Iterator[str]:
-        return map(self._label, product(*map(range, self.shape)))
-
-    def _label(self, at: tuple[int, ...]) -> str:
-        words = [
-            f"{name}={_word(values[tuple(at[axis] for axis in axes)])}"
-            for name, axes, values, *_ in self.coordinates
-        ]
-        if not words or any(i not in self._placed and n > 1 for i, n in enumerate(self.shape)):
-            words.append(f"[{','.join(map(str, at))}]")
-        return " ".join(words)
-
-
-def _word(value: Any) -> str:
-    if isinstance(value, np.floating):  # single precision has seven digits, whatever holds it
-        return f"{value:.7g}" if abs(value) < 1e4 else str(value).removesuffix(".0")
-    return str(value)
 
 
 @dataclass(frozen=True)
@@ -136,10 +53,54 @@ class Input:
     #: Whether `as_table` has been through it, and whether that transposed it.
     arranged: bool = False
     transposed: bool = False
+    #: Of a side table, the columns that FILE:NAME asks for.
+    chosen: tuple[int, ...] = ()
 
-    def labels(self, axis: Axis) -> Sequence[str]:
+    def __post_init__(self) -> None:
+        """Readers may give labels as lists of words."""
+        for name, title in (("row_labels", self.row_title), ("column_labels", "")):
+            words = getattr(self, name)
+            if words is not None and not isinstance(words, Labels):
+                object.__setattr__(self, name, Labels.of(words, title or ""))
+
+    def labels(self, axis: Axis) -> Labels:
         """Empty if that axis has none."""
-        return (self.column_labels if axis else self.row_labels) or ()
+        found = self.column_labels if axis else self.row_labels
+        return found if isinstance(found, Labels) else NO_LABELS
+
+    def labels_along(self, axes: Sequence[int], shape: Sequence[int] = ()) -> Labels:
+        """Of some axes of the array as stored, which has that `shape` if `data` is a `Matrix`."""
+        shape = tuple(shape or self.data.shape)
+        names = [self.labels(axis) for axis in Axis if len(shape) <= 2 or axis is ROWS]
+        if self.arranged and len(axes) == 1:
+            return names[axes[0]] or Labels((shape[axes[0]],))
+        dimensions = self.dimensions if len(self.dimensions) == len(shape) else ()
+        whole = Labels(shape, self.coordinates, dimensions)
+        if len(axes) == 1 and axes[0] < len(names) and names[axes[0]]:
+            return whole.along(axes).named(names[axes[0]])
+        words = [it.coordinates[0]._replace(axes=(i,)) for i, it in enumerate(names) if it.plain]
+        placed = {axis for it in self.coordinates for axis in it.axes}
+        whole.coordinates = [*self.coordinates, *(it for it in words if it.axes[0] not in placed)]
+        return whole.along(axes)
+
+    def of_columns(self, positions: Sequence[int]) -> "Input":
+        """Of a table in memory."""
+        labels, kept = self.labels(COLUMNS), list(enumerate(positions))
+        return replace(
+            self,
+            data=(self.data.tocsr() if is_sparse(self.data) else self.data)[:, list(positions)],
+            column_labels=[labels[j] for j in positions] if labels else None,
+            text={i: self.text[j] for i, j in kept if j in self.text},
+            doubts={i: self.doubts[j] for i, j in kept if j in self.doubts},
+            coordinates=[it for it in self.coordinates if it.axes == (0,)],
+            chosen=(),
+        )
+
+    def dropped(self, items: Sequence[Any], base: int = 0) -> list[int]:
+        """The columns that --drop names. The row labels are out of the matrix already."""
+        labels = self.labels(COLUMNS)
+        items = [it for it in listed(items) if it != self.row_title or it in labels]
+        return resolve(items, labels, (*self.data.shape, 1)[1], "--drop", base, every=True)
 
     @property
     def text_axis(self) -> Axis:
@@ -162,14 +123,9 @@ def as_table(given: Input, transpose: bool = False, shape: Sequence[int] = ()) -
             sizes = table_shape(shape, transpose)
             data = data.reshape(sizes[::-1] if transpose else sizes)
         data = data.T if transpose else data
-    count, labels = len(shape), [given.row_labels, given.column_labels]
-    cut = count - 1 if transpose else 1
-    for side, axes in enumerate((range(cut), range(cut, count))):
-        grid = Grid.of(shape, axes, given.coordinates)
-        if len(axes) > 1 or (grid.coordinates and (count > 2 or not labels[side])):
-            labels[side] = grid
-        elif count > 2 and side:
-            labels[side] = None
+    cut = len(shape) - 1 if transpose else 1
+    both = (given.labels_along(axes, shape) for axes in (range(cut), range(cut, len(shape))))
+    labels = [it if it.coordinates or len(it.shape) > 1 else None for it in both]
     rows, columns = labels[::-1] if transpose else labels
     title = None if transpose else given.row_title
     given = replace(given, data=data, row_labels=rows, column_labels=columns, row_title=title)

@@ -10,15 +10,9 @@ import numpy as np
 
 from ..errors import DataError
 from ..labels.coordinate import Coordinate
-from .arrays import Array, working_dtype
+from .arrays import Array, is_sparse, working_dtype
 from .given import Input, Text
 from .protocol import Matrix
-
-
-def is_sparse(data: Any) -> bool:
-    # Nothing is sparse until scipy.sparse is loaded, and loading it would slow every small run.
-    module = sys.modules.get("scipy.sparse")
-    return bool(module and module.issparse(data))
 
 
 def as_input(value: Any, name: str = "the input") -> Input:
@@ -33,7 +27,13 @@ def as_input(value: Any, name: str = "the input") -> Input:
     if pandas and isinstance(value, pandas.DataFrame | pandas.Series):
         return _from_frame(value, name)
     if xarray and isinstance(value, xarray.DataArray):
-        return Input(value.to_numpy(), declares_gaps=True, coordinates=_coordinates(value))
+        return Input(
+            _unboxed(value.to_numpy()),
+            declares_gaps=True,
+            coordinates=_coordinates(value),
+            units=str(value.attrs.get("units", "")),
+            dimensions=tuple(map(str, value.dims)),
+        )
     if np.ma.isMaskedArray(value) and value.dtype.kind in "biufc":
         return Input(
             np.ma.filled(value.astype(working_dtype(value.dtype)), np.nan), declares_gaps=True
@@ -51,7 +51,11 @@ def _coordinates(array: Any) -> list[Coordinate]:
     for name, coordinate in array.coords.items():
         values = coordinate.to_numpy()
         values = np.datetime_as_string(values, "auto") if values.dtype.kind == "M" else values
-        found.append(Coordinate(str(name), tuple(map(array.dims.index, coordinate.dims)), values))
+        known = coordinate.encoding | coordinate.attrs
+        known |= {"standard_name": "platform_id"} if "cf_role" in known else {}
+        terms = (str(known.get(key, "")) for key in ("units", "standard_name", "calendar"))
+        axes = tuple(map(array.dims.index, coordinate.dims))
+        found.append(Coordinate(str(name), axes, values, *terms))
     return found
 
 

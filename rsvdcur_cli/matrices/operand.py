@@ -1,7 +1,7 @@
 """From what the user gave to a checked matrix in a safe unit."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +10,13 @@ import numpy as np
 from ..axes import Axis
 from ..errors import DataError
 from ..journal import warn
-from .arrays import times_power_of_two, working_dtype
+from .arrays import is_sparse, times_power_of_two, working_dtype
 from .dense import dense_matrix
 from .edit import Edit
 from .given import Input, as_table
 from .layout import Layout, Some
 from .narrow import FEW, narrow_matrix
-from .objects import as_input, is_sparse
+from .objects import as_input
 from .protocol import Matrix
 
 # Within this range, the squares of a product of three matrices neither overflow nor underflow.
@@ -80,18 +80,6 @@ class Operand:
 
 def name_of(role: str, given: Input) -> str:
     return f"{role} ({given.source})" if given.source else role
-
-
-def warn_of_order(name: str, labels: Sequence[str], other: str, theirs: Sequence[str]) -> None:
-    """Two inputs are matched by position, whatever their labels say."""
-    shared = set(labels).intersection(theirs) if len(labels) == len(theirs) else set()
-    for ours, label in zip(labels, theirs, strict=True) if shared else ():
-        if label != ours and (label in shared or ours in shared):
-            warn(
-                f"{name} has {ours!r} where {other} has {label!r}. They are matched by position, "
-                "not by name, so put them in the same order."
-            )
-            return
 
 
 def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:

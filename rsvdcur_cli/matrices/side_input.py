@@ -1,19 +1,29 @@
-"""Inputs that say something of each row or column of A: responses, costs and groups."""
+"""Inputs that say something of each row or column of A, such as responses, costs and groups."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+import math
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS, Axis
+from ..axes import COLUMNS, Axis
 from ..errors import DataError
-from ..text import canonical, counted, shape_text
+from ..journal import warn
+from ..labels.align import align
+from ..labels.axis import Labels
+from ..labels.values import ABSENT, AMBIGUOUS, agreement
+from ..text import counted, shape_text
 from .arrays import Array, Indices, to_dense
-from .given import Grid, Input
+from .given import Input
 from .objects import as_input
-from .operand import Operand, name_of, warn_of_order
+from .operand import Operand, checked, name_of, unchecked
+
+_IDENTIFIER = re.compile(
+    r"(.*[ _.-])?(id|index|no|nr)\.?|(sample|subject|row)(id|name)?|name|unnamed.*|#|", re.I
+)
 
 
 class SideInput(NamedTuple):
@@ -35,46 +45,95 @@ class SideInput(NamedTuple):
 
 
 def side_input(
-    value: Any, role: str, A: Operand, axis: Axis, several: bool = False, words: bool = False
+    value: Any,
+    role: str,
+    A: Operand,
+    axis: Axis,
+    *,
+    several: bool = False,
+    words: bool = False,
+    excused: Sequence[int] | Indices = (),
 ) -> SideInput:
-    """A vector or a field; with `several`, also a table. With `words`, integers become text."""
-    given, size = as_input(value, role), A.layout.shape[axis]
-    name = name_of(role, given)
-    given = _with_numbered_rows(given, A, axis)
+    """A vector or a field, aligned with that axis of A; with `several`, also a table.
+
+    With `words`, integers become text. The `excused` among those in use need no entry.
+    """
+    given, ours = as_input(value, role), A.given.labels(axis)
+    name, size = name_of(role, given), A.layout.shape[axis]
+    given = _with_label_column(given, ours, name)
     if words and given.data.dtype.kind in "iu":
-        given = replace(given, data=to_dense(given.data).astype(str), source=None)
+        given = replace(given, data=to_dense(given.data).astype(str))
     values = _cells(given, name)
-    labels, titles = given.labels(ROWS), given.labels(COLUMNS)
-    if values.ndim > 1 and values.shape[0] == 1 != size:
-        values, labels, titles = np.moveaxis(values, 0, -1), titles, labels
-    if values.dtype.kind == "U" and len(titles) == 1 and not labels and given.source:
+    axes, theirs, found = _orientation(given, ours, size, several)
+    others = [i for i in range(values.ndim) if i not in axes]
+    titles = list(given.labels(Axis(others[0]))) if values.ndim == 2 and others else []
+    values = values.transpose([*axes, *others]).reshape(len(theirs), -1)
+    if given.text and given.source and len(titles) == 1 and not theirs.coordinates:
         values, titles = _with_first_word(values, titles[0], name, A, axis)
-    ours = A.given.labels(axis)
-    if values.size == len(labels) and (found := _by_label(labels, A, axis)) is not None:
-        if (lacking := np.setdiff1d(np.flatnonzero(found < 0), A.layout.left_out(axis))).size == 0:
-            gap = "" if values.dtype.kind == "U" else np.nan
-            return SideInput(np.append(values, [gap])[found, None], name, given.source, titles)
-        # Position would not do either, if the labels that match stand elsewhere.
-        if values.size != size or (found != np.arange(size))[found >= 0].any():
+    if found is not None and ((found != ABSENT).any() or len(values) != size):
+        needed = A.layout.outer(axis, np.delete(np.arange(A.shape[axis]), list(excused)))
+        require_entries(found, needed, name, theirs, A, axis)
+        gap = np.full((1, values.shape[1]), "" if values.dtype.kind == "U" else np.nan)
+        return SideInput(np.vstack([values, gap])[found.clip(-1)], name, given.source, titles)
+    _require_fit(theirs.sides if len(theirs.sides) > 1 else [len(values)], name, A, axis)
+    if found is not None:
+        warn(
+            f"{name} has no label in common with the {axis.word} of {A.name}, so it is matched by "
+            f"position: its {theirs[0]!r} goes with {ours[0]!r}."
+        )
+    return SideInput(values, name, given.source, titles)
+
+
+def side_vector(value: Any, role: str, A: Operand, axis: Axis) -> Operand:
+    """Numbers for those of A that are in use, as one checked column."""
+    given = as_input(value, role)
+    side = side_input(given, role, A, axis)
+    if side.is_text:
+        raise DataError(f"{side.name} holds text, not numbers. Give a numeric array.")
+    labels, dtype = A.given.labels(axis), given.dtype or given.data.dtype.name
+    aligned = Input(side.values, given.source, labels or None, dtype=dtype, arranged=True)
+    return checked(unchecked(aligned, role).part(A.layout.kept[axis], None))
+
+
+def require_entries(
+    found: Indices, needed: Indices, name: str, theirs: Labels, A: Operand, axis: Axis
+) -> None:
+    for position in needed[found[needed] < 0][:1].tolist():
+        place = f"{A.place(axis, position)} of {A.name}"
+        if found[position] == AMBIGUOUS:
             raise DataError(
-                f"{name} has no entry for {A.place(axis, int(lacking[0]))} of {A.name}. Its own "
-                f"labels look like {labels[0]!r}."
+                f"{name} has several entries that may be the one for {place}. Give each label "
+                "once, and dates as year-month-day."
             )
-    if several and values.shape[:1] == (size,):
-        values = values.reshape(size, -1)
-    else:
-        _require_fit(values.shape, given, name, A, axis)
-        values = values.reshape(size, 1)
-    if not isinstance(ours, Grid):
-        warn_of_order(A.name, ours, name, labels)
-    return SideInput(values, name, given.source, titles if len(titles) == values.shape[1] else ())
+        raise DataError(f"{name} has no entry for {place}. Its own labels look like {theirs[0]!r}.")
+
+
+def _orientation(
+    given: Input, ours: Labels, size: int, several: bool
+) -> tuple[list[int], Labels, Indices | None]:
+    """The axes that run along A's, their labels, and where each of A's is among those."""
+    shape = given.data.shape
+    sides = [axis for axis, side in enumerate(shape) if side != 1]
+    splits = [[0] if size == 1 and shape[:1] == (1,) else sides]
+    if several and len(sides) > 1:
+        count = max(1, len(ours.sides))
+        splits = [*map(list, combinations(sides, count)), sides[:1], sides]
+    tried = [(axes, given.labels_along(axes)) for axes in splits]
+    aligned = [(axes, labels, align(ours, labels)) for axes, labels in tried]
+    best = max(aligned, key=lambda it: (0, 0) if it[2] is None else agreement(it[2]))
+    if best[2] is not None and (best[2] != ABSENT).any():
+        return best
+    leading = (it for it in aligned if len(it[1]) == size and it[0] == sides[: len(it[0])])
+    return next(leading, aligned[0])
 
 
 def _cells(given: Input, name: str) -> Array:
     data = to_dense(given.data)
     for text in given.text.values():
         if text.fault or data.shape[1] > 1:
-            raise DataError(text.fault or f"{name} has text among several columns. Give one.")
+            title = given.labels(COLUMNS)[-1] if given.column_labels and given.source else None
+            advice = f"Name one, as in {given.source}:{title}." if title else "Give one."
+            raise DataError(text.fault or f"{name} has text among several columns. {advice}")
         return np.array(text.cells, str)[:, None]
     if data.dtype.kind == "O":
         words = ["" if cell is None or cell != cell else str(cell) for cell in data.flat]
@@ -86,22 +145,51 @@ def _cells(given: Input, name: str) -> Array:
     return data.astype(np.result_type(data, float))
 
 
-def _with_numbered_rows(given: Input, A: Operand, axis: Axis) -> Input:
-    """Labels that are numbers, such as wavelengths, are read as the first of two columns."""
-    data = given.data
-    if given.row_labels or data.shape[1:] != (2,) or data.dtype.kind != "f" or 0 in given.text:
-        return given
-    labels = list(map(repr, to_dense(data)[:, 0].tolist()))
-    found = _by_label(labels, A, axis)
-    if found is None or (np.delete(found, A.layout.left_out(axis)) < 0).any():
-        return given
-    text, titles = {0: given.text[1]} if given.text else {}, given.labels(COLUMNS)[1:]
-    return replace(given, data=data[:, 1:], row_labels=labels, column_labels=titles, text=text)
+def _with_label_column(given: Input, ours: Labels, name: str) -> Input:
+    """A first column of identifiers becomes the row labels; and the `chosen` columns remain."""
+    shape, chosen = given.data.shape, given.chosen
+    is_table = len(shape) == 2 and min(shape) > 1 and not given.coordinates
+    if is_table and not given.row_labels and 0 not in chosen and given.data.dtype.kind in "iuf":
+        text, title = given.text.get(0), (given.labels(COLUMNS) or [None])[0]
+        numbers = to_dense(given.of_columns([0]).data)[:, 0]
+        labels = Labels.of(text.cells if text else map("{:.15g}".format, numbers), title or "")
+        if _identifies(labels, title, ours, given):
+            counts = _counts_rows(labels)
+            if counts and not ours and (np.diff(numbers) < 0).any():
+                warn(
+                    f"{name} numbers its rows out of order, but A has no labels to match them "
+                    "with, so they are matched by position. Sort them, or label A's."
+                )
+            given = replace(given, row_labels=labels, row_title=title)
+            chosen = chosen or tuple(range(1, shape[1]))
+    return given.of_columns(chosen) if chosen else given
+
+
+def _identifies(labels: Labels, title: str | None, ours: Labels, given: Input) -> bool:
+    if len(ours.sides) > 1 and not (title or given.text) and given.data.shape[1] != 2:
+        return False  # a map, whose first column is a part of it
+    distinct = labels.values[0].count == len(labels)
+    if 0 in given.text and (distinct or not given.chosen):
+        return True
+    whole = not (labels.values[0].numbers % 1).any()
+    if title is not None and _IDENTIFIER.fullmatch(title) and whole:
+        return True
+    found = align(ours, labels) if distinct else None
+    if found is not None and 2 * np.count_nonzero(found >= 0) > min(len(ours), len(labels)):
+        return True
+    # From Python, an array without names is taken as it is.
+    return bool(title or given.source) and len(ours.sides) < 2 and _counts_rows(labels)
+
+
+def _counts_rows(labels: Labels) -> bool:
+    numbers = np.sort(labels.values[0].numbers)
+    steps = np.diff(numbers)
+    return len(numbers) == len(labels) > 2 and numbers[0] % 1 == 0 and bool((steps == 1).all())
 
 
 def _with_first_word(
     words: Array, first: str, name: str, A: Operand, axis: Axis
-) -> tuple[Array, Sequence[str]]:
+) -> tuple[Array, list[str]]:
     """The first line of a list of words is read as its header, but need not be one."""
     size, left_out = A.layout.shape[axis], A.layout.left_out(axis).tolist()
     if words.size == size or (words.size != size - 1 and first not in words):
@@ -112,50 +200,20 @@ def _with_first_word(
             f"{A.place(axis, left_out[0])}, which needs one though it is left out. If not, add a "
             "header."
         )
-    return np.append(first, words), ()
+    return np.append(first, words)[:, None], []
 
 
-def _by_label(labels: Sequence[str], A: Operand, axis: Axis) -> Indices | None:
-    """Where each of A's is among them, or -1. None unless both name each index once."""
-    if isinstance(A.given.labels(axis), Grid):
-        return None
-    ours = list(map(canonical, A.given.labels(axis)))
-    place = {canonical(label): i for i, label in enumerate(labels)}
-    if not ours or len(place) < len(labels) or len(set(ours)) < len(ours):
-        return None
-    return np.array([place.get(label, -1) for label in ours])
-
-
-def _places(given: Input) -> Iterator[tuple[int, Array]]:
-    """The numbers that run along each side of a field: its coordinates, or a table's labels."""
-    sides = [axis for axis, size in enumerate(given.data.shape) if size != 1]
-    for _, axes, values, *_ in given.coordinates:
-        if len(axes) == 1 and axes[0] in sides and values.dtype.kind in "iuf":
-            yield sides.index(axes[0]), values
-    for axis in Axis if given.data.ndim == 2 else ():
-        with suppress(ValueError):
-            yield axis, np.array(given.labels(axis), float)
-
-
-def _require_fit(shape: tuple[int, ...], given: Input, name: str, A: Operand, axis: Axis) -> None:
-    size, grid = A.layout.shape[axis], A.given.labels(axis)
-    sides = [side for side in shape if side != 1]
-    on_grid = isinstance(grid, Grid) and len(grid.sides) > 1 and len(sides) > 1
-    if np.prod(shape) != size:
+def _require_fit(sides: list[int], name: str, A: Operand, axis: Axis) -> None:
+    size, grid = A.layout.shape[axis], A.given.labels(axis).sides
+    if math.prod(sides) != size:
         stored = ", those that are left out too" * (size != A.shape[axis])
-        found = shape_text(shape) if len(sides) > 1 else counted(int(np.prod(shape)), "value")
+        found = shape_text(sides) if len(sides) > 1 else counted(sides[0], "value")
         raise DataError(
             f"The shapes do not fit: {name} has {found}, but {A.name} has {size} {axis.word}. "
-            f"It needs one value for each{stored}."
+            f"It must be a vector or a field with one value for each{stored}."
         )
-    if on_grid and isinstance(grid, Grid):
-        if sides != grid.sides:
-            raise DataError(
-                f"The grids do not fit: {name} is {shape_text(sides)}, but that of {A.name} is "
-                f"{shape_text(grid.sides)}."
-            )
-        flipped = (grid.reordered(side, places) for side, places in _places(given))
-        if other := grid.differs_from(given.coordinates) or next(filter(None, flipped), None):
-            raise DataError(
-                f"The grids do not fit: {name} and {A.name} differ in their coordinate {other}."
-            )
+    if len(grid) > 1 and len(sides) > 1 and sides != grid:
+        raise DataError(
+            f"The grids do not fit: {name} is {shape_text(sides)}, but that of {A.name} is "
+            f"{shape_text(grid)}."
+        )

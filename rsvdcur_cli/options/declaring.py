@@ -103,7 +103,6 @@ class File(NamedTuple):
 
     #: For each name, the key that is tried if its file holds several arrays.
     keys: tuple[str, ...]
-    vector: bool = False
     #: Whether it may be as large as A, and so be read in blocks.
     main: bool = True
     #: Whether it is taken as stored: a vector, a table or a field, of numbers or of text.

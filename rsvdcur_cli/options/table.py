@@ -149,7 +149,7 @@ class Options:
         None, Section.METHOD, "--response FILE", Mode.COLUMNS,
         "Also fit this vector b: the least |y|² + |Gx|² with b = Ax + By, on the chosen columns. "
         "It does not choose them; --predict does.",
-        file=File(("b",), vector=True, main=False))
+        file=File(("b",), main=False, field=True))
 
     truth: Any = option(
         None, Section.CHECKING, "--truth FILE", Mode.WITH_A,
@@ -198,7 +198,7 @@ class Options:
             raise OptionError(f"-k auto and {other} both choose the rank. Give one of them.")
         if self.auto_rank and self.mode not in Mode.WITH_A:
             raise OptionError("-k auto needs the noise of a matrix A. Give the rank as a number.")
-        if "poisson" in self.learnt.values() and self.scale not in (None, "none"):
+        if "poisson" in self.learnt.values() and self.centred:
             raise OptionError(
                 f"poisson is for raw counts, so it does not go with --scale {self.scale}."
             )
@@ -206,7 +206,7 @@ class Options:
             raise OptionError("--tol and --target-error both choose the rank. Give one of them.")
         if self.bounds and self.middle != "optimal":
             raise OptionError(f"The bounds hold only for --middle optimal, not {self.middle}.")
-        if self.truth is not None and self.scale not in (None, "none"):
+        if self.truth is not None and self.centred:
             raise OptionError(
                 "--truth does not apply with --scale, which changes what is approximated."
             )
@@ -286,6 +286,10 @@ class Options:
     def vectors(self) -> int | None:
         """The rank, where A must have as many vectors."""
         return None if self.counts_picks else self.rank
+
+    @property
+    def centred(self) -> bool:
+        return self.scale not in (None, "none")
 
     @property
     def weighted(self) -> bool:

@@ -15,8 +15,10 @@ from .weighing import active_in
 @stage("learn")
 def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator) -> Floor:
     rows, columns = active_in(A, "-k auto", "Give the rank as a number.")
-    centred = options.scale not in (None, "none")
-    sizes = min(int(rows.sum()) - centred, H.left.rank), min(int(columns.sum()), H.right.rank)
+    sizes = (
+        min(int(rows.sum()) - options.centred, H.left.rank),
+        min(int(columns.sum()), H.right.rank),
+    )
     if min(sizes) < 2:
         raise DataError("B or G has too low a rank to show a floor of noise. Give -k a number.")
     floor = floor_under(all_values(H, min(sizes), rng), max(sizes))

@@ -1,6 +1,5 @@
 """The step before the algorithm: from what the user gave to a `Problem`."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +7,14 @@ import numpy as np
 from ..axes import COLUMNS, Axis
 from ..errors import DataError
 from ..journal import stage
-from ..matrices.operand import Operand, checked, unchecked, warn_of_order
+from ..labels.align import warn_of_order
+from ..matrices.operand import Operand, checked, unchecked
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps, filled
 from ..preprocessing.leaving_out import has_gaps, numeric_part
-from ..preprocessing.scaling import Scaling, scaled
+from ..preprocessing.scaling import Scaling
+from ..preprocessing.steps import Preprocessing, scaled
 from ..resources import require_memory
 from ..text import shape_text
 from .constraints import Constraints, constraints_of
@@ -50,30 +51,30 @@ class Prepared(NamedTuple):
     """A as it is decomposed, and what was learnt to make it so."""
 
     A: Operand
-    scaling: Scaling | None
+    preprocessing: Preprocessing
     gaps: Gaps | None
 
     @property
     def constant(self) -> list[int]:
-        return self.scaling.constant if self.scaling else []
+        return self.preprocessing.scaling.constant
 
 
 def preprocess(A: Operand, options: Options) -> Prepared:
     require_rank_fits(options.vectors, A.name, A.shape, A.layout.shape)
     if not A.matrix.resident:
         _require_memory_for(A.matrix, options)
-    A, gaps = filled(A, options) if has_gaps(A) and options.missing == "impute" else (A, None)
+    gappy = A.matrix if has_gaps(A) and options.missing == "impute" else None
+    A = filled(A, options) if gappy else A
     with stage("check"):
-        A, scaling = A if gaps else checked(A), None
-        require_nonzero(A)
-        if options.scale not in (None, "none"):
-            A, scaling = scaled(A, options.scale, can_shorten(A.matrix, options))
-            gaps = gaps and replace(gaps, scaling=scaling)
-    return Prepared(A, scaling, gaps)
+        require_nonzero(A := A if gappy else checked(A))
+        preprocessing = Preprocessing(Scaling.none(A.shape[COLUMNS], A.exponent))
+        if options.scale and options.centred:
+            A, preprocessing = scaled(A, options.scale, can_shorten(A.matrix, options))
+    return Prepared(A, preprocessing, Gaps(gappy, preprocessing) if gappy else None)
 
 
 def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -> Problem:
-    A, scaling, gaps = prepared
+    A, preprocessing, gaps = prepared
     truth, holes = None, {"A": gaps} if gaps else {}
     if options.truth is not None:
         with stage("check"):
@@ -83,7 +84,7 @@ def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -
             require_nonzero(truth := truth if gaps else checked(truth))
     rng = np.random.default_rng(options.seed)
     sides = sides_of(A, options, rng)
-    problem = Problem(options, A, sides, truth, constraints, rng, scaling, holes)
+    problem = Problem(options, A, sides, truth, constraints, rng, preprocessing, holes)
     if options.axes and not can_shorten(A.matrix, options):
         problem.require_memory_at(options.fixed_rank or 1)
     return problem

@@ -11,12 +11,11 @@ from ..kernels.noise.law import Floor
 from ..kernels.norms import LowRank
 from ..kernels.svd.restricted_svd import RestrictedSVD
 from ..kernels.svd.triplets import Exponents
-from ..matrices.arrays import Array
 from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps
-from ..preprocessing.scaling import Scaling
+from ..preprocessing.steps import Preprocessing
 from ..resources import memory_left, require_memory
 from ..weights.protocol import Weight
 from .constraints import Constraints
@@ -37,7 +36,7 @@ class Problem:
     truth: Operand | None
     constraints: Constraints
     rng: np.random.Generator
-    scaling: Scaling | None = None
+    preprocessing: Preprocessing
     #: By role: those of A if they were imputed, and the same cells of the truth.
     gaps: dict[str, Gaps] = field(default_factory=dict)
     #: The number of A's rows, if `A` has fewer that stand for them.
@@ -70,13 +69,6 @@ class Problem:
     def samples(self) -> int:
         """The length of what is picked."""
         return self.height or self.A.shape[self.options.axes[0].other]
-
-    @property
-    def standard(self) -> tuple[Array, Array]:
-        """The matrix that is decomposed is (A − center) / unit, after any logarithm."""
-        n = self.A.shape[COLUMNS]
-        center, scale = self.scaling.in_user_unit if self.scaling else (np.zeros(n), np.ones(n))
-        return center, self.A.in_user_unit(scale)
 
     @property
     def weighted(self) -> bool:

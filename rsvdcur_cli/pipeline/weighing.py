@@ -11,7 +11,7 @@ from ..matrices.arrays import Array
 from ..matrices.given import Input
 from ..matrices.operand import Operand
 from ..options.table import Options
-from ..preprocessing.scaling import require_counts
+from ..preprocessing.counts import require_counts
 from ..weights.protocol import Identity, Weight
 from ..weights.table import LEARNT, Structure
 

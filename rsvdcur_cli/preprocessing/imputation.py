@@ -9,22 +9,23 @@ import scipy
 
 from ..journal import stage
 from ..kernels.impute import Imputer, imputed
-from ..matrices.arrays import Array, or_one
+from ..matrices.arrays import Array, gram, or_one
 from ..matrices.changes import Fill, Punch
 from ..matrices.operand import Operand, checked
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..resources import require_memory
+from .leaving_out import with_zeros
 from .scaling import Scaling
+from .steps import Preprocessing
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
     #: A with NaN in them, in the user's unit.
     matrix: Matrix
-    #: The power of two that brings it to its safe unit.
-    exponent: int
-    scaling: Scaling | None = None
+    #: What makes the matrix that is decomposed of it.
+    preprocessing: Preprocessing
 
     @cached_property
     def count(self) -> int:
@@ -42,31 +43,51 @@ class Gaps:
         mask = scipy.sparse.vstack(tall.collect(lambda *_: _gaps_of), "csr")
         punched = X.matrix.mapped(Punch(mask if self.matrix.upright else mask.T.tocsr()))
         known = checked(replace(X, matrix=punched.mapped(Fill.zeros(X.shape))))
-        return known, Gaps(punched, -known.exponent)
+        return known, Gaps(punched, Preprocessing(Scaling.none(X.shape[1], known.exponent)))
 
     def agreeing_with(self, left: Array, right: Array) -> Matrix:
         """The matrix that is decomposed, but equal to left @ right in the gaps."""
-        X, scaling = self.matrix, self.scaling
-        if scaling is None:
-            return X.mapped(Fill(left, right, self.exponent))
-        X = X.mapped(scaling.logarithm) if scaling.logarithm else X
-        left = np.hstack([left, np.ones((len(left), 1))])
-        right = np.vstack([right / or_one(scaling.factors), scaling.mean])
-        return scaling.applied(X.mapped(Fill(left, right, self.exponent)))
+        return self.preprocessing.on_matrix(self.matrix, (left, right))
 
 
 def _gaps_of(block: Array) -> Any:
     return scipy.sparse.csr_array(np.isnan(block))
 
 
-def filled(X: Operand, options: Options) -> tuple[Operand, Gaps]:
+def filled(X: Operand, options: Options) -> Operand:
     """From the approximation at rank K, or at a lower one if that predicts known cells better."""
-    known = checked(replace(X, matrix=X.matrix.mapped(Fill.zeros(X.shape))))
+    exponent = with_zeros(X).exponent
     centre, counts = options.scale in ("center", "standard"), options.scale == "log-counts"
-    imputer = Imputer(X.matrix, -known.exponent, centre, options.scale == "standard")
-    exponent = known.exponent
-    del known
+    imputer = Imputer(X.matrix, -exponent, centre, options.scale == "standard")
     with stage("impute"):
         fill = imputed(imputer, min(options.vectors or min(X.shape), *X.shape))
     fill = replace(fill, floor=0.0) if counts else fill
-    return replace(X, matrix=X.matrix.mapped(fill), exponent=exponent), Gaps(X.matrix, -exponent)
+    return replace(X, matrix=X.matrix.mapped(fill), exponent=exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class GapFill:
+    """A gap in a row gets its expected value, given the row's other entries."""
+
+    mean: Array
+    covariance: Array
+
+    @staticmethod
+    def fitted(C: Array, count: int) -> "GapFill":
+        """If C is only the triangular factor of `count` rows, their mean is taken as zero."""
+        mean = C.mean(axis=0) * (len(C) == count)
+        return GapFill(mean, gram(C - mean) / max(count - 1, 1))
+
+    def __call__(self, block: Array) -> Array:
+        gaps = np.isnan(block)
+        if not len(rows := np.flatnonzero(gaps.any(axis=1))):
+            return block
+        block, unit = block.copy(), or_one(np.sqrt(self.covariance.diagonal().real))
+        S = self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
+        patterns, which = np.unique(gaps[rows], axis=0, return_inverse=True)
+        for number, lost in enumerate(patterns):
+            some = rows[which.ravel() == number]
+            slopes = np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
+            known = ((block[some] - self.mean) / unit)[:, ~lost]
+            block[np.ix_(some, lost)] = self.mean[lost] + known @ slopes * unit[lost]
+        return block

@@ -1,16 +1,17 @@
 """Leaving out what is not to be decomposed: text, what --drop names, and gaps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..journal import warn
-from ..labels.lookup import dropped_from
 from ..matrices.arrays import Array, to_dense
+from ..matrices.changes import Fill
 from ..matrices.layout import where
-from ..matrices.operand import Operand
+from ..matrices.operand import Operand, checked
 from ..options.declaring import Mode
 from ..options.table import Options
 from ..text import in_words
@@ -24,7 +25,7 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     # Only text can leave a row out here, and a long matrix has none.
     wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]
     if aside is not None:
-        wanted[COLUMNS][[*aside, *dropped_from(X.given, options.drop)]] = False
+        wanted[COLUMNS][[*aside, *X.given.dropped(options.drop)]] = False
     _leave_out_text(X, wanted[X.given.text_axis], droppable=aside is not None)
     if not all(map(np.any, wanted)):
         raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
@@ -90,3 +91,8 @@ def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataE
     advice = f"Give {in_words(ways, 'or')}." if ways else "No choice of --missing helps here."
     count = f"{rows.sum()} values are missing" if rows.sum() > 1 else "that value is missing"
     return DataError(f"{X.name} has NaN at {X.cell(row, int(np.argmax(gaps)))}: {count}. {advice}")
+
+
+def with_zeros(X: Operand) -> Operand:
+    """Checked, with zeros in its gaps."""
+    return checked(replace(X, matrix=X.matrix.mapped(Fill.zeros(X.shape))) if has_gaps(X) else X)

@@ -4,9 +4,15 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from ..axes import ROWS
 from ..errors import DataError
 from ..journal import warn
+from ..labels.lookup import resolve, split_list
+from ..matrices.given import Input, Text
 from ..text import shape_text
 from .entry import Entry
 from .opened import Opened
@@ -24,6 +30,36 @@ def split_key(name: str, advice: str = "") -> tuple[str, str | None]:
     return path, name[len(path) + 1 :] or None
 
 
+def split_columns(entries: list[Entry], key: str | None) -> tuple[str | None, str | None]:
+    """The key of a table, and the names of its columns: from NAME or KEY/NAME."""
+    keys = {entry.key for entry in entries}
+    if not key or not entries or {key.strip("/"), _listed_key(key, entries[0].aliases)} & keys:
+        return key, None
+    tables = [entry for entry in entries if len(entry.shape) == 2 and not entry.unreadable]
+    for entry in tables:
+        if entry.key and key.startswith(f"{entry.key}/"):
+            return entry.key, key[len(entry.key) + 1 :]
+    if len(entries) == 1 and tables:
+        return tables[0].key, key
+    return key, None
+
+
+def named_columns(table: Input, text: str, file: Opened) -> Input:
+    """With those `chosen`. The row labels' own title gives them as a column of text."""
+    labels = table.labels_along([1])
+    if text == table.row_title and text not in labels:
+        cells = {0: Text(list(table.labels(ROWS)))}
+        data = np.full((len(table.labels(ROWS)), 1), np.nan)
+        return replace(table, data=data, column_labels=[text], text=cells, doubts={})
+    if not labels.coordinates:
+        raise NoChoice(
+            f"{file.name}: it has no matrix '{text}'. It holds one matrix, which has no keys and "
+            f"no names of columns. Leave out ':{text}'."
+        )
+    names = [f"label:{name}" for name in split_list(text, labels)]
+    return replace(table, chosen=tuple(resolve(names, labels, len(labels), file.name)))
+
+
 class NoChoice(DataError):
     """The name does not single out one of a file's arrays."""
 
@@ -37,14 +73,9 @@ def _listed_key(key: str, aliases: Mapping[str, str]) -> str:
 
 
 def choose(
-    file: Opened,
-    entries: list[Entry],
-    key: str | None,
-    role: str,
-    vector: bool,
-    field: bool = False,
+    file: Opened, entries: list[Entry], key: str | None, role: str, field: bool = False
 ) -> Entry:
-    """A matrix, a `vector`, or with `field` either. What comes back may be `unreadable`."""
+    """A matrix, or with `field` a vector too. What comes back may be `unreadable`."""
     if len(entries) == 1 and entries[0].key is None:
         if key:
             raise file.error(f"it holds one matrix and has no keys. Leave out ':{key}'.")
@@ -53,34 +84,31 @@ def choose(
         names = key.strip("/"), _listed_key(key, entries[0].aliases if entries else {})
         rules = iter([[entry for entry in entries if entry.key == name] for name in names])
     else:
-        rules = _rules([entry for entry in entries if not entry.auxiliary], role, vector, field)
+        rules = _rules([entry for entry in entries if not entry.auxiliary], role, field)
     for found in rules:
         if len(found) == 1:
             return found[0]
-    raise _no_choice(file, entries, key, role, vector or field)
+    raise _no_choice(file, entries, key, role, field)
 
 
-def _rules(entries: list[Entry], role: str, vector: bool, field: bool) -> Iterator[list[Entry]]:
+def _rules(entries: list[Entry], role: str, field: bool) -> Iterator[list[Entry]]:
     """Each is a list of candidates. The first that has just one decides."""
     # B and G act on the rows and columns of a table, so they are never fields.
-    most = math.inf if field or not (vector or role in ("B", "G")) else 2
-    fitting = [e for e in entries if 2 - (vector or field) <= len(e.shape) <= most]
+    most = math.inf if field or role not in ("B", "G") else 2
+    fitting = [e for e in entries if 2 - field <= len(e.shape) <= most]
     named = [e for e in entries if e.unreadable] + [e for e in fitting if not e.unreadable]
     yield [entry for entry in named if entry.conventional]
     yield [entry for entry in named if entry.key == role]
     yield [entry for entry in named if (entry.key or "").rpartition("/")[2] == role]
     readable = [entry for entry in fitting if not entry.unreadable]
-    if vector or field:
-        yield from _vector_rules(readable, field) if readable else [named]
+    if field:
+        yield from _vector_rules(readable) if readable else [named]
     else:
         yield _largest_if_unreadable(named, readable) or _main(readable)
 
 
-def _vector_rules(entries: list[Entry], field: bool) -> Iterator[list[Entry]]:
+def _vector_rules(entries: list[Entry]) -> Iterator[list[Entry]]:
     yield entries
-    if not field:
-        yield [entry for entry in entries if _is_vector(entry)]
-        return
     entries = [entry for entry in entries if _size(entry) > 1 and not _is_coordinate(entry)]
     yield [entry for entry in entries if _is_vector(entry)]
     # Several vectors are a grid's coordinates only if there is a grid that they all fit.

@@ -12,7 +12,7 @@ from ..matrices.given import Input, as_table
 from ..matrices.streamed import Stored, Streamed
 from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..text import shape_text
-from .choice import choose, refusal, split_key
+from .choice import choose, named_columns, refusal, split_columns, split_key
 from .entry import Entry
 from .formats import format_of
 from .opened import Opened, TextSettings, open_input
@@ -69,20 +69,20 @@ class Reader(ExitStack):
         name: str,
         role: str,
         *,
-        vector: bool = False,
         main: bool = True,
         transpose: bool = False,
         field: bool = False,
     ) -> Input:
-        """A table, or a `vector`. With `field`, a vector or any array, loaded and as stored."""
+        """A table. With `field`, a vector or any array, loaded and as stored."""
         path, key = split_key(name)
         file, _, entries = self.contents(path, main)
-        entry = choose(file, entries, key, role, vector, field)
+        key, names = split_columns(entries, key)
+        entry = choose(file, entries, key, role, field)
         if entry.unreadable:
             raise refusal(file, entry, entries)
-        source = name if key or entry.key is None else f"{path}:{entry.key}"
+        source = name if key or names or entry.key is None else f"{path}:{entry.key}"
         with _as_bad_file(path):
-            use = _Main(role, transpose) if main and not field else None
+            use = _Main(role, transpose) if main and not (field or names) else None
             loaded = self._load(file, entry, source, use)
             rows, columns = entry.labels()
         if rows or columns:
@@ -94,7 +94,13 @@ class Reader(ExitStack):
         with _as_bad_file(path):
             loaded = replace(loaded, coordinates=entry.coordinates())
         loaded = replace(loaded, units=entry.units, dimensions=entry.dimensions)
-        return loaded if field else as_table(loaded, transpose, entry.shape)
+        if names:
+            loaded = named_columns(loaded, names, file)
+        if field:
+            return loaded
+        if names:
+            loaded = loaded.of_columns(loaded.chosen) if loaded.chosen else loaded
+        return as_table(loaded, transpose, () if names else entry.shape)
 
     def _load(self, file: Opened, entry: Entry, source: str, main: _Main | None) -> Input:
         stored = stored_table(entry, main.transpose) if main else None

@@ -9,19 +9,24 @@ from ..axes import COLUMNS, WEIGHED_BY, Axis
 from ..journal import warn
 from ..kernels.svd.triplets import Exponents, Triplets, user_values
 from ..matrices.arrays import Array, Indices, times_power_of_two
-from ..matrices.given import Grid
 from ..matrices.operand import Operand
 from ..pipeline.problem import Problem
+from ..preprocessing.counts import LogCounts
 from .report import INDEXED, Described, Noise
+
+# A mesh of more points is stored by its coordinates alone.
+_MOST_NAMED = 10**6
 
 
 def result_fields(problem: Problem) -> dict[str, Any]:
     """Those of a `Result`."""
     layout = problem.A.layout
     fields: dict[str, Any] = {"_left_out": tuple(map(layout.left_out, Axis))}
-    if problem.scaling:
-        center, scale = problem.scaling.in_user_unit
-        fields["center"] = layout.spread(center, COLUMNS, 0, np.nan)
+    if problem.options.centred:
+        scaling = problem.preprocessing.scaling
+        # Results are in the user's unit, so that part of the scaling is undone in them.
+        scale = np.where(scaling.factors == 0, 1.0, problem.A.in_user_unit(scaling.unit, -1))
+        fields["center"] = layout.spread(scaling.center, COLUMNS, 0, np.nan)
         fields["scale"] = layout.spread(scale, COLUMNS, 0, 1.0)
     for role, axis in WEIGHED_BY.items():
         if (deviations := problem.sides[axis].deviations) is not None:
@@ -32,20 +37,22 @@ def result_fields(problem: Problem) -> dict[str, Any]:
 def picked_from(X: Operand, axis: Axis) -> dict[str, Any]:
     """The fields of a selection that `apply` needs to know of the indices that were not picked."""
     labels, left_out = X.given.labels(axis), X.layout.left_out(axis)
-    named = labels and not (isinstance(labels, Grid) and len(labels.shape) > 1)
+    named = len(labels.shape) == 1 and len(labels) and (labels.plain or len(labels) < _MOST_NAMED)
+    header = labels.plain and len(labels.coordinates) == 1 and not labels.dimensions
     return {
         "names_A": np.array(list(labels), str) if named else None,
+        "axis_A": labels.as_json() if labels and not header else None,
         "left_out_A": left_out if len(left_out) else None,
     }
 
 
 def report_keys(problem: Problem, rank: int) -> dict[str, Any]:
     """Those of a `Report`."""
-    options = problem.options
+    options, counts = problem.options, problem.preprocessing.step(LogCounts)
     return {
         "inputs": inputs_of(problem),
         "scale": options.scale or ("none" if options.command == "select" else None),
-        "row_total": problem.scaling and problem.scaling.total,
+        "row_total": counts and counts.total,
         "noise": _noise(problem, rank),
     }
 
@@ -73,8 +80,9 @@ def described(X: Operand, rank: int | None = None) -> Described:
     left_out = {"rows": m - X.shape[0], "cols": n - X.shape[1]}
     counted = left_out if X.role == "A" or any(left_out.values()) else None
     labels = X.given.labels(COLUMNS)
-    grid = labels.shape if isinstance(labels, Grid) and len(labels.shape) > 1 else None
-    return Described(X.given.source, (m, n), X.dtype, X.sparse, notes, rank, counted, grid=grid)
+    grid = labels.shape if len(labels.shape) > 1 else None
+    known = X.given.source, (m, n), X.dtype, X.sparse, notes, rank, counted
+    return Described(*known, grid=grid, units=X.given.units or None)
 
 
 def inputs_of(problem: Problem) -> dict[str, Described]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import atomic
 from ..errors import DataError, OptionError
-from ..matrices.objects import is_sparse
+from ..matrices.arrays import is_sparse
 from . import encoders
 from .encoders import Arrays, Stream
 

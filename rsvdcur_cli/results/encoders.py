@@ -9,9 +9,8 @@ import numpy as np
 import scipy
 
 from ..errors import DataError
-from ..matrices.arrays import Array, to_dense
+from ..matrices.arrays import Array, is_sparse, to_dense
 from ..matrices.lazy import LazyRows
-from ..matrices.objects import is_sparse
 from ..matrices.protocol import block_entries
 from ..resources import require_memory
 

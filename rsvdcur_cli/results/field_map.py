@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..labels.axis import Labels
 from ..matrices.arrays import Array
-from ..matrices.given import Grid
 from ..text import plain_text
 from .types import Map
 
@@ -13,7 +13,7 @@ _MOST_NUMBERED = 30
 _ACROSS = ("lon", "longitude", "x")
 
 
-def _sides(grid: Grid) -> list[tuple[str, Array]]:
+def _sides(grid: Labels) -> list[tuple[str, Array]]:
     """The name and the places of each axis: its coordinate if that is in order, or subscripts."""
     found = []
     for axis, size in enumerate(grid.shape):
@@ -26,7 +26,7 @@ def _sides(grid: Grid) -> list[tuple[str, Array]]:
     return found
 
 
-def _is_turned(grid: Grid) -> bool:
+def _is_turned(grid: Labels) -> bool:
     return _sides(grid)[0][0].lower() in _ACROSS
 
 

@@ -12,8 +12,7 @@ import numpy as np
 import scipy
 
 from ..errors import DataError, RsvdcurError
-from ..matrices.arrays import Array
-from ..matrices.objects import is_sparse
+from ..matrices.arrays import Array, is_sparse
 from .destination import REPORT, is_ours
 from .encoders import IN_ONE_FILE, Arrays, read_report
 from .report import FORMAT_VERSION
@@ -21,7 +20,7 @@ from .types import COUNTED, RSVDResult, SkeletonResult
 
 # Some formats hold a vector as one column.
 _VECTORS = {"values", "alpha", "beta", "gamma", "x", "center", "scale", "intercept", "names_A"}
-_VECTORS |= {"noise_B", "noise_G", *COUNTED}
+_VECTORS |= {"noise_B", "noise_G", "pick_mean", *COUNTED}
 
 
 def load(path: str | os.PathLike[str]) -> SkeletonResult | RSVDResult:
@@ -77,6 +76,8 @@ def _result(arrays: Arrays, report: dict[str, Any]) -> SkeletonResult | RSVDResu
         array = scipy.sparse.csr_array(array) if is_sparse(array) else array
         array = array.ravel() if name in _VECTORS else array
         given[name] = array.astype(np.intp) - base if name in COUNTED else array
+    if "axis_A" in given:
+        given["axis_A"] = arrays["axis_A"].item()
     given.setdefault("values", np.array([np.inf if it is None else it for it in report["values"]]))
     indices = {name: [i - base for i in some] for name, some in report["indices"].items()}
     if (left_out := given.get("left_out_A")) is not None:
@@ -138,8 +139,8 @@ def _from_mat(path: Path, wanted: Callable[[str], bool]) -> Arrays:
     names = [name for name, *_ in scipy.io.whosmat(path) if wanted(name)]
     with warnings.catch_warnings(action="ignore"):
         found = scipy.io.loadmat(path, variable_names=names)
-    if "names_A" in found:
-        found["names_A"] = np.array(["".join(cell) for cell in found["names_A"].flat])
+    for name in found.keys() & {"names_A", "axis_A"}:
+        found[name] = np.array(["".join(cell) for cell in found[name].flat])
     return found
 
 

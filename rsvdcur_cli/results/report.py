@@ -41,6 +41,7 @@ class Described:
     imputed: int | None = None
     #: The shape of a field's axes that are flattened into the columns.
     grid: tuple[int, ...] | None = None
+    units: str | None = None
 
 
 @dataclass(frozen=True)

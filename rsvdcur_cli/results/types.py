@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NumericalError
-from ..matrices.arrays import Array, Indices, adjoint, two_factors
-from ..matrices.given import Grid
+from ..labels.axis import Labels
+from ..matrices.arrays import Array, Indices, adjoint, is_sparse, two_factors
 from ..matrices.lazy import LazyRows
-from ..matrices.objects import is_sparse
 
 #: The outputs that are indices, and so count from --index-base.
 COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A")
@@ -18,7 +17,7 @@ COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A")
 class Map(NamedTuple):
     """For the plot of a field: the error that is left at each point, and the points picked."""
 
-    grid: Grid
+    grid: Labels
     error: Array
     picks: Indices
 
@@ -112,6 +111,11 @@ class SkeletonResult(Result):
     #: Of a selection: all labels along its axis, and the indices there that were left out.
     names_A: Array | None = None
     left_out_A: Indices | None = None
+    #: Of a selection from a field: the coordinates along that axis, as JSON.
+    axis_A: str | None = None
+    #: Of the picks after any scaling. `apply` fills a gap in one pick from the others by them.
+    pick_mean: Array | None = None
+    pick_covariance: Array | None = None
 
     def _product(self) -> tuple[Array, Array]:
         if self.M_A is None or "A" not in self.report["inputs"]:

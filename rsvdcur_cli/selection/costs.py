@@ -1,6 +1,7 @@
 """--costs, --budget and --groups: the terms on which indices are picked."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import fsum, inf
 
 import numpy as np
@@ -48,34 +49,41 @@ class Pricing:
         )
 
 
-def pricing_of(A: Operand, axis: Axis, options: Options) -> Pricing:
-    costs = None if options.costs is None else _costs(A, axis, options)
+def pricing_of(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) -> Pricing:
+    """What is `excluded` needs neither a group nor a cost."""
     budget = inf if options.budget is None else float(options.budget)
-    if options.groups is None:
-        return Pricing(Terms(costs, budget))
-    side = side_input(options.groups, "--groups", A, axis, words=True)
+    pricing = Pricing() if options.groups is None else _grouped(A, axis, options, excluded)
+    costs = None
+    if options.costs is not None:
+        costs = _costs(A, axis, options, pricing.whole(np.array(excluded, np.intp)))
+    return replace(pricing, terms=Terms(costs, budget, pricing.terms.groups))
+
+
+def _grouped(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) -> Pricing:
+    side = side_input(options.groups, "--groups", A, axis, words=True, excused=excluded)
     used = A.layout.outer(axis, np.arange(A.shape[axis]))
     values, alone = side.values[used, 0], side.gaps[used]
     distinct, groups = np.unique(values, return_inverse=True)
     names = distinct if side.is_text else np.array([f"{it:.15g}" for it in distinct])
     names = np.where(alone, "", names[groups])
     groups[alone] = len(distinct) + np.arange(np.count_nonzero(alone))
-    return Pricing(Terms(costs, budget, groups), names)
+    return Pricing(Terms(groups=groups), names)
 
 
-def _costs(A: Operand, axis: Axis, options: Options) -> Array:
-    side = side_input(options.costs, "--costs", A, axis)
+def _costs(A: Operand, axis: Axis, options: Options, excluded: Indices) -> Array:
+    side = side_input(options.costs, "--costs", A, axis, excused=excluded)
     if side.values.dtype.kind != "f":
         raise DataError(f"{side.name} must hold real numbers, one for each {axis.word[:-1]}.")
     used = A.layout.outer(axis, np.arange(A.shape[axis]))
     costs = side.values[used, 0]
-    if len(bad := np.flatnonzero(~(costs >= 0) | np.isinf(costs))):
+    valid = (costs >= 0) & np.isfinite(costs)
+    if len(bad := np.setdiff1d(np.flatnonzero(~valid), excluded)):
         others = f", the first of {len(bad)} such" * (len(bad) > 1)
         raise DataError(
             f"{side.name}: {A.place(axis, int(used[bad[0]]))} costs {costs[bad[0]]:g}{others}. "
             "A cost is a finite number from 0 up. --exclude bars an index."
         )
-    return costs
+    return np.where(valid, costs, costs[valid].max(initial=0))
 
 
 def within(pricing: Pricing, given: Constraints, size: int, options: Options) -> Constraints:

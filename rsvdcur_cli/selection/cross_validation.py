@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,13 @@ from ..axes import COLUMNS, ROWS
 from ..errors import DataError, RsvdcurError
 from ..journal import aside, progress, stage, warn
 from ..kernels.regression import blocks_of
-from ..matrices.arrays import Array, Indices, adjoint, gram, or_one, to_dense
-from ..matrices.changes import Fill
+from ..matrices.arrays import Array, Indices, adjoint
 from ..matrices.edit import ones
 from ..options.table import Options
-from ..pipeline.link import link
 from ..pipeline.pick import Picker
-from ..preprocessing.scaling import to_total
 from ..results.report import Validation
 from .held_out import HeldOut
+from .model import Model
 from .prediction import error_of
 from .problem import SelectionProblem, Table, selection_problem
 from .solve import selected
@@ -35,67 +34,40 @@ class Score(NamedTuple):
 
 
 class Fold:
-    """All that is learnt is learnt here from the other rows, by the steps of any run."""
+    """The model of the other rows, made by the steps of any run, and the rows that are held out."""
 
     def __init__(self, table: Table, held: Array, options: Options) -> None:
-        self.problem = problem = selection_problem(
-            table.of_rows(np.flatnonzero(~held)), options, True
-        )
-        self.skeleton = selected(Picker(problem), problem)[0]
-        self.cols, self.rows = (
-            self.skeleton.indices(problem),
-            table.A.part(np.flatnonzero(held), None),
-        )
-        X = self.rows.matrix
-        if problem.scaling and problem.scaling.total:
-            known = replace(self.rows, matrix=X.mapped(Fill.zeros(X.shape)))
-            X = X.mapped(to_total(known, problem.scaling.total)[0])
-        self.unseen = HeldOut(X, *problem.standard)
-        self._picks = self.unseen.picks(self.cols)
+        self.problem = selection_problem(table.of_rows(np.flatnonzero(~held)), options, True)
+        self.selection = selected(Picker(self.problem), self.problem)[0]
+        self.cols = self.selection.indices(self.problem)
+        self.rows = table.A.part(np.flatnonzero(held), None)
+        self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
+        self._picks = self.held_out.picks(self.cols)
 
     def scores(self, counts: Sequence[int]) -> list[Score]:
         """With the first so many items, for each of the counts."""
-        problem, skeleton = self.problem, self.skeleton
-        ends = np.cumsum([len(item) for item in problem.pricing.items(self.cols)])
-        ends = ends[np.minimum(counts, len(ends)) - 1]
-        if skeleton.fits and problem.target:
-            Y, fits = problem.target.on(self.rows), skeleton.fits
-            mean, classes = fits.predictor.Y.mean(axis=0), fits.predictor.classes
-            errors = [
-                error_of(Y, fits.first(end)(self._filled(end)), classes, mean) for end in ends
-            ]
-            baseline = error_of(Y, mean[None], False).frobenius
-            return [Score(it.frobenius, baseline, (it.accuracy or 0) * len(Y)) for it in errors]
-        one, A = ones(self.rows.shape[ROWS]), problem.A.matrix
-        mean = adjoint(A.rmatmul(ones(A.shape[ROWS]))) / A.shape[ROWS]
+        ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
+        return [self._score(int(end)) for end in ends[np.minimum(counts, len(ends)) - 1]]
+
+    def _score(self, count: int) -> Score:
+        problem, picks = self.problem, self._picks[:, :count]
+        model = Model.fitted(problem, self.selection, count)
+        model = replace(model, preprocessing=self.held_out.preprocessing)
+        if problem.target:
+            Y, classes = problem.target.on(self.rows), bool(problem.target.classes)
+            error = error_of(Y, model.predicted(picks), classes)
+            return Score(error.frobenius, self._baseline, (error.accuracy or 0) * len(Y))
         # In the user's unit, which all folds share.
-        size = problem.A.in_user_unit
-        baseline = size(self.unseen.norms(one, mean).frobenius)
-        norms = (self.unseen.norms(self._filled(end), self._middle(end)) for end in ends)
-        return [Score(size(it.frobenius), baseline, 0) for it in norms]
+        missed = self.held_out.norms(model.prepared(picks), model.M).frobenius
+        return Score(problem.A.in_user_unit(missed), self._baseline, 0)
 
-    def _middle(self, count: int) -> Array:
-        skeleton = self.skeleton
-        if count == len(self.cols):
-            return skeleton.factors["A"].M
-        picked = {name: indices[:count] for name, indices in skeleton.picked.items()}
-        found = skeleton.spectrum.leading.first(count)
-        return link(self.problem, found, picked, ["A"], skeleton.ridge)["A"].M
-
-    def _filled(self, count: int) -> Array:
-        """A gap in a pick gets what the row's other picks say of it, as learnt from the rest."""
-        picks = self._picks[:, :count].copy()
-        gaps = np.isnan(picks)
-        if gaps.any():
-            C = to_dense(self.problem.A.matrix.columns(self.cols[:count]))
-            mean = C.mean(axis=0)
-            S = gram(C - mean)
-            S += 1e-6 * np.diag(or_one(S.diagonal()))
-            for row in np.flatnonzero(gaps.any(axis=1)):
-                lost, known = gaps[row], ~gaps[row]
-                slopes = np.linalg.solve(S[np.ix_(known, known)], S[np.ix_(known, lost)])
-                picks[row, lost] = mean[lost] + (picks[row] - mean)[known] @ slopes
-        return picks
+    @cached_property
+    def _baseline(self) -> float:
+        A, target = self.problem.A, self.problem.target
+        if target:
+            return error_of(target.on(self.rows), target.on(A).mean(axis=0)[None], False).frobenius
+        mean = adjoint(A.matrix.rmatmul(ones(A.shape[ROWS]))) / A.shape[ROWS]
+        return A.in_user_unit(self.held_out.norms(ones(self.rows.shape[ROWS]), mean).frobenius)
 
 
 class Folds:

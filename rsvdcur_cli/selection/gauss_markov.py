@@ -12,7 +12,7 @@ from ..journal import stage, warn
 from ..kernels import gauss_markov
 from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
 from ..matrices.edit import Edit
-from ..matrices.operand import checked, unchecked, warn_of_order
+from ..matrices.side_input import side_vector
 from ..pipeline.problem import Problem
 from ..resources import memory_left
 from ..results.report import Fit
@@ -27,15 +27,7 @@ class GaussMarkovFit:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.b = unchecked(problem.options.response, "the response", vector=True)
-        A, m = problem.A, problem.A.layout.shape[0]
-        if self.b.shape[0] != m:
-            raise DataError(
-                f"The shapes do not fit: {self.b.name} has {self.b.shape[0]} entries, but {A.name} "
-                f"has {m} rows. It needs one entry for each row."
-            )
-        warn_of_order(A.name, A.given.labels(ROWS), self.b.name, self.b.given.labels(ROWS))
-        self.b = checked(self.b.part(A.layout.kept[ROWS], None))
+        self.b = side_vector(problem.options.response, "the response", problem.A, ROWS)
         # In the units of A, B and b that the kernels use, G must carry the difference.
         units = problem.units
         self.exponent = units.G + units.B - units.A

@@ -22,6 +22,7 @@ from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit, ones
 from ..matrices.protocol import Matrix
 from ..pipeline.quality import Error
+from ..preprocessing.scaling import Scaling
 from ..resources import require_memory
 from ..weights.protocol import Diagonal
 from .problem import SelectionProblem
@@ -40,16 +41,21 @@ class Prediction:
         scores = C @ self.coef + self.intercept
         return probabilities(scores) if self.classes else scores
 
-    def in_units(self, center: Array, unit: Array) -> "Prediction":
-        """For picks C, if this one is for (C − center) / unit."""
-        coef = self.coef / unit[:, None]
-        return Prediction(coef, self.intercept - center @ coef, self.classes)
+    def in_scaled_units(self, scaling: Scaling) -> "Prediction":
+        """The reverse of `in_units`."""
+        intercept = self.intercept + scaling.center @ self.coef
+        return Prediction(self.coef * scaling.unit[:, None], intercept, self.classes)
+
+    def in_units(self, scaling: Scaling) -> "Prediction":
+        """For picks before their scaling, if this one is for them after it."""
+        coef = self.coef / scaling.unit[:, None]
+        return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)
 
 
-def error_of(Y: Array, predicted: Array, classes: bool, mean: Array | None = None) -> Error:
-    """Relative to the error of the `mean`, by default Y's own."""
+def error_of(Y: Array, predicted: Array, classes: bool) -> Error:
+    """Relative to the error of Y's mean."""
     norms = []
-    for E in (Y - predicted, Y - (Y.mean(axis=0) if mean is None else mean)):
+    for E in (Y - predicted, Y - Y.mean(axis=0)):
         top = abs(E).max() or 1.0
         values = top * np.linalg.svd(E / top, compute_uv=False)
         norms.append(np.array([values[0], np.hypot.reduce(values)]))

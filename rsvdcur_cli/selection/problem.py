@@ -59,7 +59,7 @@ def selection_problem(table: Table, options: Options, fold: bool = False) -> Sel
     with stage("check"):
         constant = prepared.constant if axis is COLUMNS and not grouped else ()
         constraints = constraints_of(A, axis, options, constant)
-        pricing = pricing_of(A, axis, options)
+        pricing = pricing_of(A, axis, options, constraints.exclude)
     if options.counts_picks:
         constraints = within(pricing, constraints, A.shape[axis], options)
     if not (grouped or (fold and options.counts_picks)):

@@ -123,7 +123,7 @@ class PickSearch:
             assert found is not None
             aim = self.pick.aims(self.axis, found, by_rows=True)
             X, Y = aim.candidates, aim.target()
-            centred = problem.scaling and self.axis is COLUMNS
+            centred = self.options.centred and self.axis is COLUMNS
             return best_ridge(Regression(X, Y, ones(len(Y)) if centred else None), picks, searches)
 
     def _aim(self, rank: int, ridge: float) -> Aim:

@@ -92,4 +92,4 @@ def residual_by_column(problem: SelectionProblem, skeleton: Selection) -> Array:
         Q, T = np.linalg.qr(to_dense(made.C))
         F = adjoint(A.rmatmul(Q))
     left = (A.column_squares - squares(F, 0)).clip(0) + squares(F - T @ made.M, 0)
-    return np.sqrt(left / problem.samples) * problem.standard[1]
+    return np.sqrt(left / problem.samples) * problem.preprocessing.scaling.unit

@@ -13,16 +13,17 @@ from ..kernels.picking.rules import add_by_volume, pick
 from ..kernels.picking.unlike import add_unlike
 from ..kernels.svd.triplets import Exponents, Triplets, paper_scaling
 from ..kernels.svd.two_views import ColumnSpace, canonical_triplets
+from ..labels.align import warn_of_order
 from ..matrices.arrays import Array, Indices, adjoint, times_power_of_two
 from ..matrices.dense import dense_matrix
 from ..matrices.objects import as_input
-from ..matrices.operand import Operand, checked, name_of, unchecked, warn_of_order
+from ..matrices.operand import Operand, checked, name_of, unchecked
 from ..options.table import Options
 from ..pipeline.constraints import Constraints, constraints_of, surplus
 from ..pipeline.decompose import rank_by_tolerance, warn_of_rank
 from ..pipeline.quality import Quality
 from ..preprocessing.leaving_out import numeric_part
-from ..preprocessing.scaling import scaled
+from ..preprocessing.steps import scaled
 from ..resources import require_memory
 from ..results.describing import as_stored, described, labels_of
 from ..results.report import Report
@@ -34,7 +35,7 @@ def select_from_views(options: Options) -> SkeletonResult:
     scale = options.scale or "standard"
     with stage("check"):
         (X, of_X), (Y, of_Y) = (scaled(view, scale) for view in _checked(options))
-        constraints = constraints_of(X, COLUMNS, options, of_X.constant)
+        constraints = constraints_of(X, COLUMNS, options, of_X.scaling.constant)
     with stage("decompose"):
         spaces = [_space(view, options.ridge) for view in (X, Y)]
         cap = options.rank or min(X.shape[1], Y.shape[1])
@@ -48,7 +49,7 @@ def select_from_views(options: Options) -> SkeletonResult:
     with stage("select"):
         beyond = len(found) + options.oversample > correlations
         cols = _features(X, spaces[1], found, options, constraints, beyond)
-        free = Constraints((), of_Y.constant)
+        free = Constraints((), of_Y.scaling.constant)
         indices = {
             "cols_X": cols,
             "cols_Y": _features(Y, spaces[0], found.H, options, free, beyond),

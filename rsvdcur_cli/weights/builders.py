@@ -5,12 +5,14 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..axes import WEIGHED_BY, Axis
+from ..axes import COLUMNS, ROWS, WEIGHED_BY, Axis
 from ..errors import DataError, OptionError
 from ..journal import warn
+from ..labels.align import warn_of_order
 from ..matrices.given import Input
 from ..matrices.layout import Layout, Some
-from ..matrices.operand import Operand, checked, unchecked, warn_of_order
+from ..matrices.operand import Operand, checked, unchecked
+from ..matrices.side_input import side_vector
 from ..text import shape_text
 from .covariance import covariance_weight
 from .models import AR1, CompoundSymmetry, Model
@@ -69,7 +71,9 @@ def built(request: Request, weight: Weight, exponent: int, dtype: str = "float64
     if weight.matrix.shape[1] != request.size:  # a factor with fewer columns has its own
         cut = Layout((request.stored_size, weight.matrix.shape[1]), (request.kept, None))
         cut = cut if request.role == "B" else Layout(cut.shape[::-1], cut.kept[::-1])
-    return Built(Operand(request.role, matrix, request.given, exponent, dtype, cut=cut), weight)
+    # The labels of the data that a model is made from are not those of its factor.
+    given = replace(request.given, row_labels=None, column_labels=None)
+    return Built(Operand(request.role, matrix, given, exponent, dtype, cut=cut), weight)
 
 
 def identity(request: Request) -> Built:
@@ -79,14 +83,28 @@ def identity(request: Request) -> Built:
 
 
 def diagonal(request: Request) -> Built:
-    request, data = _checked_data(request, vector=True)
+    role, A, given = request
+    shape = given.data.shape
+    if len(shape) == 1 and not (
+        given.row_labels or given.coordinates or shape == (request.stored_size,)
+    ):
+        raise request.misfit(
+            unchecked(given, role, vector=True), f"have {request.stored_size} entries"
+        )
+    data = side_vector(given, role, A, request.axis)
     entries = data.matrix.dense()[:, 0]
-    weight = Diagonal(entries if request.role == "B" else entries.conj())
+    weight = Diagonal(entries if role == "B" else entries.conj())
     return built(request, weight, data.exponent, data.dtype)
 
 
 def covariance(request: Request) -> Built:
-    request, data = _checked_data(request, vector=False)
+    role, A, given = request
+    size, data = request.stored_size, unchecked(given, role)
+    if data.shape != (size, size):
+        raise request.misfit(data, f"be {size}×{size}")
+    names = data.given.labels(ROWS) or data.given.labels(COLUMNS)
+    warn_of_order(A.name, A.given.labels(request.axis), data.name, names)
+    data = checked(data.part(request.kept, request.kept))
     half, odd = divmod(data.exponent, 2)
     weight = covariance_weight(data, odd)
     return built(request, weight, half, data.dtype)
@@ -100,20 +118,7 @@ def from_samples(request: Request) -> Built:
     warn_of_order(A.name, A.given.labels(axis), data.name, data.given.labels(axis))
     data = checked(data.part(*(request.kept if it is axis else None for it in Axis)))
     weight = shrunk_weight(data.matrix if role == "B" else data.matrix.H, data)
-    request = request._replace(given=replace(given, row_labels=None, column_labels=None))
     return built(request, weight, data.exponent, data.dtype)
-
-
-def _checked_data(request: Request, vector: bool) -> tuple[Request, Operand]:
-    """The data's labels are compared with A's, and then dropped: they are not the factor's."""
-    role, A, given = request
-    size, data = request.stored_size, unchecked(given, role, vector=vector)
-    if data.shape != (size, 1 if vector else size):
-        raise request.misfit(data, f"have {size} entries" if vector else f"be {size}×{size}")
-    names = next((names for names in map(given.labels, Axis) if len(names) == size), ())
-    warn_of_order(A.name, A.given.labels(request.axis), data.name, names)
-    data = checked(data.part(request.kept, None if vector else request.kept))
-    return request._replace(given=replace(given, row_labels=None, column_labels=None)), data
 
 
 def autoregressive(request: Request) -> Built:

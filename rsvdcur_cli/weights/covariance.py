@@ -2,9 +2,15 @@
 
 import numpy as np
 
-from ..matrices.arrays import Array, adjoint, or_one, times_power_of_two, triangular_factor
+from ..matrices.arrays import (
+    Array,
+    adjoint,
+    is_sparse,
+    or_one,
+    times_power_of_two,
+    triangular_factor,
+)
 from ..matrices.dense import dense_matrix
-from ..matrices.objects import is_sparse
 from ..matrices.operand import Operand
 from ..resources import require_memory
 from .correlation import indefinite, rounding, symmetrized

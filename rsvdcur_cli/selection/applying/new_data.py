@@ -1,28 +1,29 @@
 """New data for a result of select: checked, with its picks found and their gaps dealt with."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...axes import COLUMNS
+from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...journal import stage, warn
 from ...kernels.impute import Imputer, imputed
-from ...labels.lookup import dropped_from
-from ...matrices.arrays import Array, Indices, times_power_of_two, to_dense
-from ...matrices.changes import Fill, Logarithm
+from ...labels.align import align
+from ...labels.values import ABSENT
+from ...matrices.arrays import Indices, times_power_of_two, to_dense
 from ...matrices.given import Input
 from ...matrices.layout import Some, where
 from ...matrices.objects import as_input
-from ...matrices.operand import Operand, checked, unchecked
+from ...matrices.operand import Operand, unchecked
 from ...matrices.protocol import Matrix
 from ...options.table import Options
-from ...preprocessing.leaving_out import has_gaps
-from ...preprocessing.scaling import to_total
+from ...preprocessing.leaving_out import has_gaps, with_zeros
 from ...results.types import SkeletonResult
 from ...text import counted
+from ..model import Model
 from .picks import PickedAxis, match
 
 
@@ -32,21 +33,20 @@ class NewData:
     @stage("check")
     def __init__(self, value: Any, result: SkeletonResult, options: Options) -> None:
         self.result, self.options, self.selection = result, options, PickedAxis.of(result)
-        self.axis, self.total = self.selection.axis, result.report.get("row_total")
+        self.axis = self.selection.axis
         self.X = self._operand(value)
-        dropped = dropped_from(self.X.given, options.drop)
+        dropped = self.X.given.dropped(options.drop)
         self.match = match(self.selection, self.X, dropped if self.axis is COLUMNS else ())
         self.samples = self._samples(dropped)
+        #: Whether gaps are filled from the covariance that the result has.
+        self.fills = options.missing == "impute" and result.pick_covariance is not None
         #: In the order in which they are stored; and the samples that have them all.
         self.picks, self.complete = self._picks()
         #: All that were in use, in the order in which they are stored, if the data have them.
         self.whole = None if self.match.used is None else self._along(self.match.used, self.samples)
-        self.exponent = 0 if self.whole is None else _known(self.whole).exponent
-        #: With log-counts, what each row of the picks was multiplied by.
-        self.factors: Array | None = None
-        if self.total:
-            self._take_logarithms()
-        self._warn_of_range()
+        self.exponent = 0 if self.whole is None else with_zeros(self.whole).exponent
+        self.model = self._model()
+        self._warn_of_units()
 
     @property
     def order(self) -> Indices:
@@ -57,38 +57,65 @@ class NewData:
         """A vector is one sample."""
         given, transpose = as_input(value, "DATA"), self.options.transpose
         if len(given.data.shape) == 1:
-            given = replace(given, data=to_dense(given.data)[:, None], column_labels=None)
+            labels = given.labels_along([0])
+            given = Input(
+                to_dense(given.data)[:, None],
+                given.source,
+                labels if labels.coordinates else None,
+                declares_gaps=given.declares_gaps,
+                units=given.units,
+                arranged=True,
+            )
         elif self._is_snapshot(given):
-            later = [it._replace(axes=tuple(i + 1 for i in it.axes)) for it in given.coordinates]
-            given = Input(given.data[None], given.source, declares_gaps=True, coordinates=later)
+            labels = replace(given, arranged=False).labels_along(range(given.data.ndim))
+            given = replace(given, data=given.data.reshape(1, -1), declares_gaps=True)
+            given = replace(given, row_labels=None, column_labels=labels, arranged=True)
         X = unchecked(given, "DATA", transpose=transpose)
         along, across = X.shape[self.axis], X.shape[self.axis.other]
         if along == 1 != len(self.selection.picks) and self.selection.fits(across):
-            return unchecked(
-                replace(X.given, arranged=False, coordinates=()), "DATA", transpose=True
-            )
+            rows, columns = X.given.row_labels, X.given.column_labels
+            turned = replace(X.given, row_labels=columns, column_labels=rows, row_title=None)
+            data = X.matrix.H.dense().conj()
+            return unchecked(replace(turned, data=data, transposed=not turned.transposed), "DATA")
         return X
 
     def _is_snapshot(self, given: Input) -> bool:
         """Whether it is the field at one time."""
         sides = [side for side in self.selection.grid if side != 1]
         whole = isinstance(given.data, np.ndarray) and not self.options.transpose
-        return whole and len(sides) > 1 and list(given.data.shape) == sides
+        if not (whole and len(sides) > 1 and given.data.ndim == len(sides)):
+            return False
+        if given.coordinates and self.selection.labels.coordinates:
+            theirs = replace(given, arranged=False).labels_along(range(len(sides)))
+            found = align(self.selection.labels, theirs)
+            if found is not None and (found != ABSENT).any():
+                return True
+        return list(given.data.shape) == sides
 
-    def _warn_of_range(self) -> None:
-        """As after a change of unit, or with a fill value such as -999."""
-        if "ranges" not in self.result.report or self.picks.dtype.kind == "c":
+    def _warn_of_units(self) -> None:
+        """By the attribute, and by values such as another unit or a fill value like -999 gives."""
+        report, X = self.result.report, self.X
+        ours, theirs = next(iter(report["inputs"].values())).get("units"), X.given.units
+        if ours and theirs and _spelling(ours) != _spelling(theirs):
+            warn(f"{X.name} is in the unit {theirs!r}, but A was in {ours!r}. Convert it.")
+        if "ranges" not in report or self.picks.dtype.kind == "c":
             return
-        low, high = np.array(self.result.report["ranges"], float).T
-        least, most = (it[self.order] for it in self.picks.ranges())
+        low, high = np.array(report["ranges"], float).T
+        as_stored = self.model.of_picks.of_columns(np.argsort(self.match.picks))
+        least, most = (it[self.order] for it in as_stored.unscaled(self.picks).ranges())
         margin = np.where(high > low, 3 * (high - low), np.inf)
-        if len(far := np.flatnonzero((least < low - margin) | (most > high + margin))):
-            i = int(far[0])
+        below = (least < low - margin) | ((low > high / 20) & (most < low / 10))
+        # A few rows may all be small by chance, as rain is on dry days.
+        share = 1 / 30 if X.shape[ROWS] >= 10 else 1 / 500
+        size, usual = np.fmax(-least, most), np.fmax(-low, high)
+        if np.nan_to_num(size).any() and not (size >= share * usual).any():
+            below = size > 0
+        for i in np.flatnonzero(below | (most > high + margin))[:1].tolist():
             value = least[i] if least[i] < low[i] - margin[i] else most[i]
             warn(
-                f"{self.X.name}: {self.X.place(COLUMNS, int(self.match.picks[i]))} has "
-                f"{value:.4g}, far from the {low[i]:.4g} to {high[i]:.4g} that it had when it was "
-                "picked. Check the unit, and for fill values."
+                f"{X.name}: {X.place(COLUMNS, int(self.match.picks[i]))} has {value:.4g}, far "
+                f"from the {low[i]:.4g} to {high[i]:.4g} that it had when it was picked. Check "
+                "the unit, and for fill values."
             )
 
     def _along(self, positions: Indices, samples: Some) -> Operand:
@@ -119,18 +146,21 @@ class NewData:
             if text := X.given.text.get(j):
                 raise DataError(text.fault or f"{X.name}: {X.place(axis, j)} holds text.")
         P = self._along(self.match.picks, self.samples)
-        exponent = _known(P).exponent
-        if not has_gaps(P):
+        exponent = with_zeros(P).exponent
+        if self.fills or not has_gaps(P):
             return P.matrix, None
         counts = P.matrix.count(np.isnan)
         gaps, count = counts[axis.other], P.shape[axis]
         if (lost := counts[axis] == len(gaps)).any():
             place = X.place(axis, int(P.layout.outer(axis, np.flatnonzero(lost))[0]))
-            raise DataError(f"{X.name} has no value at all in {place}, which is a pick.")
-        if how == "impute":
+            advice = " --missing impute estimates it from the other picks."
+            advice *= self.result.pick_covariance is not None
+            raise DataError(f"{X.name} has no value at all in {place}, which is a pick.{advice}")
+        if how == "impute":  # the result has no covariance, so the data must give one
             fill = imputed(Imputer(P.matrix, -exponent, True, True), count)
             fill = replace(fill, left=times_power_of_two(fill.left, exponent), exponent=0)
-            return P.matrix.mapped(replace(fill, floor=0.0 if self.total else None)), None
+            floor = 0.0 if "row_total" in self.result.report else None
+            return P.matrix.mapped(replace(fill, floor=floor)), None
         unexcused = (gaps > 0) & ((gaps < count) | (not X.given.declares_gaps))
         if unexcused.any() and how != f"drop-{axis.other.word}":
             sample = np.flatnonzero(unexcused)[:1]
@@ -143,24 +173,24 @@ class NewData:
             )
         return P.matrix, where(gaps == 0)
 
-    def _take_logarithms(self) -> None:
-        if self.whole is None and self.axis is COLUMNS:
+    def _model(self) -> Model:
+        """Ready for the rows of the data, or for the picked ones if rows were picked."""
+        picked, across = self.selection, self.axis is ROWS
+        width = self.X.shape[COLUMNS] if across else picked.size
+        model = Model.stored(self.result, picked.picks, width)
+        model = model if self.fills else replace(model, gap_fill=None)
+        if across:
+            return model.for_rows(replace(self.X, matrix=self.picks))
+        if self.whole is None and "row_total" in self.result.report:
             raise DataError(
                 f"The result is of --scale log-counts, which divides each row by its total over "
-                f"all {len(self.selection.used)} columns, but {self.X.name} lacks some of them."
+                f"all {len(picked.used)} columns, but {self.X.name} lacks some of them."
             )
-        own = (
-            self.whole
-            if self.whole and self.axis is COLUMNS
-            else replace(self.X, matrix=self.picks)
-        )
-        self.factors = to_total(_known(own), self.total)[0].rows
-        self.picks = self.picks.mapped(Logarithm(self.factors, np.ones(self.picks.shape[COLUMNS])))
-        if self.whole:
-            change = to_total(_known(self.whole), self.total)[0]
-            self.whole = replace(self.whole, matrix=self.whole.matrix.mapped(change))
+        return model.for_rows(self.whole or self.X)
 
 
-def _known(X: Operand) -> Operand:
-    """Checked, with zeros in its gaps."""
-    return checked(replace(X, matrix=X.matrix.mapped(Fill.zeros(X.shape))) if has_gaps(X) else X)
+def _spelling(units: str) -> str:
+    """So that "m s-1" and "m/s" are one, and "K" and "kelvin"."""
+    units = re.sub(r"/\s*([a-z]+)\^?(\d?)", lambda it: f"{it[1]}-{it[2] or 1}", units.lower())
+    units = re.sub(r"[\s_*^.°]|deg(rees?)?", "", units)
+    return {"kelvin": "k", "celsius": "c", "fahrenheit": "f"}.get(units, units)

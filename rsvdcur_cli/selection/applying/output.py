@@ -1,6 +1,5 @@
 """A result of select at work on new data: the matrix rebuilt from the picks, or the predictions."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,18 +7,21 @@ import numpy as np
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...journal import stage, warn
-from ...matrices.arrays import Array, adjoint, times_power_of_two
+from ...labels.axis import Labels
+from ...matrices.arrays import Array, adjoint, times_power_of_two, to_dense
 from ...matrices.dense import dense_matrix
-from ...matrices.edit import Edit, ones
 from ...matrices.layout import Layout
 from ...matrices.lazy import LazyRows, lazy_columns
-from ...matrices.protocol import Matrix
+from ...matrices.operand import Operand
 from ...pipeline.quality import Error
+from ...preprocessing.scaling import Scaling
+from ...preprocessing.steps import Preprocessing
 from ...resources import require_memory
 from ...results.describing import described
 from ...results.types import Result, SkeletonResult
 from ..held_out import HeldOut
-from ..prediction import Prediction, error_of
+from ..model import Model
+from ..prediction import error_of
 from ..target import own_columns
 from .new_data import NewData
 
@@ -29,10 +31,20 @@ class Output:
     #: What it is called in an HDF5 file.
     name: str
     rows: LazyRows
-    row_labels: Sequence[str]
-    column_labels: Sequence[str]
+    row_labels: Labels
+    column_labels: Labels
     #: The shape of each row, where that is a field.
     grid: tuple[int, ...] = ()
+    #: Whether the data had what is rebuilt in another order than A.
+    reordered: bool = False
+
+    def warn_of_order(self) -> None:
+        """For where its labels are not written with it."""
+        if self.reordered:
+            warn(
+                "The data are in another order than A was. They are matched by their labels, but "
+                "the output has A's order, not theirs."
+            )
 
     @property
     def shaped(self) -> LazyRows:
@@ -61,77 +73,57 @@ def usable(result: Result) -> SkeletonResult:
 
 def output_of(data: NewData) -> Output:
     """It has a row for each of the data's, or of A's if rows were picked."""
-    result, X, selection = data.result, data.X, data.selection
+    report, X, selection, model = data.result.report, data.X, data.selection, data.model
+    reordered = data.match.used is not None and bool((np.diff(data.match.used) < 0).any())
     if data.axis is ROWS:
-        grid = described(X).grid or ()
-        return Output("A_k", _rows_rebuilt(data), selection.names, X.given.labels(COLUMNS), grid)
-    if result.coef is None:
-        rows = _columns_rebuilt(data)
-        return Output("A_k", rows, X.given.labels(ROWS), selection.names, selection.grid)
-    predicted, titles = _predictions(data), result.report.get("responses", ())
+        labels = selection.labels, X.given.labels(COLUMNS)
+        return Output("A_k", _rows_rebuilt(data), *labels, described(X).grid or (), reordered)
+    if model.prediction is None:
+        C = lazy_columns(data.picks, data.order)
+        dtype = np.result_type(C.dtype, model.M, model.preprocessing.scaling.mean)
+        rows = C.then(model.rebuilt, (selection.size,), dtype)
+        return Output(
+            "A_k", rows, X.given.labels(ROWS), selection.labels, selection.grid, reordered
+        )
+    predicted, titles = _predictions(data), report.get("responses", ())
     titles = () if any(title.startswith("index:") for title in titles) else titles
-    if classes := result.report.get("classes"):
+    if classes := report.get("classes"):
         names = np.array([*classes, ""])
 
         def named(block: Array, _: slice) -> Array:
             return names[np.where(np.isnan(block[:, 0]), -1, block.argmax(axis=1))]
 
         predicted = predicted.then(named, (), names.dtype)
-    return Output("Y", predicted, X.given.labels(ROWS), titles)
-
-
-def _standard(result: SkeletonResult, size: int) -> tuple[Array, Array]:
-    if result.center is None or result.scale is None:
-        return np.zeros(size), np.ones(size)
-    return result.center, result.scale
-
-
-def _middle(result: SkeletonResult) -> Array:
-    assert result.M_A is not None
-    return result.M_A
+    return Output("Y", predicted, X.given.labels(ROWS), Labels.of(titles))
 
 
 def _predictions(data: NewData) -> LazyRows:
-    result, C = data.result, lazy_columns(data.picks, data.order)
-    assert result.coef is not None and result.intercept is not None
-    predict = Prediction(result.coef, result.intercept, "classes" in result.report)
-    dtype = np.result_type(C.dtype, result.coef)
-    return C.then(lambda block, _: predict(block), result.coef.shape[1:], dtype)
+    C, prediction = lazy_columns(data.picks, data.order), data.model.prediction
+    assert prediction
+    dtype = np.result_type(C.dtype, prediction.coef)
+    return C.then(data.model.predicted, prediction.coef.shape[1:], dtype)
 
 
-def _columns_rebuilt(data: NewData) -> LazyRows:
-    selection, M = data.selection, _middle(data.result)
-    picks, size, used = selection.picks, selection.size, selection.used
-    center, scale = _standard(data.result, size)
-    offset = np.full(size, np.nan, center.dtype)
-    offset[used] = center[used]
-    C, M = lazy_columns(data.picks, data.order), M * scale
-
-    def rebuilt(block: Array, rows: slice) -> Array:
-        block = ((block - center[picks]) / scale[picks]) @ M + offset
-        return block if data.factors is None else _counts(block) / data.factors[rows, None]
-
-    return C.then(rebuilt, (size,), np.result_type(C.dtype, M, center))
-
-
-def _counts(logarithms: Array) -> Array:
-    return np.expm1(logarithms.clip(0))
+def _picked_rows(data: NewData) -> Array:
+    """Preprocessed, in the order picked, with NaN in the columns that are no samples."""
+    count, n, model = data.picks.shape[ROWS], data.X.shape[COLUMNS], data.model
+    require_memory(3.0 * data.picks.dtype.itemsize * count * n, f"Holding the {count} picked rows")
+    some = np.arange(n) if data.samples is None else data.samples
+    R = model.preprocessing.of_columns(some).transform(data.picks.dense(), slice(None))[data.order]
+    R = adjoint(model.gap_fill(adjoint(R))) if model.gap_fill else R
+    return Layout((count, n), (None, data.samples)).spread(R, COLUMNS, 1, np.nan)
 
 
 def _rows_rebuilt(data: NewData) -> LazyRows:
     """After log-counts the other rows' totals are unknown, so they get the common one."""
-    count, n = data.picks.shape[ROWS], data.X.shape[COLUMNS]
-    require_memory(3.0 * data.picks.dtype.itemsize * count * n, f"Holding the {count} picked rows")
-    M, center = _middle(data.result).copy(), _standard(data.result, n)[0]
+    M, R = data.model.M.copy(), _picked_rows(data)
     M[np.delete(np.arange(len(M)), data.selection.used)] = np.nan
-    R = Layout((count, n), (None, data.samples)).spread(data.picks.dense(), COLUMNS, 1, np.nan)
-    R = R[data.order] - center
+    inverse = Model.stored(data.result, data.model.picks, R.shape[1]).preprocessing.inverse
 
     def make(start: int, stop: int) -> Array:
-        block = M[start:stop] @ R + center
-        return _counts(block) if data.total else block
+        return inverse(M[start:stop] @ R, slice(start, stop))
 
-    return LazyRows((len(M), n), np.result_type(M, R), make)
+    return LazyRows((len(M), R.shape[1]), np.result_type(M, R), make)
 
 
 @stage("measure")
@@ -139,7 +131,7 @@ def errors_on(data: NewData) -> dict[str, Error]:
     """As `select` reports them, where the data hold what they are measured against."""
     errors = {}
     if data.whole and (data.complete is None or len(data.complete)):
-        errors["A"] = _error_of_matrix(data, data.whole.matrix)
+        errors["A"] = _error_of_matrix(data, data.whole)
     if (Y := _responses(data)) is not None:
         predicted = _predictions(data).toarray()
         known = ~(np.isnan(Y).any(axis=1) | np.isnan(predicted).any(axis=1))
@@ -148,31 +140,31 @@ def errors_on(data: NewData) -> dict[str, Error]:
     return errors
 
 
-def _error_of_matrix(data: NewData, X: Matrix) -> Error:
-    result, selection, (picks, used) = data.result, data.selection, data.match
+def _error_of_matrix(data: NewData, whole: Operand) -> Error:
+    model, (picks, used) = data.model, data.match
     assert used is not None
-    stored, cols = selection.used[np.argsort(used)], np.sort(used).searchsorted(picks)
-    imputed = data.options.missing == "impute"
+    stored, cols = data.selection.used[np.argsort(used)], np.sort(used).searchsorted(picks)
     # An extreme unit comes off, unless the scaling takes it off.
-    exponent = data.exponent * (result.report.get("scale") != "standard")
+    exponent = data.exponent * (data.result.report.get("scale") != "standard")
+    imputed, prepared = data.options.missing == "impute", None
     if data.axis is COLUMNS:
-        center, scale = (it[stored] for it in _standard(result, selection.size))
-        X = X if data.complete is None else X.part(data.complete, None).righted()
-        unseen = HeldOut(X, center, times_power_of_two(scale, exponent))
-        M, C = _middle(result)[:, stored], data.picks
+        rows = whole.part(data.complete, None)
+        steps = model.preprocessing if rows is whole else model.preprocessing.for_rows(rows)
+        X, steps, M = rows.matrix, steps.of_columns(stored), model.M[:, stored]
+        if imputed:
+            prepared = model.prepared(to_dense(data.picks.columns(data.order)))
     else:
-        center, scale = _standard(result, data.X.shape[COLUMNS])
-        some = slice(None) if data.samples is None else data.samples
-        edit = Edit(minus=(ones(X.shape[ROWS]), center[None, some]), columns=1 / scale[some])
-        C = dense_matrix(edit.of_rows(slice(len(cols)))(data.picks.dense())).H
-        X = dense_matrix(edit(X.dense())) if np.isnan(X.frobenius) else X.edited(edit)
-        X = X if data.complete is None else X.part(None, data.complete).righted()
-        unit = times_power_of_two(np.ones(len(stored)), exponent)
-        unseen, M = HeldOut(X.H, np.zeros(len(stored)), unit), adjoint(_middle(result)[stored])
-    filled = replace(
-        unseen, X=C, center=unseen.center[np.sort(cols)], unit=unseen.unit[np.sort(cols)]
-    )
-    error = unseen.error(cols, M, filled.picks(data.order) if imputed else None)
+        some = np.arange(data.X.shape[COLUMNS]) if data.samples is None else data.samples
+        steps, X = model.preprocessing.for_rows(whole).of_columns(some), whole.matrix
+        gaps = np.isnan(X.frobenius)
+        X = dense_matrix(steps.transform(X.dense(), slice(None))) if gaps else steps.on_matrix(X)
+        X = X.H if data.complete is None else X.part(None, data.complete).righted().H
+        steps, M = Preprocessing(Scaling.none(len(stored))), adjoint(model.M[stored])
+        if imputed:
+            prepared = adjoint(_picked_rows(data)[:, some])
+    scaling = replace(steps.scaling, factors=times_power_of_two(steps.scaling.factors, -exponent))
+    prepared = None if prepared is None else times_power_of_two(prepared, -exponent)
+    error = HeldOut(X, replace(steps, scaling=scaling)).error(cols, M, prepared)
     sizes = times_power_of_two(np.array([error.spectral, error.frobenius]), exponent)
     return replace(error, spectral=sizes[0], frobenius=sizes[1])
 
@@ -181,7 +173,7 @@ def _responses(data: NewData) -> Array | None:
     """Those that the data hold themselves, as `Target.on` gives them."""
     report, X = data.result.report, data.X
     titles, labels = report.get("responses", ()), X.given.labels(COLUMNS)
-    by_position = X.shape[COLUMNS] == data.selection.size and not data.selection.names
+    by_position = X.shape[COLUMNS] == data.selection.size and not data.selection.labels.coordinates
     there = [
         by_position if title.startswith("index:") else title == X.given.row_title or title in labels
         for title in titles

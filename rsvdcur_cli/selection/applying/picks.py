@@ -1,6 +1,5 @@
 """Where the picks of a result are in new data: by label where both have them, or by position."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,11 +9,13 @@ import numpy as np
 from ...axes import COLUMNS, ROWS, Axis
 from ...errors import DataError
 from ...journal import warn
+from ...labels.align import align
+from ...labels.axis import NO_LABELS, Labels
+from ...labels.values import ABSENT, AMBIGUOUS, agreement
 from ...matrices.arrays import Indices, to_dense
-from ...matrices.given import Grid
 from ...matrices.operand import Operand
 from ...results.types import SkeletonResult
-from ...text import canonical, counted, in_words, shape_text
+from ...text import counted, in_words, shape_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,9 @@ class PickedAxis:
     #: As stored, and those that were in use.
     size: int
     used: Indices
-    pick_labels: Sequence[str]
-    names: Sequence[str]
+    pick_labels: Labels
+    #: Of all. A result of version 0.2.0 has none for a grid.
+    labels: Labels
     grid: tuple[int, ...]
 
     @staticmethod
@@ -37,10 +39,11 @@ class PickedAxis:
         name, described = ("rows", "cols")[axis], next(iter(report["inputs"].values()))
         size, left_out = described["shape"][axis], result.left_out_A
         used = np.arange(size) if left_out is None else np.delete(np.arange(size), left_out)
-        names = () if result.names_A is None else result.names_A.tolist()
+        labels = NO_LABELS if result.names_A is None else Labels.of(result.names_A.tolist())
+        labels = Labels.from_json(result.axis_A) if result.axis_A else labels
         grid = tuple(described.get("grid", ())) if axis is COLUMNS else ()
-        labels = report["labels"].get(name, ())
-        return PickedAxis(axis, getattr(result, name), size, used, labels, names, grid)
+        picked = Labels.of(report["labels"].get(name, ()))
+        return PickedAxis(axis, getattr(result, name), size, used, picked, labels, grid)
 
     def fits(self, count: int) -> bool:
         return count in (len(self.picks), self.size)
@@ -66,12 +69,12 @@ def match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
 
 def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
     axis, labels = selection.axis, X.given.labels(selection.axis)
-    if isinstance(labels, Grid) and selection.grid and len(labels.sides) > 1:
-        _require_same_grid(selection, X, labels)
     if (found := _by_index(selection, labels)) is not None:
         return Match(found, None)
-    if _are_names(labels) and _are_names(selection.pick_labels):
-        return _by_label(selection, X, labels)
+    if by_label := _by_label(selection, X):
+        return by_label
+    if selection.grid and len(labels.sides) > 1:
+        _require_same_grid(selection, X, labels)
     size, text = X.shape[axis], X.given.text if X.given.text_axis is axis else ()
     _require_no_header(selection, X)
     if size == selection.size:
@@ -83,7 +86,7 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
         return Match(left, None)
     if len(left) == len(selection.used):
         return Match(left[selection.used.searchsorted(selection.picks)], left)
-    turned = " Its other side fits: is --transpose due?" * selection.fits(X.shape[axis.other])
+    turned = " Its other side fits: try --transpose." * selection.fits(X.shape[axis.other])
     turned = turned or " --drop leaves others out." * (
         axis is COLUMNS and len(left) > len(selection.picks)
     )
@@ -99,12 +102,12 @@ def _warn_of_order(selection: PickedAxis, X: Operand, count: int, how: str) -> N
         warn(f"All {word} were picked. Without labels, those of {X.name} are taken {how}.")
 
 
-def _by_index(selection: PickedAxis, labels: Sequence[str]) -> Indices | None:
+def _by_index(selection: PickedAxis, labels: Labels) -> Indices | None:
     """Labels that are the picks' indices, as `select` printed them, and name nothing else."""
     if (
-        isinstance(labels, Grid)
+        not labels.plain
         or len(labels) >= selection.size
-        or set(labels) & set(selection.names)
+        or any(it in selection.labels for it in labels)
     ):
         return None
     for base in (0, 1):
@@ -114,14 +117,9 @@ def _by_index(selection: PickedAxis, labels: Sequence[str]) -> Indices | None:
     return None
 
 
-def _are_names(labels: Sequence[str]) -> bool:
-    """The subscripts of a field are only positions."""
-    return len(labels) > 0 and not (labels[0].startswith("[") and labels[0].endswith("]"))
-
-
-def _require_same_grid(selection: PickedAxis, X: Operand, grid: Grid) -> None:
+def _require_same_grid(selection: PickedAxis, X: Operand, grid: Labels) -> None:
     sides = [side for side in selection.grid if side != 1]
-    if grid.sides != sides and not (_are_names(grid) and _are_names(selection.pick_labels)):
+    if grid.sides != sides:
         raise DataError(
             f"The grid of {X.name} is {shape_text(grid.sides)}, but the picks were made on one of "
             f"{shape_text(sides)}."
@@ -137,7 +135,7 @@ def _require_no_header(selection: PickedAxis, X: Operand) -> None:
     # A few small counts may be anything by chance.
     if not X.given.source or (len(selection.picks) < 5 and not np.nansum(np.real(rest) % 1)):
         return
-    for names in (selection.pick_labels, *[selection.picks, selection.picks + 1] * few):
+    for names in (list(selection.pick_labels), *[selection.picks, selection.picks + 1] * few):
         try:
             numbers = np.array(names, float)
         except ValueError:
@@ -146,36 +144,44 @@ def _require_no_header(selection: PickedAxis, X: Operand) -> None:
             raise DataError(f"The first row of {X.name} names the picks. Give --header.")
 
 
-def _by_label(selection: PickedAxis, X: Operand, labels: Sequence[str]) -> Match:
-    picks, names, same_size = selection.picks, selection.names, len(labels) == selection.size
-    if same_size and [labels[j] for j in picks] == list(selection.pick_labels):
-        if not names or all(labels[j] == names[j] for j in selection.used):
-            return Match(picks, selection.used)
-    elif list(selection.pick_labels) == (len(labels) == len(picks) and list(labels)):
-        return Match(np.arange(len(picks)), None)
-    places = defaultdict(list)
-    for position, label in enumerate(labels):
-        places[canonical(label)].append(position)
-    found = {label: places[canonical(label)] for label in selection.pick_labels}
-    if absent := [label for label, some in found.items() if not some]:
-        raise _absence(selection, X, absent)
-    for label, some in found.items():
-        if len(some) > 1 or selection.pick_labels.count(label) > 1:
+def _by_label(selection: PickedAxis, X: Operand) -> Match | None:
+    """None unless both have labels. The subscripts of a field are only positions."""
+    picks, theirs = selection.picks, X.given.labels(selection.axis)
+    found = align(selection.labels, theirs)
+    at = None if found is None else found[picks]
+    if (at is None and not selection.labels) or (at is not None and len(theirs) == len(picks)):
+        own = align(selection.pick_labels, theirs)
+        at = at if own is None or (at is not None and agreement(at) >= agreement(own)) else own
+    subscripts = not selection.labels.coordinates and "=" not in "".join(selection.pick_labels[:1])
+    if at is None or (subscripts and selection.grid and (theirs.is_grid or (at < 0).all())):
+        return (
+            None
+            if found is None or (found < 0).any()
+            else Match(found[picks], found[selection.used])
+        )
+    if (at == ABSENT).any():
+        raise _absence(
+            selection, X, [selection.pick_labels[i] for i in np.flatnonzero(at == ABSENT)]
+        )
+    for label, place in zip(selection.pick_labels, at, strict=True):
+        if place == AMBIGUOUS or np.count_nonzero(at == place) > 1:
             raise DataError(f"The label {label!r} does not single out one pick in {X.name}.")
-    used = [places[canonical(names[j])] for j in selection.used] if names else [[]]
-    return Match(
-        np.array([some[0] for some in found.values()]),
-        np.array(used)[:, 0] if all(len(it) == 1 for it in used) else None,
-    )
+    if found is None:
+        in_place = len(theirs) == selection.size and (at == picks).all()
+        return Match(at, selection.used if in_place else None)
+    used = found[selection.used]
+    return Match(at, used if used.min() >= 0 and np.bincount(used).max() == 1 else None)
 
 
 def _absence(selection: PickedAxis, X: Operand, absent: list[str]) -> DataError:
     word, labels = selection.axis.word, X.given.labels(selection.axis)
     listed = [*map(repr, absent[:4]), *[f"{len(absent) - 4} more"] * (len(absent) > 4)]
     advice = f"Its {word} have labels like {labels[0]!r}."
-    if absent[0] in X.given.labels(selection.axis.other):
-        advice = "Its other side has them: is --transpose due?"
+    other = align(selection.pick_labels, X.given.labels(selection.axis.other))
+    if other is not None and (other >= 0).all():
+        advice = "Its other side has them: try --transpose."
     elif len(absent) == len(selection.picks) and selection.fits(len(labels)):
-        advice += " To match by position, leave those out: in a text file, with --skip 1."
+        skip = ": in a text file, with --skip 1" * (labels.plain and selection.axis is COLUMNS)
+        advice += f" To match by position, give the data without labels{skip}."
     picked = word if len(absent) > 1 else word[:-1]
     return DataError(f"{X.name} lacks the picked {picked} {in_words(listed)}. {advice}")

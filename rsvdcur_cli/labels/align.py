@@ -1,0 +1,188 @@
+"""The one join: where each point of one axis lies on another. docs/matching.md states the rule."""
+
+from collections.abc import Iterator
+from itertools import permutations, product
+
+import numpy as np
+
+from ..journal import warn
+from .axis import Labels
+from .coordinate import Array, Coordinate
+from .values import ABSENT, AMBIGUOUS, Values, agreement, equal_keys, nearest_points, same_values
+
+#: Coordinates of ours and of theirs that say the same thing.
+Pairs = list[tuple[Values, Values]]
+# Each pairing of unnamed axes is tried, up to so many axes.
+_MOST_PERMUTED = 4
+
+
+def align(ours: Labels, theirs: Labels) -> Array | None:
+    """For each of ours, its position among theirs, ABSENT or AMBIGUOUS.
+
+    None if one of them has no labels, so that only position can match them.
+    """
+    if not (len(ours) and len(theirs)):
+        return None
+    if ours.coordinates and _identical(ours, theirs):
+        return np.arange(len(ours))
+    best, labelled = np.full(len(ours), ABSENT), bool(ours.coordinates and theirs.coordinates)
+    for pairs, decides in _pairings(ours, theirs):
+        found, labelled = _joined(ours, theirs, pairs), True
+        best = max(best, found, key=agreement)
+        if (decides and (best != ABSENT).any()) or agreement(best)[1] == len(ours):
+            break
+    return best if labelled else None
+
+
+def _identical(ours: Labels, theirs: Labels) -> bool:
+    return (ours.shape, len(ours.coordinates)) == (theirs.shape, len(theirs.coordinates)) and all(
+        a[:2] == b[:2] and np.array_equal(a.values, b.values)
+        for a, b in zip(ours.coordinates, theirs.coordinates, strict=True)
+    )
+
+
+def _sides(labels: Labels) -> list[int]:
+    """The axes that tell its points apart."""
+    return [axis for axis, size in enumerate(labels.shape) if size > 1] or [len(labels.shape) - 1]
+
+
+def _pairings(ours: Labels, theirs: Labels) -> Iterator[tuple[Pairs, bool]]:
+    """The ways to compare them, best first, and whether any match of that way settles it."""
+    mine, others = _with_subscripts(ours, theirs), _with_subscripts(theirs, ours)
+    if len(_sides(ours)) == len(_sides(theirs)) == 1:
+        names = [
+            [it for it in values if it.size == len(labels) and it.is_identifier]
+            for values, labels in ((mine, ours), (others, theirs))
+        ]
+        pairs = sorted(product(names[0], names[1]), key=lambda pair: pair[0].name != pair[1].name)
+        yield from (([pair], pair is pairs[-1] and not _is_spelt(*pair)) for pair in pairs)
+    named = _by_name(mine, others, len(ours) == len(theirs) == 1)
+    # Where latitude and longitude tell the points apart, index coordinates may be numbered anew.
+    mapped = {axis for it, _ in named if it.is_place for axis in it.axes}
+    places = [pair for pair in named if pair[0].is_place or not set(pair[0].axes) <= mapped]
+    for pairs in [places, named] if len(places) < len(named) else [named]:
+        yield from ((pairs + rest, False) for rest in _unnamed(ours, theirs, pairs))
+
+
+def _is_spelt(ours: Values, theirs: Values) -> bool:
+    """Words such as "lat=1 lon=2" may agree as coordinates where they differ as words."""
+    return any(it.bare and "=" in next(iter(it.places)) for it in (ours, theirs))
+
+
+def _with_subscripts(labels: Labels, other: Labels) -> list[Values]:
+    """Its coordinates, and its subscripts if the other's labels are such."""
+    count = sum(it.name.startswith("[") for it in other.values)
+    if labels.plain or count != len(labels.shape):
+        return labels.values
+    return labels.values + [_subscripts(labels, axis) for axis in range(count)]
+
+
+def _subscripts(labels: Labels, axis: int) -> Values:
+    return Values(Coordinate(f"[{axis}]", (axis,), np.arange(labels.shape[axis])))
+
+
+def _by_name(mine: list[Values], others: list[Values], single: bool) -> Pairs:
+    """Without those of one value on both sides, such as a level, unless they are all there is."""
+    pairs: Pairs = []
+    for key in ("name", "meaning"):
+        for a, b in product(mine, others):
+            free = not (a.bare or b.bare or any(a is x or b is y for x, y in pairs))
+            if free and a.name and getattr(a, key) == getattr(b, key):
+                pairs.append((a, b))
+    return [(a, b) for a, b in pairs if single or a.size > 1 or b.size > 1]
+
+
+def _unnamed(ours: Labels, theirs: Labels, named: Pairs) -> Iterator[Pairs]:
+    """The ways to pair the axes that the named coordinates leave open."""
+    mine, others = (
+        [axis for axis in _sides(labels) if not any(axis in pair[side].axes for pair in named)]
+        for side, labels in enumerate((ours, theirs))
+    )
+    if len(mine) != len(others) or len(mine) > _MOST_PERMUTED:
+        if named and not mine:  # theirs has a further axis, so each label occurs several times
+            yield []
+        return
+    orders = list(permutations(others))
+    titled = [order for order in orders if _titles(ours, mine) == _titles(theirs, order) != []]
+    for order in titled or orders:
+        choices = [_on_axes(ours, a, theirs, b) for a, b in zip(mine, order, strict=True)]
+        for rest in product(*choices):
+            by_position = any(a.name.startswith("[") for a, _ in rest)
+            if not by_position or titled or (named and order == orders[0]):
+                yield list(rest)
+
+
+def _titles(labels: Labels, axes: list[int] | tuple[int, ...]) -> list[str]:
+    names = [labels.dimensions[axis] for axis in axes] if labels.dimensions else []
+    return [Coordinate(name, (), np.zeros(0)).meaning for name in names]
+
+
+def _on_axes(ours: Labels, a: int, theirs: Labels, b: int) -> Pairs:
+    """Coordinates of other names along one axis of each; or, if one has none, the subscripts."""
+    mine, others = _along(ours, a), _along(theirs, b)
+    if not (mine and others):
+        same_size = ours.shape[a] == theirs.shape[b]
+        return [(_subscripts(ours, a), _subscripts(theirs, b))] * same_size
+    known = {"latitude", "longitude", "time"}
+    return [
+        (x, y)
+        for x, y in product(mine, others)
+        if x.bare or y.bare or x.meaning == y.meaning or not {x.meaning, y.meaning} <= known
+    ]
+
+
+def _along(labels: Labels, axis: int) -> list[Values]:
+    """A station's latitude alone does not say which it is."""
+    found = [it for it in labels.values if it.axes == (axis,) and not it.name.startswith("[")]
+    return found if len(found) == 1 else [it for it in found if not it.is_place]
+
+
+def _joined(ours: Labels, theirs: Labels, pairs: Pairs) -> Array:
+    """Each point gets one key from the codes of its coordinates, and equal keys match."""
+    a, b = np.zeros(len(ours), np.int64), np.zeros(len(theirs), np.int64)
+    absent, doubtful = np.zeros(len(ours), bool), np.zeros(len(ours), bool)
+    for mine, others in _codes(ours, theirs, pairs):
+        absent, doubtful = absent | (mine == ABSENT), doubtful | (mine == AMBIGUOUS)
+        count = int(others.max()) + 1
+        if (int(max(a.max(), b.max())) + 1) * count >= 2**62:
+            a, b = np.split(np.unique(np.append(a, b), return_inverse=True)[1], [len(a)])
+        a, b = a * count + mine.clip(0), b * count + others
+    found = np.where(absent, ABSENT, np.where(doubtful, AMBIGUOUS, equal_keys(a, b)))
+    # Labels that repeat are no obstacle while all that match stand in the same places.
+    if len(a) == len(b) and ((a == b) | (found == ABSENT)).all() and not doubtful.any():
+        return np.where(found == ABSENT, ABSENT, np.arange(len(a)))
+    return found
+
+
+def _codes(ours: Labels, theirs: Labels, pairs: Pairs) -> Iterator[tuple[Array, Array]]:
+    """At each point of either, which of their distinct values it has."""
+    places = sorted((pair for pair in pairs if pair[0].is_place), key=lambda it: it[0].meaning)
+    if len(places) == 2 and all(set(a.axes) == set(b.axes) for a, b in zip(*places, strict=True)):
+        # On a curvilinear grid the latitudes alone lie closer together than their rounding.
+        (a, mine), (b, others) = map(_points, (ours, theirs), zip(*places, strict=True))
+        yield nearest_points(a, b, True, 360)[mine], others
+        pairs = [pair for pair in pairs if pair not in places]
+    for x, y in pairs:
+        found = same_values(x, y, on_grid=len(pairs) > 1 or x.is_place)
+        yield ours.at_points(x.axes, found[x.codes]), theirs.at_points(y.axes, y.codes)
+
+
+def _points(labels: Labels, place: tuple[Values, Values]) -> tuple[Array, Array]:
+    """The distinct pairs of latitude and longitude, and which of them each point has."""
+    north, east = (labels.at_points(it.axes, it.numbers[it.codes]) for it in place)
+    # The seam lies where no grid has a point.
+    east = np.where(east < -0.0123, east + 360, np.where(east > 359.9877, east - 360, east))
+    points, codes = np.unique(north + 1j * east, return_inverse=True)
+    return np.column_stack([points.real, points.imag]), codes
+
+
+def warn_of_order(name: str, labels: Labels, other: str, theirs: Labels) -> None:
+    """For two matrices, which are matched by position whatever their labels say."""
+    found = align(labels, theirs) if len(labels) == len(theirs) else None
+    if found is None:
+        return
+    for at in np.flatnonzero((found != ABSENT) & (found != np.arange(len(found))))[:1].tolist():
+        warn(
+            f"{name} has {labels[at]!r} where {other} has {theirs[at]!r}. They are matched by "
+            "position, not by name, so put them in the same order."
+        )

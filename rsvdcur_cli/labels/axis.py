@@ -1,0 +1,158 @@
+"""The labels of one axis of a matrix: names, numbers, dates, or a grid of coordinates."""
+
+import base64
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .coordinate import Array, Coordinate
+from .values import Values, spelt_out
+
+# Longer coordinates are stored as bytes, not spelt out.
+_MOST_SPELT = 10_000
+
+
+class Labels(Sequence[str]):
+    """The points of `shape`, flattened in C order. A string is made only when it is asked for."""
+
+    #: The names of the axes, where the format has them.
+    dimensions: tuple[str, ...] = ()
+    #: Whether a label is just the word of the first coordinate, as in a table's header.
+    plain = False
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        coordinates: Sequence[Coordinate] = (),
+        dimensions: tuple[str, ...] = (),
+        plain: bool = False,
+    ) -> None:
+        self.shape, self.coordinates = shape, coordinates
+        self.dimensions, self.plain = dimensions, plain
+
+    @staticmethod
+    def of(words: Iterable[str], title: str = "") -> "Labels":
+        values = np.fromiter(words, object)
+        return Labels(values.shape, [Coordinate(title, (0,), values)], plain=True)
+
+    def along(self, axes: Sequence[int]) -> "Labels":
+        """Only some axes, in that order, with the coordinates that lie on them."""
+        own = (it for it in self.coordinates if it.axes and set(it.axes) <= set(axes))
+        return Labels(
+            tuple(self.shape[axis] for axis in axes),
+            [it._replace(axes=tuple(map(axes.index, it.axes))) for it in own],
+            self.dimensions and tuple(self.dimensions[axis] for axis in axes),
+        )
+
+    def named(self, names: "Labels") -> "Labels":
+        """One axis with plain `names`, and with its other coordinates."""
+        words = names.coordinates[0]
+        same = [it for it in self.coordinates if np.array_equal(it.values, words.values)]
+        others = [it for it in self.coordinates if not any(it is one for one in same)]
+        words = same[0]._replace(values=words.values) if same else words
+        return Labels(names.shape, [words, *others], self.dimensions, plain=True)
+
+    @property
+    def is_grid(self) -> bool:
+        return len(self) > 0 and not self.plain
+
+    @property
+    def sides(self) -> list[int]:
+        """Its shape without the axes of one point."""
+        return [side for side in self.shape if side != 1]
+
+    @cached_property
+    def values(self) -> list[Values]:
+        """The coordinates, as they are compared. Words like "lat=1 lon=2" give several more."""
+        found = [Values(it, self.plain and not i) for i, it in enumerate(self.coordinates)]
+        return found + (spelt_out(self.coordinates[0].values) if self.plain else [])
+
+    def spread(self, axes: tuple[int, ...], values: Array) -> Array:
+        """The values of a coordinate, shaped to broadcast over the points."""
+        sizes = [size if axis in axes else 1 for axis, size in enumerate(self.shape)]
+        return values.transpose(np.argsort(axes)).reshape(sizes)
+
+    def at_points(self, axes: tuple[int, ...], values: Array) -> Array:
+        return np.broadcast_to(self.spread(axes, values), self.shape).ravel()
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __getitem__(self, index: Any) -> Any:
+        if self.plain:
+            found = self.coordinates[0].values[index]
+            return found.tolist() if isinstance(index, slice) else found
+        if isinstance(index, slice):
+            return [self[it] for it in range(len(self))[index]]
+        return self._label(np.unravel_index(range(len(self))[index], self.shape))
+
+    def __iter__(self) -> Iterator[str]:
+        if self.plain:
+            return iter(self.coordinates[0].values)
+        return map(self._label, product(*map(range, self.shape)))
+
+    def __contains__(self, word: object) -> bool:
+        """Whether a table has exactly that label. A grid is searched by `align` alone."""
+        return self.plain and word in self.values[0].places
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Labels | list) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} labels{f' from {self[0]!r}' if self else ''}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "values"}
+
+    def _label(self, at: Sequence[Any]) -> str:
+        words = [
+            f"{it.name}={_word(it.values[tuple(at[axis] for axis in it.axes)])}"
+            for it in self.coordinates
+        ]
+        placed = {axis for it in self.coordinates for axis in it.axes}
+        if not words or any(i not in placed and n > 1 for i, n in enumerate(self.shape)):
+            words.append(f"[{','.join(map(str, at))}]")
+        return " ".join(words)
+
+    def as_json(self) -> str:
+        coordinates = [it._asdict() | _stored(it) for it in self.coordinates]
+        parts = {"shape": self.shape, "dimensions": self.dimensions, "plain": self.plain}
+        return json.dumps(parts | {"coordinates": coordinates})
+
+    @staticmethod
+    def from_json(text: str) -> "Labels":
+        parts = json.loads(text)
+        shape = tuple(parts["shape"])
+        coordinates = [_restored(it, shape) for it in parts["coordinates"]]
+        return Labels(shape, coordinates, tuple(parts["dimensions"]), parts["plain"])
+
+
+NO_LABELS = Labels((0,))
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, np.floating):  # single precision has seven digits, whatever holds it
+        return f"{value:.7g}" if abs(value) < 1e4 else str(value).removesuffix(".0")
+    return str(value)
+
+
+def _stored(coordinate: Coordinate) -> dict[str, Any]:
+    values = coordinate.values.ravel()
+    if not coordinate.is_numeric:
+        return {"dtype": "O", "values": list(map(str, values.tolist()))}
+    if len(values) <= _MOST_SPELT and np.isfinite(values).all():
+        return {"dtype": values.dtype.str, "values": values.tolist()}
+    return {"dtype": values.dtype.str, "values": base64.b64encode(values.tobytes()).decode()}
+
+
+def _restored(parts: dict[str, Any], shape: tuple[int, ...]) -> Coordinate:
+    values, dtype, axes = parts["values"], parts.pop("dtype"), tuple(parts["axes"])
+    if isinstance(values, str):
+        values = np.frombuffer(base64.b64decode(values), dtype)
+    values = np.array(values, dtype).reshape([shape[axis] for axis in axes])
+    return Coordinate(**parts)._replace(axes=axes, values=values)

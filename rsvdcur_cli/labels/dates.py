@@ -1,0 +1,85 @@
+"""Dates as people spell them, turned into numbers that can be compared.
+
+Written by hand since NumPy reads only ISO dates and, like Python, knows no 30 February, which
+climate models have. So a year here has 12 months of 31 days.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from .coordinate import Array
+
+#: In microseconds.
+DAY = 86_400 * 10**6
+MONTH, YEAR = 31 * DAY, 372 * DAY
+NO_DATE = -1
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?"
+_CLOCK = re.compile(
+    r"(?:t|,?\s+)(\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d*)?))?)?\s*([ap]m)?"
+    r"\s*(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?"
+)
+_EITHER_WAY = r"(?P<d>\d\d?)[-/](?P<m>\d\d?)[-/](?P<y>\d{4})"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
+        r"(?P<y>\d{4})(?:(?P<m>\d\d)(?P<d>\d\d)?)?",
+        r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
+        _EITHER_WAY,
+        r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})",
+        r"(?P<m>\d\d?)/(?P<y>\d{4})",
+        rf"(?:(?P<d>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<y>\d{{4}})",
+        rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{4}})",
+    )
+]
+
+
+def is_date(word: str) -> bool:
+    """A number such as 2001 counts as one only beside others."""
+    return not word.strip().isdigit() and max(_key(word, False), _key(word, True)) != NO_DATE
+
+
+def readings(words: Sequence[str]) -> list[Array]:
+    """The date of each word, or NO_DATE. There are two readings if 1/2/2001 may be either."""
+    found = [np.array([_key(word, False) for word in words], np.int64)]
+    if any(re.match(_EITHER_WAY, word.strip()) for word in words[:100]):
+        found.append(np.array([_key(word, True) for word in words], np.int64))
+    counts = [np.count_nonzero(it != NO_DATE) for it in found]
+    return [it for it, count in zip(found, counts, strict=True) if count == max(counts)]
+
+
+def _key(word: str, month_first: bool) -> int:
+    word = word.strip().lower()
+    for form in _FORMS:
+        if (found := form.match(word)) is None:
+            continue
+        rest, parts = word[found.end() :], found.groupdict("1")
+        clock = _CLOCK.fullmatch(rest or "t0")
+        if not clock or (rest and not found.groupdict().get("d")):
+            continue
+        month, day = parts.get("m", str(3 * int(parts.get("q", 1)) - 2)), parts.get("d", "1")
+        if month_first and form.pattern == _EITHER_WAY:
+            month, day = day, month
+        number = _MONTHS.index(month) + 1 if month in _MONTHS else int(month)
+        return _at(int(parts["y"]), number, int(day), clock)
+    return NO_DATE
+
+
+def _at(year: int, month: int, day: int, clock: re.Match[str]) -> int:
+    if not (1 <= month <= 12 and 1 <= day <= 31):
+        return NO_DATE
+    hour, minute, second, half, sign, hours, minutes = clock.groups("0")
+    of_day = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")
+    seconds = 3600 * of_day + 60 * int(minute) + float(second)
+    if ahead := (3600 * int(hours) + 60 * int(minutes)) * (-1 if sign == "-" else 1):
+        days, seconds = divmod(seconds - ahead, 86_400)
+        with suppress(ValueError, OverflowError):
+            year, month, day = (datetime(year, month, day) + timedelta(days)).timetuple()[:3]
+    return year * YEAR + (month - 1) * MONTH + (day - 1) * DAY + round(seconds * 10**6)

@@ -1,0 +1,66 @@
+"""--scale log-counts: each row brought to one total, and then log(1 + x)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import DataError
+from ..matrices.arrays import Array, Indices, or_one, to_dense
+from ..matrices.changes import Logarithm
+from ..matrices.operand import Operand
+from ..matrices.protocol import Matrix
+from ..matrices.tasks import is_negative
+from .leaving_out import with_zeros
+
+
+@dataclass(frozen=True, eq=False)
+class LogCounts:
+    total: float
+    #: What each of the rows at hand is multiplied by. Without them, rows have the `total`.
+    factors: Array | None = None
+
+    @staticmethod
+    def fitted(X: Operand) -> "LogCounts":
+        """To the median of the rows' totals."""
+        totals = _totals(X)
+        total = float(np.median(totals[totals > 0]))
+        return LogCounts(total, total / or_one(totals))
+
+    def for_rows(self, X: Operand) -> "LogCounts":
+        return replace(self, factors=self.total / or_one(_totals(with_zeros(X))))
+
+    def of_columns(self, columns: Indices) -> "LogCounts":
+        return self
+
+    def _change(self, width: int) -> Logarithm:
+        assert self.factors is not None
+        return Logarithm(self.factors, np.ones(width))
+
+    def on_matrix(self, X: Matrix) -> Matrix:
+        return X.mapped(self._change(X.shape[1]))
+
+    def transform(self, block: Array, rows: slice) -> Array:
+        return self._change(block.shape[1]).of_rows(rows)(block)
+
+    def inverse(self, block: Array, rows: slice) -> Array:
+        counts = np.expm1(block.clip(0))
+        return counts if self.factors is None else counts / self.factors[rows, None]
+
+
+def _totals(X: Operand) -> Array:
+    require_counts(X, "--scale log-counts")
+    return X.matrix.matmul(np.ones((X.shape[1], 1)))[:, 0]
+
+
+def require_counts(X: Operand, purpose: str) -> None:
+    if X.matrix.dtype.kind == "c" or X.exponent:
+        kind = "complex numbers" if X.matrix.dtype.kind == "c" else "numbers of an extreme size"
+        raise DataError(f"{purpose} is for counts, but {X.name} holds {kind}.")
+    rows = X.matrix.count(is_negative)[0]
+    if rows.any():
+        row = int(np.argmax(rows > 0))
+        column = int(np.argmax(to_dense(X.matrix.rows(np.array([row])))[0] < 0))
+        raise DataError(
+            f"{purpose} is for counts, but {X.name} has negative entries, the first at "
+            f"{X.cell(row, column)}. Give the raw counts, not values that are scaled already."
+        )

@@ -1,0 +1,95 @@
+"""The fitted model of a selection, which a result stores and `apply` and the folds use."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..matrices.arrays import Array, Indices, adjoint, to_dense
+from ..matrices.operand import Operand
+from ..pipeline.link import link
+from ..preprocessing.counts import LogCounts
+from ..preprocessing.imputation import GapFill
+from ..preprocessing.scaling import Scaling
+from ..preprocessing.steps import Preprocessing
+from ..results.types import SkeletonResult, require_representable
+from .prediction import Prediction
+from .problem import SelectionProblem
+from .steps import Selection
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All but `preprocessing` is of the rows after it."""
+
+    preprocessing: Preprocessing
+    #: Positions among the columns of `preprocessing`.
+    picks: Indices
+    #: From the picks to all columns.
+    M: Array
+    prediction: Prediction | None = None
+    gap_fill: GapFill | None = None
+
+    @staticmethod
+    def fitted(problem: SelectionProblem, selection: Selection, count: int = 0) -> "Model":
+        """With only the first `count` picks, if that is given."""
+        picks, made = selection.indices(problem), selection.factors["A"]
+        if 0 < count < len(picks):
+            picks, found = picks[:count], selection.spectrum.leading.first(count)
+            picked = {name: indices[:count] for name, indices in selection.picked.items()}
+            if not selection.fits:  # a prediction has no use for M
+                made = link(problem, found, picked, ["A"], selection.ridge)["A"]
+        C = to_dense(adjoint(made.R) if made.C is None else made.C)[:, : len(picks)]
+        prediction = selection.fits.first(len(picks)) if selection.fits else None
+        gap_fill = GapFill.fitted(C, problem.samples)
+        return Model(problem.preprocessing, picks, made.M, prediction, gap_fill)
+
+    @staticmethod
+    def stored(result: SkeletonResult, picks: Indices, width: int) -> "Model":
+        """Over all of A's stored columns, of which those that were left out have a NaN mean."""
+        report, scaling, before = result.report, Scaling.none(width), []
+        if result.center is not None and result.scale is not None:
+            scaling = Scaling(result.center, 1 / result.scale)
+        elif report.get("axis") == "columns" and result.left_out_A is not None:
+            scaling.mean[result.left_out_A] = np.nan
+        if total := report.get("row_total"):
+            before.append(LogCounts(total))
+        prediction = gap_fill = None
+        if result.coef is not None and result.intercept is not None:
+            prediction = Prediction(result.coef, result.intercept, "classes" in report)
+            prediction = prediction.in_scaled_units(scaling.of_columns(picks))
+        if result.pick_mean is not None and result.pick_covariance is not None:
+            gap_fill = GapFill(result.pick_mean, result.pick_covariance)
+        assert result.M_A is not None
+        return Model(Preprocessing(scaling, tuple(before)), picks, result.M_A, prediction, gap_fill)
+
+    def outputs(self, A: Operand) -> dict[str, Array]:
+        """The arrays that `stored` reads, beside those that any result has."""
+        assert self.gap_fill
+        # Only ratios of the covariance count, so an extreme unit stays off it.
+        arrays = {"pick_mean": A.in_user_unit(self.gap_fill.mean)}
+        arrays["pick_covariance"] = self.gap_fill.covariance
+        if self.prediction:
+            fit = self.prediction.in_units(self.preprocessing.scaling.of_columns(self.picks))
+            require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
+            arrays |= both
+        return arrays
+
+    def for_rows(self, X: Operand) -> "Model":
+        return replace(self, preprocessing=self.preprocessing.for_rows(X))
+
+    @cached_property
+    def of_picks(self) -> Preprocessing:
+        return self.preprocessing.of_columns(self.picks)
+
+    def prepared(self, picks: Array, rows: slice = slice(None)) -> Array:
+        """From the picks as they were measured to what the fits take."""
+        picks = self.of_picks.transform(picks, rows)
+        return self.gap_fill(picks) if self.gap_fill else picks
+
+    def rebuilt(self, picks: Array, rows: slice = slice(None)) -> Array:
+        return self.preprocessing.inverse(self.prepared(picks, rows) @ self.M, rows)
+
+    def predicted(self, picks: Array, rows: slice = slice(None)) -> Array:
+        assert self.prediction
+        return self.prediction(self.prepared(picks, rows))
