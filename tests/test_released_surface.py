@@ -1,14 +1,19 @@
-"""What commit ec300a3 offered to scripts is still there, with the same meaning.
+"""What commits ec300a3 and e56c6b8 (0.2.0) offered to scripts is still there, and means the same.
 
-released_surface.json was recorded from that commit. It may gain entries, but never lose one.
+released_surface.json was recorded from those commits. It may gain entries, but never lose one.
+A run of 0.2.0 lists only the report keys that no run of its command above it has.
 """
 
+import inspect
 import json
+import re
 from pathlib import Path
 
 import click
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 import rsvdcur_cli
 from rsvdcur_cli.cli.commands import rsvdcur
@@ -38,19 +43,48 @@ def keys_of(value, path=""):
     return {f"{path} {type(value).__name__}"}
 
 
-def observed(cli, line):
+def written():
+    """The files in out/, the names in the container out.*, or the layout of apply's out.*."""
+    if Path("out.h5").exists():
+        with h5py.File("out.h5") as file:
+            return list(file)
+    if Path("out.npz").exists():
+        with np.load("out.npz") as file:
+            return list(file)
+    if Path("out.mat").exists():
+        return [name for name, *_ in scipy.io.whosmat("out.mat")]
+    if Path("out.npy").exists():
+        return [f"shape {np.load('out.npy').shape}"]
+    if Path("out.csv").exists():
+        lines = Path("out.csv").read_text().splitlines()
+        return [f"{len(lines)} lines", *[f"header {line}" for line in lines[:1] if line[0] > "9"]]
+    return [path.name for path in Path().glob("out/*")]
+
+
+def observed(cli, lines):
+    """What the last of the commands joined by && gives."""
     rng = np.random.default_rng(0)
     np.savetxt("T.csv", rng.random((120, 3)), delimiter=",", header="a,b,c", comments="")
     np.save("b.npy", rng.random(120))
     np.save("huge.npy", 1e200 * np.eye(3))
     np.save("tiny.npy", 1e-200 * np.eye(3))
-    outcome = cli(f"{line} --json" + " -o out" * (not line.startswith("info")))
+    np.save("costs.npy", 1 + rng.random(50))
+    np.save("groups.npy", np.arange(50) // 5)
+    np.save("picks.npy", rng.random((7, 2)))
+    *setup, line = lines.split(" && ")
+    for step in setup:
+        assert cli(step).status == 0
+    outcome = cli(f"{line} --json" + " -o out" * (not re.search("^info|^apply| -o ", line)))
     if outcome.status:
         return {"status": outcome.status}
+    # Greedy, which a purpose implies, and the learning of models are free to improve.
+    free = re.search(
+        r"greedy|--(predict|costs|groups)|impute|-[BGk] (auto|poisson|diag |ar1 |cs )", line
+    )
     return {
         "status": 0,
-        "indices": outcome.report.get("indices", {}) if "greedy" not in line else None,
-        "files": sorted(path.name for path in Path().glob("out/*")),
+        "indices": None if free else outcome.report.get("indices", {}),
+        "files": sorted(written()),
         "keys": sorted(keys_of(outcome.report)),
     }
 
@@ -80,6 +114,18 @@ def test_python_keywords_their_defaults_and_the_fields_of_results(rng, name):
     assert plain.report | {"seconds": 0} == spelled_out.report | {"seconds": 0}
     for field in SURFACE["fields"]["rsvd" if name == "rsvd" else "others"]:
         assert hasattr(plain, field)
+
+
+@pytest.mark.parametrize("name", SURFACE["signatures"])
+def test_python_signatures(name):
+    found = inspect.signature(getattr(rsvdcur_cli, name)).parameters
+    positional, defaults = SURFACE["signatures"][name]
+    assert name in rsvdcur_cli.__all__
+    assert list(found)[: len(positional)] == positional
+    assert all(found[key].kind is found[key].POSITIONAL_OR_KEYWORD for key in positional)
+    assert json.loads(json.dumps({key: found[key].default for key in defaults})) == defaults
+    added = found.keys() - {*positional, *defaults}
+    assert all(found[key].default is not inspect.Parameter.empty for key in added)
 
 
 @pytest.mark.parametrize(
