@@ -1,0 +1,45 @@
+"""Small inputs that 0.2.0 got wrong, each with the right answer in a manifest."""
+
+import json
+import shutil
+
+import pytest
+
+from .conftest import ROOT
+
+TOPICS = ["matching"]
+MANIFEST = ROOT.parent / "shared" / "data" / "faults" / "manifest.json"
+ENTRIES = json.loads(MANIFEST.read_text()) if MANIFEST.exists() else []
+CASES = [case for case in ENTRIES if case["topic"] in TOPICS] if ENTRIES else [{"args": "absent"}]
+EXTRAS = {".zarr": "zarr", ".parquet": "pyarrow"}
+WORDS = {"stdout_has", "stdout_lacks", "stderr_has", "stderr_lacks"}
+CHECKED = {"status", "picks", "values", "error_below", *WORDS}
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["args"])
+def test_every_entry_of_the_manifest_holds(cli, shared, case):
+    assert case.keys() <= {"topic", "kind", "setup", "args", "today", "right", *CHECKED}
+    setup, line = case.get("setup", []), case["args"]
+    for suffix, extra in EXTRAS.items():
+        if suffix in " ".join([*setup, line]):
+            pytest.importorskip(extra)
+    for path in (shared / "faults").iterdir():
+        (shutil.copytree if path.is_dir() else shutil.copyfile)(path, path.name)
+    for step in setup:
+        outcome = cli(step)
+        assert outcome.status == 0, outcome.err
+
+    status, out, err = cli(line)
+    assert status == case["status"], err
+    for key in WORDS & case.keys():
+        text = out if key.startswith("stdout") else err
+        assert (case[key] in text) == key.endswith("has"), f"{key} {case[key]!r}: {text}"
+    if "picks" in case:
+        assert sorted(out.splitlines()) == sorted(case["picks"])
+    if case.keys() & {"values", "error_below"}:
+        report = cli(f"{line} --json" + " --force" * (" -o " in line)).report
+        if "values" in case:
+            leading = report["values"][: len(case["values"])]
+            assert leading == pytest.approx(case["values"], rel=1e-5)
+        if "error_below" in case:
+            assert report["errors"]["A"]["relative_frobenius"] < case["error_below"]
