@@ -12,13 +12,29 @@ import numpy as np
 from .coordinate import Array
 
 _DAY = 86400
-_SECONDS = {"d": _DAY, "day": _DAY, "h": 3600, "hr": 3600, "hour": 3600, "min": 60, "minute": 60}
-_SECONDS |= {"s": 1, "sec": 1, "second": 1}
-_FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
-_UNITS = re.compile(
-    r"\s*([a-z]+?)s?\s+since\s+(\d{1,4})-(\d\d?)-(\d\d?)"
-    r"(?:[t\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
-    r"\s*(?:z|utc|gmt|([+-])(\d\d?):?(\d\d)?)?\s*"
+_SECONDS: dict[str, float] = {
+    name: seconds
+    for names, seconds in {
+        "week": 7 * _DAY,
+        "d day": _DAY,
+        "h hr hour": 3600,
+        "min minute": 60,
+        "s sec second": 1,
+        "ms msec millisec millisecond": 1e-3,
+        "us usec microsec microsecond": 1e-6,
+        "ns nsec nanosec nanosecond": 1e-9,
+    }.items()
+    for name in names.split()
+}
+_UNITS = re.compile(r"\s*([a-z]+)(?:\s+(?:since|after|from|ref)\s|\s*@)\s*(.*?)\s*")
+# A zone needs no sign if it stands apart from a time of day, as in "00:00:0.0 0:00".
+_ZONE = r"\s*(?:z|utc|gmt)?(?:\s*([+-]|(?<=\s))(\d\d?)(?::?(\d\d))?)?(?:\s*(?:utc|gmt))?"
+_ORIGINS = (
+    re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t\s]+(\d\d):?(\d\d)?:?(\d\d(?:\.\d*)?)?)?" + _ZONE),
+    re.compile(
+        r"([+-]?\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
+        r"(?:[t_\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?" + _ZONE
+    ),
 )
 _COMMON = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _LEAP = (31, 29, *_COMMON[2:])
@@ -64,21 +80,33 @@ def _date(number: int, calendar: str) -> Date:
     return year, month + 1, day - starts[at] + 1
 
 
+def _origin(text: str, calendar: str) -> tuple[int, float] | None:
+    """The number of its day, and the seconds from that day's start in UTC."""
+    if not (match := next(filter(None, (form.fullmatch(text) for form in _ORIGINS)), None)):
+        return None
+    year, month, day = map(int, match.groups("1")[:3])
+    hour, minute, second, sign, *zone = match.groups("0")[3:]
+    # In these calendars 1 BC is followed by AD 1.
+    year += year < 0 and calendar in (*_MIXED, "julian")
+    ahead = (3600 * int(zone[0]) + 60 * int(zone[1])) * (-1 if sign == "-" else 1)
+    clock = 3600 * int(hour) + 60 * int(minute) + float(second) - ahead
+    return _number((year, month, day), calendar), clock
+
+
 def dates(values: Array, units: str, calendar: str) -> Array | None:
     """In UTC, or None if these are no times, or if dates to the second cannot tell them apart."""
     match, calendar = _UNITS.fullmatch(units.lower()), calendar.strip().lower()
     if not match or calendar not in (*_MIXED, *_CYCLES):
         return None
-    unit, year, month, day, hour, minute, second, sign, *zone = match.groups("0")
-    step = _SECONDS.get(unit) or _FRACTIONS.get(unit)
-    if not step or not (np.abs(values.astype(float)) < 1e15 / step).all():
+    step = _SECONDS.get(match[1]) or _SECONDS.get(match[1].removesuffix("s"))
+    origin = _origin(match[2], calendar)
+    if not step or not origin or not (np.abs(values.astype(float)) < 1e15 / step).all():
         return None
-    ahead = (3600 * int(zone[0]) + 60 * int(zone[1])) * (-1 if sign == "-" else 1)
-    clock = 3600 * int(hour) + 60 * int(minute) + float(second) - ahead
+    day, clock = origin
     seconds = np.rint(values.astype(float) * step + clock).astype(np.int64)
     if len(np.unique(seconds)) < len(np.unique(values)):
         return None
-    seconds += _DAY * _number((int(year), int(month), int(day)), calendar)
+    seconds += _DAY * day
     return np.array(_written(seconds.ravel(), calendar), str).reshape(values.shape)
 
 
