@@ -14,6 +14,7 @@ import numpy as np
 from ..labels.calendars import dates
 from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
+from .entry import Labels
 
 Attributes = Mapping[str, Any]
 
@@ -33,6 +34,8 @@ _POINTERS = (
     *("coordinates", "bounds", "climatology", "grid_mapping"),
     *("cell_measures", "formula_terms", "ancillary_variables"),
 )
+# A matrix with more cells than this is no map, and may be too large to hold a coordinate of.
+_LARGEST_MAP = 2**25
 #: Every attribute that this module looks at.
 ATTRIBUTES = (
     *("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"),
@@ -153,6 +156,10 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     attributes: Attributes
 
+    @property
+    def units(self) -> str:
+        return text_of(self.attributes, "units").strip()
+
 
 def _named(attributes: Attributes, pointer: str) -> list[str]:
     """In "area: cell_area" the word with the colon is a role, not a variable."""
@@ -188,12 +195,12 @@ def locating(variable: Variable, variables: Iterable[Variable]) -> list[Variable
         it
         for it in variables
         if it.name != variable.name
-        and 0 < len(it.dimensions) < max(2, len(own))
+        and (0 < len(it.dimensions) < max(2, len(own)) or _is_curvilinear(it, own))
         and it.shape == tuple(map(sizes.get, it.dimensions))
     ]
     found = [it for it in fitting if it.dimensions == (it.name,)]
     # A time needs no second one beside it, such as that of the forecast.
-    timed = {it.dimensions for it in found if " since " in text_of(it.attributes, "units")}
+    timed = {it.dimensions for it in found if " since " in it.units}
     found += [
         it
         for it in fitting
@@ -203,18 +210,40 @@ def locating(variable: Variable, variables: Iterable[Variable]) -> list[Variable
     return sorted(found, key=lambda it: max(map(own.index, it.dimensions)))
 
 
+def _is_curvilinear(it: Variable, dimensions: tuple[str, ...]) -> bool:
+    """Whether it may give the place of each cell of a map that has these dimensions."""
+    spans = len(set(dimensions)) == 2 and sorted(it.dimensions) == sorted(dimensions)
+    return spans and " since " not in it.units and math.prod(it.shape) <= _LARGEST_MAP
+
+
+def labels(
+    variable: Variable, texts: Iterable[Variable], read: Callable[[Variable], Array]
+) -> Labels:
+    """A coordinate variable among `texts` names the rows or the columns of a matrix outright."""
+    own = variable.dimensions if len(variable.shape) <= 2 else ()
+    names = {
+        it.name: read(it).tolist()
+        for it in locating(variable, texts)
+        if it.name in own and it.dimensions == (it.name,)
+    }
+    rows, columns, *_ = *map(names.get, own), None, None
+    return rows, columns
+
+
 def coordinates(
     variable: Variable, variables: Iterable[Variable], read: Callable[[Variable], Array]
 ) -> list[Coordinate]:
     """`read` gives the values of a variable as they are stored, but text as `strings` does."""
     own, found = variable.dimensions, []
     for it in locating(variable, variables):
-        values = shown(read(it), it.attributes)
+        role = "platform_id" if "cf_role" in it.attributes else ""
+        meaning, calendar = (text_of(it.attributes, name) for name in ("standard_name", "calendar"))
+        described = shown(read(it), it.attributes), it.units, role or meaning, calendar
         if len(it.dimensions) > 1:
-            found.append(Coordinate(it.name, tuple(map(own.index, it.dimensions)), values))
+            found.append(Coordinate(it.name, tuple(map(own.index, it.dimensions)), *described))
         else:
             axes = (axis for axis, name in enumerate(own) if name == it.dimensions[0])
-            found += (Coordinate(it.name, (axis,), values) for axis in axes)
+            found += (Coordinate(it.name, (axis,), *described) for axis in axes)
     return found
 
 

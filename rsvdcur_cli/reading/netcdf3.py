@@ -217,16 +217,8 @@ class _Contents(NamedTuple):
         return cf.strings(raw, letters=True) if raw.dtype.kind == "S" else raw
 
     def labels(self, variable: cf.Variable) -> Labels:
-        """A coordinate variable of text names the rows or the columns of a matrix outright."""
-        own = variable.dimensions if len(variable.shape) <= 2 else ()
-        names = {
-            it.name: self.values(it).tolist()
-            for it in self.variables
-            if it.name in own and it.dimensions == (it.name,)
-            if self.stored[it.name].dtype.kind == "S"
-        }
-        rows, columns, *_ = *map(names.get, own), None, None
-        return rows, columns
+        texts = (it for it in self.variables if self.stored[it.name].dtype.kind == "S")
+        return cf.labels(variable, texts, self.values)
 
 
 def _entry(file: Opened, variable: cf.Variable, contents: _Contents, side: bool) -> Entry:
@@ -240,6 +232,7 @@ def _entry(file: Opened, variable: cf.Variable, contents: _Contents, side: bool)
         auxiliary=side or is_text,
         coordinates=partial(cf.coordinates, variable, contents.variables, contents.values),
         dimensions=variable.dimensions,
+        units=variable.units,
         labels=partial(contents.labels, variable),
     )
     if stored.end > file.size:

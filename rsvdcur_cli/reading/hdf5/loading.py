@@ -58,6 +58,7 @@ def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, s
         declares_gaps=found.declares_gaps,
         coordinates=partial(_coordinates, file, found, others),
         dimensions=conventions.variable(found).dimensions if all(found.dimensions) else (),
+        units=conventions.variable(found).units,
         unreadable=found.problem,
         holds=found.holds,
         cautions=partial(_cautions, file, found),

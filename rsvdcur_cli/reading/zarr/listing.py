@@ -4,14 +4,15 @@ import base64
 import posixpath
 import struct
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-from ...labels.coordinate import Coordinate
+from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
-from ..entry import Entry
+from ..entry import Entry, Labels
 from . import annotated
 from .annotated import Nodes
 from .arrays import DenseSlabs, whole
@@ -25,10 +26,12 @@ def listed(nodes: Nodes) -> list[Entry]:
     if damage := nodes[""].damage:
         raise ValueError(damage)
     groups = _variables(nodes)
+    # A variable may point to one in any group around its own.
     sides = {
-        posixpath.join(group, name)
+        posixpath.join(around, name)
         for group, variables in groups.items()
         for name in cf.side_variables(variables, nodes.get(group, nodes[""]).attributes)
+        for around in _around(group)
     }
     found: dict[str, Entry] = {}
     for key in nodes:
@@ -60,7 +63,18 @@ def _variables(nodes: Nodes) -> dict[str, list[cf.Variable]]:
 
 
 def _variable(key: str, node: Node) -> cf.Variable:
-    return cf.Variable(posixpath.basename(key), node.dimensions, node.shape, node.attributes)
+    variable = cf.Variable(posixpath.basename(key), node.dimensions, node.shape, node.attributes)
+    # A coordinate variable has no gaps, so a fill value of 0 there is only Zarr's default.
+    if node.numeric and node.dimensions != (variable.name,):
+        with suppress(ValueError, struct.error):  # its own entry gives the reason
+            return variable._replace(attributes=_attributes(node))
+    return variable
+
+
+def _around(group: str) -> list[str]:
+    """The groups from the root down to this one."""
+    path = group.split("/") if group else []
+    return ["/".join(path[:depth]) for depth in range(len(path) + 1)]
 
 
 def _entry(nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entry | None:
@@ -69,15 +83,14 @@ def _entry(nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entr
     if node.dtype and not node.shape:
         return None
     plain = Entry(key, node.shape, node.dtype or "unknown", lambda: Input(whole(node)))
-    plain = replace(plain, dimensions=node.dimensions)
+    plain = _in_cf(plain, nodes, key, groups)
     if node.problem:
         return replace(plain, unreadable=node.problem, holds=_ANY_SIZE if node.damage else None)
     try:
         if (entry := annotated.encoded_entry(nodes, key)) or not node.dtype:
             return entry
         if node.numeric:
-            coordinates = partial(_coordinates, nodes, key, groups.get(posixpath.dirname(key), []))
-            return _numeric(replace(plain, coordinates=coordinates), node)
+            return _numeric(plain, node)
     except (ValueError, LookupError, TypeError, struct.error) as error:
         return replace(plain, unreadable=str(error), holds=None if node.shape else _ANY_SIZE)
     why = None if len(node.shape) == 1 else "it is text, and not a list of names"
@@ -115,6 +128,25 @@ def _attributes(node: Node) -> dict[str, Any]:
     return found
 
 
-def _coordinates(nodes: Nodes, key: str, variables: list[cf.Variable]) -> list[Coordinate]:
-    group, own = posixpath.dirname(key), _variable(key, nodes[key])
-    return cf.coordinates(own, variables, lambda it: whole(nodes[posixpath.join(group, it.name)]))
+def _in_cf(entry: Entry, nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entry:
+    """With the coordinates in its own group and in those around it. The nearest wins."""
+    own, around = _variable(key, nodes[key]), _around(posixpath.dirname(key))
+
+    @cache
+    def near() -> dict[str, tuple[cf.Variable, Node]]:
+        pairs = ((group, it) for group in around for it in groups.get(group, ()))
+        return {it.name: (it, nodes[posixpath.join(group, it.name)]) for group, it in pairs}
+
+    def read(variable: cf.Variable) -> Array:
+        return whole(near()[variable.name][1])
+
+    def labels() -> Labels:
+        return cf.labels(own, (it for it, node in near().values() if node.dtype == "text"), read)
+
+    return replace(
+        entry,
+        dimensions=own.dimensions,
+        units=own.units,
+        coordinates=lambda: cf.coordinates(own, (it for it, _ in near().values()), read),
+        labels=labels,
+    )
