@@ -45,3 +45,12 @@ def coordinate(data: Array, rows: Array, columns: Array, shape: Any) -> Any:
     _require_within(rows, m)
     _require_within(columns, n)
     return scipy.sparse.coo_array((_values(data, len(data)), (rows, columns)), shape=(m, n))
+
+
+def row_block(data: Array, indices: Array, indptr: Array, width: int, kept: slice) -> Any:
+    """The columns `kept` of some rows of a CSR matrix, whose pointers need not start at 0."""
+    indptr = indptr.astype(np.int64) - int(indptr[0])
+    if 0 <= indptr.min() <= indptr.max() < 2**31:
+        indptr = indptr.astype(np.int32)  # or SciPy would widen the indices to match
+    rows = compressed("csr", data, indices, indptr, (len(indptr) - 1, width))
+    return rows[:, kept] if kept.stop - kept.start < width else rows

@@ -9,21 +9,26 @@ import h5py
 import numpy as np
 
 from ...errors import DataError
-from .. import cf
-from . import labels
+from .. import anndata, cf
 from .datasets import attribute
 from .found import Found
+from .texts import Element
 
 # netCDF-4 puts this before a variable that has the name of a dimension and is not its coordinate.
 _RENAMED = "_nc4_non_coord_"
 _LOOM = ("matrix", "row_attrs", "col_attrs")
+# Loom prescribes no names. These are the ones of loompy, AnnData, Seurat and others.
+_LOOM_NAMES = (
+    ("row_attrs", ("Gene", "var_names", "gene_names", "gene_name", "Accession", "gene_ids")),
+    ("col_attrs", ("CellID", "obs_names", "cell_names", "cell_id", "Barcode")),
+    ("row_attrs", ("feature_types", "feature_type", "FeatureType")),
+)
 _MOST_PADDING = 100
 
 
 def applied(root: Any, found: list[Found], broken: Collection[str]) -> list[Found]:
-    if attribute(root, "encoding-type") == "anndata" or all(
-        _is_table(root, key) for key in ("obs", "var") if key not in broken
-    ):
+    tables = (key for key in ("obs", "var") if key in broken or _is_table(root, key))
+    if anndata.is_anndata(Element(root), tables):
         if not broken and all(array.dtype == "text" for array in found):
             raise DataError("it is an AnnData file with no X, and with no other matrix.")
         return [_in_anndata(array) for array in found]
@@ -42,13 +47,21 @@ def _is_table(root: Any, key: str) -> bool:
 def _in_anndata(array: Found) -> Found:
     """R's writers of this format turn their matrices to suit it, so no warning is due."""
     main = array.key == "X"
-    places = labels.in_anndata(array.key)
+    places = anndata.label_places(array.key)
     return array._replace(labels=places, conventional=main, auxiliary=not main, writer="")
+
+
+def _loom_names(root: Any) -> tuple[str | None, ...]:
+    """The names of the genes and of the cells, and the types of the genes."""
+    return tuple(
+        next((f"{group}/{name}" for name in choices if name in root[group]), None)
+        for group, choices in _LOOM_NAMES
+    )
 
 
 def _in_loom(root: Any, array: Found) -> Found:
     main, folder = array.key == "matrix", array.key.rpartition("/")[0]
-    genes, cells, types = labels.in_loom(root)
+    genes, cells, types = _loom_names(root)
     array = array._replace(conventional=main, auxiliary=not main, writer="")
     if main or folder == "layers":
         return array._replace(labels=(genes, cells), writer="loom", feature_types=types)

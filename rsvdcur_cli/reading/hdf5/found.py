@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...errors import DataError
+from ..anndata import Places
 from ..cf import Attributes, Decoder
-from .labels import Places
 from .search import Lookup
 from .sources import Address
 

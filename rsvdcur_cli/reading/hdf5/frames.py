@@ -14,6 +14,7 @@ import numpy as np
 
 from ...errors import DataError
 from ...matrices.arrays import Array
+from .. import anndata
 from ..entry import Labels
 from . import tables, texts
 from .datasets import attribute, member
@@ -190,7 +191,7 @@ def _appended(group: Any) -> Table:
 def _converter(group: Any, dataset: Any, field: str) -> Callable[[Array], Array]:
     kind, gap = attribute(dataset, f"{field}_dtype"), attribute(group, "nan_rep") or "nan"
     if attribute(dataset, f"{field}_meta") == "category":
-        return partial(texts.decoded, categories=_categories(group, field))
+        return partial(anndata.categorical, categories=_categories(group, field))
 
     def convert(values: Array) -> Array:
         if values.dtype.kind != "S":

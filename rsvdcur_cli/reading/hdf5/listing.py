@@ -6,6 +6,7 @@ from typing import Any
 
 import h5py
 
+from .. import anndata
 from . import conventions, frames, marks, tables, texts
 from .datasets import attribute, member, open_file
 from .found import Found, failed
@@ -89,11 +90,12 @@ def _arrays(root: Any, item: Any, key: str) -> list[Found] | None:
         return []
     if matlab := attribute(item, "MATLAB_class"):
         return in_matlab(root, item, key, matlab)
-    if texts.is_coded(item):
-        return [Found(key, texts.shape_of(item), "text", auxiliary=True)]
+    element = texts.Element(item)
+    if (encoding := anndata.encoding(element)) == "text":
+        return [Found(key, anndata.column_shape(element), "text", auxiliary=True)]
     if isinstance(item, h5py.Dataset):
         return _dataset(root, item, key) if item.shape and not marks.is_bare_dimension(item) else []
-    return _group(root, item, key)
+    return _group(root, item, key, encoding)
 
 
 def _dataset(root: Any, dataset: Any, key: str) -> list[Found]:
@@ -114,13 +116,13 @@ def _dataset(root: Any, dataset: Any, key: str) -> list[Found]:
     return [Found(key, dataset.shape, "unknown", auxiliary=dataset.ndim < 2, problem=problem)]
 
 
-def _group(root: Any, group: Any, key: str) -> list[Found] | None:
-    encoding, pandas = attribute(group, "encoding-type"), attribute(group, "pandas_type")
-    if encoding.startswith("nullable-"):
+def _group(root: Any, group: Any, key: str, encoding: str) -> list[Found] | None:
+    pandas = attribute(group, "pandas_type")
+    if encoding == "nullable":
         found = _table(group, key)
         return [found._replace(shape=found.shape[:1])]
-    if encoding.startswith("awkward-"):
-        return [Found(key, (), "unknown", auxiliary=True, problem="it is a ragged array")]
+    if encoding == "ragged":
+        return [Found(key, (), "unknown", auxiliary=True, problem=anndata.RAGGED)]
     if pandas == "frame":
         return _frame(root, group, key)
     if pandas in ("frame_table", "series_table"):

@@ -14,12 +14,12 @@ from ...matrices.arrays import Array, working_dtype
 from ...matrices.given import Input, Text
 from ...matrices.streamed import Stored
 from ...resources import require_memory
-from .. import cf
+from .. import anndata, cf
 from ..entry import Entry, Labels, Slabs
 from ..opened import Opened
 from ..sparse_parts import compressed
 from ..tenx import cautions_of
-from . import conventions, frames, isolated, labels, tables, texts
+from . import conventions, frames, isolated, tables, texts
 from .datasets import member, open_file, read
 from .found import Found, Part, restored
 from .listing import listing
@@ -179,9 +179,14 @@ def _table(file: Opened, found: Found) -> Input:
     return Input(out.reshape(found.shape), row_labels=rows, column_labels=names, text=text)
 
 
+def _names_at(root: Any, place: str | None, count: int) -> list[str] | None:
+    """None unless there are exactly `count` of them."""
+    return anndata.names(texts.Element(root).member(place), count) if place else None
+
+
 def _names(file: Opened, places: Sequence[str | None], sizes: Sequence[int]) -> Any:
     def each(root: Any) -> list[list[str] | None]:
-        return list(map(partial(labels.names, root), places, sizes))
+        return list(map(partial(_names_at, root), places, sizes))
 
     return _in_child(file, "/", each, min(sum(sizes), file.size))
 

@@ -4,12 +4,15 @@ import math
 import os
 from typing import Any
 
+import h5py
 import numpy as np
 
-from . import labels
-from .datasets import attribute, member, number_type, plain_offset
+from .. import anndata
+from ..anndata import Places
+from .datasets import member, number_type, plain_offset
 from .found import Found, Part, failed
 from .sources import address_of
+from .texts import Element
 
 # No filter packs this well, so a dataset that seems to is almost all unwritten.
 _HARMLESS_SIZE, _MOST_GROWTH = 2**28, 10**5
@@ -50,21 +53,36 @@ def dense(root: Any, dataset: Any, key: str, by_columns: bool) -> Found | None:
         chunk = dataset.chunks or (*[1] * (dataset.ndim - 1), dataset.shape[-1])
         packed = bool(dataset.id.get_create_plist().get_nfilters())
         found = found._replace(chunk=tuple(map(min, chunk, dataset.shape))[::order], packed=packed)
-    return found._replace(labels=labels.in_scales(dataset))
+    return found._replace(labels=_text_scales(dataset))
+
+
+def _text_scales(dataset: Any) -> Places:
+    """Dimension scales of text, which is how netCDF-4 and xarray name rows and columns."""
+    places: list[str | None] = [None, None]
+    if dataset.ndim <= 2 and "DIMENSION_LIST" in dataset.attrs:
+        for axis, scales in enumerate(dataset.dims):
+            keys = (s.name for s in scales.values() if h5py.check_string_dtype(s.dtype))
+            places[axis] = next(keys, None)
+    return places[0], places[1]
+
+
+def _10x_names(group: Any, key: str) -> Places:
+    genes = ("features/name", "gene_names", "features/id", "genes")
+    rows = next((f"{key}/{name}" for name in genes if name in group), None)
+    return rows, f"{key}/barcodes"
 
 
 def sparse(root: Any, group: Any, key: str) -> Found | None:
-    names = ("data", "indices", "indptr")
-    kind = attribute(group, "encoding-type") or attribute(group, "h5sparse_format")
-    found = Found(key, (), "float64", nnz=0, by_columns=not kind.startswith("csr"))
+    names, kind = anndata.SPARSE_PARTS, anndata.encoding(Element(group))
+    found = Found(key, (), "float64", nnz=0, by_columns=kind != "csr")
     if "MATLAB_sparse" in group.attrs:
         names = ("data", "ir", "jc")
         shape = np.append(group.attrs["MATLAB_sparse"], np.uint64(group["jc"].size - 1))
-    elif kind in ("csr_matrix", "csc_matrix", "csr", "csc"):
+    elif kind in ("csr", "csc"):
         shape = group.attrs["shape" if "shape" in group.attrs else "h5sparse_shape"]
     elif all(name in group for name in (*names, "shape", "barcodes")):
         shape = group["shape"][:3]
-        found = found._replace(labels=labels.in_10x(group, key), conventional=key == "matrix")
+        found = found._replace(labels=_10x_names(group, key), conventional=key == "matrix")
         found = found._replace(writer="10x", feature_types=f"{key}/features/feature_type")
     else:
         return None

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import DataError
 from ...matrices.arrays import Array
 from ..cf import Decoder
-from ..sparse_parts import compressed
+from ..sparse_parts import row_block
 from .datasets import number_type, read
 from .found import Part
 from .sources import Address, open_dataset
@@ -121,10 +121,5 @@ class StoredSparse(_InFile):
                 if span
                 else (np.empty(0, self.dtype), np.empty(0, np.int32))
             )
-            indptr = indptr.astype(np.int64) - span.start
-            if 0 <= indptr.min() <= indptr.max() < 2**31:
-                indptr = indptr.astype(np.int32)  # or SciPy would widen the indices to match
-            block = compressed("csr", data, indices, indptr, (len(major), width))
-        if len(minor) < width:
-            block = block[:, minor.start : minor.stop]
+            block = row_block(data, indices, indptr, width, slice(minor.start, minor.stop))
         return block.T if self.by_columns else block

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ...matrices.arrays import Array
-from .. import cf
+from .. import anndata, cf
 from ..entry import Labels
 from . import marks, texts
 from .datasets import member
@@ -121,6 +121,6 @@ def masked(group: Any) -> Table:
     values, mask = member(group, "values"), member(group, "mask")
 
     def pieces() -> Iterator[Piece]:
-        yield Piece(0, [0], np.where(texts.whole(mask), np.nan, texts.whole(values)))
+        yield Piece(0, [0], anndata.column(texts.Element(group)))
 
     return Table((len(values), 1), [values.dtype], [values, mask], pieces)

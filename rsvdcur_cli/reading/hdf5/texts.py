@@ -1,6 +1,7 @@
-"""Arrays of text: strings, netCDF's and MATLAB's rows of letters, and AnnData's coded columns."""
+"""Arrays of text: strings, netCDF's and MATLAB's rows of letters, and AnnData's elements."""
 
 import html
+from contextlib import suppress
 from typing import Any
 
 import h5py
@@ -8,31 +9,54 @@ import numpy as np
 
 from ...errors import DataError
 from ...matrices.arrays import Array
-from .. import cf
+from .. import anndata, cf
 from .datasets import attribute, member
 from .sources import require_sound
 
 
-def is_coded(item: Any) -> bool:
-    """Whether it is text that takes two datasets: codes and categories, or values and a mask."""
-    if isinstance(item, h5py.Dataset):
-        return isinstance(item.attrs.get("categories"), h5py.Reference)
-    return attribute(item, "encoding-type") in ("categorical", "nullable-string-array")
+class Element:
+    """A group or a dataset, as `anndata.Element`."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        return shape_of(self.item) if isinstance(self.item, h5py.Dataset) else None
+
+    def attribute(self, name: str) -> str:
+        return attribute(self.item, name)
+
+    def member(self, name: str) -> "Element | None":
+        if isinstance(self.item, h5py.Group):
+            with suppress(KeyError):
+                return Element(member(self.item, name))
+        return None
+
+    def categories(self) -> "Element | None":
+        pointer = self.item.attrs.get("categories")
+        return Element(self.item.file[pointer]) if isinstance(pointer, h5py.Reference) else None
+
+    def read(self) -> Array:
+        if fields := self.item.dtype.names:  # early AnnData has one record array, led by its index
+            require_sound(self.item, [])
+            values = self.item.fields("index" if "index" in fields else fields[0])[()]
+            return cf.strings(values) if values.dtype.kind in "SO" else values
+        return _strings(self.item) if h5py.check_string_dtype(self.item.dtype) else whole(self.item)
 
 
 def is_spelled(item: Any) -> bool:
     """Whether its last axis runs along each string."""
-    if not isinstance(item, h5py.Dataset) or item.ndim < 2 or item.dtype != "S1":
+    if not isinstance(item, h5py.Dataset) or item.ndim < 2:
         return False
-    return any(name in item.attrs for name in ("DIMENSION_LIST", "_Netcdf4Coordinates"))
+    netcdf = any(name in item.attrs for name in ("DIMENSION_LIST", "_Netcdf4Coordinates"))
+    return netcdf and item.id.get_type().get_size() == 1 and item.dtype == "S1"
 
 
 def shape_of(item: Any) -> tuple[int, ...]:
     if attribute(item, "MATLAB_class") == "char":
         return tuple(item.shape[1:])
-    if isinstance(item, h5py.Group):
-        item = member(item, "codes" if "codes" in item else "values")
-    return tuple(item.shape[:-1] if is_spelled(item) else item.shape)
+    return tuple(item.shape[:-1] if is_spelled(item) else item.shape or ())
 
 
 def whole(dataset: Any) -> Array:
@@ -42,18 +66,21 @@ def whole(dataset: Any) -> Array:
 
 def read(item: Any) -> Array:
     """Strings, which are empty where a value is missing."""
-    if isinstance(item, h5py.Group):
-        if "codes" in item:
-            return decoded(whole(member(item, "codes")), read(member(item, "categories")))
-        return np.where(whole(member(item, "mask")), "", read(member(item, "values")))
     if attribute(item, "MATLAB_class"):
         return np.array(_in_matlab(item), str)
-    if is_coded(item):
-        return decoded(whole(item), read(item.file[item.attrs["categories"]]))
-    cells = cf.strings(whole(item), is_spelled(item))
+    cells = anndata.column(Element(item))
     if "as.na" in item.attrs:  # rhdf5's sign that these two letters are R's NA
         cells[cells == "NA"] = ""
-    return np.array(unescaped(item, cells.ravel().tolist()), str).reshape(cells.shape)
+    return cells
+
+
+def _strings(dataset: Any) -> Array:
+    cells = cf.strings(whole(dataset), is_spelled(dataset))
+    if not str(dataset.name).startswith(("/row_attrs/", "/col_attrs/")):
+        return cells
+    # Loom writes what is not ASCII as XML does.
+    words = [html.unescape(cell) if "&#" in cell else cell for cell in cells.ravel().tolist()]
+    return np.array(words, str).reshape(cells.shape)
 
 
 def _in_matlab(dataset: Any) -> list[str]:
@@ -70,14 +97,3 @@ def _matlab_string(item: Any) -> str:
     if attribute(item, "MATLAB_class") != "char" or shape_of(item) != (1,):
         raise DataError("a cell array holds more than strings. Save the names alone.")
     return _in_matlab(item)[0]
-
-
-def decoded(codes: Array, categories: Array) -> Array:
-    return np.append(categories, "")[np.where(codes < 0, -1, codes)]
-
-
-def unescaped(dataset: Any, cells: list[str]) -> list[str]:
-    """Loom writes what is not ASCII as XML does."""
-    if not str(dataset.name).startswith(("/row_attrs/", "/col_attrs/")):
-        return cells
-    return [html.unescape(cell) if "&#" in cell else cell for cell in cells]

@@ -20,7 +20,7 @@ from ...resources import require_memory
 from ..cf import Decoder
 from ..plain import Box
 from ..records import as_text
-from ..sparse_parts import compressed
+from ..sparse_parts import row_block
 from .nodes import Node, described_again
 
 _DOCUMENTS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
@@ -138,13 +138,9 @@ class StoredSparse:
         major, minor = (columns, rows) if self.by_columns else (rows, columns)
         indptr, width = self._pointers(major.start, major.stop), self.shape[not self.by_columns]
         span = (slice(int(indptr[0]), int(indptr[-1])),)
-        indptr -= indptr[0]
-        if indptr[-1] < 2**31:
-            indptr = indptr.astype(np.int32)  # or SciPy would widen the indices to match
         data, indices = part(self.data, span), part(self.indices, span)
         try:
-            block = compressed("csr", data, indices, indptr, (len(indptr) - 1, width))
+            block = row_block(data, indices, indptr, width, minor)
         except ValueError as error:
             raise DataError(f"{self.path}: {error}. Is it damaged?") from error
-        block = block[:, minor] if minor.stop - minor.start < width else block
         return block.T if self.by_columns else block

@@ -6,16 +6,15 @@ import struct
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
 from ..entry import Entry, Labels
-from . import annotated
-from .annotated import Nodes
 from .arrays import DenseSlabs, whole
+from .elements import Nodes, encoded_entry, in_anndata
 from .nodes import Node
 
 # What is damaged may have been the largest, so nothing is taken in its place.
@@ -38,19 +37,12 @@ def listed(nodes: Nodes) -> list[Entry]:
         if not _is_part(key, found) and (entry := _entry(nodes, key, groups)):
             aside = entry.auxiliary or key in sides or entry.dtype in ("text", "dates")
             found[key] = replace(entry, key=key or None, auxiliary=aside)
-    entries = list(found.values())
-    if annotated.is_anndata(nodes):
-        entries = [_in_anndata(nodes, entry) for entry in entries]
+    entries = in_anndata(nodes, list(found.values()))
     return sorted(entries, key=lambda entry: entry.auxiliary)
 
 
 def _is_part(key: str, found: dict[str, Entry]) -> bool:
     return posixpath.dirname(key) in found or "__categories" in key.split("/")
-
-
-def _in_anndata(nodes: Nodes, entry: Entry) -> Entry:
-    main, labels = entry.key == "X", partial(annotated.labels, nodes, entry.key or "", entry.shape)
-    return replace(entry, conventional=main, auxiliary=not main, labels=labels)
 
 
 def _variables(nodes: Nodes) -> dict[str, list[cf.Variable]]:
@@ -87,7 +79,7 @@ def _entry(nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entr
     if node.problem:
         return replace(plain, unreadable=node.problem, holds=_ANY_SIZE if node.damage else None)
     try:
-        if (entry := annotated.encoded_entry(nodes, key)) or not node.dtype:
+        if (entry := encoded_entry(nodes, key)) or not node.dtype:
             return entry
         if node.numeric:
             return _numeric(plain, node)

@@ -1,0 +1,98 @@
+"""The nodes of a store as AnnData's elements, and the entries that several of them make."""
+
+import posixpath
+from dataclasses import dataclass, replace
+
+from ...matrices.arrays import Array
+from ...matrices.given import Input
+from .. import anndata
+from ..entry import Entry, Labels
+from .arrays import StoredSparse, whole
+from .nodes import Node
+
+Nodes = dict[str, Node]
+
+
+@dataclass
+class Element:
+    nodes: Nodes
+    key: str
+
+    def __post_init__(self) -> None:
+        self.node = self.nodes[self.key]
+        self.shape = self.node.shape if self.node.dtype else None
+
+    def attribute(self, name: str) -> str:
+        value = self.node.attributes.get(name)
+        return value if isinstance(value, str) else ""
+
+    def member(self, name: str) -> "Element | None":
+        key = posixpath.join(self.key, name)
+        return (
+            Element(self.nodes, key) if key in self.nodes and not self.nodes[key].problem else None
+        )
+
+    def categories(self) -> anndata.Element | None:
+        name, table = self.attribute("categories"), posixpath.dirname(self.key)
+        return anndata.part(Element(self.nodes, table), name) if name else None
+
+    def read(self) -> Array:
+        return whole(self.node)
+
+
+def in_anndata(nodes: Nodes, entries: list[Entry]) -> list[Entry]:
+    """Unchanged unless the store is AnnData's."""
+    root = Element(nodes, "")
+    tables = [key for key in ("obs", "var") if key in nodes and "_index" in nodes[key].attributes]
+
+    def named(entry: Entry) -> Entry:
+        def labels() -> Labels:
+            places = zip(anndata.label_places(entry.key or ""), (*entry.shape, 0), strict=False)
+            rows, columns = (anndata.names(root.member(at) if at else None, n) for at, n in places)
+            return rows, columns
+
+        main = entry.key == "X"
+        return replace(entry, conventional=main, auxiliary=not main, labels=labels)
+
+    return list(map(named, entries)) if anndata.is_anndata(root, tables) else entries
+
+
+def encoded_entry(nodes: Nodes, key: str) -> Entry | None:
+    """None unless several arrays make this one. Raises LookupError or ValueError if they do not."""
+    element = Element(nodes, key)
+    if not (encoding := anndata.encoding(element)):
+        return None
+    if encoding == "ragged":
+        raise ValueError(anndata.RAGGED)
+    if encoding in ("csr", "csc"):
+        return _sparse(element, encoding == "csc")
+    entry = Entry(
+        key, anndata.column_shape(element), "text", lambda: Input(anndata.column(element))
+    )
+    if encoding == "text":
+        return entry
+    values = _array(element, "values")
+    return replace(entry, dtype=values.dtype or "", declares_gaps=values.numeric)
+
+
+def _array(element: Element, name: str) -> Node:
+    anndata.part(element, name)
+    return element.nodes[posixpath.join(element.key, name)]
+
+
+def _sparse(element: Element, by_columns: bool) -> Entry:
+    data, indices, indptr = (_array(element, name) for name in anndata.SPARSE_PARTS)
+    m, n = map(int, element.node.attributes["shape"])
+    fits = indptr.shape == ((n if by_columns else m) + 1,) and data.shape == indices.shape
+    typed = data.numeric and all("int" in (it.dtype or "") for it in (indices, indptr))
+    if min(m, n) < 0 or len(data.shape) != 1 or not (fits and typed):
+        raise ValueError("the values, indices and pointers of its sparse matrix do not agree")
+    stored = StoredSparse(data, indices, indptr, (m, n), by_columns)
+    return Entry(
+        element.key,
+        (m, n),
+        stored.dtype.name,
+        lambda: Input(stored.read(slice(0, m), slice(0, n))),
+        stored.nnz,
+        stored=stored if indices.backed and indptr.backed else None,
+    )
