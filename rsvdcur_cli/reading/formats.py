@@ -9,9 +9,9 @@ from .opened import Opened
 # Each is a module here with NAME, matches(file) and entries(file). The first that matches is taken,
 # and the later ones are not loaded. Only those with FOLDERS = True are asked about a folder.
 FORMATS = (
-    "npy",
+    "numpy.npy",
     "zarr",
-    "npz",
+    "numpy.npz",
     "netcdf3",
     "matlab",
     "hdf5",

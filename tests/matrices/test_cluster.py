@@ -19,7 +19,7 @@ from distributed import Client
 
 from rsvdcur_cli import DataError
 from rsvdcur_cli.matrices.cluster import connection, distributed, fingerprint
-from rsvdcur_cli.reading.npy import StoredArray
+from rsvdcur_cli.reading.plain import StoredArray
 from rsvdcur_cli.reading.reader import Reader
 from rsvdcur_cli.reading.slabs import stored_table
 

@@ -18,8 +18,8 @@ from ...errors import DataError
 from ...matrices.arrays import Array
 from ...resources import require_memory
 from ..cf import Decoder
+from ..numpy.records import as_text
 from ..plain import Box
-from ..records import as_text
 from ..sparse_parts import row_block
 from .nodes import Node, described_again
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..matrices.arrays import Array
-from ..matrices.given import Input, Text
-from .entry import Entry
+from ...matrices.arrays import Array
+from ...matrices.given import Input, Text
+from ..entry import Entry
 
 
 def array_entry(

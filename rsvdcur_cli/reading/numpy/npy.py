@@ -9,11 +9,11 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ..matrices.arrays import Array
-from ..matrices.given import Input
-from .entry import Entry
-from .opened import Opened
-from .plain import StoredArray
+from ...matrices.arrays import Array
+from ...matrices.given import Input
+from ..entry import Entry
+from ..opened import Opened
+from ..plain import StoredArray
 from .records import array_entry
 
 NAME = "NumPy .npy"

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..matrices.arrays import Array, working_dtype
-from ..matrices.given import Input
-from ..resources import threads
-from .entry import Entry
+from ...matrices.arrays import Array, working_dtype
+from ...matrices.given import Input
+from ...resources import threads
+from ..entry import Entry
+from ..opened import Opened
+from ..sparse_parts import compressed, coordinate
 from .npy import Header, read_header
-from .opened import Opened
 from .records import array_entry
-from .sparse_parts import compressed, coordinate
 
 NAME = "NumPy .npz"
 _SPARSE_PARTS = {
