@@ -1,10 +1,12 @@
 """Parquet, through pyarrow: one file, or a folder of the parts of one table."""
 
+import ast
 import importlib.util
 import json
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..resources import require_memory
 from ..text import plain_text
 from .entry import Entry
 from .opened import Opened
+from .pandas import labels as pandas_labels
 
 NAME = "Parquet"
 FOLDERS = True
@@ -30,6 +33,8 @@ class Frame(NamedTuple):
     steps: range | None = None
     title: str | None = None
     categorical: frozenset[str] = frozenset()
+    #: The description of each level of its column labels, which Parquet holds as text.
+    header: list[dict[str, Any]] = []  # noqa: RUF012
 
 
 def matches(file: Opened) -> bool:
@@ -104,12 +109,16 @@ def _frame(schema: Any) -> Frame:
     index, columns = noted.get("index_columns", []), noted.get("columns", [])
     kinds = {it.get("field_name"): it.get("pandas_type") for it in columns}
     categorical = frozenset(name for name, kind in kinds.items() if kind == "categorical")
+    header = noted.get("column_indexes") or []
     if len(index) == 1 and isinstance(index[0], dict):
         steps = range(index[0]["start"], index[0]["stop"], index[0]["step"])
-        return Frame([], steps, index[0].get("name") and str(index[0]["name"]), categorical)
+        return Frame([], steps, pandas_labels.title([index[0].get("name")]), categorical, header)
     levels = [name for name in index if name in schema.names]
-    title = " ".join(name for name in levels if not name.startswith("__"))
-    return Frame(levels, None, title or None, categorical)
+    # A level is stored under a made-up name if it has none, or if a column has the same.
+    names = {it.get("field_name"): it.get("name") for it in columns}
+    called = [names.get(name, name) for name in levels]
+    title = pandas_labels.title([name for name in called if not str(name).startswith("__")])
+    return Frame(levels, None, title, categorical, header)
 
 
 def _load(file: Opened, schema: Any, frame: Frame, shape: tuple[int, int]) -> Input:
@@ -125,7 +134,7 @@ def _load(file: Opened, schema: Any, frame: Frame, shape: tuple[int, int]) -> In
         for column, i in enumerate(places):
             block[:, column] = np.nan if i in words else _numbers(batch.column(i))
         for i, cells in words.items():
-            cells += _words(batch.column(i))
+            cells += _words(batch.column(i), fields[i], i in levels)
     if start != shape[0]:
         raise ValueError(f"it has {start} of its {shape[0]} rows")
     labels = list(map(" ".join, zip(*(words[i] for i in levels), strict=True)))
@@ -136,12 +145,37 @@ def _load(file: Opened, schema: Any, frame: Frame, shape: tuple[int, int]) -> In
     return Input(
         data,
         row_labels=labels or None,
-        column_labels=[fields[i].name for i in places],
+        column_labels=[_column_label(fields[i].name, frame.header) for i in places],
         notes=[f"joined the rows of {parts} files"] if parts > 1 else [],
         declares_gaps=bool(np.isnan(data).any()),
         text={places.index(i): Text(words[i], _fault(file, fields[i])) for i in wordy},
         row_title=frame.title if labels else None,
     )
+
+
+def _column_label(name: str, header: list[dict[str, Any]]) -> str:
+    """pandas writes the levels of a label as a tuple of strings."""
+    parts = [name]
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+        if len(header) > 1 and len(levels := ast.literal_eval(name)) == len(header):
+            parts = list(map(str, levels))
+    if len(parts) != len(header):
+        return name
+    return " ".join(map(_respelled, parts, header))
+
+
+def _respelled(text: str, level: dict[str, Any]) -> str:
+    """As the same label would be spelt among the rows."""
+    kind = str(level.get("numpy_type"))
+    with suppress(ValueError):
+        if kind == "float32":
+            return str(np.float32(text))
+        if kind.startswith(("datetime64", "period")) and " " in text:
+            local, offset = re.split(r"(?=[+-]\d\d:\d\d$)|$", text.replace(" ", "T"))[:2]
+            moment = np.array([local], "M8")
+            word = str(pandas_labels.decoded(moment, moment.dtype.name)[0])
+            return word + "T00:00" * bool(offset and "T" not in word) + offset
+    return text
 
 
 def _batches(file: Opened, width: int) -> Iterator[Any]:
@@ -171,25 +205,60 @@ def _numbers(column: Any) -> Array:
     return column.cast(pyarrow.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def _words(column: Any) -> list[str]:
+def _words(column: Any, field: Any, is_index: bool) -> list[str]:
     import pyarrow
+    from pyarrow import types
 
-    if pyarrow.types.is_nested(column.type):
+    extension, described = _extension(field)
+    column = column.storage if extension and hasattr(column, "storage") else column
+    column = column.dictionary_decode() if types.is_dictionary(column.type) else column
+    if kind := _time_kind(column.type, extension, described):
+        counts = column.view(pyarrow.int64()).fill_null(np.iinfo(np.int64).min).to_numpy()
+        zone = getattr(column.type, "tz", None)
+        return list(
+            pandas_labels.decoded(counts, kind, zone and pandas_labels.time_zone(zone)).tolist()
+        )
+    if extension == "pandas.interval":
+        closed = json.loads(described)["closed"]
+        form = (
+            "(["[closed in ("left", "both")] + "{left}, {right}" + ")]"[closed in ("right", "both")]
+        )
+        return [form.format(**ends) if ends else "" for ends in column.to_pylist()]
+    if types.is_nested(column.type):
         return [""] * len(column)
+    if is_index and (types.is_floating(column.type) or types.is_boolean(column.type)):
+        return list(map(str, pandas_labels.shortest(column.to_numpy(zero_copy_only=False))))
     try:
         cells = column.cast(pyarrow.string()).to_pylist()
     except pyarrow.ArrowException:
         cells = column.to_pylist()
-    if pyarrow.types.is_timestamp(column.type):
-        cells = [cell and re.sub(r"( 00:00:00)?(\.0+)?$", "", str(cell)) for cell in cells]
     return ["" if cell is None else str(cell) for cell in cells]
+
+
+def _extension(field: Any) -> tuple[str, bytes]:
+    """The name and the description of its type, whether or not pandas has registered that."""
+    if hasattr(field.type, "__arrow_ext_serialize__"):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    noted = field.metadata or {}
+    name = noted.get(b"ARROW:extension:name", b"").decode()
+    return name, noted.get(b"ARROW:extension:metadata", b"")
+
+
+def _time_kind(stored: Any, extension: str, described: bytes) -> str | None:
+    from pyarrow import types
+
+    if extension == "pandas.period":
+        return f"period[{json.loads(described)['freq']}]"
+    if types.is_timestamp(stored):
+        return f"datetime64[{stored.unit}]"
+    return f"timedelta64[{stored.unit}]" if types.is_duration(stored) else None
 
 
 def _fault(file: Opened, field: Any) -> str | None:
     """Lists may well hold the numbers that are wanted, so they are not passed over like text."""
     import pyarrow
 
-    if not pyarrow.types.is_nested(field.type):
+    if not pyarrow.types.is_nested(field.type) or _extension(field)[0] == "pandas.interval":
         return None
     return (
         f"{file.name}: column '{plain_text(field.name)}' holds lists or records. "

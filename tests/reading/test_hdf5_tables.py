@@ -11,7 +11,7 @@ import pytest
 
 from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.reading.hdf5 import isolated, tables
-from rsvdcur_cli.reading.hdf5.literals import Named, literal
+from rsvdcur_cli.reading.pandas.literals import Named, literal
 
 from .reads import entries, read
 

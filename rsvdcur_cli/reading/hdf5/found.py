@@ -35,6 +35,8 @@ class Found(NamedTuple):
     #: Whether its chunks pass through a filter.
     packed: bool = False
     labels: Places = (None, None)
+    #: The name of its row labels.
+    title: str | None = None
     conventional: bool = False
     auxiliary: bool = False
     #: Why it cannot be read, as in `Entry.unreadable`.

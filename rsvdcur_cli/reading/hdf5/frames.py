@@ -6,6 +6,7 @@ Read by hand since pandas is not required, and would unpickle parts of the file.
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,12 +17,12 @@ from ...errors import DataError
 from ...matrices.arrays import Array
 from .. import anndata
 from ..entry import Labels
+from ..pandas.labels import decoded, shortest, spelled, title
+from ..pandas.literals import Named, literal, period_kind, time_zone
 from . import tables, texts
 from .datasets import attribute, member
-from .literals import Named, literal
 from .tables import Member, Piece, Table
 
-_TIMES = re.compile(r"(datetime64|timedelta64)(?:\[(\w+))?")
 _MISSING = ("NA", "NaT", "_nat_unpickle", "__nat_unpickle")
 
 
@@ -62,22 +63,40 @@ def _identity(name: Any) -> str:
     return repr(int(name) if isinstance(name, float) and name.is_integer() else name)
 
 
-def _labels(index: Sequence[Any]) -> list[str] | None:
-    """None for pandas' own numbering."""
-    if list(index) == list(range(len(index))):
-        return None
-    return [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in index]
+def index_labels(group: Any, name: str, count: int) -> list[str] | None:
+    """Of one index in the fixed format. None unless there are exactly `count` of them."""
+    index = _index(group, name)
+    return spelled(index) if len(index) == count else None
 
 
-def _plain(values: Array, kind: str, group: Any) -> Array:
+def index_title(group: Any, name: str) -> str | None:
+    keys = _level_keys(group, name) or [name]
+    return title([_noted(member(group, key), "name") for key in keys])
+
+
+def _noted(item: Any, name: str) -> Any:
+    """PyTables pickles an attribute that is neither text nor a number, and does not say so."""
+    value = item.attrs.get(name)
+    if not isinstance(value, bytes):
+        return None if isinstance(value, h5py.Empty) else value
+    if value.endswith(b"."):
+        with suppress(ValueError, LookupError, TypeError, AttributeError):
+            return literal(bytes(value))
+    return value.decode(errors="replace")
+
+
+def _plain(values: Array, kind: str, group: Any, zone: Any = None) -> Array:
     """Numbers or strings, from values that pandas says are of that `kind`."""
-    if times := _TIMES.match(kind):
-        moments = values.astype(np.int64).view(f"{times[1]}[{times[2] or 'ns'}]")
-        words = np.datetime_as_string(moments, "auto") if "date" in kind else moments.astype(str)
-        return np.where(np.isnat(moments), "", words)
     if values.dtype.kind == "S":
         return np.char.decode(values, attribute(group, "encoding") or "utf-8", "replace")
-    return values
+    return decoded(values.astype(bool) if kind == "bool" else values, kind, time_zone(zone))
+
+
+def _index_values(values: Array, kind: str, group: Any, notes: dict[str, Any]) -> list[Any]:
+    """Only its frequency tells an index of periods from one of integers."""
+    if kind == "integer" and notes.get("freq"):
+        kind = period_kind(notes["freq"])
+    return shortest(_plain(values, kind, group, notes.get("tz")))
 
 
 def _objects(dataset: Any) -> tuple[tuple[int, ...], list[Any]]:
@@ -92,17 +111,24 @@ def _is_pickled(dataset: Any) -> bool:
     return attribute(dataset, "PSEUDOATOM") == "object"
 
 
+def _level_keys(group: Any, name: str) -> list[str]:
+    multi = attribute(group, f"{name}_variety") == "multi"
+    count = min(int(group.attrs[f"{name}_nlevels"]), len(group)) if multi else 0
+    return [f"{name}_level{level}" for level in range(count)]
+
+
 def _index(group: Any, name: str) -> list[Any]:
-    if attribute(group, f"{name}_variety") == "multi":
+    if keys := _level_keys(group, name):
         levels = []
-        for level in range(int(group.attrs[f"{name}_nlevels"])):
-            values = [*_index(group, f"{name}_level{level}"), ""]  # the code -1 is a gap
+        for level, key in enumerate(keys):
+            values = [*_index(group, key), ""]  # the code -1 is a gap
             levels.append([values[c] for c in texts.whole(member(group, f"{name}_label{level}"))])
         return list(zip(*levels, strict=True))
     dataset = member(group, name)
     if _is_pickled(dataset):
         return _objects(dataset)[1]
-    return list(_plain(texts.whole(dataset), attribute(dataset, "kind"), group).tolist())
+    notes = {note: _noted(dataset, note) for note in ("freq", "tz")}
+    return _index_values(texts.whole(dataset), attribute(dataset, "kind"), group, notes)
 
 
 def _fixed(group: Any) -> Table:
@@ -118,12 +144,12 @@ def _fixed(group: Any) -> Table:
             yield from _block(group, block, columns, count)
 
     def labels() -> Labels:
-        return _labels(_index(group, "axis1")), _labels(names)
+        return spelled(_index(group, "axis1")), spelled(names)
 
     numbers = [b.dtype for b in blocks if b.dtype.kind in "biufc" and "value_type" not in b.attrs]
     # Objects may prove to be numbers.
     numbers += [np.dtype(float)] * (not numbers and any(map(_is_pickled, blocks)))
-    return Table((count, len(names)), numbers, blocks, pieces, labels)
+    return Table((count, len(names)), numbers, blocks, pieces, labels, index_title(group, "axis1"))
 
 
 def _block(group: Any, block: Any, columns: list[int], count: int) -> Iterator[Piece]:
@@ -136,8 +162,9 @@ def _block(group: Any, block: Any, columns: list[int], count: int) -> Iterator[P
             cells = entries[i::width] if by_rows else entries[i * count : (i + 1) * count]
             yield _object_column(column, cells)
         return
+    kind, zone = attribute(block, "value_type"), _noted(block, "tz")
     for start, rows in tables.in_rows(block) if by_rows else [(0, block[()].T)]:
-        yield Piece(start, columns, _plain(rows, attribute(block, "value_type"), group))
+        yield Piece(start, columns, _plain(rows, kind, group, zone))
 
 
 def _object_column(column: int, cells: list[Any]) -> Piece:
@@ -162,9 +189,21 @@ def _listed(item: Any, name: str) -> Any:
     return literal(bytes(value)) if isinstance(value, bytes) else []
 
 
+def _notes(group: Any, field: str) -> dict[str, Any]:
+    """What the table format notes of one member of its records, such as its zone."""
+
+    def mapping(parts: Any) -> dict[Any, Any]:
+        return dict(zip(parts[::2], parts[1::2], strict=True)) if isinstance(parts, list) else {}
+
+    return mapping(mapping(_noted(group, "info")).get(field))
+
+
 def _appended(group: Any) -> Table:
     """The table format: records, with a member for each block and for each searchable column."""
-    dataset, ((axis, names),) = member(group, "table"), _listed(group, "non_index_axes")
+    dataset, ((axis, names),) = (
+        tables.with_dates(member(group, "table")),
+        _listed(group, "non_index_axes"),
+    )
     if axis != 1:
         raise DataError("pandas stored it by columns. Save it without the axes argument.")
     # The levels of a row index are stored as columns.
@@ -172,20 +211,24 @@ def _appended(group: Any) -> Table:
     names = [name for name in names if name not in levels]
     kept = [field for field in fields if field not in levels]
     places = _positions(names, [_listed(dataset, f"{field}_kind") for field in kept])
+    notes = _notes(group, "index")
     convert = {field: _converter(group, dataset, field) for field in fields}
     members = {f: Member(columns, convert[f]) for f, columns in zip(kept, places, strict=True)}
 
     def labels() -> Labels:
         if levels:
-            parts = (convert[level](dataset[level]).tolist() for level in levels)
-            return _labels(list(zip(*parts, strict=True))), _labels(names)
-        index = _plain(dataset["index"], attribute(dataset, "index_kind"), group)
-        return _labels(index.tolist()), _labels(names)
+            parts = (shortest(convert[level](dataset[level])) for level in levels)
+            return spelled(list(zip(*parts, strict=True))), spelled(names)
+        kind = attribute(dataset, "index_kind")
+        return spelled(_index_values(dataset["index"], kind, group, notes)), spelled(names)
 
+    # pandas makes up a name for a level that has none.
+    named = [level for at, level in enumerate(levels) if level != f"level_{at}"]
+    heading = title(named if levels else [notes.get("index_name")])
     samples = (convert[field](np.zeros(0, dataset.dtype[field].base)) for field in kept)
     numbers = [sample.dtype for sample in samples if sample.dtype.kind != "U"]
     pieces = partial(tables.record_pieces, dataset, members)
-    return Table((len(dataset), len(names)), numbers, [dataset], pieces, labels)
+    return Table((len(dataset), len(names)), numbers, [dataset], pieces, labels, heading)
 
 
 def _converter(group: Any, dataset: Any, field: str) -> Callable[[Array], Array]:
@@ -193,9 +236,11 @@ def _converter(group: Any, dataset: Any, field: str) -> Callable[[Array], Array]
     if attribute(dataset, f"{field}_meta") == "category":
         return partial(anndata.categorical, categories=_categories(group, field))
 
+    zone = _notes(group, field).get("tz")
+
     def convert(values: Array) -> Array:
         if values.dtype.kind != "S":
-            return _plain(values, kind, group)
+            return _plain(values, kind, group, zone)
         words = _plain(values, kind, group).astype(str)
         return np.where(words == gap, "", words)
 
@@ -207,4 +252,5 @@ def _categories(group: Any, field: str) -> Array:
         return np.zeros(0, str)
     dataset = member(group, f"meta/{field}/meta/table")
     values = texts.whole(dataset)["values"]
-    return _plain(values, attribute(dataset, "values_dtype"), group).astype(str)
+    zone = _notes(dataset.parent, "values").get("tz")
+    return _plain(values, attribute(dataset, "values_dtype"), group, zone).astype(str)

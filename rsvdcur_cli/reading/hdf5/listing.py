@@ -12,7 +12,7 @@ from .datasets import attribute, member, open_file
 from .found import Found, failed
 from .isolated import next_step
 from .matlab import in_matlab, in_octave, referring
-from .numeric import dense, sparse
+from .numeric import dense, sparse, text_scales
 from .sources import links_to
 
 
@@ -102,7 +102,8 @@ def _dataset(root: Any, dataset: Any, key: str) -> list[Found]:
     if found := dense(root, dataset, key, by_columns=False):
         return [marks.marked(found, dataset)]
     if h5py.check_string_dtype(dataset.dtype):
-        return [marks.marked(Found(key, texts.shape_of(dataset), "text", auxiliary=True), dataset)]
+        found = Found(key, texts.shape_of(dataset), "text", auxiliary=True)
+        return [marks.marked(found._replace(labels=text_scales(dataset)), dataset)]
     if dataset.dtype.names and dataset.ndim == 1:
         return [_table(dataset, key)]
     if attribute(dataset.parent, "MATLAB_class") == "struct":
@@ -125,6 +126,8 @@ def _group(root: Any, group: Any, key: str, encoding: str) -> list[Found] | None
         return [Found(key, (), "unknown", auxiliary=True, problem=anndata.RAGGED)]
     if pandas == "frame":
         return _frame(root, group, key)
+    if pandas == "series":
+        return _series(root, group, key)
     if pandas in ("frame_table", "series_table"):
         return [_table(group, key)]
     if attribute(group, "CLASS") == "TINDEX":  # PyTables' index of a table
@@ -141,6 +144,7 @@ def _table(item: Any, key: str) -> Found:
     try:
         table = frames.table_of(item)
         found = found._replace(shape=table.shape, dtype=table.dtype, auxiliary=not table.numbers)
+        found = found._replace(title=table.title)
         tables.require_readable(table)
     except Exception as error:
         return failed(found, error)
@@ -151,14 +155,24 @@ def _frame(root: Any, group: Any, key: str) -> list[Found]:
     """pandas' fixed format keeps the columns of each type in a block, which has a key too."""
     if frames.is_empty(group):
         return []
-    blocks, names = [], frames.block_names(group)
+    blocks, names, title = [], frames.block_names(group), frames.index_title(group, "axis1")
     for name in names:
         block = member(group, f"{name}_values")
         by_columns = not block.attrs.get("transposed")
         found = dense(root, block, f"{key}/{name}_values", by_columns)
         if found and "value_type" not in block.attrs:  # which dates have
             places = f"{key}/axis1", f"{key}/{name}_items"
-            blocks.append(found._replace(labels=places, declares_gaps=True))
+            blocks.append(found._replace(labels=places, title=title, declares_gaps=True))
     if len(blocks) == len(names) == 1 and frames.is_in_order(group, names[0]):
         return [blocks[0]._replace(key=key)]
     return [_table(group, key), *(block._replace(auxiliary=True) for block in blocks)]
+
+
+def _series(root: Any, group: Any, key: str) -> list[Found]:
+    """In the fixed format its values and its index are datasets, each with a key of its own."""
+    places, title = (f"{key}/index", None), frames.index_title(group, "index")
+    return [
+        it._replace(labels=places, title=title) if name == "values" else it._replace(auxiliary=True)
+        for name in group
+        for it in _arrays(root, member(group, name), f"{key}/{name}") or ()
+    ]

@@ -109,7 +109,7 @@ def _load(file: Opened, found: Found) -> Input:
         return _table(file, found)
     arrays = [_whole(file, part) for part in found.parts]
     if found.nnz is None:
-        return Input(_dense(file, found, arrays[0]))
+        return Input(_dense(file, found, arrays[0]), row_title=found.title)
     data, indices, indptr = arrays if found.nnz else (np.empty(0), np.empty(0, int), *arrays)
     kind = "csc" if found.by_columns else "csr"
     return Input(compressed(kind, data, indices, indptr, found.shape))
@@ -176,12 +176,19 @@ def _table(file: Opened, found: Found) -> Input:
             f"but also '{stray}'. Correct that, or leave the column out with --drop."
         )
         text[at] = Text(cells, None if stray is None else fault)
-    return Input(out.reshape(found.shape), row_labels=rows, column_labels=names, text=text)
+    data = out.reshape(found.shape)
+    return Input(data, row_labels=rows, column_labels=names, text=text, row_title=found.title)
 
 
 def _names_at(root: Any, place: str | None, count: int) -> list[str] | None:
     """None unless there are exactly `count` of them."""
-    return anndata.names(texts.Element(root).member(place), count) if place else None
+    if not place:
+        return None
+    folder, _, name = place.rpartition("/")
+    group = texts.Element(root).member(folder or "/")
+    if group and group.attribute("pandas_type") in ("frame", "series"):
+        return frames.index_labels(group.item, name, count)
+    return anndata.names(group and group.member(name), count)
 
 
 def _names(file: Opened, places: Sequence[str | None], sizes: Sequence[int]) -> Any:

@@ -53,10 +53,10 @@ def dense(root: Any, dataset: Any, key: str, by_columns: bool) -> Found | None:
         chunk = dataset.chunks or (*[1] * (dataset.ndim - 1), dataset.shape[-1])
         packed = bool(dataset.id.get_create_plist().get_nfilters())
         found = found._replace(chunk=tuple(map(min, chunk, dataset.shape))[::order], packed=packed)
-    return found._replace(labels=_text_scales(dataset))
+    return found._replace(labels=text_scales(dataset))
 
 
-def _text_scales(dataset: Any) -> Places:
+def text_scales(dataset: Any) -> Places:
     """Dimension scales of text, which is how netCDF-4 and xarray name rows and columns."""
     places: list[str | None] = [None, None]
     if dataset.ndim <= 2 and "DIMENSION_LIST" in dataset.attrs:

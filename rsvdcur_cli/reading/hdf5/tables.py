@@ -35,6 +35,8 @@ class Table(NamedTuple):
     datasets: Sequence[Any]
     pieces: Callable[[], Iterator[Piece]]
     labels: Callable[[], Labels] = lambda: (None, None)
+    #: The name of its row labels.
+    title: str | None = None
 
     @property
     def dtype(self) -> str:
@@ -75,6 +77,44 @@ def in_rows(dataset: Any) -> Iterator[tuple[int, Array]]:
         step = -(-step // dataset.chunks[0]) * dataset.chunks[0]
     for start in range(0, len(dataset), step):
         yield start, dataset[start : start + step]
+
+
+class DatedRecords(h5py.Dataset):
+    """pandas leads its records with HDF5's time type if the index is dates. h5py lacks it."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        stored = self.id.get_type()
+        places = range(stored.get_nmembers())
+        kinds = (
+            "<i4"
+            if stored.get_member_class(at) == h5py.h5t.TIME
+            else stored.get_member_type(at).dtype
+            for at in places
+        )
+        return np.dtype({
+            "names": [stored.get_member_name(at).decode() for at in places],
+            "formats": list(kinds),
+            "offsets": [stored.get_member_offset(at) for at in places],
+            "itemsize": stored.get_size(),
+        })  # fmt: skip
+
+    def __getitem__(self, key: slice | str) -> Array:
+        if isinstance(key, str):
+            return np.concatenate([rows[key].copy() for _, rows in in_rows(self)])
+        if self.dtype.hasobject:
+            raise ValueError("its records hold more than numbers and text")
+        # HDF5 cannot convert a time, so the records are copied as they are.
+        rows, span = range(len(self))[key], self.id.get_space()
+        out = np.empty(len(rows), self.dtype)
+        span.select_hyperslab((rows.start,), out.shape)
+        self.id.read(h5py.h5s.create_simple(out.shape), span, out, self.id.get_type())
+        return out
+
+
+def with_dates(dataset: Any) -> Any:
+    dated = dataset.id.get_type().get_member_class(0) == h5py.h5t.TIME
+    return DatedRecords(dataset.id, readonly=True) if dated else dataset
 
 
 def record_pieces(dataset: Any, members: Mapping[str, Member]) -> Iterator[Piece]:

@@ -7,14 +7,20 @@ called or built, and any object that is not a plain value stays an inert `Named`
 import pickletools
 import re
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
+
+from . import labels
 
 _VALUES = re.compile(r"(SHORT_)?(BIN)?(INT|LONG|FLOAT|STRING|UNICODE|BYTES)\d?|BYTEARRAY8")
 _CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False, "EMPTY_TUPLE": ()}
 # By the codes that NumPy and pandas give them.
 _TIME_UNITS = {7: "s", 8: "ms", 9: "us", 10: "ns"}
+_FREQUENCIES = {"YearEnd": "Y", "QuarterEnd": "Q", "MonthEnd": "M", "Week": "W", "Day": "D"}
+_FREQUENCIES |= {"BusinessDay": "B", "Hour": "h", "Minute": "min", "Second": "s"}
+_FREQUENCIES |= {"Milli": "ms", "Micro": "us", "Nano": "ns"}
 
 
 @dataclass
@@ -51,6 +57,25 @@ def literal(pickled: bytes) -> Any:
         elif name not in ("PROTO", "FRAME", "STOP"):
             _step(stack, name, argument)
     return stack.pop()
+
+
+def period_kind(frequency: Any) -> str:
+    """pandas' name for the type of periods that have this frequency, which it pickles."""
+    if not isinstance(frequency, Named):
+        return f"period[{frequency}]"
+    anchor = f"-{labels.WEEKDAYS[frequency.arguments[2]]}" if frequency.name == "Week" else ""
+    return f"period[{_FREQUENCIES.get(frequency.name, frequency.name)}{anchor}]"
+
+
+def time_zone(zone: Any) -> tzinfo | None:
+    """From a name, or from what datetime, zoneinfo, pytz or dateutil pickled."""
+    if not isinstance(zone, Named):
+        return labels.time_zone(str(zone)) if zone else None
+    if zone.name == "timezone":
+        return timezone(timedelta(*zone.arguments[0].arguments))
+    if zone.name == "FixedOffset":
+        return timezone(timedelta(minutes=zone.arguments[0]))
+    return next((labels.time_zone(it) for it in zone.arguments if isinstance(it, str)), UTC)
 
 
 def _gather(stack: list[Any], name: str, items: list[Any]) -> None:
@@ -93,14 +118,32 @@ def _made(maker: Named, arguments: Any) -> Any:
     """Some objects are plain values too, and their arguments spell them out."""
     if maker.name == "Decimal":
         return float(arguments[0])
-    if maker.name == "_unpickle_timestamp":
-        unit = _TIME_UNITS[arguments[3]] if len(arguments) > 3 else "ns"
-        return str(np.datetime_as_string(np.array(arguments[0], f"M8[{unit}]"), "auto"))
-    if maker.name == "date" and isinstance(day := arguments[0], bytes):
-        return f"{256 * day[0] + day[1]:04}-{day[2]:02}-{day[3]:02}"
+    if (time := _time(maker.name, arguments)) is not None:
+        count, kind, zone = time
+        return str(labels.decoded(np.array([count]), kind, zone)[0])
     if maker.name == "encode":  # bytes, in the oldest protocol
         return arguments[0].encode("latin-1")
     if maker.name == "scalar" and re.fullmatch(r"[biufU]\d+", code := arguments[0].arguments[0]):
         order = ">" if arguments[0].state[1] == ">" else "<"
         return np.frombuffer(arguments[1], order + code).item() if arguments[1] else ""
     return Named(maker.name, arguments)
+
+
+def _time(name: str, arguments: Any) -> tuple[int, str, tzinfo | None] | None:
+    """A count, its kind and its zone, if this makes a date, a period or a duration."""
+    if name == "_unpickle_timestamp":
+        unit = _TIME_UNITS[arguments[3]] if len(arguments) > 3 else "ns"
+        return arguments[0], f"datetime64[{unit}]", time_zone(arguments[2])
+    if name == "_timedelta_unpickle":
+        return arguments[0], f"timedelta64[{_TIME_UNITS[arguments[1]]}]", None
+    if name == "Period":
+        return arguments[2], period_kind(arguments[1]), None
+    if name not in ("date", "datetime") or not isinstance(packed := arguments[0], bytes):
+        return None
+    zone = time_zone(arguments[1]) if len(arguments) > 1 else None
+    year, fraction = int.from_bytes(packed[:2]), int.from_bytes(packed[7:])
+    month, day, hour, minute, second = packed[2:7].ljust(5, b"\0")
+    # The month's highest bit says which of two equal local times is meant.
+    moment = datetime(year, month % 128, day, hour, minute, second, fraction, zone or UTC)
+    since = moment.replace(fold=month // 128) - datetime(1970, 1, 1, tzinfo=UTC)
+    return since // timedelta(microseconds=1), "datetime64[us]", zone
