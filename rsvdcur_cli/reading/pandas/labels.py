@@ -106,7 +106,7 @@ def _periods(ordinals: Array, frequency: str) -> Array:
         ends = (7 * counts - 4 + (WEEKDAYS.index(anchor or "SUN") + 1) % 7).astype("M8[D]")
         words = np.char.add(np.char.add(_iso(ends - 6 * _DAY), "/"), _iso(ends))
     elif code == "B":
-        words = _iso(np.busday_offset(date(1970, 1, 1), counts))
+        words = _iso(np.busday_offset(np.zeros(1, "M8[D]"), counts))
     elif code in _UNITS:
         words = _iso(counts.astype(f"M8[{_UNITS[code]}]"))
     else:
