@@ -49,8 +49,9 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
     keys: dict[str, Any] = {"validation": validation, "oversample": _surplus(solution)}
     with stage("measure"):
         keys["steps"] = steps_of(solved, selection, solution.quality.errors["A"].relative_frobenius)
-        arrays = _arrays(problem, solved, selection)
-        keys |= _keys(problem, solved, selection)
+        model = Model.fitted(solved, selection)
+        arrays = _arrays(problem, solved, selection) | model.coefficients()
+        keys |= _keys(problem, solved, selection) | {"moments": model.moments(problem.A)}
     if response:
         arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
     return result_of(options, problem, solution, keys, arrays)
@@ -89,7 +90,7 @@ def _arrays(
     problem: SelectionProblem, solved: SelectionProblem, selection: Selection
 ) -> dict[str, Any]:
     A, axis, picks = problem.A, problem.options.axes[0], selection.indices(problem)
-    arrays = picked_from(A, axis) | Model.fitted(solved, selection).outputs(A)
+    arrays = picked_from(A, axis)
     if solved is not problem:  # C is as long as A, so it is read only if it is written
         C = lazy_columns(A.matrix, picks)
         C = C.then(lambda block, _: A.in_user_unit(block), C.shape[1:], C.dtype)

@@ -33,7 +33,6 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
     names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]
     names += ["x"] * options.has("response") + ["coef", "intercept"] * options.has("predict")
-    names += ["pick_mean", "pick_covariance"] * (options.command == "select")
     return names + common + _IF_ANY * (options.command == "select")
 
 

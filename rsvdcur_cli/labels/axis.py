@@ -1,6 +1,5 @@
 """The labels of one axis of a matrix: names, numbers, dates, or a grid of coordinates."""
 
-import base64
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from .coordinate import Array, Coordinate
+from .packing import packed, unpacked
 from .values import Values, spelt_out
-
-# Longer coordinates are stored as bytes, not spelt out.
-_MOST_SPELT = 10_000
 
 
 class Labels(Sequence[str]):
@@ -120,16 +117,20 @@ class Labels(Sequence[str]):
         return " ".join(words)
 
     def as_json(self) -> str:
-        coordinates = [it._asdict() | _stored(it) for it in self.coordinates]
+        coordinates = [it._asdict() | {"values": packed(it.values)} for it in self.coordinates]
         parts = {"shape": self.shape, "dimensions": self.dimensions, "plain": self.plain}
         return json.dumps(parts | {"coordinates": coordinates})
 
     @staticmethod
     def from_json(text: str) -> "Labels":
         parts = json.loads(text)
-        shape = tuple(parts["shape"])
-        coordinates = [_restored(it, shape) for it in parts["coordinates"]]
-        return Labels(shape, coordinates, tuple(parts["dimensions"]), parts["plain"])
+        coordinates = [
+            Coordinate(**it)._replace(axes=tuple(it["axes"]), values=unpacked(it["values"]))
+            for it in parts["coordinates"]
+        ]
+        return Labels(
+            tuple(parts["shape"]), coordinates, tuple(parts["dimensions"]), parts["plain"]
+        )
 
 
 NO_LABELS = Labels((0,))
@@ -139,20 +140,3 @@ def _word(value: Any) -> str:
     if isinstance(value, np.floating):  # single precision has seven digits, whatever holds it
         return f"{value:.7g}" if abs(value) < 1e4 else str(value).removesuffix(".0")
     return str(value)
-
-
-def _stored(coordinate: Coordinate) -> dict[str, Any]:
-    values = coordinate.values.ravel()
-    if not coordinate.is_numeric:
-        return {"dtype": "O", "values": list(map(str, values.tolist()))}
-    if len(values) <= _MOST_SPELT and np.isfinite(values).all():
-        return {"dtype": values.dtype.str, "values": values.tolist()}
-    return {"dtype": values.dtype.str, "values": base64.b64encode(values.tobytes()).decode()}
-
-
-def _restored(parts: dict[str, Any], shape: tuple[int, ...]) -> Coordinate:
-    values, dtype, axes = parts["values"], parts.pop("dtype"), tuple(parts["axes"])
-    if isinstance(values, str):
-        values = np.frombuffer(base64.b64decode(values), dtype)
-    values = np.array(values, dtype).reshape([shape[axis] for axis in axes])
-    return Coordinate(**parts)._replace(axes=axes, values=values)

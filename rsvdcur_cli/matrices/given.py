@@ -12,7 +12,7 @@ from ..labels.lookup import listed, resolve
 from .arrays import is_sparse
 from .protocol import Matrix
 
-#: The name under which version 0.2.0 pickled the labels of a field.
+#: The name under which version 0.2.0 pickled the labels of a field, as it did `Coordinate`.
 Grid = Labels
 
 

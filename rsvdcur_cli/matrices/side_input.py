@@ -60,7 +60,7 @@ def side_input(
     """
     given, ours = as_input(value, role), A.given.labels(axis)
     name, size = name_of(role, given), A.layout.shape[axis]
-    given = _with_label_column(given, ours, name)
+    given = _with_label_column(given, ours, name, several)
     if words and given.data.dtype.kind in "iu":
         given = replace(given, data=to_dense(given.data).astype(str))
     values = _cells(given, name)
@@ -145,7 +145,7 @@ def _cells(given: Input, name: str) -> Array:
     return data.astype(np.result_type(data, float))
 
 
-def _with_label_column(given: Input, ours: Labels, name: str) -> Input:
+def _with_label_column(given: Input, ours: Labels, name: str, several: bool) -> Input:
     """A first column of identifiers becomes the row labels; and the `chosen` columns remain."""
     shape, chosen = given.data.shape, given.chosen
     is_table = len(shape) == 2 and min(shape) > 1 and not given.coordinates
@@ -153,7 +153,9 @@ def _with_label_column(given: Input, ours: Labels, name: str) -> Input:
         text, title = given.text.get(0), (given.labels(COLUMNS) or [None])[0]
         numbers = to_dense(given.of_columns([0]).data)[:, 0]
         labels = Labels.of(text.cells if text else map("{:.15g}".format, numbers), title or "")
-        if _identifies(labels, title, ours, given):
+        # Where one value is wanted for each label, a pair of named columns can be nothing else.
+        pair = title and shape[1] == 2 and not (several or chosen) and len(ours.sides) < 2
+        if pair or _identifies(labels, title, ours, given):
             counts = _counts_rows(labels)
             if counts and not ours and (np.diff(numbers) < 0).any():
                 warn(

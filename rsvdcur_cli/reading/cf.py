@@ -14,7 +14,7 @@ import numpy as np
 from ..labels.calendars import dates
 from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
-from .entry import Labels
+from .entry import Names
 
 Attributes = Mapping[str, Any]
 
@@ -218,7 +218,7 @@ def _is_curvilinear(it: Variable, dimensions: tuple[str, ...]) -> bool:
 
 def labels(
     variable: Variable, texts: Iterable[Variable], read: Callable[[Variable], Array]
-) -> Labels:
+) -> Names:
     """A coordinate variable among `texts` names the rows or the columns of a matrix outright."""
     own = variable.dimensions if len(variable.shape) <= 2 else ()
     names = {

@@ -11,7 +11,7 @@ from ..matrices.arrays import Array
 from ..matrices.given import Input
 from ..matrices.streamed import Stored
 
-Labels = tuple[list[str] | None, list[str] | None]
+Names = tuple[list[str] | None, list[str] | None]
 
 
 class Slabs(Protocol):
@@ -67,8 +67,8 @@ class Entry:
     #: About how many numbers it holds, where `shape` does not say, as of a cell array.
     holds: int | None = None
     #: Given whether --transpose is in effect, the warnings that are due when it is read.
-    cautions: Callable[[bool], Sequence[str]] = lambda transposed: ()
+    warnings: Callable[[bool], Sequence[str]] = lambda transposed: ()
     #: The names of its rows and columns, if they are kept apart from the numbers.
-    labels: Callable[[], Labels] = lambda: (None, None)
+    labels: Callable[[], Names] = lambda: (None, None)
     #: The file's other names for groups, each with the listed one: {"latest/": "runs/3/"}.
     aliases: Mapping[str, str] = field(default_factory=dict)

@@ -18,7 +18,7 @@ from ..errors import DataError
 from ..matrices.arrays import Array
 from ..matrices.given import Input
 from . import cf
-from .entry import Entry, Labels
+from .entry import Entry, Names
 from .opened import Opened
 
 NAME = "netCDF-3"
@@ -216,7 +216,7 @@ class _Contents(NamedTuple):
         raw = self.stored[variable.name].whole()
         return cf.strings(raw, letters=True) if raw.dtype.kind == "S" else raw
 
-    def labels(self, variable: cf.Variable) -> Labels:
+    def labels(self, variable: cf.Variable) -> Names:
         texts = (it for it in self.variables if self.stored[it.name].dtype.kind == "S")
         return cf.labels(variable, texts, self.values)
 

@@ -87,7 +87,7 @@ class Reader(ExitStack):
             rows, columns = entry.labels()
         if rows or columns:
             loaded = replace(loaded, row_labels=rows, column_labels=columns)
-        for text in entry.cautions(transpose):
+        for text in entry.warnings(transpose):
             warn(text)
         gaps = loaded.declares_gaps or entry.declares_gaps
         loaded = replace(loaded, source=source, dtype=entry.dtype, declares_gaps=gaps)

@@ -80,13 +80,13 @@ def _entry(folder: Opened, key: str | None, sample: Sample) -> Entry:
         names = [cells[:2][-1] or cells[0] for cells in features]
         return replace(matrix, row_labels=names, column_labels=[cells[0] for cells in barcodes])
 
-    def cautions(transposed: bool) -> list[str]:
-        return cautions_of(folder.name, types, transposed)
+    def warnings(transposed: bool) -> list[str]:
+        return warnings_of(folder.name, types, transposed)
 
-    return Entry(key, (m, n), dtype, load, nnz=count, cautions=cautions)
+    return Entry(key, (m, n), dtype, load, nnz=count, warnings=warnings)
 
 
-def cautions_of(name: str, types: Counter[str], transposed: bool) -> list[str]:
+def warnings_of(name: str, types: Counter[str], transposed: bool) -> list[str]:
     """The warnings about a 10x matrix that has so many features of each type."""
     said = []
     if len(types) > 1:

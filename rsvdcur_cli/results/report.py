@@ -111,6 +111,8 @@ class Report:
     steps: list[Step] | None = None
     #: For each pick, its least and its largest value.
     ranges: Array | None = None
+    #: The picks' mean, and below it their covariance, after any scaling. They fill gaps in `apply`.
+    moments: dict[str, Any] | None = None
     responses: Sequence[str] | None = None
     classes: list[str] | None = None
     validation: Validation | None = None

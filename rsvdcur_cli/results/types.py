@@ -113,9 +113,6 @@ class SkeletonResult(Result):
     left_out_A: Indices | None = None
     #: Of a selection from a field: the coordinates along that axis, as JSON.
     axis_A: str | None = None
-    #: Of the picks after any scaling. `apply` fills a gap in one pick from the others by them.
-    pick_mean: Array | None = None
-    pick_covariance: Array | None = None
 
     def _product(self) -> tuple[Array, Array]:
         if self.M_A is None or "A" not in self.report["inputs"]:

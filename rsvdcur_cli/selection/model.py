@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..labels.packing import packed, unpacked
 from ..matrices.arrays import Array, Indices, adjoint, to_dense
 from ..matrices.operand import Operand
 from ..pipeline.link import link
@@ -58,22 +60,24 @@ class Model:
         if result.coef is not None and result.intercept is not None:
             prediction = Prediction(result.coef, result.intercept, "classes" in report)
             prediction = prediction.in_scaled_units(scaling.of_columns(picks))
-        if result.pick_mean is not None and result.pick_covariance is not None:
-            gap_fill = GapFill(result.pick_mean, result.pick_covariance)
+        if "moments" in report:
+            moments = unpacked(report["moments"])
+            gap_fill = GapFill(moments[0], moments[1:])
         assert result.M_A is not None
         return Model(Preprocessing(scaling, tuple(before)), picks, result.M_A, prediction, gap_fill)
 
-    def outputs(self, A: Operand) -> dict[str, Array]:
-        """The arrays that `stored` reads, beside those that any result has."""
+    def moments(self, A: Operand) -> dict[str, Any]:
+        """For the report. Only ratios of the covariance count, so its unit may be any."""
         assert self.gap_fill
-        # Only ratios of the covariance count, so an extreme unit stays off it.
-        arrays = {"pick_mean": A.in_user_unit(self.gap_fill.mean)}
-        arrays["pick_covariance"] = self.gap_fill.covariance
-        if self.prediction:
-            fit = self.prediction.in_units(self.preprocessing.scaling.of_columns(self.picks))
-            require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
-            arrays |= both
-        return arrays
+        return packed(np.vstack([A.in_user_unit(self.gap_fill.mean), self.gap_fill.covariance]))
+
+    def coefficients(self) -> dict[str, Array]:
+        """The outputs of a prediction, which take the picks before their scaling."""
+        if self.prediction is None:
+            return {}
+        fit = self.prediction.in_units(self.of_picks.scaling)
+        require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
+        return both
 
     def for_rows(self, X: Operand) -> "Model":
         return replace(self, preprocessing=self.preprocessing.for_rows(X))

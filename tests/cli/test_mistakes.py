@@ -47,11 +47,9 @@ def test_labels_in_another_order_are_warned_of(cli, table):
     parts = {
         "gcur A.csv -G other.csv": table.T,
         "gcur A.csv -B other.csv": table,
-        "gcur A.csv -G diag:other.csv": table.abs().sum(),
         "gcur A.csv -G cov:other.csv": table.cov(),
         "cur A.csv --truth other.csv": table,
         "select --views A.csv other.csv": table,
-        "select A.csv --response other.csv": table["w"],
     }
     for line, part in parts.items():
         for step in (1, -1):

@@ -135,8 +135,8 @@ def test_the_na_of_r_is_missing(cli, path):
     assert not found.pop("plain").declares_gaps and "R's NA" in cli("info a.h5:plain").err
     for key, entry in found.items():
         np.testing.assert_array_equal(entry.load().data + 1, [[np.nan, 1]])
-        assert entry.declares_gaps and not entry.cautions(True)
-        assert key == "hdf5r" or "--transpose" in entry.cautions(False)[0]
+        assert entry.declares_gaps and not entry.warnings(True)
+        assert key == "hdf5r" or "--transpose" in entry.warnings(False)[0]
 
 
 @pytest.mark.parametrize("matlab", [False, True])
@@ -204,8 +204,8 @@ def test_loom_and_10x_have_names_and_cautions(path):
         group.update(data=[1], indices=[0], indptr=[0, 1], shape=[2, 1], barcodes=[b"c"])
         group.update({"features/name": genes, "features/feature_type": types})
     for entry in loom, entries(path.with_name("10x.h5"))["matrix"]:
-        mixture, hint = entry.cautions(False)
-        assert "Antibody" in mixture and "--transpose" in hint and entry.cautions(True) == [mixture]
+        mixture, hint = entry.warnings(False)
+        assert "Antibody" in mixture and "--transpose" in hint and entry.warnings(True) == [mixture]
 
 
 @pytest.mark.parametrize("layout", ["fixed", "table"])

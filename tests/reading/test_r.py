@@ -52,25 +52,25 @@ def folder(tmp_path_factory):
 
 def load(path, key):
     entry = entries(path)[key]
-    return entry.load().data, entry.cautions(False)
+    return entry.load().data, entry.warnings(False)
 
 
 @pytest.mark.parametrize("key", MATRICES)
 @pytest.mark.parametrize("package", ["rhdf5", "hdf5r"])
 def test_a_matrix_arrives_transposed_with_its_gaps(folder, package, key):
-    values, cautions = load(folder / f"{package}.h5", key)
+    values, warnings = load(folder / f"{package}.h5", key)
     np.testing.assert_array_equal(values, MATRICES[key].T)
     if package == "rhdf5" or key == "bool":  # hdf5r signs no other type
-        assert "--transpose" in cautions[0]
+        assert "--transpose" in warnings[0]
 
 
 @pytest.mark.parametrize(
     ("package", "factor"), [("rhdf5", [2, 1, np.nan, 2]), ("hdf5r", [np.nan] * 4)]
 )
 def test_a_frame_keeps_its_rows_and_only_hdf5r_marks_a_factor(folder, package, factor):
-    values, cautions = load(folder / f"{package}.h5", "frame")
+    values, warnings = load(folder / f"{package}.h5", "frame")
     np.testing.assert_array_equal(values, np.column_stack([REAL[:, :2], factor]))
-    assert not cautions
+    assert not warnings
 
 
 @pytest.mark.parametrize("version", [3, 4])

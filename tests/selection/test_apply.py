@@ -235,3 +235,18 @@ def test_with_every_column_picked_the_order_that_is_taken_is_said(rng, caplog):
     found = select(A, predict=A @ [1, 2, 9], rank=3, ridge=0)
     np.testing.assert_allclose(apply(found, A)[:, 0], A @ [1, 2, 9])
     assert "as A had them, not in the order picked" in caplog.text
+
+
+@pytest.mark.parametrize("scale", [None, "standard"])
+@pytest.mark.parametrize("unit", [1.0, 1e-90])
+def test_a_single_row_gets_its_gap_from_the_training_covariance(rng, scale, unit):
+    A = low_rank(rng, 200) + 0.1 * gaussian(rng, 200, 12) + 5
+    found = select(unit * A, rank=5, scale=scale)
+    C, row = A[:, found.cols], A[:1, found.cols]
+    slopes = np.linalg.lstsq(np.c_[C[:, 1:], np.ones(200)], C[:, 0])[0]
+    row[0, 0] = np.r_[row[0, 1:], 1] @ slopes
+    expected = apply(found, unit * row)
+    row[0, 0] = np.nan
+    np.testing.assert_allclose(apply(found, unit * row, missing="impute"), expected, rtol=1e-6)
+    with pytest.raises(DataError, match="--missing impute"):
+        apply(found, unit * row)

@@ -178,7 +178,7 @@ def test_costs_go_by_label_where_they_have_one_for_each_column(rng):
     found = select(frame, predict="y", costs=pd.Series([9, 9, 1], list("cab")), budget=2)
     assert found.report["labels"]["cols"] == ["b"]
     with pytest.raises(DataError, match=r"no entry for column 0 \('a'\)"):
-        select(frame, predict="y", costs=pd.Series([9, 9, 1, 1], list("cAby")), budget=2)
+        select(frame, predict="y", costs=pd.Series([9, 9, 1, 1], list("cxby")), budget=2)
 
 
 @pytest.mark.parametrize(
@@ -339,13 +339,13 @@ def test_lists_in_text_files_line_up_or_are_refused(cli, rng):
             assert outcome.report["indices"]["cols"] == expected
 
 
-def test_a_table_of_costs_that_is_upside_down_is_refused(cli):
-    costs = pd.DataFrame(np.ones((12, 18)), np.arange(52, 28, -2), np.arange(-40, -4, 2))
-    costs.to_csv("costs.csv")
-    line = "select sample_data/sea.nc --costs costs.csv --header --row-labels --budget 3"
-    assert "differ in their coordinate lat" in cli(line).err
-    costs[::-1].to_csv("costs.csv")
-    assert cli(line).status == 0
+def test_a_table_of_costs_that_is_upside_down_is_turned(cli):
+    costs = pd.DataFrame(np.full((12, 18), 9), np.arange(52, 28, -2), np.arange(-40, -4, 2))
+    costs.loc[32, -36] = 1
+    line = "select sample_data/sea.nc --costs costs.csv --header --row-labels --budget 3 --labels"
+    for table in (costs, costs[::-1], costs.T):
+        table.to_csv("costs.csv")
+        assert cli(line).out == "lat=32 lon=-36\n"
 
 
 @pytest.mark.parametrize("constant", [0.1, 293.15])

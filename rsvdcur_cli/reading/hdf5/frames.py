@@ -16,7 +16,7 @@ import numpy as np
 from ...errors import DataError
 from ...matrices.arrays import Array
 from .. import anndata
-from ..entry import Labels
+from ..entry import Names
 from ..pandas.labels import decoded, shortest, spelled, title
 from ..pandas.literals import Named, literal, period_kind, time_zone
 from . import tables, texts
@@ -143,7 +143,7 @@ def _fixed(group: Any) -> Table:
         for block, columns in zip(blocks, places, strict=True):
             yield from _block(group, block, columns, count)
 
-    def labels() -> Labels:
+    def labels() -> Names:
         return spelled(_index(group, "axis1")), spelled(names)
 
     numbers = [b.dtype for b in blocks if b.dtype.kind in "biufc" and "value_type" not in b.attrs]
@@ -215,7 +215,7 @@ def _appended(group: Any) -> Table:
     convert = {field: _converter(group, dataset, field) for field in fields}
     members = {f: Member(columns, convert[f]) for f, columns in zip(kept, places, strict=True)}
 
-    def labels() -> Labels:
+    def labels() -> Names:
         if levels:
             parts = (shortest(convert[level](dataset[level])) for level in levels)
             return spelled(list(zip(*parts, strict=True))), spelled(names)

@@ -15,10 +15,10 @@ from ...matrices.given import Input, Text
 from ...matrices.streamed import Stored
 from ...resources import require_memory
 from .. import anndata, cf
-from ..entry import Entry, Labels, Slabs
+from ..entry import Entry, Names, Slabs
 from ..opened import Opened
 from ..sparse_parts import compressed
-from ..tenx import cautions_of
+from ..tenx import warnings_of
 from . import conventions, frames, isolated, tables, texts
 from .datasets import member, open_file, read
 from .found import Found, Part, restored
@@ -61,7 +61,7 @@ def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, s
         units=conventions.variable(found).units,
         unreadable=found.problem,
         holds=found.holds,
-        cautions=partial(_cautions, file, found),
+        warnings=partial(_warnings, file, found),
         labels=partial(_labels, file, found),
         aliases=aliases,
     )
@@ -198,7 +198,7 @@ def _names(file: Opened, places: Sequence[str | None], sizes: Sequence[int]) -> 
     return _in_child(file, "/", each, min(sum(sizes), file.size))
 
 
-def _labels(file: Opened, found: Found) -> Labels:
+def _labels(file: Opened, found: Found) -> Names:
     if not any(found.labels) or (found.table and len(found.shape) > 1):
         return None, None
     rows, columns = _names(file, found.labels, (*found.shape, 1)[:2])
@@ -228,10 +228,10 @@ def _is_padded(found: Found) -> bool:
     return bool(found.parts) and found.parts[0].shape != found.shape
 
 
-def _cautions(file: Opened, found: Found, transposed: bool) -> list[str]:
+def _warnings(file: Opened, found: Found, transposed: bool) -> list[str]:
     if found.writer in ("10x", "loom"):
         (types,) = _names(file, [found.feature_types], found.shape[:1])
-        return cautions_of(file.name, Counter(types or ()), transposed)
+        return warnings_of(file.name, Counter(types or ()), transposed)
     if found.writer == "R" and len(found.shape) > 1 and not transposed:
         return [
             f"{file.name}: R wrote {found.key}, so it arrives transposed: its rows here are R's "

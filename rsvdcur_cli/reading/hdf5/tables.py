@@ -9,7 +9,7 @@ import numpy as np
 
 from ...matrices.arrays import Array
 from .. import anndata, cf
-from ..entry import Labels
+from ..entry import Names
 from . import marks, texts
 from .datasets import member
 from .isolated import next_step
@@ -34,7 +34,7 @@ class Table(NamedTuple):
     numbers: Sequence[np.dtype]
     datasets: Sequence[Any]
     pieces: Callable[[], Iterator[Piece]]
-    labels: Callable[[], Labels] = lambda: (None, None)
+    labels: Callable[[], Names] = lambda: (None, None)
     #: The name of its row labels.
     title: str | None = None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import anndata
-from ..entry import Entry, Labels
+from ..entry import Entry, Names
 from .arrays import StoredSparse, whole
 from .nodes import Node
 
@@ -46,7 +46,7 @@ def in_anndata(nodes: Nodes, entries: list[Entry]) -> list[Entry]:
     tables = [key for key in ("obs", "var") if key in nodes and "_index" in nodes[key].attributes]
 
     def named(entry: Entry) -> Entry:
-        def labels() -> Labels:
+        def labels() -> Names:
             places = zip(anndata.label_places(entry.key or ""), (*entry.shape, 0), strict=False)
             rows, columns = (anndata.names(root.member(at) if at else None, n) for at, n in places)
             return rows, columns

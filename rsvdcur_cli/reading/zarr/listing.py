@@ -12,7 +12,7 @@ from typing import Any
 from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
-from ..entry import Entry, Labels
+from ..entry import Entry, Names
 from .arrays import DenseSlabs, whole
 from .elements import Nodes, encoded_entry, in_anndata
 from .nodes import Node
@@ -132,7 +132,7 @@ def _in_cf(entry: Entry, nodes: Nodes, key: str, groups: dict[str, list[cf.Varia
     def read(variable: cf.Variable) -> Array:
         return whole(near()[variable.name][1])
 
-    def labels() -> Labels:
+    def labels() -> Names:
         return cf.labels(own, (it for it, node in near().values() if node.dtype == "text"), read)
 
     return replace(

@@ -39,7 +39,7 @@ class NewData:
         self.match = match(self.selection, self.X, dropped if self.axis is COLUMNS else ())
         self.samples = self._samples(dropped)
         #: Whether gaps are filled from the covariance that the result has.
-        self.fills = options.missing == "impute" and result.pick_covariance is not None
+        self.fills = options.missing == "impute" and "moments" in result.report
         #: In the order in which they are stored; and the samples that have them all.
         self.picks, self.complete = self._picks()
         #: All that were in use, in the order in which they are stored, if the data have them.
@@ -154,7 +154,7 @@ class NewData:
         if (lost := counts[axis] == len(gaps)).any():
             place = X.place(axis, int(P.layout.outer(axis, np.flatnonzero(lost))[0]))
             advice = " --missing impute estimates it from the other picks."
-            advice *= self.result.pick_covariance is not None
+            advice *= "moments" in self.result.report
             raise DataError(f"{X.name} has no value at all in {place}, which is a pick.{advice}")
         if how == "impute":  # the result has no covariance, so the data must give one
             fill = imputed(Imputer(P.matrix, -exponent, True, True), count)
