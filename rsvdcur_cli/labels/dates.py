@@ -20,25 +20,23 @@ NO_DATE = -1
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?"
-_CLOCK = re.compile(
+# Patterns are compiled when first used, which most runs never come to.
+_CLOCK = (
     r"(?:t|,?\s+)(\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d*)?))?)?\s*([ap]m)?"
     r"\s*(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?"
 )
 _EITHER_WAY = r"(?P<d>\d\d?)[-/](?P<m>\d\d?)[-/](?P<y>\d{4})"
-_FORMS = [
-    re.compile(form)
-    for form in (
-        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
-        r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
-        r"(?P<y>\d{4})(?:(?P<m>\d\d)(?P<d>\d\d)?)?",
-        r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
-        _EITHER_WAY,
-        r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})",
-        r"(?P<m>\d\d?)/(?P<y>\d{4})",
-        rf"(?:(?P<d>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<y>\d{{4}})",
-        rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{4}})",
-    )
-]
+_FORMS = (
+    r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+    r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
+    r"(?P<y>\d{4})(?:(?P<m>\d\d)(?P<d>\d\d)?)?",
+    r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
+    _EITHER_WAY,
+    r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})",
+    r"(?P<m>\d\d?)/(?P<y>\d{4})",
+    rf"(?:(?P<d>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<y>\d{{4}})",
+    rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{4}})",
+)
 
 
 def is_date(word: str) -> bool:
@@ -58,14 +56,14 @@ def readings(words: Sequence[str]) -> list[Array]:
 def _key(word: str, month_first: bool) -> int:
     word = word.strip().lower()
     for form in _FORMS:
-        if (found := form.match(word)) is None:
+        if (found := re.match(form, word)) is None:
             continue
         rest, parts = word[found.end() :], found.groupdict("1")
-        clock = _CLOCK.fullmatch(rest or "t0")
+        clock = re.fullmatch(_CLOCK, rest or "t0")
         if not clock or (rest and not found.groupdict().get("d")):
             continue
         month, day = parts.get("m", str(3 * int(parts.get("q", 1)) - 2)), parts.get("d", "1")
-        if month_first and form.pattern == _EITHER_WAY:
+        if month_first and form == _EITHER_WAY:
             month, day = day, month
         number = _MONTHS.index(month) + 1 if month in _MONTHS else int(month)
         return _at(int(parts["y"]), number, int(day), clock)
