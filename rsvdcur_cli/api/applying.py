@@ -24,7 +24,9 @@ def apply(
     data: Any,
     *,
     transpose: bool = Options.transpose,
+    row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     drop: Sequence[int | str] = Options.drop,
+    na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
 ) -> Array:
     """Rebuild new data from the picks of a `select`, in A's own units and the shape of its grid.

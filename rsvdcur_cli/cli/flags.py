@@ -105,6 +105,9 @@ _OWN = (
         ("--skip N", "Pass over the first N lines."),
     )),
 
+    Declared(Section.PREPARING, "--no-valid-range", Mode.WRITING | Mode.INFO,
+             "Ignore netCDF's valid_range, valid_min and valid_max."),
+
     Declared(Section.RESOURCES, "--threads N", Mode.WRITING,
              "How many cores to use. By default all that the job is allowed.", POSITIVE),
     Declared(Section.RESOURCES, "--memory SIZE", Mode.WRITING | Mode.INFO,

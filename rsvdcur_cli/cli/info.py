@@ -10,11 +10,13 @@ import numpy as np
 
 from ..errors import DataError, OptionError
 from ..journal import recording, stage, warn
+from ..labels.axis import NO_LABELS
+from ..labels.lookup import split_list
 from ..matrices.given import Input
 from ..reading.census import census
 from ..reading.choice import NoChoice, choose, split_columns, split_key
 from ..reading.entry import Entry
-from ..reading.opened import Opened, TextSettings
+from ..reading.opened import Opened, ReadSettings, TextSettings
 from ..reading.reader import Reader
 from ..results.encoders import report_text
 from ..results.report import plain
@@ -28,7 +30,10 @@ _MOST_LISTED = 40
 
 def reader_for(given: dict[str, Any]) -> Reader:
     """Takes the text options out of `given`."""
-    return Reader(TextSettings(**{f.name: given.pop(f.name, None) for f in fields(TextSettings)}))
+    text = TextSettings(**{f.name: given.pop(f.name, None) for f in fields(TextSettings)})
+    marks = [it for words in given.get("na_values") or () for it in split_list(words, NO_LABELS)]
+    valid_range = not given.pop("no_valid_range", False)
+    return Reader(text, ReadSettings(tuple(marks), valid_range, given.get("drop", ())))
 
 
 def require_text_was_read(reader: Reader) -> None:

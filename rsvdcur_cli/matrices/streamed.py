@@ -51,6 +51,11 @@ class Stored(Protocol):
         """Of a sparse matrix: how many entries come before each row (CSR) or column (CSC)."""
 
 
+def paths_of(stored: Stored) -> list[str]:
+    """One that is joined from several files has their `paths`."""
+    return getattr(stored, "paths", [stored.path])
+
+
 @dataclass(frozen=True)
 class Blocks:
     """Reads rows of the stored matrix or, if `flipped`, of its conjugate transpose."""

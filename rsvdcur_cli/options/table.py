@@ -98,9 +98,17 @@ class Options:
     transpose: bool = option(
         False, Section.PREPARING, "--transpose", Mode.WRITING,
         "Swap rows and columns on reading. A field's last axis then gives the rows.")
+    row_axes: Any = option(
+        None, Section.PREPARING, "--row-axes LIST", Mode.WRITING,
+        "The axes of a field that give the rows, by name or number, such as time or 0,1. The "
+        "others give the columns. files makes each of several files one row.")
     drop: Sequence[int | str] = option(
         (), Section.PREPARING, "--drop LIST", Mode.WRITING,
         "Leave out these columns: indices, names or patterns such as 'MT-*', separated by commas.",
+        repeats=True)
+    na_values: Sequence[float | str] = option(
+        (), Section.PREPARING, "--na-values LIST", Mode.WRITING | Mode.INFO,
+        "Values that stand for a missing one too, such as -999 or n.d., separated by commas.",
         repeats=True)
     missing: str = option(
         "refuse", Section.PREPARING, "--missing NAME", Mode.WRITING,

@@ -45,6 +45,18 @@ class TextSettings:
 
 
 @dataclass(frozen=True)
+class ReadSettings:
+    """What the user said of the values, whatever the format."""
+
+    #: Words or numbers that stand for a missing value too.
+    na_values: tuple[str, ...] = ()
+    #: Whether netCDF's valid_range, valid_min and valid_max count.
+    valid_range: bool = True
+    #: The lists of --drop as written. A reader may put NaN in place of a column that they name.
+    drop: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Opened:
     #: As the user wrote it, for messages.
     name: str
@@ -54,6 +66,7 @@ class Opened:
     text: TextSettings = TextSettings()
     #: Whether `path` is a folder, which has no `size` and no `head`.
     is_folder: bool = False
+    settings: ReadSettings = ReadSettings()
 
     @property
     def reached_by(self) -> str:

@@ -15,7 +15,7 @@ from ..text import shape_text
 from .choice import choose, named_columns, refusal, split_columns, split_key
 from .entry import Entry
 from .formats import format_of
-from .opened import Opened, TextSettings, open_input
+from .opened import Opened, ReadSettings, TextSettings, open_input
 from .slabs import stored_table
 
 
@@ -38,8 +38,11 @@ class Reader(ExitStack):
     The text settings are for the `main` inputs, or for the others if no main one is text.
     """
 
-    def __init__(self, text: TextSettings = TextSettings()) -> None:  # noqa: B008
+    def __init__(
+        self, text: TextSettings | None = None, settings: ReadSettings | None = None
+    ) -> None:
         super().__init__()
+        text, self.settings = text or TextSettings(), settings or ReadSettings()
         self.text, self.read_text, self._main_is_text = text, False, False
         self._contents: dict[str, Contents] = {}
         # Counted here, since a mapped file takes no memory until it is used.
@@ -57,9 +60,12 @@ class Reader(ExitStack):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
+                file = replace(
+                    file, settings=self.settings if main else replace(self.settings, drop=())
+                )
                 kind = format_of(file)
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
-            text = kind.__name__.endswith(".delimited")
+            text = getattr(kind, "TEXT", False)
             self.read_text |= text
             self._main_is_text |= main and text
         return self._contents[path]

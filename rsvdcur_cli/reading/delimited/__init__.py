@@ -6,6 +6,8 @@ from ..entry import Entry
 from ..opened import Opened
 from .encoding import could_be_text
 
+#: Whether the text options apply to it.
+TEXT = True
 NAME = "text"
 
 
