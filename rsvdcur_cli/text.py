@@ -1,5 +1,6 @@
 """Text that came from outside, made safe to show."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -36,3 +37,10 @@ def in_words(items: Iterable[str], last: str = "and") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def unit_spelling(units: str) -> str:
+    """So that "m s-1" and "m/s" are one, and "K" and "kelvin"."""
+    units = re.sub(r"/\s*([a-z]+)\^?(\d?)", lambda it: f"{it[1]}-{it[2] or 1}", units.lower())
+    units = re.sub(r"[\s_*^.°]|deg(rees?)?", "", units)
+    return {"kelvin": "k", "celsius": "c", "fahrenheit": "f"}.get(units, units)

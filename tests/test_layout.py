@@ -15,7 +15,7 @@ from .conftest import ROOT
 
 PACKAGE = ROOT / "rsvdcur_cli"
 LAYERS = ["cli", "api", "reading", "selection", "results", "pipeline", "preprocessing", "options"]
-LAYERS += ["kernels", "weights", "matrices", "labels"]
+LAYERS += ["kernels", "weights", "inputs", "matrices", "labels"]
 # It only gives old pickles their classes.
 PICKLES = "decompositions"
 # Libraries that only one room may know of.

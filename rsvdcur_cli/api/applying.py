@@ -34,7 +34,14 @@ def apply(
     `data` has the picks in the order picked, or all of A's columns; labels decide over position.
     After `predict` it gives the predictions: one column for each response, or the classes' names.
     """
-    options = Options("apply", transpose=transpose, drop=drop, missing=missing)
+    options = Options(
+        "apply",
+        transpose=transpose,
+        row_axes=row_axes,
+        drop=drop,
+        na_values=na_values,
+        missing=missing,
+    )
     found = selection_in(result) if isinstance(result, str | os.PathLike) else usable(result)
     output = output_of(NewData(data, found, options))
     output.warn_of_order()

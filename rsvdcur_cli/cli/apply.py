@@ -15,7 +15,8 @@ from ..errors import OptionError
 from ..journal import recording, stage, warn
 from ..options.table import Options
 from ..reading.choice import split_key
-from ..reading.reader import Reader
+from ..reading.joining.files import read_files, with_key_of
+from ..reading.joining.patterns import expanded, files_of
 from ..results import encoders
 from ..results.describing import described
 from ..results.destination import OneFile
@@ -24,17 +25,17 @@ from ..results.types import SkeletonResult
 from ..selection.applying.new_data import NewData
 from ..selection.applying.output import Output, errors_on, output_of
 from .exits import wants_colour
-from .info import reader_for, require_text_was_read
+from .info import reader_for, require_flags_apply
 from .job import dropped_by
 from .progress import Display
 from .summary import applied
 
 
-def run(result: str, name: str, given: dict[str, Any]) -> None:
+def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     reader, path, labels = reader_for(given), given.get("output"), given.get("labels", False)
     suffix = _suffix(path, given)
     own = [str(file) for file in Path(result).glob("*")] if Path(result).is_dir() else [result]
-    inputs = [split_key(name)[0], *_files_of(result, own)]
+    inputs = [*(split_key(name)[0] for name in files_of(names)), *_files_of(result, own)]
     file = OneFile(path, given.get("force", False), inputs, Path.is_file) if path else None
     if file:
         file.check()
@@ -44,14 +45,21 @@ def run(result: str, name: str, given: dict[str, Any]) -> None:
         reader,
         np.errstate(all="ignore"),
     ):
-        transpose = given.get("transpose", False)
+        transpose, row_axes = given.get("transpose", False), given.get("row_axes")
         with stage("read"):
             found = selection_in(result)
-            read = reader.read(_with_key(name, found, reader), "A", transpose=transpose)
-        require_text_was_read(reader)
+            source = next(iter(found.report["inputs"].values()))["source"]
+            first = names[0] if expanded(names[0]) else with_key_of(names[0], source, reader)
+            read = read_files(reader, [first, *names[1:]], transpose, row_axes)
+        require_flags_apply(reader)
         drop = dropped_by(given.get("drop", ()), read, 0)
         options = Options(
-            "apply", transpose=transpose, drop=drop, missing=given.get("missing", "refuse")
+            "apply",
+            transpose=transpose,
+            row_axes=row_axes,
+            na_values=reader.settings.na_values,
+            drop=drop,
+            missing=given.get("missing", "refuse"),
         )
         data = NewData(read, found, options)
         errors, output = errors_on(data), output_of(data)
@@ -83,14 +91,6 @@ def run(result: str, name: str, given: dict[str, Any]) -> None:
         click.echo(encoders.report_text(report), nl=False)
     elif not given.get("quiet"):
         click.echo(applied(report), err=True, color=wants_colour())
-
-
-def _with_key(name: str, found: SkeletonResult, reader: Reader) -> str:
-    """A file that has the variable which was selected from stands for that one."""
-    (path, key), source = split_key(name), next(iter(found.report["inputs"].values()))["source"]
-    keys = (entry.key for entry in reader.contents(path).entries)
-    same = next((it for it in keys if it and (source or "").endswith(f":{it}")), None)
-    return f"{path}:{same}" if same and not key else name
 
 
 def _files_of(result: str, files: list[str]) -> list[str]:

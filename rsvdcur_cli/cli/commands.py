@@ -9,7 +9,9 @@ from typing import Any
 import click
 
 from .. import __version__, resources
+from ..errors import OptionError
 from ..text import plain_text
+from . import mistakes
 from .flags import OWN, Command, flags_of
 from .startup import prepare_libraries
 
@@ -39,6 +41,7 @@ def rsvdcur() -> None:
       rsvdcur select --help
 
     A matrix is named by PATH, by PATH:KEY for a dataset or variable, or by - for standard input.
+    Several files, or a quoted pattern, are joined along the rows.
     """
 
 
@@ -46,7 +49,7 @@ def _command(name: str) -> Any:
     return rsvdcur.command(name, params=flags_of(name))
 
 
-def _matrices(metavar: str = "A") -> Any:
+def _matrices(metavar: str = "A...") -> Any:
     return click.argument("matrices", nargs=-1, metavar=metavar)
 
 
@@ -54,9 +57,18 @@ def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> 
     if not matrices and command != "select":
         raise click.UsageError("Missing the matrix A.")
     with _resources(options) as given:
+        from ..reading.joining.files import Misfit
         from .job import Job
 
-        Job(command, matrices[0] if matrices else None, given).run()
+        try:
+            Job(command, matrices, given).run()
+        except (Misfit, OptionError) as error:
+            # A further file may have been meant as a weight.
+            unranked = command in ("gcur", "rsvd-cur") and "rank" not in given
+            if not (1 < len(matrices) < 4 and (isinstance(error, Misfit) or unranked)):
+                raise
+            context = click.get_current_context()
+            raise mistakes.surplus(context, context.meta["line"], f"{error} ") from None
 
 
 @contextmanager
@@ -86,7 +98,7 @@ def cur(matrices: tuple[str, ...], **options: Any) -> None:
 
 
 @_command("gcur")
-@_matrices("A (-G G | -B B)")
+@_matrices("A... (-G G | -B B)")
 def gcur(matrices: tuple[str, ...], **options: Any) -> None:
     """Generalized CUR of a pair.
 
@@ -133,7 +145,7 @@ def rsvd(matrices: tuple[str, ...], **options: Any) -> None:
 
 
 @_command("select")
-@_matrices("(A | --basis U | --views X Y)")
+@_matrices("(A... | --basis U | --views X Y)")
 def select(matrices: tuple[str, ...], **options: Any) -> None:
     """The columns or rows worth measuring.
 
@@ -160,8 +172,8 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
 
 @_command("apply")
 @click.argument("result")
-@click.argument("data")
-def apply(result: str, data: str, **options: Any) -> None:
+@click.argument("data", nargs=-1, required=True)
+def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
     """Use the picks of select on new data.
 
     Rebuilds all columns from the picked ones, in A's own units, or after --predict gives the

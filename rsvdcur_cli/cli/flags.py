@@ -25,7 +25,8 @@ class Command(click.Command):
             rest = super().parse_args(ctx, args)
         except click.NoSuchOption as error:
             raise mistakes.elsewhere(ctx, error.option_name) or error from None
-        if len(ctx.params.get("matrices", ())) > 1:
+        ctx.meta["line"] = line
+        if not all(map(mistakes.may_be_file, ctx.params.get("matrices", ())[1:])):
             raise mistakes.surplus(ctx, line)
         return rest
 

@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from ..errors import DataError, OptionError
+from ..inputs.sentinels import with_gaps_at
 from ..journal import recording, stage, warn
 from ..labels.axis import NO_LABELS
 from ..labels.lookup import split_list
@@ -36,9 +37,14 @@ def reader_for(given: dict[str, Any]) -> Reader:
     return Reader(text, ReadSettings(tuple(marks), valid_range, given.get("drop", ())))
 
 
-def require_text_was_read(reader: Reader) -> None:
+def require_flags_apply(reader: Reader) -> None:
+    """Those that are for some formats only."""
+    packages = {kind.__name__.rpartition(".")[2] for kind in reader.formats}
+    if not (reader.settings.valid_range or packages & {"netcdf3", "hdf5", "zarr"}):
+        raise OptionError("--no-valid-range is for netCDF, HDF5 and Zarr, but no input is that.")
+    text = any(getattr(kind, "TEXT", False) for kind in reader.formats)
     for name, value in vars(reader.text).items():
-        if value is not None and not reader.read_text:
+        if value is not None and not text:
             flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
             raise OptionError(f"{flag} is for delimited text, such as CSV, but no input is that.")
 
@@ -48,11 +54,11 @@ def describe(name: str, options: dict[str, Any]) -> None:
     with Display(quiet=False) as display, recording(display), reader_for(options) as reader:
         with stage("read"), np.errstate(all="ignore"):
             file, kind, entries = reader.contents(path)
-            require_text_was_read(reader)
+            require_flags_apply(reader)
             found: dict[str, Any]
             found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
             if chosen := _chosen(file, entries, split_columns(entries, key)[0]):
-                given = reader.read(name, "A")
+                given = with_gaps_at(reader.read(name, "A"), reader.settings.na_values)
                 found |= _listed(chosen) | _described(given)
         # A field's labels are made on demand, and only JSON has room for them all.
         labels = found.pop("labels", None)

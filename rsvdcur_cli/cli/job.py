@@ -19,14 +19,16 @@ from ..matrices.given import Input
 from ..options.declaring import File, Mode
 from ..options.table import DECLARED, Options
 from ..reading.choice import split_key
+from ..reading.joining.files import read_beside, read_files
+from ..reading.joining.patterns import files_of
 from ..results.encoders import report_text
 from ..results.types import Result
 from ..selection.target import Named
-from ..text import plain_text
+from ..text import in_words, plain_text
 from ..weights.table import LEARNT, MODELS, USAGE
 from .exits import wants_colour
 from .flags import OWN
-from .info import reader_for, require_text_was_read
+from .info import reader_for, require_flags_apply
 from .outputs import Outputs
 from .progress import Display
 from .summary import summary
@@ -38,14 +40,15 @@ _OF_PRINTING = ("json", "quiet", "labels")
 class Job:
     """`given` has the options that were on the command line, under their Python names."""
 
-    def __init__(self, command: str, A: str | None, given: dict[str, Any]) -> None:
+    def __init__(self, command: str, A: Sequence[str], given: dict[str, Any]) -> None:
         self.A, self.given = A, {name: given[name] for name in DECLARED if name in given}
+        self.files = files_of(A)
         # What can be refused without reading, is.
         files: dict[str, Any] = {
             role: Path(given[role]) for role in "BG" if role in given and _model(given[role])[1]
         }
         self.options = Options(command, **self.given | files)
-        if A is not None or self.options.mode is Mode.VIEWS:
+        if A or self.options.mode is Mode.VIEWS:
             self.options.require_rank()
         for name in given.keys() & OWN.keys():
             OWN[name].check_mode(self.options.mode)
@@ -60,15 +63,14 @@ class Job:
 
     def _files(self) -> Iterator[tuple[str, File, Sequence[str]]]:
         """Each option that names arrays, how they are read, and their names."""
-        if self.A is not None:
-            yield "A", File(("A",)), [self.A]
         for option, names in self.given.items():
             if file := DECLARED[option].file:
                 yield option, file, names if len(file.keys) > 1 else [names]
 
     def _paths(self) -> list[str]:
         named = self._files()
-        paths = [
+        paths = [split_key(name)[0] for name in self.files]
+        paths += [
             split_key(name)[0]
             for option, _, names in named
             for name in names
@@ -107,12 +109,18 @@ class Job:
         self.reader.distribute = partial(Distributed, stack.enter_context(connect(scheduler)))
 
     def _read(self) -> dict[str, Any]:
-        arguments = dict(self.given)
+        arguments, options = dict(self.given), self.options
+        if "na_values" in arguments:
+            arguments["na_values"] = self.reader.settings.na_values
+        if self.A:
+            how = options.transpose, options.row_axes, self.outputs.base
+            arguments["A"] = read_files(self.reader, self.A, *how)
         # The main inputs go first, since they have first call on the memory and the text options.
         for option, file, names in sorted(self._files(), key=lambda named: not named[1].main):
             if option == "predict" and (beside := self._beside(names[0], arguments.get("A"))):
-                names = [beside]
-            elif option == "predict" and (own := self._own_columns(names[0], arguments.get("A"))):
+                arguments[option] = beside
+                continue
+            if option == "predict" and (own := self._own_columns(names[0], arguments.get("A"))):
                 arguments[option] = own
                 continue
             turned = file.main and self.options.transpose
@@ -121,28 +129,27 @@ class Job:
                 main=file.main,
                 transpose=turned,
                 field=file.field,
+                row_axes=options.row_axes if file.main else None,
             )
             arrays = list(map(read, names, file.keys))
             arguments[option] = arrays if len(arrays) > 1 else arrays[0]
         for role in ("B", "G"):
             if role in arguments:
                 arguments[role] = self._weight(arguments[role], role)
-        require_text_was_read(self.reader)
-        if self.A and self.options.command.startswith("rsvd") and not self.options.weighted:
-            self._warn_of_unused_weights(split_key(self.A)[0])
+        require_flags_apply(self.reader)
+        if self.A and options.mode in Mode.WEIGHTED and not options.weighted:
+            self._warn_of_unused_weights()
         source = arguments.get("A") or arguments.get("basis") or arguments.get("views", [None])[0]
         for option in ("keep", "exclude", "drop"):
             if option in arguments and source and len(source.data.shape) == 2:
                 arguments[option] = self._positions(arguments[option], source, f"--{option}")
         return arguments
 
-    def _beside(self, key: str, A: Input | None) -> str | None:
-        """The name of another variable in A's own file, such as obs/type."""
-        if A is None or self.A is None or key in A.labels(COLUMNS) or _is_file(key):
+    def _beside(self, key: str, A: Input | None) -> Input | None:
+        """Another variable in A's own files, such as obs/type."""
+        if A is None or key in A.labels(COLUMNS) or _is_file(key):
             return None
-        path = split_key(self.A)[0]
-        known = any(entry.key == key for entry in self.reader.contents(path).entries)
-        return f"{path}:{key}" if known else None
+        return read_beside(self.reader, self.files, key)
 
     def _own_columns(self, text: str, A: Input | None) -> Named | None:
         """What --predict names in A, unless it names a file. A column's name wins over a file's."""
@@ -160,7 +167,15 @@ class Job:
             raise DataError(f"{error} Nor is there a file {text!r}.") from None
         return Named([*titles, *(f"index:{position}" for position in found)])
 
-    def _warn_of_unused_weights(self, path: str) -> None:
+    def _warn_of_unused_weights(self) -> None:
+        if 1 < len(self.A) == len(self.files) < 4:
+            warn(
+                f"{in_words(self.files)} are joined along the rows as A. If one of them is a "
+                "weight, give it after -B or -G."
+            )
+        if len(self.files) > 1 or not self.options.command.startswith("rsvd"):
+            return
+        path = split_key(self.files[0])[0]
         held = sorted(
             {entry.key or "" for entry in self.reader.contents(path).entries} & {"B", "G"}
         )

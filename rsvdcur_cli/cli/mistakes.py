@@ -53,7 +53,14 @@ def elsewhere(ctx: click.Context, flag: str) -> click.UsageError | None:
     return None
 
 
-def surplus(ctx: click.Context, line: list[Given]) -> click.UsageError:
+def may_be_file(word: str) -> bool:
+    """Also a pattern, and a misspelt name, for which "no such file" is the right answer."""
+    path = word.partition(":")[0]
+    suffix = os.path.splitext(path)[1][1:2].isalpha()
+    return os.path.exists(word) or os.path.exists(path) or suffix or word == "-" or "*" in path
+
+
+def surplus(ctx: click.Context, line: list[Given], cause: str = "") -> click.UsageError:
     """For words after A that stand alone: the command line that was probably meant."""
     command, options = str(ctx.info_name), _options(ctx.command)
     A, *others = (given.words[0] for given in line if given.option is None)
@@ -69,7 +76,7 @@ def surplus(ctx: click.Context, line: list[Given]) -> click.UsageError:
         flags = free if word in weights else ["-k" if word.isdecimal() else "-o"]
         flag = next((flag for flag in flags if flag not in taken), None)
         if flag is None:
-            return click.UsageError(f"Only A goes without a name; what is {word!r}?", ctx)
+            return click.UsageError(f"{cause}Only A goes without a name; what is {word!r}?", ctx)
         taken.add(flag)
         meant += [flag, word]
     rank = [] if taken & {"-k", "--tol", "--target-error", "--full"} else ["-k", "K"]
@@ -78,4 +85,4 @@ def surplus(ctx: click.Context, line: list[Given]) -> click.UsageError:
         lines.append(["rsvdcur", command, "--views", A, *weights, *named, *rank])
     why = ": -B weighs rows and -G columns" if weights else ""
     tries = "".join(f"\n  {plain_text(shlex.join(words))}" for words in lines)
-    return click.UsageError(f"Only A goes without a name{why}. Try:{tries}", ctx)
+    return click.UsageError(f"{cause}Only A goes without a name{why}. Try:{tries}", ctx)

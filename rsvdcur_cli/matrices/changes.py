@@ -100,3 +100,24 @@ class Punch:
 
     def __call__(self, block: Any) -> Any:
         return block + self.mask * np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Blank:
+    """NaN in place of these real values."""
+
+    values: Array
+
+    @property
+    def H(self) -> "Blank":
+        return self
+
+    def of_rows(self, which: slice) -> "Blank":
+        return self
+
+    def __call__(self, block: Any) -> Any:
+        if isinstance(block, np.ndarray):
+            return np.where(np.isin(block, self.values), np.nan, block)
+        block = block.copy()
+        block.data = self(block.data)
+        return block

@@ -1,6 +1,5 @@
-"""What a file or a caller gave, with all that is known of it, and how it becomes a table."""
+"""What a file or a caller gave, with all that is known of it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -10,7 +9,6 @@ from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
 from ..labels.lookup import listed, resolve
 from .arrays import is_sparse
-from .protocol import Matrix
 
 #: The name under which version 0.2.0 pickled the labels of a field, as it did `Coordinate`.
 Grid = Labels
@@ -106,27 +104,3 @@ class Input:
     def text_axis(self) -> Axis:
         """Along which `text` and `doubts` count."""
         return ROWS if self.transposed else COLUMNS
-
-
-def table_shape(shape: Sequence[int], transpose: bool) -> tuple[int, int]:
-    """The first axis gives the rows, or with `transpose` the last, and the others the columns."""
-    return (shape[-1], math.prod(shape[:-1])) if transpose else (shape[0], math.prod(shape[1:]))
-
-
-def as_table(given: Input, transpose: bool = False, shape: Sequence[int] = ()) -> Input:
-    """Flatten a field, and transpose. A `Matrix` is that table already, of an array of `shape`."""
-    data, shape = given.data, shape or given.data.shape
-    if given.arranged or len(shape) < 2:
-        return given
-    if not isinstance(data, Matrix):
-        if len(shape) > 2:
-            sizes = table_shape(shape, transpose)
-            data = data.reshape(sizes[::-1] if transpose else sizes)
-        data = data.T if transpose else data
-    cut = len(shape) - 1 if transpose else 1
-    both = (given.labels_along(axes, shape) for axes in (range(cut), range(cut, len(shape))))
-    labels = [it if it.coordinates or len(it.shape) > 1 else None for it in both]
-    rows, columns = labels[::-1] if transpose else labels
-    title = None if transpose else given.row_title
-    given = replace(given, data=data, row_labels=rows, column_labels=columns, row_title=title)
-    return replace(given, arranged=True, transposed=transpose)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..axes import Axis
 from ..errors import DataError, OptionError
+from ..inputs.operand import Operand
 from ..journal import warn
 from ..labels.lookup import resolve
-from ..matrices.operand import Operand
 from ..options.table import Options
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..inputs.operand import Operand
 from ..journal import progress, stage
 from ..kernels.norms import (
     LowRank,
@@ -12,7 +13,6 @@ from ..kernels.norms import (
     spectral_norm,
 )
 from ..matrices.arrays import times_power_of_two
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from .bounds import Bounds
 from .decompose import Spectrum

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..errors import DataError
+from ..inputs.operand import Operand
 from ..journal import stage, warn
 from ..kernels.noise.law import Floor, floor_under
 from ..kernels.noise.spectrum import all_values
 from ..kernels.svd.whitened import Whitened
-from ..matrices.operand import Operand
 from ..options.table import Options
 from .weighing import active_in
 

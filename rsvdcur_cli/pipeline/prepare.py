@@ -6,9 +6,9 @@ import numpy as np
 
 from ..axes import COLUMNS, Axis
 from ..errors import DataError
+from ..inputs.operand import Operand, arranged, checked
 from ..journal import stage
 from ..labels.align import warn_of_order
-from ..matrices.operand import Operand, checked, unchecked
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps, filled
@@ -37,7 +37,7 @@ def prepare(value: Any, options: Options) -> Problem:
 
 def unchecked_input(value: Any, options: Options) -> Operand:
     """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
-    A = unchecked(value, "A", transpose=options.transpose)
+    A = arranged(value, "A", options)
     if not A.matrix.resident:
         require_rank_fits(options.vectors, A.name, A.shape)
     if not (
@@ -131,7 +131,7 @@ def require_rank_fits(
 
 
 def _as_truth(options: Options, A: Operand) -> Operand:
-    truth = unchecked(options.truth, "the truth", transpose=options.transpose)
+    truth = arranged(options.truth, "the truth", options)
     if truth.shape != A.layout.shape:
         raise DataError(
             f"The shapes do not fit: {truth.name} is {shape_text(truth.shape)}, but "

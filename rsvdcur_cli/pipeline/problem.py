@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..axes import COLUMNS, ROWS
+from ..inputs.operand import Operand
 from ..kernels.noise.law import Floor
 from ..kernels.norms import LowRank
 from ..kernels.svd.restricted_svd import RestrictedSVD
 from ..kernels.svd.triplets import Exponents
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps

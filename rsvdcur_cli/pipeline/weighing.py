@@ -6,10 +6,10 @@ import numpy as np
 
 from ..axes import WEIGHED_BY
 from ..errors import DataError
+from ..inputs.operand import Operand
 from ..journal import stage
 from ..matrices.arrays import Array
 from ..matrices.given import Input
-from ..matrices.operand import Operand
 from ..options.table import Options
 from ..preprocessing.counts import require_counts
 from ..weights.protocol import Identity, Weight

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DataError
+from ..inputs.operand import Operand
 from ..matrices.arrays import Array, Indices, or_one, to_dense
 from ..matrices.changes import Logarithm
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from ..matrices.tasks import is_negative
 from .leaving_out import with_zeros

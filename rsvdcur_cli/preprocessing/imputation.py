@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..inputs.operand import Operand, checked
 from ..journal import stage
 from ..kernels.impute import Imputer, imputed
 from ..matrices.arrays import Array, gram, or_one
 from ..matrices.changes import Fill, Punch
-from ..matrices.operand import Operand, checked
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..resources import require_memory

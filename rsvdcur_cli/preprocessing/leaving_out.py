@@ -7,11 +7,12 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
+from ..inputs.operand import Operand, checked
+from ..inputs.sentinels import warn_of_sentinels
 from ..journal import warn
 from ..matrices.arrays import Array, to_dense
 from ..matrices.changes import Fill
 from ..matrices.layout import where
-from ..matrices.operand import Operand, checked
 from ..options.declaring import Mode
 from ..options.table import Options
 from ..text import in_words
@@ -30,6 +31,8 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     if not all(map(np.any, wanted)):
         raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
     X = X.part(*map(where, wanted))
+    if not X.sparse:
+        warn_of_sentinels(X.matrix, X.name)
     return _without_gaps(X, options) if has_gaps(X) else X
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DataError
+from ..inputs.operand import Operand
 from ..matrices.arrays import (
     EPS,
     Array,
@@ -16,7 +17,6 @@ from ..matrices.arrays import (
 )
 from ..matrices.changes import Fill
 from ..matrices.edit import Edit, ones
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from ..resources import memory_left
 

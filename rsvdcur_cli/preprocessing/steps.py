@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Protocol, Self, TypeVar
 
+from ..inputs.operand import Operand
 from ..matrices.arrays import Array, Indices
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from .counts import LogCounts
 from .scaling import Scaling, standardized

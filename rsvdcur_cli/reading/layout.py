@@ -49,9 +49,17 @@ def warn_of_layout(source: str, hindrance: str = "") -> None:
 
 
 def suitable_copy(
-    matrix: Streamed, slabs: Slabs, transpose: bool, source: str, cleanup: ExitStack
+    matrix: Streamed,
+    slabs: Slabs,
+    transpose: bool,
+    source: str,
+    cleanup: ExitStack,
+    cut: int | None = None,
 ) -> Stored | None:
-    """The same stored matrix from a plain file that `cleanup` removes, if there is room."""
+    """The same stored matrix from a plain file that `cleanup` removes, if there is room.
+
+    The axes of `slabs` before `cut` give its rows, or with `transpose` its columns.
+    """
     size, folder = math.prod(slabs.shape) * slabs.dtype.itemsize, tempfile.gettempdir()
     if size > 0.9 * shutil.disk_usage(folder).free:
         warn_of_layout(source, f"set $TMPDIR to a folder with {format_size(size)} free, or ")
@@ -59,7 +67,8 @@ def suitable_copy(
     chunk = math.prod(map(min, slabs.chunk, slabs.shape)) * slabs.dtype.itemsize
     require_memory(3.0 * chunk, f"{source}: unpacking a chunk", "save it in smaller chunks")
     # The short side of the matrix goes first. The chunks run along the long one, and so do lines.
-    axes, cut = list(range(len(slabs.shape))), len(slabs.shape) - 1 if transpose else 1
+    axes = list(range(len(slabs.shape)))
+    cut = (len(axes) - 1 if transpose else 1) if cut is None else cut
     order = axes if matrix.blocks.flipped != transpose else axes[cut:] + axes[:cut]
     path = str(cleanup.enter_context(workspace(Path(folder))) / "copy")
     _write(slabs, order, path, source)

@@ -4,32 +4,28 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
-from ..errors import DataError, RsvdcurError
-from ..journal import warn
-from ..matrices.given import Input, as_table
+from ..errors import DataError
+from ..inputs.arranging import as_table
+from ..matrices.given import Input
+from ..matrices.protocol import Matrix
 from ..matrices.streamed import Stored, Streamed
 from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..text import shape_text
-from .choice import choose, named_columns, refusal, split_columns, split_key
+from .choice import choose, refusal, split_columns, split_key
 from .entry import Entry
 from .formats import format_of
+from .located import Located, as_bad_file
 from .opened import Opened, ReadSettings, TextSettings, open_input
-from .slabs import stored_table
+from .slabs import Flattened, Transposed
 
 
 class Contents(NamedTuple):
     file: Opened
     format: str
     entries: list[Entry]
-
-
-class _Main(NamedTuple):
-    """An input that may be read in blocks."""
-
-    role: str
-    transpose: bool
 
 
 class Reader(ExitStack):
@@ -43,7 +39,9 @@ class Reader(ExitStack):
     ) -> None:
         super().__init__()
         text, self.settings = text or TextSettings(), settings or ReadSettings()
-        self.text, self.read_text, self._main_is_text = text, False, False
+        self.text, self._main_is_text = text, False
+        #: The modules of those that were read.
+        self.formats: set[ModuleType] = set()
         self._contents: dict[str, Contents] = {}
         # Counted here, since a mapped file takes no memory until it is used.
         self._room = float(memory_left())
@@ -54,9 +52,17 @@ class Reader(ExitStack):
         #: If set, it takes over the matrices that would otherwise be streamed or loaded here.
         self.distribute: Callable[[Stored], Streamed] | None = None
 
+    @contextmanager
+    def briefly(self) -> Iterator["Reader"]:
+        """A reader like this one, whose files are closed and forgotten when the block ends."""
+        with Reader(self.text, self.settings) as own:
+            yield own
+        self.formats |= own.formats
+        self._main_is_text |= own._main_is_text
+
     def contents(self, path: str, main: bool = True) -> Contents:
         if path not in self._contents:
-            with _as_bad_file(path):
+            with as_bad_file(path):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
@@ -65,9 +71,8 @@ class Reader(ExitStack):
                 )
                 kind = format_of(file)
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
-            text = getattr(kind, "TEXT", False)
-            self.read_text |= text
-            self._main_is_text |= main and text
+            self.formats.add(kind)
+            self._main_is_text |= main and getattr(kind, "TEXT", False)
         return self._contents[path]
 
     def read(
@@ -78,8 +83,26 @@ class Reader(ExitStack):
         main: bool = True,
         transpose: bool = False,
         field: bool = False,
+        row_axes: Any = None,
     ) -> Input:
         """A table. With `field`, a vector or any array, loaded and as stored."""
+        found = self.located(name, role, main, field, transpose)
+        stored = None
+        if main and not (field or found.columns):
+            stored = found.stored(transpose, row_axes)
+        self.require_distributable(found, stored, main and not field and role == "A")
+        if stored and self.is_streamed(memory_for(found.entry), found.file.copied):
+            with as_bad_file(found.file.name):
+                matrix, notes = self.streamed(stored, found.source, found.file.copied)
+            given = found.described(Input(matrix, notes=notes))
+            return as_table(given, transpose, found.entry.shape, row_axes)
+        loaded = self.loaded(found, main and not field)
+        if field:
+            return loaded
+        loaded = loaded.of_columns(loaded.chosen) if loaded.chosen else loaded
+        return as_table(loaded, transpose, row_axes=row_axes)
+
+    def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
         path, key = split_key(name)
         file, _, entries = self.contents(path, main)
         key, names = split_columns(entries, key)
@@ -87,68 +110,47 @@ class Reader(ExitStack):
         if entry.unreadable:
             raise refusal(file, entry, entries)
         source = name if key or names or entry.key is None else f"{path}:{entry.key}"
-        with _as_bad_file(path):
-            use = _Main(role, transpose) if main and not (field or names) else None
-            loaded = self._load(file, entry, source, use)
-            rows, columns = entry.labels()
-        if rows or columns:
-            loaded = replace(loaded, row_labels=rows, column_labels=columns)
-        for text in entry.warnings(transpose):
-            warn(text)
-        gaps = loaded.declares_gaps or entry.declares_gaps
-        loaded = replace(loaded, source=source, dtype=entry.dtype, declares_gaps=gaps)
-        with _as_bad_file(path):
-            loaded = replace(loaded, coordinates=entry.coordinates())
-        loaded = replace(loaded, units=entry.units, dimensions=entry.dimensions)
-        if names:
-            loaded = named_columns(loaded, names, file)
-        if field:
-            return loaded
-        if names:
-            loaded = loaded.of_columns(loaded.chosen) if loaded.chosen else loaded
-        return as_table(loaded, transpose, () if names else entry.shape)
+        return Located(file, entry, source, names, transpose)
 
-    def _load(self, file: Opened, entry: Entry, source: str, main: _Main | None) -> Input:
-        stored = stored_table(entry, main.transpose) if main else None
-        if self.distribute and stored and not file.copied:
-            return _distributed(self.distribute(stored), entry, source)
-        if self.distribute and main and main.role == "A":
+    def require_distributable(self, found: Located, stored: Stored | None, due: bool) -> None:
+        if self.distribute and due and (found.file.copied or not stored):
             raise DataError(
-                f"{source}: with --scheduler the workers read A themselves, so it must be one "
-                "array of numbers in an uncompressed .npy or HDF5 file, or in netCDF or Zarr. "
+                f"{found.source}: with --scheduler the workers read A themselves, so it must be "
+                "one array of numbers in an uncompressed .npy or HDF5 file, or in netCDF or Zarr. "
                 "Convert it, or leave out --scheduler."
             )
-        size = memory_for(entry)
-        if main and stored and size > (self._room - self._reserve) / self.copies:
-            return self._streamed(Streamed(stored), entry, source, main.transpose)
-        advice = "save it as one array in .npy or HDF5, to be read in blocks" if main else ""
+
+    def is_streamed(self, size: float, private: bool = False) -> bool:
+        """`size` is what loading takes. A `private` file is one that no worker can see."""
+        too_large = size > (self._room - self._reserve) / self.copies
+        return too_large or bool(self.distribute and not private)
+
+    def reserve(self, size: float, purpose: str, advice: str = "", held: bool = False) -> None:
         mapped = max(0.0, memory_left() - self._room)
-        require_memory(
-            0 if entry.in_memory else size + mapped,
-            f"{source}: its {shape_text(entry.shape)} matrix",
-            advice,
-        )
+        require_memory(0 if held else size + mapped, purpose, advice)
         self._room -= size
-        return entry.load()
 
-    def _streamed(self, matrix: Streamed, entry: Entry, source: str, transpose: bool) -> Input:
-        from .layout import is_awkward, suitable_copy
+    def loaded(self, found: Located, main: bool) -> Input:
+        entry, advice = found.entry, "save it as one array in .npy or HDF5, to be read in blocks"
+        purpose = f"{found.source}: its {shape_text(entry.shape)} matrix"
+        self.reserve(memory_for(entry), purpose, advice * main, entry.in_memory)
+        return found.load()
 
+    def streamed(self, stored: Stored, source: str, private: bool) -> tuple[Matrix, list[str]]:
+        """And the notes that say so."""
+        from .layout import is_awkward, suitable_copy, warn_of_layout
+
+        workers = None if private else self.distribute
+        matrix, turned = (workers or Streamed)(stored), isinstance(stored, Transposed)
+        flat = stored.base if isinstance(stored, Transposed) else stored
         notes = [f"read in blocks, to stay within {format_size(memory_limit())}"]
-        awkward = entry.slabs if entry.slabs and is_awkward(matrix, entry.slabs) else None
-        if awkward and (copy := suitable_copy(matrix, awkward, transpose, source, self)):
-            matrix = Streamed(copy)
-            notes.append("copied to $TMPDIR first, as its layout does not suit that")
-        return Input(matrix.as_stored(), notes=notes)
-
-
-def _distributed(matrix: Streamed, entry: Entry, source: str) -> Input:
-    from .layout import is_awkward, warn_of_layout
-
-    # No copy is made, since the workers need not share this machine's $TMPDIR.
-    if entry.slabs and is_awkward(matrix, entry.slabs):
-        warn_of_layout(source)
-    return Input(matrix.as_stored(), notes=["read by the Dask workers"])
+        if isinstance(flat, Flattened) and is_awkward(matrix, flat.slabs):
+            if workers:  # no copy is made, since they need not share this machine's $TMPDIR
+                warn_of_layout(source)
+            elif copy := suitable_copy(matrix, flat.slabs, turned, source, self, flat.cut):
+                matrix = Streamed(copy)
+                notes.append("copied to $TMPDIR first, as its layout does not suit that")
+        return matrix.as_stored(), ["read by the Dask workers"] if workers else notes
 
 
 def memory_for(entry: Entry) -> float:
@@ -159,16 +161,3 @@ def memory_for(entry: Entry) -> float:
     # Converting or flattening makes one copy. Decoding gaps, or leaving them out, makes another.
     copies = 1 + (entry.dtype != "float64" or len(entry.shape) > 2) + entry.declares_gaps
     return math.prod(entry.shape) * item * copies
-
-
-@contextmanager
-def _as_bad_file(name: str) -> Iterator[None]:
-    """Parsers fail on a damaged file in more ways than they document."""
-    try:
-        yield
-    except (RsvdcurError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno and error.filename:
-            raise DataError(f"{name}: cannot read it ({error.strerror}).") from error
-        raise DataError(f"{name}: cannot read it ({error}). Is it damaged or cut off?") from error

@@ -7,20 +7,44 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.arranging import Arrangement
 from ..matrices.arrays import Array
-from ..matrices.streamed import Stored
+from ..matrices.streamed import Stored, paths_of
 from .entry import Entry, Slabs
 from .plain import Box, sides
 
 
-def stored_table(entry: Entry, transpose: bool) -> Stored | None:
-    """The matrix of `table_shape`, if the entry can be read piece by piece."""
+def stored_table(entry: Entry, transpose: bool, axes: Arrangement | None = None) -> Stored | None:
+    """The matrix that those axes make, if the entry can be read piece by piece."""
     if len(entry.shape) < 2 or 0 in entry.shape:
         return None
+    axes = axes or Arrangement.usual(len(entry.shape), transpose)
+    if not (entry.slabs or all(axes)):
+        return None
+    turned = all(axes) and axes.columns + axes.rows == tuple(range(len(entry.shape)))
     stored = entry.stored
     if entry.slabs:
-        stored = Flattened(entry.slabs, len(entry.shape) - 1 if transpose else 1)
-    return Transposed(stored) if stored and transpose else stored
+        first, second = axes[::-1] if turned else axes
+        stored = Flattened(Permuted.of(entry.slabs, first + second), len(first))
+    return Transposed(stored) if stored and turned else stored
+
+
+class Permuted:
+    """`Slabs` with their axes in another order."""
+
+    def __init__(self, base: Slabs, order: tuple[int, ...]) -> None:
+        self.base, self.order, self.path = base, order, base.path
+        self.dtype, self.packed = base.dtype, base.packed
+        self.shape = tuple(base.shape[axis] for axis in order)
+        self.chunk = tuple(base.chunk[axis] for axis in order)
+
+    @staticmethod
+    def of(base: Slabs, order: tuple[int, ...]) -> Slabs:
+        return base if list(order) == sorted(order) else Permuted(base, order)
+
+    def read(self, box: Box) -> Array:
+        own = tuple(box[self.order.index(axis)] for axis in range(len(box)))
+        return self.base.read(own).transpose(self.order)
 
 
 class Flattened:
@@ -30,6 +54,7 @@ class Flattened:
 
     def __init__(self, slabs: Slabs, cut: int) -> None:
         self.slabs, self.cut, self.path, self.dtype = slabs, cut, slabs.path, slabs.dtype
+        self.paths = getattr(slabs, "paths", [slabs.path])
         shape, chunk = slabs.shape, slabs.chunk
         self.shape = math.prod(shape[:cut]), math.prod(shape[cut:])
         self.chunk = _grain(shape[:cut], chunk[:cut]), _grain(shape[cut:], chunk[cut:])
@@ -53,6 +78,7 @@ class Transposed:
 
     def __init__(self, base: Stored) -> None:
         self.base, self.path, self.dtype, self.nnz = base, base.path, base.dtype, base.nnz
+        self.paths = paths_of(base)
         self.shape, self.chunk = base.shape[::-1], base.chunk[::-1]
 
     def read(self, rows: slice, columns: slice) -> Any:
@@ -79,6 +105,9 @@ def _placed(shape: tuple[int, ...], span: slice) -> list[tuple[slice, Box]]:
 
 
 def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[Box]:
+    if not shape:  # the one row of a field that has no axis for its rows
+        yield ()
+        return
     inner = math.prod(shape[1:])
     while start < stop:
         line, within = divmod(start, inner)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..axes import COLUMNS, WEIGHED_BY, Axis
+from ..inputs.operand import Operand
 from ..journal import warn
 from ..kernels.svd.triplets import Exponents, Triplets, user_values
 from ..matrices.arrays import Array, Indices, times_power_of_two
-from ..matrices.operand import Operand
 from ..pipeline.problem import Problem
 from ..preprocessing.counts import LogCounts
 from .report import INDEXED, Described, Noise

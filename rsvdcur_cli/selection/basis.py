@@ -4,6 +4,7 @@ import numpy as np
 
 from ..axes import ROWS
 from ..errors import DataError
+from ..inputs.operand import arranged, checked
 from ..journal import stage, warn
 from ..kernels.linalg import orthonormal
 from ..kernels.middle import interpolation_coefficients
@@ -18,7 +19,6 @@ from ..matrices.arrays import (
     to_dense,
     triangular_factor,
 )
-from ..matrices.operand import checked, unchecked
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of, surplus
 from ..pipeline.prepare import require_nonzero, require_rank_fits
@@ -32,11 +32,7 @@ from ..results.types import SkeletonResult
 
 def select_from_basis(options: Options) -> SkeletonResult:
     with stage("check"):
-        U = checked(
-            numeric_part(
-                unchecked(options.basis, "the basis", transpose=options.transpose), options
-            )
-        )
+        U = checked(numeric_part(arranged(options.basis, "the basis", options), options))
         require_nonzero(U)
         require_rank_fits(options.rank, U.name, U.shape, U.layout.shape)
         asked = options.rank or min(U.shape)

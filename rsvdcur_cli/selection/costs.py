@@ -8,10 +8,10 @@ import numpy as np
 
 from ..axes import Axis
 from ..errors import DataError, OptionError
+from ..inputs.operand import Operand
+from ..inputs.side_input import side_input
 from ..kernels.picking.picks import Terms
 from ..matrices.arrays import Array, Indices
-from ..matrices.operand import Operand
-from ..matrices.side_input import side_input
 from ..options.table import Options
 from ..pipeline.constraints import Constraints
 

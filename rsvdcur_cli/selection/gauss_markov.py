@@ -8,11 +8,11 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import DataError, NumericalError
+from ..inputs.side_input import side_vector
 from ..journal import stage, warn
 from ..kernels import gauss_markov
 from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
 from ..matrices.edit import Edit
-from ..matrices.side_input import side_vector
 from ..pipeline.problem import Problem
 from ..resources import memory_left
 from ..results.report import Fit

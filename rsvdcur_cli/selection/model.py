@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.operand import Operand
 from ..labels.packing import packed, unpacked
 from ..matrices.arrays import Array, Indices, adjoint, to_dense
-from ..matrices.operand import Operand
 from ..pipeline.link import link
 from ..preprocessing.counts import LogCounts
 from ..preprocessing.imputation import GapFill

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..axes import COLUMNS
+from ..inputs.operand import Operand
 from ..journal import stage
 from ..matrices.arrays import Indices, times_power_of_two
-from ..matrices.operand import Operand
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of
 from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_input

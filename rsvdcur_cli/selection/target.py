@@ -9,12 +9,14 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import DataError
+from ..inputs.objects import as_input
+from ..inputs.operand import Operand
+from ..inputs.sentinels import with_gaps_at
+from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
 from ..labels.lookup import listed, resolve
 from ..matrices.arrays import Array, to_dense
 from ..matrices.layout import where
-from ..matrices.operand import Operand
-from ..matrices.side_input import SideInput, side_input
 from ..options.table import Options
 from ..text import counted
 
@@ -75,7 +77,7 @@ def _numbers_or_words(cells: Sequence[str]) -> Array:
 
 def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Operand, Target]:
     """For a numeric_part A, which loses the rows whose response is missing."""
-    side = own or side_input(options.predict, "--predict", A, ROWS, several=True)
+    side = own or _from_elsewhere(A, options)
     used = A.layout.outer(ROWS, np.arange(A.shape[ROWS]))
     gaps = side.gaps[used]
     if gaps.any():
@@ -102,3 +104,8 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
             "which are too many to be classes. Is it a name for each row?"
         )
     return A.part(where(~gaps), None), Target(side, classes)
+
+
+def _from_elsewhere(A: Operand, options: Options) -> SideInput:
+    given = with_gaps_at(as_input(options.predict, "--predict"), options.na_values)
+    return side_input(given, "--predict", A, ROWS, several=True)

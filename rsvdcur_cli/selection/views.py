@@ -6,6 +6,9 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import DataError, OptionError
+from ..inputs.objects import as_input
+from ..inputs.operand import Operand, arranged, checked, name_of, unchecked
+from ..inputs.sentinels import with_gaps_at
 from ..journal import stage, warn
 from ..kernels.linalg import thin_qr
 from ..kernels.picking.picks import Aim, Picks, Subspace, target_factor
@@ -16,8 +19,6 @@ from ..kernels.svd.two_views import ColumnSpace, canonical_triplets
 from ..labels.align import warn_of_order
 from ..matrices.arrays import Array, Indices, adjoint, times_power_of_two
 from ..matrices.dense import dense_matrix
-from ..matrices.objects import as_input
-from ..matrices.operand import Operand, checked, name_of, unchecked
 from ..options.table import Options
 from ..pipeline.constraints import Constraints, constraints_of, surplus
 from ..pipeline.decompose import rank_by_tolerance, warn_of_rank
@@ -109,8 +110,9 @@ def _view(options: Options, value: object, role: str) -> Operand:
         raise DataError(
             f"{name_of(role, given)} holds text. For classes, use select X --predict Y."
         )
-    vector = len(given.data.shape) == 1
-    return unchecked(given, role, vector=vector, transpose=options.transpose and not vector)
+    if len(given.data.shape) == 1:
+        return unchecked(with_gaps_at(given, options.na_values), role, vector=True)
+    return arranged(given, role, options)
 
 
 def _leading(found: Triplets, cap: int, options: Options) -> Triplets:

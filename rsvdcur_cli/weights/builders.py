@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from ..axes import COLUMNS, ROWS, WEIGHED_BY, Axis
 from ..errors import DataError, OptionError
+from ..inputs.operand import Operand, checked, unchecked
+from ..inputs.side_input import side_vector
 from ..journal import warn
 from ..labels.align import warn_of_order
 from ..matrices.given import Input
 from ..matrices.layout import Layout, Some
-from ..matrices.operand import Operand, checked, unchecked
-from ..matrices.side_input import side_vector
 from ..text import shape_text
 from .covariance import covariance_weight
 from .models import AR1, CompoundSymmetry, Model

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..inputs.operand import Operand
 from ..matrices.arrays import (
     Array,
     adjoint,
@@ -11,7 +12,6 @@ from ..matrices.arrays import (
     triangular_factor,
 )
 from ..matrices.dense import dense_matrix
-from ..matrices.operand import Operand
 from ..resources import require_memory
 from .correlation import indefinite, rounding, symmetrized
 from .factored import Triangular, pivoted_weight

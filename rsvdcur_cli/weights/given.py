@@ -7,11 +7,11 @@ import numpy as np
 
 from ..axes import Axis
 from ..errors import DataError, OptionError
+from ..inputs.objects import as_input
+from ..inputs.operand import Operand, checked, name_of, unchecked
 from ..labels.align import warn_of_order
 from ..matrices.arrays import is_sparse
 from ..matrices.given import Input
-from ..matrices.objects import as_input
-from ..matrices.operand import Operand, checked, name_of, unchecked
 from ..text import in_words
 from .builders import Built, Request
 from .dense import dense_weight

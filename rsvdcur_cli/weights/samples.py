@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import DataError
+from ..inputs.operand import Operand
 from ..journal import warn
 from ..matrices.arrays import Array, adjoint, lengths, squares
-from ..matrices.operand import Operand
 from ..matrices.protocol import Matrix
 from ..resources import require_memory
 from .factored import Unpivoted

@@ -96,6 +96,19 @@ def field():
 
 
 @case
+def files():
+    need("field.nc", "field_0.nc")
+    line = "-k 10 --scale center --memory 500M"
+    one, many = in_turns(
+        *(ours(f"select {it} {line}") for it in ("field.nc", "field_*.nc")), rounds=1
+    )
+    require_same(many, one)
+    ratio, work = many.over(one), "that field in 200 files, under `--memory 500M`"
+    met = ratio <= 1.3 and many.megabytes < 500
+    row(work, many, one, f"{ratio:.2f}× the time of one file", "1.3×, under 500 MB", met)
+
+
+@case
 def learning():
     need("coloured.npy", "more_coloured.npy")
     known, learnt, longer = in_turns(

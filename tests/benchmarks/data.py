@@ -99,6 +99,19 @@ def field(rng):
             sst[start : start + 100] = np.where(land, 1e20, part.reshape(-1, 500, 500))
 
 
+def field_in_parts(rng):
+    """The same field in 200 files."""
+    import netCDF4
+
+    with netCDF4.Dataset("field.nc") as whole:
+        for number in range(200):
+            with netCDF4.Dataset(f"field_{number}.nc", "w") as root:
+                for name, size in zip(("time", "y", "x"), (10, 500, 500), strict=True):
+                    root.createDimension(name, size)
+                sst = root.createVariable("sst", "f4", ("time", "y", "x"), fill_value=1e20)
+                sst[:] = whole["sst"][10 * number : 10 * number + 10]
+
+
 def coloured(rng, name, m):
     """A signal of rank 10 under AR(1) noise along both sides, with unequal columns."""
     noise = scipy.signal.lfilter([1], [1, -0.8], rng.standard_normal((m, 1000)), axis=0)

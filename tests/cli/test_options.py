@@ -59,6 +59,9 @@ VALUES = {
     "exclude": ["--exclude 0,1,2,3,4,5"],
     "scale": ["--scale center", "--scale log-counts"],
     "transpose": ["--transpose"],
+    "row_axes": ["--row-axes 1"],
+    "na_values": ["--na-values=0.125"],
+    "no_valid_range": ["--no-valid-range"],
     "drop": ["--drop 1,2"],
     "missing": ["--missing drop-rows", "--missing impute"],
     "ridge": ["--ridge 2", "--ridge auto"],
@@ -92,7 +95,9 @@ VALUES = {
 @pytest.fixture(autouse=True)
 def inputs(cli, rng, monkeypatch):
     header = ",".join(f"f{j}" for j in range(12))
-    np.savetxt("A.csv", decaying(rng, 30, 12), delimiter=",", header=header, comments="")
+    A = decaying(rng, 30, 12)
+    A[20, 7] = 0.125
+    np.savetxt("A.csv", A, delimiter=",", header=header, comments="")
     np.save("Y.npy", gaussian(rng, 30, 6))
     np.save("gap.npy", np.where(np.eye(30, 12, 11), np.nan, decaying(rng, 30, 12)))
     np.save("b.npy", rng.random(30))

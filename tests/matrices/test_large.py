@@ -7,8 +7,9 @@ import pytest
 import scipy.sparse
 
 from rsvdcur_cli import cur, rsvd, select
+from rsvdcur_cli.inputs import operand
 from rsvdcur_cli.kernels.picking import sifting
-from rsvdcur_cli.matrices import narrow, operand, protocol, streamed
+from rsvdcur_cli.matrices import narrow, protocol, streamed
 from rsvdcur_cli.matrices.edit import Edit, ones
 from rsvdcur_cli.matrices.sparse import sparse_matrix
 from rsvdcur_cli.pipeline import greedy_targets

@@ -1,6 +1,5 @@
 """New data for a result of select: checked, with its picks found and their gaps dealt with."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,8 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError
+from ...inputs.objects import as_input
+from ...inputs.operand import Operand, arranged, unchecked
 from ...journal import stage, warn
 from ...kernels.impute import Imputer, imputed
 from ...labels.align import align
@@ -16,13 +17,11 @@ from ...labels.values import ABSENT
 from ...matrices.arrays import Indices, times_power_of_two, to_dense
 from ...matrices.given import Input
 from ...matrices.layout import Some, where
-from ...matrices.objects import as_input
-from ...matrices.operand import Operand, unchecked
 from ...matrices.protocol import Matrix
 from ...options.table import Options
 from ...preprocessing.leaving_out import has_gaps, with_zeros
 from ...results.types import SkeletonResult
-from ...text import counted
+from ...text import counted, unit_spelling
 from ..model import Model
 from .picks import PickedAxis, match
 
@@ -55,7 +54,7 @@ class NewData:
 
     def _operand(self, value: Any) -> Operand:
         """A vector is one sample."""
-        given, transpose = as_input(value, "DATA"), self.options.transpose
+        given = as_input(value, "DATA")
         if len(given.data.shape) == 1:
             labels = given.labels_along([0])
             given = Input(
@@ -70,7 +69,7 @@ class NewData:
             labels = replace(given, arranged=False).labels_along(range(given.data.ndim))
             given = replace(given, data=given.data.reshape(1, -1), declares_gaps=True)
             given = replace(given, row_labels=None, column_labels=labels, arranged=True)
-        X = unchecked(given, "DATA", transpose=transpose)
+        X = arranged(given, "DATA", self.options)
         along, across = X.shape[self.axis], X.shape[self.axis.other]
         if along == 1 != len(self.selection.picks) and self.selection.fits(across):
             rows, columns = X.given.row_labels, X.given.column_labels
@@ -83,6 +82,7 @@ class NewData:
         """Whether it is the field at one time."""
         sides = [side for side in self.selection.grid if side != 1]
         whole = isinstance(given.data, np.ndarray) and not self.options.transpose
+        whole = whole and self.options.row_axes is None
         if not (whole and len(sides) > 1 and given.data.ndim == len(sides)):
             return False
         if given.coordinates and self.selection.labels.coordinates:
@@ -96,7 +96,7 @@ class NewData:
         """By the attribute, and by values such as another unit or a fill value like -999 gives."""
         report, X = self.result.report, self.X
         ours, theirs = next(iter(report["inputs"].values())).get("units"), X.given.units
-        if ours and theirs and _spelling(ours) != _spelling(theirs):
+        if ours and theirs and unit_spelling(ours) != unit_spelling(theirs):
             warn(f"{X.name} is in the unit {theirs!r}, but A was in {ours!r}. Convert it.")
         if "ranges" not in report or self.picks.dtype.kind == "c":
             return
@@ -187,10 +187,3 @@ class NewData:
                 f"all {len(picked.used)} columns, but {self.X.name} lacks some of them."
             )
         return model.for_rows(self.whole or self.X)
-
-
-def _spelling(units: str) -> str:
-    """So that "m s-1" and "m/s" are one, and "K" and "kelvin"."""
-    units = re.sub(r"/\s*([a-z]+)\^?(\d?)", lambda it: f"{it[1]}-{it[2] or 1}", units.lower())
-    units = re.sub(r"[\s_*^.°]|deg(rees?)?", "", units)
-    return {"kelvin": "k", "celsius": "c", "fahrenheit": "f"}.get(units, units)

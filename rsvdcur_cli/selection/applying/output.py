@@ -6,13 +6,13 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError
+from ...inputs.operand import Operand
 from ...journal import stage, warn
 from ...labels.axis import Labels
 from ...matrices.arrays import Array, adjoint, times_power_of_two, to_dense
 from ...matrices.dense import dense_matrix
 from ...matrices.layout import Layout
 from ...matrices.lazy import LazyRows, lazy_columns
-from ...matrices.operand import Operand
 from ...pipeline.quality import Error
 from ...preprocessing.scaling import Scaling
 from ...preprocessing.steps import Preprocessing

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS, Axis
 from ...errors import DataError
+from ...inputs.operand import Operand
 from ...journal import warn
 from ...labels.align import align
 from ...labels.axis import NO_LABELS, Labels
 from ...labels.values import ABSENT, AMBIGUOUS, agreement
 from ...matrices.arrays import Indices, to_dense
-from ...matrices.operand import Operand
 from ...results.types import SkeletonResult
 from ...text import counted, in_words, shape_text
 
@@ -90,6 +90,7 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
     turned = turned or " --drop leaves others out." * (
         axis is COLUMNS and len(left) > len(selection.picks)
     )
+    turned += " If it is a field, --row-axes says which axes give its rows." * labels.is_grid
     raise DataError(
         f"{X.name} has {counted(len(left), axis.word[:-1])}, but the result wants its "
         f"{len(selection.picks)} picks in the order picked, or all {selection.size}.{turned}"

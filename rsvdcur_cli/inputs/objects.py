@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import DataError
 from ..labels.coordinate import Coordinate
-from .arrays import Array, is_sparse, working_dtype
-from .given import Input, Text
-from .protocol import Matrix
+from ..matrices.arrays import Array, is_sparse, working_dtype
+from ..matrices.given import Input, Text
+from ..matrices.protocol import Matrix
 
 
 def as_input(value: Any, name: str = "the input") -> Input:

@@ -3,24 +3,39 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..axes import Axis
-from ..errors import DataError
+from ..errors import DataError, OptionError
 from ..journal import warn
-from .arrays import is_sparse, times_power_of_two, working_dtype
-from .dense import dense_matrix
-from .edit import Edit
-from .given import Input, as_table
-from .layout import Layout, Some
-from .narrow import FEW, narrow_matrix
+from ..matrices.arrays import is_sparse, times_power_of_two, working_dtype
+from ..matrices.dense import dense_matrix
+from ..matrices.edit import Edit
+from ..matrices.given import Input
+from ..matrices.layout import Layout, Some
+from ..matrices.narrow import FEW, narrow_matrix
+from ..matrices.protocol import Matrix
+from .arranging import FILES, as_table, axis_words, warn_of_time
 from .objects import as_input
-from .protocol import Matrix
+from .sentinels import with_gaps_at
 
 # Within this range, the squares of a product of three matrices neither overflow nor underflow.
 _SAFE_NORMS = (1e-30, 1e30)
+
+
+class Reading(Protocol):
+    """The options that say how a main input becomes a matrix."""
+
+    @property
+    def transpose(self) -> bool: ...
+
+    @property
+    def row_axes(self) -> Any: ...
+
+    @property
+    def na_values(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -87,6 +102,19 @@ def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
     return checked(unchecked(value, role, vector=vector))
 
 
+def arranged(value: Any, role: str, options: Reading) -> Operand:
+    """A main input, unchecked, as `options` say to read it."""
+    given = with_gaps_at(as_input(value, role), options.na_values)
+    if options.row_axes is not None and not given.arranged:
+        if FILES in axis_words(options.row_axes):
+            raise OptionError("--row-axes files is for several files on the command line.")
+        given = as_table(given, options.transpose, row_axes=options.row_axes)
+    X = unchecked(given, role, transpose=options.transpose)
+    if options.row_axes is None and not options.transpose:
+        warn_of_time(X.given)
+    return X
+
+
 def unchecked(value: Any, role: str, *, vector: bool = False, transpose: bool = False) -> Operand:
     """A matrix of numbers whose entries have not been looked at."""
     given = as_input(value, role)
@@ -144,7 +172,7 @@ def _as_matrix(data: Any) -> Matrix:
     if isinstance(data, Matrix):
         return data
     if is_sparse(data):
-        from .sparse import sparse_matrix
+        from ..matrices.sparse import sparse_matrix
 
         return sparse_matrix(data)
     if data.size > FEW and data.itemsize < working_dtype(data.dtype).itemsize:

@@ -15,9 +15,9 @@ from ..journal import warn
 from ..labels.align import align
 from ..labels.axis import Labels
 from ..labels.values import ABSENT, AMBIGUOUS, agreement
+from ..matrices.arrays import Array, Indices, to_dense
+from ..matrices.given import Input
 from ..text import counted, shape_text
-from .arrays import Array, Indices, to_dense
-from .given import Input
 from .objects import as_input
 from .operand import Operand, checked, name_of, unchecked
 

@@ -1,0 +1,78 @@
+"""Numbers that stand for a missing value: those of --na-values, and those that look like one."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..journal import warn
+from ..matrices.arrays import Array, is_sparse, to_dense
+from ..matrices.changes import Blank
+from ..matrices.given import Input
+from ..matrices.protocol import Matrix
+from ..matrices.tasks import ranges
+
+_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999]
+_USUAL = [*(-it for it in _NINES), *_NINES[3:], -32768, -32767, 32767, 65535]
+_USUAL += [1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.969209968386869e36, -9.969209968386869e36]
+# A larger matrix is judged by a sample of so many entries.
+_MOST_ENTRIES = 2**22
+
+
+def _in_both_precisions(values: Sequence[float]) -> Array:
+    return np.append(values, np.array(values, float).astype(np.float32))
+
+
+def with_gaps_at(given: Input, marks: Any) -> Input:
+    """With NaN for the numbers among the marks. Words are for the readers of text."""
+    numbers = []
+    for mark in np.ravel(marks).tolist():
+        with suppress(ValueError):
+            numbers.append(float(mark))
+    data = given.data
+    if not numbers or data.dtype.kind not in "iufc":
+        return given
+    change = Blank(_in_both_precisions(numbers))
+    if isinstance(data, Matrix):
+        return replace(given, data=data.mapped(change), declares_gaps=True)
+    dtype = given.dtype or data.dtype.name
+    data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
+    data = change(data.tocsr() if is_sparse(data) else data)
+    return replace(given, data=data, dtype=dtype, declares_gaps=True)
+
+
+def warn_of_sentinels(A: Matrix, name: str) -> None:
+    """Of a value like -999 that lies far beyond all others of its column."""
+    if A.dtype.kind != "f":
+        return
+    sample = _sample(A)
+    for ends in ranges(sample):
+        for j in np.flatnonzero(np.isin(ends, _in_both_precisions(_USUAL)))[:20]:
+            column, value = sample[:, j][~np.isnan(sample[:, j])], ends[j]
+            rest = column[column != value]
+            repeats = value < 0 or len(column) - len(rest) > 1
+            if repeats and (not len(rest) or abs(rest - value).min() > 2 * np.ptp(rest)):
+                _warn(name, value)
+                return
+
+
+def _warn(name: str, value: float) -> None:
+    word = f"{value:.7g}" if abs(value) < 1e30 else repr(float(value))
+    warn(
+        f"{name} has the value {word}, far from the others, and it is taken as a number. If it "
+        f"stands for a missing value, give --na-values={word}."
+    )
+
+
+def _sample(A: Matrix) -> Array:
+    tall = A if A.upright else A.H
+    if not A.resident:
+        sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50)))
+    elif (step := math.ceil(math.prod(A.shape) / _MOST_ENTRIES)) > 1:
+        sample = to_dense(tall.rows(np.arange(0, tall.shape[0], 4 * step)))
+    else:
+        sample = tall.dense()
+    return sample if A.upright else sample.T

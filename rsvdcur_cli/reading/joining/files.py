@@ -1,0 +1,207 @@
+"""Reading the files one at a time, and making one input of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...axes import COLUMNS, ROWS
+from ...errors import DataError
+from ...inputs.arranging import FILES, as_table, axis_words
+from ...journal import progress, warn
+from ...labels.align import align
+from ...labels.lookup import split_list
+from ...labels.values import ABSENT
+from ...matrices.arrays import Indices, is_sparse, to_dense, working_dtype
+from ...matrices.given import Input, Text
+from ...text import counted, shape_text, unit_spelling
+from ..choice import split_key
+from ..reader import Reader
+from ..slabs import Flattened
+from .patterns import files_of
+from .rows import joined_labels
+from .stacked import Part, Spool, Stack
+
+
+class Misfit(DataError):
+    """A square file that does not fit the first, and so may have been meant as a weight."""
+
+
+def read_files(
+    reader: Reader, names: Sequence[str], transpose: bool, row_axes: Any, base: int = 0
+) -> Input:
+    """A or DATA, from one file, several or a pattern. `base` is that of the indices in --drop."""
+    files = files_of(names)
+    if (
+        len(files) == 1
+        and list(names) == files
+        and not (row_axes and FILES in axis_words(row_axes))
+    ):
+        return reader.read(files[0], "A", transpose=transpose, row_axes=row_axes)
+    tables: list[Input] = []
+    parts: list[Part] = []
+    spool, held, size = Spool(reader), 0.0, 0.0
+    for done, name in enumerate(files, 1):
+        with reader.briefly() as own:
+            name = with_key_of(name, tables[0].source, own) if tables else name
+            table, data = _table(reader, own, name, transpose, row_axes)
+        order = _column_order(reader, tables[0], table, base) if tables else None
+        # The labels of the columns are the first file's, and thousands of copies would add up.
+        tables.append(replace(table, column_labels=None, coordinates=()) if tables else table)
+        parts.append(Part(data, order))
+        size += _memory_for(data, table.declares_gaps)
+        held += 8.0 * data.size if isinstance(data, np.ndarray) else 0
+        if reader.is_streamed(size, True) and held:
+            parts, held = list(map(spool.put, parts)), 0
+        progress(done, len(files))
+    source = f"{counted(len(files), 'file')} from {tables[0].source}"
+    stack, notes = Stack(parts, tables[0].data.shape[1]), list(tables[0].notes)
+    in_files = all(hasattr(part.data, "read") for part in parts)
+    by_rows = all(part.data.chunk == (1, part.data.shape[1]) for part in parts if in_files)
+    dense = all(getattr(part.data, "nnz", None) is None for part in parts)
+    if in_files and (dense or (by_rows and stack.nnz is not None)) and reader.is_streamed(size):
+        stored: Any = Flattened(stack, 1) if dense else stack
+        data, more = reader.streamed(stored, source, False)
+        notes += more
+    else:
+        reader.reserve(size, f"Joining {source}", "save them as .npy or HDF5, to be read in blocks")
+        data = stack.read(*(slice(0, side) for side in stack.shape))
+    return replace(
+        tables[0],
+        data=data,
+        source=source,
+        row_labels=joined_labels(tables),
+        notes=notes,
+        declares_gaps=any(table.declares_gaps for table in tables),
+        text=_joined_text(tables, parts),
+    )
+
+
+def with_key_of(name: str, source: str | None, reader: Reader) -> str:
+    """A file that has the variable which `source` names stands for that one."""
+    path, key = split_key(name)
+    keys = (entry.key for entry in reader.contents(path).entries)
+    same = next((it for it in keys if it and (source or "").endswith(f":{it}")), None)
+    return f"{path}:{same}" if same and not key else name
+
+
+def _table(
+    reader: Reader, own: Reader, name: str, transpose: bool, row_axes: Any
+) -> tuple[Input, Any]:
+    """One file's table, which holds only its shape, and its numbers or where they lie."""
+    found = own.located(name, "A", True, False, transpose)
+    shape = found.entry.shape
+    stored = None if found.columns or found.file.copied else found.stored(transpose, row_axes)
+    given = None if stored and shape[1:] != (1,) else own.loaded(found, True)
+    if given:
+        given = given.of_columns(given.chosen) if given.chosen else given
+        shape, stored = given.data.shape, None
+        if given.data.dtype.kind not in "biufc" or not shape or 0 in shape:
+            raise DataError(f"{found.source} holds no numbers, so it cannot be joined.")
+    reader.require_distributable(found, stored, True)
+    if given and row_axes is None and shape[1:] in ((), (1,)):  # a vector is one row
+        labels = given.labels_along([0])
+        data, names = to_dense(given.data).reshape(1, -1), labels if labels.coordinates else None
+        table = Input(data, found.source, None, names, units=given.units, arranged=True)
+        table = replace(table, declares_gaps=given.declares_gaps)
+    else:
+        table = as_table(given or found.described(Input(stored)), transpose, shape, row_axes)
+    data = table.data.tocsr() if is_sparse(table.data) else table.data
+    # A mapped array would keep its file open.
+    data = np.array(data) if isinstance(data, np.ndarray) else data
+    if data.shape[0] == 1 and not table.labels(ROWS).coordinates:
+        table = replace(table, row_labels=[found.file.name], row_title="file")
+    return replace(table, data=np.broadcast_to(np.nan, data.shape)), data
+
+
+def _memory_for(data: Any, gaps: bool) -> float:
+    """To hold it in the whole, as `memory_for` counts."""
+    if (count := getattr(data, "nnz", None)) is not None:
+        return 48.0 * count
+    return math.prod(data.shape) * working_dtype(data.dtype).itemsize * (2.0 + gaps)
+
+
+def _column_order(reader: Reader, first: Input, table: Input, base: int) -> Indices | None:
+    ours, theirs = first.labels(COLUMNS), table.labels(COLUMNS)
+    (_, n), (rows, width) = first.data.shape, table.data.shape
+    misfit = f"{table.source} does not fit {first.source}"
+    if first.units and table.units and unit_spelling(first.units) != unit_spelling(table.units):
+        raise DataError(f"{misfit}: its unit is {table.units!r}, not {first.units!r}. Convert it.")
+    found = align(ours, theirs)
+    if found is None or (found == ABSENT).all():
+        sides = [it.sides if len(it.sides) > 1 else None for it in (ours, theirs)]
+        if width != n or (all(sides) and sides[0] != sides[1]):
+            has, wanted = (
+                shape_text(it or [size]) for it, size in zip(sides[::-1], (width, n), strict=True)
+            )
+            kind = Misfit if rows == width else DataError
+            raise kind(f"{misfit}: it has {has} columns, not {wanted}. Files are joined by rows.")
+        if found is not None:
+            warn(
+                f"{table.source} has no label in common with the columns of {first.source}, so it "
+                f"is matched by position: its {theirs[0]!r} goes with {ours[0]!r}."
+            )
+        return None
+    if found.min() < 0:
+        items = [it for text in reader.settings.drop for it in split_list(text, ours)]
+        excused = [*first.dropped(items, base), *(() if first.transposed else first.text)]
+        for j in np.setdiff1d(np.flatnonzero(found < 0), excused)[:1].tolist():
+            has = "lacks" if found[j] == ABSENT else "has more than one of"
+            raise DataError(f"{misfit}: it {has} the column {ours[j]!r}. --drop leaves it out.")
+    for j in np.setdiff1d(np.arange(width), found)[:1].tolist():
+        warn(f"Columns that {first.source} lacks, such as {theirs[j]!r}, are left out.")
+    return None if width == n and (found == np.arange(n)).all() else found.clip(-1)
+
+
+def _joined_text(tables: Sequence[Input], parts: Sequence[Part]) -> dict[int, Text]:
+    if tables[0].transposed:  # its columns of text are rows now
+        starts = np.cumsum([0, *(table.data.shape[0] for table in tables)]).tolist()
+        return {
+            at + i: it
+            for at, table in zip(starts, tables, strict=False)
+            for i, it in table.text.items()
+        }
+    width = tables[0].data.shape[1]
+    orders = [np.arange(width) if part.order is None else part.order for part in parts]
+    pairs = zip(tables, orders, strict=True)
+    wordy = {j for table, order in pairs for j in np.flatnonzero(np.isin(order, list(table.text)))}
+    return {
+        int(j): _column_text(tables, parts, [int(it[j]) for it in orders], int(j)) for j in wordy
+    }
+
+
+def _column_text(tables: Sequence[Input], parts: Sequence[Part], places: list[int], j: int) -> Text:
+    cells: list[str] = []
+    fault = None
+    for table, part, place in zip(tables, parts, places, strict=True):
+        name = (tables[0].labels(COLUMNS) or range(j + 1))[j]
+        if place < 0 and (table.row_title or "").casefold() == str(name).casefold():
+            cells += table.labels(ROWS)  # it stood first there, and was read as the labels
+            continue
+        if text := table.text.get(place):
+            cells, fault = [*cells, *text.cells], fault or text.fault
+            continue
+        numbers = to_dense(part.read(slice(0, table.data.shape[0]), slice(j, j + 1)))[:, 0]
+        cells += ["" if np.isnan(it) else f"{it:.15g}" for it in numbers]
+        if not np.isnan(numbers).all():
+            fault = f"{table.source} has numbers in the column {name!r}, where others have text."
+    return Text(cells, fault)
+
+
+def read_beside(reader: Reader, files: Sequence[str], key: str) -> Input | None:
+    """A variable that runs along the rows of each file, or None if the first has no such one."""
+    paths = [split_key(name)[0] for name in files]
+    if not any(entry.key == key for entry in reader.contents(paths[0]).entries):
+        return None
+    first = reader.read(f"{paths[0]}:{key}", "y", main=False, field=True)
+    if len(paths) == 1:
+        return first
+    arrays = [to_dense(first.data)]
+    for path in paths[1:]:
+        with reader.briefly() as own:
+            arrays.append(np.array(to_dense(own.read(f"{path}:{key}", "y", field=True).data)))
+    if len({(it.shape[1:], it.dtype.kind == "U") for it in arrays}) > 1:
+        raise DataError(f"The files differ in what {key} holds, so it cannot be joined.")
+    return Input(np.concatenate(arrays), first.source, column_labels=first.column_labels)

@@ -1,0 +1,58 @@
+"""The labels of the rows of several files, one after the other."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ...axes import ROWS
+from ...journal import warn
+from ...labels.axis import Labels
+from ...labels.dates import NO_DATE
+from ...matrices.arrays import Array
+from ...matrices.given import Input
+
+
+def joined_labels(tables: Sequence[Input]) -> Labels | None:
+    every = [table.labels(ROWS) for table in tables]
+    first, names = every[0], [{it.name: it for it in labels.coordinates} for labels in every]
+    if not all(every):
+        return None
+    _warn_of_overlap(tables)
+    if first.plain or not all(it.keys() == names[0].keys() for it in names):
+        title = first.coordinates[0].name if first.plain else ""
+        return Labels.of((label for labels in every for label in labels), title)
+    # A grid goes on along its first axis, if the files agree on the others.
+    others = [labels.along(range(1, len(labels.shape))) for labels in every]
+    if all(it.as_json() == others[0].as_json() for it in others):
+        coordinates = [
+            it._replace(
+                values=np.concatenate([own[it.name].values for own in names], it.axes.index(0))
+            )
+            if 0 in it.axes
+            else it
+            for it in first.coordinates
+        ]
+        size = sum(labels.shape[0] for labels in every)
+        return Labels((size, *first.shape[1:]), coordinates, first.dimensions)
+
+    def at_points(name: str) -> Array:
+        pairs = zip(every, names, strict=True)
+        return np.concatenate([labels.at_points(*own[name][1:3]) for labels, own in pairs])
+
+    flat = [it._replace(axes=(0,), values=at_points(it.name)) for it in first.coordinates]
+    return Labels((sum(map(len, every)),), flat) if flat else None
+
+
+def _warn_of_overlap(tables: Sequence[Input]) -> None:
+    spans = []
+    for table in tables:
+        labels = table.labels(ROWS)
+        dated = next((it for it in labels.values if it.is_dated and it.size == len(labels)), None)
+        if dated and len(keys := dated.dates[0][dated.dates[0] != NO_DATE]):
+            start = list(dated.places)[dated.dates[0].tolist().index(keys.min())]
+            spans.append((keys.min(), keys.max(), start, table.source or ""))
+    for (_, end, _, earlier), (start, _, word, later) in pairwise(sorted(spans)):
+        if start <= end:
+            warn(f"The dates of {earlier} and {later} overlap from {word} on. All rows are used.")
+            return
