@@ -76,7 +76,7 @@ def _numbers_or_words(cells: Sequence[str]) -> Array:
 
 
 def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Operand, Target]:
-    """For a numeric_part A, which loses the rows whose response is missing."""
+    """For the numeric part of A, which loses the rows whose response is missing."""
     side = own or _from_elsewhere(A, options)
     used = A.layout.outer(ROWS, np.arange(A.shape[ROWS]))
     gaps = side.gaps[used]

@@ -146,6 +146,7 @@ MAKERS = {
     "single.npy": lambda rng: decaying(rng, "single", 2000, 50_000, np.float32),
     "narrow.npy": lambda rng: decaying(rng, "narrow", 5_000_000, 40),
     "field.nc": field,
+    "field_0.nc": field_in_parts,
     "coloured.npy": lambda rng: coloured(rng, "coloured.npy", 10_000),
     "more_coloured.npy": lambda rng: coloured(rng, "more_coloured.npy", 100_000),
     "awkward": awkward,
