@@ -7,7 +7,7 @@ import pytest
 
 from .conftest import ROOT
 
-TOPICS = ["matching"]
+TOPICS = ["matching", "reading", "statistics"]
 MANIFEST = ROOT.parent / "shared" / "data" / "faults" / "manifest.json"
 ENTRIES = json.loads(MANIFEST.read_text()) if MANIFEST.exists() else []
 CASES = [case for case in ENTRIES if case["topic"] in TOPICS] if ENTRIES else [{"args": "absent"}]

@@ -209,6 +209,8 @@ def select(
     keep: Sequence[int | str] = Options.keep,
     exclude: Sequence[int | str] = Options.exclude,
     predict: Any = Options.predict,
+    classes: bool = Options.classes,
+    subjects: Any = Options.subjects,
     costs: Any = Options.costs,
     budget: float | None = Options.budget,
     groups: Any = Options.groups,

@@ -9,6 +9,7 @@ from ..journal import stage, warn
 from ..matrices.arrays import to_dense
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..matrices.tasks import ranges
+from ..options.declaring import Mode
 from ..options.table import Options
 from ..pipeline.shorten import shortened
 from ..pipeline.skeleton import Skeleton
@@ -17,7 +18,7 @@ from ..results.describing import inputs_of, picked_from
 from ..results.report import Described
 from ..results.types import Map, SkeletonResult
 from ..selection.gauss_markov import GaussMarkovFit
-from ..selection.model import Model
+from ..selection.model import Model, panel_fit
 from ..selection.problem import SelectionProblem, selection_problem, table_of
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, residual_by_column, steps_of
@@ -29,7 +30,7 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
     table = table_of(A, options)
     folds = None
     if options.folds:
-        from ..selection.cross_validation import Folds  # a plain run starts sooner without it
+        from ..selection.validation.folds import Folds  # a plain run starts sooner without it
 
         folds = Folds(table, options)
     problem = selection_problem(table, options)
@@ -40,7 +41,11 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
     response = None if options.response is None else GaussMarkovFit(problem)
     solved = shortened(problem)
     selection, solution = solve_selection(solved)
-    validation = folds.validation(problem, selection) if folds else None
+    validation = rmse = None
+    if folds:
+        from ..selection.validation.verdict import verdict_of
+
+        validation, rmse, _ = verdict_of(folds, problem, selection)
     if not problem.target:
         warn_of_useless(problem, solution.quality.errors["A"])
     warn_of_units(problem, selection.picked.get("cols"), bool(problem.target))
@@ -52,6 +57,9 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
         model = Model.fitted(solved, selection)
         arrays = _arrays(problem, solved, selection) | model.coefficients()
         keys |= _keys(problem, solved, selection) | {"moments": model.moments(problem.A)}
+        if options.scale == "log-counts" and options.mode is Mode.COLUMNS:
+            arrays["panel"] = panel_fit(problem, selection)
+    arrays["rmse"] = rmse
     if response:
         arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
     return result_of(options, problem, solution, keys, arrays)

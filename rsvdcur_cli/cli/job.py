@@ -34,6 +34,8 @@ from .progress import Display
 from .summary import summary
 
 _OF_OUTPUT = ("output", "force", "format", "factors", "approx", "index_base", "plot")
+# These name columns of A, variables beside it, or files.
+_OF_ROWS = ("predict", "subjects")
 _OF_PRINTING = ("json", "quiet", "labels")
 
 
@@ -74,7 +76,7 @@ class Job:
             split_key(name)[0]
             for option, _, names in named
             for name in names
-            if option != "predict" or _is_file(name)
+            if option not in _OF_ROWS or _is_file(name)
         ]
         for model, file in (_model(self.given[role]) for role in "BG" if role in self.given):
             if file:
@@ -117,10 +119,10 @@ class Job:
             arguments["A"] = read_files(self.reader, self.A, *how)
         # The main inputs go first, since they have first call on the memory and the text options.
         for option, file, names in sorted(self._files(), key=lambda named: not named[1].main):
-            if option == "predict" and (beside := self._beside(names[0], arguments.get("A"))):
+            if option in _OF_ROWS and (beside := self._beside(names[0], arguments.get("A"))):
                 arguments[option] = beside
                 continue
-            if option == "predict" and (own := self._own_columns(names[0], arguments.get("A"))):
+            if option in _OF_ROWS and (own := self._own_columns(option, arguments.get("A"))):
                 arguments[option] = own
                 continue
             turned = file.main and self.options.transpose
@@ -151,8 +153,9 @@ class Job:
             return None
         return read_beside(self.reader, self.files, key)
 
-    def _own_columns(self, text: str, A: Input | None) -> Named | None:
-        """What --predict names in A, unless it names a file. A column's name wins over a file's."""
+    def _own_columns(self, option: str, A: Input | None) -> Named | None:
+        """What it names in A, unless it names a file. A column's name wins over a file's."""
+        text = self.given[option]
         if A is None or len(A.data.shape) != 2:
             return Named([text])
         labels = A.labels(COLUMNS)
@@ -162,7 +165,7 @@ class Job:
         titles = [item for item in items if item == A.row_title and item not in labels]
         others = [item for item in items if item not in titles]
         try:
-            found = resolve(others, labels, A.data.shape[COLUMNS], "--predict", self.outputs.base)
+            found = resolve(others, labels, A.data.shape[COLUMNS], f"--{option}", self.outputs.base)
         except DataError as error:
             raise DataError(f"{error} Nor is there a file {text!r}.") from None
         return Named([*titles, *(f"index:{position}" for position in found)])

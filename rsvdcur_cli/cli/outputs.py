@@ -16,7 +16,7 @@ from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
 from ..results.encoders import Product
 from ..results.types import COUNTED, Result
 
-_IF_ANY = ["names_A", "axis_A", "left_out_A"]
+_IF_ANY = ["names_A", "axis_A", "left_out_A", "rmse"]
 _KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json", "axis_A": "json"}
 
 
@@ -25,6 +25,7 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     if options.mode not in Mode.WITH_A:
         return ["rows", "M_A", *_IF_ANY] if options.mode is Mode.BASIS else ["cols_X", "cols_Y"]
     common = ["center", "scale"] * options.centred + ["A_k"] * approx
+    common += ["seasonal"] * (options.scale == "anomaly")
     common += [f"noise_{role}" for role in options.learnt]
     if options.mode in Mode.RSVD:
         names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
@@ -33,6 +34,7 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
     names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]
     names += ["x"] * options.has("response") + ["coef", "intercept"] * options.has("predict")
+    names += ["panel"] * (options.scale == "log-counts" and options.mode is Mode.COLUMNS)
     return names + common + _IF_ANY * (options.command == "select")
 
 

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..journal import progress, warn
-from ..matrices.arrays import Array, adjoint, or_one, times_power_of_two
+from ..matrices.arrays import EPS, Array, adjoint, or_one, times_power_of_two
 from ..matrices.changes import Fill
 from ..matrices.dense import dense_matrix
 from ..matrices.protocol import Matrix, block_entries
@@ -33,8 +33,10 @@ class Imputer:
         ones, fill = np.ones((m, 1)), Fill.zeros((m, n), self.exponent)
         mean = adjoint(self.X.mapped(fill).rmatmul(ones)) / or_one(m - gaps)
         fill, unit = replace(fill, left=ones, right=mean), np.ones((n, 1))
+        spread, level = self.X.mapped(fill).column_moments()[1], mean
+        # Rounding must not make a column vary that is constant, or has no value at all.
+        varies = spread > m * (4 * EPS * abs(mean[0])) ** 2
         if self.standardize:
-            spread = self.X.mapped(fill).column_moments()[1]
             unit = or_one(np.sqrt(spread / or_one(m - gaps)))[:, None]
         mean, rank = mean * self.centre, min(rank, m - 1 - self.centre, n - 1)
         if rank < 1:
@@ -53,7 +55,8 @@ class Imputer:
             noise = rest / freedom * max(m, n)
             shrunk = (s[:rank] - noise / or_one(s[:rank])).clip(0)
             left = np.hstack([Q @ turn[:, :rank] * shrunk, ones])
-            new = replace(fill, left=left, right=np.vstack([adjoint(V[:, :rank] * unit), mean]))
+            right = np.vstack([adjoint(V[:, :rank] * unit) * varies, np.where(varies, mean, level)])
+            new = replace(fill, left=left, right=right)
             moved = np.linalg.norm(
                 new.left @ (new.right @ (V / unit)) - fill.left @ (fill.right @ (V / unit))
             )

@@ -19,7 +19,6 @@ from ..matrices.arrays import (
 from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix
 from .picking.picks import Aim
-from .stacked import Stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +31,13 @@ class Regression:
     one: Array | None = None
     #: None for the identity.
     G: Matrix | None = None
+    #: The sum of squares that each column lacks, as its imputed cells have no noise.
+    lacking: Array | None = None
 
     def of_rows(self, rows: Indices) -> "Regression":
         one = None if self.one is None else self.one[rows]
-        return Regression(self.X.part(rows, None).righted(), self.Y[rows], one, self.G)
+        lacking = None if self.lacking is None else self.lacking * (len(rows) / len(self.Y))
+        return Regression(self.X.part(rows, None).righted(), self.Y[rows], one, self.G, lacking)
 
     def means(self, V: Array) -> Array:
         """The intercepts that fit the columns of V by themselves, as a row."""
@@ -78,10 +80,10 @@ class Regression:
 
     def aim(self, ridge: float) -> Aim:
         X, Y = self.centred.X, self.centred.Y
+        aim = Aim.at(X, Y, self.overlap).penalized(self.lacking)
         if self.G is None or not ridge:
-            return Aim.at(X, Y, self.overlap)._replace(ridge=ridge)
-        below = np.zeros((self.G.shape[0], Y.shape[1]))
-        return Aim.at(Stacked(X, self.G, ridge**0.5), np.vstack([Y, below]), self.overlap)
+            return aim._replace(ridge=ridge)
+        return aim.above(self.G, ridge**0.5)
 
     def penalty(self, picked: Indices) -> Array:
         """A square P with ‖P M‖ = ‖G[:, picked] M‖."""
@@ -111,8 +113,21 @@ def probabilities(scores: Array) -> Array:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def blocks_of(count: int, folds: int, classes: Indices | None = None) -> Indices:
-    """The fold of each row: contiguous blocks, within each class if there are classes."""
+def blocks_of(
+    count: int, folds: int, classes: Indices | None = None, subjects: Indices | None = None
+) -> Indices:
+    """The fold of each row: contiguous blocks, within each class if there are classes.
+
+    `subjects` are dealt out in turn instead, each with those of its commonest class.
+    """
+    if subjects is not None:
+        codes = np.unique(subjects, return_inverse=True)[1]
+        if classes is not None:
+            votes = np.zeros((codes.max() + 1, classes.max() + 1), np.int32)
+            np.add.at(votes, (codes, classes), 1)
+            classes = votes.argmax(axis=1)
+        order = np.arange(codes.max() + 1) if classes is None else classes.argsort(kind="stable")
+        return (np.argsort(order) % folds)[codes]
     if classes is None:
         return np.arange(count) * folds // count
     order = np.argsort(classes, kind="stable")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 
 from .arrays import Array, adjoint, times_power_of_two
 
@@ -121,3 +122,25 @@ class Blank:
         block = block.copy()
         block.data = self(block.data)
         return block
+
+
+@dataclass(frozen=True, eq=False)
+class Subtract:
+    """From row i, table[which[i]]; or if `turned`, from each column."""
+
+    which: Array
+    table: Array
+    turned: bool = False
+
+    @property
+    def H(self) -> "Subtract":
+        return Subtract(self.which, adjoint(self.table), not self.turned)
+
+    def of_rows(self, which: slice) -> "Subtract":
+        if self.turned:
+            return replace(self, table=self.table[which])
+        return replace(self, which=self.which[which])
+
+    def __call__(self, block: Any) -> Any:
+        found = block - self.table.take(self.which, int(self.turned))
+        return found if isinstance(block, np.ndarray) else scipy.sparse.csr_array(found)

@@ -29,7 +29,7 @@ from .declaring import (
 
 MIDDLES = ("optimal", "denoise", "interpolate")
 SOLVERS = ("auto", "direct", "krylov", "double-gsvd")
-SCALES = ("none", "center", "standard", "log-counts")
+SCALES = ("none", "center", "standard", "anomaly", "log-counts")
 MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
 # These are met by a search over the columns themselves.
 _SEARCHED = ("predict", "budget", "costs", "groups")
@@ -74,6 +74,12 @@ class Options:
         None, Section.PURPOSE, "--predict Y", Mode.COLUMNS,
         "Pick the columns that predict Y: names of A's own columns, or a file. Text means classes.",
         file=File(("y",), main=False, field=True))
+    classes: bool = option(
+        False, Section.PURPOSE, "--classes", Mode.COLUMNS, "The numbers of Y are codes of classes.")
+    subjects: Any = option(
+        None, Section.PURPOSE, "--subjects X", Mode.COLUMNS,
+        "A label for each row, given like --predict. The rows of one subject stay in one fold.",
+        file=File(("subjects",), main=False, field=True))
     costs: Any = option(
         None, Section.PURPOSE, "--costs FILE", Mode.SELECT_A,
         "What each column costs, as a vector or a field.",
@@ -83,8 +89,8 @@ class Options:
         "The most that the picks may cost together. -k is then a cap.", AMOUNT)
     groups: Any = option(
         None, Section.PURPOSE, "--groups FILE", Mode.SELECT_A,
-        "A label for each column. A group is picked whole, counts once, and costs what its dearest "
-        "member does.", file=File(("groups",), main=False, field=True))
+        "A label for each column. A group is picked whole, counts once, and costs what its most "
+        "expensive member does.", file=File(("groups",), main=False, field=True))
     ridge: Any = option(
         None, Section.PURPOSE, "--ridge L", Mode.SELECT_A | Mode.VIEWS,
         "Shrink the fit: add L times the identity to the sample covariance of the picks, or of "
@@ -116,8 +122,9 @@ class Options:
         "the rank-K approximation.", MISSING)
     scale: str | None = option(
         None, Section.PREPARING, "--scale NAME", Mode.WITH_A | Mode.VIEWS,
-        "Of each column: none (default), center, standard (default with --views), or log-counts "
-        "(rows to one total, then log(1 + x), centred).", SCALES)
+        "Of each column: none (default), center, standard (default with --views), anomaly (less its "
+        "mean for each calendar month), or log-counts (rows to one total, then "
+        "log(1 + x), centred).", SCALES)
 
     tol: float | None = option(
         None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,
@@ -229,6 +236,8 @@ class Options:
             raise OptionError("--axis rows does not apply with --views, which picks features.")
 
     def _check_purpose(self) -> None:
+        if self.classes and self.predict is None:
+            raise OptionError("--classes says what the numbers of Y mean, so it needs --predict Y.")
         if self.budget is not None and self.costs is None:
             raise OptionError("--budget needs --costs FILE. To limit only their number, give -k.")
         if (flag := self._given(*_SEARCHED)) and self.method != "greedy":
@@ -289,6 +298,11 @@ class Options:
     @property
     def searches_picks(self) -> bool:
         return self.mode in Mode.SELECT_A and (self.counts_picks or self.has("ridge"))
+
+    @property
+    def cheaper_method(self) -> str:
+        """Advice for when memory is short, if another method is allowed."""
+        return "lower -k" if self._given(*_SEARCHED) else "use --method maxvol"
 
     @property
     def vectors(self) -> int | None:

@@ -27,6 +27,10 @@ class GreedyTargets:
 
     def __call__(self, axis: Axis, found: Triplets, by_rows: bool = False) -> Aim:
         """With `by_rows`, its rows are A's own, so that some of them can be held out."""
+        aim = self._of_cells(axis, found, by_rows)
+        return aim if by_rows else aim.penalized(self.problem.lacking(axis))
+
+    def _of_cells(self, axis: Axis, found: Triplets, by_rows: bool) -> Aim:
         A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
         if self.problem.weighted:
             return Aim.at(A, target_factor(*(found.H if axis is ROWS else found).product))

@@ -64,13 +64,13 @@ def preprocess(A: Operand, options: Options) -> Prepared:
     if not A.matrix.resident:
         _require_memory_for(A.matrix, options)
     gappy = A.matrix if has_gaps(A) and options.missing == "impute" else None
-    A = filled(A, options) if gappy else A
+    A, fill = filled(A, options) if gappy else (A, None)
     with stage("check"):
         require_nonzero(A := A if gappy else checked(A))
         preprocessing = Preprocessing(Scaling.none(A.shape[COLUMNS], A.exponent))
         if options.scale and options.centred:
             A, preprocessing = scaled(A, options.scale, can_shorten(A.matrix, options))
-    return Prepared(A, preprocessing, Gaps(gappy, preprocessing) if gappy else None)
+    return Prepared(A, preprocessing, Gaps(gappy, preprocessing, fill) if gappy else None)
 
 
 def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -> Problem:
@@ -83,7 +83,7 @@ def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -
                 truth, holes["the truth"] = gaps.carried_to(truth)
             require_nonzero(truth := truth if gaps else checked(truth))
     rng = np.random.default_rng(options.seed)
-    sides = sides_of(A, options, rng)
+    sides = sides_of(A, preprocessing, options, rng)
     problem = Problem(options, A, sides, truth, constraints, rng, preprocessing, holes)
     if options.axes and not can_shorten(A.matrix, options):
         problem.require_memory_at(options.fixed_rank or 1)
@@ -106,7 +106,7 @@ def _require_memory_for(A: Matrix, options: Options) -> None:
     vectors = item * float(m + n) * (rank + options.oversample + 1)
     require_memory(COPIES * vectors, f"Rank {rank} of a {m}×{n} matrix", "lower the rank")
     size = (COPIES + options.rule.copies) * vectors
-    require_memory(size, f"--method {options.method}", "use --method maxvol")
+    require_memory(size, f"--method {options.method}", options.cheaper_method)
     if options.solver == "double-gsvd":
         require_memory(16.0 * item * m * m, "--solver double-gsvd", "try --solver auto")
     if options.bounds and options.weighted:

@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS
+from ..axes import COLUMNS, ROWS, Axis
 from ..inputs.operand import Operand
 from ..kernels.noise.law import Floor
 from ..kernels.norms import LowRank
 from ..kernels.svd.restricted_svd import RestrictedSVD
 from ..kernels.svd.triplets import Exponents
+from ..matrices.arrays import Array
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps
@@ -94,6 +95,10 @@ class Problem:
         gaps, (left, right, *_) = self.gaps[X.role], product
         return gaps.as_zeros, gaps.agreeing_with(left, right), LowRank(left, right)
 
+    def lacking(self, axis: Axis) -> Array | None:
+        """The sum of squares of the noise that the imputed cells of each row or column lack."""
+        return self.gaps["A"].lacking[axis] if self.gaps else None
+
     def affordable_rank(self) -> int:
         return memory_left() // (COPIES * self.A.matrix.dtype.itemsize * sum(self.A.shape))
 
@@ -104,7 +109,7 @@ class Problem:
         size = _LINK_COPIES * self.A.matrix.dtype.itemsize * entries
         require_memory(size, f"Linking {count} picks", "pick fewer")
         more = self.options.rule.copies * self.A.matrix.dtype.itemsize * count * sum(self.A.shape)
-        require_memory(size + more, f"--method {self.options.method}", "use --method maxvol")
+        require_memory(size + more, f"--method {self.options.method}", self.options.cheaper_method)
 
     @property
     def ranks(self) -> range:

@@ -1,17 +1,22 @@
 """B and G for a checked A: as they were given, or learnt from A."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from ..axes import WEIGHED_BY
+from ..axes import COLUMNS, WEIGHED_BY
 from ..errors import DataError
+from ..inputs.arranging import as_table
+from ..inputs.objects import as_input
 from ..inputs.operand import Operand
-from ..journal import stage
-from ..matrices.arrays import Array
+from ..journal import stage, warn
+from ..matrices.arrays import Array, is_sparse
 from ..matrices.given import Input
 from ..options.table import Options
 from ..preprocessing.counts import require_counts
+from ..preprocessing.steps import Preprocessing
 from ..weights.protocol import Identity, Weight
 from ..weights.table import LEARNT, Structure
 
@@ -29,17 +34,37 @@ class Side(NamedTuple):
     deviations: Array | None = None
 
 
-def sides_of(A: Operand, options: Options, rng: np.random.Generator) -> list[Side]:
+def sides_of(
+    A: Operand, preprocessing: Preprocessing, options: Options, rng: np.random.Generator
+) -> list[Side]:
     """That of the rows, and that of the columns."""
     sides = [Side(Identity(size)) for size in A.shape]
     with stage("check"):
         for role, axis in WEIGHED_BY.items():
             if options.has(role) and role not in options.learnt:
-                sides[axis] = _given(getattr(options, role), role, A)
+                sides[axis] = _given(_scaled(role, A, preprocessing, options), role, A)
     if options.learnt:
         with stage("learn"):
             _learn(A, options, sides, rng)
     return sides
+
+
+def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> object:
+    """A covariance of the columns, or samples of their noise, in the units of the scaled A."""
+    value = getattr(options, role)
+    kind = value[0] if isinstance(value, tuple) and len(value) == 2 else None
+    if not (isinstance(kind, str) and kind in ("cov", "samples")):
+        return value
+    if options.scale == "log-counts":
+        warn(f"{kind}: is taken as the noise of the logarithms, since A is of --scale log-counts.")
+    given = as_table(as_input(value[1], role))
+    factors = A.layout.spread(1 / preprocessing.scaling.unit, COLUMNS, 0, 1.0)
+    fits = given.data.shape[1:] == factors.shape and given.data.dtype.kind in "biufc"
+    if options.scale != "standard" or role != "G" or not fits:
+        return value
+    square = kind == "cov" and given.data.shape[0] == len(factors)
+    data = scipy.sparse.csr_array(given.data) if is_sparse(given.data) else given.data
+    return kind, replace(given, data=data * factors * (factors[:, None] if square else 1))
 
 
 def _given(value: object, role: str, A: Operand) -> Side:

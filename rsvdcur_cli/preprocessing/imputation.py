@@ -12,9 +12,11 @@ from ..journal import stage
 from ..kernels.impute import Imputer, imputed
 from ..matrices.arrays import Array, gram, or_one
 from ..matrices.changes import Fill, Punch
+from ..matrices.edit import Edit
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..resources import require_memory
+from .counts import LogCounts
 from .leaving_out import with_zeros
 from .scaling import Scaling
 from .steps import Preprocessing
@@ -26,10 +28,37 @@ class Gaps:
     matrix: Matrix
     #: What makes the matrix that is decomposed of it.
     preprocessing: Preprocessing
+    #: What was put in them, in the safe unit.
+    fill: Fill | None = None
 
     @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """In each row, and in each column."""
+        return self.matrix.count(np.isnan)
+
+    @property
     def count(self) -> int:
-        return int(self.matrix.count(np.isnan)[1].sum())
+        return int(self.counts[1].sum())
+
+    @cached_property
+    def lacking(self) -> tuple[Array, Array]:
+        """For each row and column, the sum of squares of the noise that its filled cells lack.
+
+        A column's noise is what the fill misses in its known cells.
+        """
+        assert self.fill
+        (m, n), (down, across), fill = self.matrix.shape, self.counts, self.fill
+        X, rank = self.matrix.mapped(fill), fill.left.shape[1]
+        missed = X.edited(Edit(minus=(fill.left, fill.right))).column_squares
+        if self.preprocessing.step(LogCounts):  # there, only its share of the variance carries over
+            logs = self.preprocessing.unscaled(X)
+            missed = missed * logs.column_moments()[1] / or_one(X.column_moments()[1])
+        missed = missed * self.preprocessing.scaling.factors**2
+        freedom = (m - across - rank).clip(0) * max(1 - rank / n, 1 / n)
+        # A column with few known cells leans on the others.
+        variances = (missed + 3 * missed.sum() / (freedom.sum() or 1)) / (freedom + 3)
+        variances *= self.preprocessing.scaling.factors > 0
+        return down * (variances @ across / across.sum()), across * variances
 
     @cached_property
     def as_zeros(self) -> Matrix:
@@ -54,15 +83,18 @@ def _gaps_of(block: Array) -> Any:
     return scipy.sparse.csr_array(np.isnan(block))
 
 
-def filled(X: Operand, options: Options) -> Operand:
+def filled(X: Operand, options: Options) -> tuple[Operand, Fill]:
     """From the approximation at rank K, or at a lower one if that predicts known cells better."""
     exponent = with_zeros(X).exponent
-    centre, counts = options.scale in ("center", "standard"), options.scale == "log-counts"
+    centre, counts = (
+        options.scale in ("center", "standard", "anomaly"),
+        options.scale == "log-counts",
+    )
     imputer = Imputer(X.matrix, -exponent, centre, options.scale == "standard")
     with stage("impute"):
         fill = imputed(imputer, min(options.vectors or min(X.shape), *X.shape))
     fill = replace(fill, floor=0.0) if counts else fill
-    return replace(X, matrix=X.matrix.mapped(fill), exponent=exponent)
+    return replace(X, matrix=X.matrix.mapped(fill), exponent=exponent), fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +105,11 @@ class GapFill:
     covariance: Array
 
     @staticmethod
-    def fitted(C: Array, count: int) -> "GapFill":
+    def fitted(C: Array, count: int, lacking: Array | None = None) -> "GapFill":
         """If C is only the triangular factor of `count` rows, their mean is taken as zero."""
         mean = C.mean(axis=0) * (len(C) == count)
-        return GapFill(mean, gram(C - mean) / max(count - 1, 1))
+        scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))
+        return GapFill(mean, scatter / max(count - 1, 1))
 
     def __call__(self, block: Array) -> Array:
         gaps = np.isnan(block)

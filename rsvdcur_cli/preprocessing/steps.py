@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from ..inputs.operand import Operand
 from ..matrices.arrays import Array, Indices
 from ..matrices.protocol import Matrix
 from .counts import LogCounts
 from .scaling import Scaling, standardized
+from .seasons import Seasons
 
 T = TypeVar("T")
 
@@ -66,7 +67,8 @@ class Preprocessing:
 
 def scaled(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Operand, Preprocessing]:
     """Fit the steps of --scale to a checked X, and run it through them."""
-    before: tuple[FittedStep, ...] = (LogCounts.fitted(X),) if scale == "log-counts" else ()
+    first = {"log-counts": LogCounts.fitted, "anomaly": Seasons.fitted}.get(scale)
+    before: tuple[Any, ...] = (first(X),) if first else ()
     for step in before:
         X = replace(X, matrix=step.on_matrix(X.matrix))
     X, scaling = standardized(X, scale, by_blocks)

@@ -12,6 +12,7 @@ from ..kernels.svd.triplets import Exponents, Triplets, user_values
 from ..matrices.arrays import Array, Indices, times_power_of_two
 from ..pipeline.problem import Problem
 from ..preprocessing.counts import LogCounts
+from ..preprocessing.seasons import Seasons
 from .report import INDEXED, Described, Noise
 
 # A mesh of more points is stored by its coordinates alone.
@@ -28,6 +29,8 @@ def result_fields(problem: Problem) -> dict[str, Any]:
         scale = np.where(scaling.factors == 0, 1.0, problem.A.in_user_unit(scaling.unit, -1))
         fields["center"] = layout.spread(scaling.center, COLUMNS, 0, np.nan)
         fields["scale"] = layout.spread(scale, COLUMNS, 0, 1.0)
+    if seasons := problem.preprocessing.step(Seasons):
+        fields["seasonal"] = layout.spread(seasons.means, COLUMNS, 1, np.nan)
     for role, axis in WEIGHED_BY.items():
         if (deviations := problem.sides[axis].deviations) is not None:
             fields[f"noise_{role}"] = layout.spread(deviations, axis, 0, np.nan)

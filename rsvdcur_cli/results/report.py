@@ -63,6 +63,12 @@ class Validation:
     accuracy: float | None
     #: For each pick, the share of the folds that made it.
     stability: Array
+    #: Of each response, or else one over all columns, in the user's units.
+    rmse: Array | float | None = None
+    #: Of each of the `classes`; their mean; and the mean area under their ROC curves.
+    recall: Array | None = None
+    balanced_accuracy: float | None = None
+    auc: float | None = None
 
 
 @dataclass(frozen=True)

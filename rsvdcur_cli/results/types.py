@@ -31,6 +31,8 @@ class Result:
     #: If A was scaled, all else is of (A − center) / scale.
     center: Array | None = None
     scale: Array | None = None
+    #: With scale="anomaly": the mean for each calendar month, which comes off before all else.
+    seasonal: Array | None = None
     #: The deviations of the rows' and of the columns' noise, where they were learnt.
     noise_B: Array | None = None
     noise_G: Array | None = None
@@ -108,6 +110,10 @@ class SkeletonResult(Result):
     #: With `predict`: Y ≈ A[:, cols] @ coef + intercept in A's own units, or the classes' scores.
     coef: Array | None = None
     intercept: Array | None = None
+    #: With `folds`: the held-out root mean square error of each response, or else of each column.
+    rmse: Array | None = None
+    #: After log-counts: the fit on log(1 + count) of the picks alone, above its intercept.
+    panel: Array | None = None
     #: Of a selection: all labels along its axis, and the indices there that were left out.
     names_A: Array | None = None
     left_out_A: Indices | None = None

@@ -1,14 +1,15 @@
 """The error of a selection on rows that it has not seen."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..kernels.norms import LowRank, Norms, distance, spectral_norm
 from ..kernels.triangles import is_tall, triangles
-from ..matrices.arrays import Array, Indices, to_dense
+from ..matrices.arrays import Array, Indices, adjoint, squares, to_dense
 from ..matrices.changes import Fill
 from ..matrices.dense import Dense
 from ..matrices.protocol import Matrix
@@ -64,3 +65,48 @@ class HeldOut:
             error = self.norms(picks, M, spectral=True)
         sizes = spectral_norm(whole, rng) or 1.0, whole.frobenius or 1.0
         return Error(*error, error.spectral / sizes[0], error.frobenius / sizes[1])
+
+
+#: From some rows, and their preprocessed picks, to the left factor of an estimate of them.
+Estimate = tuple[Callable[[slice, Array], Array], Array]
+
+
+def squared_errors(rows: HeldOut, cols: Indices, estimates: Sequence[Estimate]) -> Array:
+    """Of each column under each estimate, which is its left factor times its right one."""
+    X, steps = rows.X, rows.preprocessing
+    sparse = X.cost < X.shape[0] * X.shape[1] or X.stored_sparse
+    if X.upright and (rows.has_gaps or not sparse):
+        return X.fold(lambda a, b: partial(_of_rows, steps, cols, estimates, slice(a, b)))
+    picks = steps.of_columns(cols).transform(rows.picks(cols), slice(None))
+    pairs = [(left(slice(None), picks), right) for left, right in estimates]
+    if rows.has_gaps or not sparse:
+
+        def task(start: int, stop: int) -> Callable[[Array], Array]:
+            some = [(left, right[:, start:stop]) for left, right in pairs]
+            return partial(_of_columns, steps.of_columns(np.arange(start, stop)), some)
+
+        return np.hstack(X.H.collect(task))
+    return np.array([residual_squares(rows.whole, *pair) for pair in pairs])
+
+
+def residual_squares(X: Matrix, left: Array, right: Array) -> Array:
+    """Of each column of X − left @ right, without visiting the zeros of a sparse X."""
+    Q, T = np.linalg.qr(left)
+    inside = adjoint(X.rmatmul(Q))
+    return (X.column_squares - squares(inside, 0)).clip(0) + squares(inside - T @ right, 0)
+
+
+def _of_rows(
+    steps: Preprocessing, cols: Indices, estimates: Sequence[Estimate], rows: slice, block: Array
+) -> Array:
+    block = steps.transform(block, rows)
+    return _missed(block, [(left(rows, block[:, cols]), right) for left, right in estimates])
+
+
+def _of_columns(steps: Preprocessing, pairs: list[tuple[Array, Array]], block: Array) -> Array:
+    return _missed(steps.transform(adjoint(block), slice(None)), pairs)
+
+
+def _missed(block: Array, pairs: list[tuple[Array, Array]]) -> Array:
+    gaps = np.isnan(block)
+    return np.array([squares(np.where(gaps, 0, block - left @ right), 0) for left, right in pairs])

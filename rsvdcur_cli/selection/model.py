@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import COLUMNS
 from ..inputs.operand import Operand
+from ..kernels import middle
 from ..labels.packing import packed, unpacked
 from ..matrices.arrays import Array, Indices, adjoint, to_dense
 from ..pipeline.link import link
 from ..preprocessing.counts import LogCounts
 from ..preprocessing.imputation import GapFill
 from ..preprocessing.scaling import Scaling
-from ..preprocessing.steps import Preprocessing
+from ..preprocessing.seasons import Seasons
+from ..preprocessing.steps import FittedStep, Preprocessing
 from ..results.types import SkeletonResult, require_representable
-from .prediction import Prediction
+from .prediction import Fits, Prediction
 from .problem import SelectionProblem
 from .steps import Selection
 
@@ -31,6 +34,8 @@ class Model:
     M: Array
     prediction: Prediction | None = None
     gap_fill: GapFill | None = None
+    #: The preprocessing of the picks, where it is not that of all columns.
+    own_steps: Preprocessing | None = None
 
     @staticmethod
     def fitted(problem: SelectionProblem, selection: Selection, count: int = 0) -> "Model":
@@ -43,13 +48,15 @@ class Model:
                 made = link(problem, found, picked, ["A"], selection.ridge)["A"]
         C = to_dense(adjoint(made.R) if made.C is None else made.C)[:, : len(picks)]
         prediction = selection.fits.first(len(picks)) if selection.fits else None
-        gap_fill = GapFill.fitted(C, problem.samples)
+        lacking = problem.lacking(problem.options.axes[0])
+        gap_fill = GapFill.fitted(C, problem.samples, None if lacking is None else lacking[picks])
         return Model(problem.preprocessing, picks, made.M, prediction, gap_fill)
 
     @staticmethod
     def stored(result: SkeletonResult, picks: Indices, width: int) -> "Model":
         """Over all of A's stored columns, of which those that were left out have a NaN mean."""
-        report, scaling, before = result.report, Scaling.none(width), []
+        report, scaling = result.report, Scaling.none(width)
+        before: list[FittedStep] = [] if result.seasonal is None else [Seasons(result.seasonal)]
         if result.center is not None and result.scale is not None:
             scaling = Scaling(result.center, 1 / result.scale)
         elif report.get("axis") == "columns" and result.left_out_A is not None:
@@ -65,6 +72,18 @@ class Model:
             gap_fill = GapFill(moments[0], moments[1:])
         assert result.M_A is not None
         return Model(Preprocessing(scaling, tuple(before)), picks, result.M_A, prediction, gap_fill)
+
+    def of_panel(self, panel: Array, rows: int) -> "Model":
+        """For so many rows of counts of the picks alone, whose totals are unknown."""
+        scaling = self.of_picks.scaling
+        fit = Prediction(panel[:-1], panel[-1], bool(self.prediction and self.prediction.classes))
+        fit = fit.in_scaled_units(scaling)
+        model = replace(self, own_steps=Preprocessing(scaling, (LogCounts(1.0, np.ones(rows)),)))
+        if self.prediction:
+            return replace(model, prediction=fit)
+        whole = self.preprocessing.scaling
+        steps = replace(self.preprocessing, scaling=replace(whole, mean=whole.mean + fit.intercept))
+        return replace(model, preprocessing=steps, M=fit.coef)
 
     def moments(self, A: Operand) -> dict[str, Any]:
         """For the report. Only ratios of the covariance count, so its unit may be any."""
@@ -84,7 +103,7 @@ class Model:
 
     @cached_property
     def of_picks(self) -> Preprocessing:
-        return self.preprocessing.of_columns(self.picks)
+        return self.own_steps or self.preprocessing.of_columns(self.picks)
 
     def prepared(self, picks: Array, rows: slice = slice(None)) -> Array:
         """From the picks as they were measured to what the fits take."""
@@ -97,3 +116,18 @@ class Model:
     def predicted(self, picks: Array, rows: slice = slice(None)) -> Array:
         assert self.prediction
         return self.prediction(self.prepared(picks, rows))
+
+
+def panel_fit(problem: SelectionProblem, selection: Selection) -> Array:
+    """After log-counts, a second fit on log(1 + count) of the picks, with its intercept below."""
+    A, picks = problem.A.matrix, selection.indices(problem)
+    counts = problem.preprocessing.of_columns(picks).inverse(
+        to_dense(A.columns(picks)), slice(None)
+    )
+    C = np.log1p(counts)
+    if selection.fits:
+        fit = Fits(selection.fits.predictor, picks, selection.ridge, C).first(len(picks))
+        return np.vstack([fit.coef, fit.intercept])
+    Q, T = np.linalg.qr(C - C.mean(axis=0))
+    M = middle.shrunk(T, adjoint(A.rmatmul(Q)), selection.ridge**0.5 * np.eye(len(picks)))
+    return problem.A.layout.spread(np.vstack([M, -C.mean(axis=0) @ M]), COLUMNS, 1)

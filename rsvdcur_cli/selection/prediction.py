@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..axes import COLUMNS
 from ..errors import DataError
 from ..journal import warn
 from ..kernels import middle
@@ -52,15 +53,19 @@ class Prediction:
         return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)
 
 
-def error_of(Y: Array, predicted: Array, classes: bool) -> Error:
-    """Relative to the error of Y's mean."""
-    norms = []
-    for E in (Y - predicted, Y - Y.mean(axis=0)):
-        top = abs(E).max() or 1.0
-        values = top * np.linalg.svd(E / top, compute_uv=False)
-        norms.append(np.array([values[0], np.hypot.reduce(values)]))
+def error_of(Y: Array, predicted: Array, classes: bool, alike: bool = False) -> Error:
+    """Relative to the error of Y's mean; with `alike`, each response to that of its own."""
+    missed, spread = Y - predicted, Y - Y.mean(axis=0)
+    unit = or_one(lengths(spread, 0)) if alike and not classes else 1.0
+    relative = _norms(missed / unit) / or_one(_norms(spread / unit))
     hits = Y[np.arange(len(Y)), predicted.argmax(axis=1)].mean() if classes else None
-    return Error(*norms[0], *(norms[0] / or_one(norms[1])), accuracy=hits)  # type: ignore[misc]
+    return Error(*_norms(missed), *relative, accuracy=hits)  # type: ignore[misc]
+
+
+def _norms(E: Array) -> Array:
+    top = abs(E).max() or 1.0
+    values = top * np.linalg.svd(E / top, compute_uv=False)
+    return np.array([values[0], np.hypot.reduce(values)])
 
 
 class Predictor:
@@ -86,7 +91,9 @@ class Predictor:
         left, right = self.problem.left, self.problem.right
         one = left.solve(ones(len(self.Y)))
         G = None if right.is_identity else right.matrix.H
-        return Regression(self._whitened(), left.solve(self._target()), one, G)
+        lacking = self.problem.lacking(COLUMNS)
+        lacking = None if lacking is None else lacking * np.mean(left.row_lengths**-2.0)
+        return Regression(self._whitened(), left.solve(self._target()), one, G, lacking)
 
     def _target(self) -> Array:
         if self.classes:  # so that a rare class counts as much as a common one
@@ -113,20 +120,29 @@ class Predictor:
 class Fits:
     """The fit on any number of the first picks, from one factorization."""
 
-    def __init__(self, predictor: Predictor, cols: Indices, ridge: float) -> None:
-        problem, self.predictor = predictor.problem, predictor
-        self.C, regression = to_dense(problem.A.matrix.columns(cols)), predictor.regression
-        self.penalty = ridge**0.5 * regression.penalty(cols)
+    def __init__(
+        self, predictor: Predictor, cols: Indices, ridge: float, C: Array | None = None
+    ) -> None:
+        """`C` stands in for those columns of A."""
+        problem, self.predictor, regression = predictor.problem, predictor, predictor.regression
+        self.C = to_dense(problem.A.matrix.columns(cols)) if C is None else C
+        self.penalty, self.cols = ridge**0.5 * regression.penalty(cols), cols
+        if regression.lacking is not None:
+            self.penalty = np.vstack([self.penalty, np.diag(regression.lacking[cols] ** 0.5)])
         C, Y = problem.left.solve(self.C), problem.left.solve(predictor.Y)
         self.center = regression.means(C)[0]
         C = regression.about_means(C)
-        if predictor.classes:
-            inverse = middle.pseudoinverse(Y)
-            self.means = middle.solve(inverse, adjoint(inverse.Q) @ C)
-            self.T = triangular_factor(C - Y @ self.means)
-        else:
+        if not predictor.classes:
             self.means = regression.means(Y)[0]
             self.T = triangular_factor(np.hstack([C, regression.about_means(Y)]))
+            return
+        inverse = middle.pseudoinverse(Y)
+        self.means = middle.solve(inverse, adjoint(inverse.Q) @ C)
+        # A new row is not whitened, so the scatter is brought back to the size that it has in A.
+        within, plain = C - Y @ self.means, self.C - self.center - predictor.Y @ self.means
+        ratios = lengths(plain, 0) / or_one(lengths(within, 0))
+        gain = np.median(ratios[ratios > 0]) if ratios.any() else problem.left.row_lengths.mean()
+        self.T, self.penalty = gain * triangular_factor(within), gain * self.penalty
 
     def first(self, count: int) -> Prediction:
         T, penalty, classes = self.T[:, :count], self.penalty[:, :count], self.predictor.classes
@@ -138,5 +154,11 @@ class Fits:
         return Prediction(coef, intercept - self.center[:count] @ coef, classes)
 
     def error(self, count: int) -> Error:
-        predicted = self.first(count)(self.C[:, :count])
-        return error_of(self.predictor.Y, predicted, self.predictor.classes)
+        """With the noise that imputed picks would have had if they had been measured."""
+        fit, predictor, problem = self.first(count), self.predictor, self.predictor.problem
+        Y, predicted = predictor.Y, fit(self.C[:, :count])
+        if (lacking := problem.lacking(COLUMNS)) is not None and not predictor.classes:
+            noise = lacking[self.cols[:count], None] ** 0.5 * fit.coef
+            means = np.broadcast_to(Y.mean(axis=0), noise.shape)
+            Y, predicted = np.vstack([Y, means]), np.vstack([predicted, means + noise])
+        return error_of(Y, predicted, predictor.classes, problem.options.scale == "standard")

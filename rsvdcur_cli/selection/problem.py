@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..axes import COLUMNS
+from ..axes import COLUMNS, ROWS
 from ..inputs.operand import Operand
-from ..journal import stage
+from ..journal import stage, warn
 from ..matrices.arrays import Indices, times_power_of_two
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of
@@ -13,7 +13,7 @@ from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_i
 from ..pipeline.problem import Problem
 from ..preprocessing.leaving_out import numeric_part
 from .costs import Pricing, pricing_of, within
-from .target import Target, names_columns, own_columns, target_of
+from .target import Target, names_columns, own_columns, subjects_of, target_of
 
 
 class Table(NamedTuple):
@@ -21,6 +21,13 @@ class Table(NamedTuple):
 
     A: Operand
     target: Target | None = None
+    #: A code for each stored row.
+    subjects: Indices | None = None
+
+    @property
+    def subjects_in_use(self) -> Indices | None:
+        rows = self.A.layout.kept[ROWS]
+        return self.subjects if self.subjects is None or rows is None else self.subjects[rows]
 
     def of_rows(self, rows: Indices) -> "Table":
         return self._replace(A=self.A.part(rows, None))
@@ -30,6 +37,8 @@ class Table(NamedTuple):
 class SelectionProblem(Problem):
     pricing: Pricing
     target: Target | None
+    #: A code for each row in use.
+    subjects: Indices | None
 
     @property
     def ridge_unit(self) -> float:
@@ -42,11 +51,19 @@ class SelectionProblem(Problem):
 @stage("check")
 def table_of(value: Any, options: Options) -> Table:
     A = unchecked_input(value, options)
-    if options.predict is None:
-        return Table(numeric_part(A, options))
-    named = names_columns(options.predict, A.shape[0])
-    own, aside = own_columns(A, options.predict) if named else (None, [])
-    return Table(*target_of(numeric_part(A, options, aside), own, options))
+    own, aside = {}, []
+    for name in ("predict", "subjects"):
+        if names_columns(items := getattr(options, name), A.shape[ROWS]):
+            own[name], positions = own_columns(A, items, f"--{name}")
+            aside += positions
+    A, target = numeric_part(A, options, aside), None
+    if options.predict is not None:
+        A, target = target_of(A, own.get("predict"), options)
+    if options.subjects is None:
+        return Table(A, target)
+    if not (options.folds or options.ridge == "auto"):
+        warn("--subjects changes nothing here, as no rows are held out. Give --folds 5.")
+    return Table(A, target, subjects_of(A, own.get("subjects"), options))
 
 
 def selection_problem(table: Table, options: Options, fold: bool = False) -> SelectionProblem:
@@ -62,7 +79,9 @@ def selection_problem(table: Table, options: Options, fold: bool = False) -> Sel
         pricing = pricing_of(A, axis, options, constraints.exclude)
     if options.counts_picks:
         constraints = within(pricing, constraints, A.shape[axis], options)
-    if not (grouped or (fold and options.counts_picks)):
+    if not (grouped or fold):
         require_room(constraints, A, options)
     problem = problem_of(prepared, constraints, options)
-    return SelectionProblem(**vars(problem), pricing=pricing, target=table.target)
+    return SelectionProblem(
+        **vars(problem), pricing=pricing, target=table.target, subjects=table.subjects_in_use
+    )

@@ -119,12 +119,14 @@ class PickSearch:
         with stage("tune"):
             if predictor:
                 classes = predictor.Y.argmax(axis=1) if predictor.classes else None
-                return best_ridge(predictor.regression, picks, searches, classes)
+                return best_ridge(predictor.regression, picks, searches, classes, problem.subjects)
             assert found is not None
             aim = self.pick.aims(self.axis, found, by_rows=True)
             X, Y = aim.candidates, aim.target()
             centred = self.options.centred and self.axis is COLUMNS
-            return best_ridge(Regression(X, Y, ones(len(Y)) if centred else None), picks, searches)
+            one, lacking = ones(len(Y)) if centred else None, problem.lacking(self.axis)
+            regression = Regression(X, Y, one, lacking=lacking)
+            return best_ridge(regression, picks, searches, None, problem.subjects)
 
     def _aim(self, rank: int, ridge: float) -> Aim:
         found = self._spectrum(rank).leading  # in any case, as it may leave a Gram matrix

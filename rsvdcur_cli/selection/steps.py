@@ -8,10 +8,11 @@ import numpy as np
 from ..axes import ROWS
 from ..kernels import middle
 from ..kernels.norms import LowRank
-from ..matrices.arrays import Array, adjoint, squares, to_dense
+from ..matrices.arrays import Array, adjoint, to_dense
 from ..pipeline.decompose import relative_error
 from ..pipeline.skeleton import Skeleton
 from ..results.report import Step
+from .held_out import residual_squares
 from .prediction import Fits
 from .problem import SelectionProblem
 
@@ -85,11 +86,6 @@ def _product(problem: SelectionProblem, skeleton: Selection, T: Array, wanted: A
 
 def residual_by_column(problem: SelectionProblem, skeleton: Selection) -> Array:
     """The root mean square of each column's error, in the user's unit."""
-    made, A = skeleton.factors["A"], problem.A.matrix
-    if made.projection:
-        T, F = made.projection
-    else:
-        Q, T = np.linalg.qr(to_dense(made.C))
-        F = adjoint(A.rmatmul(Q))
-    left = (A.column_squares - squares(F, 0)).clip(0) + squares(F - T @ made.M, 0)
+    made = skeleton.factors["A"]
+    left = residual_squares(problem.A.matrix, to_dense(made.C), made.M)
     return np.sqrt(left / problem.samples) * problem.preprocessing.scaling.unit

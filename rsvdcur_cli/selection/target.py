@@ -15,10 +15,12 @@ from ..inputs.sentinels import with_gaps_at
 from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
 from ..labels.lookup import listed, resolve
-from ..matrices.arrays import Array, to_dense
+from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.layout import where
 from ..options.table import Options
 from ..text import counted
+
+_MOST_CODES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +47,15 @@ def names_columns(predict: Any, rows: int) -> bool:
     return isinstance(predict, str | Integral | Named)
 
 
-def own_columns(A: Operand, items: Any) -> tuple[SideInput, list[int]]:
+def own_columns(A: Operand, items: Any, flag: str = "--predict") -> tuple[SideInput, list[int]]:
     """Of an A that is still whole: those columns or its row labels, and the columns' positions."""
     given, labels = A.given, A.given.labels(COLUMNS)
     by_title = [it for it in listed(items) if it == given.row_title and it not in labels]
     others = [it for it in listed(items) if it not in by_title]
-    positions = resolve(others, labels, A.shape[COLUMNS], "--predict")
+    positions = resolve(others, labels, A.shape[COLUMNS], flag)
     titles = by_title[:1] + [labels[j] if labels else f"index:{j}" for j in positions]
     if not titles:
-        raise DataError(f"--predict names no column of {A.name}.")
+        raise DataError(f"{flag} names no column of {A.name}.")
     columns = [_numbers_or_words(given.labels(ROWS))] if by_title else []
     numbers = to_dense(A.matrix.columns(np.array(positions, np.intp))).T if positions else ()
     for j, column in zip(positions, numbers, strict=True):
@@ -63,8 +65,8 @@ def own_columns(A: Operand, items: Any) -> tuple[SideInput, list[int]]:
         columns.append(np.array(text.cells, str) if text else column)
     words = [title for title, it in zip(titles, columns, strict=True) if it.dtype.kind == "U"]
     if words and len(columns) > 1:
-        raise DataError(f"--predict: {words[0]!r} holds classes, which are predicted on their own.")
-    name = f"--predict {','.join(titles[:3])}{',…' * (len(titles) > 3)}"
+        raise DataError(f"{flag}: {words[0]!r} holds classes, which are predicted on their own.")
+    name = f"{flag} {','.join(titles[:3])}{',…' * (len(titles) > 3)}"
     return SideInput(np.column_stack(columns), name, given.source, titles), positions
 
 
@@ -91,6 +93,12 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
         if options.missing == "impute":
             warn(f"{side.name} is missing in {count}, left out: a response is never imputed.")
     values = side.values[used[~gaps]]
+    order = np.unique(values) if options.classes and not side.is_text else None
+    if order is not None:
+        if values.shape[1] > 1 or values.dtype.kind == "c":
+            raise DataError(f"--classes takes one column of codes, which {side.name} is not.")
+        side = side._replace(values=as_words(side.values))
+        values = side.values[used[~gaps]]
     if side.is_text and values.shape[1] > 1:
         raise DataError(f"{side.name} has {values.shape[1]} columns of text. Classes take one.")
     if not side.is_text and np.isinf(values).any():
@@ -98,9 +106,16 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
     if (values == values[0]).all():
         raise DataError(f"{side.name} is the same in every row, so there is nothing to predict.")
     classes = np.unique(values).tolist() if side.is_text else None
+    classes = classes if order is None else as_words(order).tolist()
+    whole = not classes and values.shape[1] == 1 and (values == values.round()).all()
+    if whole and (codes := len(np.unique(values))) <= min(_MOST_CODES, len(values) / 5):
+        warn(
+            f"{side.name} has only {codes} values, all whole, and is fitted as an amount. If they "
+            "are codes of classes, give --classes."
+        )
     if classes and 2 * len(classes) > len(values) + 1:
         raise DataError(
-            f"{side.name} is text with {len(classes)} different values in {len(values)} rows, "
+            f"{side.name} has {len(classes)} different values in {len(values)} rows, "
             "which are too many to be classes. Is it a name for each row?"
         )
     return A.part(where(~gaps), None), Target(side, classes)
@@ -109,3 +124,22 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
 def _from_elsewhere(A: Operand, options: Options) -> SideInput:
     given = with_gaps_at(as_input(options.predict, "--predict"), options.na_values)
     return side_input(given, "--predict", A, ROWS, several=True)
+
+
+def as_words(codes: Array) -> Array:
+    """Numbers as the names of classes or subjects. A gap is an empty word."""
+    distinct, which = np.unique(codes, return_inverse=True)
+    words = np.array(
+        ["" if np.isnan(it) else f"{it:.17g}" if it % 1 == 0 else str(it) for it in distinct]
+    )
+    return words[which].reshape(codes.shape)
+
+
+def subjects_of(A: Operand, own: SideInput | None, options: Options) -> Indices:
+    """A code for each stored row, in the order of the labels. A row without one stands alone."""
+    side = own or side_input(options.subjects, "--subjects", A, ROWS, words=True)
+    if side.values.shape[1] > 1:
+        raise DataError(f"{side.name} names several columns, but a subject has one label.")
+    codes = np.unique(side.values[:, 0], return_inverse=True)[1]
+    codes[side.gaps] = codes.max() + 1 + np.arange(np.count_nonzero(side.gaps))
+    return codes

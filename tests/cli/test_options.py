@@ -57,7 +57,7 @@ VALUES = {
     "only_a": ["--only-a"],
     "keep": ["--keep 0,1,2"],
     "exclude": ["--exclude 0,1,2,3,4,5"],
-    "scale": ["--scale center", "--scale log-counts"],
+    "scale": ["--scale center", "--scale log-counts", "--scale anomaly"],
     "transpose": ["--transpose"],
     "row_axes": ["--row-axes 1"],
     "na_values": ["--na-values=0.125"],
@@ -66,6 +66,8 @@ VALUES = {
     "missing": ["--missing drop-rows", "--missing impute"],
     "ridge": ["--ridge 2", "--ridge auto"],
     "predict": ["--predict f3", "--predict b.npy"],
+    "classes": ["--classes"],
+    "subjects": ["--subjects subjects.npy"],
     "costs": ["--costs costs.npy"],
     "budget": ["--budget 9", "--costs costs.npy --budget 9"],
     "groups": ["--groups groups.txt"],
@@ -101,6 +103,7 @@ def inputs(cli, rng, monkeypatch):
     np.save("Y.npy", gaussian(rng, 30, 6))
     np.save("gap.npy", np.where(np.eye(30, 12, 11), np.nan, decaying(rng, 30, 12)))
     np.save("b.npy", rng.random(30))
+    np.save("subjects.npy", np.arange(30) % 10)
     np.save("costs.npy", np.arange(12))
     Path("groups.txt").write_text("\n".join("aabcddeffghi"))
     monkeypatch.setattr(

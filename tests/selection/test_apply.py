@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -195,7 +196,7 @@ def test_log_counts_need_each_rows_total(rng):
     np.testing.assert_allclose(apply(found, 2 * A), 2 * A, atol=1e-9)
     found = select(A, rank=3, scale="log-counts")
     with pytest.raises(DataError, match="total over all 8 columns"):
-        apply(found, A[:, found.cols])
+        apply(replace(found, panel=None), A[:, found.cols])  # as version 0.2.0 stored it
 
 
 def test_readings_under_the_picks_indices(cli, rng):

@@ -273,6 +273,7 @@ def test_folds_are_the_whole_run_on_the_other_rows(rng, options):
         "relative_frobenius": pytest.approx((sums[0] / sums[1]) ** 0.5),
         "accuracy": None,
         "stability": pytest.approx(counts / 3),
+        "rmse": found.report["validation"]["rmse"],  # see test_verdicts
     }
 
 

@@ -6,10 +6,12 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ...matrices.arrays import EPS, Array, Indices, adjoint, sum_of_squares
 from ...matrices.protocol import Matrix
 from ..linalg import first_largest, thin_qr
+from ..stacked import Stacked
 
 
 class Aim(NamedTuple):
@@ -32,6 +34,24 @@ class Aim(NamedTuple):
     @staticmethod
     def at(candidates: Matrix, target: Array, overlap: Array | None = None) -> "Aim":
         return Aim(candidates, lambda: target, sum_of_squares(target), overlap)
+
+    def above(self, penalty: Matrix, weight: float) -> "Aim":
+        """With ‖weight · penalty · coefficients‖² added to the error."""
+
+        def target() -> Array:
+            return np.pad(self.target(), ((0, penalty.shape[0]), (0, 0)))
+
+        return self._replace(candidates=Stacked(self.candidates, penalty, weight), target=target)
+
+    def penalized(self, squares: Array | None) -> "Aim":
+        """As if each candidate had noise of its own, with that sum of squares."""
+        if squares is None or not len(some := np.flatnonzero(squares)):
+            return self
+        entries = np.sqrt(squares[some]), (np.arange(len(some)), some)
+        diagonal = scipy.sparse.csr_array(entries, shape=(len(some), len(squares)))
+        from ...matrices.sparse import sparse_matrix
+
+        return self.above(sparse_matrix(diagonal), 1.0)
 
 
 def target_factor(left: Array, right: Array) -> Array:

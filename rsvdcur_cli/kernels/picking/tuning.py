@@ -6,7 +6,16 @@ from copy import deepcopy
 import numpy as np
 
 from ...journal import progress
-from ...matrices.arrays import Array, Indices, adjoint, gram, or_one, sum_of_squares, to_dense
+from ...matrices.arrays import (
+    Array,
+    Indices,
+    adjoint,
+    gram,
+    or_one,
+    squares,
+    sum_of_squares,
+    to_dense,
+)
 from ..regression import Regression, blocks_of
 from .greedy import candidates
 from .picks import Picks
@@ -21,22 +30,25 @@ _ROWS, _ROWS_A_PICK = 4000, 100
 
 
 def best_ridge(
-    whole: Regression, picks: Picks, search: bool, classes: Indices | None = None
+    whole: Regression,
+    picks: Picks,
+    search: bool,
+    classes: Indices | None = None,
+    subjects: Indices | None = None,
 ) -> float:
     """With `search`, each fold makes its own picks from these; otherwise they stand."""
     count, sample = len(whole.Y), whole
     most = max(_ROWS, _ROWS_A_PICK * int(min(picks.count, picks.terms.most())))
     if count > 2 * most:
         rows = np.sort(np.random.default_rng(0).choice(count, most, replace=False))
-        count, sample, classes = (
-            most,
-            whole.of_rows(rows),
-            None if classes is None else classes[rows],
-        )
-    ridges, folds = SHARES * _typical(sample), min(_FOLDS, count)
+        count, sample = most, whole.of_rows(rows)
+        classes, subjects = (None if it is None else it[rows] for it in (classes, subjects))
+    units = count if subjects is None else len(np.unique(subjects))
+    units, subjects = (units, subjects) if units > 1 else (count, None)
+    ridges, folds = SHARES * _typical(sample), min(_FOLDS, units)
     if count < 3:
         return 0.0
-    blocks, errors = blocks_of(count, folds, classes), np.zeros(len(ridges))
+    blocks, errors = blocks_of(count, folds, classes, subjects), np.zeros(len(ridges))
     for fold in range(folds):
         progress(fold, folds)
         errors += _errors(sample, blocks == fold, ridges, picks, search)
@@ -61,7 +73,10 @@ def _errors(whole: Regression, held: Array, ridges: Array, picks: Picks, search:
     if test.one is not None:
         C = C - test.one @ train.means(to_dense(train.X.columns(used)))
         Y = Y - test.one @ train.means(train.Y)
-    return np.array([sum_of_squares(Y - C[:, used.searchsorted(S)] @ M) for S, M in fits])
+    errors = np.array([sum_of_squares(Y - C[:, used.searchsorted(S)] @ M) for S, M in fits])
+    if test.lacking is None:
+        return errors
+    return errors + [test.lacking[S] @ squares(M, 1) for S, M in fits]
 
 
 def _fitter(
@@ -69,6 +84,7 @@ def _fitter(
 ) -> Callable[[float], tuple[Indices, Array]]:
     """From a ridge to the picks and their coefficients, with the Gram matrix made once."""
     S, overlap = train.centred.X.gram_of(listed), train.overlap[listed]
+    S = S if train.lacking is None else S + np.diag(train.lacking[listed])
     P = None if train.G is None else gram(train.penalty(listed))
     total = sum_of_squares(train.centred.Y)
 

@@ -180,10 +180,14 @@ class NewData:
         model = Model.stored(self.result, picked.picks, width)
         model = model if self.fills else replace(model, gap_fill=None)
         if across:
-            return model.for_rows(replace(self.X, matrix=self.picks))
+            picks = self._along(self.match.picks, self.samples)
+            return model.for_rows(replace(picks, matrix=self.picks))
+        if self.whole is None and self.result.panel is not None:
+            return model.of_panel(self.result.panel, self.X.shape[ROWS])
         if self.whole is None and "row_total" in self.result.report:
             raise DataError(
                 f"The result is of --scale log-counts, which divides each row by its total over "
-                f"all {len(picked.used)} columns, but {self.X.name} lacks some of them."
+                f"all {len(picked.used)} columns, but {self.X.name} lacks some of them. Run "
+                "select again, which now stores a fit on the picks alone."
             )
         return model.for_rows(self.whole or self.X)

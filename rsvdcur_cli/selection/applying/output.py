@@ -15,6 +15,7 @@ from ...matrices.layout import Layout
 from ...matrices.lazy import LazyRows, lazy_columns
 from ...pipeline.quality import Error
 from ...preprocessing.scaling import Scaling
+from ...preprocessing.seasons import Seasons, months_of
 from ...preprocessing.steps import Preprocessing
 from ...resources import require_memory
 from ...results.describing import described
@@ -22,7 +23,7 @@ from ...results.types import Result, SkeletonResult
 from ..held_out import HeldOut
 from ..model import Model
 from ..prediction import error_of
-from ..target import own_columns
+from ..target import as_words, own_columns
 from .new_data import NewData
 
 
@@ -118,10 +119,12 @@ def _rows_rebuilt(data: NewData) -> LazyRows:
     """After log-counts the other rows' totals are unknown, so they get the common one."""
     M, R = data.model.M.copy(), _picked_rows(data)
     M[np.delete(np.arange(len(M)), data.selection.used)] = np.nan
-    inverse = Model.stored(data.result, data.model.picks, R.shape[1]).preprocessing.inverse
+    steps = Model.stored(data.result, data.model.picks, R.shape[1]).preprocessing
+    if seasons := steps.step(Seasons):
+        steps = replace(steps, before=(seasons.for_months(months_of(data.selection.labels), "A"),))
 
     def make(start: int, stop: int) -> Array:
-        return inverse(M[start:stop] @ R, slice(start, stop))
+        return steps.inverse(M[start:stop] @ R, slice(start, stop))
 
     return LazyRows((len(M), R.shape[1]), np.result_type(M, R), make)
 
@@ -136,7 +139,9 @@ def errors_on(data: NewData) -> dict[str, Error]:
         predicted = _predictions(data).toarray()
         known = ~(np.isnan(Y).any(axis=1) | np.isnan(predicted).any(axis=1))
         if known.any():
-            errors["Y"] = error_of(Y[known], predicted[known], "classes" in data.result.report)
+            report = data.result.report
+            alike = report.get("scale") == "standard"
+            errors["Y"] = error_of(Y[known], predicted[known], "classes" in report, alike)
     return errors
 
 
@@ -185,6 +190,8 @@ def _responses(data: NewData) -> Array | None:
     except DataError as error:
         warn(f"The predictions are not compared with the data's own responses. {error}")
         return None
+    if "classes" in report and not side.is_text:
+        side = side._replace(values=as_words(side.values))
     if side.is_text != ("classes" in report):
         return None
     if not side.is_text:

@@ -1,0 +1,96 @@
+"""--scale anomaly: each column less its mean for that calendar month."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..axes import ROWS
+from ..errors import DataError
+from ..inputs.operand import Operand
+from ..labels.axis import Labels
+from ..labels.dates import DAY, MONTH, NO_DATE
+from ..matrices.arrays import Array, Indices, adjoint, or_one, unit_vectors
+from ..matrices.changes import Subtract
+from ..matrices.protocol import Matrix
+
+
+def months_of(labels: Labels) -> Indices | None:
+    """Of each point, from 0 for January; None unless all have a date that can be read one way."""
+    for values in (it for it in labels.values if it.is_dated):
+        # 1/4/2001 and its kin are the first of each month, not the first days of January.
+        readings = [it for it in values.dates if (it % MONTH < DAY).all()] or values.dates
+        months = [it // MONTH % 12 for it in readings]
+        if (readings[0] != NO_DATE).all() and (months[0] == months[-1]).all():
+            return labels.at_points(values.axes, months[0][values.codes])
+    return None
+
+
+def months_in_use(X: Operand) -> Indices | None:
+    months, rows = months_of(X.given.labels(ROWS)), X.layout.kept[ROWS]
+    return months if months is None or rows is None else months[rows]
+
+
+def monthly_means(X: Matrix, months: Indices) -> Array:
+    """12 rows, with NaN for a month that has none."""
+    counts = np.bincount(months, minlength=12)[:, None]
+    means = adjoint(X.rmatmul(unit_vectors(12, months).T)) / or_one(counts)
+    return np.where(counts > 0, means, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Seasons:
+    #: For each month, in the user's unit.
+    means: Array
+    #: Of the rows at hand.
+    months: Indices | None = None
+
+    @staticmethod
+    def fitted(X: Operand) -> "Seasons":
+        if X.sparse or X.exponent:
+            kind = (
+                "is sparse, and its anomalies would not be" if X.sparse else "has an extreme unit"
+            )
+            raise DataError(f"--scale anomaly: {X.name} {kind}. Give --scale center.")
+        months = _required(months_in_use(X), X.name)
+        if np.bincount(months).max() < 2:
+            raise DataError(
+                f"--scale anomaly needs several rows for a month, but {X.name} has one at most, so "
+                "no anomaly is left. Give --scale center."
+            )
+        return Seasons(monthly_means(X.matrix, months), months)
+
+    def for_rows(self, X: Operand) -> "Seasons":
+        return self.for_months(months_in_use(X), X.name)
+
+    def for_months(self, months: Indices | None, name: str) -> "Seasons":
+        months = _required(months, name)
+        for month in np.intersect1d(months, np.flatnonzero(np.isnan(self.means).all(axis=1))):
+            raise DataError(
+                f"--scale anomaly: {name} has a row in month {month + 1}, but none that was learnt "
+                "from has. Give several whole years, or --scale center."
+            )
+        return replace(self, months=months)
+
+    def of_columns(self, columns: Indices) -> "Seasons":
+        return replace(self, means=self.means[:, columns])
+
+    def on_matrix(self, X: Matrix) -> Matrix:
+        assert self.months is not None
+        return X.mapped(Subtract(self.months, np.nan_to_num(self.means)))
+
+    def transform(self, block: Array, rows: slice) -> Array:
+        assert self.months is not None
+        return block - self.means[self.months[rows]]
+
+    def inverse(self, block: Array, rows: slice) -> Array:
+        assert self.months is not None
+        return block + self.means[self.months[rows]]
+
+
+def _required(months: Indices | None, name: str) -> Indices:
+    if months is None:
+        raise DataError(
+            f"--scale anomaly needs a date for each row, which {name} lacks. In a table, put them "
+            "in the first column, as in 2001-04-30; in a field, --row-axes names the time axis."
+        )
+    return months

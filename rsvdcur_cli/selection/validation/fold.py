@@ -1,0 +1,120 @@
+"""One fold: the model of the other rows, and how it does on those that are held out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...axes import COLUMNS, ROWS
+from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
+from ...options.table import Options
+from ...pipeline.pick import Picker
+from ...pipeline.shorten import shortened
+from ...preprocessing.imputation import GapFill
+from ...preprocessing.seasons import monthly_means, months_in_use
+from ..held_out import Estimate, HeldOut, squared_errors
+from ..model import Model
+from ..problem import Table, selection_problem
+from ..solve import selected
+
+
+class Scores(NamedTuple):
+    """Sums of squares for each response, or else for each column, in the user's units.
+
+    They are NaN for a column that does not vary in the rows that were learnt from.
+    """
+
+    #: As stored.
+    picks: Indices
+    #: One row for each number of picks.
+    errors: Array
+    #: Of the other rows' mean, and of their mean for each calendar month.
+    baseline: Array
+    calendar: Array | None
+    #: What makes those of all columns comparable, and how many values each has.
+    weights: Array
+    counts: Array
+    #: With all picks: the responses, or the probabilities of the classes.
+    predicted: Array | None = None
+
+    def total(self, squares: Array) -> Any:
+        return np.nansum(squares * self.weights, axis=-1)
+
+
+class Fold:
+    def __init__(self, table: Table, held: Array, options: Options) -> None:
+        self.table, self.rows = table, table.A.part(np.flatnonzero(held), None)
+        self.problem = selection_problem(table.of_rows(np.flatnonzero(~held)), options, True)
+        self.solved = shortened(self.problem)
+        self.selection = selected(Picker(self.solved), self.solved)[0]
+        self.cols = self.selection.indices(self.problem)
+        self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
+
+    def scores(self, counts: Sequence[int], unit: float) -> Scores:
+        """With the first so many items, for each of the counts. Errors are in that `unit`."""
+        ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
+        ends = ends[np.minimum(counts, len(ends)) - 1]
+        models = [Model.fitted(self.solved, self.selection, int(end)) for end in ends]
+        picks = self.problem.A.layout.outer(COLUMNS, self.cols)
+        return (self._of_responses if self.problem.target else self._of_columns)(
+            picks, models, unit
+        )
+
+    def _of_responses(self, picks: Indices, models: list[Model], unit: float) -> Scores:
+        target, C, steps = (
+            self.problem.target,
+            self.held_out.picks(self.cols),
+            self.held_out.preprocessing,
+        )
+        assert target
+        Y, errors = target.on(self.rows), []
+        for model in models:
+            predicted = replace(model, preprocessing=steps).predicted(C[:, : len(model.picks)])
+            errors.append(squares((Y - predicted) / unit, 0))
+        baseline = squares((Y - target.on(self.problem.A).mean(axis=0)) / unit, 0)
+        weights = np.ones(Y.shape[1])
+        if self.problem.options.scale == "standard" and not target.classes:
+            weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
+        counts = np.full(Y.shape[1], len(Y))
+        return Scores(picks, np.array(errors), baseline, None, weights, counts, predicted)
+
+    def _of_columns(self, picks: Indices, models: list[Model], unit: float) -> Scores:
+        A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape
+        mean, varies = np.zeros(n), scaling.factors > 0
+        if not self.problem.options.centred:
+            mean, spread = A.matrix.column_moments()
+            varies = spread > A.shape[ROWS] * (4 * EPS * abs(mean)) ** 2
+        estimates: list[Estimate] = [
+            (partial(_filled, it.gap_fill, len(it.picks)), it.M) for it in models
+        ]
+        estimates += [(_constant, mean[None]), *self._calendar()]
+        found = squared_errors(self.held_out, self.cols, estimates)
+        found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
+        gaps = self.rows.matrix.count(np.isnan)[1] if self.held_out.has_gaps else np.zeros(n)
+        standard = self.problem.options.scale == "standard"
+        weights = (unit / scaling.unit) ** 2 * varies if standard else np.ones(n)
+        baseline, calendar, *_ = *found[len(models) :], None
+        return Scores(picks, found[: len(models)], baseline, calendar, weights, m - gaps)
+
+    def _calendar(self) -> list[Estimate]:
+        """If the rows have dates, and the other rows have each of their months more than once."""
+        learnt, held = months_in_use(self.problem.A), months_in_use(self.rows)
+        if learnt is None or held is None or self.problem.options.scale == "anomaly":
+            return []
+        if len(np.unique(learnt)) < 12 or np.bincount(learnt).min() < 2:
+            return []
+        return [(partial(_months, held), monthly_means(self.problem.A.matrix, learnt))]
+
+
+def _filled(fill: GapFill | None, count: int, rows: slice, picks: Array) -> Array:
+    return fill(picks[:, :count]) if fill else picks[:, :count]
+
+
+def _constant(rows: slice, picks: Array) -> Array:
+    return np.ones((len(picks), 1))
+
+
+def _months(months: Indices, rows: slice, picks: Array) -> Array:
+    return unit_vectors(12, months[rows]).T

@@ -1,0 +1,120 @@
+"""The blocks of rows, and the K at which the error on them is least."""
+
+import gc
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...axes import COLUMNS, ROWS
+from ...errors import DataError, RsvdcurError
+from ...inputs.operand import Operand
+from ...journal import aside, progress, stage, warn
+from ...kernels.regression import blocks_of
+from ...matrices.arrays import Array, Indices
+from ...options.table import Options
+from ..problem import SelectionProblem, Table
+from .fold import Fold, Scores
+
+# A share of the squared error that is not worth another pick.
+_NEGLIGIBLE = 0.02
+
+
+class Folds:
+    def __init__(self, table: Table, options: Options) -> None:
+        assert options.folds
+        self.table, self.count, m = table, options.folds, table.A.shape[ROWS]
+        target, subjects = table.target, table.subjects_in_use
+        if self.count > m or m - -(-m // self.count) < 2:
+            raise DataError(
+                f"{table.A.name} has {m} rows in use, too few for --folds {self.count}."
+            )
+        if subjects is not None and (count := len(np.unique(subjects))) < self.count:
+            advice = f" Give --folds {count}." * (count > 1)
+            raise DataError(f"--subjects names {count}, too few for --folds {self.count}.{advice}")
+        classes = target.on(table.A).argmax(axis=1) if target and target.classes else None
+        self.blocks = blocks_of(m, self.count, classes, subjects)
+        # Row labels that are the classes repeat by design.
+        if subjects is None and not (target and table.A.given.row_title in target.side.titles):
+            _warn_of_repeats(table.A, self.blocks)
+        self.fewest = m - int(np.bincount(self.blocks).max())
+        if (options.vectors or 0) > self.fewest and not options.auto_rank:
+            raise DataError(
+                f"Rank {options.rank} is too large for --folds {self.count}, which learns from "
+                f"{self.fewest} rows. Use -k {self.fewest} or less, or more folds."
+            )
+
+    def unit(self, problem: SelectionProblem) -> float:
+        """Of the errors: one in which their squares cannot overflow."""
+        if problem.target:
+            return float(abs(problem.target.on(problem.A)).max())
+        return float(np.median(problem.preprocessing.scaling.unit))
+
+    @stage("validate")
+    def scores(self, problem: SelectionProblem, counts: Sequence[int]) -> list[Scores]:
+        """Those of each fold, with the first so many items."""
+        options, found = replace(problem.options, only_a=True, truth=None), []
+        for number in range(self.count):
+            progress(number, self.count)
+            try:
+                with aside():
+                    held = self.blocks == number
+                    found.append(Fold(self.table, held, options).scores(counts, self.unit(problem)))
+            except RsvdcurError as error:
+                where = f"Without block {number + 1} of --folds {self.count}"
+                raise type(error)(f"{where}: {error}") from error
+            if self.table.A.matrix.cost > 1e7:  # its copies of A must go before the next one's come
+                gc.collect()
+        return found
+
+    @stage("validate")
+    def best_rank(self, problem: SelectionProblem) -> int:
+        """The least whose error is not clearly above the lowest."""
+        options, pricing, (keep, barred) = problem.options, problem.pricing, problem.constraints
+        n, kept = problem.A.shape[COLUMNS], len(pricing.items(np.array(keep, np.intp)))
+        allowed = np.delete(np.arange(n), barred)
+        groups = (
+            allowed if pricing.terms.groups is None else np.unique(pricing.terms.groups[allowed])
+        )
+        # With every column picked, nothing is left to rebuild.
+        most = min(len(groups) - (not problem.target) - options.oversample, self.fewest - 1)
+        least = max(1, kept - options.oversample)
+        most, reach = max(least, most), max(16, 2 * least)
+        while True:
+            reach = min(reach, most)
+            ranks = np.unique(
+                [*range(least, min(reach, 16) + 1), *np.geomspace(least, reach, 24).round()]
+            )
+            counts = ranks.astype(int) + options.oversample
+            scores = self.scores(problem.with_options(options.at_rank(reach)), list(counts))
+            floor = 1e-14 * sum(it.total(it.baseline) for it in scores) + 1e-300
+            losses = np.array([it.total(it.errors) for it in scores]).clip(floor)
+            if not problem.target:  # a pick rebuilds itself, which proves nothing
+                losses /= np.maximum(1 - counts / len(groups), 1 / n) ** 2
+            rank = int(ranks[_first_as_good(np.log(losses))])
+            if 2 * rank <= reach or reach == most:
+                return rank
+            reach *= 2
+
+
+def _first_as_good(logs: Array) -> int:
+    """The one-standard-error rule on each fold's ratio to the best, as some folds are hard."""
+    excess = logs - logs[:, [logs.mean(axis=0).argmin()]]
+    doubt = excess.std(axis=0, ddof=1) / len(logs) ** 0.5
+    return int(np.argmax(excess.mean(axis=0) <= np.maximum(doubt, _NEGLIGIBLE)))
+
+
+def _warn_of_repeats(A: Operand, blocks: Indices) -> None:
+    labels = A.given.labels(ROWS)
+    if not labels.plain or labels.values[0].count == len(labels):
+        return
+    rows = A.layout.outer(ROWS, np.arange(len(blocks)))
+    codes = labels.values[0].codes[rows]
+    first = np.zeros(len(labels), np.intp)
+    first[codes] = blocks
+    for row in rows[first[codes] != blocks][:1]:
+        warn(
+            f"The row label {labels[row]!r} occurs in several folds. If such rows are repeats of "
+            "one sample, they vouch for each other. "
+            f"Give --subjects {A.given.row_title or 'FILE'}."
+        )
