@@ -131,7 +131,7 @@ def test_encodings(read, encoding):
         ("1\t\t3\n4\t\t6\n", "line 1 has several tabs"),
         ("1.5x\n2\n3\n", "line 1, column 1"),
         ("a,b\n$1,2\n$3,4\n", r"line 2, column 1 \('a'\)"),
-        ("a,b\nkg,m\n3,4\n", "line 2, column 1.*--skip 2"),
+        ("a,b\n1,2\nkg,m\n3,4\n", "line 3, column 1"),
         ("1,2\n3,-inf\n", "line 2, column 2 is infinite"),
         ("1,2\n3,1e999\n", "too large"),
         ("1,2\n3,1_0\n", "not a number"),

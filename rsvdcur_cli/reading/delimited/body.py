@@ -147,7 +147,7 @@ def read_carefully(file: Opened, layout: Layout) -> Body:
             values = [value.real for value in values]
         real.fromlist(values)
         if layout.labelled:
-            labels.append(row.cells[0])
+            labels.append(row.names[0])
         marked = marked or (row if row.comment else None)
     if marked:
         warn(

@@ -24,6 +24,7 @@ _ERROR = r"#(?:n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|nv|wert!)"
 _MISSING = re.compile(rf"|[-?.]|--|n/?a|<na>|null|none|missing|[+-]?(?:nan|inf|infinity)|{_ERROR}")
 _COMMENT = re.compile(rf"\s*+(?!{_ERROR})[#%]", re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S++)')
+_GUARDED = re.compile(r"'++[-=+@\t\r\n]")
 #: What is missing even among words, where "none" may be a class and "Na" is sodium.
 GAPS = frozenset(("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "<NA>", "#N/A", "NaT"))
 #: How many cells of a row are looked at, so that a wide file is as quick to size up as any.
@@ -43,6 +44,13 @@ class Row(NamedTuple):
     text: str
     cells: list[str]
     comment: bool
+    #: The cells before NA took the place of those that --na-values names, if it named any.
+    unmasked: list[str] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The cells as labels, which are never missing."""
+        return self.unmasked or self.cells
 
     @property
     def width(self) -> int:
@@ -147,6 +155,7 @@ def _unquoted(lines: Iterator[str], delimiter: str) -> list[str]:
 
 def rows(file: Opened, lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     """All but the blank lines. A line break inside quotes does not end a row."""
+    gaps = stated_gaps(file)[0]
     for line, text in lines:
         if not text.strip(" \n\x1a"):
             continue
@@ -161,8 +170,26 @@ def rows(file: Opened, lines: Iterator[tuple[int, str]], delimiter: str) -> Iter
                     f"line {line} has a quote that is not closed at the end of a cell. "
                     "Close it or remove it."
                 ) from error
-        if cells:
+        if gaps and not gaps.isdisjoint(cells):
+            masked = ["NA" if cell in gaps else cell for cell in cells]
+            yield Row(line, text.strip(), masked, comment and cells[0] not in gaps, cells)
+        elif cells:
             yield Row(line, text.strip(), cells, comment)
+
+
+def stated_gaps(file: Opened) -> tuple[set[str], list[float]]:
+    """The words and the numbers of --na-values."""
+    stated = {value.strip() for value in file.settings.na_values} - {""}
+    numbers = {value for value in stated if _NUMBER.fullmatch(value.lower())}
+    return stated - numbers, [float(value.lower().replace("d", "e")) for value in numbers]
+
+
+def unguarded_cell(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    if not _GUARDED.match(cell):
+        return cell
+    # Reading has turned the carriage return into a line feed.
+    return cell[1:].replace("\n", "\r", int(cell.lstrip("'")[0] == "\n"))
 
 
 def counted(count: int, thing: str) -> str:

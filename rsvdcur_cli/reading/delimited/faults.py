@@ -16,7 +16,7 @@ def bad_cell(layout: Layout, row: Row, column: int) -> str:
     cell = row.cells[column + layout.labelled]
     label = f" (row {shown(row.cells[0])})" if layout.labelled else ""
     name = f" ({shown(layout.names[column])})" if layout.names else ""
-    advice = "Write a plain number there, or NA if it is missing."
+    advice = "Write a plain number there or, if it is missing, name it with --na-values."
     if kind(cell) is Kind.MISSING:
         problem = f"is infinite: {shown(cell)}"
     elif number(cell, layout.decimal) is not None:
@@ -32,7 +32,7 @@ def bad_cell(layout: Layout, row: Row, column: int) -> str:
                 break
     if column == 0 and not layout.labelled and layout.width > 1:
         advice += " If the first column holds labels, give --row-labels."
-    place = f"line {row.line}{label}, column {column + layout.labelled + 1}{name}"
+    place = f"line {row.line}{label}, column {layout.margin + column + layout.labelled + 1}{name}"
     return f"{place} {problem}. {advice}{_advice_at_top(layout, row)}"
 
 

@@ -2,7 +2,10 @@
 
 import re
 
+import numpy as np
+
 from ..opened import Opened
+from .axes import NEIGHBOURS, is_axis_row, is_even, is_monotone, is_regular, stands_apart
 from .cells import (
     GAPS,
     GLANCE,
@@ -14,10 +17,13 @@ from .cells import (
     has_number,
     integers,
     kind,
+    number,
     shown,
     split,
     word_columns,
 )
+
+_MOST_HEADERS = 6
 
 
 def divide(
@@ -102,6 +108,8 @@ def _is_title(row: Row, width: int, labelled: bool, delimiter: str) -> bool:
 
 def _starts_with_header(file: Opened, table: list[Row], width: int, words: set[int]) -> bool:
     """Columns of words look the same with a header as without, so only the others can tell."""
+    if _is_axis_header(table, width):
+        return True
     if words and len(table[0].cells) >= width:
         if table[0].text.count('"') >= 2 * width > table[-1].text.count('"'):
             return True
@@ -109,6 +117,67 @@ def _starts_with_header(file: Opened, table: list[Row], width: int, words: set[i
         table = [row._replace(cells=cells) for row, cells in zip(table, kept, strict=True)]
         width -= len(words)
     return _is_numeric_header(file, table[0], table[1:], width)
+
+
+def _is_axis_header(table: list[Row], width: int) -> bool:
+    """Whether the first row is wavelengths or the like, beside a few names or an empty corner."""
+    first = table[0].cells[:width]
+    below = [row.cells for row in table[1 : NEIGHBOURS + 1] if len(row.cells) >= width]
+    if table[0].width != width or not below:
+        return False
+    # A wide table is judged by its two ends, which is where the names are.
+    places = [i for i in range(width) if i < 4 * GLANCE or i >= width - GLANCE]
+    names = [i for i in places if kind(first[i]) is Kind.TEXT]
+    corner = not first[0] and all(cells[0] for cells in below[1:] or below)
+    axis = [i for i in places if i < 4 * GLANCE and kind(first[i]) is Kind.NUMBER]
+    if len(axis) < 4 or not (names or corner):
+        return False
+    lines = np.array([[_value(cells[i]) for i in axis] for cells in (first, *below)])
+    if not is_monotone(lines[0]):
+        return False
+    if corner:
+        return is_axis_row(lines)
+    if any(all(kind(cells[i]) is not Kind.TEXT for cells in below[1:] or below) for i in names):
+        # As data, the row would have a word in a column of numbers.
+        return is_axis_row(lines) or (len(axis) >= 8 and is_regular(lines[0]))
+    return len(axis) >= 8 and is_even(lines[0]) and stands_apart(lines)
+
+
+def _value(cell: str) -> float:
+    value = number(cell.replace(",", "."))
+    return value if isinstance(value, float) and np.isfinite(value) else np.nan
+
+
+def further_headers(body: list[Row], width: int) -> list[Row]:
+    """The rows below a header that have units, or more names, above the columns of numbers."""
+    later = [row.cells for row in body[len(body) // 2 :][-NEIGHBOURS:] if len(row.cells) >= width]
+    columns = range(min(width, GLANCE))
+    numeric = [i for i in columns if any(kind(cells[i]) is Kind.NUMBER for cells in later)]
+    for count, row in enumerate(body[: _MOST_HEADERS + 1]):
+        cells = {i: row.cells[i] for i in numeric if i < len(row.cells)}
+        words = [(i, cell) for i, cell in cells.items() if kind(cell) is Kind.TEXT]
+        # The unit of a ratio is 1.
+        has_values = any(kind(cell) is Kind.NUMBER and cell != "1" for cell in row.cells)
+        # One word is as likely to be a mistyped number, and one that comes again is a gap.
+        enough = len(words) > 1 or any(cell[0] in "([" for _, cell in words)
+        enough |= bool(words) and len(numeric) > 1 and not row.cells[0] and "1" not in row.cells
+        data = [it.cells for it in body[count + 1 :] if len(it.cells) >= width and has_number(it)]
+        if has_values or not enough or row.width > width or not data:
+            return body[:count]
+        if list(cells.values()).count("1") >= len(words):
+            return body[:count]
+        if any(other[i] == cell for other in data for i, cell in words):
+            return body[:count]
+    return []
+
+
+def naming_row(headers: list[Row], width: int) -> Row:
+    """The first that tells all columns apart, which neither units nor names of groups do."""
+    if headers[0].width == width:
+        for row in headers:
+            if row.width == width and len(set(row.cells[1:width]) - {""}) == width - 1:
+                return row
+    return headers[0]
 
 
 def _is_numeric_header(file: Opened, row: Row, body: list[Row], width: int) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
+from ...journal import warn
 from ..opened import Opened
 from .cells import (
     GLANCE,
@@ -23,12 +24,13 @@ from .cells import (
     word_columns,
 )
 from .encoding import numbered_lines
-from .header import commented_header, divide
+from .header import commented_header, divide, further_headers, naming_row
 from .marks import check_aligning_tabs, check_lone_commas, find_decimal, find_delimiter
 
 T = TypeVar("T")
 
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CHARACTERS = 200, 4, 2**18
+_SAMPLE_NUMBER = re.compile(r"sample[ _.-]*(id|no\.?|nr\.?|number|#)?", re.IGNORECASE)
 _DELIMITER_NOTES = {",": "", "\t": "", " ": "", ":": "'name: value' lines"}
 
 
@@ -49,12 +51,17 @@ class Layout:
     words: tuple[int, ...] = ()
     #: The first rows of data.
     sample: tuple[Row, ...] = ()
+    #: The empty columns of a sheet that lie to the left of the table.
+    margin: int = 0
 
 
 def find_layout(file: Opened) -> Layout:
     first, delimiter = _find_start(file)
     sample = _sample(rows(file, numbered_lines(file, first), delimiter), lambda row: row.text)
     table = [row for row in sample if not row.comment and (row.width or row.text == '""')]
+    # A Campbell logger describes itself in a line that may be as long as the header.
+    logger = table[:1] if table and table[0].cells[0] == "TOA5" else []
+    table = table[len(logger) :]
     if not table:
         raise _no_numbers(file)
     width = _usual_width(table)
@@ -67,22 +74,30 @@ def find_layout(file: Opened) -> Layout:
     titles, header, body = divide(file, table, width, delimiter)
     if not body:
         raise _no_numbers(file)
+    titles, passed = logger + titles, []
+    if header and (further := further_headers(body, width)):
+        headers, body = [header, *further], body[len(further) :]
+        header = naming_row(headers, width)
+        passed = [row for row in headers if row is not header]
     if delimiter == ",":
         check_lone_commas(file, body, header.width if header else None)
     if delimiter == "\t":
         check_aligning_tabs(file, [header, *body] if header else body, width)
     labelled = _has_labels(file, header, body, width, delimiter)
 
-    above = header.line if header else titles[-1].line if titles else 0
+    if labelled and not logger:
+        _warn_of_labelled_headers(file, passed)
+
+    above = max((row.line for row in (header, *titles, *passed) if row), default=0)
     comments = [row for row in sample if row.comment and above < row.line < body[0].line]
     marked = [row for row in comments if labelled and is_marked_row(row, width)]
     start = (marked or body)[0].line
     if not header and not marked and file.text.header is not False:
         header = commented_header(comments, width, delimiter)
-    names = header.cells[:width][labelled - width :] if header else None
-    title = header.cells[0] if header and labelled else None
+    names = header.names[:width][labelled - width :] if header else None
+    title = header.names[0] if header and labelled else None
     if header and _is_short(header, body, width):
-        names, title = header.cells[: width - 1], None
+        names, title = header.names[: width - 1], None
     words = tuple(column - labelled for column in word_columns(body, width) if column >= labelled)
     decimal = find_decimal(file, body, labelled, delimiter)
 
@@ -92,6 +107,7 @@ def find_layout(file: Opened) -> Layout:
         f"header on line {header.line}" if header else "no header",
         f"skipped {counted(file.text.skip, 'line')} as asked" if file.text.skip else "",
         f"skipped {counted(len(titles), 'title line')}: {shown(titles[0].text)}" if titles else "",
+        *(f"skipped line {row.line} as units or more names: {shown(row.text)}" for row in passed),
         f"skipped {counted(skipped, 'comment line')} at the top" if skipped else "",
         "skipped empty cells at the ends of rows" if len(body[0].cells) > width else "",
         _DELIMITER_NOTES.get(delimiter, f"delimiter {shown(delimiter)}"),
@@ -101,6 +117,15 @@ def find_layout(file: Opened) -> Layout:
     return Layout(
         delimiter, decimal, start, width, labelled, names, notes, title or None, words, tuple(body)
     )
+
+
+def _warn_of_labelled_headers(file: Opened, passed: list[Row]) -> None:
+    for row in passed:
+        if kind(row.cells[0]) is Kind.TEXT and not re.match(r"(?i)unit|[(\[]", row.cells[0]):
+            warn(
+                f"{file.name}: line {row.line}, {shown(row.text)}, is passed over as part of the "
+                "header. If it is a row of missing values, name its words with --na-values."
+            )
 
 
 def _no_numbers(file: Opened) -> Exception:
@@ -179,6 +204,9 @@ def _has_labels(
     if told is not None or width == 1:
         return bool(told)
     if header and header.cells[0].lower() in ("", "unnamed: 0"):
+        return True
+    numbered = integers(firsts) and len(set(firsts)) == len(firsts) > 1
+    if header and numbered and _SAMPLE_NUMBER.fullmatch(header.cells[0]):
         return True
     if header and kind(header.cells[0]) is Kind.TEXT and counts_from(header.cells[1:width]) == 0:
         return named or counts_from(firsts) == 0

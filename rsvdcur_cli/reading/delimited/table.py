@@ -6,31 +6,30 @@ from itertools import islice
 
 import numpy as np
 
-from ...journal import warn
 from ...matrices.given import Input, Text
 from ..opened import Opened
 from .body import Body, DataRows, read_body
-from .cells import GAPS, Kind, is_gap, kind, number, shown
-from .doubts import column_doubts, warn_of_first_row
+from .cells import GAPS, Kind, is_gap, kind, number, stated_gaps, unguarded_cell
+from .doubts import column_doubts, warn_of_first_row, warn_of_second_row, warn_of_summaries
 from .encoding import UTF8, encoding_of, repaired
 from .faults import bad_cell
 from .layout import Layout
-
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def read_table(file: Opened, layout: Layout) -> Input:
     body = read_body(file, layout)
     data, labels, names = body.data, body.labels, layout.names or []
     _check_labels(file, layout, labels)
+    _mask_stated_numbers(file, layout, body)
     faults = _faults(file, layout, body)
     text = {i: Text(_words(body.cells[i]), faults.get(i)) for i in sorted(body.cells)}
     data[:, list(text)] = np.nan
-    row_labels, column_labels = list(map(repaired, labels)), list(map(repaired, names))
+    row_labels, column_labels = list(map(_text, labels)), list(map(_text, names))
     if labels and all(label.endswith(":") for label in labels):
         row_labels = [label[:-1] for label in row_labels]
     if not faults:
         warn_of_first_row(file, layout, data)
+        warn_of_second_row(file, layout, data)
     table = Input(
         data,
         row_labels=row_labels if any(labels) else None,
@@ -39,7 +38,7 @@ def read_table(file: Opened, layout: Layout) -> Input:
         declares_gaps=bool(np.isnan(data).any()),
         text=text,
         doubts=column_doubts(file, layout, data),
-        row_title=layout.row_title and repaired(layout.row_title),
+        row_title=layout.row_title and _text(layout.row_title),
     )
     is_row_of_words = len(data) == 1 and len(text) == data.shape[1] > 1 and not faults
     return _upright(table, file.text.header) if is_row_of_words else table
@@ -51,11 +50,7 @@ def _check_labels(file: Opened, layout: Layout, labels: list[str]) -> None:
             f"the first cell of line {layout.start} is missing. Give --row-labels if the first "
             "column holds labels, or --no-row-labels if it holds data."
         )
-    if labels and labels[-1].lower().rstrip(":") in _TOTALS:
-        warn(
-            f"{file.name}: the last row, {shown(labels[-1])}, is read as data. "
-            "Remove it if it only sums up the others."
-        )
+    warn_of_summaries(file, labels)
 
 
 def _notes(file: Opened, layout: Layout, body: Body) -> list[str]:
@@ -72,8 +67,21 @@ def _notes(file: Opened, layout: Layout, body: Body) -> list[str]:
     return notes
 
 
+def _mask_stated_numbers(file: Opened, layout: Layout, body: Body) -> None:
+    """The words of --na-values are gaps already, since the layout depends on them."""
+    if gaps := stated_gaps(file)[1]:
+        body.data[np.isin(body.data, gaps)] = np.nan
+        for cells in body.cells.values():
+            found = {cell for cell in set(cells) if number(cell, layout.decimal) in gaps}
+            cells[:] = ["" if cell in found else cell for cell in cells]
+
+
+def _text(cell: str) -> str:
+    return unguarded_cell(repaired(cell))
+
+
 def _words(cells: list[str]) -> list[str]:
-    return ["" if cell in GAPS else repaired(cell) for cell in cells]
+    return ["" if cell in GAPS else _text(cell) for cell in cells]
 
 
 def _faults(file: Opened, layout: Layout, body: Body) -> dict[int, str]:

@@ -1,0 +1,116 @@
+"""Headers, footers and gaps as instruments and people write them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rsvdcur_cli.reading.opened import ReadSettings
+from rsvdcur_cli.reading.reader import Reader
+
+pd = pytest.importorskip("pandas")
+NAN = np.nan
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, *gaps):
+        (tmp_path / "A.csv").write_bytes(text.encode())
+        with Reader(settings=ReadSettings(na_values=gaps)) as reader:
+            return reader.read(str(tmp_path / "A.csv"), "A")
+
+    return run
+
+
+@pytest.fixture
+def warned(cli):
+    def run(text, flags=""):
+        Path("A.csv").write_text(text)
+        return " ".join(cli(f"info A.csv --json {flags}").report["warnings"])
+
+    return run
+
+
+@pytest.mark.parametrize("marks", [(",", "."), (";", ","), ("\t", ".")])
+@pytest.mark.parametrize("axis", [np.arange(1000, 1100, 10), np.linspace(1700.5, 900.5, 201)])
+@pytest.mark.parametrize("form", ["names first", "names last", "corner", "labels only"])
+def test_a_header_of_wavelengths(read, rng, marks, axis, form):
+    names = [str(value).replace(".", marks[1]) for value in axis]
+    names = {"names first": ["fat", *names], "names last": [*names, "fat"]}.get(form, names)
+    labels = [str(100 + 3 * i) if form == "corner" else f"m{i}" for i in range(9)]
+    frame = pd.DataFrame(rng.random((9, len(names))), labels, names)
+    title = "" if form == "corner" else "id"
+    table = read(frame.to_csv(sep=marks[0], decimal=marks[1], index_label=title))
+    np.testing.assert_array_equal(table.data, frame)
+    assert (table.row_labels, table.column_labels) == (labels, names)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "id,a,b,c\n,kg,m/s,%",
+        "id,a,b,c\n,kg,1,m",
+        "id,a,b,c\nunit,mg,mg,mg",
+        "id,a,b,c\n,,[m],",
+        ",left,left,right\nid,a,b,c",
+        '"TOA5","hill","CR1000","1234"\n"id","a","b","c"\n"TS","RN","V","C"\n"","","Min","Avg"',
+        '"TOA5","hill","CR6","12","Std.9","x.CR6","77","T"\n"id","a","b","c"\n"TS","RN","V",""',
+    ],
+)
+def test_further_header_rows_are_passed_over(read, warned, top):
+    text = f"{top}\nr,1.5,2,3\ns,4,5,6\nt,7,8,9.5\n"
+    table = read(text)
+    assert table.data.tolist() == [[1.5, 2, 3], [4, 5, 6], [7, 8, 9.5]]
+    assert (table.row_labels, table.column_labels) == (["r", "s", "t"], ["a", "b", "c"])
+    assert "skipped line" in str(table.notes)
+    assert not warned(text)
+
+
+def test_a_first_sample_of_words_is_not_lost_in_silence(read, warned):
+    text = "id,a,b\nr,n.d.,n.d.\ns,1,2\nt,3,4\n"
+    assert "--na-values" in warned(text)
+    assert read(text, "n.d.").row_labels == ["r", "s", "t"]
+    assert read("id,a,b\nr,oops,1\ns,1,2\nt,3,4\n").text[0].fault
+
+
+def test_summary_rows_are_named(warned):
+    assert "'Mean', 'SD'" in warned("id,a\nr,1\ns,2\nMean,1.5\nSD,0.7\n")
+    assert "'Average'" in warned("id,a\nAverage,1.5\nr,1\ns,2\n")
+    assert not warned("state,a\nSC,1\nSD,2\nTN,4\n")
+
+
+def test_a_second_row_that_is_an_axis(warned, rng):
+    frame = pd.DataFrame(rng.random((9, 8))).add_prefix("band")
+    assert not warned(frame.to_csv(index=False))
+    frame.iloc[0] = np.arange(400, 480, 10)
+    assert "--skip 1 --header" in warned(frame.to_csv(index=False))
+    assert not warned(frame.to_csv(index=False), "--skip 1 --header")
+
+
+def test_stated_gaps_leave_labels_alone(read):
+    text = "id;x;b;k\nx;n.d.;-999,0;u\n-999 a;n.d.;2,5;-999\nt;1,5;x;v\n"
+    table = read(text, "n.d.", "-999", "x")
+    np.testing.assert_array_equal(table.data[:, :2], [[NAN, NAN], [NAN, 2.5], [1.5, NAN]])
+    assert (table.row_labels, table.column_labels) == (["x", "-999 a", "t"], ["x", "b", "k"])
+    assert table.text == {2: (["u", "", "v"], None)}
+    assert np.isnan(read("1.5,-9.99e2\n3,4\n", "-999").data).tolist() == [[0, 1], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "label"),
+    [("'=1+1", "=1+1"), ("''@a", "'@a"), ("'\tb", "\tb"), ("'\rb", "\rb"), ("'tis", "'tis")],
+)
+def test_one_guarding_apostrophe_is_taken_off(read, cell, label):
+    table = read(f'"{cell}",a,"{cell}"\n"{cell}",1.5,"{cell}"\ns,2,u\n')
+    found = table.row_title, table.column_labels[1], table.row_labels[0], table.text[1].cells[0]
+    assert found == (label,) * 4
+
+
+@pytest.mark.parametrize("name", ["Micronir1700rep1.CSV", "Micronir1700rep2.CSV", "References.csv"])
+def test_the_cane_files(read, shared, name):
+    path = shared / "jobs" / "cane" / name
+    table = read(path.read_text())
+    frame = pd.read_csv(path, sep=";", index_col=0, float_precision="round_trip")
+    np.testing.assert_array_equal(table.data, frame)
+    assert table.row_labels == list(map(str, frame.index))
+    assert table.column_labels == [name.strip() for name in frame]
