@@ -11,6 +11,7 @@ from .opened import Opened
 FORMATS = (
     "numpy.npy",
     "zarr",
+    "workbook",
     "numpy.npz",
     "netcdf3",
     "matlab",

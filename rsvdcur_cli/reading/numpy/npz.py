@@ -48,10 +48,7 @@ def entries(file: Opened) -> list[Entry]:
     with zipfile.ZipFile(file.path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise file.error(
-                "it is a zip archive without NumPy arrays. Unpack it or, if it is a spreadsheet, "
-                "save it as CSV."
-            )
+            raise file.error("it is a zip archive without NumPy arrays or sheets. Unpack it.")
         headers = {m.filename.removesuffix(".npy"): _header(file, archive, m) for m in members}
     found = []
     for prefix in [key[: -len("format")] for key in headers if key.split("/")[-1] == "format"]:
