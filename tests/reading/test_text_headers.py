@@ -52,6 +52,7 @@ def test_a_header_of_wavelengths(read, rng, marks, axis, form):
         "id,a,b,c\n,kg,1,m",
         "id,a,b,c\nunit,mg,mg,mg",
         "id,a,b,c\n,,[m],",
+        "id,a,b,c\n,-,-,-",
         ",left,left,right\nid,a,b,c",
         '"TOA5","hill","CR1000","1234"\n"id","a","b","c"\n"TS","RN","V","C"\n"","","Min","Avg"',
         '"TOA5","hill","CR6","12","Std.9","x.CR6","77","T"\n"id","a","b","c"\n"TS","RN","V",""',
@@ -110,7 +111,7 @@ def test_one_guarding_apostrophe_is_taken_off(read, cell, label):
 def test_the_cane_files(read, shared, name):
     path = shared / "jobs" / "cane" / name
     table = read(path.read_text())
-    frame = pd.read_csv(path, sep=";", index_col=0, float_precision="round_trip")
-    np.testing.assert_array_equal(table.data, frame)
+    frame = pd.read_csv(path, sep=";", index_col=0, dtype=str)
+    np.testing.assert_array_equal(table.data, frame.to_numpy().astype(float))
     assert table.row_labels == list(map(str, frame.index))
     assert table.column_labels == [name.strip() for name in frame]

@@ -156,6 +156,8 @@ def further_headers(body: list[Row], width: int) -> list[Row]:
     for count, row in enumerate(body[: _MOST_HEADERS + 1]):
         cells = {i: row.cells[i] for i in numeric if i < len(row.cells)}
         words = [(i, cell) for i, cell in cells.items() if kind(cell) is Kind.TEXT]
+        if later and 0 not in numeric and set(row.cells) == {"", "-"} and not row.cells[0]:
+            continue  # with no label, dashes say that there are no units
         # The unit of a ratio is 1.
         has_values = any(kind(cell) is Kind.NUMBER and cell != "1" for cell in row.cells)
         # One word is as likely to be a mistyped number, and one that comes again is a gap.

@@ -41,16 +41,16 @@ def sheet_entries(file: Opened) -> list[Entry]:
 
 
 def _written(file: Opened, folder: Path) -> list[Sheet]:
-    """Calamine allocates the whole range that a sheet spans, and aborts if it cannot."""
+    """Calamine allocates the whole range that a sheet spans, and may abort if it cannot."""
     work = partial(write_sheets, file.path, folder, file.text.decimal or ".")
     try:
         return [Sheet(*sheet) for sheet in run(file, work, _LEAST_WORK + _GROWTH * file.size)]
-    except DataError as error:
-        raise file.error(
-            "it is damaged, or a sheet spans more cells than fit in memory. Delete any stray cells "
-            "far from the table, or save the sheet as CSV."
-        ) from error
-    except ValueError as error:
+    except (DataError, ValueError) as error:
+        if isinstance(error, DataError) or "limit exceeded" in str(error):
+            raise file.error(
+                "a sheet spans too many cells, or the file is damaged. Delete any stray cells far "
+                "from the table, or save the sheet as CSV."
+            ) from error
         raise file.error(
             f"it cannot be read as a workbook ({error}). Is it damaged, or locked by a password?"
         ) from error
