@@ -111,7 +111,7 @@ def test_one_guarding_apostrophe_is_taken_off(read, cell, label):
 def test_the_cane_files(read, shared, name):
     path = shared / "jobs" / "cane" / name
     table = read(path.read_text())
-    frame = pd.read_csv(path, sep=";", index_col=0, dtype=str)
+    frame = pd.read_csv(path, sep=";", index_col=0, dtype=str, na_values="NA ")
     np.testing.assert_array_equal(table.data, frame.to_numpy().astype(float))
     assert table.row_labels == list(map(str, frame.index))
     assert table.column_labels == [name.strip() for name in frame]
