@@ -37,6 +37,8 @@ class Input:
     dtype: str | None = None
     #: Whether NaN stands for what the source itself marks as missing, by a mask or a fill value.
     declares_gaps: bool = False
+    #: The attributes, such as valid_range, that made values missing or, if it is streamed, may.
+    limits: str = ""
     #: By position, the columns that hold no numbers.
     text: Mapping[int, Text] = field(default_factory=dict)
     #: By position, warnings about columns, which are given unless the column is left out.
