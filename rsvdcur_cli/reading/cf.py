@@ -14,7 +14,8 @@ import numpy as np
 from ..labels.calendars import dates
 from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
-from .entry import Names
+from ..matrices.given import Input
+from .entry import Names, limited
 
 Attributes = Mapping[str, Any]
 
@@ -36,10 +37,14 @@ _POINTERS = (
 )
 # A matrix with more cells than this is no map, and may be too large to hold a coordinate of.
 _LARGEST_MAP = 2**25
+_CELLS_AT_ONCE = 2**18
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+# A limit this many times beyond all that a packed type can express was not meant as unpacked.
+_FAR_BEYOND = 1000
 #: Every attribute that this module looks at.
 ATTRIBUTES = (
     *("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"),
-    *("valid_range", "valid_min", "valid_max", "units", "calendar", "cf_role", "standard_name"),
+    *(*_LIMITS, "units", "calendar", "cf_role", "standard_name"),
     *_POINTERS,
 )
 
@@ -56,6 +61,8 @@ class Decoder(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
     unsigned: bool = False
+    #: The names of the attributes that `low` and `high` come from.
+    limits: str = ""
 
     def __call__(self, raw: Array) -> Array:
         """It may overwrite `raw`."""
@@ -78,6 +85,32 @@ class Decoder(NamedTuple):
                 values += self.offset
         return values
 
+    def without_limits(self) -> "Decoder":
+        return self._replace(low=None, high=None, limits="")
+
+    def limits_passed(self, raw: Array) -> str:
+        """`limits`, if they mask a value that is not marked as missing anyway."""
+        if not self.limits or not raw.size:
+            return ""
+        step = max(1, _CELLS_AT_ONCE * len(raw) // raw.size)
+        for start in range(0, len(raw), step):
+            part = raw[start : start + step]
+            masked, marked = (np.isnan(it(part.copy())) for it in (self, self.without_limits()))
+            if (masked != marked).any():
+                return self.limits
+        return ""
+
+
+def decoded_input(raw: Array, decode: Decoder | None) -> Input:
+    """It may overwrite `raw`."""
+    limits = decode.limits_passed(raw) if decode else ""
+    return limited(Input(decode(raw) if decode else raw), limits)
+
+
+def in_force(attributes: Attributes, valid_range: bool) -> dict[str, Any]:
+    """Without the limits, unless `valid_range`."""
+    return {name: it for name, it in attributes.items() if valid_range or name not in _LIMITS}
+
 
 def decoder(attributes: Attributes, dtype: Any, default_fill: bool = True) -> Decoder | None:
     """None if the stored numbers are the meant ones. ValueError if the packing makes no sense.
@@ -95,16 +128,46 @@ def decoder(attributes: Attributes, dtype: Any, default_fill: bool = True) -> De
     fill = stored("_FillValue")
     if not fill and default_fill and not unsigned and dtype.str[1:] in DEFAULT_FILLS:
         fill = [DEFAULT_FILLS[dtype.str[1:]]]
-    limits: list[Any] = stored("valid_range")
-    if len(limits) != 2:
-        limits = [next(iter(stored(name)), None) for name in ("valid_min", "valid_max")]
     packing = {n: _factor(attributes, n) for n in ("scale_factor", "add_offset") if n in attributes}
+    scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
+    low, high, limits = _limits(attributes, dtype, unsigned, scale, offset)
     missing = tuple(dict.fromkeys(fill + stored("missing_value")))
-    if not (missing or packing or unsigned) and limits == [None, None]:
+    if not (missing or packing or unsigned or limits):
         return None
     meant = np.result_type(np.float32, dtype, *packing.values()).name
-    scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
-    return Decoder(meant, missing, limits[0], limits[1], scale, offset, unsigned)
+    return Decoder(meant, missing, low, high, scale, offset, unsigned, limits)
+
+
+def _limits(
+    attributes: Attributes, dtype: np.dtype, unsigned: bool, scale: float, offset: float
+) -> tuple[float | None, float | None, str]:
+    """The least and the greatest valid number as stored, and the attributes that say so.
+
+    CF wants them in packed units, but floats beside packed integers are mostly in unpacked ones.
+    Where they could be either, only what both readings exclude is invalid.
+    """
+    given = {name: _numbers(attributes.get(name)) for name in _LIMITS}
+    if len(both := given.pop("valid_range")) == 2:
+        names, ends = "valid_range", [both[:1], both[1:]]
+    else:
+        names = " and ".join(name for name, it in given.items() if len(it))
+        ends = [it[:1] for it in given.values()]
+    packed = [next(iter(_as_stored(it, dtype, unsigned)), None) for it in ends]
+    held = all(it is not None or not len(end) for it, end in zip(packed, ends, strict=True))
+    if not held and len(both) == 2:  # both ends are in the same units
+        packed = [None, None]
+    floats = any(len(it) and it.dtype.kind == "f" for it in ends)
+    if floats and dtype.kind != "f" and scale and (scale, offset) != (1, 0):
+        meant = np.array([it[0] if len(it) else np.nan for it in ends], float)
+        # Packing rounds to the nearest step, and the attributes may be in single precision.
+        slack = (abs(scale) / 2 + 1e-6 * (abs(meant) + abs(offset))) * [-1, 1]
+        unpacked = ((meant + slack - offset) / scale)[:: 1 if scale > 0 else -1]
+        if not (held and (abs(unpacked) > _FAR_BEYOND * 256.0**dtype.itemsize).any()):
+            if held:
+                other = np.array(packed, float)
+                unpacked = np.r_[np.minimum(unpacked, other)[0], np.maximum(unpacked, other)[1]]
+            packed = [None if math.isnan(it) else it for it in unpacked.tolist()]
+    return packed[0], packed[1], names if packed != [None, None] else ""
 
 
 def text_of(attributes: Attributes, name: str) -> str:

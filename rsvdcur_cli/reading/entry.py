@@ -1,7 +1,7 @@
 """What a format's reader hands over: the arrays that a file holds, not yet loaded."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -58,6 +58,8 @@ class Entry:
     #: As in `Input`. These hold however it is read.
     declares_gaps: bool = False
     coordinates: Callable[[], Sequence[Coordinate]] = tuple
+    #: The attributes, such as valid_range, by which `slabs` may turn values into NaN.
+    limits: str = ""
     #: The names of its dimensions, where the format has them.
     dimensions: tuple[str, ...] = ()
     #: Of its values, as CF's attribute gives them.
@@ -72,3 +74,11 @@ class Entry:
     labels: Callable[[], Names] = lambda: (None, None)
     #: The file's other names for groups, each with the listed one: {"latest/": "runs/3/"}.
     aliases: Mapping[str, str] = field(default_factory=dict)
+
+
+def limited(given: Input, limits: str) -> Input:
+    """With a note of the attributes, if any, outside of which its values are missing."""
+    if not limits:
+        return given
+    note = f"any value outside its {limits} is missing (--no-valid-range keeps it)"
+    return replace(given, limits=limits, notes=[*given.notes, note])

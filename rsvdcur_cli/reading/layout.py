@@ -92,6 +92,7 @@ def _write(slabs: Slabs, order: list[int], path: str, source: str) -> None:
                 f"{source}: cannot copy it to {tempfile.gettempdir()} ({error.strerror}). Set "
                 f"$TMPDIR to a folder with more room, or {_REMEDY}."
             ) from error
+        del part, piece  # or they would be held while the next chunk is unpacked
         progress(done, len(boxes))
 
 

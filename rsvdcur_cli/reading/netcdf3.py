@@ -176,7 +176,7 @@ def entries(file: Opened) -> list[Entry]:
         raise ValueError("a variable starts inside its header")
     record, count = _records(header, file.size)
     stored = {it.variable.name: _stored(file, it, record, count) for it in arrays}
-    variables = [_as_read(it.variable, stored[it.variable.name]) for it in arrays]
+    variables = [_as_read(file, it.variable, stored[it.variable.name]) for it in arrays]
     side = cf.side_variables(variables, header.attributes)
     contents = _Contents(stored, [it for it in variables if stored[it.name].end <= file.size])
     return [_entry(file, it, contents, it.name in side) for it in variables if it.shape]
@@ -202,9 +202,10 @@ def _stored(file: Opened, it: _Declared, record: int, count: int) -> StoredVaria
     return StoredVariable(path, file.name, shape, it.dtype, it.begin, tuple(strides))
 
 
-def _as_read(variable: cf.Variable, stored: StoredVariable) -> cf.Variable:
+def _as_read(file: Opened, variable: cf.Variable, stored: StoredVariable) -> cf.Variable:
     count = len(stored.shape) - (stored.dtype.kind == "S")
-    return variable._replace(dimensions=variable.dimensions[:count], shape=stored.shape[:count])
+    attributes = cf.in_force(variable.attributes, file.settings.valid_range)
+    return cf.Variable(variable.name, variable.dimensions[:count], stored.shape[:count], attributes)
 
 
 class _Contents(NamedTuple):
@@ -241,8 +242,13 @@ def _entry(file: Opened, variable: cf.Variable, contents: _Contents, side: bool)
     if is_text:
         return entry
     try:
-        decoding = replace(stored, decoder=cf.decoder(variable.attributes, stored.dtype))
+        decode = cf.decoder(variable.attributes, stored.dtype)
     except ValueError as error:
         return replace(entry, unreadable=str(error))
-    slabs = decoding if len(variable.shape) > 1 else None
-    return replace(entry, load=lambda: Input(decoding.whole()), slabs=slabs, declares_gaps=True)
+    return replace(
+        entry,
+        load=lambda: cf.decoded_input(stored.whole(), decode),
+        slabs=replace(stored, decoder=decode) if len(variable.shape) > 1 else None,
+        declares_gaps=True,
+        limits=decode.limits if decode else "",
+    )

@@ -6,7 +6,8 @@ A DataError raised here lacks the file's name, which the caller adds.
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -135,6 +136,23 @@ def require_filters(dataset: Any) -> None:
                 else "Run pip install hdf5plugin, or save it again with gzip."
             )
             raise DataError(f"{key_of(dataset)} needs HDF5 filter {number}{known}. {remedy}")
+
+
+@contextmanager
+def naming_filters(item: Any) -> Iterator[None]:
+    """libhdf5 reports a filter that it lacks, in `item` or below it, as it does damage."""
+
+    def check(_: str, it: Any) -> None:
+        if isinstance(it, h5py.Dataset):
+            require_filters(it)
+
+    try:
+        yield
+    except OSError:
+        check("", item)
+        if isinstance(item, h5py.Group):
+            item.visititems(check)
+        raise
 
 
 def require_inside(dataset: Any) -> None:

@@ -6,14 +6,18 @@ from typing import Any
 
 import h5py
 
+from ...errors import DataError
 from .. import anndata
 from . import conventions, frames, marks, tables, texts
-from .datasets import attribute, member, open_file
+from .datasets import attribute, member, naming_filters, open_file
 from .found import Found, failed
 from .isolated import next_step
 from .matlab import in_matlab, in_octave, referring
 from .numeric import dense, sparse, text_scales
 from .sources import links_to
+
+# What cannot be described may be the largest, so nothing is taken in its place.
+_ANY_SIZE = 2**62
 
 
 def listing(path: str) -> tuple[list[Found], list[str], dict[str, str]]:
@@ -21,7 +25,8 @@ def listing(path: str) -> tuple[list[Found], list[str], dict[str, str]]:
     with open_file(path) as root:
         walk = _Walk(root)
         found, broken = list(walk.arrays()), walk.broken
-        found = conventions.applied(root, found, broken)
+        with naming_filters(root):
+            found = conventions.applied(root, found, broken)
     if any(broken.values()):
         # What is left must not pass for the file's only matrix.
         found = [array._replace(auxiliary=not array.conventional) for array in found]
@@ -67,7 +72,7 @@ class _Walk:
             if not isinstance(link, h5py.HardLink):
                 links_to(group, name)
             item = member(group, name)
-            if (arrays := _arrays(self.root, item, key)) is not None:
+            if (arrays := _described(self.root, item, key)) is not None:
                 yield from arrays
             elif isinstance(link, h5py.SoftLink):
                 self._soft.append((item, key))
@@ -82,6 +87,14 @@ class _Walk:
         else:
             self._prefixes[group.id] = f"{key}/"
             self._waiting.append((group, f"{key}/", list(group)))
+
+
+def _described(root: Any, item: Any, key: str) -> list[Found] | None:
+    try:
+        with naming_filters(item):
+            return _arrays(root, item, key)
+    except DataError as error:
+        return [failed(Found(key, (), "unknown", holds=_ANY_SIZE), error)]
 
 
 def _arrays(root: Any, item: Any, key: str) -> list[Found] | None:

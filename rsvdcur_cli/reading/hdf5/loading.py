@@ -15,12 +15,12 @@ from ...matrices.given import Input, Text
 from ...matrices.streamed import Stored
 from ...resources import require_memory
 from .. import anndata, cf
-from ..entry import Entry, Names, Slabs
+from ..entry import Entry, Names, Slabs, limited
 from ..opened import Opened
 from ..sparse_parts import compressed
 from ..tenx import warnings_of
 from . import conventions, frames, isolated, tables, texts
-from .datasets import member, open_file, read
+from .datasets import member, naming_filters, open_file, read
 from .found import Found, Part, restored
 from .listing import listing
 from .marks import INTEGER_NA
@@ -34,6 +34,8 @@ _BYTES_A_CELL = 32
 def entries(file: Opened) -> list[Entry]:
     arrays, broken, aliases = isolated.run(file, partial(listing, file.reached_by))
     found = list(map(restored, arrays))
+    if not file.settings.valid_range:
+        found = list(map(_without_limits, found))
     if broken:
         keys = ", ".join(broken[:3]) + f" and {len(broken) - 3} more" * (len(broken) > 3)
         problem = f"cannot open {keys} (damaged, or a link to something missing)"
@@ -41,6 +43,13 @@ def entries(file: Opened) -> list[Entry]:
             raise file.error(f"{problem}. Copy or write the file again, with any that it links to.")
         warn(f"{file.name}: {problem}, so that is left out.")
     return [_entry(file, array, found, aliases) for array in found]
+
+
+def _without_limits(found: Found) -> Found:
+    return found._replace(
+        decoder=found.decoder and found.decoder.without_limits(),
+        attributes=found.attributes and cf.in_force(found.attributes, valid_range=False),
+    )
 
 
 def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, str]) -> Entry:
@@ -56,6 +65,7 @@ def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, s
         stored=None if slabs else _stored(file, found),
         slabs=slabs,
         declares_gaps=found.declares_gaps,
+        limits=found.decoder.limits if found.decoder else "",
         coordinates=partial(_coordinates, file, found, others),
         dimensions=conventions.variable(found).dimensions if all(found.dimensions) else (),
         units=conventions.variable(found).units,
@@ -109,7 +119,8 @@ def _load(file: Opened, found: Found) -> Input:
         return _table(file, found)
     arrays = [_whole(file, part) for part in found.parts]
     if found.nnz is None:
-        return Input(_dense(file, found, arrays[0]), row_title=found.title)
+        limits = found.decoder.limits_passed(arrays[0]) if found.decoder else ""
+        return limited(Input(_dense(file, found, arrays[0]), row_title=found.title), limits)
     data, indices, indptr = arrays if found.nnz else (np.empty(0), np.empty(0, int), *arrays)
     kind = "csc" if found.by_columns else "csr"
     return Input(compressed(kind, data, indices, indptr, found.shape))
@@ -147,8 +158,8 @@ def _in_child(file: Opened, key: str, work: Callable[[Any], Any], cells: int) ->
     """What `work` makes of the object that has this key."""
 
     def run() -> Any:
-        with open_file(file.reached_by) as root:
-            return work(member(root, key))
+        with open_file(file.reached_by) as root, naming_filters(item := member(root, key)):
+            return work(item)
 
     return isolated.run(file, run, _BYTES_A_CELL * cells)
 

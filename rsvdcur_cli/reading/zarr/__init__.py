@@ -40,4 +40,4 @@ def entries(file: Opened) -> list[Entry]:
         from .listing import listed
         from .nodes import nodes_of
 
-    return listed(nodes_of(file.path, _root(file) or ""))
+    return listed(nodes_of(file.path, _root(file) or ""), file.settings.valid_range)

@@ -16,7 +16,7 @@ from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from ...errors import DataError
 from ...matrices.arrays import Array
-from ...resources import require_memory
+from ...resources import memory_left, require_memory
 from ..cf import Decoder
 from ..numpy.records import as_text
 from ..plain import Box
@@ -25,6 +25,8 @@ from .nodes import Node, described_again
 
 _DOCUMENTS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 _BAD_POINTERS = "the pointers of its sparse matrix do not fit its entries"
+# The bytes that zarr keeps for each chunk of one read, and how many it unpacks at once by default.
+_BYTES_A_CHUNK, _MOST_AT_ONCE = 2000, 10
 
 
 class _Checked(WrapperStore[Any]):
@@ -73,9 +75,27 @@ def _opened(node: Node) -> Iterator[Any]:
         yield array
 
 
+def _chunks_at_once(node: Node, box: Box) -> int:
+    """As many as there is memory to unpack beside the part itself. Refuses if that is none."""
+    if not node.numeric:
+        return _MOST_AT_ONCE
+    item, sides = np.dtype(node.dtype).itemsize, [cut.stop - cut.start for cut in box]
+    count = math.prod(-(-n // max(1, c)) for n, c in zip(sides, node.chunk, strict=True))
+    held = item * math.prod(sides) + _BYTES_A_CHUNK * count
+    # A chunk is held both packed and unpacked, and so is what is wanted of its shard.
+    each = 2 * item * math.prod(node.chunk)
+    if node.shard != node.chunk:
+        each += 2 * item * math.prod(map(min, node.shard, sides))
+    purpose = f"{node.store}: unpacking the chunks of {node.place or 'its array'}"
+    small = _BYTES_A_CHUNK * count > each
+    require_memory(held + each, purpose, f"save it in {'larger' if small else 'smaller'} chunks")
+    return int(np.clip((memory_left() - held) // max(1, 2 * each), 1, _MOST_AT_ONCE))
+
+
 def part(node: Node, box: Box) -> Array:
     try:
-        with _opened(node) as array:
+        at_once = {"async.concurrency": _chunks_at_once(node, box)}
+        with _opened(node) as array, zarr.config.set(at_once):
             return np.asarray(array[box])
     except (DataError, MemoryError):
         raise
@@ -101,9 +121,7 @@ class DenseSlabs:
         self.chunk, self.packed = tuple(map(min, node.chunk, node.shape)), True
 
     def read(self, box: Box) -> Array:
-        return self.decoded(part(self.node, box))
-
-    def decoded(self, raw: Array) -> Array:
+        raw = part(self.node, box)
         return self.decode(raw) if self.decode else raw
 
 

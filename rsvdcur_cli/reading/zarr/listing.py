@@ -21,9 +21,11 @@ from .nodes import Node
 _ANY_SIZE = 2**62
 
 
-def listed(nodes: Nodes) -> list[Entry]:
+def listed(nodes: Nodes, valid_range: bool) -> list[Entry]:
     if damage := nodes[""].damage:
         raise ValueError(damage)
+    for node in nodes.values():
+        node.attributes = cf.in_force(node.attributes, valid_range)
     groups = _variables(nodes)
     # A variable may point to one in any group around its own.
     sides = {
@@ -92,13 +94,12 @@ def _entry(nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entr
 def _numeric(entry: Entry, node: Node) -> Entry:
     decode = cf.decoder(_attributes(node), node.dtype, default_fill=False)
     slabs = DenseSlabs(node, decode)
-    marked = decode is not None and bool(
-        decode.missing or (decode.low, decode.high) != (None, None)
-    )
+    marked = decode is not None and bool(decode.missing or decode.limits)
     return replace(
         entry,
         dtype=slabs.dtype.name,
-        load=lambda: Input(slabs.decoded(whole(node))),
+        load=lambda: cf.decoded_input(whole(node), decode),
+        limits=decode.limits if decode else "",
         slabs=slabs if node.backed else None,
         declares_gaps=marked
         or "NaN" in (node.fill if isinstance(node.fill, list) else [node.fill]),

@@ -18,6 +18,10 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import DataError
+from ...resources import format_size, require_memory
+from ...text import shape_text
+
 # These only move bytes and numbers. Others, such as pickle, may run code or build any object.
 _HARMLESS = {
     *("bytes", "endian", "transpose", "sharding_indexed", "vlen-utf8", "vlen-bytes"),
@@ -29,6 +33,10 @@ _TEXT = ("string", "bytes", "variable_length_bytes", "fixed_length_utf32", "null
 _DEEPEST = 32
 # No codec packs this well, so an array that seems to is almost all unwritten.
 _HARMLESS_SIZE, _MOST_GROWTH = 2**28, 10**5
+# zarr spends as long on a chunk, even an unwritten one, as on many thousands of numbers.
+_MOST_SMALL_CHUNKS, _SMALL_CHUNK = 10**6, 256
+# Bytes of JSON, and how many times as many its objects take in memory.
+_LONGEST_DOCUMENT, _PARSED = 2**27, 10
 
 Read = Callable[[str], bytes | None]
 
@@ -46,6 +54,8 @@ class Node:
     #: NumPy's name for a type of number; or else "text", "dates" or "other".
     dtype: str | None = None
     chunk: tuple[int, ...] = ()
+    #: The shape of what one file holds: a chunk, or a shard of several.
+    shard: tuple[int, ...] = ()
     dimensions: tuple[str, ...] = ()
     fill: Any = None
     #: In the order of writing.
@@ -65,6 +75,12 @@ class Node:
             return "it holds Python objects, which are never unpickled"
         if odd:
             return f"its codec {odd[0]} is not among those known to be safe"
+        count = math.prod(-(-n // max(1, c)) for n, c in zip(self.shape, self.chunk, strict=True))
+        if count > _MOST_SMALL_CHUNKS and math.prod(self.chunk) < _SMALL_CHUNK:
+            return (
+                f"it is cut into {count} chunks of {shape_text(self.chunk)}, too many to read in "
+                "reasonable time. Save it in larger chunks"
+            )
         return "it holds neither numbers nor text" if self.dtype == "other" else self.damage
 
     @property
@@ -114,11 +130,25 @@ def _walk(store: str, place: str, above: set[str]) -> Iterator[tuple[str, Node]]
 
 def _file(store: str, name: str) -> bytes | None:
     path = Path(store, name)
-    return path.read_bytes() if path.is_file() else None
+    if not path.is_file():
+        return None
+    _require_short(str(path), path.stat().st_size)
+    return path.read_bytes()
+
+
+def _require_short(name: str, size: int) -> None:
+    advice = "save the store without large attributes"
+    if size > _LONGEST_DOCUMENT:
+        raise DataError(
+            f"{name}: it holds {format_size(size)} of metadata, but at most "
+            f"{format_size(_LONGEST_DOCUMENT)} are read. {advice.capitalize()}."
+        )
+    require_memory(_PARSED * size, f"{name}: its metadata", advice)
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes | None:
     with suppress(KeyError):
+        _require_short(f"{archive.filename}/{name}", archive.getinfo(name).file_size)
         return archive.read(name)
     return None
 
@@ -152,7 +182,7 @@ def _array_2(node: Node, found: dict[str, Any]) -> Node:
 
 def _array_3(node: Node, found: dict[str, Any]) -> Node:
     node.shape, node.fill = found["shape"], found["fill_value"]
-    node.chunk = found["chunk_grid"]["configuration"]["chunk_shape"]
+    node.chunk = node.shard = found["chunk_grid"]["configuration"]["chunk_shape"]
     node.codecs = tuple(_codecs_3(found["codecs"]))
     for codec in found["codecs"]:
         if _name(codec) == "sharding_indexed":
@@ -186,7 +216,8 @@ def _type_name(described: Any) -> str:
 
 def _checked(node: Node) -> Node:
     node.shape, node.chunk = tuple(node.shape), tuple(node.chunk)
-    sizes = *node.shape, *node.chunk
+    node.shard = tuple(node.shard or node.chunk)
+    sizes = *node.shape, *node.chunk, *node.shard
     if len(node.shape) != len(node.chunk) or not all(type(n) is int and n >= 0 for n in sizes):
         raise ValueError("impossible shape")
     named = len(node.dimensions) == len(node.shape) and all(node.dimensions)
