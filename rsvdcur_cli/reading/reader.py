@@ -15,7 +15,7 @@ from ..matrices.streamed import Stored, Streamed
 from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..text import shape_text
 from .choice import choose, refusal, split_columns, split_key
-from .entry import Entry
+from .entry import Entry, limited
 from .formats import format_of
 from .located import Located, as_bad_file
 from .opened import Opened, ReadSettings, TextSettings, open_input
@@ -94,7 +94,7 @@ class Reader(ExitStack):
         if stored and self.is_streamed(memory_for(found.entry), found.file.copied):
             with as_bad_file(found.file.name):
                 matrix, notes = self.streamed(stored, found.source, found.file.copied)
-            given = found.described(Input(matrix, notes=notes))
+            given = found.described(limited(Input(matrix, notes=notes), found.entry.limits))
             return as_table(given, transpose, found.entry.shape, row_axes)
         loaded = self.loaded(found, main and not field)
         if field:

@@ -18,6 +18,7 @@ from ...matrices.arrays import Indices, is_sparse, to_dense, working_dtype
 from ...matrices.given import Input, Text
 from ...text import counted, shape_text, unit_spelling
 from ..choice import split_key
+from ..entry import limited
 from ..reader import Reader
 from ..slabs import Flattened
 from .patterns import files_of
@@ -107,7 +108,12 @@ def _table(
         table = Input(data, found.source, None, names, units=given.units, arranged=True)
         table = replace(table, declares_gaps=given.declares_gaps)
     else:
-        table = as_table(given or found.described(Input(stored)), transpose, shape, row_axes)
+        table = as_table(
+            given or found.described(limited(Input(stored), found.entry.limits)),
+            transpose,
+            shape,
+            row_axes,
+        )
     data = table.data.tocsr() if is_sparse(table.data) else table.data
     # A mapped array would keep its file open.
     data = np.array(data) if isinstance(data, np.ndarray) else data
