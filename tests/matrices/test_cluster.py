@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 import signal
 import socket
 import subprocess
@@ -228,6 +229,46 @@ def test_samples_of_a_large_matrix_span_it(rng, monkeypatch, shape, storage):
     assert digests[0] == digests[1]
     assert len(set(digests)) == 4
     assert sum(A[tile].size for tile in fingerprint.samples(stored)) <= A.size / 4
+
+
+@pytest.mark.usefixtures("cli")
+def test_a_copy_of_another_age_is_compared_in_full(rng, monkeypatch, scheduler, client):
+    A, theirs = rng.random((1000, 600)), scheduler[0].parent / "aged.npy"
+    for path in ("aged.npy", theirs):
+        np.save(path, A)
+    os.utime(theirs, (0, 0))
+    stored = stored_in("aged.npy")
+    stored.path = stored.slabs.path = "aged.npy"
+    assert distributed.Distributed(client, stored).frobenius == pytest.approx(np.linalg.norm(A))
+
+    unsampled = np.ones(A.shape, bool)
+    for tile in fingerprint.samples(stored):
+        unsampled[tile] = False
+    A[tuple(np.argwhere(unsampled)[0])] += 1
+    np.save(theirs, A)
+    with pytest.raises(DataError, match="sees another file"):
+        distributed.Distributed(client, stored).dense()
+
+    shutil.copy2("aged.npy", theirs)
+    monkeypatch.setattr(fingerprint, "_content", None)  # one of the same age is not hashed
+    assert distributed.Distributed(client, stored).frobenius > 0
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("at_start", [True, False])
+def test_a_frozen_worker_is_passed_over(cli, rng, monkeypatch, scheduler, client, at_start):
+    line = f"cur {save(decaying(rng, 900, 40), 'C')} -k 3 -q"
+    expected, pid = cli(line).out, min(client.run(os.getpid).values())
+    monkeypatch.setattr(connection, "SILENCE", 1.0)
+    monkeypatch.setattr(distributed, "progress", lambda *_: os.kill(pid, signal.SIGSTOP))
+    try:
+        if at_start:
+            os.kill(pid, signal.SIGSTOP)
+        assert cli(f"{line} --scheduler {scheduler[0]}")[:2] == (0, expected)
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    while connection.silent(connection.workers_of(client)):
+        time.sleep(0.02)
 
 
 def test_required_encryption_is_named(cli, scheduler):

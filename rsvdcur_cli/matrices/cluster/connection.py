@@ -9,8 +9,9 @@ import signal
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ from ...resources import THREAD_VARIABLES, memory_limit, require_memory, threads
 
 # Seconds. Workers get longer, since a batch system may start them well after the scheduler.
 CONNECT_WAIT, WORKER_WAIT = 5, 60
+# Seconds for which a worker may fail to answer, or lag behind the others' heartbeats, before the
+# job goes on without it. Dask itself gives it five minutes.
+SILENCE = 8.0
 _LEAST_PER_WORKER = 3e8
 _LOOPBACK = "127.0.0.1"
 
@@ -167,6 +171,22 @@ def is_stalled(worker: dict[str, Any]) -> bool:
     return worker["status"] != "running" and not executing
 
 
+def silent(workers: dict[str, Any]) -> set[str]:
+    """Those that seem frozen. They are held against each other, since clocks may differ."""
+    latest = max((worker["last_seen"] for worker in workers.values()), default=0)
+    return {address for address, it in workers.items() if it["last_seen"] < latest - SILENCE}
+
+
+def ask_workers(client: Any, question: Callable[[], Any]) -> dict[str, Any]:
+    """The answers by address, or none if one is slow. Each task must thus check for itself too."""
+    workers = workers_of(client)
+    awake = list(workers.keys() - silent(workers))
+    try:
+        return client.run(question, workers=awake, on_error="return", callback_timeout=SILENCE)
+    except TimeoutError:
+        return {}
+
+
 def require_workers(client: Any) -> dict[str, Any]:
     """All the workers, once there is one that works."""
     deadline = time.monotonic() + WORKER_WAIT
@@ -190,7 +210,7 @@ def _without_workers(workers: dict[str, Any]) -> DataError:
 
 
 def _require_same_version(client: Any) -> None:
-    found = client.run(importlib.metadata.version, "rsvdcur-cli", on_error="return")
+    found = ask_workers(client, partial(importlib.metadata.version, "rsvdcur-cli"))
     for worker, version in found.items():
         if version != __version__ and not isinstance(version, OSError):
             raise other_version(worker, __version__, version)

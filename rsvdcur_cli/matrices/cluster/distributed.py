@@ -13,8 +13,8 @@ import numpy as np
 from ...journal import progress
 from ...resources import memory_limit
 from ..streamed import Step, Stored, Streamed
-from .connection import WORKER_WAIT, cluster_failures, is_stalled, require_workers, workers_of
-from .fingerprint import Fingerprint
+from .connection import cluster_failures, is_stalled, require_workers, silent, workers_of
+from .fingerprint import Copies, Fingerprint
 
 # Each thread gets several shares of a pass, so that a slow or lost worker costs little.
 SHARES_PER_THREAD = 4
@@ -33,6 +33,9 @@ class Distributed(Streamed):
 
     def __init__(self, client: Any, stored: Stored) -> None:
         self.client, self._fingerprint = client, Fingerprint.of(stored)
+        self._compared: set[Copies] = set()
+        #: The workers to give tasks to, while some others seem frozen.
+        self._awake: list[str] | None = None
         with cluster_failures(client, "before the first pass"):
             self._fingerprint.require_on_workers(client)
             super().__init__(stored)
@@ -47,7 +50,9 @@ class Distributed(Streamed):
 
     def _run(self, steps: Sequence[Step], combine: Callable[[Any, Any], Any]) -> Any:
         with self._failures():
-            threads = max(1, sum(self.client.nthreads(callback_timeout=WORKER_WAIT).values()))
+            workers = workers_of(self.client)
+        frozen = self._avoid_frozen(workers)
+        threads = max(1, sum(it["nthreads"] for key, it in workers.items() if key not in frozen))
         cuts = np.linspace(0, len(steps), min(len(steps), SHARES_PER_THREAD * threads) + 1)
         runs = [steps[a:b] for a, b in pairwise(cuts.astype(int))]
         tasks = (partial(self.blocks.run, run, combine) for run in runs)
@@ -60,32 +65,47 @@ class Distributed(Streamed):
             progress(done, len(runs))
         return total
 
+    def _avoid_frozen(self, workers: dict[str, Any]) -> set[str]:
+        """Dask goes on giving them tasks."""
+        frozen = silent(workers)
+        awake = [key for key, it in workers.items() if key not in frozen and not is_stalled(it)]
+        self._awake = awake if frozen and awake else None
+        return frozen if awake else set()
+
     def _submit(self, task: Callable[[], Any]) -> Any:
         # A partial is opaque to Dask, which would search plain arguments for its own keys.
+        where = {"workers": self._awake, "allow_other_workers": True} if self._awake else {}
         with self._failures():
-            return self.client.submit(partial(self._fingerprint.checked, task), pure=False)
+            return self.client.submit(partial(self._fingerprint.checked, task), pure=False, **where)
 
     def _first_result(self, waiting: deque[_Share]) -> Any:
         with self._failures():
             while True:
                 try:
-                    part = waiting[0].future.result(timeout=PATIENCE)
+                    part, worker, copies = waiting[0].future.result(timeout=PATIENCE)
                 except TimeoutError:
                     if waiting[0].future.status == "error":  # the task's own, as from NFS
                         raise
                     self._move_stalled(waiting)
                 else:
+                    if copies and copies not in self._compared:
+                        self._fingerprint.require_same(worker, copies)
+                        self._compared.add(copies)
                     waiting.popleft()
                     return part
 
     def _move_stalled(self, waiting: deque[_Share]) -> None:
         """Dask leaves a paused worker the tasks that it has, but gives it no new ones."""
         workers = require_workers(self.client)
-        stalled = [address for address, worker in workers.items() if is_stalled(worker)]
+        frozen = self._avoid_frozen(workers)
+        stalled = frozen | {address for address, worker in workers.items() if is_stalled(worker)}
         if not stalled:
             return
         held = self.client.processing()
         stuck = {key for address in stalled for key in held.get(address, ())}
+        if frozen:  # nor do they hand over what they have finished
+            places = self.client.who_has([share.future for share in waiting])
+            stuck |= {key for key, holders in places.items() if frozen & set(holders)}
         for share in waiting:
             if share.future.key in stuck:
                 share.future = self._submit(share.task)  # Dask drops a task that has no future

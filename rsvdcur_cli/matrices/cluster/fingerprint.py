@@ -1,26 +1,42 @@
-"""Whether a worker finds the same matrix as the client under the same path."""
+"""Whether a worker finds the same matrix as the client under the same path.
+
+Samples of the entries always have to agree. A file whose size or time of modification differs from
+the client's is compared in full as well.
+"""
 
 import hashlib
 import math
 import os
-from collections import deque
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import __version__
 from ...errors import DataError, RsvdcurError
-from ..streamed import Stored
-from .connection import other_version
+from ..streamed import Stored, paths_of
+from .connection import ask_workers, other_version
 
 SAMPLES, SAMPLE_ENTRIES = 32, 2**14
 # A sample costs a whole chunk, so there are fewer where chunks are large.
 _MOST_UNPACKED = 2**25
 
-# In a worker: the runs for which its copy has passed.
-_passed: deque[bytes] = deque(maxlen=64)
+_RUNS_REMEMBERED = 64
+_ANOTHER = "sees another file there"
+
+
+class Copies(NamedTuple):
+    """Some of the matrix's files, by their places among its paths, and a hash of their bytes."""
+
+    places: tuple[int, ...]
+    digest: bytes
+
+
+# In a worker: the runs for which its samples have passed, with its files that are of another age.
+_passed: dict[bytes, Copies | None] = {}
+_checking = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -30,49 +46,95 @@ class Fingerprint:
     stored: Stored
     path: str
     digest: bytes
+    stamps: tuple[bytes, ...]
     version: str
     run: bytes
 
     @classmethod
     def of(cls, stored: Stored) -> "Fingerprint":
         try:
-            return cls(stored, stored.path, digest(stored), __version__, os.urandom(16))
+            stamps = tuple(map(_stamp, paths_of(stored)))
+            return cls(stored, stored.path, digest(stored), stamps, __version__, os.urandom(16))
         except OSError as error:
             raise DataError(f"{stored.path}: cannot read it ({error}). Is it damaged?") from error
 
     def require_on_workers(self, client: Any) -> None:
-        for worker, problem in client.run(self._problem, on_error="return").items():
+        for worker, problem in ask_workers(client, self._problem).items():
             if isinstance(problem, str):  # an exception is the loss of the worker, not of the file
                 raise self._refusal(worker, problem)
 
-    def checked(self, task: Callable[[], Any]) -> Any:
-        """Run a task, in a worker whose rsvdcur and whose copy are the client's."""
+    def checked(self, task: Callable[[], Any]) -> tuple[Any, str, Copies | None]:
+        """Run a task in a worker. Its result counts once any copies have passed `require_same`."""
         from distributed import get_worker
 
+        worker = get_worker().address
         if self.version != __version__:
-            raise other_version(get_worker().address, self.version, __version__)
-        if problem := self._problem():
-            raise self._refusal(get_worker().address, problem)
-        return task()
+            raise other_version(worker, self.version, __version__)
+        with _checking:
+            if self.run not in _passed:
+                if problem := self._problem():
+                    raise self._refusal(worker, problem)
+                if len(_passed) >= _RUNS_REMEMBERED:
+                    del _passed[next(iter(_passed))]
+                _passed[self.run] = self._of_another_age()
+            copies = _passed[self.run]
+        return task(), worker, copies
+
+    def require_same(self, worker: str, copies: Copies) -> None:
+        """In the client."""
+        if self._copies(copies.places) != copies:
+            raise self._refusal(worker, _ANOTHER)
+
+    def _of_another_age(self) -> Copies | None:
+        stamps = map(_stamp, paths_of(self.stored))
+        places = tuple(i for i, stamp in enumerate(stamps) if stamp != self.stamps[i])
+        return self._copies(places) if places else None
+
+    def _copies(self, places: tuple[int, ...]) -> Copies:
+        paths = paths_of(self.stored)
+        files = (file for place in places for file in _files(paths[place]))
+        return Copies(places, _hashed(map(_content, files)))
 
     def _problem(self) -> str | None:
-        if self.run in _passed:
-            return None
-        if not os.path.exists(self.path):
-            return "cannot see it"
+        for path in paths_of(self.stored):
+            if not os.path.exists(path):
+                return f"cannot see {'it' if path == self.path else path}"
         try:
-            if digest(self.stored) != self.digest:
-                return "sees another file there"
+            return None if digest(self.stored) == self.digest else _ANOTHER
         except (RsvdcurError, OSError) as error:
             return f"cannot read its copy ({error})"
-        _passed.append(self.run)
-        return None
 
     def _refusal(self, worker: str, problem: str) -> DataError:
         return DataError(
             f"{self.path}: the worker at {worker} {problem}. Put it on a file system that all "
             "workers share, under the same path."
         )
+
+
+def _files(path: str) -> Iterator[str]:
+    """The file itself, or all that are in a folder."""
+    if not os.path.isdir(path):
+        yield path
+    for folder, inner, names in os.walk(path):
+        inner.sort()
+        yield from filter(os.path.isfile, (os.path.join(folder, name) for name in sorted(names)))
+
+
+def _hashed(items: Iterable[object]) -> bytes:
+    total = hashlib.sha256()
+    for item in items:
+        total.update(ascii(item).encode())
+    return total.digest()[:16]
+
+
+def _stamp(path: str) -> bytes:
+    found = ((file, os.stat(file)) for file in _files(path))
+    return _hashed((file, it.st_size, it.st_mtime_ns) for file, it in found)
+
+
+def _content(file: str) -> tuple[str, bytes]:
+    with open(file, "rb") as stream:
+        return file, hashlib.file_digest(stream, "sha256").digest()
 
 
 def digest(stored: Stored) -> bytes:
