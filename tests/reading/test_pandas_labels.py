@@ -143,7 +143,8 @@ def test_parquet_where_pandas_has_not_registered_its_types(tmp_path):
     script = (
         "import sys\n"
         "from rsvdcur_cli.reading.reader import Reader\n"
-        "given = Reader().read(sys.argv[1], 'A'); print([given.row_labels, given.text[1].cells])"
+        "given = Reader().read(sys.argv[1], 'A')\n"
+        "print([list(given.row_labels), given.text[1].cells])"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, tmp_path / "A"], text=True)
     assert printed.strip() == str(expected)

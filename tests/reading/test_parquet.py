@@ -2,11 +2,14 @@
 
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from rsvdcur_cli.errors import DataError
+from rsvdcur_cli.reading import parquet
+from rsvdcur_cli.resources import Ulimit
 
 from .reads import outcomes_of_damage, read
 
@@ -86,3 +89,49 @@ def test_text_that_starts_like_it(tmp_path):
 def test_damage(frame, tmp_path):
     frame.to_parquet(tmp_path / "A", compression=None)
     assert outcomes_of_damage(tmp_path / "A", tmp_path / "A", 80) == {True, False}
+
+
+def test_parts_of_different_types_agree_with_pandas(tmp_path):
+    parts = [
+        pd.DataFrame({"n": [1, 2], "x": [None, None], "s": [None, None]}),
+        pd.DataFrame({"s": ["ash", "elm"], "x": [3, 4], "n": [0.5, NAN]}),
+    ]
+    for i, part in enumerate(parts):
+        part.to_parquet(tmp_path / f"{i}.parquet")
+    table = read(tmp_path)
+    np.testing.assert_array_equal(table.data[:, :2], pd.concat(parts)[["n", "x"]].astype(float))
+    assert table.text == {2: (["", "", "ash", "elm"], None)}
+    parts[0].assign(n=["1", "2"]).to_parquet(tmp_path / "2.parquet")
+    with pytest.raises(DataError, match=r"'n' is \w*string in 2\.parquet"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("index", [None, pd.Index(list("abcdef"), name="id")])
+def test_partitions_agree_with_pandas(tmp_path, rng, index):
+    keys = {"month": [2, 10, 1] * 2, "site": ["a/b", "Bø 1"] * 3}
+    pd.DataFrame(keys | {"x": rng.random(6)}, index).to_parquet(tmp_path, partition_cols=list(keys))
+    table, expected = read(tmp_path), pd.read_parquet(tmp_path)
+    assert table.column_labels == list(expected)
+    assert table.data[:, 0].tolist() == expected["x"].tolist()
+    assert [it.cells for it in table.text.values()] == [list(map(str, expected[k])) for k in keys]
+    assert table.row_labels == (None if index is None else list(expected.index))
+
+
+def test_text_is_read_only_when_it_is_used(cli, rng):
+    frame = pd.DataFrame(rng.random((20, 3)), columns=list("abc")).assign(s=["ash", "elm"] * 10)
+    frame.to_parquet("A", compression=None, write_statistics=False, write_page_checksum=True)
+    frame.to_csv("A.csv", index=False)
+    for options in ("--drop s --predict s", "--drop s,c --predict c"):
+        found, expected = (cli(f"select {name} -k 1 -q {options}") for name in ("A", "A.csv"))
+        assert found[:2] == expected[:2]
+    Path("A").write_bytes(Path("A").read_bytes().replace(b"elm", b"oak"))
+    assert cli("select A -k 1 --drop s").status == 0
+    assert "cannot read column 's'" in cli("select A -k 1 --predict s").err
+
+
+def test_too_little_address_space(frame, tmp_path, monkeypatch):
+    frame.to_parquet(tmp_path / "A")
+    monkeypatch.setattr(parquet, "ulimit", lambda: Ulimit("ulimit -v", 3 * 10**8, 2 * 10**8))
+    monkeypatch.delitem(sys.modules, "pyarrow")
+    with pytest.raises(DataError, match=r"pyarrow.*500 MB.*ulimit -v allows 300 MB"):
+        read(tmp_path / "A")

@@ -5,23 +5,30 @@ import importlib.util
 import json
 import os
 import re
-from collections.abc import Iterator
+import sys
+from collections import UserList
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..matrices.arrays import Array
-from ..matrices.given import Input, Text
-from ..resources import require_memory
-from ..text import plain_text
-from .entry import Entry
-from .opened import Opened
-from .pandas import labels as pandas_labels
+from ...errors import RsvdcurError
+from ...matrices.arrays import Array
+from ...matrices.given import Input, Text
+from ...resources import require_memory, ulimit
+from ...text import plain_text
+from ..entry import Entry
+from ..opened import Opened
+from ..pandas import labels as pandas_labels
+from .parts import Part, batches, is_numeric, is_parquet, joined_schema, parts_of
 
 NAME = "Parquet"
 FOLDERS = True
-_CELLS_AT_ONCE, _FEWEST_ROWS, _WORD_COST = 2**20, 256, 100
+_WORD_COST = 100
+# Bytes of address space for pyarrow's libraries and threads, and for pandas, which it loads.
+_ADDRESS_SPACE = 3e8
 
 
 class Frame(NamedTuple):
@@ -37,29 +44,21 @@ class Frame(NamedTuple):
     header: list[dict[str, Any]] = []  # noqa: RUF012
 
 
+class _Cells(UserList[str]):
+    """Given a function, it calls that once a cell is wanted. Most columns of text never are."""
+
+    def __init__(self, cells: Iterable[str] | Callable[[], list[str]] = ()) -> None:
+        self._read = cells if callable(cells) else partial(list, cells)
+
+    @cached_property
+    def data(self) -> list[str]:  # type: ignore[override]
+        return self._read()
+
+
 def matches(file: Opened) -> bool:
-    paths = _parts(file)
-    return bool(paths) and all(map(_is_parquet, paths))
-
-
-def _parts(file: Opened) -> list[str]:
-    """In the order of their numbers, so that part.10 follows part.9."""
-    if not file.is_folder:
-        return [file.path]
-    # Spark and Dask put their own records beside the parts, under such names.
-    names = [name for name in os.listdir(file.path) if not name.startswith(("_", "."))]
-    names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
-    return [os.path.join(file.path, name) for name in names]
-
-
-def _is_parquet(path: str) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as stream:
-        head = stream.read(64)
-    # A table of text may well start with the gene PAR1, but has no control characters.
-    binary = re.search(rb"[\0-\x08\x0e-\x1f]", head)
-    return head.startswith((b"PAR1", b"PARE")) and bool(binary)
+    parts = parts_of(file.path, {})
+    first = next(parts, None)
+    return first is not None and is_parquet(first.path) and all(is_parquet(p) for p, _ in parts)
 
 
 def entries(file: Opened) -> list[Entry]:
@@ -68,40 +67,23 @@ def entries(file: Opened) -> list[Entry]:
             "it is Parquet, which needs pyarrow, from the extra 'parquet': "
             "pip install '.[parquet]' in rsvdcur's folder."
         )
-    paths, count = _parts(file), 0
-    with _open(paths[0]) as part:
-        schema = part.schema_arrow
-    for path in paths:
-        with _open(path) as part:
-            count += _count_rows(part.metadata)
-            if not part.schema_arrow.equals(schema):
-                first, other = (plain_text(os.path.basename(it)) for it in (paths[0], path))
-                raise file.error(f"{first} and {other} differ in their columns. Name one file.")
+    _require_address_space(file)
+    parts = list(parts_of(file.path, {}))
+    schema, count = joined_schema(file, parts)
     frame = _frame(schema)
+    if parts[0].keys:  # partitioning has moved the rows
+        frame = frame._replace(steps=None)
     shape = count, sum(name not in frame.levels for name in schema.names)
-    return [Entry(None, shape, "float64", lambda: _load(file, schema, frame, shape))]
+    return [Entry(None, shape, "float64", lambda: _load(file, parts, schema, frame, shape))]
 
 
-def _open(path: str) -> Any:
-    import pyarrow.parquet
-
-    # No list in the footer can be longer than the file, whatever a damaged one claims.
-    most = min(os.path.getsize(path), 2**31 - 1)
-    return pyarrow.parquet.ParquetFile(
-        path,
-        pre_buffer=False,
-        buffer_size=2**16,
-        thrift_string_size_limit=most,
-        thrift_container_size_limit=most,
-        page_checksum_verification=True,
-    )
-
-
-def _count_rows(footer: Any) -> int:
-    counts = [footer.row_group(i).num_rows for i in range(footer.num_row_groups)]
-    if min(counts, default=0) < 0 or sum(counts) != footer.num_rows:
-        raise ValueError("its counts of rows disagree")
-    return sum(counts)
+def _require_address_space(file: Opened) -> None:
+    """Short of it, pyarrow aborts or fails as it would on a damaged file."""
+    if (limit := ulimit()) and "pyarrow" not in sys.modules:
+        if limit.left < _ADDRESS_SPACE:
+            raise limit.refusal(_ADDRESS_SPACE, f"{file.name}: loading pyarrow to read it")
+        # Its own allocator would reserve a gigabyte, or all that is left.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def _frame(schema: Any) -> Frame:
@@ -121,36 +103,62 @@ def _frame(schema: Any) -> Frame:
     return Frame(levels, None, title, categorical, header)
 
 
-def _load(file: Opened, schema: Any, frame: Frame, shape: tuple[int, int]) -> Input:
+def _load(
+    file: Opened, parts: list[Part], schema: Any, frame: Frame, shape: tuple[int, int]
+) -> Input:
     fields = list(schema)
     places = [i for i, field in enumerate(fields) if field.name not in frame.levels]
-    levels = [schema.names.index(name) for name in frame.levels]
-    wordy = [i for i in places if not _is_numeric(fields[i], frame)]
-    words: dict[int, list[str]] = {i: [] for i in (*wordy, *levels)}
-    require_memory(shape[0] * (8 * shape[1] + _WORD_COST * len(words)), f"{file.name}: its table")
-    data, start = np.empty(shape), 0
-    for batch in _batches(file, len(fields)):
-        block, start = data[start : start + batch.num_rows], start + batch.num_rows
-        for column, i in enumerate(places):
-            block[:, column] = np.nan if i in words else _numbers(batch.column(i))
-        for i, cells in words.items():
-            cells += _words(batch.column(i), fields[i], i in levels)
+    numeric = {
+        at: i
+        for at, i in enumerate(places)
+        if is_numeric(fields[i]) and fields[i].name not in frame.categorical
+    }
+    require_memory(8 * shape[0] * shape[1], f"{file.name}: its table")
+    data, start = np.full(shape, np.nan), 0
+    for count, columns in batches(parts, schema, list(numeric.values())):
+        block, start = data[start : start + count], start + count
+        for at, (column, _) in zip(numeric, columns, strict=True):
+            block[:, at] = _numbers(column)
     if start != shape[0]:
         raise ValueError(f"it has {start} of its {shape[0]} rows")
-    labels = list(map(" ".join, zip(*(words[i] for i in levels), strict=True)))
+    cells = partial(_text_column, file, parts, schema, shape[0])
+    levels = [cells(schema.names.index(name), is_index=True) for name in frame.levels]
+    labels = list(map(" ".join, zip(*levels, strict=True)))
     # A range that does not fit was noted before the table was cut or joined.
     if frame.steps and frame.steps != range(shape[0]) and len(frame.steps) == shape[0]:
         labels = list(map(str, frame.steps))
-    parts = len(_parts(file))
     return Input(
         data,
         row_labels=labels or None,
         column_labels=[_column_label(fields[i].name, frame.header) for i in places],
-        notes=[f"joined the rows of {parts} files"] if parts > 1 else [],
+        notes=[f"joined the rows of {len(parts)} files"] if parts[1:] else [],
         declares_gaps=bool(np.isnan(data).any()),
-        text={places.index(i): Text(words[i], _fault(file, fields[i])) for i in wordy},
+        text={
+            at: Text(_Cells(partial(cells, i)), _fault(file, fields[i]))
+            for at, i in enumerate(places)
+            if at not in numeric
+        },
         row_title=frame.title if labels else None,
     )
+
+
+def _text_column(
+    file: Opened, parts: list[Part], schema: Any, count: int, place: int, is_index: bool = False
+) -> list[str]:
+    """It may be called long after the file was opened, so it explains its own failures."""
+    name, cells = f"column '{plain_text(schema.names[place])}'", []
+    require_memory(count * _WORD_COST, f"{file.name}: {name}")
+    try:
+        for _, ((column, field),) in batches(parts, schema, [place]):
+            require_memory(2 * column.nbytes, f"{file.name}: {name}")
+            cells += _words(column, field, is_index)
+        if len(cells) != count:
+            raise ValueError(f"it has {len(cells)} of its {count} rows")
+    except (RsvdcurError, MemoryError):
+        raise
+    except Exception as error:
+        raise file.error(f"cannot read {name} ({error}). Is it damaged or cut off?") from error
+    return cells
 
 
 def _column_label(name: str, header: list[dict[str, Any]]) -> str:
@@ -178,25 +186,6 @@ def _respelled(text: str, level: dict[str, Any]) -> str:
     return text
 
 
-def _batches(file: Opened, width: int) -> Iterator[Any]:
-    size = max(_FEWEST_ROWS, _CELLS_AT_ONCE // max(1, width))
-    for path in _parts(file):
-        with _open(path) as part:
-            for batch in part.iter_batches(size, use_threads=False):
-                batch.validate(full=True)
-                yield batch
-
-
-def _is_numeric(field: Any, frame: Frame) -> bool:
-    from pyarrow import types
-
-    # pandas stores a period as an integer, and says so only here.
-    if field.name in frame.categorical or b"ARROW:extension:name" in (field.metadata or {}):
-        return False
-    tests = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
-    return any(test(field.type) for test in tests)
-
-
 def _numbers(column: Any) -> Array:
     import pyarrow
 
@@ -211,6 +200,9 @@ def _words(column: Any, field: Any, is_index: bool) -> list[str]:
 
     extension, described = _extension(field)
     column = column.storage if extension and hasattr(column, "storage") else column
+    if types.is_dictionary(column.type) and "string" in str(column.type.value_type):
+        words = column.dictionary.to_pylist()  # each is held once, however often it occurs
+        return ["" if code is None else words[code] or "" for code in column.indices.to_pylist()]
     column = column.dictionary_decode() if types.is_dictionary(column.type) else column
     if kind := _time_kind(column.type, extension, described):
         counts = column.view(pyarrow.int64()).fill_null(np.iinfo(np.int64).min).to_numpy()

@@ -1,0 +1,143 @@
+"""The files of one table: finding them, reconciling their columns, and reading their rows."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from ...text import plain_text
+from ..opened import Opened
+
+_CELLS_AT_ONCE, _FEWEST_ROWS = 2**20, 256
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+
+
+class Part(NamedTuple):
+    path: str
+    #: What the key=value folders around it say of all its rows.
+    keys: dict[str, str]
+
+
+def parts_of(path: str, keys: dict[str, str]) -> Iterator[Part]:
+    """Files by their numbers, so that part.10 follows part.9; partitions as pandas has them."""
+    if not os.path.isdir(path):
+        yield Part(path, keys)
+        return
+
+    def order(name: str) -> str:
+        if "=" in name and os.path.isdir(os.path.join(path, name)):
+            return f"{name}/"
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+    # Spark and Dask put their own records beside the parts, under such names.
+    for name in sorted((it for it in os.listdir(path) if it[0] not in "_."), key=order):
+        key, equals, value = map(unquote, name.partition("="))
+        inner = os.path.join(path, name)
+        if equals and key not in keys and os.path.isdir(inner):
+            yield from parts_of(inner, keys | {key: "" if value == _NO_VALUE else value})
+        else:
+            yield Part(inner, keys)
+
+
+def is_parquet(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as stream:
+        head = stream.read(64)
+    # A table of text may well start with the gene PAR1, but has no control characters.
+    binary = re.search(rb"[\0-\x08\x0e-\x1f]", head)
+    return head.startswith((b"PAR1", b"PARE")) and bool(binary)
+
+
+def joined_schema(file: Opened, parts: list[Part]) -> tuple[Any, int]:
+    """The columns, with the keys of the partitions last, and the count of rows."""
+    import pyarrow
+
+    schema, count = None, 0
+    for path, keys in parts:
+        with _open(path) as part:
+            own, count = part.schema_arrow, count + _count_rows(part.metadata)
+        for key in keys:
+            own = own if key in own.names else own.append(pyarrow.field(key, pyarrow.string()))
+        if schema is None or own.equals(schema):
+            schema = own if schema is None else schema
+            continue
+        first, other = (plain_text(os.path.relpath(it, file.path)) for it in (parts[0].path, path))
+        names = schema.names
+        if sorted(own.names) != sorted(names) or len(set(names)) < len(names):
+            raise file.error(f"{first} and {other} differ in their columns. Name one file.")
+        for i, ours in enumerate(list(schema)):
+            theirs = own.field(ours.name)
+            if pyarrow.types.is_null(ours.type):
+                schema = schema.set(i, theirs)
+            elif not pyarrow.types.is_null(theirs.type) and _kind(ours) != _kind(theirs):
+                raise file.error(
+                    f"column '{plain_text(ours.name)}' is {theirs.type} in {other}, but "
+                    f"{ours.type} in an earlier part. Give it one type, or name one file."
+                )
+    return schema, count
+
+
+def _kind(field: Any) -> str:
+    """Parts may differ in the type of a column, but not in this."""
+    from pyarrow import types
+
+    return "numbers" if is_numeric(field) else "lists" * types.is_nested(field.type)
+
+
+def _open(path: str) -> Any:
+    import pyarrow.parquet
+
+    # No list in the footer can be longer than the file, whatever a damaged one claims.
+    most = min(os.path.getsize(path), 2**31 - 1)
+    return pyarrow.parquet.ParquetFile(
+        path,
+        pre_buffer=False,
+        buffer_size=2**16,
+        thrift_string_size_limit=most,
+        thrift_container_size_limit=most,
+        page_checksum_verification=True,
+    )
+
+
+def _count_rows(footer: Any) -> int:
+    counts = [footer.row_group(i).num_rows for i in range(footer.num_row_groups)]
+    if min(counts, default=0) < 0 or sum(counts) != footer.num_rows:
+        raise ValueError("its counts of rows disagree")
+    return sum(counts)
+
+
+def batches(parts: list[Part], schema: Any, places: list[int]) -> Iterator[tuple[int, list[Any]]]:
+    """A count of rows, and each of these columns there, with its field in that part."""
+    import pyarrow
+
+    names = schema.names
+    wanted, unique = [names[i] for i in places], len(set(names)) == len(names)
+    for path, keys in parts:
+        with _open(path) as part:
+            own = set(part.schema_arrow.names)
+            read = [name for name in wanted if name in own] if unique else None
+            size = max(_FEWEST_ROWS, _CELLS_AT_ONCE // max(1, len(wanted if unique else names)))
+            for batch in part.iter_batches(size, columns=read, use_threads=False):
+                batch.validate(full=True)
+                fields = batch.schema
+                yield (
+                    batch.num_rows,
+                    [
+                        (batch.column(at), fields.field(at))
+                        if name in own
+                        else (pyarrow.repeat(keys[name], batch.num_rows), schema.field(at))
+                        for at, name in zip(wanted if unique else places, wanted, strict=True)
+                    ],
+                )
+
+
+def is_numeric(field: Any) -> bool:
+    from pyarrow import types
+
+    # pandas stores a period as an integer, and says so only here.
+    if b"ARROW:extension:name" in (field.metadata or {}):
+        return False
+    tests = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
+    return any(test(field.type) for test in tests)
