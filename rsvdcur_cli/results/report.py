@@ -42,6 +42,8 @@ class Described:
     #: The shape of a field's axes that are flattened into the columns.
     grid: tuple[int, ...] | None = None
     units: str | None = None
+    #: Counted from 0.
+    text_columns: list[int] | None = None
 
 
 @dataclass(frozen=True)
