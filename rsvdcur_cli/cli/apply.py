@@ -1,7 +1,10 @@
 """The apply command: read a result and new data, and write what the picks make of those."""
 
+import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,13 +20,15 @@ from ..options.table import Options
 from ..reading.choice import split_key
 from ..reading.joining.files import read_files, with_key_of
 from ..reading.joining.patterns import expanded, files_of
-from ..results import encoders
+from ..results import encoders, netcdf
 from ..results.describing import described
 from ..results.destination import OneFile
 from ..results.report import FORMAT_VERSION, plain
 from ..results.types import SkeletonResult
+from ..selection.applying.labelling import dataset_for, passed_through
 from ..selection.applying.new_data import NewData
 from ..selection.applying.output import Output, errors_on, output_of
+from ..text import plain_text
 from .exits import wants_colour
 from .info import reader_for, require_flags_apply
 from .job import dropped_by
@@ -36,7 +41,9 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     suffix = _suffix(path, given)
     own = [str(file) for file in Path(result).glob("*")] if Path(result).is_dir() else [result]
     inputs = [*(split_key(name)[0] for name in files_of(names)), *_files_of(result, own)]
-    file = OneFile(path, given.get("force", False), inputs, Path.is_file) if path else None
+    # Only netCDF has a place for a mark of ours.
+    is_ours = partial(netcdf.is_from, "apply") if suffix == netcdf.SUFFIX else Path.is_file
+    file = OneFile(path, given.get("force", False), inputs, is_ours) if path else None
     if file:
         file.check()
     with (
@@ -65,14 +72,14 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
         errors, output = errors_on(data), output_of(data)
         if labels and not output.row_labels:
             warn("--labels: the rows have no names.")
-        if suffix != ".csv" or not _header(output, labels):
+        if suffix != netcdf.SUFFIX and (suffix != ".csv" or not _header(output, labels)):
             output.warn_of_order()
         with stage("write"):
             if file:
-                with file.staged(_writer(output, suffix, labels)):
+                with file.staged(_writer(data, output, suffix, labels)):
                     pass
             elif not given.get("json"):
-                _print(_csv(output, labels))
+                _print(_csv(data, output, labels, _harmless))
     shape = output.shaped.shape if suffix != ".csv" else output.rows.shape
     report = plain(
         {
@@ -101,8 +108,8 @@ def _files_of(result: str, files: list[str]) -> list[str]:
 
 def _suffix(path: str | None, given: dict[str, Any]) -> str:
     suffix = ".csv" if path is None else Path(path).suffix.lower()
-    if suffix not in (".csv", ".npy", ".h5", ".hdf5"):
-        raise OptionError(f"-o {path}: apply writes one .npy, .csv or .h5 file.")
+    if suffix not in (".csv", ".npy", ".h5", ".hdf5", netcdf.SUFFIX):
+        raise OptionError(f"-o {path}: apply writes one .nc, .npy, .csv or .h5 file.")
     if given.get("force") and path is None:
         raise OptionError("--force is about the file that is written. Add -o FILE.")
     if given.get("labels") and (suffix != ".csv" or (path is None and given.get("json"))):
@@ -118,14 +125,27 @@ def _header(output: Output, labels: bool) -> Sequence[str]:
     return () if not labels else [output.name] if width == 1 else list(map(str, range(width)))
 
 
-def _csv(output: Output, labels: bool) -> Iterator[bytes]:
-    header = _header(output, labels)
-    return encoders.csv_lines(output.rows, header, output.row_labels if labels else ())
+def _csv(
+    data: NewData, output: Output, labels: bool, shown: Callable[[str], str] = str
+) -> Iterator[bytes]:
+    header, names = _header(output, labels), output.row_labels if labels else ()
+    return encoders.csv_lines(output.rows, header, names, passed_through(data), shown)
 
 
-def _writer(output: Output, suffix: str, labels: bool) -> Callable[[encoders.Stream], None]:
+def _harmless(word: str) -> str:
+    """A pipe may end at a terminal too. But it may feed a file, so it keeps tabs and newlines."""
+    if word.isprintable() or sys.stdout.isatty():
+        return plain_text(word)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda it: plain_text(it[0]), word)
+
+
+def _writer(
+    data: NewData, output: Output, suffix: str, labels: bool
+) -> Callable[[encoders.Stream], None]:
     if suffix == ".csv":
-        return lambda stream: stream.writelines(_csv(output, labels))
+        return lambda stream: stream.writelines(_csv(data, output, labels))
+    if suffix == netcdf.SUFFIX:
+        return lambda stream: netcdf.write_nc(stream, dataset_for(data, output), "apply")
     if suffix == ".npy":
         return lambda stream: encoders.write_npy(stream, output.shaped)
     return lambda stream: encoders.write_h5(stream, {output.name: output.shaped})

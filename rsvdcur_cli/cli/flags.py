@@ -79,7 +79,7 @@ def _encoding(ctx: click.Context, param: click.Parameter, value: str | None) -> 
 # fmt: off
 _OWN = (
     Declared(Section.COMMON, "-o --output PATH", Mode.DECOMPOSING,
-             "Write the result to a folder, or to one .h5, .npz or .mat file."),
+             "Write the result to a folder, or to one .nc, .h5, .npz or .mat file."),
     Declared(Section.COMMON, "--force", Mode.WRITING, "Replace an earlier result."),
     Declared(Section.COMMON, "--json", Mode.WRITING | Mode.INFO,
              "Print the report as JSON, in place of the usual output."),
@@ -120,7 +120,7 @@ _OWN = (
 # These mean something else in apply.
 _OF_APPLY = (
     Declared(Section.COMMON, "-o --output FILE", Mode.APPLY,
-             "Write a .npy, .csv or .h5 file, in place of CSV on standard output."),
+             "Write a .nc, .npy, .csv or .h5 file, in place of CSV on standard output."),
     Declared(Section.COMMON, "--labels", Mode.APPLY, "Give CSV a header, and each row its label."),
 )
 # fmt: on

@@ -1,10 +1,8 @@
-"""Which arrays a command writes, and where."""
+"""The options about output: what is checked before a run, and written after it."""
 
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..axes import COLUMNS
 from ..errors import OptionError
@@ -12,12 +10,11 @@ from ..options.declaring import Mode
 from ..options.table import Options
 from ..pipeline.pick import index_names
 from ..results import plot as plotting
+from ..results import saving
 from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
-from ..results.encoders import Product
-from ..results.types import COUNTED, Result
+from ..results.types import Result
 
 _IF_ANY = ["names_A", "axis_A", "left_out_A", "rmse"]
-_KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json", "axis_A": "json"}
 
 
 def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
@@ -62,26 +59,26 @@ class Outputs:
                 raise OptionError(f"{flag} is about the files that are written. Add -o PATH.")
         if output in ("", "-"):
             raise OptionError("-o takes a folder or a file. For standard output, use --json.")
-        self.names = planned_names(options, factors, approx)
-        self.written = {name: what for name, what in ((output, self.names), (plot, [])) if name}
-        self.base = int(
-            output is not None and is_one_file(output) and output.lower().endswith(".mat")
-        )
-        self.base = self.base if index_base is None else index_base
+        self.factors, self.approx, self.output = factors, approx, output
+        self.written: dict[str, list[str]] = {name: [] for name in (output, plot) if name}
+        self.base = saving.default_base(output or "") if index_base is None else index_base
         self.plot_name, self.plot_kind = plot, plot and plotting.kind_of(plot)
         self.plot = OneFile(plot, force, inputs, plotting.is_ours) if plot else None
         self.result: ResultFile | ResultFolder | None = None
-        if output and is_one_file(output):
-            if format:
-                raise OptionError(f"--format is for a folder, but {output} is one file.")
-            self.result = ResultFile(output, force, inputs)
-        elif output:
-            kind = format or "npy"
-            files = [f"{name}.{_KINDS.get(name, kind)}" for name in self.names]
-            # A plot inside the folder is part of that result, and is replaced with it.
-            if self.plot and self.plot.path.parent == Path(output).resolve():
-                files, self.plot = [*files, self.plot.path.name], None
-            self.result = ResultFolder(output, force, inputs, kind, files)
+        if not output:
+            return
+        if format and is_one_file(output):
+            raise OptionError(f"--format is for a folder, but {output} is one file.")
+        inside = []
+        # A plot inside the folder is part of that result, and is replaced with it.
+        if (
+            self.plot
+            and self.plot.path.parent == Path(output).resolve()
+            and not is_one_file(output)
+        ):
+            inside, self.plot = [self.plot.path.name], None
+        names = planned_names(options, factors, approx)
+        self.result = saving.target_at(output, force, names, inputs, format or "npy", inside)
 
     def check(self) -> None:
         for target in (self.result, self.plot):
@@ -90,29 +87,16 @@ class Outputs:
 
     def write(self, result: Result) -> dict[str, Any]:
         """Write what was asked for, and return the report as written."""
-        report: dict[str, Any] = result.report | {"index_base": self.base}
-        report["indices"] = {
-            name: [i + self.base for i in found] for name, found in report["indices"].items()
-        }
-        self.names[:] = [
-            it for it in self.names if it not in _IF_ANY or getattr(result, it) is not None
-        ]
+        report = saving.numbered_from(self.base, result.report)
         picture = plotting.draw(report, self.plot_kind, result._map) if self.plot_kind else b""
         with ExitStack() as staged:
             if self.plot:
                 staged.enter_context(self.plot.staged(lambda stream: stream.write(picture)))
-            if self.result:
+            if self.result and self.output:
                 inside = (
                     {Path(self.plot_name).name: picture} if self.plot_name and not self.plot else {}
                 )
-                self.result.write(
-                    {name: self._array(result, name) for name in self.names}, report, inside
-                )
+                names = saving.names_in(result, self.factors, self.approx)
+                saving.write(result, names, self.result, report, inside)
+                self.written[self.output] = names
         return report
-
-    def _array(self, result: Result, name: str) -> Any:
-        if name == "A_k":
-            return Product(*result._rebuilt())
-        if name == "axis_A":
-            return np.array([getattr(result, name)])
-        return getattr(result, name) + self.base if name in COUNTED else getattr(result, name)

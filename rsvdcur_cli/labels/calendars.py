@@ -1,4 +1,4 @@
-"""CF times, such as "days since 1850-1-1", as ISO dates.
+"""CF times, such as "days since 1850-1-1", as ISO dates and back.
 
 Written by hand since cftime is not required, and NumPy knows only one of the calendars.
 """
@@ -93,16 +93,42 @@ def _origin(text: str, calendar: str) -> tuple[int, float] | None:
     return _number((year, month, day), calendar), clock
 
 
-def dates(values: Array, units: str, calendar: str) -> Array | None:
-    """In UTC, or None if these are no times, or if dates to the second cannot tell them apart."""
-    match, calendar = _UNITS.fullmatch(units.lower()), calendar.strip().lower()
+def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
+    """The seconds in one unit, and the origin."""
+    match = _UNITS.fullmatch(units.lower())
     if not match or calendar not in (*_MIXED, *_CYCLES):
         return None
     step = _SECONDS.get(match[1]) or _SECONDS.get(match[1].removesuffix("s"))
     origin = _origin(match[2], calendar)
-    if not step or not origin or not (np.abs(values.astype(float)) < 1e15 / step).all():
+    return (step, *origin) if step and origin else None
+
+
+def times(days: Array, seconds: Array, units: str, calendar: str) -> Array | None:
+    """From rows of year, month and day, and the seconds since midnight in UTC.
+
+    None if the units are not those of a time, or if the calendar lacks one of the days.
+    """
+    calendar = calendar.strip().lower()
+    if not (scale := _scale(units, calendar)):
         return None
-    day, clock = origin
+    step, day, clock = scale
+    each: list[Date] = list(map(tuple, days.tolist()))
+    numbers = {date: _number(date, calendar) for date in set(each)}
+    if any(_date(number, calendar) != date for date, number in numbers.items()):
+        return None
+    whole, rest = _DAY * (np.array([numbers[date] for date in each]) - day), seconds - clock
+    if step < 1:  # a float has too few digits for these
+        return whole * round(1 / step) + np.rint(rest / step).astype(np.int64)
+    return (whole + rest) / step
+
+
+def dates(values: Array, units: str, calendar: str) -> Array | None:
+    """In UTC, or None if these are no times, or if dates to the second cannot tell them apart."""
+    calendar = calendar.strip().lower()
+    scale = _scale(units, calendar)
+    if not scale or not (np.abs(values.astype(float)) < 1e15 / scale[0]).all():
+        return None
+    step, day, clock = scale
     seconds = np.rint(values.astype(float) * step + clock).astype(np.int64)
     if len(np.unique(seconds)) < len(np.unique(values)):
         return None

@@ -9,6 +9,7 @@ from ..axes import COLUMNS, WEIGHED_BY, Axis
 from ..inputs.operand import Operand
 from ..journal import warn
 from ..kernels.svd.triplets import Exponents, Triplets, user_values
+from ..labels.axis import Labels
 from ..matrices.arrays import Array, Indices, times_power_of_two
 from ..pipeline.problem import Problem
 from ..preprocessing.counts import LogCounts
@@ -23,6 +24,7 @@ def result_fields(problem: Problem) -> dict[str, Any]:
     """Those of a `Result`."""
     layout = problem.A.layout
     fields: dict[str, Any] = {"_left_out": tuple(map(layout.left_out, Axis))}
+    fields["_axes"] = axes_of(problem.A)
     if problem.options.centred:
         scaling = problem.preprocessing.scaling
         # Results are in the user's unit, so that part of the scaling is undone in them.
@@ -35,6 +37,19 @@ def result_fields(problem: Problem) -> dict[str, Any]:
         if (deviations := problem.sides[axis].deviations) is not None:
             fields[f"noise_{role}"] = layout.spread(deviations, axis, 0, np.nan)
     return fields
+
+
+def axes_of(X: Operand) -> tuple[Labels, ...]:
+    """An axis without labels still has its length, and perhaps the name of its dimension."""
+    given = X.given
+    placed = {name for axis in Axis for name in given.labels(axis).dimensions}
+    names = [name for name in given.dimensions if name not in placed]
+    bare = [axis for axis in Axis if not given.labels(axis)][:: -1 if given.transposed else 1]
+    named = dict(zip(bare, zip(names), strict=True)) if len(names) == len(bare) else {}
+    return tuple(
+        given.labels(axis) or Labels((X.layout.shape[axis],), (), named.get(axis, ()))
+        for axis in Axis
+    )
 
 
 def picked_from(X: Operand, axis: Axis) -> dict[str, Any]:
@@ -85,7 +100,8 @@ def described(X: Operand, rank: int | None = None) -> Described:
     labels = X.given.labels(COLUMNS)
     grid = labels.shape if len(labels.shape) > 1 else None
     known = X.given.source, (m, n), X.dtype, X.sparse, notes, rank, counted
-    return Described(*known, grid=grid, units=X.given.units or None)
+    text = sorted(X.given.text) if X.given.text_axis is COLUMNS else None
+    return Described(*known, grid=grid, units=X.given.units or None, text_columns=text or None)
 
 
 def inputs_of(problem: Problem) -> dict[str, Described]:

@@ -11,7 +11,8 @@ from typing import Any
 from .. import atomic
 from ..errors import DataError, OptionError
 from ..matrices.arrays import is_sparse
-from . import encoders
+from . import encoders, netcdf
+from .dimensions import Dataset
 from .encoders import Arrays, Stream
 
 REPORT = "report.json"
@@ -120,9 +121,17 @@ class ResultFile(OneFile):
             name, force, inputs, lambda path: is_ours(encoders.read_report(str(path), self.suffix))
         )
 
-    def write(self, arrays: Arrays, report: dict[str, Any], extras: dict[str, bytes]) -> None:
-        encode, text = encoders.IN_ONE_FILE[self.suffix], encoders.report_text(report)
-        with self.staged(lambda stream: encode(stream, arrays, text)):
+    def write(self, arrays: Arrays, report: dict[str, Any], dataset: Callable[[], Dataset]) -> None:
+        """`dataset` gives the same arrays with their axes, for a format that holds those."""
+        text = encoders.report_text(report)
+
+        def encode(stream: Stream) -> None:
+            if self.suffix == netcdf.SUFFIX:
+                netcdf.write_nc(stream, dataset(), report["command"], text)
+            else:
+                encoders.IN_ONE_FILE[self.suffix](stream, arrays, text)
+
+        with self.staged(encode):
             pass
 
 
@@ -141,7 +150,7 @@ class ResultFolder(Target):
         if self.name.suffix.lower() in _NOT_FOLDERS and not self.path.is_dir():
             raise OptionError(
                 f"-o {self.name}: a result has several arrays, so it goes to a folder or to one "
-                ".h5, .npz or .mat file. --format sets the type of the files in a folder."
+                ".nc, .h5, .npz or .mat file. --format sets the type of the files in a folder."
             )
         self._require_writable(self.path)
         if self.path.is_dir():
@@ -244,4 +253,7 @@ class ResultFolder(Target):
 
 
 def is_one_file(name: str) -> bool:
-    return Path(name).suffix.lower() in encoders.IN_ONE_FILE and not name.endswith("/")
+    return Path(name).suffix.lower() in (
+        *encoders.IN_ONE_FILE,
+        netcdf.SUFFIX,
+    ) and not name.endswith("/")

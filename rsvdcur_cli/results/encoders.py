@@ -1,8 +1,11 @@
 """The bytes of each output format."""
 
 import json
+import re
+import struct
+import sys
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -16,6 +19,10 @@ from ..resources import require_memory
 
 Stream = IO[bytes]
 Arrays = dict[str, Any]
+
+# What a spreadsheet would compute. With apostrophes before it, so that reading can take one off.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SIGNED = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Product:
@@ -74,20 +81,37 @@ def write_csv(stream: Stream, array: Any) -> None:
 
 
 def csv_lines(
-    array: Any, header: Sequence[str] = (), labels: Sequence[str] = ()
+    array: Any,
+    header: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    passed: Callable[[slice], Mapping[int, Sequence[str]]] = lambda rows: {},
+    shown: Callable[[str], str] = str,
 ) -> Iterator[bytes]:
-    """Numbers are written in full, so that they are read back as they were."""
-    cells: dict[str, Callable[..., str]] = {"c": "{0.real!r}{0.imag:+}j".format, "U": _quoted}
+    """Numbers are written in full, so that they are read back as they were.
+
+    `passed` gives, by column, words to stand in those rows. All words go through `shown`.
+    """
+
+    def text(word: str) -> str:
+        return _text_cell(shown(word))
+
+    cells: dict[str, Callable[..., str]] = {"c": "{0.real!r}{0.imag:+}j".format, "U": text}
     cell = cells.get(array.dtype.kind, repr)
     if header:
-        yield ("," * bool(labels) + ",".join(map(_quoted, header)) + "\n").encode(errors="replace")
+        yield ("," * bool(labels) + ",".join(map(text, header)) + "\n").encode(errors="replace")
     for rows, block in blocks(array.tocsr() if is_sparse(array) else array):
-        for i, row in enumerate(block[:, None] if block.ndim == 1 else block, rows.start):
-            label = _quoted(labels[i]) + "," if labels else ""
-            yield (label + ",".join(map(cell, row.tolist())) + "\n").encode(errors="replace")
+        others = passed(rows)
+        for i, row in enumerate(block[:, None] if block.ndim == 1 else block):
+            line = list(map(cell, row.tolist()))
+            for j, words in others.items():
+                line[j] = words[i] and text(words[i])
+            label = text(labels[rows.start + i]) + "," if labels else ""
+            yield (label + ",".join(line) + "\n").encode(errors="replace")
 
 
-def _quoted(word: str) -> str:
+def _text_cell(word: str) -> str:
+    if _FORMULA.match(word) and not _SIGNED.fullmatch(word):
+        word = "'" + word
     plain = word and not set(word) & set(',"\r\n')
     return word if plain else '"' + word.replace('"', '""') + '"'
 
@@ -150,12 +174,12 @@ def write_h5(stream: Stream, arrays: Arrays, report: str | None = None) -> None:
                 dtype = h5py.string_dtype() if text else array.dtype
                 dataset = root.create_dataset(name, array.shape, dtype)
                 for rows, block in blocks(array):
-                    dataset[rows] = [_storable(word) for word in block] if text else block
+                    dataset[rows] = [storable(word) for word in block] if text else block
         if report is not None:
             root["report"] = report
 
 
-def _storable(word: str) -> bytes:
+def storable(word: str) -> bytes:
     return word.encode(errors="replace").replace(b"\0", b"?")
 
 
@@ -167,9 +191,31 @@ def write_mat(stream: Stream, arrays: Arrays, report: str) -> None:
             raise DataError(f"{name} exceeds the 2 GB that a .mat variable holds. Write .h5.")
         require_memory(2 * size, f"Writing {name} to a .mat file", "write .h5")
     whole = {name: a[:] if isinstance(a, Product | LazyRows) else a for name, a in arrays.items()}
-    # Text becomes a cell array, since a matrix of characters would be padded.
-    whole = {name: a.astype(object) if a.dtype.kind == "U" else a for name, a in whole.items()}
-    scipy.io.savemat(stream, whole | {"report": report}, oned_as="column")
+    numbers = {name: a for name, a in whole.items() if a.dtype.kind != "U"}
+    scipy.io.savemat(stream, numbers | {"report": report}, oned_as="column")
+    for name in (name for name in whole if name not in numbers):
+        # A cell array, since a matrix of characters would be padded.
+        cells = b"".join(map(_mat_string, whole[name].tolist()))
+        stream.write(_mat_array(1, (len(whole[name]), 1), name, cells))
+
+
+def _mat_string(word: str) -> bytes:
+    """With one unit to a character. SciPy writes UTF-8, of which Octave then reads too little."""
+    widest = max(map(ord, word), default=0)
+    kind, bits = (16, 8) if widest < 0x80 else (17, 16) if widest < 0x10000 else (18, 32)
+    codec = "utf-8" if bits == 8 else f"utf-{bits}-{sys.byteorder[0]}e"
+    letters = _mat_element(kind, word.encode(codec, "replace"))
+    return _mat_array(4, (int(bool(word)), len(word)), "", letters)
+
+
+def _mat_array(kind: int, shape: tuple[int, int], name: str, content: bytes) -> bytes:
+    """Of `kind` 1 for cells, or 4 for characters: its flags, shape and name, then the content."""
+    head = {6: struct.pack("=II", kind, 0), 5: struct.pack("=ii", *shape), 1: name.encode()}
+    return _mat_element(14, b"".join(map(_mat_element, head, head.values())) + content)
+
+
+def _mat_element(kind: int, content: bytes) -> bytes:
+    return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
 
 
 def read_report(path: str, suffix: str) -> Any:

@@ -14,7 +14,8 @@ import scipy
 from ..errors import DataError, RsvdcurError
 from ..matrices.arrays import Array, is_sparse
 from .destination import REPORT, is_ours
-from .encoders import IN_ONE_FILE, Arrays, read_report
+from .encoders import Arrays, read_report
+from .netcdf import read_nc
 from .report import FORMAT_VERSION
 from .types import COUNTED, RSVDResult, SkeletonResult
 
@@ -53,15 +54,15 @@ def _report_in(path: Path) -> dict[str, Any]:
     report = None
     if (path / REPORT).is_file():
         report = json.loads((path / REPORT).read_text())
-    elif path.suffix.lower() in IN_ONE_FILE and path.is_file():
+    elif path.suffix.lower() in _IN_ONE_FILE and path.is_file():
         try:
             report = read_report(str(path), path.suffix.lower())
         except KeyError:
             report = None
     if not (report and is_ours(report)):
         raise DataError(
-            f"{path} is not a result of rsvdcur, which is a folder with a {REPORT}, or the .h5, "
-            ".npz or .mat file that -o named."
+            f"{path} is not a result of rsvdcur, which is a folder with a {REPORT}, or the .nc, "
+            ".h5, .npz or .mat file that -o named."
         )
     if report["format_version"] > FORMAT_VERSION:
         raise DataError(f"{path} is from rsvdcur {report['version']}. Upgrade to that, to read it.")
@@ -152,4 +153,10 @@ _IN_FOLDER: dict[str, Callable[[Path], Any]] = {
     ".mtx": _from_mtx,
     ".csv": _from_csv,
 }
-_IN_ONE_FILE = {".h5": _from_h5, ".hdf5": _from_h5, ".npz": _from_npz, ".mat": _from_mat}
+_IN_ONE_FILE = {
+    ".h5": _from_h5,
+    ".hdf5": _from_h5,
+    ".npz": _from_npz,
+    ".mat": _from_mat,
+    ".nc": read_nc,
+}

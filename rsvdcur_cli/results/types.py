@@ -1,6 +1,8 @@
 """What the public functions return. Fields have the names of the command line's outputs."""
 
+import os
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +40,8 @@ class Result:
     noise_G: Array | None = None
     #: The rows and the columns of A that were left out.
     _left_out: tuple[Indices, ...] = ()
+    #: The labels of A's rows and of its columns, unless the result was loaded.
+    _axes: tuple[Labels, ...] = ()
     #: Of a result that was loaded, if it has it.
     _A_k: Array | None = None
     _map: Map | None = None
@@ -61,6 +65,14 @@ class Result:
             return self._A_k
         left, right = self._rebuilt()
         return left[:] @ right
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        """Write what `-o PATH` writes: a folder, or one .nc, .h5, .npz or .mat file.
+
+        `force` replaces an earlier result, but never any other file.
+        """
+        # By name, since writing is built on these types.
+        resolve_name("rsvdcur_cli.results.saving:save")(self, path, force)
 
     def _rebuilt(self) -> tuple[Any, Array]:
         left, right = self._product()

@@ -25,7 +25,7 @@ from ..pipeline.prepare import require_nonzero, require_rank_fits
 from ..pipeline.quality import Quality
 from ..preprocessing.leaving_out import numeric_part
 from ..resources import require_memory
-from ..results.describing import as_stored, described, labels_of, picked_from
+from ..results.describing import as_stored, axes_of, described, labels_of, picked_from
 from ..results.report import Report
 from ..results.types import SkeletonResult
 
@@ -68,6 +68,7 @@ def select_from_basis(options: Options) -> SkeletonResult:
         M_A=U.layout.spread(M, ROWS, 0),
         values=np.zeros(0),
         report=report.as_json(),
+        _axes=axes_of(U),
         **picked_from(U, ROWS),
     )
 

@@ -14,7 +14,7 @@ import pytest
 from ..oracles import assert_close
 
 RUN = "cur sample_data/A.npy --approx --factors"
-OUTPUTS = ["out", "out.h5", "out.npz", "out.mat"]
+OUTPUTS = ["out", "out.h5", "out.npz", "out.mat", "out.nc"]
 # Sends itself a signal at the nth step that changes the file system.
 FAULTY = """
 import os, signal, sys

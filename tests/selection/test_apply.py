@@ -17,7 +17,7 @@ from rsvdcur_cli import DataError, apply, load, select
 from ..conftest import ROOT
 from ..oracles import gaussian
 
-TARGETS = ["out", "out --format csv", "out --format mtx", "o.h5", "o.npz", "o.mat"]
+TARGETS = ["out", "out --format csv", "out --format mtx", "o.h5", "o.npz", "o.mat", "o.nc"]
 
 
 def low_rank(rng, m=40, n=12, rank=3):

@@ -19,6 +19,7 @@ from ...preprocessing.seasons import Seasons, months_of
 from ...preprocessing.steps import Preprocessing
 from ...resources import require_memory
 from ...results.describing import described
+from ...results.dimensions import responses_of
 from ...results.types import Result, SkeletonResult
 from ..held_out import HeldOut
 from ..model import Model
@@ -86,8 +87,7 @@ def output_of(data: NewData) -> Output:
         return Output(
             "A_k", rows, X.given.labels(ROWS), selection.labels, selection.grid, reordered
         )
-    predicted, titles = _predictions(data), report.get("responses", ())
-    titles = () if any(title.startswith("index:") for title in titles) else titles
+    predicted = _predictions(data)
     if classes := report.get("classes"):
         names = np.array([*classes, ""])
 
@@ -95,7 +95,7 @@ def output_of(data: NewData) -> Output:
             return names[np.where(np.isnan(block[:, 0]), -1, block.argmax(axis=1))]
 
         predicted = predicted.then(named, (), names.dtype)
-    return Output("Y", predicted, X.given.labels(ROWS), Labels.of(titles))
+    return Output("Y", predicted, X.given.labels(ROWS), responses_of(report))
 
 
 def _predictions(data: NewData) -> LazyRows:

@@ -1,0 +1,77 @@
+"""Labels as a CF file holds them: on named dimensions, with dates and numbers as numbers."""
+
+import re
+
+import numpy as np
+
+from . import calendars, dates
+from .axis import Labels
+from .coordinate import Array, Coordinate
+
+# A code such as 007 or 1E5 is a name, and so is one with more digits than a float holds.
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+(e[+-]\d+)?)?", re.ASCII)
+_ISO = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d)(?::(\d\d))?)?")
+
+
+def encoded(labels: Labels, name: str) -> Labels:
+    """Dimensions that have no name of their own are called after `name`."""
+    header = labels.plain and not labels.dimensions
+    coordinates = [_encoded(it, header) for it in labels.coordinates]
+    dimensions = labels.dimensions or tuple(
+        _dimension(coordinates, axis, name if len(labels.shape) == 1 else f"{name}_{axis}")
+        for axis in range(len(labels.shape))
+    )
+    for axis, dimension in enumerate(dimensions):
+        own = [i for i, it in enumerate(coordinates) if it.axes == (axis,)]
+        if own and not coordinates[own[0]].name:
+            coordinates[own[0]] = coordinates[own[0]]._replace(name=dimension)
+    if header and " since " in (time := coordinates[0]).units:
+        # What only looks like a date, or is spelt in another way, is not lost.
+        words = labels.coordinates[0].values
+        read = calendars.dates(time.values, time.units, time.calendar)
+        if read is None or not np.array_equal(read, words):
+            coordinates.append(Coordinate(f"{time.name}_label", (0,), words))
+    return Labels(labels.shape, coordinates, dimensions)
+
+
+def _dimension(coordinates: list[Coordinate], axis: int, name: str) -> str:
+    own = next((it for it in coordinates if it.axes == (axis,)), None)
+    is_time = own and own.standard_name == "time" and not name.startswith("picked")
+    return (own and own.name) or ("time" if is_time else name)
+
+
+def _encoded(it: Coordinate, header: bool) -> Coordinate:
+    if it.is_numeric:
+        return it._replace(values=it.values.astype("f4")) if it.values.dtype == "f2" else it
+    words, shape = list(map(str, it.values.ravel().tolist())), it.values.shape
+    if header and all(map(_NUMBER.fullmatch, words)):
+        numbers = np.array(words, float)
+        if len(set(numbers.tolist())) == len(set(words)):
+            whole = not any("." in word for word in words)
+            return it._replace(values=numbers.astype(np.int64) if whole else numbers)
+    if it.units and all(found := [_ISO.fullmatch(word) for word in words]):
+        parts = np.array([match.groups("0") for match in found if match], np.int64)
+        times = calendars.times(parts[:, :3], parts[:, 3:] @ [3600, 60, 1], it.units, it.calendar)
+        if times is not None:
+            return it._replace(values=times.reshape(shape))
+    if it.standard_name != "platform_id" and (keys := _date_keys(words)) is not None:
+        year, rest = np.divmod(keys, dates.YEAR)
+        days = np.stack([year, rest // dates.MONTH + 1, rest % dates.MONTH // dates.DAY + 1], 1)
+        clock = keys % dates.DAY
+        step = "microseconds" if (clock % 10**6).any() else "seconds" if clock.any() else "days"
+        units = f"{step} since {year.min():04}-01-01"
+        for calendar in [it.calendar] if it.calendar else ["proleptic_gregorian", "360_day"]:
+            if (times := calendars.times(days, clock / 1e6, units, calendar)) is not None:
+                return Coordinate(it.name, it.axes, times.reshape(shape), units, "time", calendar)
+    # With the units of a time, text would be refused by those who decode it.
+    units = "" if " since " in it.units else it.units
+    return it._replace(values=np.array(words, object).reshape(shape), units=units, calendar="")
+
+
+def _date_keys(words: list[str]) -> Array | None:
+    """None unless all are dates, and it is clear whether the day or the month comes first."""
+    if not dates.is_date(words[0]):
+        return None
+    first, *others = dates.readings(words)
+    clear = (first != dates.NO_DATE).all() and all((it == first).all() for it in others)
+    return first if clear else None

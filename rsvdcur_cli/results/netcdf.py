@@ -1,0 +1,192 @@
+"""netCDF-4 with CF coordinates.
+
+Written through h5py, since no netCDF library is required: such a file is HDF5 in which each
+dimension is a dimension scale.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .. import __version__
+from ..labels.axis import Labels
+from ..labels.coordinate import Coordinate
+from ..labels.encoding import encoded
+from ..matrices.arrays import Array, is_sparse
+from .dimensions import Dataset, Variable
+from .encoders import Arrays, Stream, blocks, storable
+
+SUFFIX = ".nc"
+# By these words netCDF knows a dimension that has no coordinate variable.
+_BARE = "This is a netCDF dimension but not a netCDF variable.{:10}"
+# The attributes by which `load` knows an output, and gives it back the form that it had.
+_SHAPE, _SPARSE = "rsvdcur_shape", "rsvdcur_sparse"
+_CHUNK = 2**16
+
+
+class _Axis(NamedTuple):
+    """One axis of a matrix, as it lies in the file."""
+
+    scales: list[Any]
+    #: The names of the coordinates that are not those of a dimension.
+    auxiliary: list[str]
+
+
+def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None = None) -> None:
+    import h5py
+
+    # netCDF opens a file for changing only if it records the order in which it was made.
+    with h5py.File(stream, "w", track_order=True) as root:
+        _describe(root, Conventions="CF-1.9", source=f"rsvdcur {command} {__version__}")
+        writer = _Writer(root, dataset)
+        for name, variable in dataset.variables.items():
+            writer.add(name, variable)
+        if report is not None:
+            root["report"] = report
+
+
+class _Writer:
+    def __init__(self, root: Any, dataset: Dataset) -> None:
+        self.root, self.labels = root, dataset.axes
+        self.taken = {*dataset.variables, "report"}
+        self.axes: dict[tuple[str, int, bool], _Axis] = {}
+        self.count = 0
+        # A's own go first, so that they keep their names.
+        used = {name for variable in dataset.variables.values() for name in variable.along}
+        for name in ("column", "row"):
+            if name in used and self.labels.get(name):
+                self._axis(name, len(self.labels[name]), False)
+
+    def add(self, name: str, variable: Variable) -> None:
+        array, along = variable.array, variable.along
+        axes = [
+            self._axis(
+                along[i], size, (along[i], size) in zip(along[:i], array.shape, strict=False)
+            )
+            for i, size in enumerate(array.shape)
+        ]
+        stored = self._store(name, array, [axis.scales for axis in axes])
+        auxiliary = " ".join(name for axis in axes for name in axis.auxiliary)
+        _describe(stored, units=variable.units, coordinates=auxiliary)
+        _describe(stored, **{_SPARSE: "csr" * is_sparse(array)})
+        stored.attrs[_SHAPE] = np.array(array.shape, np.int64)
+        if array.dtype.kind == "f":
+            stored.attrs["_FillValue"] = np.full(1, np.nan, array.dtype)
+
+    def _free(self, wanted: str) -> str:
+        """A name that netCDF allows, that a list of names can hold, and that nothing else has."""
+        name = re.sub(r"^[.+@-]|[^\w.+@-]", "_", wanted)[:60]
+        names = (f"{name}_{i}" if i > 1 else name for i in range(1, len(self.taken) + 2))
+        self.taken.add(name := next(it for it in names if it not in self.taken))
+        return name
+
+    def _axis(self, name: str, size: int, again: bool) -> _Axis:
+        """A variable may not have one dimension twice, so `again` gives a second one."""
+        if (name, size, again) not in self.axes:
+            labels = self.labels.get(name)
+            labels = labels if labels and len(labels) == size else Labels((size,))
+            self.axes[name, size, again] = self._new_axis(encoded(labels, name))
+        return self.axes[name, size, again]
+
+    def _new_axis(self, labels: Labels) -> _Axis:
+        scales, others = [], list(labels.coordinates)
+        for i, (wanted, size) in enumerate(zip(labels.dimensions, labels.shape, strict=True)):
+            name = self._free(wanted)
+            own = [j for j, it in enumerate(others) if (it.name, it.axes) == (wanted, (i,))]
+            if own:
+                scale = self._coordinate(name, others.pop(own[0]), [])
+            else:
+                scale = self.root.create_dataset(name, (size,), ">f4", track_order=True)
+            scale.make_scale(name if own else _BARE.format(size))
+            scale.attrs["_Netcdf4Dimid"] = np.int32(self.count)
+            self.count += 1
+            scales.append(scale)
+        names = [self._free(it.name or "label") for it in others]
+        for name, it in zip(names, others, strict=True):
+            self._coordinate(name, it, [[scales[axis]] for axis in it.axes])
+        return _Axis(scales, names)
+
+    def _coordinate(self, name: str, coordinate: Coordinate, scales: list[list[Any]]) -> Any:
+        _, _, values, units, meaning, calendar = coordinate
+        stored = self._store(name, values, scales)
+        role = "timeseries_id" * (meaning == "platform_id")
+        _describe(stored, units=units, standard_name=meaning, calendar=calendar, cf_role=role)
+        return stored
+
+    def _store(self, name: str, array: Any, scales: list[list[Any]]) -> Any:
+        """`scales` has the dimensions that each axis of the array unfolds into."""
+        import h5py
+
+        sides = [tuple(map(len, some)) for some in scales] or [array.shape]
+        shape, text = sum(sides, ()), array.dtype.kind in "UO"
+        dtype = h5py.string_dtype() if text else array.dtype
+        if array.dtype.kind == "c":  # netCDF reads a pair of numbers only if its type has a name
+            if (key := f"_{array.dtype.name}") not in self.root:
+                self.root[key] = array.dtype
+            dtype = self.root[key]
+        packing = {}
+        if is_sparse(array):
+            array, packing = array.tocsr(), {"chunks": _chunks(shape), "compression": 1}
+        stored = self.root.create_dataset(name, shape, dtype, track_order=True, **packing)
+        for rows, block in blocks(array) if stored.size else ():
+            block = np.vectorize(lambda it: storable(str(it)), "O")(block) if text else block
+            _put(stored, (), sides[0], rows.start, block)
+        for axis, scale in enumerate(scale for some in scales for scale in some):
+            stored.dims[axis].attach_scale(scale)
+        return stored
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Runs in C order, so that a block of rows cuts through few of them."""
+    room = (_CHUNK // math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+    return tuple(max(1, min(size, most)) for size, most in zip(shape, room, strict=True))
+
+
+def _put(stored: Any, at: tuple[int, ...], grid: tuple[int, ...], start: int, block: Array) -> None:
+    """Rows from `start` on, where the rows of stored[at] are the points of a `grid`."""
+    step = math.prod(grid[1:])
+    while len(block):
+        index, offset = divmod(start, step)
+        if not offset and (whole := len(block) // step):
+            count, shape = whole * step, (whole, *stored.shape[len(at) + 1 :])
+            stored[*at, index : index + whole] = block[:count].reshape(shape)
+        else:
+            count = min(len(block), step - offset)
+            _put(stored, (*at, index), grid[1:], offset, block[:count])
+        start, block = start + count, block[count:]
+
+
+def _describe(item: Any, **texts: str) -> None:
+    """As text of a fixed length, which every netCDF program reads."""
+    for name, text in texts.items():
+        if text:
+            item.attrs[name] = np.bytes_(storable(text))
+
+
+def is_from(command: str, path: Path) -> bool:
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as root:
+        return root.attrs.get("source", b"").startswith(f"rsvdcur {command} ".encode())
+
+
+def read_nc(path: Path, wanted: Callable[[str], bool]) -> Arrays:
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as root:
+        found: Mapping[str, Any] = {name: root[name] for name in filter(wanted, root)}
+        return {name: _array(it) for name, it in found.items() if _SHAPE in it.attrs}
+
+
+def _array(stored: Any) -> Any:
+    shape = tuple(np.ravel(stored.attrs[_SHAPE]))
+    if _SPARSE in stored.attrs:
+        parts = [scipy.sparse.csr_array(it.reshape(-1, shape[1])) for _, it in blocks(stored)]
+        return scipy.sparse.vstack(parts, "csr")
+    values = np.array(stored.asstr()[()], str) if stored.dtype.kind == "O" else stored[()]
+    return values.reshape(shape)

@@ -1,0 +1,81 @@
+"""Which arrays of a result are written, and in what form."""
+
+import os
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import OptionError
+from .destination import ResultFile, ResultFolder, is_one_file
+from .dimensions import ALONG, dataset_of
+from .encoders import Product
+from .types import COUNTED, Result, RSVDResult
+
+_KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json", "axis_A": "json"}
+
+
+def save(result: Result, path: str | os.PathLike[str], force: bool = False) -> None:
+    """Write what `-o PATH` writes."""
+    if not (name := os.fspath(path)):
+        raise OptionError("The path is empty. Name a folder, or a .nc, .h5, .npz or .mat file.")
+    names = names_in(result)
+    target = target_at(name, force, names)
+    target.check()
+    write(result, names, target, numbered_from(default_base(name), result.report))
+
+
+def default_base(name: str) -> int:
+    return int(is_one_file(name) and name.lower().endswith(".mat"))
+
+
+def target_at(
+    name: str,
+    force: bool,
+    outputs: Collection[str],
+    inputs: Sequence[str] = (),
+    kind: str = "npy",
+    extras: Collection[str] = (),
+) -> ResultFile | ResultFolder:
+    if is_one_file(name):
+        return ResultFile(name, force, inputs)
+    files = [f"{output}.{_KINDS.get(output, kind)}" for output in outputs]
+    return ResultFolder(name, force, inputs, kind, [*files, *extras])
+
+
+def names_in(result: Result, factors: bool = False, approx: bool = False) -> list[str]:
+    """Those that are as large as A are written only on request."""
+    wanted = {name: factors for name in ALONG if name[:2] in ("C_", "R_")}
+    wanted["values"] = isinstance(result, RSVDResult)
+    present = {name for name, value in vars(result).items() if value is not None}
+    present |= {"A_k"} if approx else set()
+    return [name for name in ALONG if name in present and wanted.get(name, True)]
+
+
+def numbered_from(base: int, report: dict[str, Any]) -> dict[str, Any]:
+    """The report as it is written. One that was loaded may list the files of another folder."""
+    indices = {name: [i + base for i in found] for name, found in report["indices"].items()}
+    kept = {key: value for key, value in report.items() if key != "files"}
+    return kept | {"index_base": base, "indices": indices}
+
+
+def write(
+    result: Result,
+    names: Sequence[str],
+    target: ResultFile | ResultFolder,
+    report: dict[str, Any],
+    extras: dict[str, bytes] | None = None,
+) -> None:
+    arrays = {name: _array(result, name, report["index_base"]) for name in names}
+    if isinstance(target, ResultFolder):
+        target.write(arrays, report, extras or {})
+    else:
+        target.write(arrays, report, lambda: dataset_of(result, arrays))
+
+
+def _array(result: Result, name: str, base: int) -> Any:
+    if name == "A_k":
+        return Product(*result._rebuilt())
+    if name == "axis_A":
+        return np.array([getattr(result, name)])
+    return getattr(result, name) + base if name in COUNTED else getattr(result, name)

@@ -1,0 +1,109 @@
+"""What goes into a file beside the numbers of `apply`: axes, units, and columns of identifiers."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...axes import COLUMNS, ROWS
+from ...labels.align import align
+from ...labels.axis import Labels
+from ...labels.values import ABSENT
+from ...matrices.arrays import Array, Indices, to_dense
+from ...matrices.lazy import lazy_columns
+from ...results.describing import axes_of
+from ...results.dimensions import Dataset, Variable
+from .new_data import NewData
+from .output import Output
+
+
+def dataset_for(data: NewData, output: Output) -> Dataset:
+    result, own = data.result, axes_of(data.X)
+    rows = own[ROWS] if data.axis is COLUMNS else output.row_labels
+    columns = output.column_labels or Labels(output.grid or (0,))
+    if output.name == "Y":
+        name, units, across = "Y", "", "response"
+    else:
+        A = result.report["inputs"].get("A", {})
+        key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", A.get("source") or "")
+        name, units, across = key[1] if key else output.name, A.get("units", ""), "column"
+        columns = columns if data.axis is COLUMNS else own[COLUMNS]
+    variables = {name: Variable(output.rows, ("row", across), units)}
+    if (rmse := getattr(result, "rmse", None)) is not None:
+        variables["rmse_2" if name == "rmse" else "rmse"] = Variable(
+            np.ravel(rmse), (across,), units
+        )
+    return Dataset(variables, {"row": rows, across: columns})
+
+
+def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]:
+    """For some rows of the output, the data's own cells in the columns that are not rebuilt."""
+    X, sources = data.X, _sources(data)
+    text = X.given.text if X.given.text_axis is COLUMNS else {}
+    words = {j: text[at].cells for j, at in sources.items() if at in text}
+    numeric = {j: at for j, at in sources.items() if at >= 0 and at not in text}
+    was_text = data.result.report["inputs"].get("A", {}).get("text_columns", ())
+    empty = [j for j in was_text if sources.get(j, 0) < 0]
+    columns = np.array(list(numeric.values()), np.intp)
+    lazy = lazy_columns(X.matrix, columns) if numeric else None
+    places = _rows_in(data) if data.axis is ROWS else None
+
+    def cells(rows: slice) -> dict[int, Sequence[str]]:
+        at = np.arange(rows.start, rows.stop) if places is None else places[rows]
+        found: dict[int, Sequence[str]] = dict.fromkeys(empty, [""] * len(at))
+        found |= {j: [it[i] if i >= 0 else "" for i in at.tolist()] for j, it in words.items()}
+        if lazy is not None:
+            block = lazy[rows] if places is None else _some_rows(data, at, columns)
+            found |= {j: _Spelt(column) for j, column in zip(numeric, block.T, strict=True)}
+        return found
+
+    return cells
+
+
+class _Spelt(Sequence[str]):
+    """Numbers as words, made when they are asked for. A whole one, such as an ID, has no point."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int) -> str:  # type: ignore[override]
+        value = self.values[index].item()
+        return repr(value.real).removesuffix(".0") if not value.imag else repr(value).strip("()")
+
+
+def _sources(data: NewData) -> dict[int, int]:
+    """For each column of the output that is not rebuilt, its place in the data, if it has one."""
+    X, selection = data.X, data.selection
+    theirs = X.given.labels(COLUMNS)
+    if data.model.prediction or len(selection.grid or theirs.shape) > 1:
+        return {}
+    if data.axis is ROWS:
+        every = np.arange(X.shape[COLUMNS])
+        return (
+            {} if data.samples is None else {j: j for j in np.delete(every, data.samples).tolist()}
+        )
+    if not len(left_out := np.delete(np.arange(selection.size), selection.used)):
+        return {}
+    if (found := align(selection.labels, theirs)) is None:
+        in_place = X.shape[COLUMNS] == selection.size
+        found = np.arange(selection.size) if in_place else np.full(selection.size, ABSENT)
+    return dict(zip(left_out.tolist(), found[left_out].tolist(), strict=True))
+
+
+def _rows_in(data: NewData) -> Indices:
+    """Where rows were picked: the place of each of A's rows in the data."""
+    places = np.full(data.selection.size, ABSENT)
+    places[data.selection.picks] = data.match.picks
+    if data.match.used is not None:
+        places[data.selection.used] = data.match.used
+    return places
+
+
+def _some_rows(data: NewData, at: Indices, columns: Indices) -> Array:
+    block = np.full((len(at), len(columns)), np.nan, data.X.matrix.dtype)
+    if (there := at >= 0).any():
+        block[there] = to_dense(data.X.matrix.rows(at[there]))[:, columns]
+    return block

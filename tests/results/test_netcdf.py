@@ -1,0 +1,223 @@
+"""netCDF output, as netCDF4 and xarray see it, and as `load` and the reader get it back."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+
+from rsvdcur_cli import DataError, apply, cur, load, select
+from rsvdcur_cli.labels import calendars
+from rsvdcur_cli.reading.reader import Reader
+from rsvdcur_cli.results import encoders, netcdf
+from rsvdcur_cli.results.dimensions import ALONG, Variable, dataset_of
+from rsvdcur_cli.results.types import RSVDResult, SkeletonResult
+
+netCDF4 = pytest.importorskip("netCDF4")
+xr = pytest.importorskip("xarray")
+cftime = pytest.importorskip("cftime")
+
+
+def done(cli, line):
+    outcome = cli(line)
+    assert outcome.status == 0, outcome.err
+    return outcome
+
+
+def low_rank(rng, *shape):
+    size = int(np.prod(shape[1:]))
+    return (rng.standard_normal((shape[0], 3)) @ rng.standard_normal((3, size))).reshape(shape)
+
+
+def field(rng, kind):
+    calendar = {"regular": "standard", "curvilinear": "360_day", "stations": "noleap"}[kind]
+    time = {"units": "hours since 1999-12-30 06:00", "calendar": calendar}
+    north, east = {"units": "degrees_north"}, {"units": "degrees_east"}
+    dims, shape, coords = {
+        "regular": (("lat", "lon"), (4, 5), {
+            "lat": ("lat", np.linspace(60, -30, 4, dtype="f4"), north),
+            "lon": ("lon", np.arange(5) * 2.5, east)}),
+        "curvilinear": (("y", "x"), (4, 5), {
+            "nav_lat": (("y", "x"), rng.uniform(-80, 80, (4, 5)), north),
+            "nav_lon": (("x", "y"), rng.uniform(0, 360, (5, 4)), east)}),
+        "stations": (("station",), (6,), {
+            "name": ("station", ["Tromsø", "007", *"bcde"], {"cf_role": "timeseries_id"}),
+            "lat": ("station", rng.uniform(-80, 80, 6), north),
+            "lon": ("station", rng.uniform(0, 360, 6), east)}),
+    }[kind]  # fmt: skip
+    coords["time"] = ("time", 372.5 * np.arange(14), time)
+    values = low_rank(rng, 14, *shape)
+    values.reshape(14, -1)[:, 2] = np.nan
+    xr.DataArray(values, coords, ("time", *dims), "sst", {"units": "°C"}).to_netcdf("in.nc")
+    return xr.load_dataarray("in.nc")
+
+
+def labels_in(name):
+    with Reader() as reader:
+        found = reader.read(name, "A")
+        return list(found.row_labels), list(found.column_labels)
+
+
+@pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+def test_a_field_comes_back_with_its_coordinates(cli, rng, kind):
+    given = field(rng, kind)
+    done(cli, "select in.nc -k 3 --scale center --approx --factors -o r.nc")
+    done(cli, "apply r.nc in.nc -o out.nc")
+    out, result = xr.load_dataset("out.nc").sst, xr.load_dataset("r.nc")
+    xr.testing.assert_allclose(out, given)
+    xr.testing.assert_allclose(result.A_k + result.center, given)
+    assert out.attrs["units"] == result.center.attrs["units"] == "°C"
+    assert result.C_A.dims == ("time", "picked_column")
+    assert result.M_A.dims == ("picked_column", *given.dims[1:])
+    with netCDF4.Dataset("out.nc", "a") as ours, netCDF4.Dataset("in.nc") as theirs:
+        for name in given.coords:
+            np.testing.assert_array_equal(ours[name][:], theirs[name][:])
+            for key in set(theirs[name].ncattrs()) - {"_FillValue"}:
+                assert ours[name].getncattr(key) == theirs[name].getncattr(key)
+        assert ours["sst"][:].mask.sum() == 14
+    assert labels_in("out.nc") == labels_in("in.nc")
+    done(cli, "rsvd in.nc -k 3 -o s.nc")
+    svd = xr.load_dataset("s.nc")
+    rebuilt = xr.dot(svd.Z * svd.alpha, svd.W, dim="component")
+    xr.testing.assert_allclose(rebuilt, given.fillna(0).transpose(*given.dims))
+
+
+@pytest.mark.parametrize("entries", [1, 7, 50, 10**6])
+def test_rows_that_are_a_grid_are_written_in_any_blocks(cli, rng, monkeypatch, entries):
+    given = xr.DataArray(low_rank(rng, 4, 3, 4, 5).transpose(1, 2, 3, 0), dims=list("abct"))
+    given.to_netcdf("in.nc")
+    monkeypatch.setattr(encoders, "block_entries", lambda: entries)
+    done(cli, "cur in.nc --transpose -k 3 --approx -o r.nc")
+    xr.testing.assert_allclose(xr.load_dataset("r.nc").A_k, given.transpose(*"tabc"))
+    done(cli, "rsvd in.nc --transpose -k 3 -o s.nc")
+    svd = xr.load_dataset("s.nc")
+    xr.testing.assert_allclose(xr.dot(svd.W * svd.alpha, svd.Z, dim="component"), given)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%Y-%m-%d %H:%M:%S"])
+def test_a_table_has_a_time_and_wavelengths(cli, rng, form):
+    days = pd.date_range("2020-02-20", periods=20, freq="D" if len(form) < 9 else "1501min")
+    frame = pd.DataFrame(low_rank(rng, 20, 5), days.strftime(form), [1100, 1100.5, 1101, 1102, 9])
+    frame.to_csv("T.csv")
+    done(cli, "select T.csv --header -k 3 -o r.nc")
+    done(cli, "apply r.nc T.csv --header -o out.nc")
+    out = xr.load_dataset("out.nc").A_k
+    np.testing.assert_allclose(out, frame)
+    np.testing.assert_array_equal(out.time, days)
+    np.testing.assert_array_equal(out.column, frame.columns)
+
+
+@pytest.mark.parametrize(
+    "names", [["007", "8", "9", "10"], ["1/2/2001", "1/3/2001", "1/4/2001", "1/5/2001"],
+              ["1.0", "1.00", "2", "3"], ["2001-01-01", "b", "日本", "a b"]]
+)  # fmt: skip
+def test_names_that_are_not_clearly_numbers_or_dates_stay_text(cli, rng, names):
+    cur(pd.DataFrame(low_rank(rng, 4, 4), names, names), rank=2).save("c.nc")
+    select(pd.DataFrame(low_rank(rng, 9, 4), columns=names), rank=2).save("r.nc")
+    assert xr.load_dataset("r.nc").M_A.column.values.tolist() == names
+    assert xr.load_dataset("c.nc").M_A.dims == ("picked_column", "picked_row")
+
+
+def test_predictions_and_classes(cli, rng):
+    frame = pd.DataFrame(low_rank(rng, 30, 5), [f"s{i}" for i in range(30)], list("abcde"))
+    frame.assign(kind=np.where(frame.a > 0, "größer", "less")).rename_axis("my id").to_csv("T.csv")
+    for predict in ("kind", "d,e"):
+        done(cli, f"select T.csv -k 3 --predict {predict} -o r.nc --force")
+        done(cli, "apply r.nc T.csv -o y.nc --force")
+        Y = xr.load_dataset("y.nc").Y
+        assert Y.my_id.values.tolist() == list(frame.index)
+        if predict == "kind":
+            assert Y.values.tolist() == apply("r.nc", frame).tolist()
+            assert xr.load_dataset("r.nc").response.values.tolist() == ["größer", "less"]
+    np.testing.assert_allclose(Y.sel(response="e"), frame.e)
+
+
+WEIGHTS = "-B B.npy -G G.npy"
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["cur C.npy -k 3 --factors --approx", "cur S.npz -k 3 --factors --index-base 1",
+     f"rsvd-cur A.npy {WEIGHTS} -k 3 --factors", f"rsvd A.npy {WEIGHTS} --full",
+     "rsvd A.npy --full",
+     f"select A.npy {WEIGHTS} -k 2 --factors", f"select A.npy {WEIGHTS} -k 2 --axis rows --factors",
+     "select T.csv -k 2 --drop 1 --scale standard", "select --basis A.npy -k 2",
+     "select --views A.npy B.npy -k 2 --ridge 1", "select A.npy -k 2 --response b.npy"],
+)  # fmt: skip
+def test_load_gives_back_what_was_written(cli, rng, line):
+    A = rng.standard_normal((9, 6))
+    shapes = {"B": (9, 9), "G": (7, 6), "b": (9,)}
+    for name, X in ({"A": A, "C": A + 1j * A[::-1]} | shapes).items():
+        np.save(name, rng.standard_normal(X) if name in shapes else X)
+    scipy.sparse.save_npz("S.npz", scipy.sparse.csr_array(A * (A > 0)))
+    pd.DataFrame(A, columns=list("aøc日ef")).to_csv("T.csv", index=False)
+    done(cli, f"{line} -o r.npz"), done(cli, f"{line} -o r.nc")
+    expected, found, seen = load("r.npz"), load("r.nc"), xr.load_dataset("r.nc", auto_complex=True)
+    assert found.report | {"seconds": 0} == expected.report | {"seconds": 0}
+    for name, value in vars(expected).items():
+        ours = getattr(found, name)
+        assert type(ours) is type(value)
+        if scipy.sparse.issparse(value):
+            ours, value = ours.toarray(), value.toarray()
+        if isinstance(value, np.ndarray):
+            np.testing.assert_array_equal(ours, value, strict=True)
+            if name in seen and value.dtype.kind in "fc":
+                np.testing.assert_array_equal(seen[name], value)
+    assert all(len(set(it.dims)) == it.ndim for it in seen.values())
+    # A second dimension of one name would show that the table has an axis wrong.
+    assert "--full" in line or not [name for name in seen.dims if name.endswith("_2")]
+
+
+def test_every_output_has_its_axes(cli, rng):
+    names = {it.name for kind in (SkeletonResult, RSVDResult) for it in fields(kind)}
+    assert {name for name in names if name[0] != "_"} - {"report"} <= ALONG.keys()
+    given = field(rng, "regular")
+    found = select(given.fillna(0), rank=2)
+    dataset = dataset_of(found, {"seasonal": np.ones((12, 20)), "rmse": np.ones(20)})
+    dataset.variables["lat"] = Variable(np.ones(20), ("column",))
+    with open("r.nc", "w+b") as stream:
+        netcdf.write_nc(stream, dataset, "select")
+    seen = xr.load_dataset("r.nc")
+    assert seen.seasonal.shape == (12, 4, 5) and seen.rmse.dims == seen.lat.dims
+    assert seen.month.values.tolist() == list(range(1, 13))
+
+
+@pytest.mark.parametrize("name", ["r", "r.nc", "r.h5", "r.mat", "r.npz"])
+def test_save_writes_what_the_command_line_does(cli, rng, name):
+    np.save("A.npy", A := low_rank(rng, 9, 2, 3))
+    done(cli, f"select A.npy -k 2 --scale center -o cli_{name}")
+    found = select(A, rank=2, scale="center")
+    found.save(Path(name))
+    with pytest.raises(DataError, match="already holds a result"):
+        found.save(name)
+    load(name).save(name, force=True)
+    for key, value in vars(load(f"cli_{name}")).items():
+        if key != "report":
+            np.testing.assert_equal(getattr(load(name), key), value)
+    replace(found, _axes=()).save("again.nc")
+    assert xr.load_dataset("again.nc").M_A.shape == (2, 2, 3)
+
+
+def test_no_foreign_file_is_replaced(cli, rng):
+    field(rng, "regular").to_netcdf("mine.nc")
+    before = Path("mine.nc").read_bytes()
+    done(cli, "select in.nc -k 3 -o r.nc")
+    for line in ("select in.nc -k 3", "apply r.nc in.nc"):
+        assert "not even --force" in cli(f"{line} -o mine.nc --force").err
+        done(cli, f"{line} -o {line[0]}.nc")
+        assert "--force" in cli(f"{line} -o {line[0]}.nc").err
+        done(cli, f"{line} -o {line[0]}.nc --force")
+    assert Path("mine.nc").read_bytes() == before
+    assert "not a result" in cli("apply a.nc in.nc").err
+
+
+@pytest.mark.parametrize("calendar", ["standard", "julian", "noleap", "all_leap", "360_day"])
+def test_times_agree_with_cftime(rng, calendar):
+    units, values = "minutes since 1600-03-01 12:00", rng.integers(-(10**8), 3 * 10**8, 200)
+    found = cftime.num2date(values, units, calendar)
+    parts = np.array([(it.year, it.month, it.day, it.hour, it.minute) for it in found])
+    times = calendars.times(parts[:, :3], parts[:, 3:] @ [3600, 60], units, calendar)
+    np.testing.assert_array_equal(times, values)
+    assert calendars.times(np.array([[2001, 2, 31]]), np.zeros(1), units, calendar) is None
