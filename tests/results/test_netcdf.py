@@ -221,3 +221,17 @@ def test_times_agree_with_cftime(rng, calendar):
     times = calendars.times(parts[:, :3], parts[:, 3:] @ [3600, 60], units, calendar)
     np.testing.assert_array_equal(times, values)
     assert calendars.times(np.array([[2001, 2, 31]]), np.zeros(1), units, calendar) is None
+
+
+@pytest.mark.parametrize("name", ["tas", "tos"])
+def test_a_climate_model_s_later_years(cli, shared, name):
+    past, future = sorted((shared / "jobs" / "cmip").glob(f"{name}_*.nc"))
+    done(cli, f"select {past} -k 5 --scale center -o r.nc")
+    done(cli, f"apply r.nc {future} -o out.nc")
+    out, given = (xr.load_dataset(path)[name] for path in ("out.nc", future))
+    assert (out.dims, out.units) == (given.dims, given.units)
+    assert all(out[it].variable.equals(given[it].variable) for it in given.coords if given[it].ndim)
+    np.testing.assert_array_equal(out.isnull(), given.isnull())
+    at = load("r.nc").cols
+    ours, theirs = (it.values.reshape(len(it), -1)[:, at] for it in (out, given))
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)

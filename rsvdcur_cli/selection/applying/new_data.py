@@ -82,6 +82,7 @@ class NewData:
         """Whether it is the field at one time."""
         sides = [side for side in self.selection.grid if side != 1]
         whole = isinstance(given.data, np.ndarray) and not self.options.transpose
+        whole = whole and len(given.labels(COLUMNS).shape) == 1  # a field may be flattened already
         whole = whole and self.options.row_axes is None
         if not (whole and len(sides) > 1 and given.data.ndim == len(sides)):
             return False
