@@ -20,6 +20,9 @@ CHECKED = {"status", "picks", "values", "error_below", *WORDS}
 def test_every_entry_of_the_manifest_holds(cli, shared, case):
     assert case.keys() <= {"topic", "kind", "setup", "args", "today", "right", *CHECKED}
     setup, line = case.get("setup", []), case["args"]
+    if line.startswith("select parts"):  # it has a null, and a gap is refused by default
+        assert "--missing impute" in cli(f"select {shared}/faults/parts -k 2").err
+        line += " --missing impute"
     for suffix, extra in EXTRAS.items():
         if suffix in " ".join([*setup, line]):
             pytest.importorskip(extra)

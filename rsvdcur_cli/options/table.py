@@ -122,9 +122,9 @@ class Options:
         "the rank-K approximation.", MISSING)
     scale: str | None = option(
         None, Section.PREPARING, "--scale NAME", Mode.WITH_A | Mode.VIEWS,
-        "Of each column: none (default), center, standard (default with --views), anomaly (less its "
-        "mean for each calendar month), or log-counts (rows to one total, then "
-        "log(1 + x), centred).", SCALES)
+        "Of each column: none (default), center, standard (default with --views), anomaly (less "
+        "its mean for each calendar month), or log-counts (rows to one total, "
+        "then log(1 + x), centred).", SCALES)
 
     tol: float | None = option(
         None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,

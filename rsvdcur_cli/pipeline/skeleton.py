@@ -46,7 +46,8 @@ def _picked_and_linked(
     problem, options = pick.problem, pick.options
     picked = pick(found, roles, options.method)
     factors = link(problem, found, picked, roles)
-    if options.rule.rival is None or problem.weighted:
+    # Imputed picks would win that comparison, as they have no noise.
+    if options.rule.rival is None or problem.weighted or problem.gaps:
         return picked, factors
     other = pick(found, roles, options.rule.rival)
     others = link(problem, found, other, roles)

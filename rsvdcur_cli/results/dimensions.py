@@ -44,6 +44,7 @@ ALONG = {
     "coef": "picked_column response",
     "intercept": "response",
     "rmse": "response|column",
+    "panel": "term response|column",
     "center": "column",
     "scale": "column",
     "seasonal": "month column",

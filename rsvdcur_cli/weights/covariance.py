@@ -15,10 +15,10 @@ from ..matrices.dense import dense_matrix
 from ..resources import require_memory
 from .correlation import indefinite, rounding, symmetrized
 from .factored import Triangular, pivoted_weight
-from .null_space import NeedsDense
 from .protocol import Weight
 from .sparse import DENSE_ENTRIES, dense_because
-from .sparse_covariance import sparse_covariance_weight
+from .sparse.covariance import sparse_covariance_weight
+from .sparse.null_space import NeedsDense
 
 
 def covariance_weight(S: Operand, exponent: int) -> Weight:

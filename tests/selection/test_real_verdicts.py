@@ -22,7 +22,6 @@ def test_subjects_agree_with_grouped_folds(shared, rng):
         for train, test in splits.GroupKFold(5).split(X, y, mouse)
     ]
     found = select(X, predict=y, folds=5, subjects=mouse, **options).report["validation"]
-    print(found["accuracy"], np.concatenate(hits).mean())
     assert found["accuracy"] == pytest.approx(np.concatenate(hits).mean(), abs=0.05)
 
 
@@ -39,7 +38,6 @@ def test_error_bars_cover_new_values(shared, name):
     covered = (missed <= 1.645 * found.rmse)[
         :, np.setdiff1d(np.arange(missed.shape[1]), found.cols) if Y is None else slice(None)
     ]
-    print(covered.mean())
     assert 0.85 <= covered.mean() <= 0.97
 
 
@@ -50,7 +48,6 @@ def test_twenty_genes_alone_classify_as_they_do_among_all(shared):
     among_all, alone = (
         (apply(found, it) == kinds[new]).mean() for it in (X[new], X[new][:, found.cols])
     )
-    print(among_all, alone)
     assert alone > among_all - 0.03 > 0.7
 
 
@@ -60,5 +57,4 @@ def test_ten_sensors_tell_anomalies_that_the_calendar_does_not(cli, shared):
         cli(f"select {old} --scale anomaly -k 10 --method greedy --ridge auto -o out").status == 0
     )
     left = cli(f"apply out {new} --json").report["errors"]["A"]["relative_frobenius"]
-    print(left)
     assert left <= 0.75 and load("out").seasonal.shape[0] == 12

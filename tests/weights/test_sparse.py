@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from rsvdcur_cli import DataError, resources, rsvd, rsvd_cur
-from rsvdcur_cli.weights.elimination import cholesky_fill
+from rsvdcur_cli.weights.sparse.elimination import cholesky_fill
 
 from ..oracles import H, assert_close, gaussian, same_picks
 
@@ -53,11 +53,11 @@ def sparse_only(monkeypatch):
     for name, value in {
         "sparse.DENSE_ENTRIES": 0,
         "sparse.pivoted_weight": None,
-        "sparse_factored._PIVOTED_ENTRIES": 0,
+        "sparse.factored._PIVOTED_ENTRIES": 0,
         "covariance.DENSE_ENTRIES": 0,
         "covariance.dense_because": None,
-        "sparse_covariance._QUICK_DENSE": 10,
-        "sparse_covariance._prefer_dense": lambda *_: None,
+        "sparse.covariance._QUICK_DENSE": 10,
+        "sparse.covariance._prefer_dense": lambda *_: None,
     }.items():
         monkeypatch.setattr(f"rsvdcur_cli.weights.{name}", value)
 
@@ -131,7 +131,7 @@ def test_a_covariance_in_parts_is_the_square_of_its_factor(rng, sparse_only):
 
 
 def test_a_factor_that_fills_badly_is_reordered_with_a_warning(rng, sparse_only, monkeypatch):
-    monkeypatch.setattr("rsvdcur_cli.weights.sparse_covariance._affordable", lambda *_: False)
+    monkeypatch.setattr("rsvdcur_cli.weights.sparse.covariance._affordable", lambda *_: False)
     S, A = scrambled(square(gradient(14))), gaussian(rng, 196, 20)
     found, expected = (rsvd_cur(A, B=("cov", X), rank=5, only_a=True) for X in (S, S.toarray()))
     assert "reordered" in found.report["warnings"][0]

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...journal import warn
 from ...resources import memory_left, require_memory
+from ...text import counted
 from ..opened import Opened
-from .cells import GAPS, Row, counted, is_gap, is_marked_row, number, rows, shown
+from .cells import GAPS, Row, is_gap, is_marked_row, number, rows, shown
 from .encoding import SPLIT_COST, encoding_of, numbered_lines
 from .faults import bad_cell, bad_length
 from .layout import Layout

@@ -192,10 +192,6 @@ def unguarded_cell(cell: str) -> str:
     return cell[1:].replace("\n", "\r", int(cell.lstrip("'")[0] == "\n"))
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
-
-
 def shown(text: str) -> str:
     """Quoted, short and safe, for a message."""
     return f"'{plain_text(repaired(text[:40]))}{'…' * (len(text) > 40)}'"

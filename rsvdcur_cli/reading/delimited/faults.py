@@ -1,6 +1,7 @@
 """The messages that refuse a row or a cell of a text file."""
 
-from .cells import Kind, Row, counted, first_kinds, kind, number, shown
+from ...text import counted
+from .cells import Kind, Row, first_kinds, kind, number, shown
 from .layout import Layout
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ...text import counted
 from ..opened import Opened
 from .axes import NEIGHBOURS, is_axis_row, is_even, is_monotone, is_regular, stands_apart
 from .cells import (
@@ -11,7 +12,6 @@ from .cells import (
     GLANCE,
     Kind,
     Row,
-    counted,
     counts_from,
     first_kinds,
     has_number,

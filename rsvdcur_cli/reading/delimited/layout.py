@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ...journal import warn
+from ...text import counted
 from ..opened import Opened
 from .cells import (
     GLANCE,
     Kind,
     Row,
-    counted,
     counts_from,
     has_number,
     integers,
@@ -30,7 +30,7 @@ from .marks import check_aligning_tabs, check_lone_commas, find_decimal, find_de
 T = TypeVar("T")
 
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CHARACTERS = 200, 4, 2**18
-_SAMPLE_NUMBER = re.compile(r"sample[ _.-]*(id|no\.?|nr\.?|number|#)?", re.IGNORECASE)
+
 _DELIMITER_NOTES = {",": "", "\t": "", " ": "", ":": "'name: value' lines"}
 
 
@@ -204,9 +204,6 @@ def _has_labels(
     if told is not None or width == 1:
         return bool(told)
     if header and header.cells[0].lower() in ("", "unnamed: 0"):
-        return True
-    numbered = integers(firsts) and len(set(firsts)) == len(firsts) > 1
-    if header and numbered and _SAMPLE_NUMBER.fullmatch(header.cells[0]):
         return True
     if header and kind(header.cells[0]) is Kind.TEXT and counts_from(header.cells[1:width]) == 0:
         return named or counts_from(firsts) == 0

@@ -81,10 +81,11 @@ class NewData:
     def _is_snapshot(self, given: Input) -> bool:
         """Whether it is the field at one time."""
         sides = [side for side in self.selection.grid if side != 1]
-        whole = isinstance(given.data, np.ndarray) and not self.options.transpose
-        whole = whole and len(given.labels(COLUMNS).shape) == 1  # a field may be flattened already
-        whole = whole and self.options.row_axes is None
-        if not (whole and len(sides) > 1 and given.data.ndim == len(sides)):
+        told = self.options.transpose or self.options.row_axes is not None
+        flattened = len(given.labels(COLUMNS).shape) > 1
+        if told or flattened or not isinstance(given.data, np.ndarray):
+            return False
+        if len(sides) < 2 or given.data.ndim != len(sides):
             return False
         if given.coordinates and self.selection.labels.coordinates:
             theirs = replace(given, arranged=False).labels_along(range(len(sides)))

@@ -19,6 +19,8 @@ from ..model import Model
 from ..problem import Table, selection_problem
 from ..solve import selected
 
+_STRETCHES = 1000
+
 
 class Scores(NamedTuple):
     """Sums of squares for each response, or else for each column, in the user's units.
@@ -38,6 +40,8 @@ class Scores(NamedTuple):
     counts: Array
     #: With all picks: the responses, or the probabilities of the classes.
     predicted: Array | None = None
+    #: The weighted errors of the responses, by stretches of rows and by number of picks.
+    by_rows: Array | None = None
 
     def total(self, squares: Array) -> Any:
         return np.nansum(squares * self.weights, axis=-1)
@@ -69,16 +73,21 @@ class Fold:
             self.held_out.preprocessing,
         )
         assert target
-        Y, errors = target.on(self.rows), []
-        for model in models:
-            predicted = replace(model, preprocessing=steps).predicted(C[:, : len(model.picks)])
-            errors.append(squares((Y - predicted) / unit, 0))
-        baseline = squares((Y - target.on(self.problem.A).mean(axis=0)) / unit, 0)
-        weights = np.ones(Y.shape[1])
+        Y = target.on(self.rows)
+        weights, starts = np.ones(Y.shape[1]), np.arange(0, len(Y), 1 + len(Y) // _STRETCHES)
         if self.problem.options.scale == "standard" and not target.classes:
             weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
+        errors, by_rows = [], []
+        for model in models:
+            predicted = replace(model, preprocessing=steps).predicted(C[:, : len(model.picks)])
+            missed = abs((Y - predicted) / unit) ** 2
+            errors.append(missed.sum(axis=0))
+            by_rows.append(np.add.reduceat(missed @ weights, starts))
+        baseline = squares((Y - target.on(self.problem.A).mean(axis=0)) / unit, 0)
         counts = np.full(Y.shape[1], len(Y))
-        return Scores(picks, np.array(errors), baseline, None, weights, counts, predicted)
+        return Scores(
+            picks, np.array(errors), baseline, None, weights, counts, predicted, np.array(by_rows).T
+        )
 
     def _of_columns(self, picks: Indices, models: list[Model], unit: float) -> Scores:
         A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape

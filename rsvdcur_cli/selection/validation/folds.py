@@ -17,7 +17,7 @@ from ..problem import SelectionProblem, Table
 from .fold import Fold, Scores
 
 # A share of the squared error that is not worth another pick.
-_NEGLIGIBLE = 0.02
+_NEGLIGIBLE = 0.01
 
 
 class Folds:
@@ -88,19 +88,22 @@ class Folds:
             counts = ranks.astype(int) + options.oversample
             scores = self.scores(problem.with_options(options.at_rank(reach)), list(counts))
             floor = 1e-14 * sum(it.total(it.baseline) for it in scores) + 1e-300
-            losses = np.array([it.total(it.errors) for it in scores]).clip(floor)
-            if not problem.target:  # a pick rebuilds itself, which proves nothing
-                losses /= np.maximum(1 - counts / len(groups), 1 / n) ** 2
-            rank = int(ranks[_first_as_good(np.log(losses))])
+            if problem.target:
+                losses = np.vstack([it.by_rows for it in scores if it.by_rows is not None])
+                losses /= max(losses.mean(axis=0).min(), floor)
+            else:  # a pick rebuilds itself, which proves nothing; and some folds are harder
+                losses = np.array([it.total(it.errors) for it in scores]).clip(floor)
+                losses = np.log(losses / np.maximum(1 - counts / len(groups), 1 / n) ** 2)
+            rank = int(ranks[_first_as_good(losses)])
             if 2 * rank <= reach or reach == most:
                 return rank
             reach *= 2
 
 
-def _first_as_good(logs: Array) -> int:
-    """The one-standard-error rule on each fold's ratio to the best, as some folds are hard."""
-    excess = logs - logs[:, [logs.mean(axis=0).argmin()]]
-    doubt = excess.std(axis=0, ddof=1) / len(logs) ** 0.5
+def _first_as_good(losses: Array) -> int:
+    """The one-standard-error rule, on paired differences: a row of `losses` is one pair's data."""
+    excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
+    doubt = excess.std(axis=0, ddof=1) / len(losses) ** 0.5
     return int(np.argmax(excess.mean(axis=0) <= np.maximum(doubt, _NEGLIGIBLE)))
 
 

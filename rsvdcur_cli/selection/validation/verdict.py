@@ -86,7 +86,7 @@ def _judge_columns(problem: SelectionProblem, scores: list[Scores], sums: Array)
         more = f", and so do {partly.sum() - 1} more" * bool(partly.sum() > 1)
         warn(
             f"In A, {A.place(COLUMNS, j)} varies in only one block of --folds{more}. "
-            "Nothing can be learnt of it from the other rows, so it is left out of the error there."
+            "Nothing can be learnt of it from the other rows, so that block's error omits it."
         )
 
 

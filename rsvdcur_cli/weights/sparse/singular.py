@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..matrices.arrays import EPS, Array, Indices, adjoint, or_one
-from ..matrices.protocol import Matrix
-from ..matrices.sparse import sparse_matrix
+from ...matrices.arrays import EPS, Array, Indices, adjoint, or_one
+from ...matrices.protocol import Matrix
+from ...matrices.sparse import sparse_matrix
+from ..protocol import Weight, Whitener
 from .elimination import general_lu
-from .null_space import UNCLEAR_RANK, NeedsDense, NullSpace, largest_value, null_space
-from .protocol import Weight, Whitener
-from .sparse_factored import (
+from .factored import (
     CORNER,
     KeptSparse,
     Residual,
@@ -28,6 +27,7 @@ from .sparse_factored import (
     require_copies,
     sparse_lengths,
 )
+from .null_space import UNCLEAR_RANK, NeedsDense, NullSpace, largest_value, null_space
 
 
 def spread(X: Array, rows: Indices, size: int) -> Array:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..matrices.arrays import Array, adjoint, by_parts, or_one
-from ..matrices.protocol import Matrix
-from ..resources import require_memory
+from ...matrices.arrays import Array, adjoint, by_parts, or_one
+from ...matrices.protocol import Matrix
+from ...resources import require_memory
+from ..factored import Unpivoted
+from ..protocol import Weight, Whitener
 from .elimination import general_lu
-from .factored import Unpivoted
-from .protocol import Weight, Whitener
 
 # Up to this many entries, a B may be made dense for the sake of pivoting.
 _PIVOTED_ENTRIES = 10_000_000

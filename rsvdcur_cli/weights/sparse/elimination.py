@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..matrices.arrays import Indices
-from ..resources import memory_left, require_memory
+from ...matrices.arrays import Indices
+from ...resources import memory_left, require_memory
 
 _ON_THE_DIAGONAL = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 # SuperLU's panels and index vectors, in entries for each column.

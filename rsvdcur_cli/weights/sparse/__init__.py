@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices.protocol import Matrix
-from .factored import pivoted_weight
+from ...matrices.protocol import Matrix
+from ..factored import pivoted_weight
+from ..protocol import Diagonal, Weight
+from .factored import SparseOblong, SparseSquare
 from .null_space import NeedsDense
-from .protocol import Diagonal, Weight
-from .sparse_factored import SparseOblong, SparseSquare
-from .sparse_singular import singular_weight
+from .singular import singular_weight
 
 # Up to this many entries, a dense factorization of an oblong or singular matrix is quick and
 # more accurate.

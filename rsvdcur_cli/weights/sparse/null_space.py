@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..matrices.arrays import Array, Indices, adjoint, or_one
-from ..resources import require_memory
+from ...matrices.arrays import Array, Indices, adjoint, or_one
+from ...resources import require_memory
 
 _WIDTHS = (6, 32, 128, 512)
 # Vectors beyond the null space show that it is complete, and speed up the iteration.

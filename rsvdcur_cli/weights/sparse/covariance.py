@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..journal import warn
-from ..matrices.arrays import Array, Indices, or_one
-from ..matrices.sparse import Sparse, canonical_csr
-from ..resources import format_size, memory_left, require_memory
-from .correlation import indefinite, rounding, symmetrized
+from ...journal import warn
+from ...matrices.arrays import Array, Indices, or_one
+from ...matrices.sparse import Sparse, canonical_csr
+from ...resources import format_size, memory_left, require_memory
+from ..correlation import indefinite, rounding, symmetrized
+from ..protocol import Weight
 from .elimination import cholesky_fill, factor_bytes, lu_in_order, sparing_order
+from .factored import SparseSquare, over, require_copies, sparse_lengths
 from .null_space import UNCLEAR_RANK, NeedsDense, NullSpace, largest_value, null_space
-from .protocol import Weight
-from .sparse_factored import SparseSquare, over, require_copies, sparse_lengths
-from .sparse_singular import DependentRows
+from .singular import DependentRows
 
 # At the peak, SuperLU's L and U are held beside SciPy's copies of both.
 _COPIES = 4
