@@ -58,10 +58,10 @@ class _Silent(Journal):
 
 
 @contextmanager
-def aside() -> Iterator[None]:
+def aside() -> Iterator[Journal]:
     """For a trial run, whose stages and warnings are not those of the result."""
-    with recording(_Silent()):
-        yield
+    with recording(_Silent()) as journal:
+        yield journal
 
 
 def progress(done: float, total: float | None) -> None:

@@ -144,8 +144,8 @@ def rsvd_cur(
         G ≈ G[:, cols]   @ M_G @ G[rows_G, :]
 
     B and G are each a matrix, None for the identity, a model's name ("identity", "ar1:0.9",
-    "cs:0.25,4"), ("diag", vector), ("cov", covariance), ("samples", noise), or the name of a model
-    to learn from A: "auto", "poisson", "diag", "ar1" or "cs".
+    "cs:0.25,4"), ("diag", vector), ("cov", covariance), ("samples", noise), ("inner", mass),
+    or the name of a model to learn from A: "auto", "poisson", "diag", "ar1" or "cs".
     """
     return approximate(A, _options("rsvd-cur", locals()))
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import click
@@ -46,9 +45,8 @@ class Job:
         self.A, self.given = A, {name: given[name] for name in DECLARED if name in given}
         self.files = files_of(A)
         # What can be refused without reading, is.
-        files: dict[str, Any] = {
-            role: Path(given[role]) for role in "BG" if role in given and _model(given[role])[1]
-        }
+        models = {role: _model(given[role]) for role in "BG" if role in given}
+        files: dict[str, Any] = {role: it for role, it in models.items() if it[1]}
         self.options = Options(command, **self.given | files)
         if A or self.options.mode is Mode.VIEWS:
             self.options.require_rank()

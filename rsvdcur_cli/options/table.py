@@ -336,6 +336,7 @@ class Options:
     def roles(self) -> list[str]:
         """The matrices that are approximated."""
         weights = [role for role in "BG" if self.has(role) and role not in self.learnt]
+        weights = [role for role in weights if not _is_inner_product(getattr(self, role))]
         return ["A"] if self.only_a else ["A", *weights]
 
     @property
@@ -361,6 +362,11 @@ class Options:
 DECLARED: dict[str, Declared] = {
     field.name: field.metadata["declared"] for field in fields(Options) if field.metadata
 }
+
+
+def _is_inner_product(weight: Any) -> bool:
+    """Its factor is an inverse that is never formed, so it is not approximated."""
+    return isinstance(weight, tuple) and isinstance(weight[0], str) and weight[0] == "inner"
 
 
 def one_source_only() -> OptionError:

@@ -5,16 +5,20 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..axes import COLUMNS, ROWS, WEIGHED_BY, Axis
 from ..errors import DataError, OptionError
-from ..inputs.operand import Operand, checked, unchecked
+from ..inputs.operand import Operand, checked, name_of, unchecked
 from ..inputs.side_input import side_vector
-from ..journal import warn
+from ..journal import aside, warn
 from ..labels.align import warn_of_order
+from ..matrices.arrays import EPS
 from ..matrices.given import Input
 from ..matrices.layout import Layout, Some
 from ..text import shape_text
 from .covariance import covariance_weight
+from .inverse import Inverse
 from .models import AR1, CompoundSymmetry, Model
 from .protocol import Diagonal, Identity, Weight
 from .samples import shrunk_weight
@@ -108,6 +112,30 @@ def covariance(request: Request) -> Built:
     half, odd = divmod(data.exponent, 2)
     weight = covariance_weight(data, odd)
     return built(request, weight, half, data.dtype)
+
+
+def inner_product(request: Request) -> Built:
+    """Of a matrix, or of a vector or field of weights: the inverse of that covariance."""
+    role, A, given = request
+    name, size = name_of(role, given), request.stored_size
+    if given.data.shape == (size, size) and size > 1:
+        with aside() as heard:  # which factor it gets is of no concern here
+            operand, factor = covariance(request)
+        for text in (text for text in heard.warnings if "Cholesky" not in text):
+            warn(text)
+        if factor.deficient:
+            raise DataError(
+                f"{name} is singular: its rank is {factor.rank} of {factor.size}. An inner product "
+                "must be positive definite. Add a little to its diagonal."
+            )
+        return built(request, Inverse(factor), -operand.exponent, operand.dtype)
+    data = side_vector(given, role, A, request.axis)
+    weights, (half, odd) = data.matrix.dense()[:, 0], divmod(data.exponent, 2)
+    if weights.dtype.kind == "c" or weights.min() < 0 or not weights.any():
+        raise DataError(f"{name} must hold real weights from 0 up, such as areas, not all zero.")
+    # A weight of zero, as at a pole, would need an infinite factor.
+    weights = np.where(weights > 0, weights, EPS * weights[weights > 0].min())
+    return built(request, Diagonal((2**odd * weights) ** -0.5), -half, data.dtype)
 
 
 def from_samples(request: Request) -> Built:

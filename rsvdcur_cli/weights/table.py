@@ -24,6 +24,7 @@ MODELS = {
     "identity": Family("builders:identity"),
     "diag": Family("builders:diagonal", ":FILE", "vector"),
     "cov": Family("builders:covariance", ":FILE", "matrix"),
+    "inner": Family("builders:inner_product", ":FILE", "vector"),
     "ar1": Family("builders:autoregressive", ":RHO[,VAR]"),
     "cs": Family("builders:compound_symmetry", ":RHO[,VAR]"),
     "samples": Family("builders:from_samples", ":FILE", "matrix"),

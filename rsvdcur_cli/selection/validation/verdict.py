@@ -77,9 +77,9 @@ def _judge_columns(problem: SelectionProblem, scores: list[Scores], sums: Array)
         ratio = _ratio(scores, [it.errors[0] for it in scores], [it.calendar for it in scores])
         if ratio >= 0.9:
             warn(
-                f"On rows that they have not seen, the error of the picks is {ratio:.2f} times that "
-                "of the means for each calendar month, which need no picks at all. Give --scale "
-                "anomaly, to pick for what the season does not tell."
+                f"On rows that they have not seen, the error of the picks is {ratio:.2f} times "
+                "that of the means for each calendar month, which need no picks at all. Give "
+                "--scale anomaly, to pick for what the season does not tell."
             )
     partly = np.isnan(sums) & ~np.isnan([it.baseline for it in scores]).all(axis=0)
     for j in stored[partly][:1].tolist():
