@@ -64,6 +64,7 @@ def cur(
     seed: int = Options.seed,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
+    average: int | str | None = Options.average,
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
@@ -84,6 +85,7 @@ def gcur(
     *,
     B: Any = Options.B,
     G: Any = Options.G,
+    subjects: Any = Options.subjects,
     rank: int | Literal["auto"] | None = Options.rank,
     tol: float | None = Options.tol,
     target_error: float | None = Options.target_error,
@@ -98,6 +100,7 @@ def gcur(
     seed: int = Options.seed,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
+    average: int | str | None = Options.average,
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
@@ -118,6 +121,7 @@ def rsvd_cur(
     *,
     B: Any = Options.B,
     G: Any = Options.G,
+    subjects: Any = Options.subjects,
     rank: int | Literal["auto"] | None = Options.rank,
     tol: float | None = Options.tol,
     target_error: float | None = Options.target_error,
@@ -132,6 +136,7 @@ def rsvd_cur(
     seed: int = Options.seed,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
+    average: int | str | None = Options.average,
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
@@ -145,7 +150,8 @@ def rsvd_cur(
 
     B and G are each a matrix, None for the identity, a model's name ("identity", "ar1:0.9",
     "cs:0.25,4"), ("diag", vector), ("cov", covariance), ("samples", noise), ("inner", mass),
-    or the name of a model to learn from A: "auto", "poisson", "diag", "ar1" or "cs".
+    the name of a model to learn from A ("auto", "poisson", "diag", "ar1" or "cs"), or a way to
+    measure the noise: "repeats", with `average` or `subjects`, or "differences".
     """
     return approximate(A, _options("rsvd-cur", locals()))
 
@@ -156,8 +162,10 @@ def rsvd(
     *,
     B: Any = Options.B,
     G: Any = Options.G,
+    subjects: Any = Options.subjects,
     rank: int | Literal["auto"] | None = Options.rank,
     full: bool = Options.full,
+    shrink: bool = Options.shrink,
     tol: float | None = Options.tol,
     target_error: float | None = Options.target_error,
     curve: bool = Options.curve,
@@ -166,6 +174,7 @@ def rsvd(
     seed: int = Options.seed,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
+    average: int | str | None = Options.average,
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
@@ -175,6 +184,7 @@ def rsvd(
 
     Gives the leading `rank` columns, by default min(m, n), or with `full` the square factors.
     `values` is alpha / (beta gamma), largest first. B and G are as in `rsvd_cur`.
+    With `shrink`, `A_k` is the denoised A: Z diag(gains · alpha) Wᴴ.
     """
     return restricted_svd(A, _options("rsvd", locals()))
 
@@ -202,6 +212,7 @@ def select(
     seed: int = Options.seed,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
+    average: int | str | None = Options.average,
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,

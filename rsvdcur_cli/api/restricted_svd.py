@@ -1,5 +1,6 @@
 """The restricted SVD as a result of its own."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..axes import COLUMNS, ROWS
@@ -31,6 +32,8 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
     values = user_values(spectrum.leading, problem.units)
     arrays = _factors(problem, spectrum.leading, values)
     quality = _quality(problem, spectrum)
+    if options.shrink:
+        arrays["gains"] = _gains(problem, spectrum.leading)
     warn_of_useless(problem, quality.errors["A"])
     points = curve(problem, spectrum.rank, lambda rank: _quality(problem, spectrum.at(rank)))
     warn_of_units(problem, None)
@@ -71,7 +74,15 @@ def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]
 
 def _quality(problem: Problem, spectrum: Spectrum) -> Quality:
     with stage("measure"):
-        return Quality(spectrum.rank, errors_of(problem, {"A": _product(spectrum.leading)}))
+        found = spectrum.leading
+        if problem.options.shrink:
+            found = replace(found, s=found.s * _gains(problem, found))
+        return Quality(spectrum.rank, errors_of(problem, {"A": _product(found)}))
+
+
+def _gains(problem: Problem, found: Triplets) -> Array:
+    assert problem.floor
+    return problem.floor.gains(found.values)
 
 
 def _product(found: Triplets) -> LowRank:

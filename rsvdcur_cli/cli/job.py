@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from typing import Any
@@ -12,6 +13,9 @@ import click
 from ..api import functions
 from ..axes import COLUMNS
 from ..errors import DataError, OptionError
+from ..inputs.arranging import FILES
+from ..inputs.averaging import averaged
+from ..inputs.own_columns import Named
 from ..journal import recording, stage, warn
 from ..labels.lookup import resolve, split_list
 from ..matrices.given import Input
@@ -20,11 +24,11 @@ from ..options.table import DECLARED, Options
 from ..reading.choice import split_key
 from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
+from ..reading.joining.repeats import read_repeats
 from ..results.encoders import report_text
 from ..results.types import Result
-from ..selection.target import Named
 from ..text import in_words, plain_text
-from ..weights.table import LEARNT, MODELS, USAGE
+from ..weights.table import LEARNT, MEASURED, MODELS, USAGE
 from .exits import wants_colour
 from .flags import OWN
 from .info import reader_for, require_flags_apply
@@ -57,6 +61,8 @@ class Job:
         self.reader.copies += 4 * self.options.has("folds") + 2 * (self.options.ridge == "auto")
         self.printing = {name for name in _OF_PRINTING if given.get(name)}
         wanted = {name: given[name] for name in _OF_OUTPUT if name in given}
+        if self.scheduler and self.options.has("average"):
+            raise OptionError("--average holds the repeats in memory. Leave out --scheduler.")
         self.outputs = Outputs(self.options, self._paths(), **wanted)
         if "plot" in wanted:
             self.given["curve"] = True
@@ -113,8 +119,7 @@ class Job:
         if "na_values" in arguments:
             arguments["na_values"] = self.reader.settings.na_values
         if self.A:
-            how = options.transpose, options.row_axes, self.outputs.base
-            arguments["A"] = read_files(self.reader, self.A, *how)
+            arguments["A"] = self._read_A()
         # The main inputs go first, since they have first call on the memory and the text options.
         for option, file, names in sorted(self._files(), key=lambda named: not named[1].main):
             if option in _OF_ROWS and (beside := self._beside(names[0], arguments.get("A"))):
@@ -145,6 +150,17 @@ class Job:
                 arguments[option] = self._positions(arguments[option], source, f"--{option}")
         return arguments
 
+    def _read_A(self) -> Input:
+        options, base = self.options, self.outputs.base
+        if options.average is None:
+            return read_files(self.reader, self.A, options.transpose, options.row_axes, base)
+        if options.average == FILES:
+            return read_repeats(self.reader, self.files, options, base)
+        if len(self.files) > 1:
+            raise OptionError("With several files, each is one repeat. Give --average files.")
+        field = self.reader.read(self.files[0], "A", field=True)
+        return averaged(field, replace(options, na_values=self.reader.settings.na_values))
+
     def _beside(self, key: str, A: Input | None) -> Input | None:
         """Another variable in A's own files, such as obs/type."""
         if A is None or key in A.labels(COLUMNS) or _is_file(key):
@@ -169,7 +185,7 @@ class Job:
         return Named([*titles, *(f"index:{position}" for position in found)])
 
     def _warn_of_unused_weights(self) -> None:
-        if 1 < len(self.A) == len(self.files) < 4:
+        if 1 < len(self.A) == len(self.files) < 4 and self.options.average is None:
             warn(
                 f"{in_words(self.files)} are joined along the rows as A. If one of them is a "
                 "weight, give it after -B or -G."
@@ -239,7 +255,7 @@ def _model(name: str) -> tuple[str | None, str | None]:
     kind, colon, rest = name.partition(":")
     if os.path.exists(name) and not os.path.isdir(name):
         return None, name
-    if name in LEARNT:
+    if name in LEARNT or name in MEASURED:
         return name, None
     family = MODELS.get(kind)
     if family and not family.data and (family.argument or not colon):

@@ -23,10 +23,10 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
         return ["rows", "M_A", *_IF_ANY] if options.mode is Mode.BASIS else ["cols_X", "cols_Y"]
     common = ["center", "scale"] * options.centred + ["A_k"] * approx
     common += ["seasonal"] * (options.scale == "anomaly")
-    common += [f"noise_{role}" for role in options.learnt]
+    common += [f"noise_{role}" for role in options.learnt | options.measured]
     if options.mode in Mode.RSVD:
         names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
-        return names + ["D_A", "D_B", "D_G"] * options.full + common
+        return names + ["D_A", "D_B", "D_G"] * options.full + ["gains"] * options.shrink + common
     roles = options.roles
     parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
     names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]

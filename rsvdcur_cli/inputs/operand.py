@@ -110,7 +110,7 @@ def arranged(value: Any, role: str, options: Reading) -> Operand:
             raise OptionError("--row-axes files is for several files on the command line.")
         given = as_table(given, options.transpose, row_axes=options.row_axes)
     X = unchecked(given, role, transpose=options.transpose)
-    if options.row_axes is None and not options.transpose:
+    if options.row_axes is None and not options.transpose and given.repeats is None:
         warn_of_time(X.given)
     return X
 

@@ -55,6 +55,8 @@ class Input:
     transposed: bool = False
     #: Of a side table, the columns that FILE:NAME asks for.
     chosen: tuple[int, ...] = ()
+    #: If `data` is a mean: the tables that it is the mean of, one behind the other.
+    repeats: Any = None
 
     def __post_init__(self) -> None:
         """Readers may give labels as lists of words."""

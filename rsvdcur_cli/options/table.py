@@ -3,7 +3,7 @@
 Free of NumPy, so that help stays fast.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from ..axes import COLUMNS, ROWS, Axis
 from ..errors import OptionError
 from ..kernels.picking.table import RULES, Rule
 from ..text import in_words
-from ..weights.table import LEARNT, USAGE
+from ..weights.table import LEARNT, MEASURED, USAGE
 from .declaring import (
     AMOUNT,
     COMMANDS,
@@ -77,8 +77,9 @@ class Options:
     classes: bool = option(
         False, Section.PURPOSE, "--classes", Mode.COLUMNS, "The numbers of Y are codes of classes.")
     subjects: Any = option(
-        None, Section.PURPOSE, "--subjects X", Mode.COLUMNS,
-        "A label for each row, given like --predict. The rows of one subject stay in one fold.",
+        None, Section.PURPOSE, "--subjects X", Mode.WEIGHTED,
+        "A label for each row: a column of A, or a file. The rows of one subject stay in one fold, "
+        "and are the repeats of -G repeats.",
         file=File(("subjects",), main=False, field=True))
     costs: Any = option(
         None, Section.PURPOSE, "--costs FILE", Mode.SELECT_A,
@@ -108,6 +109,10 @@ class Options:
         None, Section.PREPARING, "--row-axes LIST", Mode.WRITING,
         "The axes of a field that give the rows, by name or number, such as time or 0,1. The "
         "others give the columns. files makes each of several files one row.")
+    average: Any = option(
+        None, Section.PREPARING, "--average AXIS", Mode.WITH_A,
+        "A is the mean along this axis of a field, by name or number, or over files. -G repeats "
+        "then measures its noise.")
     drop: Sequence[int | str] = option(
         (), Section.PREPARING, "--drop LIST", Mode.WRITING,
         "Leave out these columns: indices, names or patterns such as 'MT-*', separated by commas.",
@@ -133,6 +138,10 @@ class Options:
         None, Section.RANK, "--target-error E", Mode.SKELETON | Mode.LEADING,
         "Take the first rank at which A's relative Frobenius error is at most E. -k is then a cap.",
         SHARE)
+    shrink: bool = option(
+        False, Section.RANK, "--shrink", Mode.LEADING,
+        "Denoise: weaken each component by its share of noise, and do not cut at a rank. -k is "
+        "then a cap.")
     curve: bool = option(
         False, Section.RANK, "--curve", Mode.WITH_A,
         "Add the errors at every rank up to K to the report.")
@@ -189,13 +198,15 @@ class Options:
         self._settle_defaults()
         self._check_combinations()
         self._check_purpose()
+        self._check_noise()
 
     def _settle_defaults(self) -> None:
         settle = partial(object.__setattr__, self)
         if self.rank == "auto":
             settle("auto_rank", True)
             settle("rank", None)
-        if self.middle is None and self.learnt and self.mode in Mode.SKELETON and not self.bounds:
+        noisy = self.learnt or self.measured
+        if self.middle is None and noisy and self.mode in Mode.SKELETON and not self.bounds:
             settle("middle", "denoise")
         if self.method is None and self._given(*_SEARCHED):
             settle("method", "greedy")
@@ -251,6 +262,25 @@ class Options:
                 raise OptionError(f"--middle interpolate does not go with {flag}, which fits.")
         if self.ridge == "auto" and self.mode is Mode.VIEWS:
             raise OptionError("With --views, --ridge takes a number, such as --ridge 0.1.")
+
+    def _check_noise(self) -> None:
+        named, averaged = _named(self, MEASURED), self.average is not None
+        if self.shrink and (flag := self._given("tol", "target_error")):
+            raise OptionError(f"--shrink and {flag} both choose the rank. Give one of them.")
+        if named.get("B") == "differences":
+            raise OptionError("differences measures the noise of the columns, so give it as -G.")
+        if "B" in named and not averaged:
+            raise OptionError("-B repeats needs --average AXIS, which says what the repeats are.")
+        if named.get("G") == "repeats" and not (averaged or self.subjects is not None):
+            raise OptionError(
+                "-G repeats needs to know the repeats. Give --average AXIS if they lie along an "
+                "axis or in several files, or --subjects X if they are rows."
+            )
+        by_subjects = named.get("G") == "repeats" and not averaged
+        if self.subjects is not None and not (by_subjects or self.mode is Mode.COLUMNS):
+            raise OptionError(
+                "Here --subjects serves only to tell the repeats of -G repeats, without --average."
+            )
 
     def _given(self, *names: str) -> str | None:
         """The flag of the first of these options that is given."""
@@ -320,29 +350,48 @@ class Options:
     @property
     def learnt(self) -> dict[str, str]:
         """By role, the names of the models that are learnt from A."""
-        weights = {"B": self.B, "G": self.G}
-        return {role: it for role, it in weights.items() if isinstance(it, str) and it in LEARNT}
+        return _named(self, LEARNT)
+
+    @property
+    def measured(self) -> dict[str, str]:
+        """Likewise, of the models that know the level of the noise."""
+        sampled = (role for role in "BG" if self.shrink and self._made_of(role) == "samples")
+        return _named(self, MEASURED) | dict.fromkeys(sampled, "samples")
+
+    @property
+    def knows_level(self) -> bool:
+        """Whether all weights are measured, so that the whitened noise has variance 1."""
+        if self.measured == {"B": "samples"} and self.scale == "standard":
+            return False  # they have no columns that could be scaled with A's
+        return self.weighted and all(role in self.measured for role in "BG" if self.has(role))
+
+    def _made_of(self, role: str) -> str | None:
+        """The name of a model that is made from data."""
+        it = getattr(self, role)
+        return it[0] if isinstance(it, tuple) and it and isinstance(it[0], str) else None
 
     @property
     def asks_of_noise(self) -> bool:
-        sampled = (it[0] if isinstance(it, tuple) else None for it in (self.B, self.G))
-        return (
-            self.auto_rank
-            or bool(self.learnt)
-            or any(isinstance(it, str) and it == "samples" for it in sampled)
-        )
+        sampled = "samples" in map(self._made_of, "BG")
+        return self.above_noise or sampled or bool(self.learnt or self.measured)
+
+    @property
+    def above_noise(self) -> bool:
+        """Whether the rank is the number of values that stand above the noise."""
+        return self.auto_rank or self.shrink
 
     @property
     def roles(self) -> list[str]:
-        """The matrices that are approximated."""
-        weights = [role for role in "BG" if self.has(role) and role not in self.learnt]
-        weights = [role for role in weights if not _is_inner_product(getattr(self, role))]
+        """The matrices that are approximated. An inner product's factor is never formed."""
+        found = self.learnt | self.measured
+        weights = [role for role in "BG" if self.has(role) and role not in found]
+        weights = [role for role in weights if self._made_of(role) != "inner"]
         return ["A"] if self.only_a else ["A", *weights]
 
     @property
     def searches_rank(self) -> bool:
         """Whether the rank is to be found, with `rank` as a cap."""
-        return self.auto_rank or self.tol is not None or self.target_error is not None
+        return self.above_noise or self.tol is not None or self.target_error is not None
 
     @property
     def fixed_rank(self) -> int | None:
@@ -364,9 +413,9 @@ DECLARED: dict[str, Declared] = {
 }
 
 
-def _is_inner_product(weight: Any) -> bool:
-    """Its factor is an inverse that is never formed, so it is not approximated."""
-    return isinstance(weight, tuple) and isinstance(weight[0], str) and weight[0] == "inner"
+def _named(options: Options, models: Collection[str]) -> dict[str, str]:
+    weights = {"B": options.B, "G": options.G}
+    return {role: it for role, it in weights.items() if isinstance(it, str) and it in models}
 
 
 def one_source_only() -> OptionError:

@@ -49,15 +49,16 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
     options = problem.options
     least, cap = int(problem.ranks[0]), int(problem.ranks[-1])
     count, tried, rank = min(cap, max(least, 16)) if options.searches_rank else cap, least - 1, None
-    floor = problem.floor if options.auto_rank else None
-    count = min(cap, max(count, floor.outside + 1)) if floor and floor.outside < 48 else count
+    floor = problem.floor if options.above_noise else None
+    if floor and (floor.outside < 48 or options.shrink):
+        count = min(cap, max(count, floor.outside + 1))
     while True:
         found = leading(problem, count)
         have = min(count, len(found))
         if options.tol is not None:
             rank = rank_by_tolerance(found, options.tol)
         elif floor:
-            rank = _count_above(found, floor.threshold)
+            rank = _count_above(found, floor.edge if options.shrink else floor.threshold)
         elif options.target_error is not None:
             rank = _first_within_target(
                 problem, found, range(min(tried + 1, have), have + 1), approximator

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import DataError
 from ..inputs.operand import Operand
 from ..journal import stage, warn
-from ..kernels.noise.law import Floor, floor_under
+from ..kernels.noise.law import Floor, floor_at, floor_under
 from ..kernels.noise.spectrum import all_values
 from ..kernels.svd.whitened import Whitened
 from ..options.table import Options
@@ -14,7 +14,12 @@ from .weighing import active_in
 
 @stage("learn")
 def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator) -> Floor:
-    rows, columns = active_in(A, "-k auto", "Give the rank as a number.")
+    if options.knows_level:
+        short, long = sorted((A.shape[0] - options.centred, A.shape[1]))
+        return floor_at(1.0, all_values(H, short, rng), long)
+    rows, columns = active_in(
+        A, "--shrink" if options.shrink else "-k auto", "Give the rank as a number."
+    )
     sizes = (
         min(int(rows.sum()) - options.centred, H.left.rank),
         min(int(columns.sum()), H.right.rank),

@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..axes import COLUMNS, Axis
+from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
+from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
+from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage
 from ..labels.align import warn_of_order
+from ..matrices.arrays import Indices
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps, filled
@@ -18,6 +21,7 @@ from ..preprocessing.steps import Preprocessing, scaled
 from ..resources import require_memory
 from ..text import shape_text
 from .constraints import Constraints, constraints_of
+from .measured_noise import Observed
 from .problem import COPIES, Problem
 from .shorten import can_shorten
 from .weighing import sides_of
@@ -25,19 +29,24 @@ from .weighing import sides_of
 
 def prepare(value: Any, options: Options) -> Problem:
     with stage("check"):
-        A = numeric_part(unchecked_input(value, options), options)
+        A, subjects = unchecked_input(value, options), None
+        own, aside = set_aside(A, subjects=options.subjects)
+        A = numeric_part(A, options, aside)
+        if options.subjects is not None:
+            subjects = subjects_of(A, own.get("subjects"), options.subjects)
+            subjects = subjects[A.layout.outer(ROWS, np.arange(A.shape[ROWS]))]
     prepared = preprocess(A, options)
     del A  # it may be an unscaled copy
     constraints = Constraints()
     if options.axes:
         constraints = constraints_of(prepared.A, COLUMNS, options, prepared.constant)
         require_room(constraints, prepared.A, options)
-    return problem_of(prepared, constraints, options)
+    return problem_of(prepared, constraints, options, subjects)
 
 
 def unchecked_input(value: Any, options: Options) -> Operand:
     """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
-    A = arranged(value, "A", options)
+    A = arranged(value if options.average is None else averaged(value, options), "A", options)
     if not A.matrix.resident:
         require_rank_fits(options.vectors, A.name, A.shape)
     if not (
@@ -73,7 +82,10 @@ def preprocess(A: Operand, options: Options) -> Prepared:
     return Prepared(A, preprocessing, Gaps(gappy, preprocessing, fill) if gappy else None)
 
 
-def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -> Problem:
+def problem_of(
+    prepared: Prepared, constraints: Constraints, options: Options, subjects: Indices | None
+) -> Problem:
+    """`subjects` has a code for each row in use."""
     A, preprocessing, gaps = prepared
     truth, holes = None, {"A": gaps} if gaps else {}
     if options.truth is not None:
@@ -83,7 +95,7 @@ def problem_of(prepared: Prepared, constraints: Constraints, options: Options) -
                 truth, holes["the truth"] = gaps.carried_to(truth)
             require_nonzero(truth := truth if gaps else checked(truth))
     rng = np.random.default_rng(options.seed)
-    sides = sides_of(A, preprocessing, options, rng)
+    sides = sides_of(Observed(A, preprocessing, gaps, subjects), options, rng)
     problem = Problem(options, A, sides, truth, constraints, rng, preprocessing, holes)
     if options.axes and not can_shorten(A.matrix, options):
         problem.require_memory_at(options.fixed_rank or 1)

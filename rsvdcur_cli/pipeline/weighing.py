@@ -1,7 +1,7 @@
 """B and G for a checked A: as they were given, or learnt from A."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -12,13 +12,14 @@ from ..inputs.arranging import as_table
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand
 from ..journal import stage, warn
-from ..matrices.arrays import Array, is_sparse
+from ..matrices.arrays import Array, is_sparse, times_power_of_two
 from ..matrices.given import Input
 from ..options.table import Options
 from ..preprocessing.counts import require_counts
 from ..preprocessing.steps import Preprocessing
 from ..weights.protocol import Identity, Weight
 from ..weights.table import LEARNT, Structure
+from .measured_noise import Observed, noise_samples, weight_from
 
 #: Fewer rows or columns than this show no floor of noise.
 FEWEST = 8
@@ -34,22 +35,23 @@ class Side(NamedTuple):
     deviations: Array | None = None
 
 
-def sides_of(
-    A: Operand, preprocessing: Preprocessing, options: Options, rng: np.random.Generator
-) -> list[Side]:
+def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list[Side]:
     """That of the rows, and that of the columns."""
-    sides = [Side(Identity(size)) for size in A.shape]
+    A, sides = seen.A, [Side(Identity(size)) for size in seen.A.shape]
     with stage("check"):
         for role, axis in WEIGHED_BY.items():
-            if options.has(role) and role not in options.learnt:
-                sides[axis] = _given(_scaled(role, A, preprocessing, options), role, A)
+            if options.has(role) and role not in options.learnt | options.measured:
+                sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
+    if options.measured:
+        with stage("learn"):
+            _measure(seen, options, sides)
     if options.learnt:
         with stage("learn"):
             _learn(A, options, sides, rng)
     return sides
 
 
-def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> object:
+def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> Any:
     """A covariance of the columns, or samples of their noise, in the units of the scaled A."""
     value = getattr(options, role)
     kind = value[0] if isinstance(value, tuple) and len(value) == 2 else None
@@ -76,6 +78,31 @@ def _given(value: object, role: str, A: Operand) -> Side:
         {"model": "samples", "shrinkage": shrinkage} if shrinkage else {"model": "given"}
     )
     return Side(weight, operand, model)
+
+
+def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
+    """G first, which then has the level of the noise. B adds only its shape."""
+    from ..weights.builders import Request, built, samples_of
+
+    A, other = seen.A, None
+    for role, model in sorted(options.measured.items(), reverse=True):
+        axis, request = WEIGHED_BY[role], Request(role, A, Input(None, model))
+        # Only repeats show the noise of both sides at once, so that one can whiten the other.
+        jointly = model == options.measured.get("G") == "repeats"
+        if model == "samples":
+            given = as_input(_scaled(role, A, seen.preprocessing, options)[1], role)
+            request = request._replace(given=replace(given, source=f"samples:{given.source or ''}"))
+            samples, data = samples_of(request)
+            N = times_power_of_two(samples.dense(), data.exponent - A.exponent)
+        else:
+            N = noise_samples(seen, model, role, other if jointly else None)
+        if other and not jointly:
+            N = N / np.sqrt(np.mean(abs(N) ** 2))
+        weight = weight_from(N, A, axis, other)
+        operand = built(request, weight, 0 if other else A.exponent).operand
+        described: dict[str, object] = {"model": model, "samples": N.shape[1]}
+        sides[axis] = Side(weight, operand, described, operand.in_user_unit(weight.row_lengths))
+        other = weight
 
 
 def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:

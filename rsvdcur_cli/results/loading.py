@@ -21,7 +21,7 @@ from .types import COUNTED, RSVDResult, SkeletonResult
 
 # Some formats hold a vector as one column.
 _VECTORS = {"values", "alpha", "beta", "gamma", "x", "center", "scale", "intercept", "names_A"}
-_VECTORS |= {"noise_B", "noise_G", "rmse", *COUNTED}
+_VECTORS |= {"noise_B", "noise_G", "rmse", "gains", *COUNTED}
 
 
 def load(path: str | os.PathLike[str]) -> SkeletonResult | RSVDResult:

@@ -35,7 +35,7 @@ class Result:
     scale: Array | None = None
     #: With scale="anomaly": the mean for each calendar month, which comes off before all else.
     seasonal: Array | None = None
-    #: The deviations of the rows' and of the columns' noise, where they were learnt.
+    #: The deviations of the rows' and of the columns' noise, where they were learnt or measured.
     noise_B: Array | None = None
     noise_G: Array | None = None
     #: The rows and the columns of A that were left out.
@@ -157,13 +157,16 @@ class RSVDResult(Result):
     alpha: Array
     beta: Array
     gamma: Array
+    #: With `shrink`: what each component is multiplied by in `A_k`.
+    gains: Array | None = None
     D_A: Array | None = None
     D_B: Array | None = None
     D_G: Array | None = None
 
     def _product(self) -> tuple[Array, Array]:
         count = len(self.alpha)
-        return self.Z[:, :count] * self.alpha, adjoint(self.W[:, :count])
+        sizes = self.alpha if self.gains is None else self.gains * self.alpha
+        return self.Z[:, :count] * sizes, adjoint(self.W[:, :count])
 
 
 def require_representable(arrays: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ..axes import COLUMNS, ROWS
 from ..inputs.operand import Operand
+from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage, warn
 from ..matrices.arrays import Indices, times_power_of_two
 from ..options.table import Options
@@ -13,7 +14,7 @@ from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_i
 from ..pipeline.problem import Problem
 from ..preprocessing.leaving_out import numeric_part
 from .costs import Pricing, pricing_of, within
-from .target import Target, names_columns, own_columns, subjects_of, target_of
+from .target import Target, target_of
 
 
 class Table(NamedTuple):
@@ -51,19 +52,15 @@ class SelectionProblem(Problem):
 @stage("check")
 def table_of(value: Any, options: Options) -> Table:
     A = unchecked_input(value, options)
-    own, aside = {}, []
-    for name in ("predict", "subjects"):
-        if names_columns(items := getattr(options, name), A.shape[ROWS]):
-            own[name], positions = own_columns(A, items, f"--{name}")
-            aside += positions
+    own, aside = set_aside(A, predict=options.predict, subjects=options.subjects)
     A, target = numeric_part(A, options, aside), None
     if options.predict is not None:
         A, target = target_of(A, own.get("predict"), options)
     if options.subjects is None:
         return Table(A, target)
-    if not (options.folds or options.ridge == "auto"):
+    if not (options.folds or options.ridge == "auto" or options.measured):
         warn("--subjects changes nothing here, as no rows are held out. Give --folds 5.")
-    return Table(A, target, subjects_of(A, own.get("subjects"), options))
+    return Table(A, target, subjects_of(A, own.get("subjects"), options.subjects))
 
 
 def selection_problem(table: Table, options: Options, fold: bool = False) -> SelectionProblem:
@@ -81,7 +78,7 @@ def selection_problem(table: Table, options: Options, fold: bool = False) -> Sel
         constraints = within(pricing, constraints, A.shape[axis], options)
     if not (grouped or fold):
         require_room(constraints, A, options)
-    problem = problem_of(prepared, constraints, options)
+    problem = problem_of(prepared, constraints, options, table.subjects_in_use)
     return SelectionProblem(
         **vars(problem), pricing=pricing, target=table.target, subjects=table.subjects_in_use
     )

@@ -1,21 +1,17 @@
 """--predict: what is to be predicted, from A's own columns or from elsewhere."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS
+from ..axes import ROWS
 from ..errors import DataError
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand
 from ..inputs.sentinels import with_gaps_at
 from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
-from ..labels.lookup import listed, resolve
-from ..matrices.arrays import Array, Indices, to_dense
+from ..matrices.arrays import Array
 from ..matrices.layout import where
 from ..options.table import Options
 from ..text import counted
@@ -34,47 +30,6 @@ class Target:
         rows = A.layout.kept[ROWS]
         values = self.side.values if rows is None else self.side.values[rows]
         return values if self.classes is None else (values == np.array(self.classes)).astype(float)
-
-
-class Named(list[str]):
-    """Names of columns, however many they are."""
-
-
-def names_columns(predict: Any, rows: int) -> bool:
-    """A list with an entry for each row is the responses themselves."""
-    if isinstance(predict, list | tuple) and len(predict) != rows:
-        return all(isinstance(item, str | Integral) for item in predict)
-    return isinstance(predict, str | Integral | Named)
-
-
-def own_columns(A: Operand, items: Any, flag: str = "--predict") -> tuple[SideInput, list[int]]:
-    """Of an A that is still whole: those columns or its row labels, and the columns' positions."""
-    given, labels = A.given, A.given.labels(COLUMNS)
-    by_title = [it for it in listed(items) if it == given.row_title and it not in labels]
-    others = [it for it in listed(items) if it not in by_title]
-    positions = resolve(others, labels, A.shape[COLUMNS], flag)
-    titles = by_title[:1] + [labels[j] if labels else f"index:{j}" for j in positions]
-    if not titles:
-        raise DataError(f"{flag} names no column of {A.name}.")
-    columns = [_numbers_or_words(given.labels(ROWS))] if by_title else []
-    numbers = to_dense(A.matrix.columns(np.array(positions, np.intp))).T if positions else ()
-    for j, column in zip(positions, numbers, strict=True):
-        text = given.text.get(j) if given.text_axis is COLUMNS else None
-        if text and text.fault:
-            raise DataError(text.fault)
-        columns.append(np.array(text.cells, str) if text else column)
-    words = [title for title, it in zip(titles, columns, strict=True) if it.dtype.kind == "U"]
-    if words and len(columns) > 1:
-        raise DataError(f"{flag}: {words[0]!r} holds classes, which are predicted on their own.")
-    name = f"{flag} {','.join(titles[:3])}{',…' * (len(titles) > 3)}"
-    return SideInput(np.column_stack(columns), name, given.source, titles), positions
-
-
-def _numbers_or_words(cells: Sequence[str]) -> Array:
-    try:
-        return np.array([cell or "nan" for cell in cells], float)
-    except ValueError:
-        return np.array(list(cells), str)
 
 
 def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Operand, Target]:
@@ -133,13 +88,3 @@ def as_words(codes: Array) -> Array:
         ["" if np.isnan(it) else f"{it:.17g}" if it % 1 == 0 else str(it) for it in distinct]
     )
     return words[which].reshape(codes.shape)
-
-
-def subjects_of(A: Operand, own: SideInput | None, options: Options) -> Indices:
-    """A code for each stored row, in the order of the labels. A row without one stands alone."""
-    side = own or side_input(options.subjects, "--subjects", A, ROWS, words=True)
-    if side.values.shape[1] > 1:
-        raise DataError(f"{side.name} names several columns, but a subject has one label.")
-    codes = np.unique(side.values[:, 0], return_inverse=True)[1]
-    codes[side.gaps] = codes.max() + 1 + np.arange(np.count_nonzero(side.gaps))
-    return codes

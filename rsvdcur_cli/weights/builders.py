@@ -16,6 +16,8 @@ from ..labels.align import warn_of_order
 from ..matrices.arrays import EPS
 from ..matrices.given import Input
 from ..matrices.layout import Layout, Some
+from ..matrices.protocol import Matrix
+from ..resources import require_memory
 from ..text import shape_text
 from .covariance import covariance_weight
 from .inverse import Inverse
@@ -139,14 +141,26 @@ def inner_product(request: Request) -> Built:
 
 
 def from_samples(request: Request) -> Built:
+    samples, data = samples_of(request)
+    return built(request, shrunk_weight(samples), data.exponent, data.dtype)
+
+
+def samples_of(request: Request) -> tuple[Matrix, Operand]:
+    """With a sample in each column, and as they were given."""
     role, A, given = request
     axis, data = request.axis, unchecked(given, role)
     if data.shape[axis] != request.stored_size:
         raise request.misfit(data, f"have {request.stored_size} {axis.word}")
     warn_of_order(A.name, A.given.labels(axis), data.name, data.given.labels(axis))
     data = checked(data.part(*(request.kept if it is axis else None for it in Axis)))
-    weight = shrunk_weight(data.matrix if role == "B" else data.matrix.H, data)
-    return built(request, weight, data.exponent, data.dtype)
+    samples = data.matrix if role == "B" else data.matrix.H
+    size, count = samples.shape
+    if count < 3 or samples.frobenius == 0:
+        raise DataError(f"{data.name} needs at least three samples of the noise, and not all zero.")
+    require_memory(6.0 * size * count * samples.dtype.itemsize, f"The covariance of {data.name}")
+    if silent := np.count_nonzero(samples.H.column_squares == 0):
+        warn(f"{data.name} shows no noise in {silent} places, which get the median deviation.")
+    return samples, data
 
 
 def autoregressive(request: Request) -> Built:

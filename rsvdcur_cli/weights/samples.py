@@ -4,12 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import DataError
-from ..inputs.operand import Operand
-from ..journal import warn
 from ..matrices.arrays import Array, adjoint, lengths, squares
 from ..matrices.protocol import Matrix
-from ..resources import require_memory
 from .factored import Unpivoted
 from .protocol import Weight
 
@@ -20,7 +16,8 @@ class Shrunk(Unpivoted, Matrix):
     def __init__(self, deviations: Array, U: Array, values: Array, shrinkage: float) -> None:
         self.size = self.width = self.rank = len(deviations)
         self.shape, self.matrix, self.dtype = (self.size, self.size), self, U.dtype
-        self.row_lengths, self.shrinkage, self.cost = deviations, shrinkage, 4.0 * U.size
+        self.shrinkage, self.cost = shrinkage, 4.0 * U.size
+        self.row_lengths = deviations * np.sqrt(shrinkage + abs(U) ** 2 @ values)
         self._U, self._values, self._unit = U, values[:, None], deviations[:, None]
 
     def _power(self, exponent: float, X: Array) -> Array:
@@ -51,18 +48,11 @@ class Shrunk(Unpivoted, Matrix):
         return self
 
 
-def shrunk_weight(samples: Matrix, data: Operand) -> Shrunk:
+def shrunk_weight(samples: Matrix) -> Shrunk:
     """Each column is a sample. Their mean counts as noise too."""
-    size, count = samples.shape
-    if count < 3 or samples.frobenius == 0:
-        raise DataError(f"{data.name} needs at least three samples of the noise, and not all zero.")
-    require_memory(6.0 * size * count * samples.dtype.itemsize, f"The covariance of {data.name}")
-    X = samples.dense()
+    X, count = samples.dense(), samples.shape[1]
     deviations = lengths(X, 1) / count**0.5
-    if not deviations.all():
-        silent = size - np.count_nonzero(deviations)
-        warn(f"{data.name} shows no noise in {silent} places, which get the median deviation.")
-        deviations[deviations == 0] = np.median(deviations[deviations > 0])
+    deviations[deviations == 0] = np.median(deviations[deviations > 0])
     X = X / deviations[:, None]
     U, s, _ = np.linalg.svd(X, full_matrices=False)
     values = s**2 / count

@@ -55,7 +55,9 @@ LEARNT = {
     "ar1": (Structure(order=1),),
     "cs": (Structure(common=True),),
 }
+#: The models whose noise is measured, level and all, from rows that should be alike.
+MEASURED = ("repeats", "differences")
 USAGE = (
     in_words(name + family.argument for name, family in MODELS.items())
-    + f"; or, learnt from A, {in_words(LEARNT)}"
+    + f"; measured from {in_words(MEASURED, 'or')}; or, learnt from A, {in_words(LEARNT)}"
 )

@@ -60,6 +60,8 @@ VALUES = {
     "scale": ["--scale center", "--scale log-counts", "--scale anomaly"],
     "transpose": ["--transpose"],
     "row_axes": ["--row-axes 1"],
+    "average": ["--average files"],
+    "shrink": ["--shrink"],
     "na_values": ["--na-values=0.125"],
     "no_valid_range": ["--no-valid-range"],
     "drop": ["--drop 1,2"],

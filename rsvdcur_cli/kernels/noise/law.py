@@ -38,6 +38,17 @@ class Floor:
         return self.level * (squared * self.long) ** 0.5
 
     @property
+    def edge(self) -> float:
+        """The largest value of the noise alone, in the limit."""
+        return self.level * (self.long**0.5 + self.short**0.5)
+
+    def gains(self, values: Array) -> Array:
+        """The factors that leave the least squared error (Gavish and Donoho 2017)."""
+        inner = self.level * (self.long**0.5 - self.short**0.5)
+        values = np.maximum(values, self.edge)
+        return np.sqrt((1 - (self.edge / values) ** 2) * (1 - (inner / values) ** 2))
+
+    @property
     def chance(self) -> float:
         """A misfit that white noise of this size seldom exceeds."""
         return 2.5 / self.short + 0.004
@@ -72,3 +83,14 @@ def floor_under(values: Array, long: int) -> Floor:
         float(abs(rest / level - expected).mean() / expected.std()),
         values,
     )
+
+
+def floor_at(level: float, values: Array, long: int) -> Floor:
+    """Of noise whose level is known."""
+    short = len(values)
+    outside = int(np.count_nonzero(values > level * (long**0.5 + short**0.5)))
+    misfit = np.nan
+    if short - outside > 1:
+        expected = quantiles(long - outside, short - outside)
+        misfit = float(abs(values[outside:] / level - expected).mean() / expected.std())
+    return Floor(long, short, level, outside, misfit, values)

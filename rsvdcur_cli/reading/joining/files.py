@@ -47,8 +47,8 @@ def read_files(
     for done, name in enumerate(files, 1):
         with reader.briefly() as own:
             name = with_key_of(name, tables[0].source, own) if tables else name
-            table, data = _table(reader, own, name, transpose, row_axes)
-        order = _column_order(reader, tables[0], table, base) if tables else None
+            table, data = table_in(reader, own, name, transpose, row_axes)
+        order = column_order(reader, tables[0], table, base) if tables else None
         # The labels of the columns are the first file's, and thousands of copies would add up.
         tables.append(replace(table, column_labels=None, coordinates=()) if tables else table)
         parts.append(Part(data, order))
@@ -88,7 +88,7 @@ def with_key_of(name: str, source: str | None, reader: Reader) -> str:
     return f"{path}:{same}" if same and not key else name
 
 
-def _table(
+def table_in(
     reader: Reader, own: Reader, name: str, transpose: bool, row_axes: Any
 ) -> tuple[Input, Any]:
     """One file's table, which holds only its shape, and its numbers or where they lie."""
@@ -129,7 +129,7 @@ def _memory_for(data: Any, gaps: bool) -> float:
     return math.prod(data.shape) * working_dtype(data.dtype).itemsize * (2.0 + gaps)
 
 
-def _column_order(reader: Reader, first: Input, table: Input, base: int) -> Indices | None:
+def column_order(reader: Reader, first: Input, table: Input, base: int) -> Indices | None:
     ours, theirs = first.labels(COLUMNS), table.labels(COLUMNS)
     (_, n), (rows, width) = first.data.shape, table.data.shape
     misfit = f"{table.source} does not fit {first.source}"

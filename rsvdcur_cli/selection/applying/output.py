@@ -7,6 +7,7 @@ import numpy as np
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...inputs.operand import Operand
+from ...inputs.own_columns import own_columns
 from ...journal import stage, warn
 from ...labels.axis import Labels
 from ...matrices.arrays import Array, adjoint, times_power_of_two, to_dense
@@ -24,7 +25,7 @@ from ...results.types import Result, SkeletonResult
 from ..held_out import HeldOut
 from ..model import Model
 from ..prediction import error_of
-from ..target import as_words, own_columns
+from ..target import as_words
 from .new_data import NewData
 
 

@@ -1,0 +1,63 @@
+"""--average files: each file is a repeat, matched with the first along both axes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...axes import ROWS
+from ...errors import DataError
+from ...inputs.averaging import mean_of, require_room_for
+from ...journal import progress, warn
+from ...labels.align import align
+from ...labels.values import ABSENT
+from ...matrices.arrays import Indices, to_dense
+from ...matrices.given import Input
+from ...options.table import Options
+from ...text import counted
+from ..reader import Reader
+from .files import column_order, table_in, with_key_of
+from .stacked import Part
+
+
+def read_repeats(reader: Reader, files: Sequence[str], options: Options, base: int) -> Input:
+    first, repeats, gaps = None, [], False
+    for done, name in enumerate(files, 1):
+        with reader.briefly() as own:
+            name = with_key_of(name, first.source, own) if first else name
+            table, data = table_in(reader, own, name, options.transpose, options.row_axes)
+        if first is None:
+            first = table
+            require_room_for(len(files) * table.data.size, data.dtype)
+        for position in table.text.keys() - first.text.keys():
+            if fault := table.text[position].fault:
+                raise DataError(fault)
+        part = Part(data, column_order(reader, first, table, base))
+        block = to_dense(part.read(slice(0, data.shape[0]), slice(0, first.data.shape[1])))
+        repeats.append(block[_row_order(first, table)])
+        gaps |= table.declares_gaps
+        progress(done, len(files))
+    assert first
+    source = f"{counted(len(files), 'file')} from {first.source}"
+    first = replace(first, source=source, declares_gaps=gaps)
+    return mean_of(first, np.array(repeats), reader.settings.na_values)
+
+
+def _row_order(first: Input, table: Input) -> Indices:
+    ours, theirs = first.labels(ROWS), table.labels(ROWS)
+    m, rows = first.data.shape[0], table.data.shape[0]
+    misfit = f"{table.source} is no repeat of {first.source}"
+    found = align(ours, theirs)
+    if found is None or (found == ABSENT).all():
+        if rows != m:
+            raise DataError(f"{misfit}: it has {rows} rows, not {m}.")
+        if found is not None:
+            warn(
+                f"Repeats whose rows have no label in common with those of {first.source} are "
+                f"matched by position, so {theirs[0]!r} goes with {ours[0]!r}."
+            )
+        return np.arange(m)
+    for i in np.flatnonzero(found < 0)[:1].tolist():
+        has = "lacks" if found[i] == ABSENT else "has more than one of"
+        raise DataError(f"{misfit}: it {has} the row {ours[i]!r}.")
+    return found
