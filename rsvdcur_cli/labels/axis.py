@@ -108,7 +108,7 @@ class Labels(Sequence[str]):
 
     def _label(self, at: Sequence[Any]) -> str:
         words = [
-            f"{it.name}={_word(it.values[tuple(at[axis] for axis in it.axes)])}"
+            (it.name and f"{it.name}=") + _word(it.values[tuple(at[axis] for axis in it.axes)])
             for it in self.coordinates
         ]
         placed = {axis for it in self.coordinates for axis in it.axes}
