@@ -174,7 +174,7 @@ def write_h5(stream: Stream, arrays: Arrays, report: str | None = None) -> None:
                 dtype = h5py.string_dtype() if text else array.dtype
                 dataset = root.create_dataset(name, array.shape, dtype)
                 for rows, block in blocks(array):
-                    dataset[rows] = [storable(word) for word in block] if text else block
+                    dataset[rows] = np.vectorize(storable, "O")(block) if text else block
         if report is not None:
             root["report"] = report
 
