@@ -64,7 +64,8 @@ def _without_gaps(X: Operand, options: Options) -> Operand:
         return X
     wanted = [rows < n, columns < m]
     if not wanted[ROWS].any():
-        raise DataError(f"Every value of {X.name} is missing. Check its source.{_limits(X)}")
+        advice = f"Check its source.{advice_on_limits(X)}"
+        raise DataError(f"Every value of {X.name} is missing. {advice}")
     if how == "refuse" and not X.given.declares_gaps:
         wanted = [np.ones(size, bool) for size in X.shape]
     rows = (rows - np.count_nonzero(~wanted[COLUMNS])) * wanted[ROWS]
@@ -92,12 +93,12 @@ def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataE
             ways.append(f"--missing drop-{axis.word} (which loses {lost} of {len(counts)})")
     ways += ["--missing impute"] * (options.mode in Mode.WITH_A and not options.bounds)
     advice = f"Give {in_words(ways, 'or')}." if ways else "No choice of --missing helps here."
-    advice += _limits(X)
+    advice += advice_on_limits(X)
     count = f"{rows.sum()} values are missing" if rows.sum() > 1 else "that value is missing"
     return DataError(f"{X.name} has NaN at {X.cell(row, int(np.argmax(gaps)))}: {count}. {advice}")
 
 
-def _limits(X: Operand) -> str:
+def advice_on_limits(X: Operand) -> str:
     names = X.given.limits
     return names and f" Values outside its {names} count as missing; --no-valid-range keeps them."
 
