@@ -57,6 +57,8 @@ class Input:
     chosen: tuple[int, ...] = ()
     #: If `data` is a mean: the tables that it is the mean of, one behind the other.
     repeats: Any = None
+    #: By column and row, the cells such as 007 that their numbers do not spell, if asked for.
+    codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Readers may give labels as lists of words."""
@@ -94,6 +96,7 @@ class Input:
             column_labels=[labels[j] for j in positions] if labels else None,
             text={i: self.text[j] for i, j in kept if j in self.text},
             doubts={i: self.doubts[j] for i, j in kept if j in self.doubts},
+            codes={i: self.codes[j] for i, j in kept if j in self.codes},
             coordinates=[it for it in self.coordinates if it.axes == (0,)],
             chosen=(),
         )

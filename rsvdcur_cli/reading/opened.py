@@ -54,6 +54,8 @@ class ReadSettings:
     valid_range: bool = True
     #: The lists of --drop as written. A reader may put NaN in place of a column that they name.
     drop: tuple[str, ...] = ()
+    #: Whether to keep the spelling of cells such as 007, which takes another pass over a text.
+    codes: bool = False
 
 
 @dataclass(frozen=True)

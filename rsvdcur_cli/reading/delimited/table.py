@@ -1,6 +1,7 @@
 """A text file as an `Input`: its numbers, labels, columns of words, and what is in doubt."""
 
 import cmath
+import re
 from collections import Counter
 from itertools import islice
 
@@ -14,6 +15,9 @@ from .doubts import column_doubts, warn_of_first_row, warn_of_second_row, warn_o
 from .encoding import UTF8, encoding_of, repaired
 from .faults import bad_cell
 from .layout import Layout
+
+# As a float, it would lose its leading zeros, its plus sign or its last digits.
+_CODE = re.compile(r"[0+]\d+|-?\d{16,}", re.ASCII)
 
 
 def read_table(file: Opened, layout: Layout) -> Input:
@@ -39,6 +43,7 @@ def read_table(file: Opened, layout: Layout) -> Input:
         text=text,
         doubts=column_doubts(file, layout, data),
         row_title=layout.row_title and _text(layout.row_title),
+        codes=_codes(file, layout, data) if file.settings.codes else {},
     )
     is_row_of_words = len(data) == 1 and len(text) == data.shape[1] > 1 and not faults
     return _upright(table, file.text.header) if is_row_of_words else table
@@ -74,6 +79,16 @@ def _mask_stated_numbers(file: Opened, layout: Layout, body: Body) -> None:
         for cells in body.cells.values():
             found = {cell for cell in set(cells) if number(cell, layout.decimal) in gaps}
             cells[:] = ["" if cell in found else cell for cell in cells]
+
+
+def _codes(file: Opened, layout: Layout, data: np.ndarray) -> dict[int, dict[int, str]]:
+    found: dict[int, dict[int, str]] = {}
+    whole = [j for j, column in enumerate(data.real.T) if (column % 1 == 0).any()]
+    for i, row in enumerate(DataRows(file, layout) if whole else ()):
+        for j in whole:
+            if _CODE.fullmatch(cell := row.cells[j + layout.labelled]):
+                found.setdefault(j, {})[i] = cell
+    return found
 
 
 def _text(cell: str) -> str:

@@ -76,7 +76,9 @@ def read_files(
         row_labels=joined_labels(tables),
         notes=notes,
         declares_gaps=any(table.declares_gaps for table in tables),
+        limits=next(filter(None, (table.limits for table in tables)), ""),
         text=_joined_text(tables, parts),
+        codes=_joined_codes(tables, parts),
     )
 
 
@@ -106,7 +108,7 @@ def table_in(
         labels = given.labels_along([0])
         data, names = to_dense(given.data).reshape(1, -1), labels if labels.coordinates else None
         table = Input(data, found.source, None, names, units=given.units, arranged=True)
-        table = replace(table, declares_gaps=given.declares_gaps)
+        table = replace(table, declares_gaps=given.declares_gaps, limits=given.limits)
     else:
         table = as_table(
             given or found.described(limited(Input(stored), found.entry.limits)),
@@ -176,6 +178,17 @@ def _joined_text(tables: Sequence[Input], parts: Sequence[Part]) -> dict[int, Te
     return {
         int(j): _column_text(tables, parts, [int(it[j]) for it in orders], int(j)) for j in wordy
     }
+
+
+def _joined_codes(tables: Sequence[Input], parts: Sequence[Part]) -> dict[int, dict[int, str]]:
+    found: dict[int, dict[int, str]] = {}
+    start = 0
+    for table, part in zip(tables, parts, strict=True):
+        for at, cells in table.codes.items():
+            for j in [at] if part.order is None else np.flatnonzero(part.order == at).tolist():
+                found.setdefault(j, {}).update((start + i, it) for i, it in cells.items())
+        start += table.data.shape[0]
+    return found
 
 
 def _column_text(tables: Sequence[Input], parts: Sequence[Part], places: list[int], j: int) -> Text:
