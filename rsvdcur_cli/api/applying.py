@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ..matrices.arrays import Array
 from ..options.table import Options
 from ..results.loading import opened
 from ..results.types import SkeletonResult
+from ..selection.applying.labelled import with_labels
 from ..selection.applying.new_data import NewData
 from ..selection.applying.output import output_of, usable
 from .functions import public
@@ -28,11 +28,13 @@ def apply(
     drop: Sequence[int | str] = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
-) -> Array:
+    labelled: bool = False,
+) -> Any:
     """Rebuild new data from the picks of a `select`, in A's own units and the shape of its grid.
 
     `data` has the picks in the order picked, or all of A's columns; labels decide over position.
     After `predict` it gives the predictions: one column for each response, or the classes' names.
+    With `labelled` it gives an xarray array for one of those or a field, and else a pandas frame.
     """
     options = Options(
         "apply",
@@ -43,6 +45,8 @@ def apply(
         missing=missing,
     )
     found = selection_in(result) if isinstance(result, str | os.PathLike) else usable(result)
-    output = output_of(NewData(data, found, options))
+    output = output_of(new := NewData(data, found, options))
+    if labelled:
+        return with_labels(data, new, output)
     output.warn_of_order()
-    return output.shaped.toarray()
+    return output.toarray()

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -55,6 +55,9 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
         transpose, row_axes = given.get("transpose", False), given.get("row_axes")
         with stage("read"):
             found = selection_in(result)
+            passes_cells = suffix == ".csv" and "Y" not in found.report["inputs"]
+            passes_cells &= found.left_out_A is not None or found.report.get("axis") == "rows"
+            reader.settings = replace(reader.settings, codes=passes_cells)
             source = next(iter(found.report["inputs"].values()))["source"]
             first = names[0] if expanded(names[0]) else with_key_of(names[0], source, reader)
             read = read_files(reader, [first, *names[1:]], transpose, row_axes)
@@ -80,7 +83,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
                     pass
             elif not given.get("json"):
                 _print(_csv(data, output, labels, _harmless))
-    shape = output.shaped.shape if suffix != ".csv" else output.rows.shape
+    shape = output.shape if suffix != ".csv" else output.rows.shape
     report = plain(
         {
             "format_version": FORMAT_VERSION,

@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -235,3 +236,89 @@ def test_a_climate_model_s_later_years(cli, shared, name):
     at = load("r.nc").cols
     ours, theirs = (it.values.reshape(len(it), -1)[:, at] for it in (out, given))
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
+
+@pytest.mark.parametrize("entries", [7, 10**6])
+def test_a_cube_gives_a_map_of_classes_and_itself(cli, rng, monkeypatch, entries):
+    monkeypatch.setattr(encoders, "block_entries", lambda: entries)
+    kinds = rng.integers(0, 3, (6, 5))
+    cube = rng.standard_normal((3, 8))[kinds]
+    np.save("cube.npy", cube), np.save("labels.npy", kinds)
+    for aim, name, expected in (("--predict labels.npy --classes", "Y", kinds), ("", "A_k", cube)):
+        done(cli, f"select cube.npy --row-axes 0,1 {aim} -k 3 --approx -o r.nc --force")
+        for suffix in ("nc", "npy", "h5"):
+            line = f"apply r.nc cube.npy --row-axes 0,1 -o out.{suffix} --force --json"
+            assert cli(line).report["output"]["shape"] == list(expected.shape)
+        with netCDF4.Dataset("out.nc") as root, h5py.File("out.h5") as other:
+            outputs = [root[name][:], other[name][()], xr.load_dataset("out.nc")[name].values]
+        outputs += [apply("r.nc", cube, row_axes=(0, 1), labelled=it) for it in (False, True)]
+        for found in (*outputs, np.load("out.npy")):
+            assert found.shape == expected.shape
+            np.testing.assert_allclose(np.array(found).astype(float), expected, atol=1e-9)
+        assert xr.load_dataset("r.nc").A_k.shape == cube.shape
+        np.testing.assert_allclose(load("r.nc").A_k, cube.reshape(30, 8), atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+def test_places_as_rows_keep_their_coordinates(cli, rng, kind):
+    given = field(rng, kind)
+    axes = ",".join(given.dims[1:])
+    expected = given.transpose(..., "time", transpose_coords=False)
+    done(cli, f"select in.nc --row-axes {axes} -k 3 --approx -o r.nc")
+    done(cli, f"apply r.nc in.nc --row-axes {axes} -o out.nc")
+    for found in (xr.load_dataset("out.nc").sst, xr.load_dataset("r.nc").A_k):
+        xr.testing.assert_allclose(found, expected)
+    xr.testing.assert_allclose(apply("r.nc", given, row_axes=axes, labelled=True), given)
+    given.isel(time=5, drop=True).to_netcdf("y.nc")
+    done(cli, f"select in.nc --row-axes {axes} -k 3 --predict y.nc --ridge 0 -o p.nc")
+    done(cli, f"apply p.nc in.nc --row-axes {axes} -o map.nc")
+    Y = xr.load_dataset("map.nc").Y.squeeze("response", drop=True)
+    xr.testing.assert_allclose(Y, given.isel(time=5, drop=True))
+
+
+@pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+def test_joined_files_come_back_as_one_whatever_their_time_counts_from(cli, rng, kind):
+    given = field(rng, kind)
+    given[:6].to_netcdf("part1.nc")
+    later = given[6:].copy()
+    later.time.encoding |= {"units": "days since 2000-03-01", "dtype": "f8"}
+    later.to_netcdf("part2.nc")
+    done(cli, "select 'part*.nc' -k 3 --approx -o r.nc")
+    done(cli, "apply r.nc part1.nc part2.nc -o out.nc")
+    for found in (xr.load_dataset("out.nc").sst, xr.load_dataset("r.nc").A_k):
+        xr.testing.assert_allclose(found, given)
+        assert found.units == "°C"
+    assert labels_in("out.nc") == labels_in("in.nc")
+
+
+@pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+def test_readings_of_anomalies_give_the_field_and_its_error(cli, rng, kind):
+    like, months = field(rng, kind).isel(time=0, drop=True), np.arange(60) % 12
+    values = 9 * rng.standard_normal((12, *like.shape))[months] + low_rank(rng, 60, *like.shape)
+    given = like.expand_dims(time=pd.date_range("2001-01-01", periods=60, freq="MS"))
+    given = given.copy(data=values + 0 * like.values)
+    given[:48].to_netcdf("past.nc")
+    picks = done(cli, "select past.nc --scale anomaly -k 3 --folds 4 --labels -o r.nc").out
+    result, new = load("r.nc"), given[53:]
+    readings = new.values.reshape(7, -1)[:, result.cols]
+    frame = pd.DataFrame(readings, new.time.to_index(), picks.splitlines()).iloc[:, ::-1]
+    frame.to_csv("readings.csv")
+    done(cli, "apply r.nc readings.csv -o field.nc")
+    out = xr.load_dataset("field.nc")
+    for found in (out.sst, apply(result, frame, labelled=True)):
+        xr.testing.assert_allclose(found, new)
+        assert (found.name, found.units) == ("sst", "°C")
+    assert (out.rmse.dims, out.rmse.units) == (like.dims, "°C")
+    np.testing.assert_array_equal(out.rmse.values.ravel(), result.rmse)
+    np.testing.assert_array_equal(out.rmse.isnull(), like.isnull())
+    seasonal = xr.load_dataset("r.nc").seasonal
+    xr.testing.assert_allclose(seasonal, given[:48].groupby("time.month").mean())
+
+
+def test_predictions_come_with_the_error_of_each_response(cli, rng):
+    pd.DataFrame(rng.standard_normal((30, 5)) * [1, 1, 1, 1, 9], columns=[*"abcde"]).to_csv("T.csv")
+    done(cli, "select T.csv -k 2 --predict e,d --folds 3 -o r.nc")
+    done(cli, "apply r.nc T.csv -o y.nc")
+    with netCDF4.Dataset("y.nc") as root:
+        assert root["rmse"].dimensions == root["Y"].dimensions[1:]
+        assert dict(zip(root["response"][:], root["rmse"][:] > 3, strict=True)) == {"e": 1, "d": 0}

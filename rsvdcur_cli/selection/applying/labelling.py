@@ -1,7 +1,7 @@
 """What goes into a file beside the numbers of `apply`: axes, units, and columns of identifiers."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -38,15 +38,15 @@ def dataset_for(data: NewData, output: Output) -> Dataset:
 
 def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]:
     """For some rows of the output, the data's own cells in the columns that are not rebuilt."""
-    X, sources = data.X, _sources(data)
-    text = X.given.text if X.given.text_axis is COLUMNS else {}
+    X, sources = data.X, sources_of(data)
+    text, codes = (X.given.text, X.given.codes) if X.given.text_axis is COLUMNS else ({}, {})
     words = {j: text[at].cells for j, at in sources.items() if at in text}
     numeric = {j: at for j, at in sources.items() if at >= 0 and at not in text}
     was_text = data.result.report["inputs"].get("A", {}).get("text_columns", ())
     empty = [j for j in was_text if sources.get(j, 0) < 0]
     columns = np.array(list(numeric.values()), np.intp)
     lazy = lazy_columns(X.matrix, columns) if numeric else None
-    places = _rows_in(data) if data.axis is ROWS else None
+    places = rows_in(data) if data.axis is ROWS else None
 
     def cells(rows: slice) -> dict[int, Sequence[str]]:
         at = np.arange(rows.start, rows.stop) if places is None else places[rows]
@@ -54,7 +54,8 @@ def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]
         found |= {j: [it[i] if i >= 0 else "" for i in at.tolist()] for j, it in words.items()}
         if lazy is not None:
             block = lazy[rows] if places is None else _some_rows(data, at, columns)
-            found |= {j: _Spelt(column) for j, column in zip(numeric, block.T, strict=True)}
+            for (j, source), column in zip(numeric.items(), block.T, strict=True):
+                found[j] = _Spelt(column, at, codes.get(source, {}))
         return found
 
     return cells
@@ -63,18 +64,20 @@ def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]
 class _Spelt(Sequence[str]):
     """Numbers as words, made when they are asked for. A whole one, such as an ID, has no point."""
 
-    def __init__(self, values: Array) -> None:
-        self.values = values
+    def __init__(self, values: Array, rows: Indices, codes: Mapping[int, str]) -> None:
+        self.values, self.rows, self.codes = values, rows, codes
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: int) -> str:  # type: ignore[override]
+        if code := self.codes.get(self.rows[index]):
+            return code
         value = self.values[index].item()
         return repr(value.real).removesuffix(".0") if not value.imag else repr(value).strip("()")
 
 
-def _sources(data: NewData) -> dict[int, int]:
+def sources_of(data: NewData) -> dict[int, int]:
     """For each column of the output that is not rebuilt, its place in the data, if it has one."""
     X, selection = data.X, data.selection
     theirs = X.given.labels(COLUMNS)
@@ -93,7 +96,7 @@ def _sources(data: NewData) -> dict[int, int]:
     return dict(zip(left_out.tolist(), found[left_out].tolist(), strict=True))
 
 
-def _rows_in(data: NewData) -> Indices:
+def rows_in(data: NewData) -> Indices:
     """Where rows were picked: the place of each of A's rows in the data."""
     places = np.full(data.selection.size, ABSENT)
     places[data.selection.picks] = data.match.picks

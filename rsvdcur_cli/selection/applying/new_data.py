@@ -19,7 +19,7 @@ from ...matrices.given import Input
 from ...matrices.layout import Some, where
 from ...matrices.protocol import Matrix
 from ...options.table import Options
-from ...preprocessing.leaving_out import has_gaps, with_zeros
+from ...preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
 from ...results.types import SkeletonResult
 from ...text import counted, unit_spelling
 from ..model import Model
@@ -62,6 +62,7 @@ class NewData:
                 given.source,
                 labels if labels.coordinates else None,
                 declares_gaps=given.declares_gaps,
+                limits=given.limits,
                 units=given.units,
                 arranged=True,
             )
@@ -71,7 +72,9 @@ class NewData:
             given = replace(given, row_labels=None, column_labels=labels, arranged=True)
         X = arranged(given, "DATA", self.options)
         along, across = X.shape[self.axis], X.shape[self.axis.other]
-        if along == 1 != len(self.selection.picks) and self.selection.fits(across):
+        if along == 1 != len(self.selection.picks) and (
+            self.selection.fits(across) or self.selection.is_among(X.given.labels(self.axis.other))
+        ):
             rows, columns = X.given.row_labels, X.given.column_labels
             turned = replace(X.given, row_labels=columns, column_labels=rows, row_title=None)
             data = X.matrix.H.dense().conj()
@@ -157,6 +160,7 @@ class NewData:
             place = X.place(axis, int(P.layout.outer(axis, np.flatnonzero(lost))[0]))
             advice = " --missing impute estimates it from the other picks."
             advice *= "moments" in self.result.report
+            advice += advice_on_limits(X)
             raise DataError(f"{X.name} has no value at all in {place}, which is a pick.{advice}")
         if how == "impute":  # the result has no covariance, so the data must give one
             fill = imputed(Imputer(P.matrix, -exponent, True, True), count)
@@ -172,6 +176,7 @@ class NewData:
                 f"{X.name} has NaN in a pick, first at {P.cell(*(at if axis else at[::-1]))}. Give "
                 f"--missing drop-{axis.other.word}, which leaves NaN in "
                 f"{counted(int(unexcused.sum()), axis.other.word[:-1])}, or --missing impute."
+                + advice_on_limits(X)
             )
         return P.matrix, where(gaps == 0)
 

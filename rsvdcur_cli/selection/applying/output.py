@@ -50,9 +50,24 @@ class Output:
             )
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """With the rows and the columns each in the shape of their grid."""
+        rows = self.row_labels.shape if len(self.row_labels) == len(self.rows) else ()
+        return *(rows or self.rows.shape[:1]), *(self.grid or self.rows.shape[1:])
+
+    def toarray(self) -> Array:
+        return self.rows.toarray().reshape(self.shape)
+
+    @property
     def shaped(self) -> LazyRows:
-        shape = self.grid or self.rows.shape[1:]
-        return self.rows.then(lambda block, _: block.reshape(-1, *shape), shape, self.rows.dtype)
+        """In that `shape`, and made in blocks along its first axis."""
+        count, *shape = self.shape
+        step = len(self.rows) // count
+
+        def make(start: int, stop: int) -> Array:
+            return self.rows[start * step : stop * step].reshape(-1, *shape)
+
+        return LazyRows(self.shape, self.rows.dtype, make)
 
 
 def usable(result: Result) -> SkeletonResult:

@@ -48,6 +48,11 @@ class PickedAxis:
     def fits(self, count: int) -> bool:
         return count in (len(self.picks), self.size)
 
+    def is_among(self, labels: Labels) -> bool:
+        """Whether those name every pick."""
+        found = align(self.pick_labels, labels)
+        return found is not None and bool((found >= 0).all())
+
 
 class Match(NamedTuple):
     """Positions in the new data."""
@@ -178,8 +183,7 @@ def _absence(selection: PickedAxis, X: Operand, absent: list[str]) -> DataError:
     word, labels = selection.axis.word, X.given.labels(selection.axis)
     listed = [*map(repr, absent[:4]), *[f"{len(absent) - 4} more"] * (len(absent) > 4)]
     advice = f"Its {word} have labels like {labels[0]!r}."
-    other = align(selection.pick_labels, X.given.labels(selection.axis.other))
-    if other is not None and (other >= 0).all():
+    if selection.is_among(X.given.labels(selection.axis.other)):
         advice = "Its other side has them: try --transpose."
     elif len(absent) == len(selection.picks) and selection.fits(len(labels)):
         skip = ": in a text file, with --skip 1" * (labels.plain and selection.axis is COLUMNS)

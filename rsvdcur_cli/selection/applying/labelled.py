@@ -1,0 +1,107 @@
+"""The output of `apply` as a pandas frame or an xarray array."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from ...axes import COLUMNS, ROWS
+from ...errors import OptionError
+from ...labels.axis import Labels
+from ...labels.encoding import encoded
+from .labelling import dataset_for, rows_in, sources_of
+from .new_data import NewData
+from .output import Output
+
+
+def with_labels(given: Any, data: NewData, output: Output) -> Any:
+    """`given` is what the caller passed. Its own labels are kept as they are, types and all."""
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(given, xarray.DataArray):
+        return _as_array(given, data, output)
+    if output.row_labels.is_grid or output.column_labels.is_grid or output.grid:
+        array = _as_array(None, data, output)
+        # Dates that were never text have no spelling to be kept.
+        dated = hasattr(getattr(given, "index", None), "tz")
+        spellings = [f"{name}_label" for name in array.dims if dated]
+        return array.drop_vars(spellings, errors="ignore")
+    return _as_frame(given, data, output)
+
+
+def _library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise OptionError(f"labelled=True needs {name} here. Run: pip install {name}") from error
+
+
+def _as_frame(given: Any, data: NewData, output: Output) -> Any:
+    pandas, values = _library("pandas"), output.rows.toarray()
+    is_frame = isinstance(given, pandas.DataFrame)
+    if is_frame and data.X.given.transposed:
+        given = given.T
+    rows, columns = given.axes if is_frame else (None, None)
+    if isinstance(given, pandas.Series) and data.axis is COLUMNS and len(values) == 1:
+        columns = given.index
+    frame = pandas.DataFrame(values)
+    if output.row_labels:
+        frame.index = _index(output.row_labels, rows)
+    if is_frame:
+        for j, at in sources_of(data).items():
+            if at >= 0:
+                cells = given.iloc[:, at].array
+                frame.isetitem(
+                    j, cells.take(rows_in(data), allow_fill=True) if data.axis is ROWS else cells
+                )
+    if output.column_labels:
+        frame.columns = _index(output.column_labels, columns if output.name != "Y" else None)
+    return frame
+
+
+def _index(words: Sequence[str], own: Any) -> Any:
+    """Labels are stored as text, and get back the type that they have in the caller's index."""
+    index = _library("pandas").Index(words := list(words))
+    if own is None:
+        return index
+    if list(map(str, own)) == words:
+        return own.copy()
+    if len(places := {str(it): i for i, it in enumerate(own)}) and places.keys() >= set(words):
+        return own[[places[word] for word in words]]
+    with suppress(TypeError, ValueError):
+        if own.dtype.kind in "iufM" and list(map(str, typed := index.astype(own.dtype))) == words:
+            index = typed
+    return index.rename(own.name)
+
+
+def _as_array(given: Any, data: NewData, output: Output) -> Any:
+    """With the dimensions and coordinates that a netCDF file of it has."""
+    xarray, dataset = _library("xarray"), dataset_for(data, output)
+    name, (_, along, units) = next(iter(dataset.variables.items()))
+    values, dims, shape, coords, own = output.rows.toarray(), [], [], {}, set()
+    for axis, (role, size) in enumerate(zip(along, values.shape, strict=False)):
+        labels = dataset.axes[role]
+        labels = labels if len(labels) == size else Labels((size,))
+        if given is not None and axis != data.axis and labels.dimensions:
+            own, labels = set(labels.dimensions), Labels(labels.shape, (), labels.dimensions)
+        labels = encoded(labels, role)
+        names = [f"{it}_2" if it in dims else it for it in labels.dimensions]
+        for it in labels.coordinates:
+            terms = {"units": it.units, "standard_name": it.standard_name, "calendar": it.calendar}
+            attributes = {key: text for key, text in terms.items() if text}
+            coords[it.name or "label"] = [names[i] for i in it.axes], it.values, attributes
+        dims, shape = [*dims, *names], [*shape, *labels.shape]
+    decoded = xarray.decode_cf(xarray.Dataset(coords=coords), decode_timedelta=False).coords
+    array = xarray.DataArray(values.reshape(shape), decoded, dims, name)
+    array.attrs = {"units": units} if units else {}
+    if given is None:
+        return array
+    # One sample, such as the field at one time, came without a dimension of samples.
+    if not own and data.axis is COLUMNS and len(values) == 1:
+        array = array.squeeze(dims[0])
+    kept = {key: it for key, it in given.coords.items() if set(it.dims) <= own}
+    array = array.assign_coords({key: it.variable for key, it in kept.items() if key not in coords})
+    if name == "A_k" and given.name is not None:
+        array = array.rename(given.name)
+    order = given.dims if set(array.dims) == set(given.dims) else array.dims
+    return array.transpose(*order, transpose_coords=False)
