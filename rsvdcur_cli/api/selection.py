@@ -39,6 +39,8 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
     elif options.auto_rank:
         problem = problem.with_options(options.at_rank(folds.best_rank(problem)))
     response = None if options.response is None else GaussMarkovFit(problem)
+    if folds:
+        folds.run(problem)
     solved = shortened(problem)
     selection, solution = solve_selection(solved)
     validation = rmse = None

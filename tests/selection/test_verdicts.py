@@ -1,11 +1,14 @@
 """Held-out errors and choices of K, on inputs whose right verdict is planted."""
 
+import re
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
 
-from rsvdcur_cli import DataError, apply, gcur, load, select
+from rsvdcur_cli import DataError, apply, gcur, load, resources, select
 
 from ..oracles import gaussian
 
@@ -177,3 +180,36 @@ def test_a_panel_of_counts_is_applied_without_the_other_columns(rng):
     expected = np.expm1((design @ np.linalg.lstsq(design, logs)[0]).clip(0))
     np.testing.assert_allclose(np.delete(apply(found, A[:, found.cols]), 1, 1), expected, atol=1e-8)
     assert "look like logarithms" in select(logs, rank=2, scale="log-counts").warnings[0]
+
+
+@pytest.fixture
+def capped(cli, rng, monkeypatch):
+    """Run select on many rows under a cap in MB. What the job allocates stands for its size."""
+    A = noisy(rng, 40_000, 12, 3, 0.1)[1]
+    np.save("A.npy", A), np.save("y.npy", A[:, 0] + A[:, 5] + rng.standard_normal(len(A)))
+    monkeypatch.setattr(resources, "_statm", lambda _: tracemalloc.get_traced_memory()[0])
+    # What is imported does not count.
+    assert cli("select sample_data/A.npy -k 1 --predict 0 --ridge 0 --folds 2").status == 0
+
+    def run(options, cap):
+        tracemalloc.start()
+        try:
+            return cli(f"select A.npy {options} --memory {cap * 1000:.0f}k --json")
+        finally:
+            tracemalloc.stop()
+
+    return run
+
+
+@pytest.mark.parametrize("options", ["-k 3", "-k 3 --predict y.npy --ridge 0"])
+def test_folds_run_under_a_cap_that_leaves_the_plain_run_some_room(capped, options):
+    cap = next(it for it in np.geomspace(8, 40, 18) if capped(options, it).status == 0)
+    validation = capped(f"{options} --folds 4", 1.15 * cap).report["validation"]
+    assert validation["relative_frobenius"] < 0.6
+
+
+def test_the_advice_of_predict_works_when_memory_is_short(capped):
+    refusal = capped("-k 10 --predict y.npy --ridge 0", 20)
+    assert refusal.status == 1 and re.search(r"Raise --memory, or lower (-k|the rank)", refusal.err)
+    assert len(capped("-k 3 --predict y.npy --ridge 0", 20).report["indices"]["cols"]) == 3
+    assert len(capped("-k 10 --predict y.npy --ridge 0", 80).report["indices"]["cols"]) == 10

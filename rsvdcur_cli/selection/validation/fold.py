@@ -49,11 +49,12 @@ class Scores(NamedTuple):
 
 class Fold:
     def __init__(self, table: Table, held: Array, options: Options) -> None:
-        self.table, self.rows = table, table.A.part(np.flatnonzero(held), None)
+        self.table = table
         self.problem = selection_problem(table.of_rows(np.flatnonzero(~held)), options, True)
         self.solved = shortened(self.problem)
         self.selection = selected(Picker(self.solved), self.solved)[0]
         self.cols = self.selection.indices(self.problem)
+        self.rows = table.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
     def scores(self, counts: Sequence[int], unit: float) -> Scores:

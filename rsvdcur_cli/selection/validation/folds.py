@@ -21,6 +21,8 @@ _NEGLIGIBLE = 0.01
 
 
 class Folds:
+    _outcome: list[Scores] | RsvdcurError
+
     def __init__(self, table: Table, options: Options) -> None:
         assert options.folds
         self.table, self.count, m = table, options.folds, table.A.shape[ROWS]
@@ -49,6 +51,20 @@ class Folds:
         if problem.target:
             return float(abs(problem.target.on(problem.A)).max())
         return float(np.median(problem.preprocessing.scaling.unit))
+
+    def run(self, problem: SelectionProblem) -> None:
+        """Before all rows are solved, whose factors would take the room that a fold needs."""
+        try:
+            self._outcome = self.scores(problem, [problem.A.shape[COLUMNS]])
+        except RsvdcurError as error:  # it waits, since the fault may lie with all rows too
+            self._outcome = type(error)(str(error))
+
+    @property
+    def outcome(self) -> list[Scores]:
+        """The scores of `run`, with all picks."""
+        if isinstance(self._outcome, RsvdcurError):
+            raise self._outcome
+        return self._outcome
 
     @stage("validate")
     def scores(self, problem: SelectionProblem, counts: Sequence[int]) -> list[Scores]:

@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
 
 def verdict_of(folds: Folds, problem: SelectionProblem, selection: Selection) -> Verdict:
     A, target = problem.A, problem.target
-    scores = folds.scores(problem, [A.shape[COLUMNS]])
+    scores = folds.outcome
     cols = A.layout.outer(COLUMNS, selection.indices(problem))
     stability = np.mean([np.isin(cols, it.picks) for it in scores], axis=0)
     error = _ratio(scores, [it.errors[0] for it in scores], [it.baseline for it in scores])
