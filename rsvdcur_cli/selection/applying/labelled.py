@@ -78,7 +78,9 @@ def _as_array(given: Any, data: NewData, output: Output) -> Any:
     """With the dimensions and coordinates that a netCDF file of it has."""
     xarray, dataset = _library("xarray"), dataset_for(data, output)
     name, (_, along, units) = next(iter(dataset.variables.items()))
-    values, dims, shape, coords, own = output.rows.toarray(), [], [], {}, set()
+    values, coords, own = output.rows.toarray(), {}, set()
+    dims: list[str] = []
+    shape: list[int] = []
     for axis, (role, size) in enumerate(zip(along, values.shape, strict=False)):
         labels = dataset.axes[role]
         labels = labels if len(labels) == size else Labels((size,))
