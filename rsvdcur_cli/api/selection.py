@@ -93,6 +93,7 @@ def _keys(
         Y = Described(side.source, (len(values), values.shape[1]), dtype, False)
         keys["inputs"] = inputs_of(problem) | {"Y": Y}
         keys |= {"responses": list(side.titles) or None, "classes": target.classes}
+        keys["training"] = selection.fits and selection.fits.training()
     return keys
 
 

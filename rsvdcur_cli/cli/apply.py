@@ -24,16 +24,16 @@ from ..results import encoders, netcdf
 from ..results.describing import described
 from ..results.destination import OneFile
 from ..results.report import FORMAT_VERSION, plain
+from ..results.summary.sections import summary_of_apply
 from ..results.types import SkeletonResult
 from ..selection.applying.labelling import dataset_for, passed_through
 from ..selection.applying.new_data import NewData
 from ..selection.applying.output import Output, errors_on, output_of
 from ..text import plain_text
-from .exits import wants_colour
 from .info import reader_for, require_flags_apply
 from .job import dropped_by
 from .progress import Display
-from .summary import applied
+from .summary import show
 
 
 def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
@@ -100,7 +100,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     if given.get("json"):
         click.echo(encoders.report_text(report), nl=False)
     elif not given.get("quiet"):
-        click.echo(applied(report), err=True, color=wants_colour())
+        show(summary_of_apply(report), err=True)
 
 
 def _files_of(result: str, files: list[str]) -> list[str]:

@@ -192,11 +192,12 @@ def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
 
 
 @_command("info")
-@click.argument("file")
-def info(file: str, **options: Any) -> None:
+@click.argument("file", nargs=-1, required=True)
+def info(file: tuple[str, ...], **options: Any) -> None:
     """What a file holds, and how it is read.
 
     Lists its matrices, and describes the one that FILE or FILE:KEY stands for.
+    A result that -o wrote shows its summary, and several results one line each.
 
     \b
     Example:

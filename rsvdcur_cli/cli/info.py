@@ -1,9 +1,11 @@
 """The info command, and the reader that the text options make."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import click
 import numpy as np
@@ -19,14 +21,20 @@ from ..reading.choice import NoChoice, choose, split_columns, split_key
 from ..reading.entry import Entry
 from ..reading.opened import Opened, ReadSettings, TextSettings
 from ..reading.reader import Reader
+from ..results.destination import REPORT
 from ..results.encoders import report_text
+from ..results.loading import report_in
 from ..results.report import plain
+from ..results.summary.drawing import MARGIN, WIDTH, fitted, layout, table, wrapped
+from ..results.summary.parts import Block, Table
+from ..results.summary.sections import one_line, summary_of
 from ..text import plain_text, shape_text
 from .exits import wants_colour
 from .progress import Display
-from .summary import MARGIN, WIDTH, fitted, layout, table, wrapped
+from .summary import bold, heading, show
 
 _MOST_LISTED = 40
+T = TypeVar("T")
 
 
 def reader_for(given: dict[str, Any]) -> Reader:
@@ -49,28 +57,85 @@ def require_flags_apply(reader: Reader) -> None:
             raise OptionError(f"{flag} is for delimited text, such as CSV, but no input is that.")
 
 
-def describe(name: str, options: dict[str, Any]) -> None:
-    path, key = split_key(name)
+def describe(names: Sequence[str], options: dict[str, Any]) -> None:
     with Display(quiet=False) as display, recording(display), reader_for(options) as reader:
         with stage("read"), np.errstate(all="ignore"):
-            file, kind, entries = reader.contents(path)
+            found = [_contents(reader, name) for name in names]
             require_flags_apply(reader)
-            found: dict[str, Any]
-            found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
-            if chosen := _chosen(file, entries, split_columns(entries, key)[0]):
-                given = with_gaps_at(reader.read(name, "A"), reader.settings.na_values)
-                found |= _listed(chosen) | _described(given)
+            if len(found) > 1:
+                _require_results(found)
+            elif "matrices" in found[0] and (options["json"] or "report" not in found[0]):
+                found[0] |= _matrix(reader, names[0])
         # A field's labels are made on demand, and only JSON has room for them all.
-        labels = found.pop("labels", None)
-        found = plain(found | {"warnings": display.warnings})
+        labels = found[0].pop("labels", None)
+        found = plain([it | {"warnings": display.warnings} for it in found])
         if labels is not None:
-            found["labels"] = {k: list(v) for k, v in labels.items()} if options["json"] else labels
+            listed = {k: list(v) for k, v in labels.items()} if options["json"] else labels
+            found[0]["labels"] = listed
     if options["json"]:
-        click.echo(report_text(found), nl=False)
+        click.echo(report_text(found if len(found) > 1 else found[0]), nl=False)  # type: ignore[arg-type]
+    elif len(found) > 1:
+        click.echo("\n".join(table([(it["source"], _from_report(one_line, it)) for it in found])))
+    elif "report" in found[0]:
+        summary = _from_report(summary_of, found[0])
+        summary.sections["Holds"] = _stored(found[0])
+        show(summary)
     else:
-        sections = {"Holds": _holdings(found), "Reads": _reading(found)}
-        title = click.style(plain_text(f"{path}: {kind}"), bold=True)
-        click.echo("\n".join([title, *layout(sections)]), color=wants_colour())
+        sections = {"Holds": _holdings(found[0]), "Reads": _reading(found[0])}
+        title = bold(plain_text(f"{split_key(names[0])[0]}: {found[0]['format']}"))
+        click.echo("\n".join([title, *layout(sections, heading)]), color=wants_colour())
+
+
+def _contents(reader: Reader, name: str) -> dict[str, Any]:
+    """With the `report`, if the name stands for a whole result."""
+    path, key = split_key(name)
+    if key is None and (Path(path) / REPORT).is_file() and (stored := _report(Path(path))):
+        return {"source": name, "format": "result folder"} | stored
+    _, kind, entries = reader.contents(path)
+    found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
+    # A report is one text, so a matrix of that name need not be read.
+    large = any(it.key == "report" and len(it.shape) > 1 for it in entries)
+    return found | ({} if key or large else _report(Path(path)))
+
+
+def _report(path: Path) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return {"report": report_in(path)}
+    except Exception:  # anyone may call something of their own "report"
+        return {}
+
+
+def _require_results(found: list[dict[str, Any]]) -> None:
+    for name in (it["source"] for it in found if "report" not in it):
+        raise OptionError(
+            f"info takes one file, or several results, but {name} is not a result that this "
+            "version can read. Give it on its own."
+        )
+
+
+def _from_report(make: Callable[[dict[str, Any]], T], found: dict[str, Any]) -> T:
+    try:
+        return make(found["report"])
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        raise DataError(
+            f"{found['source']}: cannot read this result's report ({error}). Is it damaged?"
+        ) from error
+
+
+def _stored(found: dict[str, Any]) -> list[Block]:
+    if "matrices" in found:
+        return [Table(_rows(found["matrices"]), headed=False)]
+    return [", ".join([*map(str, found["report"].get("files", ())), REPORT])]
+
+
+def _matrix(reader: Reader, name: str) -> dict[str, Any]:
+    path, key = split_key(name)
+    file, _, entries = reader.contents(path)
+    if not (chosen := _chosen(file, entries, split_columns(entries, key)[0])):
+        return {}
+    given = with_gaps_at(reader.read(name, "A"), reader.settings.na_values)
+    return _listed(chosen) | _described(given)
 
 
 def _chosen(file: Opened, entries: list[Entry], key: str | None) -> Entry | None:
@@ -123,13 +188,16 @@ def _text_column(given: Input, index: int) -> dict[str, Any]:
     return {"index": index, "label": label, "fault": given.text[index].fault}
 
 
-def _holdings(found: dict[str, Any]) -> Iterator[str]:
-    listed = found["matrices"][:_MOST_LISTED]
-    rows = [
+def _rows(listed: list[dict[str, Any]]) -> list[list[str]]:
+    return [
         [*[e["key"]] * bool(e["key"]), shape_text(e["shape"]), "sparse " * e["sparse"] + e["dtype"]]
         for e in listed
     ]
-    yield from table(rows)
+
+
+def _holdings(found: dict[str, Any]) -> Iterator[str]:
+    listed = found["matrices"][:_MOST_LISTED]
+    yield from table(_rows(listed))
     if more := len(found["matrices"]) - len(listed):
         yield f"and {more} more, which --json lists"
     for entry in listed:

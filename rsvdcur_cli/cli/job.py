@@ -26,15 +26,15 @@ from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
 from ..reading.joining.repeats import read_repeats
 from ..results.encoders import report_text
+from ..results.summary.sections import summary_of
 from ..results.types import Result
 from ..text import in_words, plain_text
 from ..weights.table import LEARNT, MEASURED, MODELS, USAGE
-from .exits import wants_colour
 from .flags import OWN
 from .info import reader_for, require_flags_apply
 from .outputs import Outputs
 from .progress import Display
-from .summary import summary
+from .summary import show
 
 _OF_OUTPUT = ("output", "force", "format", "factors", "approx", "index_base", "plot")
 # These name columns of A, variables beside it, or files.
@@ -223,14 +223,10 @@ class Job:
             click.echo(report_text(report), nl=False)
         elif self.options.command == "select":
             if not quiet:
-                click.echo(
-                    summary(report, self.outputs.written),
-                    err=True,
-                    color=wants_colour(),
-                )
+                show(summary_of(report, self.outputs.written), err=True)
             click.echo(_columns(report, "labels" in self.printing))
         elif not quiet:
-            click.echo(summary(report, self.outputs.written), color=wants_colour())
+            show(summary_of(report, self.outputs.written))
         elif not self.outputs.result:
             for name, items in (report["indices"] or {"values": report["values"]}).items():
                 click.echo(

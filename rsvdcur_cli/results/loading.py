@@ -38,7 +38,7 @@ def opened(path: str | os.PathLike[str], wanted: Callable[[str], bool] = bool) -
     if not path.exists():
         raise DataError(f"{path}: no such result. Check the path and the current folder.")
     try:
-        report = _report_in(path)
+        report = report_in(path)
         if path.is_dir():
             arrays = _from_folder(path, report["files"], wanted)
         else:
@@ -50,7 +50,8 @@ def opened(path: str | os.PathLike[str], wanted: Callable[[str], bool] = bool) -
         raise DataError(f"{path}: cannot read this result ({error}). Is it damaged?") from error
 
 
-def _report_in(path: Path) -> dict[str, Any]:
+def report_in(path: Path) -> dict[str, Any]:
+    """As it was written."""
     report = None
     if (path / REPORT).is_file():
         report = json.loads((path / REPORT).read_text())

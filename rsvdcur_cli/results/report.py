@@ -59,6 +59,19 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Training:
+    """How well Y is predicted on the rows that were fitted."""
+
+    #: Of each response: the root mean square of its error, and that of its distance from its mean.
+    rmse: Array | None = None
+    deviation: Array | None = None
+    #: Of each of the `classes`: its rows, and the share of them that is named rightly.
+    counts: Array | None = None
+    recall: Array | None = None
+    balanced_accuracy: float | None = None
+
+
+@dataclass(frozen=True)
 class Validation:
     folds: int
     relative_frobenius: float
@@ -123,6 +136,7 @@ class Report:
     moments: dict[str, Any] | None = None
     responses: Sequence[str] | None = None
     classes: list[str] | None = None
+    training: Training | None = None
     validation: Validation | None = None
 
     def as_json(self) -> dict[str, Any]:

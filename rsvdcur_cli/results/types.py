@@ -11,6 +11,9 @@ from ..errors import NumericalError
 from ..labels.axis import Labels
 from ..matrices.arrays import Array, Indices, adjoint, is_sparse, two_factors
 from ..matrices.lazy import LazyRows
+from .summary.drawing import as_html, as_text
+from .summary.parts import Summary
+from .summary.sections import summary_of
 
 #: The outputs that are indices, and so count from --index-base.
 COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A")
@@ -89,9 +92,16 @@ class Result:
         raise NotImplementedError
 
     def __repr__(self) -> str:
+        return as_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._summary())
+
+    def _summary(self) -> Summary:
         names = (name for name, value in vars(self).items() if value is not None)
-        present = ", ".join(name for name in names if not name.startswith("_"))
-        return f"<{type(self).__name__} of rank {self.rank}: {present}>"
+        summary = summary_of(self.report)
+        summary.sections["Fields"] = [", ".join(it for it in names if not it.startswith("_"))]
+        return summary
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -25,6 +25,7 @@ from ..matrices.protocol import Matrix
 from ..pipeline.quality import Error
 from ..preprocessing.scaling import Scaling
 from ..resources import require_memory
+from ..results.report import Training
 from ..weights.protocol import Diagonal
 from .problem import SelectionProblem
 
@@ -154,11 +155,25 @@ class Fits:
         return Prediction(coef, intercept - self.center[:count] @ coef, classes)
 
     def error(self, count: int) -> Error:
-        """With the noise that imputed picks would have had if they had been measured."""
+        alike = self.predictor.problem.options.scale == "standard"
+        return error_of(*self._compared(count), self.predictor.classes, alike)
+
+    def training(self) -> Training:
+        """With all the picks."""
+        (Y, predicted), root = self._compared(len(self.cols)), len(self.C) ** 0.5
+        if not self.predictor.classes:
+            parts = Y - predicted, Y - Y.mean(axis=0)
+            return Training(*(np.hypot.reduce(abs(it), axis=0) / root for it in parts))
+        counts, named = Y.sum(axis=0), predicted.argmax(axis=1)[:, None] == np.arange(Y.shape[1])
+        recall = (Y * named).sum(axis=0) / counts
+        return Training(counts=counts.astype(int), recall=recall, balanced_accuracy=recall.mean())
+
+    def _compared(self, count: int) -> tuple[Array, Array]:
+        """Y and its fit, with the noise that imputed picks would have had if they were measured."""
         fit, predictor, problem = self.first(count), self.predictor, self.predictor.problem
         Y, predicted = predictor.Y, fit(self.C[:, :count])
         if (lacking := problem.lacking(COLUMNS)) is not None and not predictor.classes:
             noise = lacking[self.cols[:count], None] ** 0.5 * fit.coef
             means = np.broadcast_to(Y.mean(axis=0), noise.shape)
             Y, predicted = np.vstack([Y, means]), np.vstack([predicted, means + noise])
-        return error_of(Y, predicted, predictor.classes, problem.options.scale == "standard")
+        return Y, predicted

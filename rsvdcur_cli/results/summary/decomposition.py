@@ -1,0 +1,160 @@
+"""The sections that any command may have: what was read, the values, picks, errors and bounds."""
+
+from collections.abc import Iterator, Sequence
+from math import isclose
+
+from ...text import counted, in_words, shape_text
+from .parts import Blocks, Listing, Report, Table, number
+
+# The most lines that one index vector and the curve may take.
+_PICK_LINES, _CURVE_LINES = 5, 30
+
+
+def inputs(report: Report) -> Blocks:
+    rows, notes = [], []
+    for role, found in report["inputs"].items():
+        kind = f"{'sparse ' * found['sparse']}{found['dtype']}"
+        rank = found.get("rank")
+        if rank is not None and rank < found["shape"][role != "B"]:
+            kind += f", rank {rank}"
+        rows.append((role, shape_text(found["shape"]), kind, found["source"] or ""))
+        tidying = _tidying(found) if role in ("A", "X", "Y", "basis") else ()
+        notes.append("; ".join([*found.get("notes", ()), *tidying]))
+    yield Table(rows, False, notes)
+
+
+def _tidying(found: Report) -> Iterator[str]:
+    counts = zip(("row", "column"), found.get("left_out", {}).values(), strict=False)
+    if parts := [counted(count, word) for word, count in counts if count]:
+        yield f"{in_words(parts)} left out"
+    if count := found.get("imputed"):
+        yield f"{counted(count, 'cell')} imputed"
+
+
+def noise(report: Report) -> Blocks:
+    if not (learnt := report.get("noise")):
+        return
+    found = [f"{side}: {_model(learnt[role])}" for role, side in (("B", "rows"), ("G", "columns"))]
+    above = sum(value is None or value > learnt["threshold"] for value in report["values"])
+    exact = above < report["rank"] or report["requested_rank"] == "auto"
+    found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
+    yield "; ".join(found)
+    if learnt["level"]:
+        verdict = "the model fits" if learnt["fits"] else "the model does not fit"
+        yield f"level {number(learnt['level'])}; {verdict} (misfit {learnt['misfit']:.2g})"
+    else:
+        yield "none at all"
+
+
+def _model(model: Report) -> str:
+    words = {
+        "diag": "unequal variances",
+        "ar1": f"AR(1) {_correlation(model.get('rho', 0))}",
+        "ar": f"AR({len(model.get('coefficients', ()))})",
+        "cs": f"one correlation, {_correlation(model.get('rho', 0))}",
+        "poisson": "Poisson",
+        "samples": "as in the samples",
+        "given": "as given",
+    }
+    return " and ".join(words.get(part, part) for part in model["model"].split("+"))
+
+
+def _correlation(rho: float) -> str:
+    return f"{rho:.2f}" if abs(rho) < 0.985 else f"{rho:.4g}"
+
+
+def values(report: Report) -> Blocks:
+    if report["values"]:
+        yield Listing(list(map(number, report["values"])), 1)
+
+
+def picks(report: Report) -> Blocks:
+    for name, indices in report["indices"].items():
+        yield Listing(list(map(str, indices)) or ["none"], _PICK_LINES, name)
+        if labels := report["labels"].get(name):
+            quoted = [f'"{label}",' if "," in label else f"{label}," for label in labels]
+            yield Listing(quoted, _PICK_LINES)
+    if report["indices"] and report["index_base"]:
+        yield "(counting from 1)"
+
+
+def errors(report: Report) -> Blocks:
+    def row(name: str, error: dict[str, float], remark: str = "") -> tuple[str, ...]:
+        return (
+            name,
+            number(error["relative_spectral"]),
+            number(error["relative_frobenius"]),
+            remark,
+        )
+
+    rows: list[Sequence[str]] = [("relative", "spectral", "Frobenius", "")]
+    for name, error in report["errors"].items():
+        rows.append(
+            row(name, error, f"accuracy {error['accuracy']:.1%}" if "accuracy" in error else "")
+        )
+        if name == "A" and "best" in report:
+            title = "A, by SVD" if report.get("oversample") else "A, at best"  # more picks can win
+            rows.append(row(title, report["best"], f"the SVD at rank {len(report['values'])}"))
+    if report["errors"]:
+        yield Table(rows)
+
+
+def bounds(report: Report) -> Blocks:
+    if "bounds" in report:
+        rows: list[Sequence[str]] = [("absolute", "error", "projection", "theorem")]
+        for name, bound in report["bounds"].items():
+            figures = report["errors"][name]["spectral"], bound["projection"], bound["theorem"]
+            rows.append((name, *map(number, figures)))
+        yield Table(rows)
+    constants = report.get("constants", {})
+    yield (", ".join(f"{name}={number(value)}" for name, value in constants.items()))
+
+
+def curve(report: Report) -> Blocks:
+    if "curve" not in report:
+        return
+    points = report["curve"]
+    names = [name for name in ("Y", "A", "truth") if name in points[0]["errors"]][:2]
+    shown, remark = thinned(points)
+    titles = (title for name in names for title in (f"{name} spectral", "Frobenius"))
+    rows = [["rank", "cost" if "cost" in report else "value", *titles]]
+    for point in shown:
+        errors = (
+            point["errors"][name][f"relative_{norm}"]
+            for name in names
+            for norm in ("spectral", "frobenius")
+        )
+        rest = [*report["values"][point["rank"] - 1 :], 0]
+        value = point.get("cost", rest[0])
+        rows.append([str(point["rank"]), *map(number, (value, *errors))])
+    yield Table(rows)
+    yield remark
+    yield why_curve_differs(report, "A")
+
+
+def thinned(points: list[Report]) -> tuple[list[Report], str]:
+    """Those of a curve that there is room for, and a remark if they are not all."""
+    step = -(-len(points) // _CURVE_LINES)
+    remark = f"one rank in {step}; --json or -o gives all" * (step > 1)
+    return points[(len(points) - 1) % step :: step], remark
+
+
+def why_curve_differs(report: Report, name: str) -> str:
+    """Empty if the curve has the same errors of that matrix as the table of picks."""
+    pairs = (
+        (step["relative_frobenius"], point["errors"][name]["relative_frobenius"])
+        for step, point in zip(report.get("steps", ()), report["curve"], strict=False)
+    )
+    if all(one is None or isclose(one, other, rel_tol=1e-5, abs_tol=1e-15) for one, other in pairs):
+        return ""
+    return (
+        "Each rank here has its own picks and fit, so its error may differ from that of "
+        "the first few of the final picks, above."
+    )
+
+
+def fit(report: Report) -> Blocks:
+    if found := report.get("fit"):
+        chosen, full = number(found["objective"]), number(found["objective_all_columns"])
+        full = "unknown" if found["objective_all_columns"] is None else full
+        yield f"objective {chosen} on the chosen columns, {full} on all"

@@ -1,0 +1,93 @@
+"""Which sections a summary has, and in what order. A new part of the report is one more entry."""
+
+from collections.abc import Callable
+
+from ...text import counted, shape_text
+from . import decomposition, selection
+from .parts import Blocks, Report, Summary, number
+
+#: After what a selection leads with. A section that yields nothing is left out.
+_SECTIONS: dict[str, Callable[[Report], Blocks]] = {
+    "Read": decomposition.inputs,
+    "Noise": decomposition.noise,
+    "Values": decomposition.values,
+    "Picked": decomposition.picks,
+    "Errors": decomposition.errors,
+    "Bounds": decomposition.bounds,
+    "Curve": decomposition.curve,
+    "Fit": decomposition.fit,
+}
+_LEADING: dict[str, Callable[[Report], Blocks]] = {
+    "Picked": selection.picks,
+    "Result": selection.outcome,
+    "Cost": selection.cost,
+    "Ridge": selection.ridge,
+}
+#: When Y is predicted, how well A is approximated is beside the point.
+_PREDICTING = {"Values": None, "Errors": None, "Curve": selection.curve}
+
+
+def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> Summary:
+    """`written` has the outputs in each path, after a run. A run has printed its warnings."""
+    leading = _LEADING if report["command"] == "select" else {}
+    makers = leading | _SECTIONS | leading | (_PREDICTING if selection.predicts(report) else {})
+    sections = {title: list(make(report)) for title, make in makers.items() if make}
+    last = {"Warned": report["warnings"]} if written is None else {"Wrote": _written(written)}
+    return Summary.of(f"{_job(report)} ({_how(report)}) in {_took(report)}", {**sections, **last})
+
+
+def summary_of_apply(report: Report) -> Summary:
+    output = report["output"]
+    what = f"{shape_text(output['shape'])} {'predictions' if output['name'] == 'Y' else 'rebuilt'}"
+    return Summary.of(
+        f"apply of {report['result']} in {_took(report)}",
+        {
+            "Read": decomposition.inputs(report),
+            "Errors": decomposition.errors(report),
+            "Wrote": [f"{output['path'] or 'standard output'}: {what}"],
+        },
+    )
+
+
+def one_line(report: Report) -> str:
+    """Enough to tell a result from others, and to compare it with them."""
+    parts = [f"{_job(report)} ({_how(report)})"]
+    if figure := report["command"] == "select" and selection.chief_figure(report):
+        parts.append(figure)
+    elif error := report["errors"].get("A"):
+        parts.append(f"relative error {number(error['relative_frobenius'])}")
+    if report["warnings"]:
+        parts.append(counted(len(report["warnings"]), "warning"))
+    return "; ".join(parts)
+
+
+def _job(report: Report) -> str:
+    more = f"+{report['oversample']}" if report.get("oversample") else ""
+    size = f"at rank {report['rank']}{more}"
+    if (steps := report.get("steps")) and "group" in steps[0]:
+        size = f"of {counted(len(steps), 'group')}, {steps[-1]['count']} {report['axis']}"
+    elif selection.predicts(report):
+        size = f"of {counted(len(report['indices']['cols']), 'column')}"
+    aim = f" to predict {selection.target(report)}" if selection.predicts(report) else ""
+    return f"{report['command']} {size}{aim}"
+
+
+def _how(report: Report) -> str:
+    if selection.predicts(report):
+        return report["method"]
+    middle = report["middle"] and f"{report['middle']} middle"
+    solver = report["solver"] and f"{report['solver']} solver"
+    return ", ".join(filter(None, (report["method"], middle, solver)))
+
+
+def _took(report: Report) -> str:
+    seconds = sum(report["seconds"].values())
+    return f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def _written(written: dict[str, list[str]]) -> list[str]:
+    lines = [
+        f"{path}: {', '.join([*names, 'report'])}" if names else path
+        for path, names in written.items()
+    ]
+    return lines or ["nothing; -o PATH keeps the result"]
