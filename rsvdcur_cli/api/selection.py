@@ -6,7 +6,7 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..journal import stage, warn
-from ..matrices.arrays import to_dense
+from ..matrices.arrays import Indices, to_dense
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..matrices.tasks import ranges
 from ..options.declaring import Mode
@@ -14,9 +14,11 @@ from ..options.table import Options
 from ..pipeline.shorten import shortened
 from ..pipeline.skeleton import Skeleton
 from ..pipeline.solve import Solution
+from ..preprocessing.seasons import Seasons
 from ..results.describing import inputs_of, picked_from
 from ..results.report import Described
-from ..results.types import Map, SkeletonResult
+from ..results.selection_plots import is_spectrum, places_of
+from ..results.types import Map, MeanSpectrum, SkeletonResult
 from ..selection.gauss_markov import GaussMarkovFit
 from ..selection.model import Model, panel_fit
 from ..selection.problem import SelectionProblem, selection_problem, table_of
@@ -43,11 +45,11 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
         folds.run(problem)
     solved = shortened(problem)
     selection, solution = solve_selection(solved)
-    validation = rmse = None
+    validation = rmse = predicted = None
     if folds:
         from ..selection.validation.verdict import verdict_of
 
-        validation, rmse, _ = verdict_of(folds, problem, selection)
+        validation, rmse, predicted = verdict_of(folds, problem, selection)
     if not problem.target:
         warn_of_useless(problem, solution.quality.errors["A"])
     warn_of_units(problem, selection.picked.get("cols"), bool(problem.target))
@@ -62,6 +64,8 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
         if options.scale == "log-counts" and options.mode is Mode.COLUMNS:
             arrays["panel"] = panel_fit(problem, selection)
     arrays["rmse"] = rmse
+    if options.curve and problem.target and predicted is not None:
+        arrays["_held_out"] = problem.target.on(problem.A), predicted
     if response:
         arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
     return result_of(options, problem, solution, keys, arrays)
@@ -110,7 +114,23 @@ def _arrays(
     if problem.options.curve and axis is COLUMNS and len(grid.sides) == 2:
         left = A.layout.spread(residual_by_column(solved, selection), COLUMNS, 0, np.nan)
         arrays["_map"] = Map(grid, left, A.layout.outer(COLUMNS, picks))
+    elif problem.options.curve and axis is COLUMNS and len(grid.sides) == 1:
+        arrays["_spectrum"] = _mean_spectrum(problem, picks)
     return arrays
+
+
+def _mean_spectrum(problem: SelectionProblem, picks: Indices) -> MeanSpectrum | None:
+    A, labels, steps = problem.A, problem.A.given.labels(COLUMNS), problem.preprocessing
+    stored = A.layout.outer(COLUMNS, np.arange(A.shape[COLUMNS]))
+    if not (labels and (found := places_of(labels[j] for j in stored))):
+        return None
+    mean = steps.scaling.center
+    if not problem.options.centred:
+        mean = A.in_user_unit(A.matrix.column_moments()[0])
+    if seasons := steps.step(Seasons):
+        mean = mean + np.nanmean(seasons.means, axis=0)
+    spectrum = MeanSpectrum(*found, mean, picks)
+    return spectrum if is_spectrum(labels[stored[0]], spectrum) else None
 
 
 def warn_of_overfit(problem: SelectionProblem, skeleton: Skeleton) -> None:

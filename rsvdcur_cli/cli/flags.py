@@ -85,7 +85,7 @@ _OWN = (
              "Print the report as JSON, in place of the usual output."),
     Declared(Section.COMMON, "-q --quiet", Mode.WRITING, "Print only results and problems."),
     Declared(Section.RANK, "--plot FILE", Mode.WITH_A,
-             "Draw the values, those errors and a field's picks, as .png, .svg or .pdf."),
+             "Draw the values, errors, picks or predictions, as .png, .svg or .pdf."),
 
     Declared(Section.OUTPUT, "--format NAME", Mode.WITH_A | Mode.BASIS,
              "Of the matrices in a folder: npy (default), mtx or csv.", ("npy", "mtx", "csv")),

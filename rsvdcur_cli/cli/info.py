@@ -23,7 +23,7 @@ from ..reading.opened import Opened, ReadSettings, TextSettings
 from ..reading.reader import Reader
 from ..results.destination import REPORT
 from ..results.encoders import report_text
-from ..results.loading import report_in
+from ..results.loading import NewerResult, report_in
 from ..results.report import plain
 from ..results.summary.drawing import MARGIN, WIDTH, fitted, layout, table, wrapped
 from ..results.summary.parts import Block, Table
@@ -73,7 +73,8 @@ def describe(names: Sequence[str], options: dict[str, Any]) -> None:
             listed = {k: list(v) for k, v in labels.items()} if options["json"] else labels
             found[0]["labels"] = listed
     if options["json"]:
-        click.echo(report_text(found if len(found) > 1 else found[0]), nl=False)  # type: ignore[arg-type]
+        objects = ",\n".join(report_text(it).rstrip() for it in found)
+        click.echo(f"[{objects}]" if len(found) > 1 else objects)
     elif len(found) > 1:
         click.echo("\n".join(table([(it["source"], _from_report(one_line, it)) for it in found])))
     elif "report" in found[0]:
@@ -89,7 +90,7 @@ def describe(names: Sequence[str], options: dict[str, Any]) -> None:
 def _contents(reader: Reader, name: str) -> dict[str, Any]:
     """With the `report`, if the name stands for a whole result."""
     path, key = split_key(name)
-    if key is None and (Path(path) / REPORT).is_file() and (stored := _report(Path(path))):
+    if key is None and (Path(path) / REPORT).is_file() and (stored := _report(Path(path), True)):
         return {"source": name, "format": "result folder"} | stored
     _, kind, entries = reader.contents(path)
     found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
@@ -98,10 +99,16 @@ def _contents(reader: Reader, name: str) -> dict[str, Any]:
     return found | ({} if key or large else _report(Path(path)))
 
 
-def _report(path: Path) -> dict[str, Any]:
+def _report(path: Path, only: bool = False) -> dict[str, Any]:
+    """`only` says that there is nothing else to show, so that a newer release must be named."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return {"report": report_in(path)}
+    except NewerResult as error:
+        if only:
+            raise
+        warn(str(error))
+        return {}
     except Exception:  # anyone may call something of their own "report"
         return {}
 

@@ -88,7 +88,7 @@ class Outputs:
     def write(self, result: Result) -> dict[str, Any]:
         """Write what was asked for, and return the report as written."""
         report = saving.numbered_from(self.base, result.report)
-        picture = plotting.draw(report, self.plot_kind, result._map) if self.plot_kind else b""
+        picture = plotting.draw(result, self.plot_kind) if self.plot_kind else b""
         with ExitStack() as staged:
             if self.plot:
                 staged.enter_context(self.plot.staged(lambda stream: stream.write(picture)))

@@ -35,7 +35,7 @@ def map_height(field: Map, width: float) -> float:
     return float(np.clip(0.8 * width * down / across + 0.8, 2.6, 5.5))
 
 
-def draw_map(axes: Any, field: Map) -> None:
+def draw_map(axes: Any, field: Map, unit: str) -> None:
     error, sides = field.error.reshape(field.grid.sides), _sides(field.grid)
     at = np.unravel_index(field.picks, error.shape)
     if _is_turned(field.grid):
@@ -43,14 +43,14 @@ def draw_map(axes: Any, field: Map) -> None:
     (down, y), (across, x) = sides
     axes.grid(False)
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(error), vmin=0, cmap="Blues", rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label="root mean square, in A's unit", pad=0.02)
+    axes.figure.colorbar(mesh, ax=axes, label=f"training RMSE, in {unit}", pad=0.02)
     axes.scatter(x[at[1]], y[at[0]], 45, "C3", edgecolors="white", clip_on=False, zorder=3)
     for number, place in enumerate(zip(x[at[1]], y[at[0]], strict=True), 1):
         if len(field.picks) <= _MOST_NUMBERED:
             box = {"facecolor": "white", "alpha": 0.7, "pad": 0.6, "linewidth": 0}
             axes.annotate(number, place, (5, 4), textcoords="offset points", size="small", bbox=box)
     axes.set(facecolor="0.8", title="The picks, and the error that is left")
-    axes.set_xlabel(plain_text(across), parse_math=False)
-    axes.set_ylabel(plain_text(down), parse_math=False)
+    axes.set_xlabel(plain_text(across))
+    axes.set_ylabel(plain_text(down))
     if not down:  # as an image is shown
         axes.invert_yaxis()

@@ -24,6 +24,10 @@ _VECTORS = {"values", "alpha", "beta", "gamma", "x", "center", "scale", "interce
 _VECTORS |= {"noise_B", "noise_G", "rmse", "gains", *COUNTED}
 
 
+class NewerResult(DataError):
+    """Its format is one that this release does not know."""
+
+
 def load(path: str | os.PathLike[str]) -> SkeletonResult | RSVDResult:
     """A result that `-o` wrote, as the function of its command would have returned it.
 
@@ -66,7 +70,9 @@ def report_in(path: Path) -> dict[str, Any]:
             ".h5, .npz or .mat file that -o named."
         )
     if report["format_version"] > FORMAT_VERSION:
-        raise DataError(f"{path} is from rsvdcur {report['version']}. Upgrade to that, to read it.")
+        raise NewerResult(
+            f"{path} is from rsvdcur {report['version']}. Upgrade to that, to read it."
+        )
     return report
 
 

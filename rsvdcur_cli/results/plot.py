@@ -1,8 +1,10 @@
-"""A picture of the values and of the error by rank or cost, with a map of a field's picks."""
+"""A picture of the values and of the error by rank or cost, and of where the picks lie."""
 
 import importlib.util
 import io
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,13 @@ from ..errors import OptionError
 from ..kernels.noise.law import quantiles
 from ..text import plain_text
 from .field_map import draw_map, map_height
-from .types import Map
+from .selection_plots import draw_confusion, draw_predictions, draw_spectrum
+from .summary.parts import Report
+from .summary.selection import measure_of, predicts, responses, shortened, target
+from .types import Result
+
+Panel = Callable[[Any], None]
+_MOST_RESPONSES = 8
 
 _MARK = "rsvdcur plot"
 _MARK_FIELD = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
@@ -34,48 +42,87 @@ def is_ours(path: Path) -> bool:
     return path.stat().st_size < 10**8 and _MARK.encode() in path.read_bytes()
 
 
-def draw(report: dict[str, Any], kind: str, field: Map | None = None) -> bytes:
+def draw(result: Result, kind: str) -> bytes:
     import matplotlib
-    from matplotlib.figure import Figure
 
-    # A file name is text, whatever dollar signs it has and whatever the user's settings say.
+    # A name is text, whatever dollar signs it has and whatever the user's settings say.
     settings: Any = {
         "text.usetex": False,
+        "text.parse_math": False,
+        "axes.formatter.use_mathtext": False,
         "axes.grid": True,
         "grid.alpha": 0.3,
         "lines.markersize": 4,
     }
     with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"):
-        panels = [_values, _errors] + [_bounds] * ("bounds" in report)
-        height = 3.8 + (map_height(field, 4.6 * len(panels)) if field else 0)
-        figure = Figure(figsize=(4.6 * len(panels), height), layout="constrained")
-        heights = [3.8, height - 3.8] if field else [1]
-        places = figure.add_gridspec(len(heights), len(panels), height_ratios=heights)
-        for number, panel in enumerate(panels):
-            axes = figure.add_subplot(places[0, number], xlabel="rank", yscale="log")
-            panel(axes, report)
-            axes.locator_params("x", integer=True, min_n_ticks=1)
-            _plain_ticks(axes)
-        if field:
-            draw_map(figure.add_subplot(places[1, :]), field)
-        source = plain_text(report["inputs"]["A"]["source"] or "A")[-70:]
-        how = ", ".join(filter(None, (report["method"], report["middle"])))
-        title = f"{report['command']} of {source}" + (how and f" ({how})")
-        figure.suptitle(title, parse_math=False)
-        picture = io.BytesIO()
-        figure.savefig(picture, format=kind, dpi=110, metadata={_MARK_FIELD[kind]: _MARK})
+        picture, metadata = io.BytesIO(), {_MARK_FIELD[kind]: _MARK}
+        figure_of(result).savefig(picture, format=kind, dpi=110, metadata=metadata)
     return picture.getvalue()
+
+
+def figure_of(result: Result) -> Any:
+    from matplotlib.figure import Figure
+
+    report = result.report
+    by_rank = [_prediction_errors] if predicts(report) else [_values, _errors]
+    panels: list[Panel] = [partial(_by_rank, it, report) for it in by_rank]
+    panels += [partial(_by_rank, _bounds, report)] * ("bounds" in report) + _held_out(result)
+    across = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
+    down, width = -(-len(panels) // across), 4.6 * max(across, 1.6)
+    heights = [3.8] * down
+    if result._map or result._spectrum:
+        heights.append(map_height(result._map, width) if result._map else 3.0)
+    figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+    places = figure.add_gridspec(len(heights), across, height_ratios=heights)
+    for number, panel in enumerate(panels):
+        panel(figure.add_subplot(places[divmod(number, across)]))
+    if result._map:
+        draw_map(figure.add_subplot(places[down, :]), result._map, _unit(report))
+    elif result._spectrum:
+        draw_spectrum(figure.add_subplot(places[down, :]), result._spectrum)
+    source = plain_text(report["inputs"]["A"]["source"] or "A")[-int(7 * width) :]
+    how = ", ".join(
+        filter(None, (report["method"], None if predicts(report) else report["middle"]))
+    )
+    figure.suptitle(f"{report['command']} of {source}" + (how and f" ({how})"))
+    return figure
+
+
+def _unit(report: Report) -> str:
+    if report.get("scale") == "log-counts":
+        return "log counts"
+    return shortened(report["inputs"]["A"].get("units") or "A's unit", 16)
+
+
+def _held_out(result: Result) -> list[Panel]:
+    if result._held_out is None:
+        return []
+    truth, predicted = result._held_out
+    if classes := result.report.get("classes"):
+        return [partial(draw_confusion, truth=truth, chances=predicted, classes=classes)]
+    return [
+        partial(draw_predictions, truth=truth[:, j], predicted=predicted[:, j], name=name)
+        for j, name in enumerate(responses(result.report)[:_MOST_RESPONSES])
+    ]
+
+
+def _by_rank(panel: Callable[[Any, Report], None], report: Report, axes: Any) -> None:
+    axes.set(xlabel="rank", yscale="log")
+    panel(axes, report)
+    if axes.get_xlabel() != "cost":
+        axes.locator_params("x", integer=True, min_n_ticks=1)
+    if axes.get_yscale() == "log":
+        _plain_ticks(axes)
 
 
 def _plain_ticks(axes: Any) -> None:
     from matplotlib import ticker
 
     low, high = axes.get_ylim()
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     if high < 300 * low:
         steps = ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(6)
-        axes.yaxis.set(
-            major_locator=steps, major_formatter="{x:g}", minor_formatter=ticker.NullFormatter()
-        )
+        axes.yaxis.set_major_locator(steps)
 
 
 def _line(
@@ -87,7 +134,7 @@ def _line(
     axes.plot(at, np.where(heights > 0, heights, np.nan), style, **settings)
 
 
-def _values(axes: Any, report: dict[str, Any]) -> None:
+def _values(axes: Any, report: Report) -> None:
     weights = len(report["inputs"].keys() & {"B", "G"})
     title = ("Singular", "Generalized singular", "Restricted singular")[weights] + " values"
     infinite = report["values"].count(None)
@@ -105,31 +152,51 @@ def _values(axes: Any, report: dict[str, Any]) -> None:
     axes.set_title(title + (f" (first {infinite} infinite)" if infinite else ""))
 
 
-def _errors(axes: Any, report: dict[str, Any]) -> None:
-    points = report["curve"]
-    at = [point["cost"] for point in points] if "cost" in report else None
-    for name, colour in (("A", "C0"), ("truth", "C1"), ("Y", "C2")):
+def _along(axes: Any, report: Report) -> list[float]:
+    """Where the points of the curve lie: at their costs, or else at their ranks."""
+    if "budget" in report:
+        axes.axvline(report["budget"], color="0.4", linestyle=":", label="budget")
+    if "cost" in report:
+        axes.set_xlabel("cost")
+    return [point.get("cost", point["rank"]) for point in report["curve"]]
+
+
+def _errors(axes: Any, report: Report) -> None:
+    points, at = report["curve"], _along(axes, report)
+    for name, colour in (("A", "C0"), ("truth", "C1")):
         for norm, style in (("spectral", "-"), ("Frobenius", "--")):
-            if name in report["errors"] and (name != "A" or "Y" not in report["errors"]):
+            if name in report["errors"]:
                 errors = [point["errors"][name][f"relative_{norm.lower()}"] for point in points]
                 _line(axes, errors, style, at, color=colour, label=f"{name}, {norm}")
-    if at:
-        axes.set_xlabel("cost")
-        if "budget" in report:
-            axes.axvline(report["budget"], color="0.4", linestyle=":", label="budget")
-    elif "best" in report and "Y" not in report["errors"] and not report.get("oversample"):
+    if "best" in report and "cost" not in report and not report.get("oversample"):
         best = [point["best"]["relative_spectral"] for point in points]
         _line(axes, best, ":", color="0.4", label="best possible, spectral")
     if held := report.get("validation"):
-        last = (at or [len(points)])[-1]
-        axes.plot(
-            last, held["relative_frobenius"], "D", color="C3", label="held out, to the mean's"
-        )
+        label = "cross-validated" + ", over the mean's error" * (report.get("scale") == "none")
+        axes.plot(at[-1], held["relative_frobenius"], "D", color="C3", label=label)
     axes.set_title("Relative error")
+    # The errors fall, so that corner is free, unless one against the truth stays low.
+    axes.legend(fontsize="small", loc="best" if "truth" in report["errors"] else "lower left")
+
+
+def _prediction_errors(axes: Any, report: Report) -> None:
+    """In the terms of the summary."""
+    measure = measure_of(report)
+    axes.set(yscale="linear", xlabel="picks", ylabel=measure.name)
+    at, figures = _along(axes, report), [measure.of(it["errors"]["Y"]) for it in report["curve"]]
+    axes.plot(at, figures, "-o" if len(at) <= 60 else "-", label="training")
+    if held := report.get("validation"):
+        figure = held["rmse"][0] if measure.name == "RMSE" else measure.of(held)
+        axes.plot(at[-1], figure, "D", color="C3", markersize=6, label="cross-validated")
+    if measure.name == "RMSE":
+        axes.set_ylim(bottom=0)
+    elif measure.name == "accuracy":
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+    axes.set_title(f"Predicting {target(report)}")
     axes.legend(fontsize="small")
 
 
-def _bounds(axes: Any, report: dict[str, Any]) -> None:
+def _bounds(axes: Any, report: Report) -> None:
     points = report["curve"]
     for name, colour in (("theorem", "C3"), ("projection", "C2")):
         _line(

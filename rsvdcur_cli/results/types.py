@@ -27,6 +27,15 @@ class Map(NamedTuple):
     picks: Indices
 
 
+class MeanSpectrum(NamedTuple):
+    """For the plot of numbered columns: their numbers, what those are, their means, the picks."""
+
+    places: Array
+    title: str
+    mean: Array
+    picks: Indices
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     #: The leading singular, generalized or restricted singular values, largest first.
@@ -48,6 +57,9 @@ class Result:
     #: Of a result that was loaded, if it has it.
     _A_k: Array | None = None
     _map: Map | None = None
+    _spectrum: MeanSpectrum | None = None
+    #: For the plot: Y, and its predictions when each row was held out.
+    _held_out: tuple[Array, Array] | None = None
 
     @property
     def rank(self) -> int:

@@ -24,7 +24,7 @@ _LEADING: dict[str, Callable[[Report], Blocks]] = {
     "Ridge": selection.ridge,
 }
 #: When Y is predicted, how well A is approximated is beside the point.
-_PREDICTING = {"Values": None, "Errors": None, "Curve": selection.curve}
+_PREDICTING = {"Values": None, "Errors": selection.truth, "Curve": selection.curve}
 
 
 def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> Summary:

@@ -66,7 +66,7 @@ def picks(report: Report) -> Blocks:
         return None if steps[0].get(key) is None else [shown(step[key]) for step in steps]
 
     title, errors = "A error", column("relative_frobenius", number)
-    caption = "Each error is that of the picks so far on the training data, over A's norm."
+    caption = "Each is the training error of the picks so far, relative to A's norm."
     if predicts(report):
         measure = measure_of(report)
         title, errors = f"training {measure.name}", measure.cells(steps)
@@ -95,28 +95,27 @@ def chief_figure(report: Report) -> str:
 
 def outcome(report: Report) -> Blocks:
     held, training = _held_out(report), _training(report)
-    if held:
-        yield f"The {held} is from {report['validation']['folds']} folds."
+    several = predicts(report) and len(responses(report)) > 1
+    over = " over all responses" * several + " over all columns" * (not predicts(report))
+    if held or training:
+        yield f"The picks reach {held or training}{over}."
     if report.get("classes"):
         yield from _classes(report)
-    elif predicts(report) and len(responses(report)) > 1:
+    elif several:
         yield from _responses(report)
     if held:
-        yield f"Each fold picks anew, and is judged on rows that it did not see.{_basis(report)}"
-        yield f"The {training} is from the rows that were fitted."
-    elif training:
-        advice = " --folds 5 gives the error on new rows." * _can_fold(report)
-        yield f"The {training} is from the data that were fitted.{advice}"
+        yield (
+            f"Each of {report['validation']['folds']} folds picks anew, and is judged on rows that "
+            f"it did not see. On the rows that they were fitted to, the picks reach {training}."
+        )
+    elif training and report.get("axis") == "columns" and _in_use(report)[0] >= 10:
+        yield "That is on the rows that were fitted; --folds gives it for new rows."
 
 
-def _can_fold(report: Report) -> bool:
-    return report.get("axis") == "columns" and _in_use(report)[0] >= 10
-
-
-def _basis(report: Report) -> str:
-    if predicts(report):
-        return ""
-    return " Its RMSE is over all columns, and its R² compares that with their means."
+def truth(report: Report) -> Blocks:
+    if error := report["errors"].get("truth"):
+        relative = number(error["relative_frobenius"])
+        yield f"A as the picks rebuild it has a relative error of {relative} against the truth."
 
 
 def _held_out(report: Report) -> str:
@@ -147,9 +146,8 @@ def _training(report: Report) -> str:
     if "A" not in report["errors"] or "A" not in report["inputs"]:
         return ""
     cells = prod(_in_use(report)) - report["inputs"]["A"].get("imputed", 0)
-    return (
-        f"training RMSE {_figure(report['errors']['A']['frobenius'] / cells**0.5)}{_unit(report)}"
-    )
+    rmse = report["errors"]["A"]["frobenius"] / cells**0.5
+    return f"training RMSE {_figure(rmse)}{_unit(report)}"
 
 
 def _training_rmse(report: Report) -> float:
