@@ -27,12 +27,17 @@ def figures(pattern, text):
     ]
 
 
+def summary_in(outcome):
+    """Without the lines of progress that a slow run prints first."""
+    return outcome.err[outcome.err.index("select of") :]
+
+
 def rms(E, axis=None):
     return np.sqrt(np.nanmean(E**2, axis=axis))
 
 
 def test_a_prediction_leads_with_its_picks_and_its_held_out_error(cli):
-    shown = cli(f"{FAT} --folds 5 --curve -o out").err
+    shown = summary_in(cli(f"{FAT} --folds 5 --curve -o out"))
     result, fat = load("out"), pd.read_csv("sample_data/meats.csv")["fat"]
     assert re.findall(r"^[A-Z]\w+", shown, re.M)[:2] == ["Picked", "Result"]
     assert [line[8:].split()[0] for line in shown.splitlines()[2:6]] == result.report["labels"][
@@ -121,7 +126,7 @@ def test_labels_stay_text(rng):
 
 @pytest.mark.parametrize("path", ["out", "out.h5", "out.npz", "out.mat", "out.nc"])
 def test_a_stored_result_has_the_summary_of_its_run(cli, path):
-    run = cli(f"{FAT} --folds 3 --index-base 0 -o {path}").err.split("Wrote")[0]
+    run = summary_in(cli(f"{FAT} --folds 3 --index-base 0 -o {path}")).split("Wrote")[0]
     assert run in cli(f"info {path}").out
     assert run in repr(load(path))
     found = cli(f"info {path} --json").report
