@@ -16,7 +16,7 @@ from ..text import plain_text
 from .field_map import draw_map, map_height
 from .selection_plots import draw_confusion, draw_predictions, draw_spectrum
 from .summary.parts import Report
-from .summary.selection import measure_of, predicts, responses, shortened, target
+from .summary.selection import measure_of, predicts, rebuilding_rmse, responses, shortened, target
 from .types import Result
 
 Panel = Callable[[Any], None]
@@ -172,8 +172,11 @@ def _errors(axes: Any, report: Report) -> None:
         best = [point["best"]["relative_spectral"] for point in points]
         _line(axes, best, ":", color="0.4", label="best possible, spectral")
     if held := report.get("validation"):
-        label = "cross-validated" + ", over the mean's error" * (report.get("scale") == "none")
-        axes.plot(at[-1], held["relative_frobenius"], "D", color="C3", label=label)
+        error = held["relative_frobenius"]
+        if report["scale"] == "none":  # that is relative to the mean's error, the curve to A's norm
+            own = report["errors"]["A"]["relative_frobenius"]
+            error = held["rmse"] * own / (rebuilding_rmse(report) or np.inf)
+        axes.plot(at[-1], error or np.nan, "D", color="C3", label="cross-validated, Frobenius")
     axes.set_title("Relative error")
     # The errors fall, so that corner is free, unless one against the truth stays low.
     axes.legend(fontsize="small", loc="best" if "truth" in report["errors"] else "lower left")

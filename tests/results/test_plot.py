@@ -58,3 +58,10 @@ def test_the_confusion_matrix_has_a_row_for_each_true_class(rng):
     counts = np.array([int(it.get_text()) for it in cells]).reshape(3, 3)
     assert counts.sum(axis=1).tolist() == [60, 30, 10]
     assert counts.diagonal() / [60, 30, 10] == pytest.approx(result.report["validation"]["recall"])
+
+
+def test_the_held_out_error_is_on_the_scale_of_the_curve(rng):
+    X = 300 + rng.standard_normal((60, 8))
+    result = select(X, rank=2, folds=3, curve=True)
+    point = panels(result)["Relative error"].lines[-1].get_ydata()
+    assert point == pytest.approx([result.report["validation"]["rmse"] / np.mean(X**2) ** 0.5])

@@ -145,9 +145,13 @@ def _training(report: Report) -> str:
         return f"training RMSE {_figure(_training_rmse(report))} ({r2})"
     if "A" not in report["errors"] or "A" not in report["inputs"]:
         return ""
+    return f"training RMSE {_figure(rebuilding_rmse(report))}{_unit(report)}"
+
+
+def rebuilding_rmse(report: Report) -> float:
+    """Over the cells of A that were measured, after any scaling."""
     cells = prod(_in_use(report)) - report["inputs"]["A"].get("imputed", 0)
-    rmse = report["errors"]["A"]["frobenius"] / cells**0.5
-    return f"training RMSE {_figure(rmse)}{_unit(report)}"
+    return report["errors"]["A"]["frobenius"] / cells**0.5
 
 
 def _training_rmse(report: Report) -> float:
