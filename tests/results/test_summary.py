@@ -46,7 +46,7 @@ def test_a_prediction_leads_with_its_picks_and_its_held_out_error(cli):
     rmse, r2 = figures(r"cross-validated RMSE # \(R² #\)", shown)
     assert rmse == pytest.approx(result.rmse[0], rel=5e-3)
     assert r2 == pytest.approx(1 - result.rmse[0] ** 2 / fat.var(ddof=0), abs=5e-3)
-    assert not re.search("spectral|Frobenius|Values|Curve", shown)
+    assert not re.search("spectral|Frobenius|Values", shown)
     assert max(map(len, shown.splitlines())) <= 80
 
 

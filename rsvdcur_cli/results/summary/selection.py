@@ -221,8 +221,15 @@ def ridge(report: Report) -> Blocks:
         yield number(report["ridge"])
 
 
+def method(report: Report) -> Blocks:
+    """Of a prediction, whose headline has no room for it."""
+    if predicts(report):
+        options = (name for name in ("scale", "middle", "solver") if report.get(name))
+        yield ", ".join(f"--{name} {report[name]}" for name in options)
+
+
 def curve(report: Report) -> Blocks:
-    """Of a prediction, unless it would only repeat the table of picks."""
+    """Of a prediction, without repeating the table of picks."""
     if "curve" not in report:
         return
     why = decomposition.why_curve_differs(report, "Y")
@@ -234,6 +241,8 @@ def curve(report: Report) -> Blocks:
             f"training {measure.name}": measure.cells([it["errors"]["Y"] for it in points]),
         }
         yield from (*by_columns(columns, _MOST_LINES), remark, why)
+    else:
+        yield "The table of picks has the error at each rank."
 
 
 def _figure(value: float | None) -> str:
