@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...journal import progress
-from ...matrices.arrays import Array, adjoint, gram
+from ...matrices.arrays import Array, adjoint, gram, squares
+from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
 from .law import Floor, floor_under
@@ -119,8 +120,25 @@ class _Fit:
             rank, level = min(strong if cautious else floor.outside, max(most, 1)), floor.level
             most = max(most + 1, 3 * most // 2)
             excess = H @ V[:, :rank] * (1 - level * m**0.5 / s[:rank])
-            shapes = self.shapes_for(X - B.apply(excess) @ adjoint(G.apply(V[:, :rank])), shapes)
+            E = X - B.apply(excess) @ adjoint(G.apply(V[:, :rank]))
+            if self.structures[1].unequal:
+                E *= _shortfall(G, s, V, np.where(np.arange(n) < rank, level * m**0.5, s), m)
+            shapes = self.shapes_for(E, shapes)
         return Learnt((shapes[0], shapes[1]), floor, V[:, : floor.outside], self.position)
+
+
+def _shortfall(G: Weight, s: Array, V: Array, cut: Array, m: int) -> Array:
+    """The factors that raise each column's noise to what the other columns cannot predict of it.
+
+    Without them a noisy column passes for a component of the signal, and its variance runs to zero:
+    the Heywood case of factor analysis. The whitened matrix has m rows, the values s and the right
+    vectors V, and its noise has the values `cut`.
+    """
+    W, freedom = G.solve_adjoint(V), m - len(s) + 1
+    # The ratio allows for what the noise's own correlation predicts.
+    unexplained = squares(W, 1) / squares(W / s.clip(1e-8 * np.median(s)), 1) * m / freedom
+    least = unexplained * np.exp(-2 * (2 / freedom) ** 0.5)  # less what may be chance
+    return np.sqrt(least * G.row_lengths**2 / squares(G.apply(V) * cut, 1)).clip(1)
 
 
 def _values(H: Array) -> tuple[Array, Array]:
