@@ -17,7 +17,7 @@ from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
 from .law import Floor, floor_under
-from .shapes import Shape, fitted
+from .shapes import Shape, comes_in_bursts, fitted, serial_correlation
 
 _MOST_ROUNDS, _LAST_ROUNDS = 20, 6
 # Structures are compared on a block of at most so many rows and columns, the longer side first.
@@ -54,21 +54,40 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
         if not best.floor.misfit > best.floor.chance:
             break
         richer = _from_both_sides(_Fit(block, choices, position))
-        best = richer if richer.floor.misfit < best.floor.misfit * 2 / 3 else best
+        if richer.floor.misfit < best.floor.misfit * 2 / 3 and not _takes_signal(block, richer):
+            best = richer
     if block.shape == X.shape:
         return best
-    fit, start = (
-        _Fit(X, choices, best.position),
-        [replace(it, deviations=None) for it in best.shapes],
-    )
-    if any(it.deviations is not None for it in best.shapes):
-        # The variances are new, so the number of values that are cut has to grow again.
+    fit, start = _Fit(X, choices, best.position), list(best.shapes)
+    # The variances of a side serve on if the block held all of that side.
+    new = [i for i in (0, 1) if start[i].deviations is not None and block.shape[i] < X.shape[i]]
+    if new:
+        for side in new:
+            start[side] = replace(start[side], deviations=None)
         guess = fit.shapes_for(X, start)
-        start = [
-            replace(it, deviations=new.deviations) for it, new in zip(start, guess, strict=True)
-        ]
+        for side in new:
+            start[side] = replace(start[side], deviations=guess[side].deviations)
+    if any(it.deviations is not None for it in start):
+        # The number of values that are cut has to grow again.
         return fit.refined(start, best.floor.outside, _LAST_ROUNDS)
     return fit.refined(start, X.shape[1], 2)
+
+
+def _takes_signal(X: Array, learnt: Learnt) -> bool:
+    """Whether what the model calls noise may well be signal.
+
+    What is mostly predictable from its neighbour passes for noise only on good evidence: the model
+    fits, and it is stationary, whereas waves and other events come in bursts.
+    """
+    B, G = (shape.weight(size) for shape, size in zip(learnt.shapes, X.shape, strict=True))
+    H = adjoint(G.solve(adjoint(B.solve(X))))
+    s, V = _values(H)
+    V = V[:, s > learnt.floor.threshold]
+    rest = X - B.apply(H @ V) @ adjoint(G.apply(V))
+    return any(
+        serial_correlation(E) > 0.5 and (not learnt.floor.fits or comes_in_bursts(E))
+        for E in (rest, adjoint(rest))
+    )
 
 
 def _from_both_sides(fit: "_Fit") -> Learnt:

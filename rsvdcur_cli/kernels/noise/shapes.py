@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...matrices.arrays import Array, squares
+from ...matrices.arrays import Array, lengths, or_one, squares
 from ...weights.autoregressive import Autoregressive, filters
 from ...weights.models import CompoundSymmetry
 from ...weights.protocol import Diagonal, Identity, Weight
@@ -92,6 +92,18 @@ def deviations_from(sums: Array, count: int, prune: bool) -> Array | None:
     return deviations / np.sqrt(np.mean(deviations**2))
 
 
+def serial_correlation(E: Array) -> float:
+    """Of each row with the one before it."""
+    return float(_lagged(E, 1).sum() / (_lagged(E, 0).sum() or 1))
+
+
+def comes_in_bursts(E: Array) -> bool:
+    """Whether large innovations follow each other down the columns, beyond each row's variance."""
+    E = E / or_one(lengths(E, 0))
+    sizes = abs(fitted(E, Structure(True, 8), prune=False).weight(len(E)).solve(E))
+    return serial_correlation(sizes - sizes.mean(axis=0)) > max(0.1, 4 / E.size**0.5)
+
+
 def _lagged(E: Array, lag: int) -> Array:
     """For each row from `lag` on, its inner product with the row so far before it."""
     later = E[lag:].conj() if E.dtype.kind == "c" else E[lag:]
@@ -100,14 +112,20 @@ def _lagged(E: Array, lag: int) -> Array:
 
 def _burg(lagged: list[Array]) -> Array:
     """Burg's recursion, pooled over all series, from their lagged products."""
-    reflections, size = np.zeros(0), len(lagged[0])
-    for order in range(1, len(lagged)):
-        S = np.empty((order + 1, order + 1))
-        for i, j in zip(*np.triu_indices(order + 1), strict=True):
-            S[i, j] = S[j, i] = lagged[j - i][order - j : size - j].sum()
-        forward = np.append(filters(reflections)[0][-1], 0.0)
+    most = len(lagged) - 1
+    reflections, forward = np.zeros(most), np.ones(1)
+    # The sum of each lag's products, and those of the first and the last 0, 1, … of them.
+    whole, (first, last) = np.array([it.sum() for it in lagged]), np.zeros((2, most + 1, most + 1))
+    for lag, products in enumerate(lagged):
+        first[lag, 1:], last[lag, 1:] = products[:most].cumsum(), products[::-1][:most].cumsum()
+    for order in range(1, most + 1):
+        i = np.arange(order + 1)
+        lags, later = abs(i - i[:, None]), np.maximum(i, i[:, None])
+        S = whole[lags] - first[lags, order - later] - last[lags, later - lags]
+        forward = np.append(forward, 0.0)
         backward = forward[::-1]
         both = forward @ S @ forward + backward @ S @ backward
         found = 2 * (forward @ S @ backward) / both if both > 0 else 0.0
-        reflections = np.append(reflections, np.clip(found, -0.9999, 0.9999))
+        reflections[order - 1] = min(max(found, -0.9999), 0.9999)
+        forward = forward - reflections[order - 1] * backward
     return reflections
