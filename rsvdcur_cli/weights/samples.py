@@ -13,6 +13,9 @@ from .protocol import Weight
 class Shrunk(Unpivoted, Matrix):
     """D R^½, where R = shrinkage · I + U diag(values) Uᴴ. It is never formed."""
 
+    #: Of the samples, where their chance errors went into D.
+    count = np.inf
+
     def __init__(self, deviations: Array, U: Array, values: Array, shrinkage: float) -> None:
         self.size = self.width = self.rank = len(deviations)
         self.shape, self.matrix, self.dtype = (self.size, self.size), self, U.dtype
@@ -61,4 +64,13 @@ def shrunk_weight(samples: Matrix) -> Shrunk:
     total = values @ values - (own.mean(axis=1) ** 2).sum()
     chance = (((squares(X, 0) ** 2).sum() - (own**2).sum()) / count - total) / (count - 1)
     shrinkage = float(np.clip(chance / total, 1e-6, 1)) if total > 0 else 1.0
-    return Shrunk(deviations, U, (1 - shrinkage) * values, shrinkage)
+    if _differ_by_chance(deviations, count * (2 if X.dtype.kind == "c" else 1)):
+        deviations = np.full_like(deviations, np.sqrt(np.mean(deviations**2)))
+    weight = Shrunk(deviations, U, (1 - shrinkage) * values, shrinkage)
+    weight.count = count
+    return weight
+
+
+def _differ_by_chance(deviations: Array, freedom: int) -> bool:
+    """Whether equal variances would scatter about as much. Weighing by chance makes up signal."""
+    return np.var(2 * np.log(deviations)) < 2 / (freedom - 1) * (1 + 4 / len(deviations) ** 0.5)
