@@ -14,7 +14,7 @@ class Shrunk(Unpivoted, Matrix):
     """D R^½, where R = shrinkage · I + U diag(values) Uᴴ. It is never formed."""
 
     #: Of the samples, where their chance errors went into D.
-    count = np.inf
+    sample_count = np.inf
 
     def __init__(self, deviations: Array, U: Array, values: Array, shrinkage: float) -> None:
         self.size = self.width = self.rank = len(deviations)
@@ -67,7 +67,7 @@ def shrunk_weight(samples: Matrix) -> Shrunk:
     if _differ_by_chance(deviations, count * (2 if X.dtype.kind == "c" else 1)):
         deviations = np.full_like(deviations, np.sqrt(np.mean(deviations**2)))
     weight = Shrunk(deviations, U, (1 - shrinkage) * values, shrinkage)
-    weight.count = count
+    weight.sample_count = count
     return weight
 
 

@@ -16,11 +16,12 @@ SYNTHETIC = (
     "gauss-markov",
     "learnt",
     "unknown",
+    "unequal",
     "budgets",
 )
 # These read the UCI folder itself; the others one that holds it as uci/, beside jobs/.
 ON_UCI = ("digits", "thyroid", "rivals", "prices")
-ON_DATA = ("counts", "sensors", "spectra")
+ON_DATA = ("counts", "pines", "sensors", "spectra")
 EXPERIMENTS = (*SYNTHETIC, *ON_UCI, *ON_DATA, "figure")
 
 

@@ -29,6 +29,8 @@ class Floor:
     #: The mean distance of the others from their quantiles, over the quantiles' deviation.
     misfit: float
     values: Array
+    #: Whether errors in the weights may have lifted noise above the threshold.
+    doubted: bool = False
 
     @property
     def threshold(self) -> float:
@@ -55,7 +57,13 @@ class Floor:
 
     @property
     def fits(self) -> bool:
-        return self.level > 0 and self.misfit <= 0.1 + self.chance
+        return self.level > 0 and self.misfit <= 0.1 + self.chance and not self.doubted
+
+    @property
+    def crowded(self) -> bool:
+        """Whether values beyond the edge run across the threshold without a gap."""
+        beyond = self.values[: self.outside] / self.threshold
+        return np.count_nonzero(abs(beyond - 1) < 0.1) >= 3 and beyond[0] > 1
 
 
 def floor_under(values: Array, long: int) -> Floor:

@@ -1,0 +1,96 @@
+"""Learnt and sampled noise where the model is hard to fit, or wrong."""
+
+import numpy as np
+import pytest
+import scipy.signal
+
+from rsvdcur_cli import rsvd
+from rsvdcur_cli.kernels.noise.shapes import comes_in_bursts
+
+from ..oracles import gaussian, with_values
+from ..paper import pines
+from ..paper.learnt import error
+from ..paper.unequal import unequal
+from .test_noise import AUTO, counts
+
+
+def waves(rng, times=600, channels=24, events=40):
+    """Decaying wavelets that reach each channel at its own time, so that the rank is full."""
+    time, record = np.arange(times)[:, None], np.zeros((times, channels))
+    for _ in range(events):
+        late = time - rng.uniform(30, 90) - rng.uniform(2, 16) * np.arange(channels)
+        record += rng.normal() * np.cos(late / rng.uniform(3, 8)) * np.exp(-((late / 25) ** 2))
+    return record
+
+
+def lowest(ratios):
+    return ratios.min() / np.median(ratios)
+
+
+@pytest.mark.parametrize(("seed", "model"), [(0, "diag"), (1, "auto"), (2, "diag")])
+def test_a_noisy_column_is_not_taken_for_a_clean_one(seed, model):
+    A, truth, deviations = unequal(seed, (2000, 100))
+    found = rsvd(A, G=model, rank="auto", truth=truth)
+    assert lowest(found.noise_G / deviations) > 0.9
+    assert error(found) < 1.1 * error(rsvd(A, G=np.diag(deviations), rank=5, truth=truth))
+
+
+def test_the_variances_of_rows_do_not_collapse_either():
+    A, _, deviations = unequal(1, (2000, 100))
+    assert lowest(rsvd(A.T, B="diag", rank=5).noise_B / deviations) > 0.9
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_waves_are_not_taken_for_noise(rng, turned):
+    truth = waves(rng)
+    noise = scipy.signal.lfilter([0.01], [1, -0.9], gaussian(rng, *truth.shape), axis=0)
+    given = {"A": truth + noise, "truth": truth, "transpose": turned}
+    found = rsvd(**given, **AUTO)
+    assert error(found) < 1.1 * error(rsvd(**given, rank="auto"))
+    assert not found.report["noise"]["fits"]
+
+
+def test_heavy_tails_and_unequal_variances_are_no_bursts(rng):
+    noise = scipy.signal.lfilter([1], [1, -0.9], rng.standard_t(4, (600, 24)), axis=0)
+    assert not comes_in_bursts(noise * rng.lognormal(0, 1, 24))
+    assert comes_in_bursts(waves(rng) + 0.01 * noise)
+
+
+def test_overdispersed_counts_are_told_and_the_advice_works(rng):
+    rates = counts(rng)[1]
+    A = rng.negative_binomial(2, 2 / (2 + rates))
+    found = rsvd(A, B="poisson", G="poisson", rank="auto")
+    assert not found.report["noise"]["fits"]
+    assert "overdispersed" in found.warnings[0]
+    assert "-B auto -G auto" in found.warnings[0]
+    assert rsvd(A, **AUTO).rank == 4
+
+
+def test_counts_times_a_gain_still_fit(rng):
+    found = rsvd(3 * counts(rng)[0], B="poisson", G="poisson", rank="auto")
+    assert (found.rank, found.report["noise"]["fits"]) == (4, True)
+
+
+def test_few_samples_give_the_rank_or_a_warning(rng):
+    signal, deviations = gaussian(rng, 300, 5) @ gaussian(rng, 5, 120), rng.lognormal(0, 0.7, 120)
+    noise, samples = gaussian(rng, 300, 120), gaussian(rng, 8, 120)
+    white = rsvd(signal + noise, G=("samples", samples), rank="auto")
+    assert (white.rank, white.report["noise"]["fits"]) == (5, True)
+    A = signal + noise * deviations
+    rough = rsvd(A, G=("samples", samples * deviations), rank="auto")
+    assert not rough.report["noise"]["fits"]
+    assert "8 samples" in rough.warnings[0]
+    assert rsvd(A, G="auto", rank="auto").rank == 5
+
+
+def test_learnt_variances_tell_crops_apart(shared):
+    data = np.load(shared / pines.FILES[0])
+    cube, labels = data["cube"][..., ::4].astype(float), data["labels"].astype(int)
+    learnt, plain = (pines.accuracy(pines.components(cube, G), labels) for G in ("diag", None))
+    assert learnt > plain + 0.05
+
+
+def test_weak_signal_without_a_gap_is_no_fault_of_sound_weights(rng):
+    A = with_values(rng, 400, 100, np.linspace(60, 15, 20)) + gaussian(rng, 400, 100)
+    for G in ("ar1:0.01", ("samples", gaussian(rng, 400, 100))):
+        assert rsvd(A, G=G, rank="auto").report["noise"]["fits"]
