@@ -38,7 +38,8 @@ class ModelChoice(NamedTuple):
 class Learnt:
     shapes: tuple[Shape, Shape]
     floor: Floor
-    #: The leading right singular vectors of the whitened matrix, which hold the signal.
+    #: The leading right singular vectors of the whitened matrix, which hold the signal. Without
+    #: unequal variances, they and the floor may be those of a block.
     V: Array
     #: Among the structures that may be learnt.
     position: int
@@ -56,7 +57,7 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
         richer = _from_both_sides(_Fit(block, choices, position))
         if richer.floor.misfit < best.floor.misfit * 2 / 3 and not _takes_signal(block, richer):
             best = richer
-    if block.shape == X.shape:
+    if block.shape == X.shape or _serves_for(X, best):
         return best
     fit, start = _Fit(X, choices, best.position), list(best.shapes)
     # The variances of a side serve on if the block held all of that side.
@@ -71,6 +72,18 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
         # The number of values that are cut has to grow again.
         return fit.refined(start, best.floor.outside, _LAST_ROUNDS)
     return fit.refined(start, X.shape[1], 2)
+
+
+def _serves_for(X: Array, learnt: Learnt) -> bool:
+    """Whether a stationary model from the block is as good as one from all of X.
+
+    The taller X is, the narrower is the law of its values, and the more entries that takes.
+    """
+    floor, (m, n) = learnt.floor, X.shape
+    stationary = all(it.deviations is None and it.common is None for it in learnt.shapes)
+    return (
+        stationary and floor.misfit <= 2 * floor.chance and floor.long * floor.short > 1e4 * m / n
+    )
 
 
 def _takes_signal(X: Array, learnt: Learnt) -> bool:
