@@ -63,7 +63,7 @@ class Floor:
     def crowded(self) -> bool:
         """Whether values beyond the edge run across the threshold without a gap."""
         beyond = self.values[: self.outside] / self.threshold
-        return np.count_nonzero(abs(beyond - 1) < 0.1) >= 3 and beyond[0] > 1
+        return bool(np.count_nonzero(abs(beyond - 1) < 0.1) >= 3 and beyond[0] > 1)
 
 
 def floor_under(values: Array, long: int) -> Floor:
