@@ -10,6 +10,7 @@ from rsvdcur_cli.kernels.noise.shapes import comes_in_bursts
 from ..oracles import gaussian, with_values
 from ..paper import pines
 from ..paper.learnt import error
+from ..paper.planted import planted
 from ..paper.unequal import unequal
 from .test_noise import AUTO, counts
 
@@ -54,6 +55,12 @@ def test_heavy_tails_and_unequal_variances_are_no_bursts(rng):
     noise = scipy.signal.lfilter([1], [1, -0.9], rng.standard_t(4, (600, 24)), axis=0)
     assert not comes_in_bursts(noise * rng.lognormal(0, 1, 24))
     assert comes_in_bursts(waves(rng) + 0.01 * noise)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_few_rows_of_strongly_correlated_noise_are_still_noise(seed):
+    A, truth, *_ = planted(seed, (120, 50), rank=3, rho=(0.9, 0.99), noise=0.3)
+    assert error(rsvd(A, truth=truth, **AUTO)) < 0.1
 
 
 def test_overdispersed_counts_are_told_and_the_advice_works(rng):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...matrices.arrays import Array, lengths, or_one, squares
+from ...matrices.arrays import Array, adjoint, squares
 from ...weights.autoregressive import Autoregressive, filters
 from ...weights.models import CompoundSymmetry
 from ...weights.protocol import Diagonal, Identity, Weight
@@ -99,8 +99,10 @@ def serial_correlation(E: Array) -> float:
 
 def comes_in_bursts(E: Array) -> bool:
     """Whether large innovations follow each other down the columns, beyond each row's variance."""
-    E = E / or_one(lengths(E, 0))
-    sizes = abs(fitted(E, Structure(True, 8), prune=False).weight(len(E)).solve(E))
+    for _ in range(2):  # across the columns first, or what they share would count many times
+        E = adjoint(E)
+        E = fitted(E, Structure(True, 8), prune=False).weight(len(E)).solve(E)
+    sizes = abs(E)
     return serial_correlation(sizes - sizes.mean(axis=0)) > max(0.1, 4 / E.size**0.5)
 
 
