@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...journal import progress
-from ...matrices.arrays import Array, adjoint, gram
+from ...matrices.arrays import Array, adjoint, gram, squares
+from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
 from .law import Floor, floor_under
-from .shapes import Shape, fitted
+from .shapes import Shape, comes_in_bursts, fitted, serial_correlation
 
 _MOST_ROUNDS, _LAST_ROUNDS = 20, 6
 # Structures are compared on a block of at most so many rows and columns, the longer side first.
@@ -37,7 +38,8 @@ class ModelChoice(NamedTuple):
 class Learnt:
     shapes: tuple[Shape, Shape]
     floor: Floor
-    #: The leading right singular vectors of the whitened matrix, which hold the signal.
+    #: The leading right singular vectors of the whitened matrix, which hold the signal. Without
+    #: unequal variances, they and the floor may be those of a block.
     V: Array
     #: Among the structures that may be learnt.
     position: int
@@ -53,21 +55,52 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
         if not best.floor.misfit > best.floor.chance:
             break
         richer = _from_both_sides(_Fit(block, choices, position))
-        best = richer if richer.floor.misfit < best.floor.misfit * 2 / 3 else best
-    if block.shape == X.shape:
+        if richer.floor.misfit < best.floor.misfit * 2 / 3 and not _takes_signal(block, richer):
+            best = richer
+    if block.shape == X.shape or _serves_for(X, best):
         return best
-    fit, start = (
-        _Fit(X, choices, best.position),
-        [replace(it, deviations=None) for it in best.shapes],
-    )
-    if any(it.deviations is not None for it in best.shapes):
-        # The variances are new, so the number of values that are cut has to grow again.
+    fit, start = _Fit(X, choices, best.position), list(best.shapes)
+    # The variances of a side serve on if the block held all of that side.
+    new = [i for i in (0, 1) if start[i].deviations is not None and block.shape[i] < X.shape[i]]
+    if new:
+        for side in new:
+            start[side] = replace(start[side], deviations=None)
         guess = fit.shapes_for(X, start)
-        start = [
-            replace(it, deviations=new.deviations) for it, new in zip(start, guess, strict=True)
-        ]
+        for side in new:
+            start[side] = replace(start[side], deviations=guess[side].deviations)
+    if any(it.deviations is not None for it in start):
+        # The number of values that are cut has to grow again.
         return fit.refined(start, best.floor.outside, _LAST_ROUNDS)
     return fit.refined(start, X.shape[1], 2)
+
+
+def _serves_for(X: Array, learnt: Learnt) -> bool:
+    """Whether a stationary model from the block is as good as one from all of X.
+
+    The taller X is, the narrower is the law of its values, and the more entries that takes.
+    """
+    floor, (m, n) = learnt.floor, X.shape
+    stationary = all(it.deviations is None and it.common is None for it in learnt.shapes)
+    return (
+        stationary and floor.misfit <= 2 * floor.chance and floor.long * floor.short > 1e4 * m / n
+    )
+
+
+def _takes_signal(X: Array, learnt: Learnt) -> bool:
+    """Whether what the model calls noise may well be signal.
+
+    What is mostly predictable from its neighbour passes for noise only on good evidence: the model
+    fits, and it is stationary, whereas waves and other events come in bursts.
+    """
+    B, G = (shape.weight(size) for shape, size in zip(learnt.shapes, X.shape, strict=True))
+    H = adjoint(G.solve(adjoint(B.solve(X))))
+    s, V = _values(H)
+    V = V[:, s > learnt.floor.threshold]
+    rest = X - B.apply(H @ V) @ adjoint(G.apply(V))
+    return any(
+        serial_correlation(E) > 0.5 and (not learnt.floor.fits or comes_in_bursts(E))
+        for E in (rest, adjoint(rest))
+    )
 
 
 def _from_both_sides(fit: "_Fit") -> Learnt:
@@ -119,8 +152,25 @@ class _Fit:
             rank, level = min(strong if cautious else floor.outside, max(most, 1)), floor.level
             most = max(most + 1, 3 * most // 2)
             excess = H @ V[:, :rank] * (1 - level * m**0.5 / s[:rank])
-            shapes = self.shapes_for(X - B.apply(excess) @ adjoint(G.apply(V[:, :rank])), shapes)
+            E = X - B.apply(excess) @ adjoint(G.apply(V[:, :rank]))
+            if self.structures[1].unequal:
+                E *= _shortfall(G, s, V, np.where(np.arange(n) < rank, level * m**0.5, s), m)
+            shapes = self.shapes_for(E, shapes)
         return Learnt((shapes[0], shapes[1]), floor, V[:, : floor.outside], self.position)
+
+
+def _shortfall(G: Weight, s: Array, V: Array, cut: Array, m: int) -> Array:
+    """The factors that raise each column's noise to what the other columns cannot predict of it.
+
+    Without them a noisy column passes for a component of the signal, and its variance runs to zero:
+    the Heywood case of factor analysis. The whitened matrix has m rows, the values s and the right
+    vectors V, and its noise has the values `cut`.
+    """
+    W, freedom = G.solve_adjoint(V), m - len(s) + 1
+    # The ratio allows for what the noise's own correlation predicts.
+    unexplained = squares(W, 1) / squares(W / s.clip(1e-8 * np.median(s)), 1) * m / freedom
+    least = unexplained * np.exp(-2 * (2 / freedom) ** 0.5)  # less what may be chance
+    return np.sqrt(least * G.row_lengths**2 / squares(G.apply(V) * cut, 1)).clip(1)
 
 
 def _values(H: Array) -> tuple[Array, Array]:
