@@ -1,7 +1,10 @@
 """Small inputs that 0.2.0 got wrong, each with the right answer in a manifest."""
 
 import json
+import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -32,7 +35,12 @@ def test_every_entry_of_the_manifest_holds(cli, shared, case):
         outcome = cli(step)
         assert outcome.status == 0, outcome.err
 
-    status, out, err = cli(line)
+    if "--memory" in line or "blosc" in line:  # this process is large, and has PyTables' filters
+        command = [sys.executable, "-m", "rsvdcur_cli", *shlex.split(line)]
+        done = subprocess.run(command, capture_output=True, text=True)
+        status, out, err = done.returncode, done.stdout, done.stderr
+    else:
+        status, out, err = cli(line)
     assert status == case["status"], err
     for key in WORDS & case.keys():
         text = out if key.startswith("stdout") else err

@@ -159,7 +159,9 @@ class Job:
         if len(self.files) > 1:
             raise OptionError("With several files, each is one repeat. Give --average files.")
         field = self.reader.read(self.files[0], "A", field=True)
-        return averaged(field, replace(options, na_values=self.reader.settings.na_values))
+        return averaged(
+            field, options.average, replace(options, na_values=self.reader.settings.na_values)
+        )
 
     def _beside(self, key: str, A: Input | None) -> Input | None:
         """Another variable in A's own files, such as obs/type."""

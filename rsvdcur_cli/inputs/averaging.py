@@ -8,21 +8,20 @@ import numpy as np
 from ..errors import DataError, OptionError
 from ..matrices.arrays import Array, working_dtype
 from ..matrices.given import Input
-from ..options.table import Options
 from ..resources import require_memory
 from ..text import shape_text
 from .arranging import FILES, as_table, axis_named, warn_of_time
 from .objects import as_input
-from .operand import name_of
+from .operand import Reading, name_of
 from .sentinels import with_gaps_at
 
 
-def averaged(value: Any, options: Options) -> Input:
+def averaged(value: Any, along: Any, options: Reading) -> Input:
     """The table of a field's mean. --row-axes and --transpose speak of that mean."""
     given = as_input(value, "A")
     if given.repeats is not None:
         return given
-    if options.average == FILES:
+    if along == FILES:
         raise OptionError("--average files is for the command line. Stack the arrays instead.")
     name, shape = name_of("A", given), given.data.shape
     if len(shape) < 3 or given.data.dtype.kind not in "biufc" or 0 in shape:
@@ -30,7 +29,7 @@ def averaged(value: Any, options: Options) -> Input:
             f"--average needs numbers with an axis for the repeats and two more, but {name} is "
             f"{shape_text(shape)}. If each repeat has its own file, give --average files."
         )
-    axis = axis_named(str(options.average), given, shape, "--average")
+    axis = axis_named(str(along), given, shape, "--average")
     others = [it for it in range(len(shape)) if it != axis]
     labels = given.labels_along(others)
     bare = replace(given, row_labels=None, column_labels=None, row_title=None)

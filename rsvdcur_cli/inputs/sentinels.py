@@ -20,6 +20,8 @@ _USUAL = [*(-it for it in _NINES), *_NINES[3:], -32768, -32767, 32767, 65535]
 _USUAL += [1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.969209968386869e36, -9.969209968386869e36]
 # A larger matrix is judged by a sample of so many entries.
 _MOST_ENTRIES = 2**22
+# Rows, of one that has to be read or sent for.
+_MOST_READ = 2000
 
 
 def _in_both_precisions(values: Sequence[float]) -> Array:
@@ -70,7 +72,7 @@ def _warn(name: str, value: float) -> None:
 def _sample(A: Matrix) -> Array:
     tall = A if A.upright else A.H
     if not A.resident:
-        sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50)))
+        sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50), _MOST_READ))
     elif (step := math.ceil(math.prod(A.shape) / _MOST_ENTRIES)) > 1:
         sample = to_dense(tall.rows(np.arange(0, tall.shape[0], 4 * step)))
     else:

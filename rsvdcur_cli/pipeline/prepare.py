@@ -46,7 +46,11 @@ def prepare(value: Any, options: Options) -> Problem:
 
 def unchecked_input(value: Any, options: Options) -> Operand:
     """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
-    A = arranged(value if options.average is None else averaged(value, options), "A", options)
+    A = arranged(
+        value if options.average is None else averaged(value, options.average, options),
+        "A",
+        options,
+    )
     if not A.matrix.resident:
         require_rank_fits(options.vectors, A.name, A.shape)
     if not (

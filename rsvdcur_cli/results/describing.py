@@ -79,8 +79,10 @@ def _noise(problem: Problem, rank: int) -> Noise | None:
     if (floor := problem.floor) is None:
         return None
     (B, G), (A, *others) = problem.sides, problem.units
-    sizes = np.array([floor.level, floor.threshold, *floor.values[rank : max(3 * rank, 30)]])
-    level, threshold, *rest = times_power_of_two(sizes, A - sum(others))
+    sizes = np.array(
+        [floor.level, floor.threshold, floor.edge, *floor.values[rank : max(3 * rank, 30)]]
+    )
+    level, threshold, edge, *rest = times_power_of_two(sizes, A - sum(others))
     return Noise(
         B.model,
         G.model,
@@ -90,6 +92,8 @@ def _noise(problem: Problem, rank: int) -> Noise | None:
         threshold,
         np.array(rest),
         (floor.long, floor.short),
+        problem.options.knows_level or None,
+        edge if problem.options.shrink else None,
     )
 
 

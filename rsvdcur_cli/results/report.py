@@ -105,6 +105,10 @@ class Noise:
     next_values: Array
     #: The rows and the columns that are not empty, the larger number first.
     size: tuple[int, int]
+    #: True if the level is known from repeats, differences or samples.
+    measured: bool | None = None
+    #: With --shrink: the value up to which a gain is zero.
+    edge: float | None = None
 
 
 @dataclass(frozen=True)

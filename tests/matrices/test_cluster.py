@@ -239,6 +239,7 @@ def test_a_copy_of_another_age_is_compared_in_full(rng, monkeypatch, scheduler, 
     os.utime(theirs, (0, 0))
     stored = stored_in("aged.npy")
     stored.path = stored.slabs.path = "aged.npy"
+    stored.paths = [stored.path]
     assert distributed.Distributed(client, stored).frobenius == pytest.approx(np.linalg.norm(A))
 
     unsampled = np.ones(A.shape, bool)

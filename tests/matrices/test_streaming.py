@@ -64,14 +64,7 @@ def stream(monkeypatch):
     """From when it is called, every main input counts as too large, and blocks are small."""
 
     def begin():
-        load = reader.Reader._load
-
-        def without_room(reader, file, entry, source, role):
-            room, reader._room = reader._room, 0 if role else reader._room
-            loaded, reader._room = load(reader, file, entry, source, role), room
-            return loaded
-
-        monkeypatch.setattr(reader.Reader, "_load", without_room)
+        monkeypatch.setattr(reader.Reader, "is_streamed", lambda *_: True)
         monkeypatch.setattr(streamed.Streamed, "_room", lambda self: 16_000)
 
     return begin

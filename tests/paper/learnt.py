@@ -36,6 +36,7 @@ def measure(kind, shape, seed):
         error(learnt),
         error(known),
         *peers(A, truth),
+        error(rsvd(A, B="auto", G="auto", shrink=True, truth=truth)),
     )
 
 
@@ -46,14 +47,17 @@ def show():
         for kind in KINDS
     }
     header = ["Noise", "Shape", "Learnt", "Known B, G", "SVD at its best rank", "ScreeNOT", "optht"]
+    header.append("`--shrink`")
     rows = [
         [kind, "×".join(map(str, shape)), *(f"{mean:.3f}" for mean in runs.mean(axis=0)[2:])]
         for (kind, shape), runs in found.items()
     ]
     table(header, rows)
-    rank, fits, learnt, known, *_ = np.vstack(list(found.values())).T
+    rank, fits, learnt, known, *_, shrunk = np.vstack(list(found.values())).T
     worst, every = max(learnt / known), f"all {len(rank)}"
+    loss = max(shrunk / learnt)
     return [
+        verdict(f"Largest ratio of --shrink to -k auto: {loss:.3f}", "1.05", loss <= 1.05),
         verdict(f"The planted rank is found in {sum(rank == RANK)}", every, all(rank == RANK)),
         verdict(f"The model fits in {fits.sum():.0f}", every, all(fits)),
         verdict(f"Largest ratio to the known weights' error: {worst:.3f}", "1.1", worst <= 1.1),

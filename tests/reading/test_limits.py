@@ -73,11 +73,11 @@ def test_zarr_unpacks_no_more_chunks_than_fit(tmp_path, rng, monkeypatch):
     node, box = nodes.nodes_of(str(tmp_path), "")[""], (slice(0, 2), slice(0, 1000))
     arrays.part(node, box)  # so that all its modules are loaded
     for module in (arrays, resources):
-        monkeypatch.setattr(module, "memory_left", lambda: 3e6)
+        monkeypatch.setattr(module, "memory_left", lambda: 6e6)
     tracemalloc.start()
     try:
         assert (arrays.part(node, box) == A[:2]).all()
-        assert tracemalloc.get_traced_memory()[1] < 3e6
+        assert tracemalloc.get_traced_memory()[1] < 6e6
     finally:
         tracemalloc.stop()
     with pytest.raises(DataError, match=r"needs about .* smaller chunks"):

@@ -1,5 +1,6 @@
 """Headers, footers and gaps as instruments and people write them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +113,9 @@ def test_the_cane_files(read, shared, name):
     path = shared / "jobs" / "cane" / name
     table = read(path.read_text())
     frame = pd.read_csv(path, sep=";", index_col=0, dtype=str, na_values="NA ")
+    if table.row_labels is None:  # numbers under a name stay a column, so that no index shifts
+        assert table.data[:, 0].tolist() == list(map(float, frame.index))
+        table = replace(table.of_columns(range(1, 5)), row_labels=list(map(str, frame.index)))
     np.testing.assert_array_equal(table.data, frame.to_numpy().astype(float))
     assert table.row_labels == list(map(str, frame.index))
     assert table.column_labels == [name.strip() for name in frame]

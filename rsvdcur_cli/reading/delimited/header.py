@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ...journal import warn
 from ...text import counted
 from ..opened import Opened
 from .axes import NEIGHBOURS, is_axis_row, is_even, is_monotone, is_regular, stands_apart
@@ -108,7 +109,7 @@ def _is_title(row: Row, width: int, labelled: bool, delimiter: str) -> bool:
 
 def _starts_with_header(file: Opened, table: list[Row], width: int, words: set[int]) -> bool:
     """Columns of words look the same with a header as without, so only the others can tell."""
-    if _is_axis_header(table, width):
+    if _is_axis_header(file, table, width):
         return True
     if words and len(table[0].cells) >= width:
         if table[0].text.count('"') >= 2 * width > table[-1].text.count('"'):
@@ -119,7 +120,7 @@ def _starts_with_header(file: Opened, table: list[Row], width: int, words: set[i
     return _is_numeric_header(file, table[0], table[1:], width)
 
 
-def _is_axis_header(table: list[Row], width: int) -> bool:
+def _is_axis_header(file: Opened, table: list[Row], width: int) -> bool:
     """Whether the first row is wavelengths or the like, beside a few names or an empty corner."""
     first = table[0].cells[:width]
     below = [row.cells for row in table[1 : NEIGHBOURS + 1] if len(row.cells) >= width]
@@ -140,7 +141,13 @@ def _is_axis_header(table: list[Row], width: int) -> bool:
     if any(all(kind(cells[i]) is not Kind.TEXT for cells in below[1:] or below) for i in names):
         # As data, the row would have a word in a column of numbers.
         return is_axis_row(lines) or (len(axis) >= 8 and is_regular(lines[0]))
-    return len(axis) >= 8 and is_even(lines[0]) and stands_apart(lines)
+    likely = len(axis) >= 8 and is_even(lines[0]) and stands_apart(lines)
+    if likely and len(names) == 1:  # it could still be a row with its label
+        warn(
+            f"{file.name}: line {table[0].line}, {shown(table[0].text)}, looks like an axis, and "
+            "is read as the header. Give --header if that is right, or --no-header if it is data."
+        )
+    return likely
 
 
 def _value(cell: str) -> float:

@@ -35,11 +35,16 @@ def noise(report: Report) -> Blocks:
     if not (learnt := report.get("noise")):
         return
     found = [f"{side}: {_model(learnt[role])}" for role, side in (("B", "rows"), ("G", "columns"))]
-    above = sum(value is None or value > learnt["threshold"] for value in report["values"])
-    exact = above < report["rank"] or report["requested_rank"] == "auto"
+    if learnt.get("measured") and learnt["B"]["model"] == "white":
+        del found[0]
+    least = learnt.get("edge", learnt["threshold"])
+    above = sum(value is None or value > least for value in report["values"])
+    exact = above < report["rank"] or report["requested_rank"] in ("auto", None)
     found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
     yield "; ".join(found)
-    if learnt["level"]:
+    if learnt.get("measured"):
+        yield "Its level is measured too, and not read off the values."
+    elif learnt["level"]:
         verdict = "the model fits" if learnt["fits"] else "the model does not fit"
         yield f"level {number(learnt['level'])}; {verdict} (misfit {learnt['misfit']:.2g})"
     else:
@@ -54,6 +59,8 @@ def _model(model: Report) -> str:
         "cs": f"one correlation, {_correlation(model.get('rho', 0))}",
         "poisson": "Poisson",
         "samples": "as in the samples",
+        "repeats": "measured from the repeats",
+        "differences": "measured from neighbouring rows",
         "given": "as given",
     }
     return " and ".join(words.get(part, part) for part in model["model"].split("+"))
