@@ -21,10 +21,10 @@ from ..preprocessing.steps import Preprocessing, scaled
 from ..resources import require_memory
 from ..text import shape_text
 from .constraints import Constraints, constraints_of
-from .measured_noise import Observed
 from .problem import COPIES, Problem
 from .shorten import can_shorten
-from .weighing import sides_of
+from .weighing.measured import Observed
+from .weighing.sides import sides_of
 
 
 def prepare(value: Any, options: Options) -> Problem:

@@ -20,8 +20,8 @@ from ..preprocessing.steps import Preprocessing
 from ..resources import memory_left, require_memory
 from ..weights.protocol import Weight
 from .constraints import Constraints
-from .noise_floor import floor_of
-from .weighing import Side
+from .weighing.floor import floor_of
+from .weighing.sides import Side
 
 #: How many blocks of K long vectors a run holds at its peak.
 COPIES = 8

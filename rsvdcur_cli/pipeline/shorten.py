@@ -17,7 +17,7 @@ from ..options.declaring import Mode
 from ..options.table import Options
 from ..weights.protocol import Identity
 from .problem import Problem
-from .weighing import Side
+from .weighing.sides import Side
 
 P = TypeVar("P", bound=Problem)
 

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..axes import COLUMNS, WEIGHED_BY
-from ..errors import DataError
-from ..inputs.arranging import as_table
-from ..inputs.objects import as_input
-from ..inputs.operand import Operand
-from ..journal import stage, warn
-from ..matrices.arrays import Array, is_sparse, times_power_of_two
-from ..matrices.given import Input
-from ..options.table import Options
-from ..preprocessing.counts import require_counts
-from ..preprocessing.steps import Preprocessing
-from ..weights.protocol import Identity, Weight
-from ..weights.table import LEARNT, Structure
-from .measured_noise import Observed, noise_samples, weight_from
+from ...axes import COLUMNS, WEIGHED_BY
+from ...errors import DataError
+from ...inputs.arranging import as_table
+from ...inputs.objects import as_input
+from ...inputs.operand import Operand
+from ...journal import stage, warn
+from ...matrices.arrays import Array, is_sparse, times_power_of_two
+from ...matrices.given import Input
+from ...options.table import Options
+from ...preprocessing.counts import require_counts
+from ...preprocessing.steps import Preprocessing
+from ...weights.protocol import Identity, Weight
+from ...weights.table import LEARNT, Structure
+from .measured import Observed, noise_samples, weight_from
 
 #: Fewer rows or columns than this show no floor of noise.
 FEWEST = 8
@@ -70,7 +70,7 @@ def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Option
 
 
 def _given(value: object, role: str, A: Operand) -> Side:
-    from ..weights.given import as_weight  # a run without weights starts sooner so
+    from ...weights.given import as_weight  # a run without weights starts sooner so
 
     operand, weight = as_weight(value, role, A)
     shrinkage = getattr(weight, "shrinkage", None)
@@ -82,7 +82,7 @@ def _given(value: object, role: str, A: Operand) -> Side:
 
 def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
     """G first, which then has the level of the noise. B adds only its shape."""
-    from ..weights.builders import Request, built, samples_of
+    from ...weights.builders import Request, built, samples_of
 
     A, other = seen.A, None
     for role, model in sorted(options.measured.items(), reverse=True):
@@ -118,11 +118,11 @@ def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
 
 
 def _learn(A: Operand, options: Options, sides: list[Side], rng: np.random.Generator) -> None:
-    from ..kernels.noise.counts import poisson_deviations
-    from ..kernels.noise.learning import ModelChoice
-    from ..kernels.noise.sampling import shapes_of
-    from ..kernels.noise.shapes import Shape
-    from ..weights.builders import Request, built
+    from ...kernels.noise.counts import poisson_deviations
+    from ...kernels.noise.learning import ModelChoice
+    from ...kernels.noise.sampling import shapes_of
+    from ...kernels.noise.shapes import Shape
+    from ...weights.builders import Request, built
 
     def settle(role: str, shape: Shape, name: str | None = None) -> None:
         axis = WEIGHED_BY[role]

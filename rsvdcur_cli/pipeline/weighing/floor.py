@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import DataError
-from ..inputs.operand import Operand
-from ..journal import stage, warn
-from ..kernels.noise.law import Floor, floor_at, floor_under
-from ..kernels.noise.spectrum import all_values
-from ..kernels.svd.whitened import Whitened
-from ..options.table import Options
-from .weighing import active_in
+from ...errors import DataError
+from ...inputs.operand import Operand
+from ...journal import stage, warn
+from ...kernels.noise.law import Floor, floor_at, floor_under
+from ...kernels.noise.spectrum import all_values
+from ...kernels.svd.whitened import Whitened
+from ...options.table import Options
+from .sides import active_in
 
 
 @stage("learn")

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS, WEIGHED_BY, Axis
-from ..errors import DataError
-from ..inputs.operand import Operand
-from ..journal import warn
-from ..kernels.noise.law import floor_under
-from ..matrices.arrays import EPS, Array, Indices, adjoint, to_dense, working_dtype
-from ..preprocessing.imputation import Gaps
-from ..preprocessing.steps import Preprocessing
-from ..resources import memory_left, require_memory
-from ..weights.cross_validated import along_principal_axes, cross_validated
-from ..weights.protocol import Weight
+from ...axes import COLUMNS, ROWS, WEIGHED_BY, Axis
+from ...errors import DataError
+from ...inputs.operand import Operand
+from ...journal import warn
+from ...kernels.noise.law import floor_under
+from ...matrices.arrays import EPS, Array, Indices, adjoint, to_dense, working_dtype
+from ...preprocessing.imputation import Gaps
+from ...preprocessing.steps import Preprocessing
+from ...resources import memory_left, require_memory
+from ...weights.cross_validated import along_principal_axes, cross_validated
+from ...weights.protocol import Weight
 
 # More entries than this add little to a covariance. They are held about so many times over.
 _MOST_ENTRIES, _COPIES = 2**24, 8
