@@ -14,7 +14,12 @@ class Stacked(Matrix):
     def __init__(self, top: Matrix, bottom: Matrix, weight: float) -> None:
         self.top, self.bottom, self.weight = top, bottom, weight
         self.shape = top.shape[0] + bottom.shape[0], top.shape[1]
+        self.batch = top.batch
         self.dtype, self.resident = np.result_type(top.dtype, bottom.dtype), top.resident
+
+    @property
+    def cost(self) -> float:
+        return self.top.cost + self.bottom.cost
 
     def matmul(self, X: Array) -> Array:
         return np.vstack([self.top.matmul(X), self.weight * self.bottom.matmul(X)])

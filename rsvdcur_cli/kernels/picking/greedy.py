@@ -19,7 +19,11 @@ from .span import Pool
 # All candidates are searched if they and their overlaps are so few numbers, or if their Gram
 # matrix is so small and takes so few flops. Otherwise the search is over shortlists.
 _FEW_ENTRIES, _SMALL_GRAM, _FEW_FLOPS = 4e6, 1500, 3e9
-_MOST_LISTS = 4
+# There are more than the usual lists only while each takes this share off what is missing.
+_USUAL_LISTS, _MOST_LISTS, _PROGRESS = 4, 20, 0.05
+# Forward selection takes up to a pass for each pick. Where the target only stands for the matrix,
+# it gets as many as these flops buy, and the shortlists do the rest.
+_FORWARD_FLOPS = 6e9
 # Another shortlist is worth its pass if swaps promise this share of what is missing.
 _WORTH_A_LIST = 2e-3
 # Below this share of the target, what is missing is judged on residuals.
@@ -45,8 +49,11 @@ def _completed(subspace: Subspace, picks: Picks) -> Picks:
     return picks
 
 
-def capture(aim: Aim, picks: Picks, likely: list[int] | None = None) -> float:
-    """Fill `picks` as far as that gains anything, and return the share of the target missed."""
+def capture(aim: Aim, picks: Picks, likely: list[int] | None = None, exact: bool = False) -> float:
+    """Fill `picks` as far as that gains anything, and return the share of the target missed.
+
+    If `exact`, the search starts from forward selection however many passes that takes.
+    """
     if sifted := sift(aim, picks, likely or []):
         listed, fewer = sifted
         some = picks.among(listed)
@@ -54,8 +61,8 @@ def capture(aim: Aim, picks: Picks, likely: list[int] | None = None) -> float:
         picks.put(listed[some.indices].tolist())
         return missed
     aim, total = _with_overlap(aim), aim.total
-    if (pool := _pool_of_all(aim, picks, total)) is None:
-        return _by_shortlists(aim, picks, likely or [], _MOST_LISTS)[0] / (total or 1)
+    if (pool := pool_of_all(aim, picks)) is None:
+        return _by_shortlists(aim, picks, likely or [], _USUAL_LISTS, exact)[0] / (total or 1)
     search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
     subset = search.run()
     picks.put(search.in_order(subset))
@@ -66,14 +73,14 @@ def candidates(aim: Aim, picks: Picks) -> Indices:
     """So few that their Gram matrix is small, and likely to hold the best picks."""
     if _gram_is_small(aim.candidates, picks):
         return np.arange(len(picks.free))
-    return _by_shortlists(_with_overlap(aim), picks, [], 2)[1]
+    return _by_shortlists(_with_overlap(aim), picks, [], 2, False)[1]
 
 
 def _with_overlap(aim: Aim) -> Aim:
     if (overlap := aim.overlap) is None:
         target = aim.target()
         size = 2.2 * target.itemsize * aim.candidates.shape[1] * target.shape[1]
-        require_memory(size, "--method greedy", "use --method maxvol")
+        require_memory(size, "--method greedy", "lower -k")
         overlap = aim.candidates.rmatmul(target)
     dtype = np.result_type(overlap, aim.candidates.dtype)
     return aim._replace(overlap=np.ascontiguousarray(overlap, dtype))
@@ -89,8 +96,9 @@ def _gram_is_small(A: Matrix, picks: Picks) -> bool:
     return n <= 2 * _list_size(picks) or (n <= _SMALL_GRAM and cheap)
 
 
-def _pool_of_all(aim: Aim, picks: Picks, total: float) -> Pool | None:
-    A, overlap = aim.candidates, aim.overlap
+def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
+    """If all candidates can be searched at once."""
+    A, overlap, total = aim.candidates, aim.overlap, aim.total
     assert overlap is not None
     (m, n), item = A.shape, overlap.itemsize
     if n * (m + overlap.shape[1]) <= _FEW_ENTRIES and m < n and 4 * item * m * n < memory_left():
@@ -105,16 +113,26 @@ def _pool_of_all(aim: Aim, picks: Picks, total: float) -> Pool | None:
     return Pool.of_gram(A.gram_of(np.arange(n)), overlap, total, aim.ridge)
 
 
-def _by_shortlists(aim: Aim, picks: Picks, likely: list[int], most: int) -> tuple[float, Indices]:
-    """What is missing in the end, and all that were on the `most` lists."""
+def _by_shortlists(
+    aim: Aim, picks: Picks, likely: list[int], usual: int, exact: bool
+) -> tuple[float, Indices]:
+    """What is missing in the end, and all that were on the lists."""
     lister, size, chosen = Shortlister(aim, picks), _list_size(picks), np.zeros(0, np.intp)
-    seen = listed = lister.whole(picks.indices, likely, lister.first(size))
-    for turn in range(1, most + 1):
+    passes = np.inf if exact else _FORWARD_FLOPS // aim.candidates.cost
+    # The search of a list that holds these picks makes them again, and swaps only for better.
+    forward = lister.forward(picks, passes) if picks.terms.plain and passes > 4 else []
+    seen = listed = lister.whole(picks.indices, likely, forward, lister.first(size))
+    before = np.inf
+    for turn in range(1, _MOST_LISTS + 1):
         require_memory(3.0 * lister.overlap.itemsize * len(listed) ** 2, "--method greedy")
         search = Search.among(lister.pool(listed), picks, listed)
         subset = search.run(listed.searchsorted(chosen).tolist())
         chosen, span = listed[search.in_order(subset)], subset.span
-        if turn == most or not span.indices or span.missing < _TINY * lister.total:
+        slow, before = (
+            span.missing + aim.beyond > (1 - _PROGRESS) * before,
+            span.missing + aim.beyond,
+        )
+        if (turn >= usual and slow) or not span.indices or span.missing < _TINY * lister.total:
             break
         more, promise = lister.next(span, listed, size)
         filled = len(subset.items) == picks.count and picks.terms.plain

@@ -1,9 +1,12 @@
 """Which of very many candidates are worth a search. Each list costs one pass over A."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
+from ...journal import progress
 from ...matrices.arrays import (
     Array,
     Indices,
@@ -14,8 +17,11 @@ from ...matrices.arrays import (
     unit_vectors,
 )
 from ...matrices.protocol import Matrix
+from ..linalg import first_largest
 from .picks import Aim, Picks
 from .span import SPENT, Pool, Span, swap_gains
+
+_MOST_AHEAD = 8
 
 
 class Shortlister:
@@ -26,11 +32,43 @@ class Shortlister:
         self.A, self.overlap, self.ridge = aim.candidates, aim.overlap, aim.ridge
         self.total, self.full = aim.total, self.A.column_squares + aim.ridge
         self.terms, self.free = picks.terms, picks.free
+        #: Columns of AᴴA that a pass has given.
+        self._known: dict[int, Array] = {}
         if self.terms.costs is not None:
             self.free = self.free & (self.terms.costs <= self.terms.left_after(0))
 
     def pool(self, listed: Indices) -> Pool:
         return Pool.of_gram(self.A.gram_of(listed), self.overlap[listed], self.total, self.ridge)
+
+    def forward(self, picks: Picks, passes: float) -> list[int]:
+        """Forward selection among all candidates, as far as so many passes take it.
+
+        A pass serves the best few at once, since one of them is often the next pick too.
+        """
+        A = self.A
+        pool = Pool(self._known.__getitem__, A.gram_of, A.column_squares, self.overlap, self.total)
+        span, free = Span.empty(replace(pool, ridge=self.ridge)), self.free.copy()
+        self._fetch(picks.indices)
+        span = reduce(Span.added, picks.indices, span)
+        for done in range(len(picks.indices), picks.count):
+            progress(done, picks.count)
+            gains = np.where(free, span.gains, 0.0)
+            if gains[best := first_largest(gains)] <= 1e-3 * SPENT * self.total:
+                break
+            if best not in self._known:
+                if (passes := passes - 1) < 0:
+                    break
+                ahead = min(A.batch, _MOST_AHEAD, len(gains))
+                self._fetch([*span.indices, best, *np.argpartition(gains, -ahead)[-ahead:]])
+            span, free[best] = span.added(best), False
+        return list(span.indices)
+
+    def _fetch(self, wanted: Sequence[int]) -> None:
+        """Those that are not wanted are forgotten."""
+        for index in self._known.keys() - set(wanted):
+            del self._known[index]
+        if new := sorted(set(wanted) - self._known.keys()):
+            self._known.update(zip(new, _products(self.A, np.array(new)).T.copy(), strict=True))
 
     def first(self, size: int) -> Indices:
         """Those that lie closest to each of the target's directions."""
@@ -45,7 +83,8 @@ class Shortlister:
     def next(self, span: Span, listed: Indices, size: int) -> tuple[Indices, float]:
         """The best to add, or to put in the place of each pick; and what such swaps would gain."""
         picked = listed[list(span.indices)]
-        products = _products(self.A, picked)
+        self._fetch(picked.tolist())
+        products = np.array([self._known[index] for index in picked.tolist()]).T
         products[picked, np.arange(len(picked))] += self.ridge
         turn = np.linalg.inv(adjoint(span.P[:, list(span.indices)]))
         table = np.empty((len(picked) + 1, len(products)), np.float32)
