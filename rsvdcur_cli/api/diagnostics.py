@@ -8,6 +8,7 @@ from ..kernels.norms import SLACK, is_small
 from ..matrices.arrays import Indices
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Error
+from ..pipeline.skeleton import Skeleton
 
 
 def warn_of_useless(problem: Problem, error: Error) -> None:
@@ -48,3 +49,32 @@ def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = Fal
             f"{top} is {ratio:.3g} times as large as a quarter of them. If their units differ, "
             "give --scale standard; if not, --scale none."
         )
+
+
+def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:
+    """A search among many finds picks that fit a few rows, whatever those hold."""
+    count, rows = len(skeleton.indices(problem)), problem.samples
+    among = problem.A.shape[problem.options.axes[0]]
+    if not problem.options.has("ridge") and 2 * count >= rows and among > count:
+        warn(
+            f"{count} picks can fit almost any {rows} samples, so the error says little of new "
+            "ones. Give --ridge auto."
+        )
+    elif problem.options.has("predict") and count * np.log(among / count) >= rows / 4:
+        warn(
+            f"Among {among} columns, some {count} fit {rows} rows by chance. --folds 5 gives the "
+            "error on new rows."
+        )
+
+
+def advice_for_few_rows(problem: Problem, skeleton: Skeleton) -> str | None:
+    """For the default picks and fit, which serve the rows at hand and not new ones."""
+    options, count = problem.options, len(skeleton.indices(problem))
+    allowed = not (options.has("predict") or options.bounds) and options.middle == "optimal"
+    if not allowed or problem.weighted or not 1 < count < problem.A.shape[options.axes[0]]:
+        return None
+    if problem.samples > 10 * count:
+        return None
+    others = options.axes[0].other.word
+    better = "--method greedy " * (options.method != "greedy") + "--ridge auto"
+    return f"With so few {others}, {better} does better on new ones."

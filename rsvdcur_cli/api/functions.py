@@ -251,4 +251,4 @@ def select(
         return select_from_views(options)
     from .selection import select_from_matrix
 
-    return select_from_matrix(A, options)
+    return select_from_matrix(A, options, by_default=method is None and ridge is None)

@@ -12,7 +12,6 @@ from ..matrices.tasks import ranges
 from ..options.declaring import Mode
 from ..options.table import Options
 from ..pipeline.shorten import shortened
-from ..pipeline.skeleton import Skeleton
 from ..pipeline.solve import Solution
 from ..preprocessing.seasons import Seasons
 from ..results.describing import inputs_of, picked_from
@@ -24,11 +23,12 @@ from ..selection.model import Model, panel_fit
 from ..selection.problem import SelectionProblem, selection_problem, table_of
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, residual_by_column, steps_of
-from .diagnostics import warn_of_units, warn_of_useless
+from .diagnostics import advice_for_few_rows, warn_of_overfit, warn_of_units, warn_of_useless
 from .skeleton import result_of, surplus_of
 
 
-def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
+def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonResult:
+    """`by_default` says that the user chose neither the method nor the ridge."""
     table = table_of(A, options)
     folds = None
     if options.folds:
@@ -56,6 +56,7 @@ def select_from_matrix(A: Any, options: Options) -> SkeletonResult:
     if options.counts_picks and not validation:
         warn_of_overfit(problem, selection)
     keys: dict[str, Any] = {"validation": validation, "oversample": _surplus(solution)}
+    keys["advice"] = advice_for_few_rows(problem, selection) if by_default else None
     with stage("measure"):
         keys["steps"] = steps_of(solved, selection, solution.quality.errors["A"].relative_frobenius)
         model = Model.fitted(solved, selection)
@@ -87,7 +88,10 @@ def _keys(
     keys: dict[str, Any] = {"axis": axis.word}
     if options.has("ridge"):
         auto = options.ridge == "auto"
-        keys["ridge"] = selection.ridge / problem.ridge_unit if auto else options.ridge
+        ridge, taper, keys["shrinkage"] = selection.tuning
+        keys["ridge"] = ridge / problem.ridge_unit if auto else options.ridge
+        if taper and taper.share:
+            keys["taper"] = {"share": taper.share, "width": taper.width}
     if axis is COLUMNS and solved is problem and problem.A.matrix.dtype.kind == "f":
         ends = np.array(ranges(to_dense(selection.factors["A"].C)))
         keys["ranges"] = problem.preprocessing.scaling.of_columns(picks).inverse(ends, slice(2)).T
@@ -131,19 +135,3 @@ def _mean_spectrum(problem: SelectionProblem, picks: Indices) -> MeanSpectrum | 
         mean = mean + np.nanmean(seasons.means, axis=0)
     spectrum = MeanSpectrum(*found, mean, picks)
     return spectrum if is_spectrum(labels[stored[0]], spectrum) else None
-
-
-def warn_of_overfit(problem: SelectionProblem, skeleton: Skeleton) -> None:
-    """A search among many finds picks that fit a few rows, whatever those hold."""
-    count, rows = len(skeleton.indices(problem)), problem.samples
-    among = problem.A.shape[problem.options.axes[0]]
-    if not problem.options.has("ridge") and 2 * count >= rows and among > count:
-        warn(
-            f"{count} picks can fit almost any {rows} samples, so the error says little of new "
-            "ones. Give --ridge auto."
-        )
-    elif problem.target and count * np.log(among / count) >= rows / 4:
-        warn(
-            f"Among {among} columns, some {count} fit {rows} rows by chance. --folds 5 gives the "
-            "error on new rows."
-        )

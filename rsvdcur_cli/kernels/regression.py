@@ -92,27 +92,6 @@ class Regression:
         return triangular_factor(to_dense(self.G.columns(picked)))
 
 
-def discriminant(means: Array, within: Array, counts: Array, penalty: Array) -> tuple[Array, Array]:
-    """Fisher's linear rule: x M + b is each class's log probability, but for a constant.
-
-    `means` has a row for each class, and ‖within v‖² is the scatter about them along v. Least
-    squares on the classes' indicators would never name a class that lies between two others.
-    """
-    spread = lengths(np.vstack([within, means * counts[:, None] ** 0.5]), 0)
-    unit = or_one(np.hypot(spread, lengths(penalty, 0)))
-    # A feature may be constant within every class.
-    T = triangular_factor(np.vstack([within / unit, penalty / unit, 1e-5 * np.eye(len(unit))]))
-    whitened = np.linalg.solve(adjoint(T), adjoint(means / unit))
-    freedom = max(1.0, counts.sum() - np.count_nonzero(counts))
-    M = freedom * np.linalg.solve(T, whitened) / unit[:, None]
-    return M, np.log(counts / counts.sum()) - freedom * lengths(whitened, 0) ** 2 / 2
-
-
-def probabilities(scores: Array) -> Array:
-    odds = np.exp(scores.real - scores.real.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
-
-
 def blocks_of(
     count: int, folds: int, classes: Indices | None = None, subjects: Indices | None = None
 ) -> Indices:

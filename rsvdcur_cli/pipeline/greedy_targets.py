@@ -1,5 +1,6 @@
 """What `greedy` aims at along each axis: A_K given weights, and otherwise A or a sketch of it."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,13 +10,15 @@ from ..journal import warn
 from ..kernels.picking.picks import Aim, target_factor
 from ..kernels.svd.sketch import Sketch, sketch
 from ..kernels.svd.triplets import Triplets
-from ..matrices.arrays import adjoint
+from ..matrices.arrays import adjoint, lengths, or_one
 from ..matrices.dense import dense_matrix
+from ..matrices.edit import Edit
 from .decompose import leading
 from .problem import Problem
 
 # Up to this many flops, the target of a plain greedy selection is all of A.
 _EXACT_TARGET = 3e9
+_WIDEST_GAP = 300
 
 
 class GreedyTargets:
@@ -46,6 +49,21 @@ class GreedyTargets:
         else:
             aim = Aim.at(A, image / s)._replace(hint=found.Z if axis is ROWS else found.W)
         return aim._replace(beyond=max(0.0, A.frobenius**2 - aim.total))
+
+    def levelled(self, found: Triplets) -> "GreedyTargets | None":
+        """Those of A with any huge gap between its values narrowed, if it has one.
+
+        A search by inner products cannot see what lies beyond such a gap, as under a large mean.
+        The picks must capture what lies before it either way, so the best of them stay the same.
+        """
+        A, sizes = self.problem.A, found.s * lengths(found.Z, 0) * lengths(found.W, 0)
+        gaps = sizes[:-1] / or_one(sizes[1:])
+        if not (huge := gaps > 3 * _WIDEST_GAP).any():
+            return None
+        kept = np.cumprod(np.where(huge, _WIDEST_GAP / gaps, 1.0)[::-1])[::-1]
+        left, right = found[: np.flatnonzero(huge)[-1] + 1].product
+        matrix = A.matrix.edited(Edit(minus=(left * (1 - kept[: len(right)]), right)))
+        return GreedyTargets(replace(self.problem, A=replace(A, matrix=matrix)))
 
     def differ(self, rank: int, other: int) -> bool:
         """Whether the aim at that other rank is worth another search."""

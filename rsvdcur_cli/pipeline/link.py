@@ -11,6 +11,7 @@ from ..journal import stage
 from ..kernels import middle
 from ..kernels.norms import LowRank
 from ..kernels.svd.triplets import Triplets
+from ..kernels.taper import Taper
 from ..matrices.arrays import Array, adjoint, lengths, to_dense, two_factors
 from ..matrices.protocol import Matrix
 from .pick import PICKED_BY, Picked
@@ -39,16 +40,23 @@ class Factors:
 
 
 def link(
-    problem: Problem, found: Triplets, picked: Picked, roles: Sequence[str], ridge: float = 0.0
+    problem: Problem,
+    found: Triplets,
+    picked: Picked,
+    roles: Sequence[str],
+    ridge: float | Taper = 0.0,
 ) -> dict[str, Factors]:
-    """The `ridge` is the weight of ‖M_A‖² beside the squared error, in a selection."""
+    """In a selection, `ridge` is the weight of ‖M_A‖² beside the squared error, or a taper."""
     with stage("link"):
         return {
-            role: _linked(problem, role, found, picked, ridge * (role == "A")) for role in roles
+            role: _linked(problem, role, found, picked, ridge if role == "A" else 0.0)
+            for role in roles
         }
 
 
-def _linked(problem: Problem, role: str, found: Triplets, picked: Picked, ridge: float) -> Factors:
+def _linked(
+    problem: Problem, role: str, found: Triplets, picked: Picked, ridge: float | Taper
+) -> Factors:
     X, how, axes = problem.operands[role].matrix, problem.options.middle, problem.options.axes
     rows, cols = (picked.get(name) for name in PICKED_BY[role])
     target = found.product if how == "denoise" and role == "A" else None
@@ -80,12 +88,14 @@ def _interpolated(
     return Factors(C, M, R, loss)
 
 
-def _interpolative(X: Matrix, cols: Any, target: Product | None, ridge: float) -> Factors:
+def _interpolative(X: Matrix, cols: Any, target: Product | None, ridge: float | Taper) -> Factors:
     C = X.columns(cols)
     inverse = middle.pseudoinverse(to_dense(C))
     seen = X.rmatmul(inverse.Q)
     wanted = adjoint(inverse.Q) @ target[0] @ target[1] if target else adjoint(seen)
-    if ridge:
+    if isinstance(ridge, Taper):
+        M = ridge.coefficients(inverse.T, wanted, cols)
+    elif ridge:
         M = middle.shrunk(inverse.T, wanted, ridge**0.5 * np.eye(len(cols)))
     else:
         M = middle.solve(inverse, wanted)

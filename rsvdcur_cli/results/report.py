@@ -128,6 +128,11 @@ class Report:
     #: What log-counts brought each row to.
     row_total: float | None = None
     ridge: float | None = None
+    #: What --ridge auto adds to that: for rebuilding, and for classes.
+    taper: dict[str, float] | None = None
+    shrinkage: float | None = None
+    #: What would do better than the defaults, where that is known.
+    advice: str | None = None
     curve: list[Quality] | None = None
     fit: Fit | None = None
     noise: Noise | None = None

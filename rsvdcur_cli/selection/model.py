@@ -45,7 +45,9 @@ class Model:
             picks, found = picks[:count], selection.spectrum.leading.first(count)
             picked = {name: indices[:count] for name, indices in selection.picked.items()}
             if not selection.fits:  # a prediction has no use for M
-                made = link(problem, found, picked, ["A"], selection.ridge)["A"]
+                made = link(
+                    problem, found, picked, ["A"], selection.tuning.taper or selection.tuning.ridge
+                )["A"]
         C = to_dense(adjoint(made.R) if made.C is None else made.C)[:, : len(picks)]
         prediction = selection.fits.first(len(picks)) if selection.fits else None
         lacking = problem.lacking(problem.options.axes[0])
@@ -126,8 +128,8 @@ def panel_fit(problem: SelectionProblem, selection: Selection) -> Array:
     )
     C = np.log1p(counts)
     if selection.fits:
-        fit = Fits(selection.fits.predictor, picks, selection.ridge, C).first(len(picks))
+        fit = Fits(selection.fits.predictor, picks, selection.tuning, C).first(len(picks))
         return np.vstack([fit.coef, fit.intercept])
     Q, T = np.linalg.qr(C - C.mean(axis=0))
-    M = middle.shrunk(T, adjoint(A.rmatmul(Q)), selection.ridge**0.5 * np.eye(len(picks)))
+    M = middle.shrunk(T, adjoint(A.rmatmul(Q)), selection.tuning.ridge**0.5 * np.eye(len(picks)))
     return problem.A.layout.spread(np.vstack([M, -C.mean(axis=0) @ M]), COLUMNS, 1)

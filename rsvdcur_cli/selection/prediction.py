@@ -1,7 +1,8 @@
 """--predict: the regression that the picks are searched for, and the fit on them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,11 @@ from ..axes import COLUMNS
 from ..errors import DataError
 from ..journal import warn
 from ..kernels import middle
-from ..kernels.regression import Regression, discriminant, probabilities
+from ..kernels.discriminant import best_shrinkage, discriminant, probabilities
+from ..kernels.picking.picks import Picks
+from ..kernels.picking.separation import separating
+from ..kernels.regression import Regression
+from ..kernels.taper import Taper
 from ..matrices.arrays import (
     Array,
     Indices,
@@ -24,10 +29,14 @@ from ..matrices.edit import Edit, ones
 from ..matrices.protocol import Matrix
 from ..pipeline.quality import Error
 from ..preprocessing.scaling import Scaling
-from ..resources import require_memory
+from ..resources import memory_left, require_memory
 from ..results.report import Training
 from ..weights.protocol import Diagonal
 from .problem import SelectionProblem
+
+# Rows are few if there are no more than so many for each pick, or for each class.
+_FEW_ROWS = 10
+_MOST_ROWS = 20000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +78,17 @@ def _norms(E: Array) -> Array:
     return np.array([values[0], np.hypot.reduce(values)])
 
 
+class Tuning(NamedTuple):
+    """How the fit on the picks is regularized."""
+
+    #: The weight of the squared coefficients beside the squared error, in the kernels' units.
+    ridge: float = 0.0
+    #: For rebuilding: this takes the place of the plain ridge fit.
+    taper: Taper | None = None
+    #: For classes, likewise: the share by which their covariance is drawn to its diagonal.
+    shrinkage: float | None = None
+
+
 class Predictor:
     """B whitens the rows of A and of Y, and G weighs the coefficients in the ridge."""
 
@@ -96,6 +116,52 @@ class Predictor:
         lacking = None if lacking is None else lacking * np.mean(left.row_lengths**-2.0)
         return Regression(self._whitened(), left.solve(self._target()), one, G, lacking)
 
+    def scatter(self, C: Array) -> tuple[Array, Array, Array, float]:
+        """Of some columns: their mean, the classes' means about it, and the rows about those.
+
+        A new row is not whitened, so the last is brought back to its size in A, by the factor that
+        comes with it.
+        """
+        left, regression = self.problem.left, self.regression
+        whitened, Y = left.solve(C), left.solve(self.Y)
+        center, whitened = regression.means(whitened)[0], regression.about_means(whitened)
+        inverse = middle.pseudoinverse(Y)
+        means = middle.solve(inverse, adjoint(inverse.Q) @ whitened)
+        within, plain = whitened - Y @ means, C - center - self.Y @ means
+        ratios = lengths(plain, 0) / or_one(lengths(within, 0))
+        gain = np.median(ratios[ratios > 0]) if ratios.any() else left.row_lengths.mean()
+        return center, means, gain * within, float(gain)
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether the discriminant has a shrinkage of its own, in place of the search's ridge."""
+        return self.classes and self.problem.options.ridge == "auto" and self.regression.G is None
+
+    def has_few_rows(self, picks: Picks) -> bool:
+        """Whether the picks are to come from `separated`."""
+        (m, n), plain = self.problem.A.shape, picks.terms.plain and not self.problem.gaps
+        few = m <= _FEW_ROWS * max(picks.count, self.Y.shape[1])
+        return self.shrinks and plain and few and 80 * m * n < memory_left()
+
+    def separated(self, picks: Picks) -> tuple[list[int], float]:
+        """The picks, and the shrinkage that they were made under."""
+        X = self.problem.A.matrix.dense()
+        usual, pick = (
+            float(np.clip(3 * picks.count / len(X), 0.05, 0.7)),
+            partial(separating, picks),
+        )
+        # Columns that are as alike as a spectrum's differ only where little is shrunk.
+        shrinkage = best_shrinkage(X, self.Y, self.problem.subjects, (usual, usual / 1000), pick)
+        return pick(*self.scatter(X)[1:3], self.Y.sum(axis=0), shrinkage), shrinkage
+
+    def shrinkage_for(self, cols: Indices) -> float:
+        C, subjects = to_dense(self.problem.A.matrix.columns(cols)), self.problem.subjects
+        usual = min(len(cols) / len(C), 0.7)
+        some = np.argsort(self.Y.argmax(axis=1), kind="stable")[:: 1 + len(C) // _MOST_ROWS]
+        choices = usual, 0.0, usual / 30, min(10 * usual, 1.0)
+        subjects = None if subjects is None else subjects[some]
+        return best_shrinkage(C[some], self.Y[some], subjects, choices)
+
     def _target(self) -> Array:
         if self.classes:  # so that a rare class counts as much as a common one
             return self.Y / or_one(np.sqrt(self.Y.sum(axis=0)))
@@ -122,34 +188,30 @@ class Fits:
     """The fit on any number of the first picks, from one factorization."""
 
     def __init__(
-        self, predictor: Predictor, cols: Indices, ridge: float, C: Array | None = None
+        self, predictor: Predictor, cols: Indices, tuning: Tuning, C: Array | None = None
     ) -> None:
         """`C` stands in for those columns of A."""
         problem, self.predictor, regression = predictor.problem, predictor, predictor.regression
         self.C = to_dense(problem.A.matrix.columns(cols)) if C is None else C
+        ridge, self.shrinkage = tuning.ridge * (tuning.shrinkage is None), tuning.shrinkage or 0.0
         self.penalty, self.cols = ridge**0.5 * regression.penalty(cols), cols
         if regression.lacking is not None:
             self.penalty = np.vstack([self.penalty, np.diag(regression.lacking[cols] ** 0.5)])
-        C, Y = problem.left.solve(self.C), problem.left.solve(predictor.Y)
-        self.center = regression.means(C)[0]
-        C = regression.about_means(C)
-        if not predictor.classes:
-            self.means = regression.means(Y)[0]
-            self.T = triangular_factor(np.hstack([C, regression.about_means(Y)]))
+        if predictor.classes:
+            self.center, self.means, within, gain = predictor.scatter(self.C)
+            self.T, self.penalty = triangular_factor(within), gain * self.penalty
             return
-        inverse = middle.pseudoinverse(Y)
-        self.means = middle.solve(inverse, adjoint(inverse.Q) @ C)
-        # A new row is not whitened, so the scatter is brought back to the size that it has in A.
-        within, plain = C - Y @ self.means, self.C - self.center - predictor.Y @ self.means
-        ratios = lengths(plain, 0) / or_one(lengths(within, 0))
-        gain = np.median(ratios[ratios > 0]) if ratios.any() else problem.left.row_lengths.mean()
-        self.T, self.penalty = gain * triangular_factor(within), gain * self.penalty
+        C, Y = problem.left.solve(self.C), problem.left.solve(predictor.Y)
+        self.center, self.means = regression.means(C)[0], regression.means(Y)[0]
+        self.T = triangular_factor(np.hstack([regression.about_means(it) for it in (C, Y)]))
 
     def first(self, count: int) -> Prediction:
         T, penalty, classes = self.T[:, :count], self.penalty[:, :count], self.predictor.classes
         if classes:
             counts = self.predictor.Y.sum(axis=0)
-            coef, intercept = discriminant(self.means[:, :count], T, counts, penalty)
+            coef, intercept = discriminant(
+                self.means[:, :count], T, counts, penalty, self.shrinkage
+            )
         else:
             coef, intercept = middle.shrunk(T, self.T[:, len(self.center) :], penalty), self.means
         return Prediction(coef, intercept - self.center[:count] @ coef, classes)

@@ -13,16 +13,18 @@ from ..journal import stage, warn
 from ..kernels.picking.greedy import capture
 from ..kernels.picking.picks import Aim, Picks, Subspace
 from ..kernels.picking.rules import pick as pick_by
-from ..kernels.picking.tuning import best_ridge
+from ..kernels.picking.tuning import Tuned, best_ridge, with_restarts
 from ..kernels.regression import Regression
 from ..kernels.svd.triplets import Triplets
+from ..kernels.taper import Taper, best_taper
 from ..matrices.arrays import Indices
 from ..matrices.edit import ones
 from ..pipeline.decompose import Spectrum, leading
+from ..pipeline.greedy_targets import GreedyTargets
 from ..pipeline.link import link
 from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
 from ..pipeline.skeleton import spectrum_for
-from .prediction import Fits, Predictor
+from .prediction import Fits, Predictor, Tuning
 from .problem import SelectionProblem
 from .steps import Selection, errors_by_step
 
@@ -34,6 +36,7 @@ class PickSearch:
         self.name, self.size = PICKED_BY["A"][self.axis], self.problem.A.shape[self.axis]
         self.predictor = Predictor(self.problem) if self.problem.target else None
         self._found: tuple[int, Triplets] | None = None
+        self._levelled: tuple[int, GreedyTargets | None] | None = None
 
     def selection(self) -> Selection:
         options = self.options
@@ -50,10 +53,10 @@ class PickSearch:
         pricing = self.problem.pricing
         rank = int(min(count, pricing.terms.most()))
         # What a budget buys shows only afterwards, and the target is A's part at that rank.
-        ridge = None
+        tuning = None
         for _ in range(3):
             self.problem.require_memory_at(min(rank, self.problem.svd.most))
-            indices, ridge = self._chosen(count, rank, ridge)
+            indices, tuning = self._chosen(count, rank, tuning)
             used, rank = rank, len(pricing.items(indices))
             if (
                 self.predictor
@@ -61,11 +64,26 @@ class PickSearch:
                 or not self.pick.aims.differ(used, rank)
             ):
                 break
-        if ridge is None or not len(indices):
+        if tuning is None or not len(indices):
             raise DataError("Nothing that may be picked explains any of what is asked for.")
-        return self.linked(indices, ridge)
+        return self.linked(indices, self._for_fit(indices, tuning))
 
-    def linked(self, indices: Indices, ridge: float) -> Selection:
+    @stage("tune")
+    def _for_fit(self, indices: Indices, tuning: Tuning) -> Tuning:
+        """The ridge suits the search. Once the picks stand, their fit can do better."""
+        problem, predictor = self.problem, self.predictor
+        if predictor and predictor.shrinks and tuning.shrinkage is None:
+            return tuning._replace(shrinkage=predictor.shrinkage_for(indices))
+        plain = not problem.weighted and self.options.middle == "optimal"
+        if predictor or self.options.ridge != "auto" or not plain:
+            return tuning
+        if problem.gaps:  # imputed cells would vouch for the correlations that filled them
+            return tuning._replace(taper=Taper(tuning.ridge) if tuning.ridge else None)
+        X = problem.A.matrix if self.axis is COLUMNS else problem.A.matrix.H
+        taper = best_taper(X, indices, tuning.ridge, problem.subjects)
+        return Tuning(taper.ridge if taper else 0.0, taper)
+
+    def linked(self, indices: Indices, tuning: Tuning) -> Selection:
         problem, options = self.problem, self.options
         rank = max(1, len(problem.pricing.items(indices)) - options.oversample)
         spectrum = self._spectrum(rank)
@@ -73,17 +91,16 @@ class PickSearch:
             others = set(index_names(problem.roles, options.axes)) - {self.name}
             picked = {it: self.pick.along(it, spectrum.leading, options.method) for it in others}
         picked[self.name] = indices
-        factors = link(
-            problem, spectrum.leading, picked, problem.roles, ridge * (not self.predictor)
-        )
+        ridge = 0.0 if self.predictor else tuning.taper or tuning.ridge
+        factors = link(problem, spectrum.leading, picked, problem.roles, ridge)
         with stage("fit"):
-            fits = Fits(self.predictor, indices, ridge) if self.predictor else None
-        return Selection(rank, spectrum, picked, factors, ridge, fits)
+            fits = Fits(self.predictor, indices, tuning) if self.predictor else None
+        return Selection(rank, spectrum, picked, factors, tuning, fits)
 
     def first(self, whole: Selection, count: int) -> Selection:
         """With only its first items."""
         items = self.problem.pricing.items(whole.indices(self.problem))
-        return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.ridge)
+        return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.tuning)
 
     def _spectrum(self, rank: int) -> Spectrum:
         rank = min(rank, self.problem.svd.most)
@@ -92,48 +109,63 @@ class PickSearch:
         found = self._found[1]
         return Spectrum(found.first(rank + 1), min(rank, len(found)), self.problem.svd.route)
 
-    def _chosen(self, count: int, rank: int, ridge: float | None) -> tuple[Indices, float]:
-        problem, options = self.problem, self.options
+    def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
+        problem, options, predictor = self.problem, self.options, self.predictor
         picks = Picks(
             self.size, count + options.oversample, *problem.constraints, problem.pricing.terms
         )
-        searches = options.rule.needs_matrix
-        if not searches:
-            picks.put(
-                self.pick(self._spectrum(rank).leading, ["A"], options.method)[self.name].tolist()
-            )
-        ridge = self._ridge(picks, rank, searches) if ridge is None else ridge
-        if searches:
-            aim = self._aim(rank, ridge)
+        found = self._spectrum(rank).leading  # in any case, as it may leave a Gram matrix
+        if not options.rule.needs_matrix:
+            picks.put(self.pick(found, ["A"], options.method)[self.name].tolist())
+            tuning = tuning or Tuning(self._ridge(picks, rank, False).ridge)
+        elif predictor and predictor.has_few_rows(picks):
             with stage("select"):
-                capture(aim, picks)
+                picked, shrinkage = predictor.separated(picks)
+            picks.put(picked)
+            tuning = Tuning(shrinkage=shrinkage)
+        else:
+            tuning = self._search(picks, rank, Tuned(tuning.ridge) if tuning else None)
         if picks.terms.plain and not picks.done:
-            self._fill(picks, self._spectrum(rank).leading)
-        return picks.result(), ridge
+            self._fill(picks, found)
+        return picks.result(), tuning
 
-    def _ridge(self, picks: Picks, rank: int, searches: bool) -> float:
-        problem, predictor = self.problem, self.predictor
-        if self.options.ridge != "auto":
-            return min(self.options.ridge and self.options.ridge * problem.ridge_unit, 1e100)
-        found = None if predictor else self._spectrum(rank).leading
+    def _search(self, picks: Picks, rank: int, tuned: Tuned | None) -> Tuning:
+        (ridge, restarts), predictor = tuned or self._ridge(picks, rank, True), self.predictor
+        with stage("select"):
+            if not predictor:
+                capture(self._aim(rank)._replace(ridge=ridge), picks)
+            elif restarts:
+                picked, ridge = with_restarts(predictor.regression, picks, ridge, self.options.seed)
+                picks.put(picked)
+            else:
+                capture(predictor.regression.aim(ridge), picks, exact=True)
+        return Tuning(ridge)
+
+    def _ridge(self, picks: Picks, rank: int, searches: bool) -> Tuned:
+        problem, predictor, options = self.problem, self.predictor, self.options
+        if options.ridge != "auto":
+            return Tuned(min(options.ridge and options.ridge * problem.ridge_unit, 1e100))
         with stage("tune"):
             if predictor:
                 classes = predictor.Y.argmax(axis=1) if predictor.classes else None
-                return best_ridge(predictor.regression, picks, searches, classes, problem.subjects)
-            assert found is not None
-            aim = self.pick.aims(self.axis, found, by_rows=True)
+                seed = None if predictor.classes else options.seed
+                return best_ridge(
+                    predictor.regression, picks, searches, classes, problem.subjects, seed
+                )
+            aim = self._aim(rank, by_rows=True)
             X, Y = aim.candidates, aim.target()
-            centred = self.options.centred and self.axis is COLUMNS
+            centred = options.centred and self.axis is COLUMNS
             one, lacking = ones(len(Y)) if centred else None, problem.lacking(self.axis)
             regression = Regression(X, Y, one, lacking=lacking)
             return best_ridge(regression, picks, searches, None, problem.subjects)
 
-    def _aim(self, rank: int, ridge: float) -> Aim:
-        found = self._spectrum(rank).leading  # in any case, as it may leave a Gram matrix
-        with stage("select"):
-            if self.predictor:
-                return self.predictor.regression.aim(ridge)
-            return self.pick.aims(self.axis, found)._replace(ridge=ridge)
+    def _aim(self, rank: int, by_rows: bool = False) -> Aim:
+        spectrum = self._spectrum(rank)
+        if self._levelled is None or self._levelled[0] != rank:
+            self._levelled = rank, self.pick.aims.levelled(spectrum.found)
+        if (aims := self._levelled[1]) is None:
+            return self.pick.aims(self.axis, spectrum.leading, by_rows)
+        return aims(self.axis, leading(aims.problem, rank).first(spectrum.rank), by_rows)
 
     def _fill(self, picks: Picks, found: Triplets) -> None:
         """Where nothing is left to explain, K picks are still due."""

@@ -13,14 +13,13 @@ from ..pipeline.decompose import relative_error
 from ..pipeline.skeleton import Skeleton
 from ..results.report import Step
 from .held_out import residual_squares
-from .prediction import Fits
+from .prediction import Fits, Tuning
 from .problem import SelectionProblem
 
 
 @dataclass(frozen=True)
 class Selection(Skeleton):
-    #: The weight of the squared coefficients beside the squared error, in the kernels' units.
-    ridge: float = 0.0
+    tuning: Tuning = Tuning()  # noqa: RUF009
     #: With --predict.
     fits: Fits | None = None
 
@@ -60,7 +59,11 @@ def errors_by_step(
         products = (_product(problem, skeleton, T[:, :end], wanted) for end in ends)
         return [Residual(relative_error(problem, product)) for product in products]
     final = relative_error(problem, made.product) if final is None else final
-    inside = middle.errors_by_prefix(T, F, wanted, skeleton.ridge) / problem.A.matrix.frobenius**2
+    if taper := skeleton.tuning.taper:
+        inside = taper.errors_by_prefix(T, F, skeleton.indices(problem))
+    else:
+        inside = middle.errors_by_prefix(T, F, wanted, skeleton.tuning.ridge)
+    inside = inside / problem.A.matrix.frobenius**2
     return [Residual(max(0.0, final**2 + (inside[end - 1] - inside[-1])) ** 0.5) for end in ends]
 
 
@@ -78,7 +81,10 @@ def _wanted(problem: SelectionProblem, skeleton: Selection) -> Array:
 
 def _product(problem: SelectionProblem, skeleton: Selection, T: Array, wanted: Array) -> LowRank:
     made, count = skeleton.factors["A"], T.shape[1]
-    M = middle.shrunk(T, wanted, skeleton.ridge**0.5 * np.eye(count))
+    if taper := skeleton.tuning.taper:
+        M = taper.coefficients(T, wanted, skeleton.indices(problem)[:count])
+    else:
+        M = middle.shrunk(T, wanted, skeleton.tuning.ridge**0.5 * np.eye(count))
     if problem.options.axes[0] is ROWS:
         return LowRank(adjoint(M), to_dense(made.R[:count]))
     return LowRank(to_dense(made.C[:, :count]), M)

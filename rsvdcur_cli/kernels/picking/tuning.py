@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from ...matrices.arrays import (
     sum_of_squares,
     to_dense,
 )
+from ...resources import memory_left
+from ..linalg import svd
 from ..regression import Regression, blocks_of
 from .greedy import candidates
 from .picks import Picks
+from .restarts import can_restart, restarted
 from .search import Search
 from .span import Pool
 
@@ -27,6 +31,14 @@ _FOLDS = 5
 SHARES = np.append(0.0, np.logspace(-7, 1, 9))
 # The best ridge hardly depends on the number of rows, so a sample of so many serves.
 _ROWS, _ROWS_A_PICK = 4000, 100
+# Restarts are taken if they leave this share of the squared error, as they fit noise more readily.
+_PAYS, _FEW_FLOPS = 0.9, 2e9
+
+
+class Tuned(NamedTuple):
+    ridge: float
+    #: Whether the picks are to come from `with_restarts`, under that ridge.
+    restarts: bool = False
 
 
 def best_ridge(
@@ -35,8 +47,12 @@ def best_ridge(
     search: bool,
     classes: Indices | None = None,
     subjects: Indices | None = None,
-) -> float:
-    """With `search`, each fold makes its own picks from these; otherwise they stand."""
+    seed: int | None = None,
+) -> Tuned:
+    """With `search`, each fold makes its own picks from these; otherwise they stand.
+
+    With a `seed`, the folds also tell whether a search with restarts pays.
+    """
     count, sample = len(whole.Y), whole
     most = max(_ROWS, _ROWS_A_PICK * int(min(picks.count, picks.terms.most())))
     if count > 2 * most:
@@ -47,27 +63,70 @@ def best_ridge(
     units, subjects = (units, subjects) if units > 1 else (count, None)
     ridges, folds = SHARES * _typical(sample), min(_FOLDS, units)
     if count < 3:
-        return 0.0
-    blocks, errors = blocks_of(count, folds, classes, subjects), np.zeros(len(ridges))
+        return Tuned(0.0)
+    blocks = blocks_of(count, folds, classes, subjects)
+    wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
+    errors = np.zeros(len(ridges) + (wide is not None))
     for fold in range(folds):
         progress(fold, folds)
-        errors += _errors(sample, blocks == fold, ridges, picks, search)
-    return _least(ridges, errors)
+        train, test = (sample.of_rows(np.flatnonzero((blocks == fold) == it)) for it in (0, 1))
+        listed = candidates(train.aim(ridges[-3]), deepcopy(picks)) if search else picks.result()
+        fits = list(map(_fitter(train, listed, picks if search else None), ridges))
+        if wide is not None:
+            picked, ridge = with_restarts(train, picks, wide, seed or 0)
+            fits.append(_fitter(train, np.array(picked), None)(ridge))
+        errors += _errors(train, test, fits)
+    if wide is not None and errors[-1] < _PAYS * errors[:-1].min():
+        return Tuned(wide, restarts=True)
+    return Tuned(_least(ridges, errors[: len(ridges)]))
+
+
+def _ridge_of_all(whole: Regression, picks: Picks) -> float | None:
+    """That of a fit on all columns, if restarts are possible."""
+    (m, n), plain = whole.X.shape, whole.G is None and whole.lacking is None
+    if not (plain and can_restart(picks, whole.Y.shape[1]) and m * n * min(m, n) <= _FEW_FLOPS):
+        return None
+    if 80 * m * n > memory_left():
+        return None
+    return _by_leaving_one_out(whole, whole.centred.X.dense())
+
+
+def with_restarts(
+    whole: Regression, picks: Picks, ridge: float, seed: int
+) -> tuple[list[int], float]:
+    """The picks under that ridge, and the one for their own fit."""
+    X, total = whole.centred.X.dense(), sum_of_squares(whole.centred.Y)
+    picked = restarted(Pool.of_columns(X, whole.overlap, total, ridge), picks, seed)
+    return picked, _by_leaving_one_out(whole, X[:, picked])
+
+
+def _by_leaving_one_out(whole: Regression, X: Array) -> float:
+    """The best ridge for these centred columns, from the closed form of that error."""
+    assert whole.one is not None
+    U, s, _ = svd(X)
+    Y, ridges = whole.centred.Y, (s[0] ** 2 or 1.0) * np.logspace(-12, 0, 37)
+    seen, leverage = adjoint(U) @ Y, abs(U) ** 2
+    outside = 1 - squares(whole.one, 1) / sum_of_squares(whole.one)
+
+    def error(ridge: float) -> float:
+        kept = s**2 / (s**2 + ridge)
+        left = np.maximum(outside - leverage @ kept, 1e-13)
+        return sum_of_squares((Y - U @ (kept[:, None] * seen)) / left[:, None])
+
+    return float(min(ridges, key=error))
 
 
 def _typical(problem: Regression) -> float:
     """Weighted by size, since most columns of sparse data are all but empty."""
-    squares = problem.centred.X.column_squares
+    X = problem.centred.X
+    # A large mean says nothing of what the picks must resolve.
+    squares = X.column_moments()[1] if problem.one is None else X.column_squares
     penalties = 1.0 if problem.G is None else problem.G.column_squares.mean() or 1.0
     return float(squares @ (squares / or_one(squares.sum())) / penalties)
 
 
-def _errors(whole: Regression, held: Array, ridges: Array, picks: Picks, search: bool) -> Array:
-    """The squared error on the `held` rows for each ridge."""
-    train, test = whole.of_rows(np.flatnonzero(~held)), whole.of_rows(np.flatnonzero(held))
-    listed = candidates(train.aim(ridges[-3]), deepcopy(picks)) if search else picks.result()
-    fit = _fitter(train, listed, picks if search else None)
-    fits = [fit(ridge) for ridge in ridges]
+def _errors(train: Regression, test: Regression, fits: list[tuple[Indices, Array]]) -> Array:
+    """The squared error on the test rows for each of the picks with their coefficients."""
     used = np.unique(np.concatenate([picked for picked, _ in fits]))
     C, Y = to_dense(test.X.columns(used)), test.Y
     if test.one is not None:

@@ -22,6 +22,7 @@ _LEADING: dict[str, Callable[[Report], Blocks]] = {
     "Result": selection.outcome,
     "Cost": selection.cost,
     "Ridge": selection.ridge,
+    "Advice": selection.advice,
     "Method": selection.method,
 }
 #: When Y is predicted, how well A is approximated is beside the point.

@@ -217,8 +217,14 @@ def cost(report: Report) -> Blocks:
 
 
 def ridge(report: Report) -> Blocks:
-    if "A" in report["inputs"] and "ridge" in report:
-        yield number(report["ridge"])
+    if "shrinkage" in report:
+        yield f"The classes' covariance is shrunk {report['shrinkage']:.1%} toward its diagonal."
+    elif "A" in report["inputs"] and "ridge" in report:
+        yield number(report["ridge"]) + ", and weak correlations are tapered" * ("taper" in report)
+
+
+def advice(report: Report) -> Blocks:
+    yield report.get("advice", "")
 
 
 def method(report: Report) -> Blocks:

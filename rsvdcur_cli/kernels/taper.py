@@ -1,0 +1,106 @@
+"""Rebuilding from few rows: a ridge fit on a covariance whose weak entries are weakened further.
+
+Each covariance is multiplied by 1 − share + share · exp(−(1 − |ρ|²) / width), where ρ is the
+correlation of its two columns. Weak correlations are mostly chance, so this is the localization
+of data assimilation with 1 − |ρ|² for the distance. The product stays positive semidefinite.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matrices.arrays import Array, Indices, adjoint, or_one, squares
+from ..matrices.protocol import Matrix
+from .regression import blocks_of
+
+_FOLDS, _MOST_COLUMNS, _MOST_ROWS = 5, 400, 8000
+_SHARES, _WIDTHS, _RIDGES = (0.03, 0.1, 0.3, 0.6, 1.0), (0.1, 0.4, 1.6), (0.0, 0.1, 0.3, 1.0)
+
+
+class Taper(NamedTuple):
+    """With the moments of the matrix that it is for. A picked column is rebuilt as it is."""
+
+    ridge: float
+    share: float = 0.0
+    width: float = 1.0
+    #: Of each column: √m times its mean, and its sum of squares about that mean.
+    offsets: Array = np.zeros(0)
+    spread: Array = np.zeros(0)
+
+    def coefficients(self, T: Array, F: Array, picks: Indices) -> Array:
+        """M in X ≈ C M, given C = Q T and F = Qᴴ X."""
+        M = np.linalg.solve(*self._system(T, F, picks))
+        M[:, picks] = np.eye(len(picks))
+        return M
+
+    def errors_by_prefix(self, T: Array, F: Array, picks: Indices) -> Array:
+        """‖F − T[:, :k] M‖² for each k from 1 up, where M is the fit on the first k picks."""
+        R, G = self._system(T, F, picks)
+        rest, errors = F.astype(np.result_type(F, G)), []
+        for k, column in enumerate(np.linalg.solve(R.T, T.T)):
+            rest -= np.outer(column, G[k])
+            errors.append(np.delete(squares(rest, 0), picks[: k + 1]).sum())
+        return np.array(errors)
+
+    def _system(self, T: Array, F: Array, picks: Indices) -> tuple[Array, Array]:
+        """R M = G with an upper triangular R, so that its leading part serves the first picks."""
+        if not self.share:
+            Q, R = np.linalg.qr(np.vstack([T, self.ridge**0.5 * np.eye(len(picks))]))
+            return R, adjoint(Q[: len(T)]) @ F
+        S = self.tapered(adjoint(T) @ F, picks)
+        L = np.linalg.cholesky(self.normal(S, picks))
+        return adjoint(L), np.linalg.solve(L, S)
+
+    def tapered(self, S: Array, picks: Indices) -> Array:
+        """From the inner products of the picks with all columns."""
+        centred = S - np.outer(self.offsets[picks].conj(), self.offsets)
+        unit = or_one(np.sqrt(self.spread))
+        distance = 1 - np.minimum(abs(centred / unit[picks, None] / unit), 1) ** 2
+        return S + self.share * np.expm1(-distance / self.width) * centred
+
+    def normal(self, tapered: Array, picks: Indices) -> Array:
+        own = tapered[:, picks]
+        return own + np.diag(self.ridge + 1e-13 * len(picks) * or_one(own.diagonal().real))
+
+
+def best_taper(X: Matrix, picks: Indices, ridge: float, subjects: Indices | None) -> Taper | None:
+    """The one that rebuilds blocks of rows best from the others. None for plain least squares."""
+    (m, n), plain = X.shape, Taper(ridge) if ridge else None
+    if not 2 * _FOLDS <= m <= _MOST_ROWS or len(picks) == n:
+        return plain
+    mean, spread = X.column_moments()
+    if (m * abs(mean[picks]) ** 2 > 1e8 * spread[picks]).any():  # the covariances would cancel
+        return plain
+    by_size = np.argsort(spread, kind="stable")[::-1]
+    some = np.union1d(picks, by_size[:: 1 + n // _MOST_COLUMNS])
+    block, blocks = X.part(None, some).dense(), blocks_of(m, _FOLDS, None, subjects)
+    if not blocks.any():
+        return plain
+    shapes = product(_SHARES, _WIDTHS, _RIDGES if ridge else [0.0])
+    tapers = [Taper(ridge), *(Taper(part * ridge, share, width) for share, width, part in shapes)]
+    errors = np.zeros(len(tapers))
+    for fold in np.unique(blocks):
+        errors += list(_errors(block, blocks == fold, some.searchsorted(picks), tapers))
+    best = int(np.argmin(errors))
+    if not errors[best] < 0.998 * errors[0] - 1e-11 * squares(block, 0).sum():
+        return plain
+    return tapers[best]._replace(offsets=m**0.5 * mean, spread=spread)
+
+
+def _errors(X: Array, held: Array, picks: Indices, tapers: list[Taper]) -> Iterator[float]:
+    """On the `held` rows, for each taper. Those of a centred X are centred by the other rows."""
+    train, test = X[~held], X[held]
+    mean = train.mean(axis=0)
+    spread = squares(train - mean, 0)
+    if (len(X) * abs(X.mean(axis=0)) ** 2 <= 1e-12 * spread.max()).all():
+        train, test, mean = train - mean, test - mean, 0 * mean
+    S, (Q, T) = adjoint(train[:, picks]) @ train, np.linalg.qr(test[:, picks])
+    F, others = adjoint(Q) @ test, np.delete(np.arange(X.shape[1]), picks)
+    outside = squares(test - Q @ F, 0)[others].sum()
+    for taper in tapers:
+        taper = taper._replace(offsets=len(train) ** 0.5 * mean, spread=spread)
+        tapered = taper.tapered(S, picks)
+        M = np.linalg.solve(taper.normal(tapered, picks), tapered)
+        yield outside + squares(F - T @ M, 0)[others].sum()
