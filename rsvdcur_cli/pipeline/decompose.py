@@ -58,7 +58,7 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
         if options.tol is not None:
             rank = rank_by_tolerance(found, options.tol)
         elif floor:
-            rank = _count_above(found, floor.edge if options.shrink else floor.threshold)
+            rank = _count_above(found, problem.cutoff)
         elif options.target_error is not None:
             rank = _first_within_target(
                 problem, found, range(min(tried + 1, have), have + 1), approximator

@@ -63,6 +63,16 @@ class Problem:
             return None
         return floor_of(self.A, self.svd.whitened, self.options, self.rng)
 
+    @property
+    def cutoff(self) -> float:
+        """The value up to which a component counts as noise.
+
+        Weights that are learnt from A itself leave some noise just beyond the floor's edge.
+        """
+        assert self.floor
+        trusted = self.options.shrink and not self.options.learnt
+        return self.floor.edge if trusted else self.floor.threshold
+
     def with_options(self, options: Options) -> Self:
         return replace(self, options=options)
 

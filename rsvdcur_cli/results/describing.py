@@ -80,9 +80,9 @@ def _noise(problem: Problem, rank: int) -> Noise | None:
         return None
     (B, G), (A, *others) = problem.sides, problem.units
     sizes = np.array(
-        [floor.level, floor.threshold, floor.edge, *floor.values[rank : max(3 * rank, 30)]]
+        [floor.level, floor.threshold, problem.cutoff, *floor.values[rank : max(3 * rank, 30)]]
     )
-    level, threshold, edge, *rest = times_power_of_two(sizes, A - sum(others))
+    level, threshold, cutoff, *rest = times_power_of_two(sizes, A - sum(others))
     return Noise(
         B.model,
         G.model,
@@ -93,7 +93,7 @@ def _noise(problem: Problem, rank: int) -> Noise | None:
         np.array(rest),
         (floor.long, floor.short),
         problem.options.knows_level or None,
-        edge if problem.options.shrink else None,
+        cutoff if problem.options.shrink else None,
     )
 
 

@@ -107,8 +107,8 @@ class Noise:
     size: tuple[int, int]
     #: True if the level is known from repeats, differences or samples.
     measured: bool | None = None
-    #: With --shrink: the value up to which a gain is zero.
-    edge: float | None = None
+    #: With --shrink: the value up to which a component is left out.
+    cutoff: float | None = None
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def noise(report: Report) -> Blocks:
     found = [f"{side}: {_model(learnt[role])}" for role, side in (("B", "rows"), ("G", "columns"))]
     if learnt.get("measured") and learnt["B"]["model"] == "white":
         del found[0]
-    least = learnt.get("edge", learnt["threshold"])
+    least = learnt.get("cutoff", learnt["threshold"])
     above = sum(value is None or value > least for value in report["values"])
     exact = above < report["rank"] or report["requested_rank"] in ("auto", None)
     found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
