@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..matrices.arrays import Array, adjoint, gram, lengths, squares
+from ..matrices.arrays import Array, adjoint, gram, lengths, or_one, squares
 from ..matrices.edit import Edit
 from ..matrices.protocol import Matrix, block_entries
 from ..resources import memory_left
@@ -20,7 +20,10 @@ _RISK = 1e-4
 _EXACT_FLOPS = 4e8
 # Down to this share of A, an error shows well enough in products of single precision.
 _ROUGH_NORM = 1e-2
+# What a sketch misses is seldom more than so many times its last value.
+_CLEAR, _PROBES = 1.4, 6
 _known: WeakKeyDictionary[Matrix, float] = WeakKeyDictionary()
+_sketches: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
 
 class Norms(NamedTuple):
@@ -108,6 +111,11 @@ def remember_spectral_norm(A: Matrix, norm: float) -> None:
     _known[A if A.upright else A.H] = norm
 
 
+def remember_sketch(A: Matrix, factor: Array) -> None:
+    """Its columns are the leading short vectors of A times their values, roughly."""
+    _sketches[A if A.upright else A.H] = factor
+
+
 def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True) -> Norms:
     """The norms of A − left @ right. Without `spectral`, that norm is left at zero."""
     left, right, image, cancelled = near
@@ -157,8 +165,39 @@ def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Genera
         top = largest_eigenvalue(lambda x: normal(x) - swapped @ (factors @ x), A.shape[1], rng)
         return top**0.5
 
+    if A in _sketches and not A.has_gram and (top := _from_sketch(A, factors, swapped)):
+        return top
     if _by_gram(A):
         return with_products(A.gram.__matmul__)
     if A.rough_normal and (norm := with_products(A.rough_normal)) > _ROUGH_NORM * A.frobenius:
         return norm
     return with_products(A.normal)
+
+
+def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
+    """The root of the largest eigenvalue of AᴴA − swapped @ factors, as a rule from one pass.
+
+    With the sketch for AᴴA, its leading vectors are known without a pass. They are tried on A,
+    and count if they have converged and stand above all that the sketch may have missed.
+    """
+    F = _sketches[A]
+    both = np.hstack([F, swapped])
+    both /= or_one(lengths(both, 0))
+    sizes, turn = np.linalg.eigh(gram(both))
+    Q = both @ (turn / np.sqrt(abs(sizes)))[:, sizes > 1e-12 * sizes[-1]]
+    values, X = np.linalg.eigh(gram(adjoint(F) @ Q) - (adjoint(Q) @ swapped) @ (factors @ Q))
+    if values[-1] < _CLEAR**2 * squares(F[:, -1:], 0)[0]:
+        return None
+    X = Q @ X[:, -_PROBES:]
+    precise = values[-1] < (_ROUGH_NORM * A.frobenius) ** 2
+    for _ in range(3):
+        X = orthonormal(X)
+        image = (A if precise else A.in_single).normal(X) - swapped @ (factors @ X)
+        values, turn = np.linalg.eigh(adjoint(X) @ image)
+        sure = values > 1e-3 * abs(values[-1])
+        if not sure.any():
+            break
+        X = image @ (turn[:, sure] / np.sqrt(values[sure]))
+        if (top := np.linalg.eigvalsh(gram(X))[-1]) < 1.005 * values[-1]:
+            return float(top**0.5)
+    return None

@@ -1,16 +1,17 @@
 """A large array of single precision or of integers, which is widened a panel at a time."""
 
+import operator
 from collections.abc import Callable, Iterator
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from ..resources import require_memory
-from .arrays import Array, Indices, adjoint_product, product, squares, working_dtype
+from .arrays import Array, Indices, adjoint_product, in_single, product, squares, working_dtype
 from .changes import Change
 from .dense import Dense, dense_matrix
 from .layout import Some
-from .protocol import Matrix, block_entries
+from .protocol import Matrix, PartTasks, T, block_entries
 from .tasks import rough_gram
 
 #: Up to so many entries, an array is widened at once.
@@ -22,7 +23,7 @@ _SUMMED = 2**16
 class Narrow(Matrix):
     """`array`, or if `turned` its conjugate transpose. It is never written to."""
 
-    batch = 32
+    batch, in_parts = 32, True
 
     def __init__(self, array: Array, turned: bool = False) -> None:
         self.array, self.turned = array.T if turned else array, turned
@@ -47,15 +48,9 @@ class Narrow(Matrix):
     def rmatmul(self, Y: Array) -> Array:
         return np.asarray(sum(adjoint_product(panel, Y[rows]) for rows, panel in self._panels()))
 
-    def normal(self, X: Array) -> Array:
-        return np.asarray(sum(adjoint_product(it, product(it, X)) for _, it in self._panels()))
-
-    def there_and_back(self, X: Array) -> tuple[Array, Array]:
-        parts, back = [], np.zeros(())
-        for _, panel in self._panels():
-            parts.append(product(panel, X))
-            back = back + adjoint_product(panel, parts[-1])
-        return np.vstack(parts), back
+    def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
+        found = (tasks(rows.start, rows.start + len(it))(Dense(it)) for rows, it in self._panels())
+        return reduce(combine, found)
 
     def columns(self, indices: Indices) -> Array:
         return self._widened(self.array[:, indices])
@@ -75,6 +70,10 @@ class Narrow(Matrix):
         return np.concatenate([squares(panel, 1) for _, panel in self._panels()])
 
     @cached_property
+    def column_squares(self) -> Array:
+        return np.asarray(sum(squares(panel, 0) for _, panel in self._panels()))
+
+    @cached_property
     def frobenius(self) -> float:
         return float(np.sqrt(self.row_squares.sum()))
 
@@ -89,14 +88,9 @@ class Narrow(Matrix):
         starts = range(0, self.shape[0], _SUMMED)
         return reduce(np.add, (rough_gram(self.array[at : at + _SUMMED]) for at in starts))
 
-    @property
-    def rough_normal(self) -> Callable[[Array], Array] | None:
-        return super().rough_normal or (self._in_single if self.single else None)
-
-    def _in_single(self, X: Array) -> Array:
-        if X.dtype.kind == "c":
-            return self._in_single(X.real) + 1j * self._in_single(X.imag)
-        return adjoint_product(self.array, product(self.array, X.astype(np.float32))).astype(float)
+    @cached_property
+    def in_single(self) -> Matrix:
+        return Single(self.array) if self.single else self
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         rows = np.arange(self.shape[0]) if rows is None else rows
@@ -122,6 +116,19 @@ class Narrow(Matrix):
             return dense_matrix(self.dense())
         own = self.array.T if self.turned else self.array
         return self if self.upright else Narrow(own, not self.turned).H
+
+
+class Single(Matrix):
+    """An array of single precision, for products in that precision alone."""
+
+    def __init__(self, array: Array) -> None:
+        self.array, self.shape, self.dtype = array, (len(array), array.shape[1]), np.dtype(float)
+
+    def matmul(self, X: Array) -> Array:
+        return in_single(partial(product, self.array), X)
+
+    def rmatmul(self, Y: Array) -> Array:
+        return in_single(partial(adjoint_product, self.array), Y)
 
 
 def narrow_matrix(array: Array) -> Matrix:

@@ -29,8 +29,10 @@ T = TypeVar("T")
 # Given a block's first and last-plus-one row, the function to run on it. That function may be
 # sent to another process, so it is picklable and holds no more than its block needs.
 Tasks = Callable[[int, int], Callable[[Array], T]]
+PartTasks = Callable[[int, int], Callable[[Any], T]]
 
 BLOCK_ENTRIES = 2**21
+_MOST_CANCELLED = 30
 
 
 def block_entries(blocks: int = 1) -> int:
@@ -56,6 +58,8 @@ class Matrix(ABC):
     edits_exactly = False
     #: How many vectors a product should take at once to run efficiently.
     batch = 8
+    #: Whether its rows have to be read or converted for each product, a part at a time.
+    in_parts = False
 
     @abstractmethod
     def matmul(self, X: Array) -> Array:
@@ -67,12 +71,27 @@ class Matrix(ABC):
 
     def normal(self, X: Array) -> Array:
         """Aᴴ A X, in one pass where the storage allows it."""
+        if self.in_parts:
+            return self.over_parts(lambda *_: operator.methodcaller("normal", X))
         return self.rmatmul(self.matmul(X))
 
     def there_and_back(self, X: Array) -> tuple[Array, Array]:
-        """A X, and Aᴴ A X."""
+        """A X, and Aᴴ A X, likewise."""
+        if self.in_parts:
+            task = partial(each.there_and_back, X)
+            parts, back = self.over_parts(lambda *_: task, each.merge_counts)
+            return np.vstack(parts), back
         Y = self.matmul(X)
         return Y, self.rmatmul(Y)
+
+    def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
+        """Like `fold`, but each task gets its rows as a matrix, which may be sparse or edited."""
+        return tasks(0, self.shape[0])(self)
+
+    @property
+    def in_single(self) -> "Matrix":
+        """The same matrix with quicker products that are right to six digits, or else this one."""
+        return self
 
     def columns(self, indices: Indices) -> Any:
         """A[:, indices], sparse if A is stored sparse."""
@@ -110,7 +129,9 @@ class Matrix(ABC):
     @property
     def rough_normal(self) -> Callable[[Array], Array] | None:
         """A quicker `normal` that is right to six digits, if there is one."""
-        return self.rough_gram.__matmul__ if self.has_rough_gram else None
+        if self.has_rough_gram:
+            return self.rough_gram.__matmul__
+        return self.in_single.normal if self.single and self.in_single is not self else None
 
     @property
     def has_rough_gram(self) -> bool:
@@ -197,6 +218,14 @@ class Matrix(ABC):
     def row_squares(self) -> Array:
         mean, spread = self.row_moments()
         return spread + self.shape[1] * abs(mean) ** 2
+
+    def survey(self) -> None:
+        """Take the norms of all rows and columns in the one pass that `frobenius` would make."""
+        if not self.upright:
+            return self.H.survey()
+        rows, self.column_squares = self.over_parts(lambda *_: each.both_squares, each.merge_counts)
+        self.row_squares = np.concatenate(rows)
+        self.frobenius = float(np.sqrt(self.column_squares.sum()))
 
     def row_moments(self) -> tuple[Array, Array]:
         found = self.collect(lambda *_: each.row_moments)
@@ -286,6 +315,10 @@ class Adjoint(View):
     def edited(self, edit: Edit) -> Matrix:
         return self.base.edited(edit.H).H
 
+    @property
+    def in_single(self) -> Matrix:
+        return self if self.base.in_single is self.base else self.base.in_single.H
+
     def count(self, test: Callable[[Array], Array]) -> tuple[Array, Array]:
         return self.base.count(test)[::-1]
 
@@ -306,6 +339,25 @@ class Edited(View):
         super().__init__(base)
         self.edit = edit
         self.dtype = np.result_type(base.dtype, *(edit.minus or ()))
+        self.in_parts = base.in_parts
+
+    def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
+        def edited(start: int, stop: int) -> Callable[[Matrix], T]:
+            edit = self.edit.of_rows(slice(start, stop))
+            return partial(each.chained, partial(Edited, edit=edit), tasks(start, stop))
+
+        return self.base.over_parts(edited, combine)
+
+    @cached_property
+    def in_single(self) -> Matrix:
+        """Not if much cancels in the edit."""
+        edit, rough = self.edit, self.base.in_single
+        if rough is self.base or edit.exponent or self.dtype.kind == "c":
+            return self
+        scales = [abs(it).max() for it in (edit.rows, edit.columns) if it is not None]
+        safe = all(1e-8 < it < 1e8 for it in scales)
+        safe = safe and np.prod(scales) * self.base.frobenius < _MOST_CANCELLED * self.frobenius
+        return Edited(rough, edit) if safe else self
 
     def matmul(self, X: Array) -> Array:
         return self.edit.around(self.base.matmul, X)

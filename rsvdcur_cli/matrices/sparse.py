@@ -78,6 +78,16 @@ class Sparse(Matrix):
         X = np.ascontiguousarray(X)
         return self._summed(lambda _, S, T: conjugate_product(T, product(S, X)))
 
+    def there_and_back(self, X: Array) -> tuple[Array, Array]:
+        X = np.ascontiguousarray(X)
+        Y = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X))
+
+        def both(rows: slice, S: Any, T: Any) -> Array:
+            Y[rows] = product(S, X)
+            return conjugate_product(T, Y[rows])
+
+        return Y, self._summed(both)
+
     def columns(self, indices: Indices) -> Any:
         return self.csr[:, indices]
 

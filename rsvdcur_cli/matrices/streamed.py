@@ -19,7 +19,7 @@ from .arrays import Array, Indices, adjoint, working_dtype
 from .changes import Change
 from .dense import Dense
 from .layout import Some
-from .protocol import BLOCK_ENTRIES, Matrix, T, Tasks
+from .protocol import BLOCK_ENTRIES, Matrix, PartTasks, T, Tasks
 from .tasks import chained, listed, merge_counts, merge_moments
 
 Span = tuple[int, int]
@@ -120,7 +120,7 @@ class Changed(Blocks):
 class Streamed(Matrix):
     """Holds one block at a time. Each operation is that of the block, and a way to combine."""
 
-    resident = False
+    resident, in_parts = False, True
 
     def __init__(self, stored: Stored) -> None:
         m, n = stored.shape
@@ -197,8 +197,8 @@ class Streamed(Matrix):
         steps = [((a, b), methodcaller("rmatmul", Y[a:b])) for a, b in self._spans]
         return self._run(steps, operator.add)
 
-    def normal(self, X: Array) -> Array:
-        return self._each(methodcaller("normal", X))
+    def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
+        return self._run([(span, tasks(*span)) for span in self._spans], combine)
 
     def columns(self, indices: Indices) -> Any:
         return self._stacked(self._list(methodcaller("columns", indices)))

@@ -10,12 +10,21 @@ from .arrays import Array, Indices, gram
 T = TypeVar("T")
 
 
-def chained(first: Callable[[Any], Array], second: Callable[[Array], T], block: Any) -> T:
+def chained(first: Callable[[Any], Any], second: Callable[[Any], T], block: Any) -> T:
     return second(first(block))
 
 
 def listed(task: Callable[[Any], T], block: Any) -> list[T]:
     return [task(block)]
+
+
+def there_and_back(X: Array, part: Any) -> tuple[list[Array], Array]:
+    Y, back = part.there_and_back(X)
+    return [Y], back
+
+
+def both_squares(part: Any) -> tuple[list[Array], Array]:
+    return [part.row_squares], part.column_squares
 
 
 def gram_of_columns(indices: Indices, block: Array) -> Array:

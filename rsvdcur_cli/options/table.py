@@ -28,7 +28,7 @@ from .declaring import (
 )
 
 MIDDLES = ("optimal", "denoise", "interpolate")
-SOLVERS = ("auto", "direct", "krylov", "double-gsvd")
+SOLVERS = ("auto", "direct", "krylov", "sketch", "double-gsvd")
 SCALES = ("none", "center", "standard", "anomaly", "log-counts")
 MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
 # These are met by a search over the columns themselves.
@@ -158,7 +158,8 @@ class Options:
         "Pick K+N indices from K vectors.", COUNT)
     solver: str = option(
         "auto", Section.METHOD, "--solver NAME", Mode.WITH_A,
-        "auto (default), direct, krylov, or double-gsvd (the paper's algorithm).", SOLVERS)
+        "auto (default), direct, krylov, sketch (the fastest, with approximate values and "
+        "vectors), or double-gsvd (the paper's algorithm).", SOLVERS)
     only_a: bool = option(
         False, Section.METHOD, "--only-a", Mode.SKELETON & Mode.WEIGHTED,
         "Leave out the approximations of B and G.")
@@ -232,6 +233,8 @@ class Options:
             raise OptionError("--tol and --target-error both choose the rank. Give one of them.")
         if self.bounds and self.middle != "optimal":
             raise OptionError(f"The bounds hold only for --middle optimal, not {self.middle}.")
+        if self.sketched and (flag := self._given("bounds", "full")):
+            raise OptionError(f"{flag} needs exact vectors. Leave out --solver sketch.")
         if self.truth is not None and self.centred:
             raise OptionError(
                 "--truth does not apply with --scale, which changes what is approximated."
@@ -338,6 +341,10 @@ class Options:
     def vectors(self) -> int | None:
         """The rank, where A must have as many vectors."""
         return None if self.counts_picks else self.rank
+
+    @property
+    def sketched(self) -> bool:
+        return self.solver == "sketch"
 
     @property
     def centred(self) -> bool:

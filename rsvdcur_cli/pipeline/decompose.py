@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..journal import progress, stage, warn
-from ..kernels.norms import LowRank, distance, remember_spectral_norm
+from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
 from ..kernels.svd.triplets import Triplets
 from .problem import Problem
 
@@ -40,8 +40,17 @@ class Approximator(NamedTuple):
 def leading(problem: Problem, count: int) -> Triplets:
     with stage("decompose"):
         found = problem.svd.leading(count)
+    sketch = problem.svd.sketch
+    if sketch and sketch.is_rough_at(min(count, len(found))):
+        warn(
+            "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
+            "and their vectors rough. The errors are still right. --solver auto is exact."
+        )
     if not problem.weighted:
-        remember_spectral_norm(problem.A.matrix, found.s[0])
+        if sketch:
+            remember_sketch(problem.A.matrix, sketch.V * sketch.s)
+        if not sketch or sketch.growth[0] < 1e-3:
+            remember_spectral_norm(problem.A.matrix, found.s[0])
     return found
 
 

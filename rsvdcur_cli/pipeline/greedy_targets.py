@@ -7,10 +7,11 @@ import numpy as np
 
 from ..axes import ROWS, Axis
 from ..journal import warn
+from ..kernels.linalg import orthonormal
 from ..kernels.picking.picks import Aim, target_factor
-from ..kernels.svd.sketch import Sketch, sketch
+from ..kernels.svd.further import Extended, extended
 from ..kernels.svd.triplets import Triplets
-from ..matrices.arrays import adjoint, lengths, or_one
+from ..matrices.arrays import adjoint, lengths, or_one, squares
 from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit
 from .decompose import leading
@@ -26,24 +27,57 @@ class GreedyTargets:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._sketch: tuple[int, Sketch] | None = None
+        self._further: tuple[int, Extended] | None = None
 
-    def __call__(self, axis: Axis, found: Triplets, by_rows: bool = False) -> Aim:
+    def __call__(
+        self, axis: Axis, found: Triplets, by_rows: bool = False, ridge: float = 0.0
+    ) -> Aim:
         """With `by_rows`, its rows are A's own, so that some of them can be held out."""
-        aim = self._of_cells(axis, found, by_rows)
+        if self.problem.svd.sketch and not by_rows:
+            return self._on_sketch(axis, found, ridge)
+        aim = self._of_cells(axis, found, by_rows)._replace(ridge=ridge)
         return aim if by_rows else aim.penalized(self.problem.lacking(axis))
+
+    def _on_sketch(self, axis: Axis, found: Triplets, ridge: float) -> Aim:
+        """Each candidate is its part in the sketch, and the rest of it is taken for its own noise.
+
+        Dividing it by the size of that rest makes the noise a ridge of 1.
+        """
+        problem, sketch = self.problem, self.problem.svd.sketch
+        assert sketch
+        A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
+        long = (axis is ROWS) != sketch.flipped
+        if problem.weighted:
+            # The sketch is of the whitened matrix. The noise that picks share is A's own.
+            factor = target_factor(*(found.H if axis is ROWS else found).product)
+            probes = np.random.default_rng(problem.options.seed).standard_normal
+            more = A.matmul(probes((A.shape[1], min(2 * len(found) + 16, *A.shape))))
+            Q = orthonormal(np.hstack([factor, more]))
+            seen, target = A.rmatmul(Q), adjoint(Q) @ factor
+        else:
+            seen = sketch.Y @ (sketch.turn * sketch.s) if long else sketch.V * sketch.s
+            target = np.diag(sketch.s)
+        full, lacking = A.column_squares, problem.lacking(axis)
+        rest = np.maximum(full - squares(seen, 1), 1e-14 * full) + ridge
+        seen /= or_one(np.sqrt(rest if lacking is None else rest + lacking))[:, None]
+        beyond = 0.0 if problem.weighted else max(0.0, A.frobenius**2 - sketch.s @ sketch.s)
+        aim = Aim.at(dense_matrix(adjoint(seen)), target)
+        return aim._replace(ridge=1.0, beyond=beyond, sketch=seen)
 
     def _of_cells(self, axis: Axis, found: Triplets, by_rows: bool) -> Aim:
         A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
         if self.problem.weighted:
             return Aim.at(A, target_factor(*(found.H if axis is ROWS else found).product))
+        if sketch := self.problem.svd.sketch:
+            vectors = sketch.V if (axis is ROWS) != sketch.flipped else sketch.left(len(sketch.s))
+            return Aim.at(A, vectors * sketch.s)
         if whole := self._whole:
             # In the basis of its left vectors, A is diag(s) Wᴴ.
             seen = (whole.Z if axis is ROWS else whole.W) * whole.s
             if by_rows:
                 return Aim.at(A, (whole.W if axis is ROWS else whole.Z) * whole.s, seen * whole.s)
             return Aim.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
-        V, s, image = self._sketched(found)
+        V, s, image = self._extended(found)
         if A.upright:
             aim = Aim(A, partial(A.matmul, V), float(s @ s), image)
         else:
@@ -67,7 +101,11 @@ class GreedyTargets:
 
     def differ(self, rank: int, other: int) -> bool:
         """Whether the aim at that other rank is worth another search."""
-        return rank != other if self.problem.weighted else other > 2 * rank and not self._whole
+        return (
+            rank != other
+            if self.problem.weighted
+            else other > 2 * rank and (self.problem.options.sketched or not self._whole)
+        )
 
     @cached_property
     def _whole(self) -> Triplets | None:
@@ -77,10 +115,10 @@ class GreedyTargets:
             warn("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
         return leading(self.problem, n) if quick and fits else None
 
-    def _sketched(self, found: Triplets) -> Sketch:
+    def _extended(self, found: Triplets) -> Extended:
         H, rank, options = self.problem.svd.whitened, len(found), self.problem.options
-        if self._sketch is None or self._sketch[0] != rank:
+        if self._further is None or self._further[0] != rank:
             count = min(2 * rank + 2 * options.oversample, min(H.shape) - rank)
             H, found = (H, found) if H.A.upright else (H.H, found.H)
-            self._sketch = rank, sketch(H, found, count, options.seed)
-        return self._sketch[1]
+            self._further = rank, extended(H, found, count, options.seed)
+        return self._further[1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..journal import stage
@@ -12,7 +13,7 @@ from ..kernels import middle
 from ..kernels.norms import LowRank
 from ..kernels.svd.triplets import Triplets
 from ..kernels.taper import Taper
-from ..matrices.arrays import Array, adjoint, lengths, to_dense, two_factors
+from ..matrices.arrays import Array, adjoint, lengths, to_dense, two_factors, unit_vectors
 from ..matrices.protocol import Matrix
 from .pick import PICKED_BY, Picked
 from .problem import Problem
@@ -59,6 +60,7 @@ def _linked(
 ) -> Factors:
     X, how, axes = problem.operands[role].matrix, problem.options.middle, problem.options.axes
     rows, cols = (picked.get(name) for name in PICKED_BY[role])
+    at_once = problem.options.sketched
     target = found.product if how == "denoise" and role == "A" else None
     if how == "interpolate":
         # Extra picks make the core larger, but its values beyond the rank are noise.
@@ -67,11 +69,11 @@ def _linked(
         )
     if axes == (ROWS,):
         target = target and (adjoint(target[1]), adjoint(target[0]))
-        flipped = _interpolative(X.H, rows, target, ridge)
+        flipped = _interpolative(X.H, rows, target, ridge, at_once)
         return replace(flipped, C=None, M=adjoint(flipped.M), R=adjoint(flipped.C))
     if axes == (COLUMNS,):
-        return _interpolative(X, cols, target, ridge)
-    return _cur(X, cols, rows, target)
+        return _interpolative(X, cols, target, ridge, at_once)
+    return _cur(X, cols, rows, target, at_once)
 
 
 def _interpolated(
@@ -88,10 +90,10 @@ def _interpolated(
     return Factors(C, M, R, loss)
 
 
-def _interpolative(X: Matrix, cols: Any, target: Product | None, ridge: float | Taper) -> Factors:
-    C = X.columns(cols)
-    inverse = middle.pseudoinverse(to_dense(C))
-    seen = X.rmatmul(inverse.Q)
+def _interpolative(
+    X: Matrix, cols: Any, target: Product | None, ridge: float | Taper, at_once: bool
+) -> Factors:
+    C, inverse, seen = _spanned(X, cols, at_once)
     wanted = adjoint(inverse.Q) @ target[0] @ target[1] if target else adjoint(seen)
     if isinstance(ridge, Taper):
         M = ridge.coefficients(inverse.T, wanted, cols)
@@ -103,18 +105,34 @@ def _interpolative(X: Matrix, cols: Any, target: Product | None, ridge: float | 
     return Factors(C, M, None, image=image, projection=(inverse.T, adjoint(seen)))
 
 
-def _cur(X: Matrix, cols: Any, rows: Any, target: Product | None) -> Factors:
-    C, R = X.columns(cols), X.rows(rows)
-    left, right = middle.pseudoinverse(to_dense(C)), middle.pseudoinverse(adjoint(to_dense(R)))
+def _spanned(X: Matrix, cols: Any, at_once: bool) -> tuple[Any, middle.Pseudoinverse, Array]:
+    """C = Q T, and Xᴴ Q. `at_once` saves a pass over a file, where C's condition allows it."""
+    if not (at_once and X.in_parts and not X.resident):
+        inverse = middle.pseudoinverse(to_dense(C := X.columns(cols)))
+        return C, inverse, X.rmatmul(inverse.Q)
+    C, image = X.there_and_back(unit_vectors(X.shape[1], cols))
+    inverse = middle.pseudoinverse(C)
+    if X.stored_sparse:
+        C = scipy.sparse.csr_array(C)
+    if len(inverse.s) < len(cols) or inverse.s.min() < 1e-3:
+        return C, inverse, X.rmatmul(inverse.Q)
+    return C, inverse, np.linalg.solve(inverse.T.T, image.T).T
+
+
+def _cur(X: Matrix, cols: Any, rows: Any, target: Product | None, at_once: bool) -> Factors:
     if target:
+        C, R = X.columns(cols), X.rows(rows)
+        left, right = middle.pseudoinverse(to_dense(C)), middle.pseudoinverse(adjoint(to_dense(R)))
         M, loss = middle.link(left, (adjoint(left.Q) @ target[0]) @ (target[1] @ right.Q), right)
         return Factors(C, M, R, loss)
     # A is multiplied from its long side, so that the result is short.
     if not X.upright:
-        seen = X.matmul(right.Q)
+        C, (turned, right, seen) = X.columns(cols), _spanned(X.H, rows, at_once)
+        left = middle.pseudoinverse(to_dense(C))
         M, loss = middle.link(left, adjoint(left.Q) @ seen, right)
-        return Factors(C, M, R, loss, seen @ right.T)
-    seen = X.rmatmul(left.Q)
+        return Factors(C, M, adjoint(turned), loss, seen @ right.T)
+    (C, left, seen), R = _spanned(X, cols, at_once), X.rows(rows)
+    right = middle.pseudoinverse(adjoint(to_dense(R)))
     M, loss = middle.link(left, adjoint(seen) @ right.Q, right)
     cancelled = float(lengths(left.T, 0) @ abs(M) @ lengths(right.T, 0))
     return Factors(C, M, R, loss, seen @ (left.T @ M), cancelled)

@@ -47,7 +47,7 @@ def _picked_and_linked(
     picked = pick(found, roles, options.method)
     factors = link(problem, found, picked, roles)
     # Imputed picks would win that comparison, as they have no noise.
-    if options.rule.rival is None or problem.weighted or problem.gaps:
+    if options.rule.rival is None or problem.weighted or problem.gaps or options.sketched:
         return picked, factors
     other = pick(found, roles, options.rule.rival)
     others = link(problem, found, other, roles)

@@ -33,6 +33,8 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     X = X.part(*map(where, wanted))
     if not X.sparse:
         warn_of_sentinels(X.matrix, X.name)
+    if options.sketched and options.rule.needs_matrix:
+        X.matrix.survey()
     return _without_gaps(X, options) if has_gaps(X) else X
 
 

@@ -169,6 +169,7 @@ class Report:
                     **used,
                     "solver": self.route and solver_of(self.route),
                     "route": self.route,
+                    **({"approximate": True} if self.route == "sketch" else {}),
                     "seed": options.seed,
                     "index_base": 0,
                     **{name: value for name, value in asked.items() if value is not None},

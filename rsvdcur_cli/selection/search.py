@@ -133,7 +133,7 @@ class PickSearch:
         (ridge, restarts), predictor = tuned or self._ridge(picks, rank, True), self.predictor
         with stage("select"):
             if not predictor:
-                capture(self._aim(rank)._replace(ridge=ridge), picks)
+                capture(self._aim(rank, ridge=ridge), picks)
             elif restarts:
                 picked, ridge = with_restarts(predictor.regression, picks, ridge, self.options.seed)
                 picks.put(picked)
@@ -159,13 +159,13 @@ class PickSearch:
             regression = Regression(X, Y, one, lacking=lacking)
             return best_ridge(regression, picks, searches, None, problem.subjects)
 
-    def _aim(self, rank: int, by_rows: bool = False) -> Aim:
+    def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Aim:
         spectrum = self._spectrum(rank)
         if self._levelled is None or self._levelled[0] != rank:
             self._levelled = rank, self.pick.aims.levelled(spectrum.found)
         if (aims := self._levelled[1]) is None:
-            return self.pick.aims(self.axis, spectrum.leading, by_rows)
-        return aims(self.axis, leading(aims.problem, rank).first(spectrum.rank), by_rows)
+            return self.pick.aims(self.axis, spectrum.leading, by_rows, ridge)
+        return aims(self.axis, leading(aims.problem, rank).first(spectrum.rank), by_rows, ridge)
 
     def _fill(self, picks: Picks, found: Triplets) -> None:
         """Where nothing is left to explain, K picks are still due."""

@@ -92,6 +92,43 @@ def quick(path, k):
     return float(1 - share**2) ** 0.5
 
 
+def lupp(path, k):
+    """LU with partial pivoting of a sketch, after Dong and Martinsson (2021)."""
+    import scipy.linalg
+    import scipy.sparse
+
+    def pivots(X):
+        order = np.arange(len(X))
+        for i, j in enumerate(scipy.linalg.lu_factor(X, check_finite=False)[1]):
+            order[[i, j]] = order[[j, i]]
+        return order[: X.shape[1]]
+
+    sparse = path.endswith(".npz")
+    A = scipy.sparse.load_npz(path) if sparse else np.load(path, mmap_mode="r")
+    probes = np.random.default_rng(0).standard_normal((A.shape[0], int(k)), A.dtype)
+    C = A[:, pivots((probes.T @ A).T)]
+    C = C.toarray() if sparse else C
+    R = A[pivots(C)]
+    Q, P = (scipy.linalg.qr(X, mode="economic")[0] for X in (C, (R.toarray() if sparse else R).T))
+    share = np.linalg.norm(Q.T @ A @ P) / np.linalg.norm(A.data if sparse else A)
+    return float(1 - share**2) ** 0.5
+
+
+def sspor(path, k):
+    """netCDF4, then PySensors with its randomized SVD basis, on the centred points of the sea."""
+    import netCDF4
+    from pysensors import SSPOR
+    from pysensors.basis import SVD
+
+    with netCDF4.Dataset(path) as root:
+        field = root["sst"][:]
+    sea = np.flatnonzero(~field.mask[0])
+    X = field.data.reshape(len(field), -1).take(sea, axis=1)
+    X -= X.mean(axis=0)
+    model = SSPOR(SVD(int(k), random_state=0), n_sensors=int(k)).fit(X, quiet=True, seed=0)
+    return sea[model.selected_sensors].tolist()
+
+
 def dask_svd(path, k, scheduler_file):
     import dask.array
     from distributed import Client

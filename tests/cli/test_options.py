@@ -75,7 +75,7 @@ VALUES = {
     "groups": ["--groups groups.txt"],
     "folds": ["--folds 3"],
     "response": ["--response b.npy"],
-    "solver": ["--solver krylov", "--solver double-gsvd"],
+    "solver": ["--solver krylov", "--solver sketch", "--solver double-gsvd"],
     "truth": ["--truth A.csv"],
     "bounds": ["--bounds"],
     "format": ["--format mtx"],

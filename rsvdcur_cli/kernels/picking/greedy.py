@@ -36,10 +36,10 @@ def greedy(subspace: Subspace, picks: Picks) -> None:
     """DEIM takes over where there is no aim, or nothing left of it."""
     if subspace.aim is None or picks.done:
         return deim(subspace, picks)
-    aim, rival = subspace.aim(), _completed(subspace, deepcopy(picks))
-    missing = capture(aim, picks, rival.indices)
-    if missing < _TINY:
-        _polish(aim, subspace.basis, _completed(subspace, picks), rival)
+    aim, rival = subspace.aim(), deepcopy(picks)
+    likely = _completed(subspace, rival).indices if aim.sketch is None else []
+    if capture(aim, picks, likely) < _TINY:
+        _polish(aim, subspace.basis, _completed(subspace, picks), _completed(subspace, rival))
     deim(subspace, picks)
 
 
@@ -64,7 +64,7 @@ def capture(aim: Aim, picks: Picks, likely: list[int] | None = None, exact: bool
     if (pool := pool_of_all(aim, picks)) is None:
         return _by_shortlists(aim, picks, likely or [], _USUAL_LISTS, exact)[0] / (total or 1)
     search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
-    subset = search.run()
+    subset = search.run() if aim.sketch is None else search.run(sweeps=2)
     picks.put(search.in_order(subset))
     return subset.span.missing / (total or 1)
 
@@ -101,7 +101,8 @@ def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
     A, overlap, total = aim.candidates, aim.overlap, aim.total
     assert overlap is not None
     (m, n), item = A.shape, overlap.itemsize
-    if n * (m + overlap.shape[1]) <= _FEW_ENTRIES and m < n and 4 * item * m * n < memory_left():
+    few = n * (m + overlap.shape[1]) <= _FEW_ENTRIES
+    if few and m < n and 4 * item * m * n < memory_left():
         return Pool.of_columns(A.dense(), overlap, total, aim.ridge)
     if A.has_rough_gram and aim.beyond > _ROUGH * total and 2 * item * n * n < memory_left():
         S = A.rough_gram.copy()

@@ -30,6 +30,8 @@ class Aim(NamedTuple):
     beyond: float = 0.0
     #: The weight of the squared coefficients, beside the squared error.
     ridge: float = 0.0
+    #: If the candidates only stand for A's: their adjoint, which is at hand. The search is brief.
+    sketch: Array | None = None
 
     @staticmethod
     def at(candidates: Matrix, target: Array, overlap: Array | None = None) -> "Aim":

@@ -1,8 +1,10 @@
 """Of very many candidates, some thousands that are held in memory and likely to hold the best."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from ...matrices.arrays import Indices, adjoint
+from ...matrices.arrays import Array, Indices, adjoint, squares
 from ...matrices.dense import dense_matrix
 from ...matrices.protocol import Matrix
 from ...resources import memory_left
@@ -10,6 +12,8 @@ from .picks import Aim, Picks
 from .shortlist import Shortlister
 
 _MOST, _MOST_ENTRIES, _FOR_A_PICK = 2**14, 2**24, 100
+#: How many of a sketch's candidates are searched for each pick.
+_IN_SKETCH = 100
 
 
 def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | None:
@@ -19,6 +23,8 @@ def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | Non
     random, which serves where neighbours are alike.
     """
     A, (m, n) = aim.candidates, aim.candidates.shape
+    if aim.sketch is not None:
+        return _in_sketch(aim, aim.sketch, picks, likely)
     sparse = A.resident and A.cost < m * n
     size = _MOST if sparse else min(_MOST, min(_MOST_ENTRIES, memory_left() // 40) // m)
     # The search proper does better, by up to 2 %, and serves where it is cheap beside a pass.
@@ -34,6 +40,27 @@ def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | Non
     if len(listed) > 2 * size:  # by their groups
         return None
     return listed, aim._replace(candidates=_held(A.part(None, listed)), hint=None)
+
+
+def _in_sketch(
+    aim: Aim, rows: Array, picks: Picks, likely: list[int]
+) -> tuple[Indices, Aim] | None:
+    """From each of many stretches, the candidate that lies closest to each direction."""
+    (n, width), size = rows.shape, _IN_SKETCH * max(picks.count, 40)
+    if n < 2 * size or not picks.terms.plain:
+        return None
+    inside = squares(rows, 1)
+    unit = picks.free / np.sqrt(inside + aim.ridge)
+    best = [
+        np.array([*picks.indices, *likely]),
+        np.argpartition(inside * picks.free, -size // 4)[-size // 4 :],
+    ]
+    edges = np.linspace(0, n, 1 + max(1, size // width)).astype(int)
+    for start, stop in pairwise(edges):
+        best.append(start + (abs(rows[start:stop]) * unit[start:stop, None]).argmax(axis=0))
+    listed = np.unique(np.concatenate(best).astype(np.intp))
+    some = rows[listed]
+    return listed, aim._replace(candidates=dense_matrix(adjoint(some)), sketch=some)
 
 
 def _held(part: Matrix) -> Matrix:

@@ -10,7 +10,7 @@ from .triplets import Triplets
 from .whitened import Whitened
 
 
-class Sketch(NamedTuple):
+class Extended(NamedTuple):
     """Of an upright A: the columns of A V are orthogonal, of lengths s, and `image` is AᴴA V."""
 
     V: Array
@@ -18,10 +18,10 @@ class Sketch(NamedTuple):
     image: Array
 
 
-def sketch(H: Whitened, found: Triplets, count: int, seed: int) -> Sketch:
+def extended(H: Whitened, found: Triplets, count: int, seed: int) -> Extended:
     """The triplets that were found, and up to so many more directions. H is upright."""
     A, W, s = H.A, found.W, found.s
-    known = Sketch(W, s, W * s**2)
+    known = Extended(W, s, W * s**2)
     if not count:
         return known
     quick = A.gram.__matmul__ if A.has_gram else A.rough_normal if A.has_rough_gram else None
@@ -41,8 +41,8 @@ def sketch(H: Whitened, found: Triplets, count: int, seed: int) -> Sketch:
     values, turn = np.linalg.eigh(adjoint(V) @ image)
     # What is smaller than this is rounding in the products.
     sure = np.flatnonzero(values > (1e-14 if A.has_gram or not quick else 1e-7) * s[0] ** 2)[::-1]
-    more = Sketch(V @ turn[:, sure], np.sqrt(values[sure]), image @ turn[:, sure])
-    return Sketch(*(np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True)))
+    more = Extended(V @ turn[:, sure], np.sqrt(values[sure]), image @ turn[:, sure])
+    return Extended(*(np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True)))
 
 
 def _outside(Q: Array, X: Array) -> Array:

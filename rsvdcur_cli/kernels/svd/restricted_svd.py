@@ -10,9 +10,10 @@ from ..linalg import ShortcutFailed
 from .double_gsvd import double_gsvd
 from .infinite import split_off_infinite
 from .routes import ROUTES, routes
+from .sketch import Sketch, sketched
 from .triplets import Triplets, canonical
 from .unwhiten import leading_of, unwhitened
-from .whitened import Whitened
+from .whitened import SVD, Whitened
 
 
 class RestrictedSVD:
@@ -26,6 +27,8 @@ class RestrictedSVD:
         #: The route that gave the last result.
         self.route = ""
         self.whitened = Whitened(A, left, right)
+        #: With the solver of that name: the last one, of the whitened matrix.
+        self.sketch: Sketch | None = None
         self._failed: set[str] = set()
 
     def leading(self, count: int) -> Triplets:
@@ -80,14 +83,19 @@ class RestrictedSVD:
         H, infinite, size = self.whitened, None, A.frobenius
         if left.deficient or right.deficient:
             # The blocks outside the ranges have low rank, which the Gram matrix cannot resolve.
-            exact = ROUTES["krylov" if route == "gram" else route]
+            exact = ROUTES["krylov" if route in ("gram", "sketch") else route]
             infinite, H, size = split_off_infinite(A, left, right, count, exact, self.rng)
             count -= len(infinite)
         elif route == "pivoted":
             H = Whitened(A, left, right)
-        parts = leading_of(H, count, ROUTES[route], self.rng)
+        parts = leading_of(H, count, ROUTES.get(route, self._by_sketch), self.rng)
         finite = unwhitened(H, parts, count, left, right, by_product=route in ("gram", "krylov"))
         return finite if infinite is None else infinite + finite, size
+
+    def _by_sketch(self, H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+        self.sketch = None  # it is as long as A
+        self.sketch = sketched(H, count, rng)
+        return self.sketch.triplets(count)
 
     def _rank(self, found: Triplets, size: float, count: int) -> int:
         """A's numerical rank, or `count` if that is less.
@@ -109,7 +117,8 @@ class RestrictedSVD:
         return rank
 
     def _plain_rank(self, A: Matrix, count: int) -> int:
-        plain = RestrictedSVD(A, Identity(A.shape[0]), Identity(A.shape[1]), "auto", self.rng)
+        solver = "sketch" if self.solver == "sketch" else "auto"
+        plain = RestrictedSVD(A, Identity(A.shape[0]), Identity(A.shape[1]), solver, self.rng)
         return min(count, len(plain.leading(count)))
 
     def _residual(self, found: Triplets) -> float:

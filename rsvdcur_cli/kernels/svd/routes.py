@@ -5,6 +5,7 @@ from ...resources import memory_left, require_memory
 from ...weights.protocol import Weight
 from .krylov import basis_size, by_krylov
 from .mixed import by_mixed
+from .sketch import width_for
 from .whitened import Route, by_block_qr, by_graded_svd, by_gram, by_svd
 
 ROUTES: dict[str, Route] = {
@@ -20,7 +21,7 @@ _SMALL = 1e8
 
 
 def solver_of(route: str) -> str:
-    return route if route in ("krylov", "double-gsvd") else "direct"
+    return route if route in ("krylov", "sketch", "double-gsvd") else "direct"
 
 
 def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> list[str]:
@@ -38,7 +39,8 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
         "pivoted": 6.0 * m * n + 10.0 * n * n,
         "krylov": 2.0 * n * basis_size(count, A.batch) + vectors,
     }
-    if solver in ("krylov", "double-gsvd"):
+    if solver in ("krylov", "sketch", "double-gsvd"):
+        needs["sketch"] = (2.0 * m + 6.0 * n) * min(n, width_for(count)) + 2.0 * m * count
         needs["double-gsvd"] = (
             8.0 * (m + left.matrix.shape[1]) * m + 8.0 * right.matrix.shape[1] * n
         )

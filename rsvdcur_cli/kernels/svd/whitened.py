@@ -52,6 +52,12 @@ class Whitened:
             return self.right.solve(self.A.normal(self.right.solve_adjoint(X)))
         return self.rmatmul(self.matmul(X))
 
+    def there_and_back(self, X: Array) -> tuple[Array, Array]:
+        if not self.left.is_identity:
+            return (Y := self.matmul(X)), self.rmatmul(Y)
+        Y, back = self.A.there_and_back(self.right.solve_adjoint(X))
+        return Y, self.right.solve(back)
+
     def dense(self) -> Array:
         return adjoint(self.right.solve(adjoint(self.left.solve(self.A.dense()))))
 

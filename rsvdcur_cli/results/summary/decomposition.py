@@ -73,6 +73,7 @@ def _correlation(rho: float) -> str:
 def values(report: Report) -> Blocks:
     if report["values"]:
         yield Listing(list(map(number, report["values"])), 1)
+        yield "They are approximate, as they come from a sketch." * ("approximate" in report)
 
 
 def picks(report: Report) -> Blocks:
@@ -100,7 +101,9 @@ def errors(report: Report) -> Blocks:
             row(name, error, f"accuracy {error['accuracy']:.1%}" if "accuracy" in error else "")
         )
         if name == "A" and "best" in report:
-            title = "A, by SVD" if report.get("oversample") else "A, at best"  # more picks can win
+            title = (
+                "A, by SVD" if report.get("oversample") or "approximate" in report else "A, at best"
+            )
             rows.append(row(title, report["best"], f"the SVD at rank {len(report['values'])}"))
     if report["errors"]:
         yield Table(rows)

@@ -1,0 +1,82 @@
+"""--solver sketch: approximate triplets from two rounds of products with a random block.
+
+With Q an orthonormal basis of H Hᴴ H Ω, they are the triplets of Q Qᴴ H (Halko, Martinsson and
+Tropp 2011). Each round is one pass, since it takes a block there and back at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...matrices.arrays import Array, gram
+from ..linalg import require_finite, thin_qr, thin_svd
+from .whitened import SVD, Whitened
+
+# A round shows the directions whose squared value is above this share of the largest.
+_SEEN_IN_SINGLE, _SEEN_IN_DOUBLE = 2e-6, 1e-14
+
+
+class Sketch(NamedTuple):
+    """H ≈ U diag(s) Vᴴ, where Uᴴ H = diag(s) Vᴴ. U = Y turn is long, and is not formed."""
+
+    Y: Array
+    turn: Array
+    s: Array
+    V: Array
+    #: By what share the last product raised each value.
+    growth: Array
+    #: Whether it is of Hᴴ, so that U belongs to the columns.
+    flipped: bool = False
+
+    def left(self, count: int) -> Array:
+        """The first columns of U, stored by columns, which is how selection reads them."""
+        return (self.turn[:, :count].T @ self.Y.T).T
+
+    def is_rough_at(self, count: int) -> bool:
+        """Whether that value has not come to rest, and the sketch ends too close below it."""
+        at = min(count, len(self.s)) - 1
+        return bool(self.growth[at] > 0.01 and self.s[at] < 1.6 * self.s[-1])
+
+    def triplets(self, count: int) -> SVD:
+        U, s, V = self.left(count), self.s[:count], self.V[:, :count]
+        return (V, s, U) if self.flipped else (U, s, V)
+
+
+def width_for(count: int) -> int:
+    return 2 * count + 8
+
+
+def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
+    if not H.A.upright:
+        return sketched(H.H, count, rng)._replace(flipped=True)
+    n = H.shape[1]
+    rough = Whitened(H.A.in_single, H.left, H.right)
+    # Weights would magnify the rounding of single precision.
+    rough = rough if H.left.is_identity and H.right.is_identity else H
+    V = rng.standard_normal((n, min(width_for(count), *H.shape)))
+    if V.shape[1] == n:
+        return _completed(H, H, np.eye(n))
+    V, T = thin_qr(require_finite(rough.normal(V)))
+    seen = _SEEN_IN_DOUBLE if rough.A is H.A else _SEEN_IN_SINGLE
+    if abs(T.diagonal()).min() < seen * abs(T[0, 0]):
+        # The largest values hid the others. But now the later vectors are clear of them.
+        rough, V = H, thin_qr(H.normal(V))[0]
+    elif not (H.left.is_identity and H.right.is_identity) and H.A.resident:
+        # A whitened signal stands on a flat floor of noise, which a round is slow to shed.
+        V = thin_qr(H.normal(V))[0]
+    return _completed(H, rough, V)
+
+
+def _completed(H: Whitened, rough: Whitened, V: Array) -> Sketch:
+    Y, image = rough.there_and_back(V)
+    squares, turn = np.linalg.eigh(require_finite(gram(Y)))
+    if squares[0] > 1e-7 * squares[-1]:
+        before = np.sqrt(squares[::-1])
+        turn = turn[:, ::-1] / before
+        image = image @ turn
+    else:  # dividing by the small values would magnify the rounding of the large ones
+        Y, before, _ = thin_svd(Y)
+        turn, image = np.eye(len(before)), H.rmatmul(Y)
+    V, s, u = thin_svd(image)
+    growth = np.where(s > 1e-10 * s[0], 1 - before / s, 0.0)
+    return Sketch(Y, turn @ u, s, V, growth)

@@ -1,0 +1,128 @@
+"""--solver sketch: approximate vectors, exact errors, and few passes."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+from rsvdcur_cli import OptionError, cur, rsvd, rsvd_cur, select
+from rsvdcur_cli.matrices import streamed
+from rsvdcur_cli.reading.reader import Reader
+
+norm = np.linalg.norm
+
+
+def with_values(rng, m, n, values):
+    U, V = (np.linalg.qr(rng.standard_normal((size, len(values))))[0] for size in (m, n))
+    return U * values @ V.T
+
+
+def usual(rng, m=1500, n=450):
+    """Too large for norms to be exact as a matter of course."""
+    return with_values(rng, m, n, 1 / np.arange(1, 201)) + 5e-5 * rng.standard_normal((m, n))
+
+
+def assert_true_errors(found, A):
+    rest, errors = A - found.A_k, found.errors["A"]
+    assert errors["frobenius"] == pytest.approx(norm(rest), rel=1e-3)
+    assert errors["relative_spectral"] == pytest.approx(norm(rest, 2) / norm(A, 2), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["tall", "wide", "complex", "sparse", "flat", "gap"])
+def test_the_errors_are_true_and_no_higher_than_the_default_s(rng, kind):
+    A = usual(rng)
+    if kind in ("flat", "gap"):
+        A = rng.standard_normal(A.shape) + 3000 * A * (kind == "gap")
+    A = {"wide": A.T, "complex": A * np.exp(1j * rng.random(450))}.get(kind, A)
+    A = A * (abs(A) > np.quantile(abs(A), 0.9)) if kind == "sparse" else A
+    given = scipy.sparse.csr_array(A) if kind == "sparse" else A
+    found = cur(given, rank=12, solver="sketch", method="greedy")
+    assert_true_errors(found, A)
+    assert found.errors["A"]["frobenius"] <= 1.002 * cur(given, rank=12).errors["A"]["frobenius"]
+    assert (found.report["solver"], found.report["approximate"]) == ("sketch", True)
+    values = np.linalg.svd(A, compute_uv=False)[:12]
+    assert found.warnings or found.values == pytest.approx(values, rel=0.06)
+    assert bool(found.warnings) == (kind == "flat") or kind == "sparse"
+
+
+@pytest.mark.parametrize("mean", [0, 30, 1e4])
+@pytest.mark.parametrize("scale", [None, "center"])
+def test_single_precision_hides_nothing(rng, mean, scale):
+    A = (mean + 1e3 * usual(rng, 22000, 200)).astype(np.float32)
+    found, exact = (rsvd(A, rank=8, scale=scale, solver=it) for it in ("sketch", "auto"))
+    assert found.values == pytest.approx(exact.values, rel=0.02)
+    assert found.errors["A"]["frobenius"] == pytest.approx(exact.errors["A"]["frobenius"], rel=0.01)
+    np.testing.assert_allclose(found.U.T @ found.U, np.eye(8), atol=1e-9)
+
+
+def test_widely_spread_values_and_a_lower_rank(rng):
+    values = np.geomspace(1, 1e-11, 12)
+    A = with_values(rng, 900, 300, values)
+    assert rsvd(A, rank=12, solver="sketch").values == pytest.approx(values, rel=1e-3)
+    for method in ("deim", "greedy"):
+        found = cur(with_values(rng, 900, 300, [3, 2, 1]), rank=9, solver="sketch", method=method)
+        assert found.rank == 3 and "numerical rank" in found.warnings[0]
+        assert found.errors["A"]["relative_frobenius"] < 1e-12
+
+
+@pytest.mark.parametrize("method", ["deim", "qdeim", "maxvol", "leverage", "greedy"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_weights_see_through_noise_as_with_the_exact_route(rng, method, turned):
+    truth = with_values(rng, 500, 150, 1 / np.arange(1, 9))
+    B, G = (
+        np.linalg.cholesky(0.95 ** abs(np.subtract.outer(*[range(it)] * 2))) for it in truth.shape
+    )
+    A = truth + 1e-3 * B @ rng.standard_normal(truth.shape) @ G.T
+    A, truth = (A.T, truth.T) if turned else (A, truth)
+    options = {"B": "ar1:0.95", "G": "ar1:0.95", "rank": 8, "truth": truth, "method": method}
+    found, exact = (rsvd_cur(A, **options, solver=it) for it in ("sketch", "auto"))
+    assert found.errors["truth"]["frobenius"] < 1.05 * exact.errors["truth"]["frobenius"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rank": 6, "keep": [3], "exclude": range(100, 4000)},
+        {"rank": 6, "axis": "rows", "scale": "standard"},
+        {"rank": 6, "ridge": "auto", "folds": 2},
+        {"rank": 6, "ridge": 1e-6},
+        {"costs": 1 + np.arange(9000) % 3, "budget": 8},
+        {"groups": np.arange(9000) // 2, "rank": 3},
+        {"target_error": 0.4},
+    ],
+    ids=lambda options: " ".join(options),
+)
+def test_a_search_on_the_sketch_keeps_its_terms(rng, options):
+    A = with_values(rng, 60, 9000, 1 / np.arange(1, 61))
+    found, exact = (select(A, method="greedy", **options, solver=it) for it in ("sketch", "auto"))
+    assert found.errors["A"]["frobenius"] < 1.06 * exact.errors["A"]["frobenius"]
+    assert not set(found.report["indices"].get("cols", ())) & set(options.get("exclude", ()))
+    assert found.report.get("cost", 0) <= 8 and len(found.report["steps"]) <= exact.rank + 1
+
+
+def test_it_is_seeded_and_refuses_what_needs_exact_vectors(rng):
+    A = usual(rng, 300, 200)
+    first, again, other = (rsvd(A, rank=5, solver="sketch", seed=it).values for it in (0, 0, 1))
+    assert first.tolist() == again.tolist() != other.tolist()
+    with pytest.raises(OptionError, match="exact vectors"):
+        cur(A, rank=5, solver="sketch", bounds=True)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_file_is_read_at_most_six_times(cli, rng, monkeypatch, turned):
+    A = usual(rng).T.copy() if turned else usual(rng)
+    np.save("A.npy", A)
+    line, rows, read = (
+        "cur A.npy -k 10 --solver sketch --method greedy --json",
+        [],
+        streamed.Blocks.read,
+    )
+    expected = cli(line).report
+    monkeypatch.setattr(Reader, "is_streamed", lambda *_: True)
+    monkeypatch.setattr(streamed.Streamed, "_room", lambda self: 400_000)
+    monkeypatch.setattr(
+        streamed.Blocks, "read", lambda self, a, b: rows.append(b - a) or read(self, a, b)
+    )
+    found = cli(line).report
+    assert found["indices"] == expected["indices"]
+    assert found["errors"]["A"] == pytest.approx(expected["errors"]["A"])
+    assert sum(rows) <= 6 * 1500
