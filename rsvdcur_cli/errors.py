@@ -11,6 +11,14 @@ class DataError(RsvdcurError, ValueError):
     """A bad file or bad data."""
 
 
+class RankTooLarge(DataError):
+    """More picks are asked for than the data have to offer."""
+
+    def __init__(self, message: str, most: int = 0) -> None:
+        super().__init__(message)
+        self.most = most
+
+
 class OptionError(RsvdcurError, ValueError):
     """An option that is out of range, missing or at odds with another."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..axes import Axis
-from ..errors import DataError, OptionError
+from ..errors import DataError, OptionError, RankTooLarge
 from ..inputs.operand import Operand
 from ..journal import warn
 from ..labels.lookup import resolve
@@ -28,9 +28,10 @@ class Constraints(NamedTuple):
         count, available = rank + oversample, size - len(self.exclude)
         self.require_room_to_keep(count)
         if count > available:
-            raise DataError(
+            raise RankTooLarge(
                 f"Cannot pick {count} indices: only {available} are there to be picked. Lower -k"
-                f"{' or --oversample' if oversample else ''}."
+                f"{' or --oversample' if oversample else ''}.",
+                available - oversample,
             )
 
     def ranks(self, oversample: int, size: int) -> range:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
-from ..errors import DataError
+from ..errors import DataError, RankTooLarge
 from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
 from ..inputs.own_columns import set_aside, subjects_of
@@ -140,9 +140,10 @@ def require_rank_fits(
 ) -> None:
     more = " without what is left out" if stored and stored != shape else ""
     if rank is not None and rank > min(shape):
-        raise DataError(
+        raise RankTooLarge(
             f"Rank {rank} is too large: {name} is {shape_text(shape)}{more}. Use -k {min(shape)} "
-            "or less."
+            "or less.",
+            min(shape),
         )
 
 

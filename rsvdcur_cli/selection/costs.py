@@ -7,7 +7,7 @@ from math import fsum, inf
 import numpy as np
 
 from ..axes import Axis
-from ..errors import DataError, OptionError
+from ..errors import DataError, OptionError, RankTooLarge
 from ..inputs.operand import Operand
 from ..inputs.side_input import side_input
 from ..kernels.picking.picks import Terms
@@ -100,7 +100,9 @@ def within(pricing: Pricing, given: Constraints, size: int, options: Options) ->
         if kept > (options.rank or kept):
             raise OptionError(f"--keep names {kept} groups, but -k is {options.rank}. Raise -k.")
         if count < (options.fixed_rank or 0):
-            raise DataError(f"Cannot pick {options.rank} groups: only {count} are there. Lower -k.")
+            raise RankTooLarge(
+                f"Cannot pick {options.rank} groups: only {count} are there. Lower -k.", count
+            )
     if costs is not None and budget < inf:
         if (needed := pricing.cost(keep) or 0.0) > budget:
             raise DataError(
