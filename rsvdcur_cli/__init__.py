@@ -1,6 +1,6 @@
 """Find the rows and columns that matter in a matrix.
 
-The names in ``__all__`` are the public interface; every submodule is private.
+The names in ``__all__`` and ``sklearn.ColumnSelector`` are public, and all else is private.
 """
 
 from importlib import import_module

@@ -22,6 +22,7 @@ PICKLES = "decompositions"
 ROOMS = {
     "click": "cli",
     "rich": "cli",
+    "sklearn": "sklearn",
     "dask": "matrices.cluster",
     "distributed": "matrices.cluster",
 }
@@ -49,8 +50,8 @@ GRAPH = {name: set(imports_of(name)) for name in FILES if re.match(r"rsvdcur_cli
 
 
 def depth(module):
-    """The modules beside the layers are below them all."""
-    folder = module.split(".")[1]
+    """The modules beside the layers are below them all, but `sklearn` stands with the commands."""
+    folder = module.split(".")[1].replace("sklearn", "cli")
     return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
 
 

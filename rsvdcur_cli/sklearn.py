@@ -1,0 +1,204 @@
+"""`select` as a feature selector of scikit-learn. Nothing else in the package imports this."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Number
+from typing import Any, Literal, Self
+
+import numpy as np
+
+try:
+    from sklearn.base import BaseEstimator
+    from sklearn.feature_selection import SelectorMixin
+    from sklearn.utils.multiclass import type_of_target
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "ColumnSelector needs scikit-learn 1.6 or later, from the extra 'sklearn': "
+        "pip install '.[sklearn]' in rsvdcur's folder."
+    ) from error
+
+from .api.applying import apply
+from .api.functions import select
+from .errors import DataError, RankTooLarge
+from .labels.lookup import listed
+from .matrices.arrays import Array, is_sparse
+from .matrices.given import Input
+
+__all__ = ["ColumnSelector"]
+
+# As in SelectKBest.
+_USUAL_RANK = 10
+# More distinct whole numbers than this are more often an amount than codes of classes.
+_MOST_CODES = 20
+
+
+class ColumnSelector(SelectorMixin, BaseEstimator):
+    """Keep the columns of X that best predict y or, without y, best rebuild the other columns.
+
+    Each parameter is the keyword of that name in `rsvdcur_cli.select`.
+
+    Parameters
+    ----------
+    rank : int, "auto" or None
+        How many columns to keep. None keeps 10, unless `budget`, `tol` or `target_error` decides.
+        If X has fewer to offer, all of those are kept.
+    classes : bool or None
+        Whether y holds classes. None follows `sklearn.utils.multiclass.type_of_target`, to which
+        whole numbers are classes. Give False if they are counts or scores.
+    keep, exclude : list of names or positions
+        The columns that must be picked, and those that must not.
+    missing : str
+        "impute" lets X hold NaN. `transform` passes NaN on, and `reconstruct` fills it in.
+    subjects : str or array
+        A column of X that says which rows share a subject, and so must share a fold. An array
+        with a label for each row is better given to `fit`, where a search splits it with X.
+
+    Attributes
+    ----------
+    result_ : the result of `select`. Its `cols` has the picks in the order picked, whereas
+        `transform` keeps the order of X.
+    n_features_in_, feature_names_in_ : as in every estimator of scikit-learn.
+    """
+
+    def __init__(
+        self,
+        rank: int | Literal["auto"] | None = None,
+        *,
+        method: str = "greedy",
+        scale: str | None = "center",
+        ridge: float | Literal["auto"] | None = "auto",
+        classes: bool | None = None,
+        keep: Sequence[int | str] = (),
+        exclude: Sequence[int | str] = (),
+        drop: Sequence[int | str] = (),
+        missing: str = "refuse",
+        na_values: Sequence[float | str] = (),
+        costs: Any = None,
+        budget: float | None = None,
+        groups: Any = None,
+        folds: int | None = None,
+        subjects: Any = None,
+        B: Any = None,
+        G: Any = None,
+        tol: float | None = None,
+        target_error: float | None = None,
+        oversample: int = 0,
+        middle: str | None = None,
+        solver: str = "auto",
+        seed: int = 0,
+    ) -> None:
+        self.rank, self.method, self.scale, self.ridge = rank, method, scale, ridge
+        self.classes, self.keep, self.exclude, self.drop = classes, keep, exclude, drop
+        self.missing, self.na_values = missing, na_values
+        self.costs, self.budget, self.groups = costs, budget, groups
+        self.folds, self.subjects, self.B, self.G = folds, subjects, B, G
+        self.tol, self.target_error, self.oversample = tol, target_error, oversample
+        self.middle, self.solver, self.seed = middle, solver, seed
+
+    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+        """Pick the columns. `y` and `subjects` go with the rows of X by position."""
+        if _is_frame(X):  # select reads its labels, and leaves out its columns of text
+            validate_data(self, X, skip_check_array=True)
+        else:
+            X = validate_data(
+                self, X, accept_sparse="csr", ensure_all_finite="allow-nan", ensure_min_samples=2
+            )
+            if self.missing == "refuse" and np.isnan(X.data if is_sparse(X) else X).any():
+                raise DataError('X contains NaN. Give missing="impute" or missing="drop-rows".')
+            X = Input(X, column_labels=self._names())
+        keywords = self.get_params(deep=False) | _target(y, self.classes)
+        if subjects is not None:
+            keywords["subjects"] = np.asarray(subjects)
+        if all(keywords[name] is None for name in ("rank", "budget", "tol", "target_error")):
+            keywords["rank"] = max(_USUAL_RANK, len(listed(self.keep)))
+        while True:
+            try:
+                self.result_ = select(X, **keywords)
+                break
+            except RankTooLarge as error:
+                # What is excluded, constant or left out shows only as X is prepared.
+                if not 0 < error.most < keywords["rank"]:
+                    raise
+                keywords["rank"] = error.most
+        if self.rank not in (None, keywords["rank"]):
+            message = f"rank={self.rank} is more than X allows, so {keywords['rank']} is used."
+            warnings.warn(message, stacklevel=2)
+        return self
+
+    def reconstruct(self, X: Any) -> Any:
+        """Rebuild all columns, in their own units, from what `transform` gives or from a whole X.
+
+        Only the picked columns are used. A frame gives a frame.
+        """
+        check_is_fitted(self)
+        result, picks, data = self.result_, self.result_.cols, X
+        assert picks is not None
+        if not (_is_frame(X) and self._names() and all(isinstance(it, str) for it in X.columns)):
+            data = X.tocsr() if is_sparse(X) else np.asarray(X)
+            if data.ndim != 2 or data.shape[1] not in (len(picks), self.n_features_in_):
+                raise DataError(
+                    f"X has the shape {data.shape}, but reconstruct takes rows of the {len(picks)} "
+                    f"picked columns or of all {self.n_features_in_}."
+                )
+            if data.shape[1] < self.n_features_in_:
+                data = data[:, np.argsort(np.argsort(picks))]  # apply wants the order picked
+            if _is_frame(X):  # its dates may be needed
+                data = Input(data, row_labels=list(map(str, X.index)))
+        # Without its prediction a result rebuilds X. The panel is then a prediction too.
+        panel = result.panel if result.coef is None else None
+        rebuilding = replace(result, coef=None, intercept=None, panel=panel)
+        missing = "drop-rows" if self.missing == "drop-columns" else self.missing
+        rebuilt = apply(rebuilding, data, missing=missing, na_values=self.na_values)
+        if not _is_frame(X):
+            return rebuilt
+        return type(X)(rebuilt, index=X.index, columns=self._names())
+
+    def _names(self) -> list[str] | None:
+        return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, bool)
+        mask[self.result_.cols] = True
+        return mask
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "result_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing != "refuse"
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _is_frame(X: Any) -> bool:
+    return hasattr(X, "iloc") and X.ndim == 2
+
+
+def _target(y: Any, classes: bool | None) -> dict[str, Any]:
+    """The keywords `predict` and `classes`. Text is classes in any case."""
+    if y is None:
+        return {"classes": False}
+    if hasattr(y, "iloc") and y.isna().to_numpy().any():  # pandas' own NA is no number
+        y = y.astype(object).where(y.notna(), np.nan)
+    values = y.toarray() if is_sparse(y) else np.asarray(y)
+    if values.dtype == object and all(isinstance(it, Number | np.bool_) for it in values.flat):
+        values = values.astype(float)
+    if values.dtype.kind not in "biuf":
+        return {"predict": values, "classes": False}
+    if classes is None:
+        known = values[np.isfinite(values).reshape(len(values), -1).all(axis=1)]
+        count = len(np.unique(known))
+        # select refuses classes that are nearly as many as the rows.
+        classes = 2 * count <= len(known) + 1 and type_of_target(known) in ("binary", "multiclass")
+        if classes and count > _MOST_CODES:
+            warnings.warn(
+                f"y has {count} different whole numbers, which are taken as classes. Give "
+                "classes=False if they are amounts, or classes=True if they are not.",
+                stacklevel=3,
+            )
+    return {"predict": values, "classes": classes}
