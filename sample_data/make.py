@@ -5,6 +5,11 @@
 - meats.csv: spectra, with the contents that they stem from.
 - birds.csv: a table with text columns, gaps and unlike units.
 - cells/: counts of genes in cells of four kinds, as a 10x folder.
+- tas_*.nc, readings.csv: monthly air temperatures, three years a file, and three later months.
+- cube.npy, labels.npy: a hyperspectral image, and the class of each pixel.
+- calibration.xlsx, references.csv: spectra of grain in batches, and its protein in another order.
+- flow/: snapshots of a flow on an uneven mesh, one in each file, and the mesh's mass matrix.
+- trials.npy: repeats of one recording, with noise that is correlated between the channels.
 
 Run `python sample_data/make.py [FOLDER]`.
 """
@@ -110,7 +115,87 @@ def write_cells(folder: Path) -> None:
     (folder / "barcodes.tsv").write_text("".join(f"CELL{i}-1\n" for i in range(150)))
 
 
+def write_air(folder: Path) -> None:
+    rng, lat, lon = np.random.default_rng(6), np.arange(40.0, 61, 3), np.arange(0.0, 28, 3)
+    y, x = np.meshgrid(lat, lon, indexing="ij")
+    months = np.arange("2012-01", "2024-04", dtype="M8[M]")
+    dates = months.astype("M8[D]") + 14
+    centres = rng.uniform([40, 0], [61, 27], (16, 2))
+    weather = np.array([np.exp(-((y - a) ** 2 + (x - b) ** 2) / 90) for a, b in centres])
+    season = np.cos(np.arange(len(months)) * np.pi / 6)[:, None, None] * (7 + x / 6)
+    tas = 313 - 0.6 * y - season + np.tensordot(rng.standard_normal((len(months), 16)), weather, 1)
+    tas += 0.1 * rng.standard_normal(tas.shape)
+    units = {"time": "days since 1970-01-01", "lat": "degrees_north", "lon": "degrees_east"}
+    for start in range(0, 144, 36):
+        axes = {"time": dates[start : start + 36].astype(float), "lat": lat, "lon": lon}
+        with scipy.io.netcdf_file(folder / f"tas_{2012 + start // 12}.nc", "w") as root:
+            for axis, values in axes.items():
+                root.createDimension(axis, len(values))
+                variable = root.createVariable(axis, "f", (axis,))
+                variable[:], variable.units = values, units[axis]
+            field = root.createVariable("tas", "f", tuple(axes))
+            field[:], field.units = tas[start : start + 36], "K"
+    points = (f"lat={a:g} lon={b:g}" for a, b in zip(y.flat, x.flat, strict=True))
+    rows = ([dates[i], *tas[i].ravel().round(2)] for i in range(144, len(months)))
+    write_table(folder / "readings.csv", [["date", *points], *rows])
+
+
+def write_table(path: Path, rows: list) -> None:
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+def write_cube(folder: Path) -> None:
+    rng, (y, x) = np.random.default_rng(7), np.indices((16, 20))
+    labels = (1 + (x > 8) + 2 * (y > 5 + x / 4)).astype(np.uint8)
+    spectra = 2000 + 60 * rng.standard_normal((4, 40)) @ ar1_factor(40, 0.8).T
+    cube = spectra[labels - 1] * rng.normal(1, 0.1, (16, 20, 1)) + rng.normal(0, 50, (16, 20, 40))
+    np.save(folder / "cube.npy", cube.round().astype(np.uint16))
+    np.save(folder / "labels.npy", labels)
+
+
+def write_grain(folder: Path) -> None:
+    import openpyxl  # a development dependency, which only this sample needs
+
+    rng, waves = np.random.default_rng(8), np.arange(1900, 2300, 40)
+    batch, names = np.arange(60) // 6, [f"S{i + 1:02}" for i in range(60)]
+    contents = rng.normal([12, 13], [1.5, 1], (60, 2))
+    peaks = np.exp(-(((waves - np.c_[[2180, 1940]]) / np.c_[[50, 120]]) ** 2))
+    spectra = 0.4 + 0.01 * contents @ peaks + rng.normal(0, 0.03, (10, 1))[batch]
+    spectra = (spectra + rng.normal(0, 1e-3, spectra.shape)).round(4)
+    book = openpyxl.Workbook()
+    book.active.append(["sample", "batch", *(f"nm{wave}" for wave in waves)])
+    for name, number, spectrum in zip(names, batch, spectra.tolist(), strict=True):
+        book.active.append([name, f"B{number + 1}", *spectrum])
+    book.save(folder / "calibration.xlsx")
+    rows = ([names[i], *contents[i].round(2)] for i in rng.permutation(60))
+    write_table(folder / "references.csv", [["sample", "protein", "moisture"], *rows])
+
+
+def write_flow(folder: Path) -> None:
+    """A pulse that travels along a pipe, on linear elements."""
+    folder.mkdir(exist_ok=True)
+    x = np.linspace(0, 1, 48) ** 1.5
+    for step, centre in enumerate(np.linspace(0.05, 0.95, 24), 1):
+        u = np.exp(-(((x - centre) / 0.06) ** 2))
+        table = np.column_stack([x, u, 1 - x - u**2 / 2]).round(4)
+        write_table(folder / f"velocity{step}.csv", [["x", "u", "p"], *table])
+    h = np.diff(x)
+    diagonals = [h / 6, (np.r_[h, 0] + np.r_[0, h]) / 3, h / 6]
+    scipy.io.mmwrite(folder / "mass.mtx", scipy.sparse.diags_array(diagonals, offsets=[-1, 0, 1]))
+
+
+def trials() -> np.ndarray:
+    rng, t = np.random.default_rng(9), np.linspace(0, 1, 80)[:, None]
+    signal = np.exp(-(((t - [0.3, 0.5]) / [0.05, 0.12]) ** 2)) @ rng.standard_normal((2, 12))
+    return (signal + rng.standard_normal((8, 80, 12)) @ ar1_factor(12, 0.9).T).astype(np.float32)
+
+
 def write(folder: Path) -> None:
+    write_air(folder)
+    write_cube(folder)
+    write_grain(folder)
+    write_flow(folder / "flow")
+    np.save(folder / "trials.npy", trials())
     write_field(folder / "sea.nc", "sst", "degC")
     write_field(folder / "distance.nc", "distance", "day")
     write_cells(folder / "cells")
