@@ -1,21 +1,52 @@
 """Print docs/commands.md, from the commands' own help."""
 
+import re
+from collections import defaultdict
+
 import click
 
 from rsvdcur_cli.cli.commands import rsvdcur
+from rsvdcur_cli.options.declaring import Section
+
+HEAD = """# Commands
+
+`rsvdcur COMMAND -h` shows a command's main options on one screen, and `--help` shows all of them.
+`make docs` makes this page from the same text.
+"""
+
+
+def introduction(context):
+    formatter = context.make_formatter()
+    context.command.format_usage(context, formatter)
+    context.command.format_help_text(context, formatter)
+    return f"```text\n{formatter.getvalue()}```\n"
+
+
+def row(usage, text, takers, names):
+    others = [name for name in names if name not in takers]
+    commands = ", ".join(takers)
+    if len(others) < 3:
+        commands = f"all but {' and '.join(others)}" if others else "all"
+    text = re.sub(r"(?<![\w-])--?[A-Za-z][\w-]*", r"`\g<0>`", text).replace("*", r"\*")
+    cells = (cell.replace("|", r"\|") for cell in (f"`{usage}`", commands, text))
+    return f"| {' | '.join(cells)} |\n"
 
 
 def reference():
-    root = click.Context(
-        rsvdcur, info_name="rsvdcur", terminal_width=80, **rsvdcur.context_settings
-    )
-    pages = [
-        "# Commands\n\nMade from `--help` by `make docs`.\n",
-        f"```text\n{root.get_help()}\n```\n",
-    ]
-    for name, command in rsvdcur.commands.items():
-        text = click.Context(command, parent=root, info_name=name).get_help()
-        pages.append(f"## {name}\n\n```text\n{text}\n```\n")
+    root = click.Context(rsvdcur, info_name="rsvdcur", terminal_width=80)
+    pages, names = [HEAD, introduction(root)], rsvdcur.list_commands(root)
+    takers = {section: defaultdict(list) for section in Section}
+    for name in names:
+        context = click.Context(rsvdcur.commands[name], parent=root, info_name=name)
+        pages.append(f"## {name}\n\n{introduction(context)}")
+        for option in context.command.params:
+            if isinstance(option, click.Option):
+                takers[option.section][option.get_help_record(context)].append(name)
+    for section, options in takers.items():
+        rows = "".join(row(*record, some, names) for record, some in options.items())
+        pages.append(
+            f"## {section.value}\n\n| Option | Commands | Meaning |\n|---|---|---|\n{rows}"
+        )
     return "\n".join(pages)
 
 

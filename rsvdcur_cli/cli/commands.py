@@ -12,7 +12,7 @@ from .. import __version__, resources
 from ..errors import OptionError
 from ..text import plain_text
 from . import mistakes
-from .flags import OWN, Command, flags_of
+from .flags import OWN, SHORT_LISTS, Command, flags_of
 from .startup import prepare_libraries
 
 
@@ -20,7 +20,7 @@ class Commands(click.Group):
     command_class = Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(SHORT_LISTS)  # the most wanted first
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in self.commands and os.path.isfile(args[0]):
@@ -34,13 +34,17 @@ class Commands(click.Group):
 def rsvdcur() -> None:
     """Find the rows and columns that matter in a matrix.
 
+    Most users want select, which picks the columns worth measuring, and apply, which uses them on
+    new data. rsvd removes noise. The three CUR commands approximate a matrix by its own rows and
+    columns.
+
     \b
     Try:
       rsvdcur select sample_data/meats.csv --predict fat --drop water,protein -k 5
       rsvdcur rsvd-cur sample_data/A.npy -B auto -G auto -k auto
-      rsvdcur select --help
+      rsvdcur select -h
 
-    A matrix is named by PATH, by PATH:KEY for a dataset or variable, or by - for standard input.
+    Name a matrix by its PATH, by PATH:KEY if the file holds several, or by - for standard input.
     Several files, or a quoted pattern, are joined along the rows.
     """
 
@@ -85,10 +89,10 @@ def _resources(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
 @_command("cur")
 @_matrices()
 def cur(matrices: tuple[str, ...], **options: Any) -> None:
-    """CUR of one matrix.
+    """Approximate a matrix by its own columns and rows (CUR).
 
-    Picks K columns and K rows of A from its singular vectors, and links them by a middle matrix:
-    A ≈ A[:, cols] M_A A[rows, :].
+    Picks K columns and K rows of A with the help of its singular vectors, and fits a small middle
+    matrix M_A so that A ≈ A[:, cols] M_A A[rows, :].
 
     \b
     Example:
@@ -100,9 +104,10 @@ def cur(matrices: tuple[str, ...], **options: Any) -> None:
 @_command("gcur")
 @_matrices("A... (-G G | -B B)")
 def gcur(matrices: tuple[str, ...], **options: Any) -> None:
-    """Generalized CUR of a pair.
+    """CUR relative to a second matrix (generalized CUR).
 
-    CUR of A relative to either G, which has the same columns, or B, which has the same rows.
+    Picks the columns and rows that stand out in A compared with a second matrix, such as a
+    background or noise. Give it as -G if it has A's columns, or as -B if it has A's rows.
 
     \b
     Example:
@@ -114,16 +119,18 @@ def gcur(matrices: tuple[str, ...], **options: Any) -> None:
 @_command("rsvd-cur")
 @_matrices()
 def rsvd_cur(matrices: tuple[str, ...], **options: Any) -> None:
-    """RSVD-CUR of a triplet.
+    """CUR that sees through correlated noise (RSVD-CUR).
 
-    CUR of A (m×n) relative to B (m×l) and G (d×n): it picks what is large in A and small in them.
-    If A's noise is B F G with a white F, the picks follow the signal and not the noise. A weight
-    that is left out is the identity.
+    Picks the columns and rows that are large in A (m×n) and small in B (m×l) and G (d×n). If the
+    noise in A is B F G, where F is white noise, the picks follow the signal and not the noise. If
+    you leave out B or G, it is the identity.
 
     \b
-    Example:
+    If you know the noise:
       rsvdcur rsvd-cur sample_data/A.npy -k 8 \\
           -B sample_data/B.npy -G sample_data/G.npy
+    To learn the noise and the rank from A:
+      rsvdcur rsvd-cur sample_data/A.npy -B auto -G auto -k auto
     """
     _start("rsvd-cur", matrices, options)
 
@@ -131,13 +138,17 @@ def rsvd_cur(matrices: tuple[str, ...], **options: Any) -> None:
 @_command("rsvd")
 @_matrices()
 def rsvd(matrices: tuple[str, ...], **options: Any) -> None:
-    """Restricted (not randomized) SVD of a triplet.
+    """Denoise by the restricted (not randomized) SVD.
 
-    A = Z D_A W', B = Z D_B U' and G = V D_G W', with orthonormal U and V. Computes the leading K
-    columns, by default min(m, n). A weight that is left out is the identity.
+    Factors A = Z D_A W', B = Z D_B U' and G = V D_G W', where U and V are orthonormal. It computes
+    the leading K components, or all of them without -k. If you leave out B or G, it is the
+    identity.
 
     \b
-    Example:
+    Denoise the mean of repeated measurements:
+      rsvdcur rsvd sample_data/trials.npy --average 0 -G repeats --shrink \\
+          --approx -o clean.nc
+    Decompose three matrices:
       rsvdcur rsvd sample_data/A.npy -k 8 \\
           -B sample_data/B.npy -G sample_data/G.npy
     """
@@ -147,24 +158,24 @@ def rsvd(matrices: tuple[str, ...], **options: Any) -> None:
 @_command("select")
 @_matrices("(A... | --basis U | --views X Y)")
 def select(matrices: tuple[str, ...], **options: Any) -> None:
-    """The columns or rows worth measuring.
+    """Pick the columns or rows that are worth measuring.
 
-    Standard output gets only the picks, one a line. With -o, `apply` can use them on new data.
+    Prints the picks, one on each line. Save them with -o to use them in apply.
 
     \b
-    The columns that rebuild all others, A ≈ A[:, cols] M_A:
+    Find the columns from which all others can be rebuilt:
       rsvdcur select sample_data/sea.nc -k 8 --scale center --method greedy
-    Those that predict a response, and their error on rows held out:
+    Find those that predict a quantity, and cross-validate them:
       rsvdcur select sample_data/meats.csv --predict fat -k 5 --folds 5 \\
           --drop water,protein
-    The best that a budget buys:
+    Find the best columns within a budget:
       rsvdcur select sample_data/sea.nc --scale center \\
           --costs sample_data/distance.nc --budget 30
-    Rows that stand for the others:
+    Find rows that represent the others:
       rsvdcur select sample_data/A.npy -k 5 --axis rows
-    Interpolation points for a basis:
+    Find interpolation points for a basis:
       rsvdcur select --basis sample_data/B.npy -k 5
-    Features that relate two views of the same samples:
+    Find the features that relate two tables of the same samples:
       rsvdcur select --views sample_data/A.npy sample_data/truth.npy -k 3
     """
     _start("select", matrices, options)
@@ -176,14 +187,17 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
 def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
     """Use the picks of select on new data.
 
-    Rebuilds all columns from the picked ones, in A's own units, or after --predict gives the
-    predictions. DATA has the picks in the order picked, or all of A's columns, and then the errors
-    are reported too. Labels, where both have them, decide over position.
+    RESULT is what select -o wrote. apply rebuilds all columns from the picked ones, in the original
+    units. If select was given --predict, it makes predictions instead.
+
+    DATA holds the picked columns, or all columns, in which case the errors are reported too.
+    Columns are matched by their labels. Without labels, give the picks in the order that select
+    printed them.
 
     \b
     Example:
       rsvdcur select sample_data/sea.nc -k 8 --scale center -o sites
-      rsvdcur apply sites sample_data/sea.nc -o field.npy
+      rsvdcur apply sites sample_data/sea.nc -o field.nc
     """
     with _resources(options) as given:
         from .apply import run
@@ -194,10 +208,10 @@ def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
 @_command("info")
 @click.argument("file", nargs=-1, required=True)
 def info(file: tuple[str, ...], **options: Any) -> None:
-    """What a file holds, and how it is read.
+    """Show what a file or a saved result holds.
 
-    Lists its matrices, and describes the one that FILE or FILE:KEY stands for.
-    A result that -o wrote shows its summary, and several results one line each.
+    Lists the matrices in a file, and says how FILE or FILE:KEY would be read. For a result that -o
+    wrote it shows the summary, and for several results one line each.
 
     \b
     Example:

@@ -9,6 +9,18 @@ from ..options.declaring import COMMANDS, POSITIVE, Declared, Mode, Range, Secti
 from ..options.table import DECLARED
 from . import mistakes
 
+_CUR = "rank method scale missing transpose target_error output approx plot json"
+#: By command, the options that -h lists, in order. It shows the first sentence of their help.
+SHORT_LISTS = {
+    "select": "rank predict classes method scale ridge folds subjects missing labels output plot",
+    "apply": "output labels missing transpose row_axes drop force json",
+    "info": "json header row_labels delimiter decimal skip na_values",
+    "rsvd": "rank B G average shrink scale missing transpose output approx plot json",
+    "cur": _CUR,
+    "gcur": f"B G {_CUR}",
+    "rsvd-cur": f"B G {_CUR}",
+}
+
 
 class Option(click.Option):
     def __init__(self, *args: Any, section: Section, **kwargs: Any) -> None:
@@ -17,10 +29,11 @@ class Option(click.Option):
 
 
 class Command(click.Command):
-    """Answers common slips, and lists its options by section, the common ones first."""
+    """Answers common slips, and lists its options: a few for -h, and all by section for --help."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         line = mistakes.scan(ctx, args)
+        ctx.meta["short help"] = ["-h"] in [given.words for given in line]
         try:
             rest = super().parse_args(ctx, args)
         except click.NoSuchOption as error:
@@ -31,6 +44,8 @@ class Command(click.Command):
         return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if ctx.meta.get("short help"):
+            return self._format_short_list(ctx, formatter)
         for section in Section:
             params = [
                 p for p in self.get_params(ctx) if getattr(p, "section", Section.COMMON) == section
@@ -40,6 +55,21 @@ class Command(click.Command):
             if rows:
                 with formatter.section(section.value):
                     formatter.write_dl(rows, col_max=22)
+
+    def _format_short_list(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        params = {param.name: param for param in self.params}
+        rows = [params[name].get_help_record(ctx) for name in SHORT_LISTS[str(self.name)].split()]
+        with formatter.section("Main options"):
+            formatter.write_dl(
+                [(row[0], re.split(r"(?<=\.) ", row[1])[0]) for row in rows if row], 22
+            )
+        formatter.write_paragraph()
+        formatter.write_text(f"{ctx.command_path} --help describes all options in full.")
+
+    def get_help_option(self, ctx: click.Context) -> click.Option | None:
+        if option := super().get_help_option(ctx):
+            option.help = "-h shows the main options, and --help shows all."
+        return option
 
 
 class Size(click.ParamType):
@@ -79,48 +109,53 @@ def _encoding(ctx: click.Context, param: click.Parameter, value: str | None) -> 
 # fmt: off
 _OWN = (
     Declared(Section.COMMON, "-o --output PATH", Mode.DECOMPOSING,
-             "Write the result to a folder, or to one .nc, .h5, .npz or .mat file."),
+             "Write the result to a folder or a file. The file may be .nc, .h5, .npz or .mat."),
     Declared(Section.COMMON, "--force", Mode.WRITING, "Replace an earlier result."),
     Declared(Section.COMMON, "--json", Mode.WRITING | Mode.INFO,
-             "Print the report as JSON, in place of the usual output."),
+             "Print the report as JSON. It replaces the usual output."),
     Declared(Section.COMMON, "-q --quiet", Mode.WRITING, "Print only results and problems."),
     Declared(Section.RANK, "--plot FILE", Mode.WITH_A,
-             "Draw the values, errors, picks or predictions, as .png, .svg or .pdf."),
+             "Draw the result as .png, .svg or .pdf. The picture shows the singular values, "
+             "errors, picks or predictions."),
 
     Declared(Section.OUTPUT, "--format NAME", Mode.WITH_A | Mode.BASIS,
-             "Of the matrices in a folder: npy (default), mtx or csv.", ("npy", "mtx", "csv")),
-    Declared(Section.OUTPUT, "--factors", Mode.SKELETON, "Also write C and R."),
+             "The format of the matrices in an output folder: npy (the default), mtx or csv.",
+             ("npy", "mtx", "csv")),
+    Declared(Section.OUTPUT, "--factors", Mode.SKELETON,
+             "Also write the picked columns C and rows R."),
     Declared(Section.OUTPUT, "--approx", Mode.WITH_A,
              "Also write A_k, the rank-K approximation of A."),
     Declared(Section.OUTPUT, "--index-base 0|1", Mode.PICKING,
-             "Of every index read or written: 0, but 1 for .mat output.", ("0", "1")),
+             "Whether indices, read or written, count from 0 or 1. The default is 0, or 1 with "
+             ".mat output.", ("0", "1")),
     Declared(Section.OUTPUT, "--labels", Mode.SELECT,
-             "Print names in place of indices, where the input has names."),
+             "Print the names of the picks, not their indices. The input must have names."),
 
     *(Declared(Section.TEXT, usage, Mode.WRITING | Mode.INFO, *rest) for usage, *rest in (
         ("--header/--no-header", "Whether the first row names the columns."),
         ("--row-labels/--no-row-labels", "Whether the first column names the rows."),
-        ("--delimiter CHAR", "Between cells: one character, tab or space."),
+        ("--delimiter CHAR", "What separates the cells: one character, tab or space."),
         ("--decimal .|,", "The decimal mark.", (".", ",")),
-        ("--encoding NAME", "Such as utf-8, utf-16 or cp1252."),
-        ("--skip N", "Pass over the first N lines."),
+        ("--encoding NAME", "The text encoding, such as utf-8, utf-16 or cp1252."),
+        ("--skip N", "Skip the first N lines."),
     )),
 
     Declared(Section.PREPARING, "--no-valid-range", Mode.WRITING | Mode.INFO,
              "Ignore netCDF's valid_range, valid_min and valid_max."),
 
     Declared(Section.RESOURCES, "--threads N", Mode.WRITING,
-             "How many cores to use. By default all that the job is allowed.", POSITIVE),
+             "How many cores to use. The default is all that the job is allowed.", POSITIVE),
     Declared(Section.RESOURCES, "--memory SIZE", Mode.WRITING | Mode.INFO,
-             "A cap such as 500M or 8G; a larger A is read in blocks. By default what the job is "
-             "allowed."),
+             "The most memory to use, such as 500M or 8G. A larger matrix is read in blocks. The "
+             "default is what the job is allowed."),
     Declared(Section.RESOURCES, "--scheduler WHERE", Mode.WITH_A,
-             "Run on Dask: a scheduler's address, a scheduler file, or local."),
+             "Run on a Dask cluster. Give the scheduler's address, a scheduler file, or the word "
+             "local."),
 )
 # These mean something else in apply.
 _OF_APPLY = (
     Declared(Section.COMMON, "-o --output FILE", Mode.APPLY,
-             "Write a .nc, .npy, .csv or .h5 file, in place of CSV on standard output."),
+             "Write a .nc, .npy, .csv or .h5 file. Without it, CSV goes to standard output."),
     Declared(Section.COMMON, "--labels", Mode.APPLY, "Give CSV a header, and each row its label."),
 )
 # fmt: on

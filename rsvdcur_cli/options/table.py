@@ -48,38 +48,46 @@ class Options:
 
     rank: Any = option(
         None, Section.COMMON, "-k --rank K", Mode.DECOMPOSING & ~Mode.FULL,
-        "The rank: how many vectors, and indices of each kind. auto keeps the values that stand "
-        "above the noise.", POSITIVE.or_auto())
+        "How many to pick, or how many components to keep. auto keeps the components that stand "
+        "above the noise; with --folds or --predict, it chooses K by cross-validation.",
+        POSITIVE.or_auto())
     B: Any = option(
         None, Section.COMMON, "-B B", Mode.WEIGHTED,
-        "Weighs the rows of A, as a factor of its noise does. A matrix file, or one of the models "
-        f"{USAGE}.")
+        "The noise or weight of A's rows, or auto to learn it. Give a matrix file with a factor "
+        f"of the noise covariance, or a model. The models are {USAGE}.")
     G: Any = option(
         None, Section.COMMON, "-G G", Mode.WEIGHTED,
-        "Weighs the columns of A, as their noise or costs do. Given like -B.")
+        "The noise or weight of A's columns, or auto to learn it. It is given in the same ways as "
+        "-B.")
     axis: str | None = option(
         None, Section.COMMON, "--axis NAME", Mode.SELECT,
-        "What to pick from A: columns (default) or rows.", ("columns", "rows"))
+        "Whether to pick columns (the default) or rows.", ("columns", "rows"))
     basis: Any = option(
         None, Section.COMMON, "--basis U", Mode.BASIS,
-        "In place of A: pick rows of this basis, one for each vector.", file=File(("U",)))
+        "Pick interpolation points for the basis U. It takes the place of A, and one of its rows "
+        "is picked for each of its columns.", file=File(("U",)))
     views: Any = option(
         None, Section.COMMON, "--views X Y", Mode.VIEWS,
-        "In place of A: pick features of two views of the same samples.", file=File(("X", "Y")))
+        "Pick the features that relate X and Y. They take the place of A, and have the same "
+        "samples as their rows.", file=File(("X", "Y")))
     full: bool = option(
         False, Section.COMMON, "--full", Mode.FULL,
-        "Compute the square Z, W, U and V, with D_A, D_B and D_G.")
+        "Compute the full decomposition. It has square Z, W, U and V, and the matrices D_A, D_B "
+        "and D_G.")
 
     predict: Any = option(
         None, Section.PURPOSE, "--predict Y", Mode.COLUMNS,
-        "Pick the columns that predict Y: names of A's own columns, or a file. Text means classes.",
+        "Pick the columns that best predict Y. Y names columns of A, a file, or columns of a file "
+        "as FILE:NAME. If Y holds text, its values are classes.",
         file=File(("y",), main=False, field=True))
     classes: bool = option(
-        False, Section.PURPOSE, "--classes", Mode.COLUMNS, "The numbers of Y are codes of classes.")
+        False, Section.PURPOSE, "--classes", Mode.COLUMNS,
+        "Treat the numbers in Y as codes of classes.")
     subjects: Any = option(
         None, Section.PURPOSE, "--subjects X", Mode.WEIGHTED,
-        "A label for each row: a column of A, or a file. The rows of one subject stay in one fold, "
-        "and are the repeats of -G repeats.",
+        "Say which rows come from the same subject. X is a column of A or a file, with a label "
+        "for each row. The rows of one subject stay in one fold, and -G repeats measures the "
+        "noise between them.",
         file=File(("subjects",), main=False, field=True))
     costs: Any = option(
         None, Section.PURPOSE, "--costs FILE", Mode.SELECT_A,
@@ -87,105 +95,114 @@ class Options:
         file=File(("costs",), main=False, field=True))
     budget: float | None = option(
         None, Section.PURPOSE, "--budget X", Mode.SELECT_A,
-        "The most that the picks may cost together. -k is then a cap.", AMOUNT)
+        "The most that the picks may cost together. -k is then an upper limit.", AMOUNT)
     groups: Any = option(
         None, Section.PURPOSE, "--groups FILE", Mode.SELECT_A,
-        "A label for each column. A group is picked whole, counts once, and costs what its most "
-        "expensive member does.", file=File(("groups",), main=False, field=True))
+        "Pick whole groups of columns. The file has a label for each column. A group counts as "
+        "one pick, and costs as much as its most expensive member.",
+        file=File(("groups",), main=False, field=True))
     ridge: Any = option(
         None, Section.PURPOSE, "--ridge L", Mode.SELECT_A | Mode.VIEWS,
-        "Shrink the fit: add L times the identity to the sample covariance of the picks, or of "
-        "each view. auto (default with --predict) finds L by cross-validation.", AMOUNT.or_auto(),
+        "Guard against overfitting; auto finds the strength. L times the identity is added to the "
+        "sample covariance of the picks, or of each view. auto uses cross-validation, and is the "
+        "default with --predict.", AMOUNT.or_auto(),
         usual=0.0)
     folds: int | None = option(
         None, Section.PURPOSE, "--folds N", Mode.COLUMNS,
-        "Repeat the selection without each of N blocks of rows, and report the error on those. "
-        "With -k auto, that error chooses K.", SEVERAL)
+        "Report the error by N-fold cross-validation. The selection is repeated without each of N "
+        "blocks of rows, and tested on that block.", SEVERAL)
 
     transpose: bool = option(
         False, Section.PREPARING, "--transpose", Mode.WRITING,
-        "Swap rows and columns on reading. A field's last axis then gives the rows.")
+        "Swap rows and columns on reading. The last axis of a field then gives the rows.")
     row_axes: Any = option(
         None, Section.PREPARING, "--row-axes LIST", Mode.WRITING,
-        "The axes of a field that give the rows, by name or number, such as time or 0,1. The "
-        "others give the columns. files makes each of several files one row.")
+        "The axes of a field that give the rows. Give names or numbers, such as time or 0,1; the "
+        "other axes give the columns. The word files makes each file one row.")
     average: Any = option(
         None, Section.PREPARING, "--average AXIS", Mode.WITH_A,
-        "A is the mean along this axis of a field, by name or number, or over files. -G repeats "
-        "then measures its noise.")
+        "Average over repeated measurements first. Give the name or number of an axis, or the "
+        "word files. -G repeats then measures the noise from their differences.")
     drop: Sequence[int | str] = option(
         (), Section.PREPARING, "--drop LIST", Mode.WRITING,
-        "Leave out these columns: indices, names or patterns such as 'MT-*', separated by commas.",
+        "Leave out these columns. Give indices, names or patterns such as 'MT-*', separated by "
+        "commas.",
         repeats=True)
     na_values: Sequence[float | str] = option(
         (), Section.PREPARING, "--na-values LIST", Mode.WRITING | Mode.INFO,
-        "Values that stand for a missing one too, such as -999 or n.d., separated by commas.",
+        "Treat these values as missing too, such as -999 or n.d. Separate them by commas.",
         repeats=True)
     missing: str = option(
         "refuse", Section.PREPARING, "--missing NAME", Mode.WRITING,
-        "What to do about gaps: refuse (default), drop-rows, drop-columns, or impute them from "
-        "the rank-K approximation.", MISSING)
+        "For gaps: refuse, drop-rows, drop-columns or impute. The default is refuse. impute fills "
+        "them in from the rank-K approximation.", MISSING)
     scale: str | None = option(
         None, Section.PREPARING, "--scale NAME", Mode.WITH_A | Mode.VIEWS,
-        "Of each column: none (default), center, standard (default with --views), anomaly (less "
-        "its mean for each calendar month), or log-counts (rows to one total, "
-        "then log(1 + x), centred).", SCALES)
+        "none, center, standard, anomaly or log-counts. center subtracts each column's mean, and "
+        "standard also divides by its standard deviation. anomaly subtracts its mean for each "
+        "calendar month. log-counts scales all rows to the same total, takes log(1 + x) and "
+        "centres. The default is none, or standard with --views.", SCALES)
 
     tol: float | None = option(
         None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,
-        "Keep the values above T times the largest finite one. -k is then a cap.", SHARE)
+        "Keep the singular values above T times the largest finite one. -k is then an upper "
+        "limit.", SHARE)
     target_error: float | None = option(
         None, Section.RANK, "--target-error E", Mode.SKELETON | Mode.LEADING,
-        "Take the first rank at which A's relative Frobenius error is at most E. -k is then a cap.",
+        "Take the lowest rank with a relative error up to E. The error is that of A, in the "
+        "Frobenius norm. -k is then an upper limit.",
         SHARE)
     shrink: bool = option(
         False, Section.RANK, "--shrink", Mode.LEADING,
-        "Denoise: weaken each component by its share of noise, and do not cut at a rank. -k is "
-        "then a cap.")
+        "Denoise by weakening each component. The more of it is noise, the more it is weakened. "
+        "No rank is needed, and -k is an upper limit.")
     curve: bool = option(
         False, Section.RANK, "--curve", Mode.WITH_A,
         "Add the errors at every rank up to K to the report.")
 
     method: Any = option(
         None, Section.METHOD, "--method NAME", Mode.PICKING,
-        f"How indices are picked: {in_words(_METHODS, 'or')}.", tuple(RULES), usual="deim")
+        f"The rule for picking, such as deim or greedy. The rules are {in_words(_METHODS)}.",
+        tuple(RULES), usual="deim")
     middle: Any = option(
         None, Section.METHOD, "--middle NAME", Mode.SKELETON,
-        "The middle matrix: optimal (default), denoise (fits the rank-K part of A, not its noise; "
-        "default with a learnt model) or interpolate.", MIDDLES, usual="optimal")
+        "How the picks are fitted to A. optimal (the default) gives the least error. denoise fits "
+        "only the rank-K part of A, and is the default if the noise is learnt or measured. "
+        "interpolate reproduces the picked entries.", MIDDLES, usual="optimal")
     oversample: int = option(
         0, Section.METHOD, "--oversample N", Mode.PICKING,
-        "Pick K+N indices from K vectors.", COUNT)
+        "Pick N more rows or columns than the rank K.", COUNT)
     solver: str = option(
         "auto", Section.METHOD, "--solver NAME", Mode.WITH_A,
         "auto (default), direct, krylov, sketch (the fastest, with approximate values and "
         "vectors), or double-gsvd (the paper's algorithm).", SOLVERS)
     only_a: bool = option(
         False, Section.METHOD, "--only-a", Mode.SKELETON & Mode.WEIGHTED,
-        "Leave out the approximations of B and G.")
+        "Approximate only A, and not B and G.")
     keep: Sequence[int | str] = option(
         (), Section.METHOD, "--keep LIST", Mode.SELECT,
-        "Indices or labels that must be picked, separated by commas.", repeats=True)
+        "Indices or labels that must be picked. Separate them by commas.", repeats=True)
     exclude: Sequence[int | str] = option(
         (), Section.METHOD, "--exclude LIST", Mode.SELECT,
-        "Indices or labels that must not be picked. With --views, the lists are of X.",
+        "Indices or labels that must not be picked. With --views, both --keep and --exclude refer "
+        "to X.",
         repeats=True)
     response: Any = option(
         None, Section.METHOD, "--response FILE", Mode.COLUMNS,
-        "Also fit this vector b: the least |y|² + |Gx|² with b = Ax + By, on the chosen columns. "
-        "It does not choose them; --predict does.",
+        "Also fit the vector b in this file to the picked columns, by minimizing |y|² + |Gx|² "
+        "subject to b = Ax + By. It has no effect on the picks; for that, use --predict.",
         file=File(("b",), main=False, field=True))
 
     truth: Any = option(
         None, Section.CHECKING, "--truth FILE", Mode.WITH_A,
-        "Also measure the error against this noise-free A.", file=File(("truth",)))
+        "Also measure the error against this noise-free version of A.", file=File(("truth",)))
     bounds: bool = option(
         False, Section.CHECKING, "--bounds", Mode.SKELETON | Mode.BASIS,
         "Also report the error bounds and their constants.")
 
     seed: int = option(
         0, Section.RESOURCES, "--seed N", Mode.DECOMPOSING,
-        "Of the start vectors of iterations; 0 by default.", COUNT)
+        "The seed of all random choices; 0 by default.", COUNT)
     # fmt: on
 
     def __post_init__(self) -> None:
