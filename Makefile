@@ -5,7 +5,7 @@ export PYTHONDONTWRITEBYTECODE :=
 # The part of the tests that also runs on the lower bounds.
 QUICK := tests/test_released_surface.py tests/cli/test_commands.py tests/weights \
 	tests/reading/test_formats.py tests/reading/test_hdf5.py tests/matrices tests/test_sklearn.py \
-	-k 'not (damage or other_programs or shape1 or every_exit or selector1)'
+	-k 'not (damage or other_programs or shape1 or every_exit)'
 
 .PHONY: demo test test-oldest lint docs bench accuracy paper clean
 

@@ -108,21 +108,21 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             if self.missing == "refuse" and np.isnan(X.data if is_sparse(X) else X).any():
                 raise DataError('X contains NaN. Give missing="impute" or missing="drop-rows".')
             X = Input(X, column_labels=self._names())
-        keywords = self.get_params(deep=False) | _target(y, self.classes)
+        keywords = self._given() | _target(y, self.classes)
         if subjects is not None:
-            keywords["subjects"] = np.asarray(subjects)
-        if all(keywords[name] is None for name in ("rank", "budget", "tol", "target_error")):
-            keywords["rank"] = max(_USUAL_RANK, len(listed(self.keep)))
+            keywords["subjects"] = subjects if isinstance(subjects, str) else np.asarray(subjects)
+        if keywords.keys().isdisjoint({"rank", "budget", "tol", "target_error"}):
+            keywords["rank"] = max(_USUAL_RANK, len(listed(keywords.get("keep", ()))))
         while True:
             try:
                 self.result_ = select(X, **keywords)
                 break
             except RankTooLarge as error:
                 # What is excluded, constant or left out shows only as X is prepared.
-                if not 0 < error.most < keywords["rank"]:
+                if not 0 < error.most < keywords.get("rank", 0):
                     raise
                 keywords["rank"] = error.most
-        if self.rank not in (None, keywords["rank"]):
+        if self.rank not in (None, keywords.get("rank")):
             message = f"rank={self.rank} is more than X allows, so {keywords['rank']} is used."
             warnings.warn(message, stacklevel=2)
         return self
@@ -146,14 +146,24 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
                 data = data[:, np.argsort(np.argsort(picks))]  # apply wants the order picked
             if _is_frame(X):  # its dates may be needed
                 data = Input(data, row_labels=list(map(str, X.index)))
-        # Without its prediction a result rebuilds X. The panel is then a prediction too.
-        panel = result.panel if result.coef is None else None
-        rebuilding = replace(result, coef=None, intercept=None, panel=panel)
+        if result.coef is not None and result.panel is not None:
+            if np.shape(X)[1] < self.n_features_in_:
+                raise DataError(
+                    'Fitted to a y with scale="log-counts", reconstruct needs the total count of '
+                    "each row. Give it all columns of X."
+                )
+            result = replace(result, panel=None)  # it predicts y
+        rebuilding = replace(result, coef=None, intercept=None)
         missing = "drop-rows" if self.missing == "drop-columns" else self.missing
-        rebuilt = apply(rebuilding, data, missing=missing, na_values=self.na_values)
+        gaps = self._given().get("na_values", ())
+        rebuilt = apply(rebuilding, data, missing=missing, na_values=gaps)
         if not _is_frame(X):
             return rebuilt
         return type(X)(rebuilt, index=X.index, columns=self._names())
+
+    def _given(self) -> dict[str, Any]:
+        """In scikit-learn, None also stands for an empty list."""
+        return {name: it for name, it in self.get_params(deep=False).items() if it is not None}
 
     def _names(self) -> list[str] | None:
         return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None

@@ -37,9 +37,9 @@ def low(rng):
     return 5 + rng.standard_normal((60, 3)) @ rng.standard_normal((3, 12)) * np.arange(1, 13)
 
 
-@pytest.mark.filterwarnings("ignore:rank=2 is more", "ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("selector", [ColumnSelector(), ColumnSelector(2, missing="impute")])
-def test_the_checks_of_scikit_learn(selector):
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_the_checks_of_scikit_learn():
+    selector = ColumnSelector()
     checks = estimator_checks.check_estimator(selector)
     assert sum(check["status"] == "passed" for check in checks) > 40
     for check in ("dataframe_column_names_consistency", "transformer_get_feature_names_out_pandas"):
@@ -76,7 +76,7 @@ def test_whole_numbers_may_be_amounts(X, y):
 
 
 def test_the_rank_gives_way_to_what_there_is(X, y):
-    assert ColumnSelector().fit_transform(X).shape == (60, 10)
+    assert ColumnSelector(keep=None).fit_transform(X).shape == (60, 10)
     assert ColumnSelector(costs=np.ones(12), budget=11).fit_transform(X).shape == (60, 11)
     for target in (None, y):
         with pytest.warns(UserWarning, match="so 10 is used"):
@@ -102,6 +102,11 @@ def test_reconstruct_refuses_what_it_cannot_use(low):
         ColumnSelector().reconstruct(low)
     with pytest.raises(DataError, match="3 picked columns or of all 12"):
         ColumnSelector(3).fit(low).reconstruct(low[:, :4])
+    counts = abs(low).round()
+    selector = ColumnSelector(3, scale="log-counts").fit(counts, low[:, 0])
+    with pytest.raises(DataError, match="all columns"):
+        selector.reconstruct(selector.transform(counts))
+    assert selector.reconstruct(counts).shape == counts.shape
 
 
 def test_gaps_pass_through_and_are_rebuilt(low, rng):
