@@ -15,7 +15,7 @@ from ..axes import COLUMNS
 from ..errors import DataError, OptionError
 from ..inputs.arranging import FILES
 from ..inputs.averaging import averaged
-from ..inputs.own_columns import Named
+from ..inputs.own_columns import Named, title_of_rows
 from ..journal import recording, stage, warn
 from ..labels.lookup import resolve, split_list
 from ..matrices.given import Input
@@ -178,7 +178,8 @@ class Job:
         if text not in labels and text != A.row_title and _is_file(text):
             return None
         items = split_list(text, labels)
-        titles = [item for item in items if item == A.row_title and item not in labels]
+        title = title_of_rows(A, f"--{option}")
+        titles = [item for item in items if item == title and item not in labels]
         others = [item for item in items if item not in titles]
         try:
             found = resolve(others, labels, A.data.shape[COLUMNS], f"--{option}", self.outputs.base)

@@ -10,12 +10,19 @@ from ..axes import COLUMNS, ROWS
 from ..errors import DataError
 from ..labels.lookup import listed, resolve
 from ..matrices.arrays import Array, Indices, to_dense
+from ..matrices.given import Input
 from .operand import Operand
 from .side_input import SideInput, side_input
 
 
 class Named(list[str]):
     """Names of columns, however many they are."""
+
+
+def title_of_rows(given: Input, flag: str) -> str | None:
+    """The name by which an option asks for the row labels. Many tables give them no title."""
+    untitled = "row-labels" if flag == "--subjects" and given.labels(ROWS) else None
+    return given.row_title or untitled
 
 
 def names_columns(predict: Any, rows: int) -> bool:
@@ -28,7 +35,8 @@ def names_columns(predict: Any, rows: int) -> bool:
 def own_columns(A: Operand, items: Any, flag: str = "--predict") -> tuple[SideInput, list[int]]:
     """Of an A that is still whole: those columns or its row labels, and the columns' positions."""
     given, labels = A.given, A.given.labels(COLUMNS)
-    by_title = [it for it in listed(items) if it == given.row_title and it not in labels]
+    row_title = title_of_rows(given, flag)
+    by_title = [it for it in listed(items) if it == row_title and it not in labels]
     others = [it for it in listed(items) if it not in by_title]
     positions = resolve(others, labels, A.shape[COLUMNS], flag)
     titles = by_title[:1] + [labels[j] if labels else f"index:{j}" for j in positions]

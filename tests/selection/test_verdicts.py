@@ -1,5 +1,6 @@
 """Held-out errors and choices of K, on inputs whose right verdict is planted."""
 
+import json
 import re
 import tracemalloc
 
@@ -131,6 +132,20 @@ def test_repeats_of_a_subject_do_not_vouch_for_each_other(rng):
     assert "--subjects who" in "".join(select(frame, **options).warnings)
     found = select(frame, subjects="who", **options)
     assert found.report["validation"]["relative_frobenius"] > 0.9
+
+
+def test_row_labels_without_a_title_can_be_the_subjects(cli, rng):
+    people = np.tile(np.arange(20), 4)
+    frame = pd.DataFrame(gaussian(rng, 20, 60)[people], [f"p{it}" for it in people])
+    frame = frame.add_prefix("x").assign(y=rng.standard_normal(20)[people])
+    frame.to_csv("untitled.csv")
+    frame.rename_axis("who").to_csv("titled.csv")
+    job = "select --predict y -k 4 --folds 4 --ridge 0 --json"
+    assert "--subjects row-labels " in cli(f"{job} untitled.csv").err
+    untitled = json.loads(cli(f"{job} untitled.csv --subjects row-labels").out)
+    titled = json.loads(cli(f"{job} titled.csv --subjects who").out)
+    assert untitled["validation"] == titled["validation"]
+    assert untitled["validation"]["relative_frobenius"] > 0.9
 
 
 @pytest.mark.parametrize("shape", [(60, 9), (18, 40)])

@@ -9,6 +9,7 @@ import numpy as np
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError, RsvdcurError
 from ...inputs.operand import Operand
+from ...inputs.own_columns import title_of_rows
 from ...journal import aside, progress, stage, warn
 from ...kernels.regression import blocks_of
 from ...matrices.arrays import Array, Indices
@@ -134,6 +135,6 @@ def _warn_of_repeats(A: Operand, blocks: Indices) -> None:
     for row in rows[first[codes] != blocks][:1]:
         warn(
             f"The row label {labels[row]!r} occurs in several folds. If such rows are repeats of "
-            "one sample, they vouch for each other. "
-            f"Give --subjects {A.given.row_title or 'FILE'}."
+            "one sample, the cross-validated error is too low. "
+            f"Give --subjects {title_of_rows(A.given, '--subjects')} to keep them in one fold."
         )
