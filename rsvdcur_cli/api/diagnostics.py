@@ -46,8 +46,8 @@ def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = Fal
         top = A.place(COLUMNS, int(A.layout.outer(COLUMNS, order[0])))
         warn(
             f"The columns of A differ so much in size that this decides the picks and the errors: "
-            f"{top} is {ratio:.3g} times as large as a quarter of them. If their units differ, "
-            "give --scale standard; if not, --scale none."
+            f"{top} is at least {ratio:.3g} times as large as the smallest quarter of them. "
+            "If their units differ, give --scale standard; if not, --scale none."
         )
 
 
@@ -57,13 +57,13 @@ def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:
     among = problem.A.shape[problem.options.axes[0]]
     if not problem.options.has("ridge") and 2 * count >= rows and among > count:
         warn(
-            f"{count} picks can fit almost any {rows} samples, so the error says little of new "
-            "ones. Give --ridge auto."
+            f"{count} picks can fit almost any {rows} samples, so the training error says "
+            "little about new ones. Give --ridge auto."
         )
     elif problem.options.has("predict") and count * np.log(among / count) >= rows / 4:
         warn(
-            f"Among {among} columns, some {count} fit {rows} rows by chance. --folds 5 gives the "
-            "error on new rows."
+            f"With {among} columns to choose from, {count} may fit {rows} rows by chance alone. "
+            "Give --folds 5 to see the error on new rows."
         )
 
 

@@ -96,6 +96,9 @@ def _spectrum(problem: Problem) -> Spectrum:
     with stage("decompose"):
         found, rank = svd.everything()
         if rank < svd.most:
-            warn(f"{problem.A.name} has numerical rank {rank}. Later values are zero or rounding.")
+            warn(
+                f"{problem.A.name} has numerical rank {rank}. The values after those are zero, "
+                "or only rounding errors."
+            )
         found = padded(found, problem.left, problem.right, svd.most, problem.rng)
     return Spectrum(found, len(found), svd.route)

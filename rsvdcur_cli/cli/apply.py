@@ -114,7 +114,7 @@ def _suffix(path: str | None, given: dict[str, Any]) -> str:
     if suffix not in (".csv", ".npy", ".h5", ".hdf5", netcdf.SUFFIX):
         raise OptionError(f"-o {path}: apply writes one .nc, .npy, .csv or .h5 file.")
     if given.get("force") and path is None:
-        raise OptionError("--force is about the file that is written. Add -o FILE.")
+        raise OptionError("--force applies only when a file is written. Add -o FILE.")
     if given.get("labels") and (suffix != ".csv" or (path is None and given.get("json"))):
         raise OptionError("--labels is for CSV, on standard output or in a .csv file.")
     return suffix

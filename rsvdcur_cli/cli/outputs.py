@@ -56,7 +56,7 @@ class Outputs:
             ("--force", force and not plot),
         ):
             if value and output is None:
-                raise OptionError(f"{flag} is about the files that are written. Add -o PATH.")
+                raise OptionError(f"{flag} applies only when files are written. Add -o PATH.")
         if output in ("", "-"):
             raise OptionError("-o takes a folder or a file. For standard output, use --json.")
         self.factors, self.approx, self.output = factors, approx, output

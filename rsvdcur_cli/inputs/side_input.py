@@ -160,7 +160,7 @@ def _with_label_column(given: Input, ours: Labels, name: str, several: bool) -> 
             if counts and not ours and (np.diff(numbers) < 0).any():
                 warn(
                     f"{name} numbers its rows out of order, but A has no labels to match them "
-                    "with, so they are matched by position. Sort them, or label A's."
+                    "with, so they are matched by position. Sort them, or give A row labels."
                 )
             given = replace(given, row_labels=labels, row_title=title)
             chosen = chosen or tuple(range(1, shape[1]))

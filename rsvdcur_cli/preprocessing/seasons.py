@@ -66,8 +66,8 @@ class Seasons:
         months = _required(months, name)
         for month in np.intersect1d(months, np.flatnonzero(np.isnan(self.means).all(axis=1))):
             raise DataError(
-                f"--scale anomaly: {name} has a row in month {month + 1}, but none that was learnt "
-                "from has. Give several whole years, or --scale center."
+                f"--scale anomaly: {name} has a row in month {month + 1}, but the training "
+                "rows have none in that month. Give several whole years, or --scale center."
             )
         return replace(self, months=months)
 

@@ -43,7 +43,7 @@ def is_awkward(matrix: Streamed, slabs: Slabs) -> bool:
 
 def warn_of_layout(source: str, hindrance: str = "") -> None:
     warn(
-        f"{source}: each block needs a little of many of its chunks, so passes will be slow. "
+        f"{source}: its chunks lie across the blocks in which it is read, so passes will be slow. "
         f"To speed them up, {hindrance}{_REMEDY}."
     )
 

@@ -81,7 +81,7 @@ def _costs(A: Operand, axis: Axis, options: Options, excluded: Indices) -> Array
         others = f", the first of {len(bad)} such" * (len(bad) > 1)
         raise DataError(
             f"{side.name}: {A.place(axis, int(used[bad[0]]))} costs {costs[bad[0]]:g}{others}. "
-            "A cost is a finite number from 0 up. --exclude bars an index."
+            "A cost is a finite number from 0 up. If it must not be picked, name it in --exclude."
         )
     return np.where(valid, costs, costs[valid].max(initial=0))
 
@@ -106,7 +106,7 @@ def within(pricing: Pricing, given: Constraints, size: int, options: Options) ->
     if costs is not None and budget < inf:
         if (needed := pricing.cost(keep) or 0.0) > budget:
             raise DataError(
-                f"What --keep names costs {needed:.10g}, which is more than the budget of "
+                f"The picks in --keep cost {needed:.10g}, which is more than the budget of "
                 f"{budget:.10g}. Raise --budget."
             )
         least = costs[allowed].min() if groups is None else min(pricing.prices(allowed))

@@ -104,7 +104,10 @@ class Predictor:
         if self.classes and problem.A.matrix.dtype.kind == "c":
             raise DataError("--predict of classes needs real numbers in A, not complex ones.")
         if problem.options.has("G") and not problem.options.ridge:
-            warn("With --predict, G weighs the ridge. At --ridge 0 it does not change the picks.")
+            warn(
+                "With --predict, G only weighs the ridge penalty, so at --ridge 0 it does not "
+                "change the picks."
+            )
 
     @cached_property
     def regression(self) -> Regression:
@@ -170,7 +173,10 @@ class Predictor:
         if self.problem.options.scale == "standard":
             return Y / or_one(spread)
         if spread.max() > 30 * spread[spread > 0].min(initial=np.inf):
-            warn("The largest responses decide the picks. --scale standard weighs them all alike.")
+            warn(
+                "The largest responses decide the picks, since the responses differ much in size. "
+                "Give --scale standard to weigh them all alike."
+            )
         return Y / or_one(spread.max())
 
     def _whitened(self) -> Matrix:

@@ -65,7 +65,10 @@ class PickSearch:
             ):
                 break
         if tuning is None or not len(indices):
-            raise DataError("Nothing that may be picked explains any of what is asked for.")
+            raise DataError(
+                "Nothing that may be picked explains any part of the data to be predicted or "
+                "rebuilt."
+            )
         return self.linked(indices, self._for_fit(indices, tuning))
 
     @stage("tune")
@@ -182,7 +185,7 @@ class PickSearch:
         count = min(cap, max(kept, 8))
         while (errors := self._errors(whole := self.of(count)))[-1] > target:
             if count == cap or whole.rank < count:
-                warn(f"No {whole.rank} picks reach the target error {target:g}.")
+                warn(f"Even {whole.rank} picks do not reach the target error {target:g}.")
                 return whole
             count = min(cap, 2 * count)
         enough = next(number for number, error in enumerate(errors, 1) if error <= target)

@@ -46,7 +46,10 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
                 f"{side.name} is missing in {count}, first in {first}. Give --missing drop-rows."
             )
         if options.missing == "impute":
-            warn(f"{side.name} is missing in {count}, left out: a response is never imputed.")
+            warn(
+                f"{side.name} is missing in {count}. Such rows are left out, because a response "
+                "is never imputed."
+            )
     values = side.values[used[~gaps]]
     order = np.unique(values) if options.classes and not side.is_text else None
     if order is not None:
@@ -65,8 +68,8 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
     whole = not classes and values.shape[1] == 1 and (values == values.round()).all()
     if whole and (codes := len(np.unique(values))) <= min(_MOST_CODES, len(values) / 5):
         warn(
-            f"{side.name} has only {codes} values, all whole, and is fitted as an amount. If they "
-            "are codes of classes, give --classes."
+            f"{side.name} has only {codes} values, all whole, and is fitted as a quantity. If "
+            "they are codes of classes, give --classes."
         )
     if classes and 2 * len(classes) > len(values) + 1:
         raise DataError(

@@ -159,7 +159,10 @@ def samples_of(request: Request) -> tuple[Matrix, Operand]:
         raise DataError(f"{data.name} needs at least three samples of the noise, and not all zero.")
     require_memory(6.0 * size * count * samples.dtype.itemsize, f"The covariance of {data.name}")
     if silent := np.count_nonzero(samples.H.column_squares == 0):
-        warn(f"{data.name} shows no noise in {silent} places, which get the median deviation.")
+        warn(
+            f"{data.name} shows no noise in {silent} places. They are given the median "
+            "standard deviation of the noise."
+        )
     return samples, data
 
 

@@ -68,12 +68,12 @@ def warn_of_summaries(file: Opened, labels: list[str]) -> None:
     if len(found) == 1:
         warn(
             f"{file.name}: the row {names[0]} is read as data. "
-            "Remove it if it only sums up the others."
+            "Remove it if it is only a summary of the others."
         )
     elif found:
         warn(
             f"{file.name}: the rows labelled {', '.join(names)} are read as data. "
-            "Remove them if they only sum up the others."
+            "Remove them if they are only summaries of the others."
         )
 
 

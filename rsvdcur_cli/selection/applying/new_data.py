@@ -120,7 +120,7 @@ class NewData:
             warn(
                 f"{X.name}: {X.place(COLUMNS, int(self.match.picks[i]))} has {value:.4g}, far "
                 f"from the {low[i]:.4g} to {high[i]:.4g} that it had when it was picked. Check "
-                "the unit, and for fill values."
+                "the unit, and whether a fill value is being read as a number."
             )
 
     def _along(self, positions: Indices, samples: Some) -> Operand:

@@ -78,7 +78,9 @@ def usable(result: Result) -> SkeletonResult:
     if not isinstance(result, SkeletonResult) or report["command"] != "select":
         raise DataError(f"apply takes a result of select, but this one is of {report['command']}.")
     if "X" in report["inputs"]:
-        raise DataError("A result of --views holds picks but no fit. Use select X --predict Y.")
+        raise DataError(
+            "A result of --views holds picks but no fit to apply. Use select X --predict Y."
+        )
     if result.M_A is None:
         raise DataError("This result of --basis lacks M_A. Run select again, which now writes it.")
     if report.get("scale", "none") != "none" and result.center is None:

@@ -79,14 +79,14 @@ def _judge_columns(problem: SelectionProblem, scores: list[Scores], sums: Array)
             warn(
                 f"On rows that they have not seen, the error of the picks is {ratio:.2f} times "
                 "that of the means for each calendar month, which need no picks at all. Give "
-                "--scale anomaly, to pick for what the season does not tell."
+                "--scale anomaly to pick for the departures from the seasonal cycle."
             )
     partly = np.isnan(sums) & ~np.isnan([it.baseline for it in scores]).all(axis=0)
     for j in stored[partly][:1].tolist():
         more = f", and so do {partly.sum() - 1} more" * bool(partly.sum() > 1)
         warn(
             f"In A, {A.place(COLUMNS, j)} varies in only one block of --folds{more}. "
-            "Nothing can be learnt of it from the other rows, so that block's error omits it."
+            "It is constant in the other rows, so it is left out of that block's error."
         )
 
 

@@ -99,9 +99,9 @@ def _affordable(correlation: Any, fill: int) -> bool:
 
 def _warn_of_reordering(name: str, need: float) -> None:
     warn(
-        f"The Cholesky factor of {name} would take {format_size(need)}, so that of a reordered "
-        "matrix stands in for it. The values and the picks from A are the same. What describes "
-        "the factor itself, such as cols_B or rows_G, differs."
+        f"The Cholesky factor of {name} would take {format_size(need)}, so the factor of a "
+        "reordered matrix is used. The values and the picks from A are the same, but outputs "
+        "that describe the factor itself, such as cols_B or rows_G, may differ."
     )
 
 
