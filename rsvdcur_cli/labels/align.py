@@ -1,4 +1,4 @@
-"""The one join: where each point of one axis lies on another. docs/matching.md states the rule."""
+"""The one join: where each point of one axis lies on another. docs/input.md states the rule."""
 
 from collections.abc import Iterator
 from itertools import permutations, product
