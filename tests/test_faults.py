@@ -1,6 +1,7 @@
 """Small inputs that 0.2.0 got wrong, each with the right answer in a manifest."""
 
 import json
+import os
 import shlex
 import shutil
 import subprocess
@@ -35,9 +36,10 @@ def test_every_entry_of_the_manifest_holds(cli, shared, case):
         outcome = cli(step)
         assert outcome.status == 0, outcome.err
 
-    if "--memory" in line or "blosc" in line:  # this process is large, and has PyTables' filters
+    if "--memory" in line or "blosc" in line:  # this process is large, and has others' filters
         command = [sys.executable, "-m", "rsvdcur_cli", *shlex.split(line)]
-        done = subprocess.run(command, capture_output=True, text=True)
+        bare = {name: it for name, it in os.environ.items() if name != "HDF5_PLUGIN_PATH"}
+        done = subprocess.run(command, capture_output=True, text=True, env=bare)
         status, out, err = done.returncode, done.stdout, done.stderr
     else:
         status, out, err = cli(line)

@@ -251,4 +251,5 @@ def select(
         return select_from_views(options)
     from .selection import select_from_matrix
 
-    return select_from_matrix(A, options, by_default=method is None and ridge is None)
+    # The second pair is how the signature of version 0.2.0 spelt the defaults.
+    return select_from_matrix(A, options, (method, ridge) in ((None, None), ("deim", 0)))

@@ -8,11 +8,13 @@ import scipy.sparse
 
 from rsvdcur_cli import cur, rsvd, rsvd_cur, select
 from rsvdcur_cli.kernels.picking.table import RULES
-from rsvdcur_cli.options.table import MIDDLES, SOLVERS
+from rsvdcur_cli.options.table import MIDDLES
+from rsvdcur_cli.options.table import SOLVERS as EVERY_SOLVER
 
 from ..oracles import H, assert_close, assert_errors, conditioned, gaussian, same_picks, with_values
 
 SEEDS = range(12)
+SOLVERS = [it for it in EVERY_SOLVER if it != "sketch"]  # which is approximate
 
 
 def random_triplet(seed, deficient=False):

@@ -81,7 +81,7 @@ def test_zarr_unpacks_no_more_chunks_than_fit(tmp_path, rng, monkeypatch):
     finally:
         tracemalloc.stop()
     with pytest.raises(DataError, match=r"needs about .* smaller chunks"):
-        arrays.part(node, (slice(0, 200), slice(0, 1000)))
+        arrays.part(node, (slice(0, 600), slice(0, 1000)))
 
 
 def test_zarr_of_countless_chunks_or_huge_metadata(cli):

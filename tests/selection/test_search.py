@@ -187,7 +187,7 @@ def test_costs_go_by_label_where_they_have_one_for_each_column(rng):
         ({"costs": [1, -2, 3, 4], "budget": 5}, DataError, "column 1 costs -2"),
         ({"costs": [1, np.nan, 3, 4], "rank": 2}, DataError, "column 1 costs nan"),
         ({"costs": [2, 3, 4, 5], "budget": 1.5}, DataError, "1.5 buys nothing.* costs 2"),
-        ({"costs": [2, 3, 4, 5], "budget": 6, "keep": [1, 2]}, DataError, "costs 7.* budget of 6"),
+        ({"costs": [2, 3, 4, 5], "budget": 6, "keep": [1, 2]}, DataError, "cost 7.* budget of 6"),
         ({"costs": [1, 2, 3], "budget": 5}, DataError, "has 3 values, but A has 4 columns"),
         ({"budget": 5}, OptionError, "needs --costs"),
         ({"groups": list("aabb"), "rank": 3}, DataError, "only 2 are there"),
