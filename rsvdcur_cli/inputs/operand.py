@@ -15,8 +15,8 @@ from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit
 from ..matrices.given import Input
 from ..matrices.layout import Layout, Some
-from ..matrices.narrow import FEW, narrow_matrix
-from ..matrices.protocol import Matrix
+from ..matrices.narrow import narrow_matrix
+from ..matrices.protocol import FEW, Matrix
 from .arranging import FILES, as_table, axis_words, warn_of_time
 from .objects import as_input
 from .sentinels import with_gaps_at

@@ -46,11 +46,10 @@ def with_gaps_at(given: Input, marks: Any) -> Input:
     return replace(given, data=data, dtype=dtype, declares_gaps=True)
 
 
-def warn_of_sentinels(A: Matrix, name: str) -> None:
+def warn_of_sentinels(sample: Array, name: str) -> None:
     """Of a value like -999 that lies far beyond all others of its column."""
-    if A.dtype.kind != "f":
+    if sample.dtype.kind != "f":
         return
-    sample = _sample(A)
     for ends in ranges(sample):
         for j in np.flatnonzero(np.isin(ends, _in_both_precisions(_USUAL)))[:20]:
             column, value = sample[:, j][~np.isnan(sample[:, j])], ends[j]
@@ -69,7 +68,8 @@ def _warn(name: str, value: float) -> None:
     )
 
 
-def _sample(A: Matrix) -> Array:
+def sample_of(A: Matrix) -> Array:
+    """Some lines along its longer side, or all of a small matrix."""
     tall = A if A.upright else A.H
     if not A.resident:
         sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50), _MOST_READ))

@@ -167,11 +167,10 @@ def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Genera
 
     if A in _sketches and not A.has_gram and (top := _from_sketch(A, factors, swapped)):
         return top
-    if _by_gram(A):
-        return with_products(A.gram.__matmul__)
-    if A.rough_normal and (norm := with_products(A.rough_normal)) > _ROUGH_NORM * A.frobenius:
+    rough = None if _by_gram(A) and (A.has_gram or not A.has_rough_gram) else A.rough_normal
+    if rough and (norm := with_products(rough)) > _ROUGH_NORM * A.frobenius:
         return norm
-    return with_products(A.normal)
+    return with_products(A.gram.__matmul__ if _by_gram(A) else A.normal)
 
 
 def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
@@ -189,7 +188,9 @@ def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
     if values[-1] < _CLEAR**2 * squares(F[:, -1:], 0)[0]:
         return None
     X = Q @ X[:, -_PROBES:]
-    precise = values[-1] < (_ROUGH_NORM * A.frobenius) ** 2
+    # Rounding a copy for the purpose would take longer than it saves.
+    at_hand = A.single or "in_single" in vars(A)
+    precise = not at_hand or values[-1] < (_ROUGH_NORM * A.frobenius) ** 2
     for _ in range(3):
         X = orthonormal(X)
         image = (A if precise else A.in_single).normal(X) - swapped @ (factors @ X)

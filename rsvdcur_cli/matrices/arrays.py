@@ -34,15 +34,6 @@ def by_parts(operator: Callable[[Array], Array], dtype: np.dtype, X: Array) -> A
     return np.ascontiguousarray(parts).view(np.complex128)
 
 
-def in_single(operator: Callable[[Array], Array], X: Array) -> Array:
-    """Apply a real operator of single precision. X may be of any size, and so may the result."""
-    if X.dtype.kind == "c":
-        return in_single(operator, X.real) + 1j * in_single(operator, X.imag)
-    size = max(float(X.max()), -float(X.min())) or 1.0
-    scaled = np.multiply(X, 1 / size, out=np.empty_like(X, np.float32), casting="unsafe")
-    return np.multiply(operator(scaled), size, dtype=float)
-
-
 def product(A: Any, X: Array) -> Array:
     """A X."""
     X = X if X.strides[0] or len(X) < 2 else X.copy()  # BLAS takes no broadcast array

@@ -1,6 +1,6 @@
 """A matrix in a NumPy array."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from .arrays import Array, Indices, adjoint, adjoint_product, gram, product, squ
 from .changes import Change
 from .edit import Edit
 from .layout import Some
-from .protocol import Edited, Matrix
+from .parallel import converted, in_threads, stretches
+from .protocol import FEW, Edited, Matrix
+from .single import Single
+from .tasks import both_squares, merge_counts
 
 
 class Dense(Matrix):
@@ -58,6 +61,16 @@ class Dense(Matrix):
     @cached_property
     def row_squares(self) -> Array:
         return squares(self.array, 1)
+
+    def both_squares(self) -> tuple[list[Array], Array]:
+        pieces = stretches(*self.shape, least=16)
+        return reduce(merge_counts, in_threads(lambda it: both_squares(self.array[it]), pieces))
+
+    @cached_property
+    def in_single(self) -> Matrix:
+        if self.array.size <= FEW or not self.can_be_rounded(self.array.nbytes):
+            return self
+        return Single(Dense(converted(self.array, np.empty_like(self.array, np.float32))))
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         rows = np.arange(self.shape[0]) if rows is None else rows

@@ -7,15 +7,15 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from ..resources import require_memory
-from .arrays import Array, Indices, adjoint_product, in_single, product, squares, working_dtype
+from . import tasks as each
+from .arrays import Array, Indices, adjoint_product, gram, product, squares, working_dtype
 from .changes import Change
 from .dense import Dense, dense_matrix
 from .layout import Some
-from .protocol import Matrix, PartTasks, T, block_entries
-from .tasks import rough_gram
+from .parallel import in_threads, stretches
+from .protocol import FEW, Matrix, PartTasks, T, block_entries
+from .single import Single
 
-#: Up to so many entries, an array is widened at once.
-FEW = 2**22
 # Sums in single precision run over so many rows at most.
 _SUMMED = 2**16
 
@@ -42,6 +42,11 @@ class Narrow(Matrix):
             part = self.array[start : start + step]
             yield slice(start, start + step), self._widened(part, buffer[: len(part)])
 
+    def _swept(self, task: Callable[[Array], T]) -> Iterator[T]:
+        """A task that needs no BLAS, on a few widened rows at a time."""
+        pieces = stretches(*self.shape, least=min(16, block_entries() // 8 // self.shape[1]))
+        return in_threads(lambda rows: task(self._widened(self.array[rows])), pieces)
+
     def matmul(self, X: Array) -> Array:
         return np.vstack([product(panel, X) for _, panel in self._panels()])
 
@@ -67,11 +72,27 @@ class Narrow(Matrix):
 
     @cached_property
     def row_squares(self) -> Array:
-        return np.concatenate([squares(panel, 1) for _, panel in self._panels()])
+        return np.concatenate(list(self._swept(partial(squares, axis=1))))
 
     @cached_property
     def column_squares(self) -> Array:
-        return np.asarray(sum(squares(panel, 0) for _, panel in self._panels()))
+        return np.asarray(sum(self._swept(partial(squares, axis=0))))
+
+    def both_squares(self) -> tuple[list[Array], Array]:
+        return reduce(each.merge_counts, self._swept(each.both_squares))
+
+    def column_moments(self) -> tuple[Array, Array]:
+        return reduce(each.merge_moments, self._swept(each.moments))[1:]
+
+    def row_moments(self) -> tuple[Array, Array]:
+        _, means, spreads = zip(*self._swept(each.row_moments), strict=True)
+        return np.concatenate(means), np.concatenate(spreads)
+
+    def count(self, test: Callable[[Array], Array]) -> tuple[Array, Array]:
+        pieces = stretches(len(self.array), self.shape[1] // 4)
+        found = in_threads(lambda rows: each.counted(test, self.array[rows]), pieces)
+        rows, columns = reduce(each.merge_counts, found)
+        return np.concatenate(rows), columns
 
     @cached_property
     def frobenius(self) -> float:
@@ -81,28 +102,28 @@ class Narrow(Matrix):
     def single(self) -> bool:  # type: ignore[override]
         flags = self.array.flags
         direct = flags.aligned and (flags.c_contiguous or flags.f_contiguous)
-        return self.array.dtype == np.float32 and direct and 1e-10 < self.frobenius < 1e10
+        return self.array.dtype == np.float32 and direct and self.can_be_rounded()
 
     @cached_property
     def rough_gram(self) -> Array:
+        if self.array.dtype != np.float32:
+            return super().rough_gram
         starts = range(0, self.shape[0], _SUMMED)
-        return reduce(np.add, (rough_gram(self.array[at : at + _SUMMED]) for at in starts))
+        return reduce(np.add, (gram(self.array[at : at + _SUMMED]).astype(float) for at in starts))
 
     @cached_property
     def in_single(self) -> Matrix:
-        return Single(self.array) if self.single else self
+        return Single(Dense(self.array)) if self.single else self
 
     def part(self, rows: Some, columns: Some) -> Matrix:
-        rows = np.arange(self.shape[0]) if rows is None else rows
-        size = len(rows) * (self.shape[1] if columns is None else len(columns))
-        require_memory(float(size) * self.array.itemsize, "Leaving rows or columns out")
-        # Taken in the order in which the entries lie.
-        array, at = (
-            (self.array.T, (columns, rows)) if self.turned else (self.array, (rows, columns))
+        m, n = (
+            n if it is None else len(it) for n, it in zip(self.shape, (rows, columns), strict=True)
         )
-        if at[0] is None or at[1] is None:
-            return Narrow(array[at[0]] if at[1] is None else array.take(at[1], 1), self.turned)
-        return Narrow(array[np.ix_(at[0], at[1])], self.turned)
+        require_memory(float(m) * n * self.array.itemsize, "Leaving rows or columns out")
+        # Taken in the order in which the entries lie.
+        if self.turned:
+            return Narrow(_taken(self.array.T, columns, rows), turned=True)
+        return Narrow(_taken(self.array, rows, columns))
 
     def mapped(self, change: Change) -> Matrix:
         require_memory(1.1 * self.array.size * self.dtype.itemsize, "A changed copy of the matrix")
@@ -118,17 +139,20 @@ class Narrow(Matrix):
         return self if self.upright else Narrow(own, not self.turned).H
 
 
-class Single(Matrix):
-    """An array of single precision, for products in that precision alone."""
+def _taken(array: Array, rows: Some, columns: Some) -> Array:
+    if rows is None and columns is None:
+        return array
+    shape = [
+        n if it is None else len(it) for n, it in zip(array.shape, (rows, columns), strict=True)
+    ]
+    out = np.empty(shape, array.dtype)
 
-    def __init__(self, array: Array) -> None:
-        self.array, self.shape, self.dtype = array, (len(array), array.shape[1]), np.dtype(float)
+    def fill(some: slice) -> None:
+        part = array[some if rows is None else rows[some]]
+        out[some] = part if columns is None else part.take(columns, 1)
 
-    def matmul(self, X: Array) -> Array:
-        return in_single(partial(product, self.array), X)
-
-    def rmatmul(self, Y: Array) -> Array:
-        return in_single(partial(adjoint_product, self.array), Y)
+    list(in_threads(fill, stretches(len(out), array.shape[1])))
+    return out
 
 
 def narrow_matrix(array: Array) -> Matrix:

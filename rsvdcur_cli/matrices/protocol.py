@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..journal import progress
-from ..resources import memory_limit
+from ..resources import memory_left, memory_limit
 from . import tasks as each
 from .arrays import (
     Array,
@@ -24,6 +24,7 @@ from .arrays import (
 from .changes import Change
 from .edit import Edit
 from .layout import Some
+from .parallel import in_threads, stretches
 
 T = TypeVar("T")
 # Given a block's first and last-plus-one row, the function to run on it. That function may be
@@ -32,6 +33,8 @@ Tasks = Callable[[int, int], Callable[[Array], T]]
 PartTasks = Callable[[int, int], Callable[[Any], T]]
 
 BLOCK_ENTRIES = 2**21
+#: Up to so many entries, nothing is gained by holding them in less than double precision.
+FEW = 2**22
 _MOST_CANCELLED = 30
 
 
@@ -93,6 +96,10 @@ class Matrix(ABC):
         """The same matrix with quicker products that are right to six digits, or else this one."""
         return self
 
+    def can_be_rounded(self, size: int = 0) -> bool:
+        """Whether single precision can hold its square, and memory a few times `size` bytes."""
+        return self.dtype.kind == "f" and 1e-10 < self.frobenius < 1e10 and 2 * size < memory_left()
+
     def columns(self, indices: Indices) -> Any:
         """A[:, indices], sparse if A is stored sparse."""
         return self.matmul(unit_vectors(self.shape[1], indices))
@@ -124,7 +131,24 @@ class Matrix(ABC):
     @cached_property
     def rough_gram(self) -> Array:
         """AᴴA of a real, upright matrix to six digits, in half the time."""
-        return self.fold(lambda *_: each.rough_gram)
+        if not self.resident:
+            return self.over_parts(lambda *_: operator.attrgetter("rough_gram"))
+        total = np.zeros((self.shape[1],) * 2)
+        for start, stop in self.edges:
+            total += gram(self._rounded(start, stop))
+            progress(stop, self.shape[0])
+        return total
+
+    def _rounded(self, start: int, stop: int) -> Array:
+        """A block in single precision, made without a copy in double."""
+        by_columns = self.block(start, min(stop, start + 2)).flags.f_contiguous
+        out = np.empty((stop - start, self.shape[1]), np.float32, "F" if by_columns else "C")
+
+        def fill(rows: slice) -> None:
+            out[rows] = self.block(start + rows.start, start + rows.stop)
+
+        list(in_threads(fill, stretches(*out.shape)))
+        return out
 
     @property
     def rough_normal(self) -> Callable[[Array], Array] | None:
@@ -209,9 +233,17 @@ class Matrix(ABC):
         return mean, spread
 
     @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """`column_moments`, kept. That pass gives the norm too."""
+        mean, spread = self.column_moments()
+        norm = float(np.sqrt(spread.sum() + self.shape[0] * sum_of_squares(mean[:, None])))
+        vars(self if self.upright else self.H).setdefault("frobenius", norm)
+        return mean, spread
+
+    @cached_property
     def column_squares(self) -> Array:
         """The squared length of each column."""
-        mean, spread = self.column_moments()
+        mean, spread = self.moments
         return spread + self.shape[0] * abs(mean) ** 2
 
     @cached_property
@@ -223,9 +255,15 @@ class Matrix(ABC):
         """Take the norms of all rows and columns in the one pass that `frobenius` would make."""
         if not self.upright:
             return self.H.survey()
-        rows, self.column_squares = self.over_parts(lambda *_: each.both_squares, each.merge_counts)
+        rows, self.column_squares = self.both_squares()
         self.row_squares = np.concatenate(rows)
         self.frobenius = float(np.sqrt(self.column_squares.sum()))
+
+    def both_squares(self) -> tuple[list[Array], Array]:
+        """Those of the rows, in pieces, and those of the columns."""
+        if not self.in_parts:
+            return [self.row_squares], self.column_squares
+        return self.over_parts(lambda *_: operator.methodcaller("both_squares"), each.merge_counts)
 
     def row_moments(self) -> tuple[Array, Array]:
         found = self.collect(lambda *_: each.row_moments)

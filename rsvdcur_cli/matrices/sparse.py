@@ -1,15 +1,13 @@
 """A matrix in a SciPy sparse array."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy
 
-from ..resources import threads
 from .arrays import (
     Array,
     Indices,
@@ -23,16 +21,13 @@ from .arrays import (
 from .changes import Change
 from .edit import Edit
 from .layout import Some
-from .protocol import Edited, Matrix
+from .parallel import in_threads
+from .protocol import FEW, Edited, Matrix
+from .single import Single
 
 # Products are cut by the data alone, so that their rounding is the same for any thread count.
 _SLICE_ENTRIES = 2**19
 _MOST_SLICES = 32
-
-
-@cache
-def _pool(size: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(size)
 
 
 class Sparse(Matrix):
@@ -54,9 +49,7 @@ class Sparse(Matrix):
         return [(slice(a, b), *_rows_of(csr, a, b)) for a, b in pairwise(np.unique([0, *cuts, m]))]
 
     def _each(self, task: Callable[[slice, Any, Any], Any]) -> Iterator[Any]:
-        if len(self._slices) == 1 or threads() == 1:
-            return (task(*piece) for piece in self._slices)
-        return _pool(threads()).map(lambda piece: task(*piece), self._slices)
+        return in_threads(lambda piece: task(*piece), self._slices)
 
     def _summed(self, task: Callable[[slice, Any, Any], Array]) -> Array:
         parts = self._each(task)
@@ -118,12 +111,24 @@ class Sparse(Matrix):
 
     @cached_property
     def column_squares(self) -> Array:
-        return np.bincount(self.csr.indices, abs(self.csr.data) ** 2, self.shape[1])
+        return self._squared.T @ np.ones(self.shape[0])
 
     @cached_property
     def row_squares(self) -> Array:
-        parts = abs(self.csr.data) ** 2, self.csr.indices, self.csr.indptr
-        return scipy.sparse.csr_array(parts, shape=self.shape) @ np.ones(self.shape[1])
+        return self._squared @ np.ones(self.shape[1])
+
+    @property
+    def _squared(self) -> Any:
+        return self._with(abs(self.csr.data) ** 2)
+
+    def _with(self, entries: Array) -> Any:
+        return scipy.sparse.csr_array((entries, self.csr.indices, self.csr.indptr), self.shape)
+
+    @cached_property
+    def in_single(self) -> Matrix:
+        if self.csr.nnz <= FEW // 4 or not self.can_be_rounded(self.csr.data.nbytes):
+            return self
+        return Single(Sparse(self._with(self.csr.data.astype(np.float32))))
 
     def row_moments(self) -> tuple[Array, Array]:
         return _row_moments(self.csr)

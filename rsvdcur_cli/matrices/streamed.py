@@ -19,6 +19,7 @@ from .arrays import Array, Indices, adjoint, working_dtype
 from .changes import Change
 from .dense import Dense
 from .layout import Some
+from .narrow import Narrow
 from .protocol import BLOCK_ENTRIES, Matrix, PartTasks, T, Tasks
 from .tasks import chained, listed, merge_counts, merge_moments
 
@@ -72,6 +73,8 @@ class Blocks:
             raise
         except Exception as error:
             raise DataError(f"{stored.path}: cannot read it ({error}). Is it damaged?") from error
+        if stored.nnz is None and part.dtype == np.float32:
+            return Narrow(part, self.flipped)
         part = part.astype(working_dtype(part.dtype), copy=False)
         part = adjoint(part) if self.flipped else part
         if stored.nnz is None:
@@ -128,6 +131,7 @@ class Streamed(Matrix):
         flipped = m < n if stored.nnz is None else stored.chunk != (1, n)
         self.blocks, self.stored_sparse = Blocks(stored, flipped), stored.nnz is not None
         self.shape, self.dtype = (n, m) if flipped else (m, n), working_dtype(stored.dtype)
+        self._narrow = stored.nnz is None and stored.dtype == np.float32
         self._grain = stored.chunk[flipped]
         self._row_entries = max(
             1.0, self.shape[1] if stored.nnz is None else 2 * stored.nnz / self.shape[0]
@@ -146,10 +150,13 @@ class Streamed(Matrix):
 
     @cached_property
     def edges(self) -> list[Span]:
+        return self._cut(1)
+
+    def _cut(self, times: int) -> list[Span]:
         m, n = self.shape
-        most = max(1, int(self._most_entries / (n * (1 + self.stored_sparse))))
+        most = max(1, int(min(times, 2) * self._most_entries / (n * (1 + self.stored_sparse))))
         # Gram matrices want blocks about as tall as they are wide.
-        step = min(most, max(BLOCK_ENTRIES // n, min(n, 1024), 1))
+        step = min(most, times * max(BLOCK_ENTRIES // n, min(n, 1024), 1))
         if self._grain <= most and (self._grain < m or step >= m):  # each chunk is unpacked once
             step = max(1, step // self._grain) * self._grain
         return [(start, min(start + step, m)) for start in range(0, m, step)]
@@ -158,8 +165,8 @@ class Streamed(Matrix):
     def _spans(self) -> list[Span]:
         """The blocks of a pass that leaves a sparse matrix sparse: of equal size, not height."""
         pointers, m = self.blocks.stored.pointers(), self.shape[0]
-        if pointers is None:
-            return self.edges
+        if pointers is None:  # blocks that stay in single precision can be larger
+            return self._cut(4) if self._narrow else self.edges
         entries = 2 * pointers + np.arange(m + 1)
         step = max(1.0, min(self._most_entries, BLOCK_ENTRIES))
         cuts = np.searchsorted(entries, np.arange(step, entries[-1], step))
@@ -223,6 +230,10 @@ class Streamed(Matrix):
         return True
 
     @property
+    def single(self) -> bool:  # type: ignore[override]
+        return self._narrow and self.can_be_rounded()
+
+    @property
     def cost(self) -> float:
         return (100.0 if self.stored_sparse else 24.0) * self._row_entries * self.shape[0]
 
@@ -259,7 +270,7 @@ class Streamed(Matrix):
     def _through(self, blocks: Blocks) -> "Streamed":
         other = copy(self)
         other.blocks, other.edges, other._spans = blocks, self.edges, self._spans
-        for name in ("frobenius", "gram", "column_squares", "row_squares"):
+        for name in ("frobenius", "gram", "rough_gram", "moments", "column_squares", "row_squares"):
             vars(other).pop(name, None)
         return other
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array, Indices, gram
+from .arrays import Array, Indices, gram, squares
 
 T = TypeVar("T")
 
@@ -23,16 +23,12 @@ def there_and_back(X: Array, part: Any) -> tuple[list[Array], Array]:
     return [Y], back
 
 
-def both_squares(part: Any) -> tuple[list[Array], Array]:
-    return [part.row_squares], part.column_squares
+def both_squares(block: Array) -> tuple[list[Array], Array]:
+    return [squares(block, 1)], squares(block, 0)
 
 
 def gram_of_columns(indices: Indices, block: Array) -> Array:
     return gram(block.take(indices, axis=1))
-
-
-def rough_gram(block: Array) -> Array:
-    return gram(block.astype(np.float32, copy=False)).astype(float)
 
 
 def extremes(start: int, block: Array) -> tuple[float, tuple[int, int, complex] | None]:
@@ -59,7 +55,8 @@ def moments(block: Array) -> tuple[int, Array, Array]:
     # About the first row, so that a constant column has a spread of exactly zero.
     shifted = block - block[0]
     mean = shifted.mean(axis=0)
-    return len(block), block[0] + mean, (abs(shifted - mean) ** 2).sum(axis=0)
+    shifted -= mean
+    return len(block), block[0] + mean, squares(shifted, 0)
 
 
 def row_moments(block: Array) -> tuple[int, Array, Array]:
@@ -73,7 +70,8 @@ def merge_moments(a: tuple[int, Array, Array], b: tuple[int, Array, Array]) -> A
 
 def counted(test: Callable[[Array], Array], block: Array) -> tuple[list[Array], Array]:
     found = test(block)
-    return [found.sum(axis=1)], found.sum(axis=0)
+    small = np.uint16 if max(block.shape) < 2**16 else int  # which is summed much sooner
+    return [found.sum(1, small).astype(int)], found.sum(0, small).astype(int)
 
 
 def merge_counts(a: tuple[list[Array], Array], b: tuple[list[Array], Array]) -> Any:

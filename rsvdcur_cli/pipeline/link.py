@@ -93,7 +93,13 @@ def _interpolated(
 def _interpolative(
     X: Matrix, cols: Any, target: Product | None, ridge: float | Taper, at_once: bool
 ) -> Factors:
-    C, inverse, seen = _spanned(X, cols, at_once)
+    back = None
+    if X.upright or not X.H.in_parts:
+        C, inverse, seen = _spanned(X, cols, at_once)
+    else:  # the pass that the fit needs also gives what its error will need
+        inverse = middle.pseudoinverse(to_dense(C := X.columns(cols)))
+        seen, back = X.H.there_and_back(inverse.Q)
+    image = seen @ inverse.T if X.upright else None
     wanted = adjoint(inverse.Q) @ target[0] @ target[1] if target else adjoint(seen)
     if isinstance(ridge, Taper):
         M = ridge.coefficients(inverse.T, wanted, cols)
@@ -101,7 +107,8 @@ def _interpolative(
         M = middle.shrunk(inverse.T, wanted, ridge**0.5 * np.eye(len(cols)))
     else:
         M = middle.solve(inverse, wanted)
-    image = seen @ inverse.T if X.upright else None
+        if back is not None and not target and inverse.s.min(initial=1) > 1e-3:
+            image = adjoint(middle.solve(inverse, adjoint(back)))
     return Factors(C, M, None, image=image, projection=(inverse.T, adjoint(seen)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..inputs.operand import Operand, checked
-from ..inputs.sentinels import warn_of_sentinels
+from ..inputs.sentinels import sample_of, warn_of_sentinels
 from ..journal import warn
 from ..matrices.arrays import Array, to_dense
 from ..matrices.changes import Fill
@@ -31,11 +31,22 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     if not all(map(np.any, wanted)):
         raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
     X = X.part(*map(where, wanted))
+    seen = False
     if not X.sparse:
-        warn_of_sentinels(X.matrix, X.name)
-    if options.sketched and options.rule.needs_matrix:
+        warn_of_sentinels(sample := sample_of(X.matrix), X.name)
+        seen = bool(np.isnan(sample).any())
+    if seen or has_gaps(_surveyed(X, options)):
+        X = _surveyed(_without_gaps(X, options), options)
+    return X
+
+
+def _surveyed(X: Operand, options: Options) -> Operand:
+    """The pass that finds the norm might as well find what the run will want next."""
+    if options.scale in ("center", "standard"):
+        _ = X.sparse or X.matrix.moments
+    elif options.sketched and options.rule.needs_matrix:
         X.matrix.survey()
-    return _without_gaps(X, options) if has_gaps(X) else X
+    return X
 
 
 def has_gaps(X: Operand) -> bool:

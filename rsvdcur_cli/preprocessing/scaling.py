@@ -78,7 +78,7 @@ def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Opera
     `by_blocks` promises that the result is only read in blocks, and never multiplied.
     """
     samples = X.shape[0]
-    mean, spread = X.matrix.column_moments()
+    mean, spread = X.matrix.moments
     varies = spread > samples * (4 * EPS * abs(mean)) ** 2
     if not varies.any():
         raise DataError(f"Every column of {X.name} is constant, so there is no feature to pick.")

@@ -7,6 +7,7 @@ values are text, bytes, numbers, lists or NumPy arrays.
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..labels.calendars import dates
 from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array
 from ..matrices.given import Input
+from ..matrices.parallel import in_threads, stretches
 from .entry import Names, limited
 
 Attributes = Mapping[str, Any]
@@ -68,22 +70,25 @@ class Decoder(NamedTuple):
         """It may overwrite `raw`."""
         if self.unsigned:
             raw = raw.view(raw.dtype.str.replace("i", "u"))
-        gaps = np.zeros(raw.shape, bool)
-        for mark in self.missing:
-            # R's NA is a signalling NaN, which must give way to a quiet one.
-            gaps |= np.isnan(raw) if math.isnan(mark) else raw == mark
-        if self.low is not None:
-            gaps |= raw < self.low
-        if self.high is not None:
-            gaps |= raw > self.high
-        with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
-            values = raw.astype(self.dtype, copy=not raw.flags.writeable)
-            values[gaps] = np.nan
-            if self.scale != 1:
-                values *= self.scale
-            if self.offset:
-                values += self.offset
+        in_place = raw.flags.writeable and raw.dtype == self.dtype
+        values = raw if in_place else np.empty_like(raw, self.dtype)
+        source, target = np.atleast_1d(raw, values)
+        pieces = stretches(len(source), math.prod(source.shape[1:]))
+        list(in_threads(lambda rows: self._decode(source[rows], target[rows]), pieces))
         return values
+
+    def _decode(self, raw: Array, values: Array) -> None:
+        # R's NA is a signalling NaN, which must give way to a quiet one.
+        gaps = [np.isnan(raw) if math.isnan(mark) else raw == mark for mark in self.missing]
+        gaps += [] if self.low is None else [raw < self.low]
+        gaps += [] if self.high is None else [raw > self.high]
+        values[...] = raw  # what is not finite is refused later, with its place
+        if gaps:
+            np.copyto(values, np.nan, where=reduce(np.logical_or, gaps))
+        if self.scale != 1:
+            values *= self.scale
+        if self.offset:
+            values += self.offset
 
     def without_limits(self) -> "Decoder":
         return self._replace(low=None, high=None, limits="")

@@ -1,14 +1,17 @@
 """Parts of an array whose entries lie one after another in a file."""
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..matrices.arrays import Array
+from ..matrices.parallel import in_threads
 
 Box = tuple[slice, ...]
+_AT_ONCE = 2**23
 
 
 def sides(box: Box) -> tuple[int, ...]:
@@ -27,9 +30,9 @@ def runs(shape: tuple[int, ...], box: Box, part: Array) -> Iterator[tuple[int, m
     for size, span in zip(shape[:axis], box, strict=False):
         starts = np.add.outer(starts * size, np.arange(span.start, span.stop)).ravel()
     starts = (starts * shape[axis] + box[axis].start) * math.prod(shape[axis + 1 :])
-    pieces = part.reshape(len(starts), -1).view(np.uint8)
-    for start, piece in zip(starts, pieces, strict=True):
-        yield int(start) * part.itemsize, piece.data
+    whole, size = part.reshape(-1).view(np.uint8).data, part.nbytes // len(starts)
+    for number, start in enumerate((starts * part.itemsize).tolist()):
+        yield start, whole[number * size : (number + 1) * size]
 
 
 @dataclass
@@ -52,7 +55,17 @@ class StoredArray:
         out = np.empty(sides(box)[::order], self.dtype)
         with open(self.path, "rb") as stream:
             for start, piece in runs(self.shape[::order], box[::order], out):
-                stream.seek(self.offset + start)
-                if stream.readinto(piece) < piece.nbytes:
-                    raise OSError("it became shorter while it was being read")
+                _fill(stream.fileno(), piece, self.offset + start)
         return out.T if self.fortran else out
+
+
+def _fill(descriptor: int, piece: memoryview, start: int) -> None:
+    def some(at: int) -> None:
+        _fill(descriptor, piece[at : at + _AT_ONCE], start + at)
+
+    if piece.nbytes > _AT_ONCE:
+        list(in_threads(some, range(0, piece.nbytes, _AT_ONCE)))
+    elif not (count := os.preadv(descriptor, [piece], start)):
+        raise OSError("it became shorter while it was being read")
+    elif count < piece.nbytes:
+        some(count)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...matrices.arrays import Array, Indices, adjoint, squares
+from ...matrices.arrays import Array, Indices, adjoint, lengths, or_one, squares
 from ...matrices.dense import dense_matrix
 from ...matrices.protocol import Matrix
 from ...resources import memory_left
@@ -45,19 +45,22 @@ def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | Non
 def _in_sketch(
     aim: Aim, rows: Array, picks: Picks, likely: list[int]
 ) -> tuple[Indices, Aim] | None:
-    """From each of many stretches, the candidate that lies closest to each direction."""
+    """Those that show the leading directions best against all that lies beyond those.
+
+    Half do so for all the directions together, and half for one, each in its stretch of the rows.
+    """
     (n, width), size = rows.shape, _IN_SKETCH * max(picks.count, 40)
     if n < 2 * size or not picks.terms.plain:
         return None
-    inside = squares(rows, 1)
-    unit = picks.free / np.sqrt(inside + aim.ridge)
+    lead = max(1, min(picks.count, width // 2))
+    clear = rows[:, :lead] / or_one(lengths(rows[:, :lead], 0))
+    clear *= (picks.free / np.sqrt(squares(rows[:, lead:], 1) + aim.ridge))[:, None]
     best = [
         np.array([*picks.indices, *likely]),
-        np.argpartition(inside * picks.free, -size // 4)[-size // 4 :],
+        np.argpartition(squares(clear, 1), -size // 2)[-size // 2 :],
     ]
-    edges = np.linspace(0, n, 1 + max(1, size // width)).astype(int)
-    for start, stop in pairwise(edges):
-        best.append(start + (abs(rows[start:stop]) * unit[start:stop, None]).argmax(axis=0))
+    edges = np.linspace(0, n, 1 + max(1, size // 2 // lead)).astype(int)
+    best += [start + abs(clear[start:stop]).argmax(axis=0) for start, stop in pairwise(edges)]
     listed = np.unique(np.concatenate(best).astype(np.intp))
     some = rows[listed]
     return listed, aim._replace(candidates=dense_matrix(adjoint(some)), sketch=some)

@@ -8,10 +8,11 @@ and the next works on H with the accepted vectors removed from both sides.
 import numpy as np
 
 from ...journal import progress
-from ...matrices.arrays import EPS, Array, adjoint, adjoint_product, lengths, product
+from ...matrices.arrays import EPS, Array, adjoint, adjoint_product, lengths, or_one, product
 from ...weights.protocol import without
 from ..linalg import ShortcutFailed, orthonormal, require_finite, svd
-from .whitened import SVD, Whitened, misfit, ritz, upright
+from ..norms import remember_sketch
+from .whitened import SVD, Whitened, checked_ritz, upright
 
 _TOLERANCE = 1e-11
 # A round accepts eigenvalues of HᴴH down to this share of its largest.
@@ -32,13 +33,16 @@ def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
         found = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
         if found.shape[1] == 0:
             break
-        U, s, V = ritz(H, orthonormal(np.hstack([V, found])))
+        (U, s, V), misfits = checked_ritz(H, orthonormal(np.hstack([V, found])))
     used = slice(count - (count < H.most))
-    if len(s) and not (misfit(H, U, s, V) <= 1e-8 * s + 1e-12 * s[0] + H.floor)[used].all():
+    if len(s) and not (misfits <= 1e-8 * s + 1e-12 * s[0] + H.floor)[used].all():
         raise ShortcutFailed(
             "The Krylov solver's vectors failed their residual check, most likely because B or G "
             "is ill conditioned. Try --solver direct."
         )
+    if H.further and H.left.is_identity and H.right.is_identity and H.A.batch > 2:
+        image = H.further[1]
+        remember_sketch(H.A, image / np.sqrt(or_one(lengths(image, 0))))
     return U, s, V
 
 

@@ -1,19 +1,23 @@
-"""The Gram route for data of single precision, at about half the price and the same accuracy.
+"""Routes for data of single precision, at a part of the price and the same accuracy.
 
-The Gram matrix is formed in single precision. Each round finds its leading eigenvectors, takes
-them through A in double precision, and corrects the matrix by what that shows of its error.
+A rough Gram matrix is made in single precision: all of it, or what a few steps of block Lanczos
+show of it. Each round finds its leading eigenvectors, takes them through A in double precision,
+and corrects the matrix by what that shows of its error.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from ...matrices.arrays import Array, adjoint, lengths
 from ...matrices.protocol import Matrix
 from ...weights.protocol import Identity
-from ..linalg import ShortcutFailed, thin_svd
+from ..linalg import ShortcutFailed, orthonormal, thin_svd
+from ..norms import remember_sketch
 from .krylov import leading_eigenvectors
 from .whitened import GRAM_MISFIT, SVD, Whitened, upright
 
-_ROUNDS = 4
+_ROUNDS, _MOST_STEPS, _MORE = 4, 7, 20
 
 
 class _Corrected(Matrix):
@@ -21,12 +25,12 @@ class _Corrected(Matrix):
 
     batch = 16
 
-    def __init__(self, gram: Array) -> None:
-        self.rough, self.shape, self.dtype = gram, (len(gram), len(gram)), gram.dtype
+    def __init__(self, rough: Callable[[Array], Array], n: int) -> None:
+        self.rough, self.shape, self.dtype = rough, (n, n), np.dtype(float)
         self.terms: list[tuple[Array, Array]] = []
 
     def normal(self, X: Array) -> Array:
-        return self.rough @ X + sum(D @ (V.T @ X) + V @ (D.T @ X) for V, D in self.terms)
+        return self.rough(X) + sum(D @ (V.T @ X) + V @ (D.T @ X) for V, D in self.terms)
 
     matmul = rmatmul = normal  # type: ignore[assignment]
 
@@ -38,7 +42,45 @@ class _Corrected(Matrix):
 
 @upright
 def by_mixed(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-    gram, n = _Corrected(H.A.rough_gram), H.shape[1]
+    return _refined(H, H.A.rough_gram.__matmul__, count, rng)
+
+
+def iterating_pays(A: Matrix, count: int) -> bool:
+    """Whether all the steps that are allowed take less time than the Gram matrix."""
+    return A.in_single is not A and 6 * _MOST_STEPS * (count + _MORE) < A.shape[1]
+
+
+@upright
+def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+    factor = _nystrom(H.A.in_single, count, rng)
+    found = _refined(H, lambda X: factor @ (factor.T @ X), count, rng)
+    remember_sketch(H.A, factor[:, : count + _MORE])
+    return found
+
+
+def _nystrom(A: Matrix, count: int, rng: np.random.Generator) -> Array:
+    """F, with orthogonal columns, such that F Fᵀ has nearly the leading eigenvectors of AᵀA."""
+    n = A.shape[1]
+    Q, images, block = np.zeros((n, 0)), np.zeros((n, 0)), rng.standard_normal((n, count + _MORE))
+    for _ in range(_MOST_STEPS):
+        for _ in range(2):
+            block = orthonormal(block - Q @ (Q.T @ block))
+        Q, block = np.hstack([Q, block]), A.normal(block)
+        images = np.hstack([images, block])
+        values, S = np.linalg.eigh(Q.T @ images, "U")
+        sure = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
+        values, S = values[sure], S[:, sure]
+        misfits = lengths(images @ S - Q @ S * values, 0) / values
+        if len(sure) >= count and (misfits[: count - 1] < 1e-3).all():
+            V, s, _ = thin_svd(images @ (S / np.sqrt(values)))
+            return V * s
+    raise ShortcutFailed("The values fall too slowly for a few steps in single precision.")
+
+
+def _refined(
+    H: Whitened, rough: Callable[[Array], Array], count: int, rng: np.random.Generator
+) -> SVD:
+    gram = _Corrected(rough, n := H.shape[1])
     for _ in range(_ROUNDS):
         V = leading_eigenvectors(Whitened(gram, Identity(n), Identity(n)), count, True, 0.0, rng)
         if V.shape[1] < count:

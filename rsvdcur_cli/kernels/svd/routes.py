@@ -4,12 +4,13 @@ from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ...weights.protocol import Weight
 from .krylov import basis_size, by_krylov
-from .mixed import by_mixed
+from .mixed import by_mixed, by_mixed_krylov, iterating_pays
 from .sketch import width_for
 from .whitened import Route, by_block_qr, by_graded_svd, by_gram, by_svd
 
 ROUTES: dict[str, Route] = {
     "mixed": by_mixed,
+    "mixed-krylov": by_mixed_krylov,
     "gram": by_gram,
     "block-qr": by_block_qr,
     "svd": by_svd,
@@ -21,6 +22,7 @@ _SMALL = 1e8
 
 
 def solver_of(route: str) -> str:
+    route = route.removeprefix("mixed-")
     return route if route in ("krylov", "sketch", "double-gsvd") else "direct"
 
 
@@ -33,6 +35,7 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
     vectors = 5.0 * (m + n) * count
     needs = {
         "mixed": 3.0 * n * n + 2.0 * n * basis_size(count, 16) + vectors,
+        "mixed-krylov": 40.0 * n * (count + 20) + vectors,
         "gram": 6.0 * n * n + vectors + (0 if left.blockwise else m * n),
         "block-qr": 10.0 * n * n + vectors + (0 if left.blockwise else m * n),
         "svd": 4.0 * m * n + 6.0 * n * n,
@@ -65,6 +68,8 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
             order.insert(
                 0 if krylov_time < direct_time and count <= n / 3 else len(order), "krylov"
             )
+            if A.single and not weighted and iterating_pays(A, count):
+                order.insert(0, "mixed-krylov")
     fitting = [route for route in order if item * needs[route] <= memory_left()]
     if not fitting:
         least = min((needs[route] for route in order), default=needs["svd"])

@@ -104,9 +104,18 @@ def ritz(H: Whitened, V: Array) -> SVD:
     return U, s, V @ v
 
 
-def misfit(H: Whitened, U: Array, s: Array, V: Array) -> Array:
-    """‖Hᴴu − s v‖ of each Ritz triplet; Hv = s u holds by construction."""
-    return lengths(H.rmatmul(U) - V * s, 0)
+def checked_ritz(H: Whitened, V: Array) -> tuple[SVD, Array]:
+    """With ‖Hᴴu − s v‖ of each triplet; Hv = s u holds by construction."""
+    if H.A.in_parts and H.left.is_identity:
+        there, back = H.there_and_back(V)
+        U, s, v = thin_svd(there)
+        # Dividing by a value magnifies the rounding of those far above it.
+        back = back @ (v / s) if s[-1] > 1e-4 * s[0] else H.rmatmul(U)
+        V = V @ v
+    else:
+        U, s, V = ritz(H, V)
+        back = H.rmatmul(U)
+    return (U, s, V), lengths(back - V * s, 0)
 
 
 @upright
@@ -119,9 +128,9 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
         V = np.linalg.eigh(H.gram)[1][:, -count:]
     else:
         V = scipy.linalg.eigh(H.gram, subset_by_index=(n - count, n - 1), check_finite=False)[1]
-    U, s, V = ritz(H, V)
+    (U, s, V), misfits = checked_ritz(H, V)
     used = slice(count - (count < H.most))
-    if not (misfit(H, U, s, V)[used] <= GRAM_MISFIT * s[used]).all():
+    if not (misfits[used] <= GRAM_MISFIT * s[used]).all():
         raise ShortcutFailed("The values span too wide a range. Try --solver krylov.")
     return U, s, V
 

@@ -1,6 +1,7 @@
 """An HDF5 file's entries. libhdf5 trusts what it reads, so it meets a file in a child first."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,6 +18,7 @@ from ...resources import require_memory
 from .. import anndata, cf
 from ..entry import Entry, Names, Slabs, limited
 from ..opened import Opened
+from ..plain import StoredArray
 from ..sparse_parts import compressed
 from ..tenx import warnings_of
 from . import conventions, frames, isolated, tables, texts
@@ -140,10 +142,10 @@ def _dense(file: Opened, found: Found, raw: Array) -> Array:
 def _whole(file: Opened, part: Part) -> Array:
     if part.offset is not None:
         count = math.prod(part.shape)
-        flat = np.fromfile(file.path, part.dtype, count, offset=part.offset)
-        if len(flat) < count:
+        if part.offset + count * np.dtype(part.dtype).itemsize > os.path.getsize(file.path):
             raise ValueError(f"{part.key} runs past the end of the file")
-        return flat.reshape(part.shape)
+        stored = StoredArray(file.path, (count,), np.dtype(part.dtype), offset=part.offset)
+        return stored.read((slice(0, count),)).reshape(part.shape)
     out = isolated.shared_array(part.shape, part.dtype)
 
     def fill() -> None:

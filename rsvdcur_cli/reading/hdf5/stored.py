@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import DataError
 from ...matrices.arrays import Array
 from ..cf import Decoder
+from ..plain import StoredArray
 from ..sparse_parts import row_block
 from .datasets import number_type, read
 from .found import Part
@@ -84,8 +85,17 @@ class StoredSlabs:
     def read(self, box: tuple[slice, ...]) -> Array:
         box = box[::-1] if self.by_columns else box
         spans = (range(size)[cut] for size, cut in zip(self.part.shape, box, strict=True))
-        with _opened(self.name, self.part.address) as (dataset,):
-            raw = _part(dataset, *spans)
+        if (
+            (offset := self.part.offset) is not None
+            and not self.by_columns
+            and self.part.shape == self.shape
+        ):
+            # libhdf5 reads short runs through a buffer, which takes three times as long.
+            plain = StoredArray(self.path, self.shape, np.dtype(self.part.dtype), offset=offset)
+            raw = plain.read(box)
+        else:
+            with _opened(self.name, self.part.address) as (dataset,):
+                raw = _part(dataset, *spans)
         block = decoded(raw, self.decoder, tuple(cut.stop - cut.start for cut in box))
         return block.T if self.by_columns else block
 

@@ -1,0 +1,43 @@
+"""A matrix in single precision, whose products are twice as quick and right to six digits."""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .protocol import Matrix
+
+
+class Single(Matrix):
+    """Takes and gives double precision. `inner` is real, and works in single."""
+
+    def __init__(self, inner: Matrix) -> None:
+        self.inner, self.shape, self.dtype = inner, inner.shape, np.dtype(float)
+
+    def _through(self, product: str, X: Array) -> Any:
+        """X may be of any size, and so may the result."""
+        if X.dtype.kind == "c":
+            return self._through(product, X.real) + 1j * self._through(product, X.imag)
+        small, size = _rounded(X)
+        return np.multiply(getattr(self.inner, product)(small), size, dtype=float)
+
+    def matmul(self, X: Array) -> Array:
+        return self._through("matmul", X)
+
+    def rmatmul(self, Y: Array) -> Array:
+        return self._through("rmatmul", Y)
+
+    def normal(self, X: Array) -> Array:
+        return self._through("normal", X)
+
+    def there_and_back(self, X: Array) -> tuple[Array, Array]:
+        if X.dtype.kind == "c":
+            return super().there_and_back(X)
+        small, size = _rounded(X)
+        there, back = self.inner.there_and_back(small)
+        return np.multiply(there, size, dtype=float), np.multiply(back, size, dtype=float)
+
+
+def _rounded(X: Array) -> tuple[Array, float]:
+    size = max(float(X.max()), -float(X.min())) or 1.0
+    return np.multiply(X, 1 / size, out=np.empty_like(X, np.float32), casting="unsafe"), size
