@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..matrices.arrays import Array, by_parts, to_dense
+from ..matrices.parallel import in_threads, stretches
 from ..matrices.protocol import Matrix
 from .models import Model
 
@@ -87,9 +88,22 @@ def _whitened(taps: Array, active: Array, unit: Array, history: Array | float, X
         Y = X / unit
         Y[active] = _whitened(taps, active[active], unit[active], history, X[active])
         return Y
-    Y, term = X * taps[:, :1], np.empty_like(X)
-    for k in range(1, taps.shape[1]):
-        Y[k:] += np.multiply(X[:-k], taps[k:, k, None], out=term[k:])
-        if isinstance(history, np.ndarray):
+    Y, order = np.empty_like(X, np.result_type(X, taps)), taps.shape[1] - 1
+
+    def fill(rows: slice, columns: slice) -> None:
+        np.multiply(X[rows, columns], taps[rows, :1], out=Y[rows, columns])
+        for k in range(1, order + 1):
+            if (start := max(rows.start, k)) < rows.stop:
+                earlier = X[start - k : rows.stop - k, columns]
+                Y[start : rows.stop, columns] += earlier * taps[start : rows.stop, k, None]
+
+    # In pieces that stay in the cache, cut across the order in which the entries lie.
+    m, n = X.shape
+    if X.strides[0] < X.strides[1]:
+        list(in_threads(partial(fill, slice(0, m)), stretches(n, 4 * m)))
+    else:
+        list(in_threads(partial(fill, columns=slice(0, n)), stretches(m, 4 * n)))
+    if isinstance(history, np.ndarray):
+        for k in range(1, order + 1):
             Y[:k] += history[-k:][: len(Y)] * taps[:k, k, None]
     return Y

@@ -7,6 +7,7 @@ Structures are compared by misfit, since a likelihood prefers that same runaway.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +51,15 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
-    best = _from_both_sides(_Fit(block, choices, 0))
-    for position in range(1, max(len(it.structures) for it in choices)):
-        if not best.floor.misfit > best.floor.chance:
-            break
-        richer = _from_both_sides(_Fit(block, choices, position))
-        if richer.floor.misfit < best.floor.misfit * 2 / 3 and not _takes_signal(block, richer):
-            best = richer
+    best = _simplest_that_fits(block, choices)
     if block.shape == X.shape or _serves_for(X, best):
         return best
     fit, start = _Fit(X, choices, best.position), list(best.shapes)
+    # Each lag costs a pass, and the block has shown how many of them matter.
+    fit.structures = [
+        it._replace(order=min(it.order, len(shape.reflections) + 1))
+        for it, shape in zip(fit.structures, start, strict=True)
+    ]
     # The variances of a side serve on if the block held all of that side.
     new = [i for i in (0, 1) if start[i].deviations is not None and block.shape[i] < X.shape[i]]
     if new:
@@ -72,6 +72,29 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
         # The number of values that are cut has to grow again.
         return fit.refined(start, best.floor.outside, _LAST_ROUNDS)
     return fit.refined(start, X.shape[1], 2)
+
+
+def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
+    @cache
+    def tried(position: int) -> Learnt:
+        return _from_both_sides(_Fit(X, choices, position))
+
+    best, last = tried(0), max(len(it.structures) for it in choices) - 1
+    for position in range(1, last + 1):
+        if not best.floor.misfit > best.floor.chance:
+            break
+        # A fit that lacks what the noise plainly has is the slowest of all to give up.
+        full = tried(last)
+        if (
+            full.floor.misfit <= 2 * full.floor.chance
+            and any(map(Shape.is_beyond, full.shapes, _Fit(X, choices, position).structures))
+            and not _takes_signal(X, full)
+        ):
+            continue
+        richer = tried(position)
+        if richer.floor.misfit < best.floor.misfit * 2 / 3 and not _takes_signal(X, richer):
+            best = richer
+    return best
 
 
 def _serves_for(X: Array, learnt: Learnt) -> bool:
@@ -152,7 +175,8 @@ class _Fit:
             rank, level = min(strong if cautious else floor.outside, max(most, 1)), floor.level
             most = max(most + 1, 3 * most // 2)
             excess = H @ V[:, :rank] * (1 - level * m**0.5 / s[:rank])
-            E = X - B.apply(excess) @ adjoint(G.apply(V[:, :rank]))
+            E = B.apply(-excess) @ adjoint(G.apply(V[:, :rank]))
+            E += X
             if self.structures[1].unequal:
                 E *= _shortfall(G, s, V, np.where(np.arange(n) < rank, level * m**0.5, s), m)
             shapes = self.shapes_for(E, shapes)

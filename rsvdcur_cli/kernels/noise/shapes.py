@@ -1,10 +1,13 @@
 """The covariance along one side, fitted to noise that is white along the other."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from ...matrices.arrays import Array, adjoint, squares
+from ...matrices.parallel import in_threads
+from ...matrices.protocol import FEW
 from ...weights.autoregressive import Autoregressive, filters
 from ...weights.models import CompoundSymmetry
 from ...weights.protocol import Diagonal, Identity, Weight
@@ -33,6 +36,12 @@ class Shape:
     @property
     def correlated(self) -> bool:
         return self.common is not None or len(self.reflections) > 0
+
+    def is_beyond(self, structure: Structure) -> bool:
+        """Whether it has, and strongly, a part that the structure lacks."""
+        unequal = self.deviations is not None and np.log(self.deviations).std() > 0.3
+        correlated = (abs(self.reflections[structure.order :]) > 0.4).any()
+        return bool(correlated or (unequal and not structure.unequal))
 
     def overdone(self) -> "Shape":
         """With a correlation stronger than is likely."""
@@ -70,7 +79,8 @@ def fitted(E: Array, structure: Structure, prune: bool) -> Shape:
         along = float(squares(E.sum(axis=0)[None], 1)[0]) / size
         across = (float(squares(E, 1).sum()) - along) / (size - 1)
         return Shape(common=min((along - across) / (along + (size - 1) * across), 0.999))
-    lagged = [_lagged(E, lag) for lag in range(min(structure.order, size // 4) + 1)]
+    lags = range(min(structure.order, size // 4) + 1)
+    lagged = list((in_threads if E.size > FEW else map)(partial(_lagged, E), lags))
     if structure.unequal:
         shape = Shape(deviations_from(lagged[0], count, prune))
     if (unit := shape.deviations) is not None:

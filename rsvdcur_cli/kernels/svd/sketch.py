@@ -50,10 +50,13 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     if not H.A.upright:
         return sketched(H.H, count, rng)._replace(flipped=True)
     n = H.shape[1]
-    rough = Whitened(H.A.in_single, H.left, H.right)
+    weighted = not (H.left.is_identity and H.right.is_identity)
     # Weights would magnify the rounding of single precision.
-    rough = rough if H.left.is_identity and H.right.is_identity else H
-    V = rng.standard_normal((n, min(width_for(count), *H.shape)))
+    rough = H if weighted else Whitened(H.A.in_single, H.left, H.right)
+    # Where a dense weight takes most of the time, fewer solves are what a sketch is for.
+    costly = H.left.cost + H.right.cost > H.A.cost / 4
+    width = width_for(count) - costly * (count // 2)
+    V = rng.standard_normal((n, min(width, *H.shape)))
     if V.shape[1] == n:
         return _completed(H, H, np.eye(n))
     V, T = thin_qr(require_finite(rough.normal(V)))
@@ -61,7 +64,7 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     if abs(T.diagonal()).min() < seen * abs(T[0, 0]):
         # The largest values hid the others. But now the later vectors are clear of them.
         rough, V = H, thin_qr(H.normal(V))[0]
-    elif not (H.left.is_identity and H.right.is_identity) and H.A.resident:
+    elif weighted and H.A.resident and not costly:
         # A whitened signal stands on a flat floor of noise, which a round is slow to shed.
         V = thin_qr(H.normal(V))[0]
     return _completed(H, rough, V)
