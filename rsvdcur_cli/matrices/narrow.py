@@ -35,8 +35,8 @@ class Narrow(Matrix):
         return np.conjugate(out, out=out) if self.turned and self.dtype.kind == "c" else out
 
     def _panels(self) -> Iterator[tuple[slice, Array]]:
-        """Rows that fit the cache. Each panel overwrites the one before."""
-        step = max(1, block_entries() // 2 // self.shape[1])
+        """Some rows at a time. Each panel overwrites the one before."""
+        step = max(1, 2 * block_entries() // self.shape[1])
         buffer = np.empty_like(self.array[:step], self.dtype)
         for start in range(0, self.shape[0], step):
             part = self.array[start : start + step]

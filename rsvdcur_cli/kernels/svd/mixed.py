@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...matrices.arrays import Array, adjoint, lengths
+from ...matrices.arrays import Array, adjoint, lengths, sum_of_squares
 from ...matrices.protocol import Matrix
 from ...weights.protocol import Identity
 from ..linalg import ShortcutFailed, orthonormal, thin_svd
@@ -52,7 +52,7 @@ def iterating_pays(A: Matrix, count: int) -> bool:
 
 @upright
 def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-    factor = _nystrom(H.A.in_single, count, rng)
+    factor = _nystrom(H.A, count, rng)
     found = _refined(H, lambda X: factor @ (factor.T @ X), count, rng)
     remember_sketch(H.A, factor[:, : count + _MORE])
     return found
@@ -60,21 +60,31 @@ def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
 
 def _nystrom(A: Matrix, count: int, rng: np.random.Generator) -> Array:
     """F, with orthogonal columns, such that F Fᵀ has nearly the leading eigenvectors of AᵀA."""
-    n = A.shape[1]
+    n, total = A.shape[1], A.frobenius**2
     Q, images, block = np.zeros((n, 0)), np.zeros((n, 0)), rng.standard_normal((n, count + _MORE))
-    for _ in range(_MOST_STEPS):
+    before = np.inf
+    for left in reversed(range(_MOST_STEPS)):
         for _ in range(2):
             block = orthonormal(block - Q @ (Q.T @ block))
-        Q, block = np.hstack([Q, block]), A.normal(block)
+        Q, block = np.hstack([Q, block]), A.in_single.normal(block)
         images = np.hstack([images, block])
         values, S = np.linalg.eigh(Q.T @ images, "U")
         sure = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
         values, S = values[sure], S[:, sure]
-        misfits = lengths(images @ S - Q @ S * values, 0) / values
-        if len(sure) >= count and (misfits[: count - 1] < 1e-3).all():
-            V, s, _ = thin_svd(images @ (S / np.sqrt(values)))
+        if len(sure) < count:
+            break
+        factor = images @ (S / np.sqrt(values))
+        # The rounds converge only as fast as what the factor misses is small.
+        missed = max(total - sum_of_squares(factor), 4e-5 * values[0])
+        if before < np.inf and missed > 4 * values[count - 1]:
+            break
+        misfit = (lengths(images @ S - Q @ S * values, 0) / values)[: count - 1].max(initial=0)
+        # A step costs a third of a round, so they go on until rounding stops them.
+        if misfit < (1e-5 if left and misfit < before / 3 else 1e-3):
+            V, s, _ = thin_svd(factor)
             return V * s
-    raise ShortcutFailed("The values fall too slowly for a few steps in single precision.")
+        before = misfit
+    raise ShortcutFailed("A few steps in single precision do not find these values.")
 
 
 def _refined(

@@ -62,7 +62,7 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
         order += thorough if A.resident and item * needs["svd"] <= memory_left() else ["block-qr"]
         if not (A.resident or left.blockwise):
             order = []
-        direct_time = (m * n + 8.0 * n * n + left.cost) * n
+        direct_time = (m * n + 8.0 * n * n + left.cost) * n / (2 if "mixed" in order else 1)
         krylov_time = (6 * count + 150) * (A.cost + 6 * (left.cost + right.cost))
         if solver == "auto":
             order.insert(

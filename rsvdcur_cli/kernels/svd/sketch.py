@@ -9,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...matrices.arrays import Array, gram
+from ...matrices.dense import Dense
+from ...matrices.edit import Edit
+from ...matrices.protocol import FEW, Edited, Matrix
+from ...resources import memory_left
 from ..linalg import require_finite, thin_qr, thin_svd
 from .whitened import SVD, Whitened
 
 # A round shows the directions whose squared value is above this share of the largest.
 _SEEN_IN_SINGLE, _SEEN_IN_DOUBLE = 2e-6, 1e-14
+_ROWS_A_VECTOR = 16
 
 
 class Sketch(NamedTuple):
@@ -59,7 +64,8 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     V = rng.standard_normal((n, min(width, *H.shape)))
     if V.shape[1] == n:
         return _completed(H, H, np.eye(n))
-    V, T = thin_qr(require_finite(rough.normal(V)))
+    first = rough if weighted else _sampled(H.A, _ROWS_A_VECTOR * width, rng) or rough
+    V, T = thin_qr(require_finite(first.normal(V)))
     seen = _SEEN_IN_DOUBLE if rough.A is H.A else _SEEN_IN_SINGLE
     if abs(T.diagonal()).min() < seen * abs(T[0, 0]):
         # The largest values hid the others. But now the later vectors are clear of them.
@@ -68,6 +74,21 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
         # A whitened signal stands on a flat floor of noise, which a round is slow to shed.
         V = thin_qr(H.normal(V))[0]
     return _completed(H, rough, V)
+
+
+def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
+    """Some rows, drawn by their squared lengths and scaled to have AᴴA as their mean Gram matrix.
+
+    They serve for the first round, where they are at hand and few (Frieze, Kannan, Vempala 2004).
+    """
+    m, n = A.shape
+    if not A.resident or A.cost < m * n or m < 4 * count or m * n <= FEW:
+        return None
+    if 4 * count * n * A.dtype.itemsize > memory_left():
+        return None
+    shares = A.row_squares / A.row_squares.sum()
+    rows, times = np.unique(rng.choice(m, count, p=shares), return_counts=True)
+    return Edited(Dense(A.rows(rows)), Edit(rows=np.sqrt(times / shares[rows] / count)))
 
 
 def _completed(H: Whitened, rough: Whitened, V: Array) -> Sketch:
