@@ -1,12 +1,13 @@
 """Print the benchmark table. Usage: python -m tests.benchmarks [CASE ...]"""
 
+import json
 import shlex
 import sys
 from pathlib import Path
 
 from .caps import caps
 from .cluster import MODELS, cluster, traffic
-from .selection import purposes, quick, rows
+from .selection import error, purposes, quick, rows, sketch
 from .timing import FOLDER, ROOT, in_turns, need, once, ours, require_same, row, script, time_row
 
 CASES = {}
@@ -27,17 +28,26 @@ def speed_row(work, runs, baseline, least, megabytes=None):
 
 @case
 def triplet():
-    need("A.npy")
+    need("A.npy", "truth.npy")
     files = "rsvd-cur A.npy -k 50 -B B.npy -G G.npy"
-    baseline, only_a, everything, models = in_turns(
+    baseline, only_a, sketched, everything, models = in_turns(
         script("baseline", "50 A.npy B.npy G.npy"),
         ours(f"{files} --only-a"),
+        ours(f"{files} --only-a --solver sketch"),
         ours(files),
         ours("rsvd-cur A.npy -k 50 -B cs:0.25 -G ar1:0.99 --only-a"),
     )
     speed_row("`rsvd-cur --only-a -k 50`, dense B and G", only_a, baseline, 2, 1500)
     floor = (10000**2 * 1000 + 2 * 10000 * 1000**2) / float(once(script("others", "gemm"))[2])
     row("the same, against its floor", only_a, None, f"{only_a.seconds / floor:.2f}× {floor:.2f} s")
+    exact, rough = (
+        json.loads(once(ours(f"{files} --only-a --truth truth.npy --solver {it}"))[2])["errors"]
+        for it in ("auto", "sketch")
+    )
+    speed, loss = baseline.over(sketched), rough["truth"]["frobenius"] / exact["truth"]["frobenius"]
+    figure = f"{speed:.2f}× the baseline's speed, {loss:.3f}× the exact route's error"
+    met = speed >= 2 and loss <= 1.05
+    row("the same with `--solver sketch`", sketched, baseline, figure, "2×, 1.05×", met)
     ratio = everything.over(only_a)
     row(
         "the same without `--only-a`",
@@ -89,10 +99,16 @@ def streaming():
 def field():
     need("field.nc")
     line = "select field.nc -k 10 --scale center"
-    whole, capped = in_turns(ours(line), ours(f"{line} --memory 500M"), rounds=1)
-    require_same(capped, whole)
-    figure, met = f"{capped.over(whole):.2f}× the time in memory", capped.megabytes < 500
-    row("`--memory 500M` on a masked field of 2 GB", capped, whole, figure, "under 500 MB", met)
+    more = {"": 1.5, "--solver sketch": 2.5, "--memory 500M": 0.75}
+    theirs, *runs = in_turns(
+        script("others", "sspor field.nc 10"), *(ours(f"{line} {it}") for it in more), rounds=3
+    )
+    require_same(runs[0], runs[2])
+    for (option, least), own in zip(more.items(), runs, strict=True):
+        speed, capped = theirs.over(own), "memory" in option
+        met = speed >= least and not (capped and own.megabytes > 500)
+        figure = f"{speed:.2f}× PySensors' speed; error {error(own):.4f}"
+        row(f"`{line} {option}`", own, theirs, figure, f"{least}×" + ", under 500 MB" * capped, met)
 
 
 @case
@@ -116,16 +132,19 @@ def learning():
         *(ours(f"rsvd-cur {it}coloured.npy -k auto -B auto -G auto") for it in ("", "more_")),
         rounds=3,
     )
-    time_row("`-B auto -G auto -k auto`, against known models", learnt, known, 10)
+    time_row("`-B auto -G auto -k auto`, against known models", learnt, known, 4)
     time_row("the same at ten times the rows", longer, learnt, 12)
 
 
 @case
 def growth():
-    need("short.npy", "tall.npy", "words.npz", "more_words.npz")
+    need("short.npy", "tall.npy", "words.npz", "more_words.npz", "tenth.npy", "long.npy")
+    sketch = "--solver sketch --method greedy"
     pairs = {
         "dense with models": [f"rsvd-cur {name}.npy -k 20 {MODELS}" for name in ("short", "tall")],
         "sparse": [f"cur {name}.npz -k 30" for name in ("words", "more_words")],
+        "dense sketch": [f"cur {name}.npy -k 20 {sketch}" for name in ("tenth", "long")],
+        "sparse sketch": [f"cur {name}.npz -k 30 {sketch}" for name in ("words", "more_words")],
     }
     for work, lines in pairs.items():
         small, large = in_turns(*map(ours, lines), rounds=3)
@@ -199,6 +218,7 @@ def others():
 
 
 case(quick)
+case(sketch)
 case(purposes)
 case(rows)
 case(caps)

@@ -19,7 +19,6 @@ def triplet(rng):
     B, G = np.linalg.cholesky(compound(10000, 0.25)), np.linalg.cholesky(ar1(1000, 0.99)).T
     A, noise = np.matmul(*signal(rng, 10000, 1000)), B @ rng.standard_normal((10000, 1000)) @ G
     np.save("A.npy", A + 0.1 * np.linalg.norm(A, 2) / np.linalg.norm(noise, 2) * noise)
-    np.save("truth.npy", A)
     np.save("B.npy", B)
     np.save("G.npy", np.ascontiguousarray(G))
 
@@ -154,6 +153,7 @@ MAKERS = {
     "table.csv": text,
     "small.npy": lambda rng: tall(rng, "small", 2000, 200),
     "A.npy": triplet,
+    "truth.npy": lambda rng: np.save("truth.npy", np.matmul(*signal(rng, 10000, 1000))),
     "tall.npy": tall_twice,
     "broad.npy": lambda rng: tall(rng, "broad", 200_000, 2000),
     "short.npy": lambda rng: tall(rng, "short", 20_000, 1000),

@@ -129,6 +129,27 @@ def sspor(path, k):
     return sea[model.selected_sensors].tolist()
 
 
+def passes(*words):
+    """How many times a command reads A, if that is streamed."""
+    import io
+    from contextlib import redirect_stdout
+
+    from rsvdcur_cli.cli.commands import rsvdcur
+    from rsvdcur_cli.matrices.streamed import Blocks
+    from rsvdcur_cli.reading.reader import Reader
+
+    shares, read = [], Blocks.read
+
+    def counted(self, start, stop):
+        shares.append((stop - start) / self.stored.shape[self.flipped])
+        return read(self, start, stop)
+
+    Blocks.read, Reader.is_streamed = counted, lambda *_: True
+    with redirect_stdout(io.StringIO()):
+        rsvdcur.main([*words, "-q"], standalone_mode=False)
+    return sum(shares)
+
+
 def dask_svd(path, k, scheduler_file):
     import dask.array
     from distributed import Client

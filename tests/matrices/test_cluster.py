@@ -88,6 +88,15 @@ def test_a_cluster_gives_the_one_machine_result(
         assert_same_result("found.npz", f"{i}.npz", (found, expected[i]))
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_cluster_makes_the_same_sketch(cli, rng, scheduler, dtype):
+    np.save("A.npy", (3 + decaying(rng, 90, 700)).astype(dtype))
+    line = "select A.npy -k 5 --scale center --solver sketch --method greedy --json"
+    found, expected = (cli(it).report for it in (f"{line} --scheduler {scheduler[0]}", line))
+    assert found["indices"] == expected["indices"]
+    assert found["errors"]["A"] == pytest.approx(expected["errors"]["A"], rel=1e-4)
+
+
 def test_no_long_vector_travels_when_columns_are_picked(cli, rng, monkeypatch, scheduler):
     np.save("A.npy", decaying(rng, 200_000, 6))
     line = "select A.npy -k 3 -B ar1:0.9 --only-a --scale standard --method greedy --json"

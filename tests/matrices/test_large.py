@@ -2,6 +2,7 @@
 
 import pickle
 
+import h5py
 import numpy as np
 import pytest
 import scipy.sparse
@@ -14,7 +15,7 @@ from rsvdcur_cli.matrices.edit import Edit, ones
 from rsvdcur_cli.matrices.sparse import sparse_matrix
 from rsvdcur_cli.pipeline import greedy_targets
 
-from ..oracles import decaying, gaussian, with_values
+from ..oracles import decaying, deim, gaussian, with_values
 from .test_streaming import assert_same_result, stream  # noqa: F401
 
 
@@ -52,6 +53,31 @@ def test_single_precision_gives_vectors_of_double_precision(rng, smallest, route
     assert np.linalg.norm(wide.T @ found.U - found.V * found.values, axis=0).max() < 1e-10
     assert found.values == pytest.approx(values[:20], rel=1e-4)
     assert found.errors["A"]["spectral"] == pytest.approx(values[20], rel=0.01)
+
+
+@pytest.mark.parametrize(("power", "route"), [(1.5, "mixed-krylov"), (0.3, "mixed")])
+def test_a_masked_field_gives_the_svd_of_its_centred_sea(cli, rng, stream, power, route):  # noqa: F811
+    sizes = np.arange(1, 81, dtype="f4") ** -power
+    field = 15 + rng.standard_normal((1100, 80), "f4") * sizes @ rng.random((80, 5000), "f4")
+    land = np.arange(5000) % 100 < 17
+    with h5py.File("A.nc", "w") as root:
+        root["sst"] = np.where(land, np.float32(1e20), field).reshape(-1, 50, 100)
+        root["sst"].attrs["_FillValue"] = np.float32(1e20)
+    sea = field[:, ~land].astype(float)
+    sea -= sea.mean(axis=0)
+    values, U = np.linalg.eigh(sea @ sea.T)
+    among = deim(sea.T @ U[:, :-4:-1])
+    picks, C = np.flatnonzero(~land)[among], sea[:, among]
+    rest = sea - C @ (np.linalg.pinv(C) @ sea)
+    for expected in (route, "mixed"):
+        report = cli("select A.nc -k 3 --scale center --json").report
+        assert report["route"] == expected
+        assert report["indices"]["cols"] == picks.tolist()
+        assert report["values"] == pytest.approx(values[:-4:-1] ** 0.5, rel=1e-10)
+        assert report["errors"]["A"]["frobenius"] == pytest.approx(np.linalg.norm(rest))
+        spectral = np.linalg.eigvalsh(rest @ rest.T)[-1] ** 0.5
+        assert report["errors"]["A"]["spectral"] == pytest.approx(spectral, rel=0.01)
+        stream(8_000_000)
 
 
 TALL = [

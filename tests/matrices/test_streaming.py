@@ -63,9 +63,9 @@ def assert_same_result(a, b, reports):
 def stream(monkeypatch):
     """From when it is called, every main input counts as too large, and blocks are small."""
 
-    def begin():
+    def begin(room=16_000):
         monkeypatch.setattr(reader.Reader, "is_streamed", lambda *_: True)
-        monkeypatch.setattr(streamed.Streamed, "_room", lambda self: 16_000)
+        monkeypatch.setattr(streamed.Streamed, "_room", lambda self: room)
 
     return begin
 
@@ -153,9 +153,9 @@ def test_progress_has_an_estimate_and_a_log_gets_plain_lines(monkeypatch, capsys
 @pytest.mark.parametrize(
     ("line", "passes"),
     [
-        ("cur", 6),
-        ("select --axis rows", 6),
-        ("rsvd", 5),
+        ("cur", 5),
+        ("select --axis rows", 4),
+        ("rsvd", 4),
         ("rsvd-cur -B ar1:0.9", 7),
         ("rsvd-cur -B cs:0.3", 8),
     ],

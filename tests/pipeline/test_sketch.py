@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse
 
 from rsvdcur_cli import OptionError, cur, rsvd, rsvd_cur, select
-from rsvdcur_cli.matrices import streamed
+from rsvdcur_cli.kernels.svd import sketch
+from rsvdcur_cli.matrices import dense, sparse, streamed
 from rsvdcur_cli.reading.reader import Reader
 
 norm = np.linalg.norm
@@ -126,3 +127,18 @@ def test_a_file_is_read_at_most_six_times(cli, rng, monkeypatch, turned):
     assert found["indices"] == expected["indices"]
     assert found["errors"]["A"] == pytest.approx(expected["errors"]["A"])
     assert sum(rows) <= 6 * 1500
+
+
+@pytest.mark.parametrize("kind", ["even", "one huge row", "few rows matter", "tiny", "sparse"])
+def test_a_large_matrix_is_rounded_and_sampled_without_loss(rng, monkeypatch, kind):
+    for module in (dense, sparse, sketch):
+        monkeypatch.setattr(module, "FEW", 1000)
+    A = usual(rng, 2400, 210)
+    A[7] *= 1e4 if kind == "one huge row" else 1
+    A[6:] *= 0.03 if kind == "few rows matter" else 1
+    A *= 1e-30 if kind == "tiny" else 1
+    given = scipy.sparse.csr_array(A) if kind == "sparse" else A
+    found = cur(given, rank=8, solver="sketch", method="greedy")
+    assert_true_errors(found, A)
+    assert found.values == pytest.approx(np.linalg.svd(A, compute_uv=False)[:8], rel=0.03, abs=0)
+    assert found.errors["A"]["frobenius"] <= 1.01 * cur(A, rank=8).errors["A"]["frobenius"]
