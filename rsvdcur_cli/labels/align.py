@@ -23,7 +23,7 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
     """
     if not (len(ours) and len(theirs)):
         return None
-    if ours.coordinates and _identical(ours, theirs):
+    if ours.coordinates and identical(ours, theirs):
         return np.arange(len(ours))
     best, labelled = np.full(len(ours), ABSENT), bool(ours.coordinates and theirs.coordinates)
     for pairs, decides in _pairings(ours, theirs):
@@ -34,7 +34,7 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
     return best if labelled else None
 
 
-def _identical(ours: Labels, theirs: Labels) -> bool:
+def identical(ours: Labels, theirs: Labels) -> bool:
     return (ours.shape, len(ours.coordinates)) == (theirs.shape, len(theirs.coordinates)) and all(
         a[:2] == b[:2] and np.array_equal(a.values, b.values)
         for a, b in zip(ours.coordinates, theirs.coordinates, strict=True)

@@ -59,6 +59,16 @@ def words(rng, name, documents, vocabulary=30000, length=20):
     purposes(rng, name, counts)
 
 
+def words_in_hdf5(rng):
+    import h5py
+
+    counts = scipy.sparse.load_npz("words.npz")
+    with h5py.File("words.h5", "w") as root:
+        root.create_group("A").attrs.update({"encoding-type": "csr_matrix", "shape": counts.shape})
+        for name in ("data", "indices", "indptr"):
+            root["A"][name] = getattr(counts, name)
+
+
 def text(rng):
     import scipy.io
 
@@ -158,6 +168,7 @@ MAKERS = {
     "broad.npy": lambda rng: tall(rng, "broad", 200_000, 2000),
     "short.npy": lambda rng: tall(rng, "short", 20_000, 1000),
     "words.npz": lambda rng: words(rng, "words", 300_000, length=18),
+    "words.h5": words_in_hdf5,
     "more_words.npz": lambda rng: words(rng, "more_words", 3_000_000, length=18),
 }
 

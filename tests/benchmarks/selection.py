@@ -38,17 +38,18 @@ def quick():
 
 
 def sketch():
-    need(*MATRICES)
+    need(*MATRICES, "words.h5")
     for name, k in MATRICES.items():
         line = f"cur {name} -k {k} --solver sketch --method greedy"
         theirs, runs = in_turns(script("others", f"lupp {name} {k}"), ours(line))
         default = json.loads(once(ours(f"cur {name} -k {k}"))[2])["errors"]["A"]
         errors = error(runs), default["relative_frobenius"], float(theirs.outputs[0])
-        passes = float(once(script("others", f"passes {line}"))[2])
+        streamable = line.replace(".npz", ".h5")
+        passes = float(once(script("others", f"passes {streamable}"))[2])
         ratio = runs.over(theirs)
         figure = f"{ratio:.2f}× LUPP's time; streamed, {passes:.1f} passes; errors "
         figure += "{:.4f}, the default's {:.4f}, LUPP's {:.4f}".format(*errors)
-        met = ratio <= 2 and errors[0] <= errors[1] and passes <= 6
+        met = ratio <= 2 and errors[0] <= errors[1] and 0 < passes <= 6
         row(f"`{line}`", runs, theirs, figure, "2×, 6 passes, the default's error", met)
 
 

@@ -11,7 +11,7 @@ from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...inputs.arranging import FILES, as_table, axis_words
 from ...journal import progress, warn
-from ...labels.align import align
+from ...labels.align import align, identical
 from ...labels.lookup import split_list
 from ...labels.values import ABSENT
 from ...matrices.arrays import Indices, is_sparse, to_dense, working_dtype
@@ -137,6 +137,8 @@ def column_order(reader: Reader, first: Input, table: Input, base: int) -> Indic
     misfit = f"{table.source} does not fit {first.source}"
     if first.units and table.units and unit_spelling(first.units) != unit_spelling(table.units):
         raise DataError(f"{misfit}: its unit is {table.units!r}, not {first.units!r}. Convert it.")
+    if width == n and ours.dimensions == theirs.dimensions and identical(ours, theirs):
+        return None
     found = align(ours, theirs)
     if found is None or (found == ABSENT).all():
         sides = [it.sides if len(it.sides) > 1 else None for it in (ours, theirs)]
@@ -158,7 +160,7 @@ def column_order(reader: Reader, first: Input, table: Input, base: int) -> Indic
         for j in np.setdiff1d(np.flatnonzero(found < 0), excused)[:1].tolist():
             has = "lacks" if found[j] == ABSENT else "has more than one of"
             raise DataError(f"{misfit}: it {has} the column {ours[j]!r}. --drop leaves it out.")
-    for j in np.setdiff1d(np.arange(width), found)[:1].tolist():
+    for j in np.flatnonzero(~np.isin(np.arange(width), found))[:1].tolist():
         warn(f"Columns that {first.source} lacks, such as {theirs[j]!r}, are left out.")
     return None if width == n and (found == np.arange(n)).all() else found.clip(-1)
 
