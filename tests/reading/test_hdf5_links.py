@@ -124,7 +124,6 @@ def test_missing_sources_are_not_read_as_fill_values():
 
 
 def test_a_missing_file_is_named(cli):
-    os.chdir("work")
     write_references()
     assert_refused(cli("info ../view/a.h5:virtual"), "source.h5, which is missing")
     assert_refused(cli("info ../view/a.h5:link"), "cannot open group, link")
