@@ -9,7 +9,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -61,6 +61,18 @@ def _is_abandoned(folder: Path) -> bool:
     return time.time() - latest > _ABANDONED_SECONDS
 
 
+def _made(path: Path, make: Callable[[Path], object]) -> bool:
+    """False if another job exchanged the folder, and removed the old one, during that very call."""
+    folder = path.parent.stat()
+    try:
+        make(path)
+    except FileNotFoundError:
+        if os.path.samestat(folder, path.parent.stat()):
+            raise
+        return False
+    return True
+
+
 @contextmanager
 def workspace(folder: Path) -> Iterator[Path]:
     """A hidden folder inside `folder`, removed on exit. Those of killed jobs go too."""
@@ -69,7 +81,8 @@ def workspace(folder: Path) -> Iterator[Path]:
             shutil.rmtree(old, ignore_errors=True)
     path = folder / f"{_PARTIAL}~{_owner()}~{os.urandom(4).hex()}"
     try:
-        path.mkdir()
+        while not _made(path, Path.mkdir):
+            pass
         yield path
     finally:
         with uninterrupted():
@@ -107,15 +120,28 @@ def uninterrupted() -> Iterator[None]:
 def locked(folder: Path) -> Iterator[None]:
     """One job at a time. By exclusive creation, as cluster file systems may lack flock."""
     lock, deadline = folder / _LOCK, time.monotonic() + 2 * _STALE_SECONDS
+
+    def sign(path: Path) -> None:
+        with open(path, "x") as stream:
+            stream.write(_owner())
+
+    def is_mine() -> bool:
+        """The folder may have been exchanged since, for one that another job has locked."""
+        with suppress(FileNotFoundError):
+            return lock.read_text() == _owner()
+        return False
+
     while True:
         try:
-            with open(lock, "x") as stream:
-                stream.write(_owner())
-            break
+            if _made(lock, sign) and is_mine():
+                break
         except FileExistsError:
             with suppress(FileNotFoundError):
                 age = time.time() - lock.stat().st_mtime
-                if _is_dead(holder := lock.read_text()) or age > (_STALE_SECONDS if holder else 2):
+                stale = _is_dead(holder := lock.read_text()) or age > (
+                    _STALE_SECONDS if holder else 2
+                )
+                if stale and lock.read_text() == holder:  # or it has ended, and the next has come
                     lock.unlink()
             if time.monotonic() > deadline:
                 raise DataError(
@@ -125,10 +151,8 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        # The folder may have been exchanged for one that another job has locked since.
-        with suppress(FileNotFoundError):
-            if lock.read_text() == _owner():
-                lock.unlink()
+        if is_mine():
+            lock.unlink(missing_ok=True)
 
 
 def exchange(a: Path, b: Path) -> bool:

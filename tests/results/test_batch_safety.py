@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rsvdcur_cli import atomic
+
 from ..oracles import assert_close
 
 RUN = "cur sample_data/A.npy --approx --factors"
@@ -115,9 +117,29 @@ def test_jobs_aimed_at_one_output_never_mix(cli, output, force):
     jobs = {k: start(f"{RUN} -k {k} {force} -o {output}") for k in (2, 3, 4, 5)}
     errors = {k: job.communicate()[1] for k, job in jobs.items()}
     winners = [k for k, job in jobs.items() if job.returncode == 0]
-    assert len(winners) == (4 if force else 1)
+    assert len(winners) == (4 if force else 1), errors
     assert all("already holds a result" in errors[k] for k in jobs if k not in winners)
     assert rank_of(cli, output) in winners
+
+
+@pytest.mark.parametrize("removed", [False, True])
+def test_a_lock_is_taken_in_the_folder_that_has_replaced_another(monkeypatch, removed):
+    """The other job's exchange falls between the kernel's finding the folder and its writing."""
+    Path("out").mkdir()
+    Path("new").mkdir()
+
+    def overtaken(path, mode):
+        monkeypatch.delattr(atomic, "open")
+        os.rename("out", "old")
+        os.rename("new", "out")
+        if removed:
+            os.rmdir("old")
+        return open(Path("old", path.name), mode)
+
+    monkeypatch.setattr(atomic, "open", overtaken, raising=False)
+    with atomic.locked(Path("out")):
+        assert os.listdir("out") == [".rsvdcur-lock"]
+    assert os.listdir("out") == []
 
 
 def test_a_closed_pipe_ends_quietly(cli):
