@@ -185,20 +185,33 @@ def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
     sizes, turn = np.linalg.eigh(gram(both))
     Q = both @ (turn / np.sqrt(abs(sizes)))[:, sizes > 1e-12 * sizes[-1]]
     values, X = np.linalg.eigh(gram(adjoint(F) @ Q) - (adjoint(Q) @ swapped) @ (factors @ Q))
-    if values[-1] < _CLEAR**2 * squares(F[:, -1:], 0)[0]:
+    if values[-1] < (least := _CLEAR**2 * squares(F[:, -1:], 0)[0]):
         return None
     X = Q @ X[:, -_PROBES:]
     # Rounding a copy for the purpose would take longer than it saves.
     at_hand = A.single or "in_single" in vars(A)
     precise = not at_hand or values[-1] < (_ROUGH_NORM * A.frobenius) ** 2
+    # The same passes find the norm of A, if the sketch has not.
+    clear = squares(F[:, :1], 0)[0] > least
+    own = F[:, : _PROBES * (clear and A not in _known)]
     for _ in range(3):
-        X = orthonormal(X)
-        image = (A if precise else A.in_single).normal(X) - swapped @ (factors @ X)
-        values, turn = np.linalg.eigh(adjoint(X) @ image)
-        sure = values > 1e-3 * abs(values[-1])
-        if not sure.any():
-            break
-        X = image @ (turn[:, sure] / np.sqrt(values[sure]))
-        if (top := np.linalg.eigvalsh(gram(X))[-1]) < 1.005 * values[-1]:
-            return float(top**0.5)
+        X, own = orthonormal(X), orthonormal(own) if own.size else own
+        images = (A if precise else A.in_single).normal(np.hstack([X, own]))
+        image, own_image = np.hsplit(images, [X.shape[1]])
+        if own.size:
+            own, norm = _iterated(own, own_image)
+            if norm:
+                _known[A] = norm
+        X, top = _iterated(X, image - swapped @ (factors @ X))
+        if top or not X.size:
+            return top
     return None
+
+
+def _iterated(X: Array, image: Array) -> tuple[Array, float | None]:
+    """From orthonormal X and S X, the next block, and the root of S's norm if that is at rest."""
+    values, turn = np.linalg.eigh(adjoint(X) @ image)
+    sure = values > 1e-3 * abs(values[-1])
+    X = image @ (turn[:, sure] / np.sqrt(values[sure]))
+    top = np.linalg.eigvalsh(gram(X))[-1] if sure.any() else np.inf
+    return X, float(top**0.5) if top < 1.005 * values[-1] else None

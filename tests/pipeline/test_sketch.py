@@ -1,5 +1,6 @@
 """--solver sketch: approximate vectors, exact errors, and few passes."""
 
+import h5py
 import numpy as np
 import pytest
 import scipy.sparse
@@ -142,3 +143,23 @@ def test_a_large_matrix_is_rounded_and_sampled_without_loss(rng, monkeypatch, ki
     assert_true_errors(found, A)
     assert found.values == pytest.approx(np.linalg.svd(A, compute_uv=False)[:8], rel=0.03, abs=0)
     assert found.errors["A"]["frobenius"] <= 1.01 * cur(A, rank=8).errors["A"]["frobenius"]
+
+
+def test_a_sparse_file_s_norm_takes_no_passes_of_its_own(cli, rng, monkeypatch):
+    """The values of word counts fall so slowly that the sketch leaves even the first one rough."""
+    shares = 1 / (np.arange(3000) + 4)
+    words = rng.choice(3000, 60_000, p=shares / shares.sum())
+    A = scipy.sparse.csr_array((np.ones(60_000), (rng.integers(0, 20_000, 60_000), words)))
+    with h5py.File("A.h5", "w") as root:
+        group = root.create_group("A")
+        group.update(data=A.data, indices=A.indices, indptr=A.indptr)
+        group.attrs.update({"encoding-type": "csr_matrix", "shape": A.shape})
+    rows, read = [], streamed.Blocks.read
+    monkeypatch.setattr(Reader, "is_streamed", lambda *_: True)
+    monkeypatch.setattr(
+        streamed.Blocks, "read", lambda self, a, b: rows.append(b - a) or read(self, a, b)
+    )
+    error = cli("cur A.h5 -k 10 --solver sketch --method greedy --json").report["errors"]["A"]
+    top = scipy.sparse.linalg.svds(A, 1, random_state=0)[1][0]
+    assert error["spectral"] / error["relative_spectral"] == pytest.approx(top, rel=2e-3)
+    assert sum(rows) < 6.1 * 20_000
