@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
-import xarray as xr
 
 from rsvdcur_cli import DataError, OptionError, apply, gcur, load, rsvd, rsvd_cur, select
 
@@ -32,6 +31,7 @@ def denoised(R, **more):
 def test_the_mean_is_decomposed_along_any_axis():
     R = planted()[1]
     want = np.linalg.svd(R.mean(0), compute_uv=False)[:3]
+    xr = pytest.importorskip("xarray")
     named = xr.DataArray(R, dims=("trial", "time", "channel")).transpose("time", "trial", ...)
     for field, axis in ((R, 0), (np.moveaxis(R, 0, 2), -1), (named, "trial")):
         np.testing.assert_allclose(rsvd(field, average=axis, rank=3).values, want)
