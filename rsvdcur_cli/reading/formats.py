@@ -8,6 +8,7 @@ from .opened import Opened
 
 # Each is a module here with NAME, matches(file) and entries(file). The first that matches is taken,
 # and the later ones are not loaded. Only those with FOLDERS = True are asked about a folder.
+# One that lists many files sooner than each alone has listings(files) too.
 FORMATS = (
     "numpy.npy",
     "zarr",

@@ -69,6 +69,8 @@ class Opened:
     #: Whether `path` is a folder, which has no `size` and no `head`.
     is_folder: bool = False
     settings: ReadSettings = ReadSettings()
+    #: What its format's `listings` found, if it was listed together with other files.
+    listing: Any = None
 
     @property
     def reached_by(self) -> str:

@@ -1,7 +1,8 @@
 """From PATH or PATH:KEY to a matrix: find the file, tell its format, choose the array."""
 
 import math
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import ModuleType
@@ -20,6 +21,8 @@ from .formats import format_of
 from .located import Located, as_bad_file
 from .opened import Opened, ReadSettings, TextSettings, open_input
 from .slabs import Flattened, Transposed
+
+_LISTED_TOGETHER = 32
 
 
 class Contents(NamedTuple):
@@ -43,6 +46,7 @@ class Reader(ExitStack):
         #: The modules of those that were read.
         self.formats: set[ModuleType] = set()
         self._contents: dict[str, Contents] = {}
+        self._listings: dict[str, Any] = {}
         # Counted here, since a mapped file takes no memory until it is used.
         self._room = float(memory_left())
         # BLAS's own buffers become resident with the first large product.
@@ -53,9 +57,17 @@ class Reader(ExitStack):
         self.distribute: Callable[[Stored], Streamed] | None = None
 
     @contextmanager
-    def briefly(self) -> Iterator["Reader"]:
-        """A reader like this one, whose files are closed and forgotten when the block ends."""
+    def briefly(self, names: Sequence[str], at: int) -> Iterator["Reader"]:
+        """A reader like this one for one of several files, which it closes when the block ends."""
+        if split_key(names[at])[0] not in self._listings:
+            paths = [split_key(name)[0] for name in names[at : at + _LISTED_TOGETHER]]
+            files = [Opened(it, os.path.realpath(it)) for it in paths if _is_readable(it)]
+            for kind in self.formats:
+                if hasattr(kind, "listings"):
+                    found = kind.listings(list(filter(kind.matches, files)))
+                    self._listings = dict.fromkeys(paths) | found
         with Reader(self.text, self.settings) as own:
+            own._listings = self._listings
             yield own
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
@@ -66,9 +78,8 @@ class Reader(ExitStack):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
-                file = replace(
-                    file, settings=self.settings if main else replace(self.settings, drop=())
-                )
+                settings = self.settings if main else replace(self.settings, drop=())
+                file = replace(file, settings=settings, listing=self._listings.get(path))
                 kind = format_of(file)
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
             self.formats.add(kind)
@@ -161,3 +172,7 @@ def memory_for(entry: Entry) -> float:
     # Converting or flattening makes one copy. Decoding gaps, or leaving them out, makes another.
     copies = 1 + (entry.dtype != "float64" or len(entry.shape) > 2) + entry.declares_gaps
     return math.prod(entry.shape) * item * copies
+
+
+def _is_readable(path: str) -> bool:
+    return os.path.isfile(path) and os.access(path, os.R_OK)

@@ -1,6 +1,7 @@
 """Several files as one matrix, and the axes that give its rows. The oracle is NumPy's joining."""
 
 import itertools
+import os
 
 import h5py
 import numpy as np
@@ -101,6 +102,19 @@ def test_a_file_that_does_not_fit_is_named_and_an_overlap_is_warned_of(cli, rng)
         outcome = cli("cur a.nc b.nc -k 2")
         assert (outcome.status, words in outcome.err) == (status, True), outcome.err
     assert "no file matches" in cli("cur 'x*.nc' -k 2").err
+
+
+def test_hdf5_files_are_listed_together_but_a_damaged_one_is_named(cli, rng, monkeypatch):
+    A, children, fork = decaying(rng, 80, 6), [], os.fork
+    for number, rows in enumerate(np.split(A, 40)):
+        with h5py.File(f"{number}.h5", "w") as root:
+            root["A"] = rows
+    monkeypatch.setattr(os, "fork", lambda: children.append(1) or fork())
+    assert_same(cli("select '*.h5' -k 3 --json").report, A)
+    assert len(children) < 5
+    os.truncate("7.h5", 900)
+    outcome = cli("select '*.h5' -k 3")
+    assert (outcome.status, "7.h5" in outcome.err) == (1, True)
 
 
 def test_numeric_order():

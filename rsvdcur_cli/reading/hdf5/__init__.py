@@ -1,5 +1,8 @@
 """HDF5, with the conventions of netCDF-4, AnnData, 10x Genomics, loom, pandas, R and MATLAB 7.3."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from ..entry import Entry
 from ..opened import Opened
 
@@ -23,3 +26,9 @@ def entries(file: Opened) -> list[Entry]:
     from . import loading
 
     return loading.entries(file)
+
+
+def listings(files: Sequence[Opened]) -> dict[str, Any]:
+    from . import loading
+
+    return loading.listings(files) if files else {}

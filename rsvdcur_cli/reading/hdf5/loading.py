@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import DataError
 from ...journal import warn
 from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array, working_dtype
@@ -33,8 +34,24 @@ from .stored import StoredDense, StoredSlabs, StoredSparse, decoded
 _BYTES_A_CELL = 32
 
 
+def listings(files: Sequence[Opened]) -> dict[str, Any]:
+    """By name, from one child, which takes longer to start than to list a file.
+
+    There are none if any file fails. Each is then listed alone, so that the fault has a name.
+    """
+
+    def one(file: Opened) -> Any:
+        isolated.next_step()
+        return listing(file.reached_by)
+
+    try:
+        return isolated.run(files[0], lambda: {file.name: one(file) for file in files})
+    except (DataError, ValueError):
+        return {}
+
+
 def entries(file: Opened) -> list[Entry]:
-    arrays, broken, aliases = isolated.run(file, partial(listing, file.reached_by))
+    arrays, broken, aliases = file.listing or isolated.run(file, partial(listing, file.reached_by))
     found = list(map(restored, arrays))
     if not file.settings.valid_range:
         found = list(map(_without_limits, found))

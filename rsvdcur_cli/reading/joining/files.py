@@ -45,7 +45,7 @@ def read_files(
     parts: list[Part] = []
     spool, held, size = Spool(reader), 0.0, 0.0
     for done, name in enumerate(files, 1):
-        with reader.briefly() as own:
+        with reader.briefly(files, done - 1) as own:
             name = with_key_of(name, tables[0].source, own) if tables else name
             table, data = table_in(reader, own, name, transpose, row_axes)
         order = column_order(reader, tables[0], table, base) if tables else None
@@ -220,8 +220,8 @@ def read_beside(reader: Reader, files: Sequence[str], key: str) -> Input | None:
     if len(paths) == 1:
         return first
     arrays = [to_dense(first.data)]
-    for path in paths[1:]:
-        with reader.briefly() as own:
+    for at, path in enumerate(paths[1:], 1):
+        with reader.briefly(paths, at) as own:
             arrays.append(np.array(to_dense(own.read(f"{path}:{key}", "y", field=True).data)))
     if len({(it.shape[1:], it.dtype.kind == "U") for it in arrays}) > 1:
         raise DataError(f"The files differ in what {key} holds, so it cannot be joined.")

@@ -23,7 +23,7 @@ from .stacked import Part
 def read_repeats(reader: Reader, files: Sequence[str], options: Options, base: int) -> Input:
     first, repeats, gaps = None, [], False
     for done, name in enumerate(files, 1):
-        with reader.briefly() as own:
+        with reader.briefly(files, done - 1) as own:
             name = with_key_of(name, first.source, own) if first else name
             table, data = table_in(reader, own, name, options.transpose, options.row_axes)
         if first is None:
