@@ -44,16 +44,19 @@ def is_date(word: str) -> bool:
     return not word.strip().isdigit() and max(_key(word, False), _key(word, True)) != NO_DATE
 
 
-def readings(words: Sequence[str]) -> list[Array]:
-    """The date of each word, or NO_DATE. There are two readings if 1/2/2001 may be either."""
-    found = [np.array([_key(word, False) for word in words], np.int64)]
+def readings(words: Sequence[str], local: bool = False) -> list[Array]:
+    """The date of each word, or NO_DATE. There are two readings if 1/2/2001 may be either.
+
+    One with a time zone is given in UTC or, if `local`, as it is written.
+    """
+    found = [np.array([_key(word, False, local) for word in words], np.int64)]
     if any(re.match(_EITHER_WAY, word.strip()) for word in words[:100]):
-        found.append(np.array([_key(word, True) for word in words], np.int64))
+        found.append(np.array([_key(word, True, local) for word in words], np.int64))
     counts = [np.count_nonzero(it != NO_DATE) for it in found]
     return [it for it, count in zip(found, counts, strict=True) if count == max(counts)]
 
 
-def _key(word: str, month_first: bool) -> int:
+def _key(word: str, month_first: bool, local: bool = False) -> int:
     word = word.strip().lower()
     for form in _FORMS:
         if (found := re.match(form, word)) is None:
@@ -66,17 +69,18 @@ def _key(word: str, month_first: bool) -> int:
         if month_first and form == _EITHER_WAY:
             month, day = day, month
         number = _MONTHS.index(month) + 1 if month in _MONTHS else int(month)
-        return _at(int(parts["y"]), number, int(day), clock)
+        return _at(int(parts["y"]), number, int(day), clock, local)
     return NO_DATE
 
 
-def _at(year: int, month: int, day: int, clock: re.Match[str]) -> int:
+def _at(year: int, month: int, day: int, clock: re.Match[str], local: bool) -> int:
     if not (1 <= month <= 12 and 1 <= day <= 31):
         return NO_DATE
     hour, minute, second, half, sign, hours, minutes = clock.groups("0")
     of_day = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")
     seconds = 3600 * of_day + 60 * int(minute) + float(second)
-    if ahead := (3600 * int(hours) + 60 * int(minutes)) * (-1 if sign == "-" else 1):
+    ahead = (3600 * int(hours) + 60 * int(minutes)) * (-1 if sign == "-" else 1)
+    if ahead and not local:
         days, seconds = divmod(seconds - ahead, 86_400)
         with suppress(ValueError, OverflowError):
             year, month, day = (datetime(year, month, day) + timedelta(days)).timetuple()[:3]

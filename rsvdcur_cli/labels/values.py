@@ -14,6 +14,8 @@ from .coordinate import Array, Coordinate
 
 #: In place of a position: nothing has that label, or several have.
 ABSENT, AMBIGUOUS = -1, -2
+_MOST_BEFORE = 20
+_ZONED = re.compile(r":.*[+-]\d")
 _SUBSCRIPTS = re.compile(r"(?:^| )\[([\d,]+)\]$")
 
 
@@ -67,6 +69,12 @@ class Values:
         return dates.readings(words)
 
     @cached_property
+    def local_dates(self) -> list[Array]:
+        """Midnight on 1 May in Berlin belongs to May, though it is April in UTC."""
+        zoned = self.is_dated and any(map(_ZONED.search, self.places))
+        return dates.readings(list(self.places), local=True) if zoned else self.dates
+
+    @cached_property
     def folded(self) -> dict[str, int]:
         """Without letter case and spacing, where that leaves a word unlike the others."""
         words = list(map(_folded, self.places))
@@ -82,7 +90,8 @@ class Values:
 
 def spelt_out(words: Array) -> list[Values]:
     """The coordinates in labels such as a grid has: "lat=1 lon=2", or "[3,4]" for subscripts."""
-    if not len(words) or not (names := list(_parts(words[0]))):
+    # A date or the like may stand before them.
+    if not (names := list(next(filter(None, map(_parts, words[:_MOST_BEFORE])), ()))):
         return []
     parts = list(map(_parts, words))
     columns = {name: np.array([it.get(name, "") for it in parts], object) for name in names}
@@ -148,7 +157,7 @@ def _by_date(ours: Values, theirs: Values) -> Array:
     if not (ours.is_dated or theirs.is_dated):
         return tried[0]
     for unit in (1, dates.DAY, dates.MONTH, dates.YEAR):
-        pairs = product(ours.dates, theirs.dates)
+        pairs = product(*(it.local_dates if unit > 1 else it.dates for it in (ours, theirs)))
         found = [equal_keys(a // unit, b // unit) for a, b in pairs if _spaced(unit, a, b)]
         if found:
             best = max(found, key=agreement)
