@@ -24,8 +24,13 @@ _MOST_ENTRIES = 2**22
 _MOST_READ = 2000
 
 
-def _in_both_precisions(values: Sequence[float]) -> Array:
-    return np.append(values, np.array(values, float).astype(np.float32))
+def _as_stored(values: Sequence[float]) -> Array:
+    """Also as single precision holds them, and as unpacking with a scale_factor rounds them."""
+    single = np.array(values, float).astype(np.float32)
+    found = [np.array(values, float), single]
+    for exact in (it[(abs(it) < 2**16) & (it != 0)] for it in tuple(found)):
+        found += [exact + step * np.spacing(exact) for step in (-2, -1, 1, 2)]
+    return np.concatenate(found)
 
 
 def with_gaps_at(given: Input, marks: Any) -> Input:
@@ -37,7 +42,7 @@ def with_gaps_at(given: Input, marks: Any) -> Input:
     data = given.data
     if not numbers or data.dtype.kind not in "iufc":
         return given
-    change = Blank(_in_both_precisions(numbers))
+    change = Blank(_as_stored(numbers))
     if isinstance(data, Matrix):
         return replace(given, data=data.mapped(change), declares_gaps=True)
     dtype = given.dtype or data.dtype.name
@@ -51,7 +56,7 @@ def warn_of_sentinels(sample: Array, name: str) -> None:
     if sample.dtype.kind != "f":
         return
     for ends in ranges(sample):
-        for j in np.flatnonzero(np.isin(ends, _in_both_precisions(_USUAL)))[:20]:
+        for j in np.flatnonzero(np.isin(ends, _as_stored(_USUAL)))[:20]:
             column, value = sample[:, j][~np.isnan(sample[:, j])], ends[j]
             rest = column[column != value]
             repeats = value < 0 or len(column) - len(rest) > 1

@@ -265,7 +265,10 @@ class Streamed(Matrix):
         return part
 
     def mapped(self, change: Change) -> Matrix:
-        return self._through(Changed(self.blocks.stored, self.blocks.flipped, self.blocks, change))
+        other = self._through(Changed(self.blocks.stored, self.blocks.flipped, self.blocks, change))
+        if self._narrow:  # a changed block is in double precision
+            other._spans = self.edges
+        return other
 
     def _through(self, blocks: Blocks) -> "Streamed":
         other = copy(self)
