@@ -100,6 +100,7 @@ def as_table(
         data = data.T
     both = (given.labels_along(some, shape) for some in axes)
     rows, columns = (it if it.coordinates or len(it.shape) > 1 else None for it in both)
+    rows = rows if axes.rows else given.moment
     title = given.row_title if axes.rows == (0,) else None
     given = replace(given, data=data, row_labels=rows, column_labels=columns, row_title=title)
     return replace(given, arranged=True, transposed=turned)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Number
 from typing import Any
@@ -23,6 +24,8 @@ def as_input(value: Any, name: str = "the input") -> Input:
         return Input(value)
     if isinstance(value, str | os.PathLike):
         raise DataError(f"{name} is a path, which only the command line reads. Give an array.")
+    if isinstance(value, Mapping):
+        return replace(as_input(list(value.values()), name), row_labels=list(map(str, value)))
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
     if pandas and isinstance(value, pandas.DataFrame | pandas.Series):
         return _from_frame(value, name)
@@ -78,6 +81,7 @@ def _from_frame(frame: Any, name: str) -> Input:
     )
     title = None if frame.index.name is None else str(frame.index.name)
     given = Input(None, None, rows, (others or [None])[0], declares_gaps=True, row_title=title)
+    given = replace(given, numbered=rows is None)
     table = frame.to_frame() if frame.ndim == 1 else frame
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iufc" for dtype in table.dtypes):
         return replace(given, data=frame.to_numpy())

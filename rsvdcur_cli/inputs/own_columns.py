@@ -32,8 +32,11 @@ def names_columns(predict: Any, rows: int) -> bool:
     return isinstance(predict, str | Integral | Named)
 
 
-def own_columns(A: Operand, items: Any, flag: str = "--predict") -> tuple[SideInput, list[int]]:
-    """Of an A that is still whole: those columns or its row labels, and the columns' positions."""
+def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInput, list[int]]:
+    """Of an A that is still whole: those columns or its row labels, and the columns' positions.
+
+    If they are `coded`, words may stand among their numbers, as in 1, 2, 3a.
+    """
     given, labels = A.given, A.given.labels(COLUMNS)
     row_title = title_of_rows(given, flag)
     by_title = [it for it in listed(items) if it == row_title and it not in labels]
@@ -46,7 +49,7 @@ def own_columns(A: Operand, items: Any, flag: str = "--predict") -> tuple[SideIn
     numbers = to_dense(A.matrix.columns(np.array(positions, np.intp))).T if positions else ()
     for j, column in zip(positions, numbers, strict=True):
         text = given.text.get(j) if given.text_axis is COLUMNS else None
-        if text and text.fault:
+        if text and text.fault and not coded:
             raise DataError(text.fault)
         columns.append(np.array(text.cells, str) if text else column)
     words = [title for title, it in zip(titles, columns, strict=True) if it.dtype.kind == "U"]
@@ -73,11 +76,13 @@ def subjects_of(A: Operand, own: SideInput | None, subjects: Any) -> Indices:
     return codes
 
 
-def set_aside(A: Operand, **wanted: Any) -> tuple[dict[str, SideInput], list[int]]:
+def set_aside(
+    A: Operand, classes: bool = False, **wanted: Any
+) -> tuple[dict[str, SideInput], list[int]]:
     """By option, those that name columns of A; and the positions of all such columns."""
     own, aside = {}, []
     for name, items in wanted.items():
         if names_columns(items, A.shape[ROWS]):
-            own[name], positions = own_columns(A, items, f"--{name}")
+            own[name], positions = own_columns(A, items, f"--{name}", classes or name == "subjects")
             aside += positions
     return own, aside

@@ -1,7 +1,6 @@
 """Inputs that say something of each row or column of A, such as responses, costs and groups."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..axes import COLUMNS, Axis
+from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..journal import warn
 from ..labels.align import align
@@ -18,12 +17,9 @@ from ..labels.values import ABSENT, AMBIGUOUS, agreement
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.given import Input
 from ..text import counted, shape_text
+from .keys import by_shared_keys, is_shuffled_count, with_keys
 from .objects import as_input
 from .operand import Operand, checked, name_of, unchecked
-
-_IDENTIFIER = re.compile(
-    r"(.*[ _.-])?(id|index|no|nr)\.?|(sample|subject|row)(id|name)?|name|unnamed.*|#|", re.I
-)
 
 
 class SideInput(NamedTuple):
@@ -52,19 +48,27 @@ def side_input(
     *,
     several: bool = False,
     words: bool = False,
+    coded: bool = False,
     excused: Sequence[int] | Indices = (),
 ) -> SideInput:
     """A vector or a field, aligned with that axis of A; with `several`, also a table.
 
-    With `words`, integers become text. The `excused` among those in use need no entry.
+    With `words`, integers become text. With that or `coded`, words may be among numbers.
+    The `excused` among those in use need no entry.
     """
-    given, ours = as_input(value, role), A.given.labels(axis)
-    name, size = name_of(role, given), A.layout.shape[axis]
-    given = _with_label_column(given, ours, name, several)
+    table, ours = as_input(value, role), A.given.labels(axis)
+    name, size = name_of(role, table), A.layout.shape[axis]
+    if not table.data.shape:
+        raise DataError(f"{name} is a single value. Give one for each of the {axis.word} of A.")
+    given = with_keys(table, ours, several)
     if words and given.data.dtype.kind in "iu":
         given = replace(given, data=to_dense(given.data).astype(str))
-    values = _cells(given, name)
+    values = _cells(given, name, words or coded)
     axes, theirs, found = _orientation(given, ours, size, several)
+    if axis is ROWS and axes == [0]:
+        found = by_shared_keys(A.given, table, name, theirs, found)
+    if found is None:
+        _warn_of_numbering(given, name, theirs, A, axis)
     others = [i for i in range(values.ndim) if i not in axes]
     titles = list(given.labels(Axis(others[0]))) if values.ndim == 2 and others else []
     values = values.transpose([*axes, *others]).reshape(len(theirs), -1)
@@ -105,7 +109,8 @@ def require_entries(
                 f"{name} has several entries that may be the one for {place}. Give each label "
                 "once, and dates as year-month-day."
             )
-        raise DataError(f"{name} has no entry for {place}. Its own labels look like {theirs[0]!r}.")
+        own = f" Its own labels look like {theirs[0]!r}." * bool(theirs.coordinates)
+        raise DataError(f"{name} has no entry for {place}.{own}")
 
 
 def _orientation(
@@ -127,10 +132,10 @@ def _orientation(
     return next(leading, aligned[0])
 
 
-def _cells(given: Input, name: str) -> Array:
+def _cells(given: Input, name: str, coded: bool) -> Array:
     data = to_dense(given.data)
     for text in given.text.values():
-        if text.fault or data.shape[1] > 1:
+        if (text.fault and not coded) or data.shape[1] > 1:
             title = given.labels(COLUMNS)[-1] if given.column_labels and given.source else None
             advice = f"Name one, as in {given.source}:{title}." if title else "Give one."
             raise DataError(text.fault or f"{name} has text among several columns. {advice}")
@@ -145,48 +150,18 @@ def _cells(given: Input, name: str) -> Array:
     return data.astype(np.result_type(data, float))
 
 
-def _with_label_column(given: Input, ours: Labels, name: str, several: bool) -> Input:
-    """A first column of identifiers becomes the row labels; and the `chosen` columns remain."""
-    shape, chosen = given.data.shape, given.chosen
-    is_table = len(shape) == 2 and min(shape) > 1 and not given.coordinates
-    if is_table and not given.row_labels and 0 not in chosen and given.data.dtype.kind in "iuf":
-        text, title = given.text.get(0), (given.labels(COLUMNS) or [None])[0]
-        numbers = to_dense(given.of_columns([0]).data)[:, 0]
-        labels = Labels.of(text.cells if text else map("{:.15g}".format, numbers), title or "")
-        # Where one value is wanted for each label, a pair of named columns can be nothing else.
-        pair = title and shape[1] == 2 and not (several or chosen) and len(ours.sides) < 2
-        if pair or _identifies(labels, title, ours, given):
-            counts = _counts_rows(labels)
-            if counts and not ours and (np.diff(numbers) < 0).any():
-                warn(
-                    f"{name} numbers its rows out of order, but A has no labels to match them "
-                    "with, so they are matched by position. Sort them, or give A row labels."
-                )
-            given = replace(given, row_labels=labels, row_title=title)
-            chosen = chosen or tuple(range(1, shape[1]))
-    return given.of_columns(chosen) if chosen else given
-
-
-def _identifies(labels: Labels, title: str | None, ours: Labels, given: Input) -> bool:
-    if len(ours.sides) > 1 and not (title or given.text) and given.data.shape[1] != 2:
-        return False  # a map, whose first column is a part of it
-    distinct = labels.values[0].count == len(labels)
-    if 0 in given.text and (distinct or not given.chosen):
-        return True
-    whole = not (labels.values[0].numbers % 1).any()
-    if title is not None and _IDENTIFIER.fullmatch(title) and whole:
-        return True
-    found = align(ours, labels) if distinct else None
-    if found is not None and 2 * np.count_nonzero(found >= 0) > min(len(ours), len(labels)):
-        return True
-    # From Python, an array without names is taken as it is.
-    return bool(title or given.source) and len(ours.sides) < 2 and _counts_rows(labels)
-
-
-def _counts_rows(labels: Labels) -> bool:
-    numbers = np.sort(labels.values[0].numbers)
-    steps = np.diff(numbers)
-    return len(numbers) == len(labels) > 2 and numbers[0] % 1 == 0 and bool((steps == 1).all())
+def _warn_of_numbering(given: Input, name: str, theirs: Labels, A: Operand, axis: Axis) -> None:
+    """One side has no labels, which is how pandas' own 0, 1, 2 … are taken too."""
+    if is_shuffled_count(theirs) and (given.source or A.given.numbered):
+        warn(
+            f"{name} numbers its rows out of order, but A has no labels to match them "
+            "with, so they are matched by position. Sort them, or give A row labels."
+        )
+    elif given.numbered and is_shuffled_count(A.given.labels(axis)):
+        warn(
+            f"{A.name} numbers its {axis.word} out of order, but {name} has no labels to match "
+            "them with, so they are matched by position. Sort them, or give both labels."
+        )
 
 
 def _with_first_word(

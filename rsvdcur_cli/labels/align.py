@@ -1,6 +1,6 @@
 """The one join: where each point of one axis lies on another. docs/input.md states the rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import permutations, product
 
 import numpy as np
@@ -32,6 +32,12 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
         if (decides and (best != ABSENT).any()) or agreement(best)[1] == len(ours):
             break
     return best if labelled else None
+
+
+def join(pairs: Sequence[tuple[Coordinate, Coordinate]]) -> Array:
+    """As `align`, for the rows of two tables that must agree in each of these pairs of columns."""
+    ours, theirs = (Labels(side[0].values.shape, side) for side in zip(*pairs, strict=True))
+    return _joined(ours, theirs, list(zip(ours.values, theirs.values, strict=True)))
 
 
 def identical(ours: Labels, theirs: Labels) -> bool:
@@ -66,7 +72,7 @@ def _pairings(ours: Labels, theirs: Labels) -> Iterator[tuple[Pairs, bool]]:
 
 def _is_spelt(ours: Values, theirs: Values) -> bool:
     """Words such as "lat=1 lon=2" may agree as coordinates where they differ as words."""
-    return any(it.bare and "=" in next(iter(it.places)) for it in (ours, theirs))
+    return any(it.bare and any("=" in word for word in it.places) for it in (ours, theirs))
 
 
 def _with_subscripts(labels: Labels, other: Labels) -> list[Values]:

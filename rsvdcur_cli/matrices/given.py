@@ -59,6 +59,8 @@ class Input:
     repeats: Any = None
     #: By column and row, the cells such as 007 that their numbers do not spell, if asked for.
     codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
+    #: Whether it has pandas' own numbering, which is not taken for labels.
+    numbered: bool = False
 
     def __post_init__(self) -> None:
         """Readers may give labels as lists of words."""
@@ -71,6 +73,22 @@ class Input:
         """Empty if that axis has none."""
         found = self.column_labels if axis else self.row_labels
         return found if isinstance(found, Labels) else NO_LABELS
+
+    @property
+    def first_words(self) -> Labels:
+        """The first column, if that is text. Outside text files it keeps its index."""
+        text = self.text.get(0) if self.text_axis is COLUMNS else None
+        return Labels.of(text.cells) if text else NO_LABELS
+
+    @property
+    def moment(self) -> Labels | None:
+        """The one time at which all of a field holds, as the label of a row."""
+        for it in self.coordinates:
+            if not it.axes and it.meaning == "time":
+                return Labels(
+                    (1,), [it._replace(axes=(0,), values=it.values.reshape(1))], (it.name,)
+                )
+        return None
 
     def labels_along(self, axes: Sequence[int], shape: Sequence[int] = ()) -> Labels:
         """Of some axes of the array as stored, which has that `shape` if `data` is a `Matrix`."""

@@ -18,7 +18,8 @@ def months_of(labels: Labels) -> Indices | None:
     """Of each point, from 0 for January; None unless all have a date that can be read one way."""
     for values in (it for it in labels.values if it.is_dated):
         # 1/4/2001 and its kin are the first of each month, not the first days of January.
-        readings = [it for it in values.dates if (it % MONTH < DAY).all()] or values.dates
+        readings = [it for it in values.local_dates if (it % MONTH < DAY).all()]
+        readings = readings or values.local_dates
         months = [it // MONTH % 12 for it in readings]
         if (readings[0] != NO_DATE).all() and (months[0] == months[-1]).all():
             return labels.at_points(values.axes, months[0][values.codes])
@@ -26,7 +27,9 @@ def months_of(labels: Labels) -> Indices | None:
 
 
 def months_in_use(X: Operand) -> Indices | None:
-    months, rows = months_of(X.given.labels(ROWS)), X.layout.kept[ROWS]
+    snapshot = X.given.moment if X.layout.shape[ROWS] == 1 else None
+    months = months_of(X.given.labels(ROWS) or snapshot or X.given.first_words)
+    rows = X.layout.kept[ROWS]
     return months if months is None or rows is None else months[rows]
 
 

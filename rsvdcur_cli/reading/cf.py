@@ -38,6 +38,9 @@ _POINTERS = (
     *("cell_measures", "formula_terms", "ancillary_variables"),
 )
 # A matrix with more cells than this is no map, and may be too large to hold a coordinate of.
+#: From a name to the value and the attributes of that variable, if it is a single number.
+Scalars = Callable[[str], tuple[Array, "Attributes"] | None]
+_MOMENT = "scalar time"
 _LARGEST_MAP = 2**25
 _CELLS_AT_ONCE = 2**18
 _LIMITS = ("valid_range", "valid_min", "valid_max")
@@ -312,7 +315,22 @@ def coordinates(
         else:
             axes = (axis for axis, name in enumerate(own) if name == it.dimensions[0])
             found += (Coordinate(it.name, (axis,), *described) for axis in axes)
+    if timed := variable.attributes.get(_MOMENT):
+        name, word, units, calendar = timed
+        found.append(Coordinate(name, (), np.array(word), units, "time", calendar))
     return found
+
+
+def moment(attributes: Attributes, scalar: Scalars) -> dict[str, list[str]]:
+    """One more attribute for a snapshot, whose time is a scalar coordinate and so is not listed."""
+    for name in sorted(_named(attributes, "coordinates"), key=lambda it: "valid" not in it):
+        value, own = scalar(name) or (np.zeros(0), {})
+        units, meaning = text_of(own, "units"), text_of(own, "standard_name")
+        if " since " in units and (meaning == "time" or name.lower() in ("time", "valid_time")):
+            word = shown(np.ravel(value), own)[0]
+            if isinstance(word, str):
+                return {_MOMENT: [name, str(word), units, text_of(own, "calendar")]}
+    return {}
 
 
 def shown(raw: Array, attributes: Attributes) -> Array:

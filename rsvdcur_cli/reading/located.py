@@ -28,7 +28,7 @@ class Located:
     transpose: bool
 
     @cached_property
-    def _known(self) -> Input:
+    def known(self) -> Input:
         entry = self.entry
         with as_bad_file(self.file.name):
             coordinates = entry.coordinates()
@@ -38,7 +38,7 @@ class Located:
         """Its table, if that can be read piece by piece."""
         if len(self.entry.shape) < 2:
             return None
-        axes = Arrangement.of(self._known, self.entry.shape, transpose, row_axes)
+        axes = Arrangement.of(self.known, self.entry.shape, transpose, row_axes)
         return stored_table(self.entry, transpose, axes)
 
     def described(self, given: Input) -> Input:
@@ -55,7 +55,7 @@ class Located:
             source=self.source,
             dtype=entry.dtype,
             declares_gaps=given.declares_gaps or entry.declares_gaps,
-            coordinates=self._known.coordinates,
+            coordinates=self.known.coordinates,
             units=entry.units,
             dimensions=entry.dimensions,
         )

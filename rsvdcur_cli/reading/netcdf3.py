@@ -176,7 +176,8 @@ def entries(file: Opened) -> list[Entry]:
         raise ValueError("a variable starts inside its header")
     record, count = _records(header, file.size)
     stored = {it.variable.name: _stored(file, it, record, count) for it in arrays}
-    variables = [_as_read(file, it.variable, stored[it.variable.name]) for it in arrays]
+    scalar = partial(_scalar, file, header)
+    variables = [_as_read(file, it.variable, stored[it.variable.name], scalar) for it in arrays]
     side = cf.side_variables(variables, header.attributes)
     contents = _Contents(stored, [it for it in variables if stored[it.name].end <= file.size])
     return [_entry(file, it, contents, it.name in side) for it in variables if it.shape]
@@ -202,9 +203,20 @@ def _stored(file: Opened, it: _Declared, record: int, count: int) -> StoredVaria
     return StoredVariable(path, file.name, shape, it.dtype, it.begin, tuple(strides))
 
 
-def _as_read(file: Opened, variable: cf.Variable, stored: StoredVariable) -> cf.Variable:
+def _scalar(file: Opened, header: _Header, name: str) -> tuple[Array, cf.Attributes] | None:
+    for it in header.variables:
+        whole = it.begin + it.dtype.itemsize <= file.size and it.dtype.kind != "S"
+        if it.variable.name == name and not it.variable.shape and whole:
+            return np.fromfile(file.path, it.dtype, 1, offset=it.begin), it.variable.attributes
+    return None
+
+
+def _as_read(
+    file: Opened, variable: cf.Variable, stored: StoredVariable, scalar: cf.Scalars
+) -> cf.Variable:
     count = len(stored.shape) - (stored.dtype.kind == "S")
     attributes = cf.in_force(variable.attributes, file.settings.valid_range)
+    attributes = {**attributes, **cf.moment(attributes, scalar)}
     return cf.Variable(variable.name, variable.dimensions[:count], stored.shape[:count], attributes)
 
 

@@ -52,7 +52,7 @@ class SelectionProblem(Problem):
 @stage("check")
 def table_of(value: Any, options: Options) -> Table:
     A = unchecked_input(value, options)
-    own, aside = set_aside(A, predict=options.predict, subjects=options.subjects)
+    own, aside = set_aside(A, options.classes, predict=options.predict, subjects=options.subjects)
     A, target = numeric_part(A, options, aside), None
     if options.predict is not None:
         A, target = target_of(A, own.get("predict"), options)

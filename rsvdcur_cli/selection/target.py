@@ -8,7 +8,7 @@ from ..axes import ROWS
 from ..errors import DataError
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand
-from ..inputs.sentinels import with_gaps_at
+from ..inputs.sentinels import warn_of_sentinels, with_gaps_at
 from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
 from ..matrices.arrays import Array
@@ -61,6 +61,7 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
         raise DataError(f"{side.name} has {values.shape[1]} columns of text. Classes take one.")
     if not side.is_text and np.isinf(values).any():
         raise DataError(f"{side.name} has an infinite value. Remove or fill in such entries.")
+    warn_of_sentinels(values, side.name)
     if (values == values[0]).all():
         raise DataError(f"{side.name} is the same in every row, so there is nothing to predict.")
     classes = np.unique(values).tolist() if side.is_text else None
@@ -81,7 +82,7 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
 
 def _from_elsewhere(A: Operand, options: Options) -> SideInput:
     given = with_gaps_at(as_input(options.predict, "--predict"), options.na_values)
-    return side_input(given, "--predict", A, ROWS, several=True)
+    return side_input(given, "--predict", A, ROWS, several=True, coded=options.classes)
 
 
 def as_words(codes: Array) -> Array:

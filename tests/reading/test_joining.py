@@ -144,6 +144,34 @@ def test_a_map_of_classes_goes_with_the_rows_of_a_cube(rng):
         select(cube, rank=1, row_axes="files")
 
 
+def test_a_sentinel_in_the_response_is_warned_of(rng):
+    A = rng.standard_normal((40, 5))
+    y = np.where(np.arange(40) == 7, -999, A[:, 2])
+    assert "--na-values=-999" in select(A, predict=y, rank=1).warnings[0]
+    assert select(A, predict=y, rank=1, na_values=[-999], missing="drop-rows").cols == [2]
+
+
+def test_a_sentinel_is_found_after_unpacking(cli, rng):
+    stored = rng.integers(-300, 300, (40, 6), np.int16)
+    stored[3, 2] = -9999
+    with h5py.File("a.h5", "w") as root:
+        root.create_dataset("v", data=stored).attrs["scale_factor"] = 0.01
+    assert "--na-values=-99.99" in cli("select a.h5 -k 3").err
+    report = cli("select a.h5 -k 3 --na-values=-99.99 --missing drop-rows --json").report
+    assert_same(report, np.delete(stored, 3, 0) / 100)
+
+
+def test_classes_and_subjects_may_mix_numbers_and_words(cli, rng):
+    table = pd.DataFrame(rng.standard_normal((40, 3)), columns=list("abc"))
+    table = table.assign(stage=["1", "2", "3a", "4"] * 10, b=table.b / 100 + np.arange(40) % 4)
+    table.to_csv("t.csv", index=False)
+    table[list("abc")].to_csv("A.csv", index=False)
+    for line in ("t.csv --predict stage", "A.csv --predict t.csv:stage"):
+        report = cli(f"select {line} --classes -k 1 --json").report
+        assert (report["classes"], report["labels"]["cols"]) == (["1", "2", "3a", "4"], ["b"])
+    assert cli("select t.csv --subjects stage --folds 2 -k 1").status == 0
+
+
 def test_time_among_the_columns_draws_a_warning(rng):
     whole = field(rng)
     assert "--row-axes time" in select(whole.fillna(0).T, rank=1).warnings[0]

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import h5py
@@ -23,7 +24,8 @@ def marked(found: Found, dataset: Any) -> Found:
     attributes = {name: dataset.attrs[name] for name in dataset.attrs if name in cf.ATTRIBUTES}
     found = found._replace(
         dimensions=_dimensions(dataset)[: len(found.shape)],
-        attributes={name: _plain(attributes, name) for name in attributes},
+        attributes={name: _plain(attributes, name) for name in attributes}
+        | cf.moment(attributes, partial(_scalar, dataset)),
     )
     if found.problem or not found.parts:
         return found
@@ -44,6 +46,13 @@ def _with_na(found: Found, dataset: Any, from_r: bool) -> Found:
         return found
     decoder = na_decoder(dataset.dtype, np.dtype(found.dtype), from_r)
     return found._replace(decoder=decoder, declares_gaps=bool(decoder), writer="R" * from_r)
+
+
+def _scalar(beside: Any, name: str) -> tuple[Any, cf.Attributes] | None:
+    item = beside.parent.get(name)
+    if isinstance(item, h5py.Dataset) and item.shape == () and item.dtype.kind in "iuf":
+        return item[()], {key: item.attrs[key] for key in item.attrs if key in cf.ATTRIBUTES}
+    return None
 
 
 def _plain(attributes: cf.Attributes, name: str) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...inputs.arranging import FILES, as_table, axis_words
+from ...inputs.keys import with_first_column_as_labels
 from ...journal import progress, warn
 from ...labels.align import align, identical
 from ...labels.lookup import split_list
@@ -96,9 +97,14 @@ def table_in(
     """One file's table, which holds only its shape, and its numbers or where they lie."""
     found = own.located(name, "A", True, False, transpose)
     shape = found.entry.shape
+    if len(shape) > 1 and not transpose and (moment := found.known.moment):  # a snapshot
+        by_time = row_axes is None or axis_words(row_axes) == list(moment.dimensions)
+        row_axes = FILES if by_time else row_axes
     stored = None if found.columns or found.file.copied else found.stored(transpose, row_axes)
     given = None if stored and shape[1:] != (1,) else own.loaded(found, True)
     if given:
+        if len(given.chosen) == 1 and reader.text.row_labels is None:
+            given = with_first_column_as_labels(given)
         given = given.of_columns(given.chosen) if given.chosen else given
         shape, stored = given.data.shape, None
         if given.data.dtype.kind not in "biufc" or not shape or 0 in shape:
@@ -107,7 +113,7 @@ def table_in(
     if given and row_axes is None and shape[1:] in ((), (1,)):  # a vector is one row
         labels = given.labels_along([0])
         data, names = to_dense(given.data).reshape(1, -1), labels if labels.coordinates else None
-        table = Input(data, found.source, None, names, units=given.units, arranged=True)
+        table = Input(data, found.source, given.moment, names, units=given.units, arranged=True)
         table = replace(table, declares_gaps=given.declares_gaps, limits=given.limits)
     else:
         table = as_table(

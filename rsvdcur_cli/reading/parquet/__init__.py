@@ -139,6 +139,7 @@ def _load(
             if at not in numeric
         },
         row_title=frame.title if labels else None,
+        numbered=not labels and bool(frame.steps),
     )
 
 

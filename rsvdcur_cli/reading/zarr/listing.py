@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
@@ -133,6 +134,15 @@ def _in_cf(entry: Entry, nodes: Nodes, key: str, groups: dict[str, list[cf.Varia
     def read(variable: cf.Variable) -> Array:
         return whole(near()[variable.name][1])
 
+    def scalar(name: str) -> tuple[Array, cf.Attributes] | None:
+        node = nodes.get(posixpath.join(around[-1], name))
+        single = node and node.numeric and not (node.shape or node.problem)
+        return (whole(node), node.attributes) if node and single else None
+
+    def coordinates() -> list[Coordinate]:
+        dated = own._replace(attributes={**own.attributes, **cf.moment(own.attributes, scalar)})
+        return cf.coordinates(dated, (it for it, _ in near().values()), read)
+
     def labels() -> Names:
         return cf.labels(own, (it for it, node in near().values() if node.dtype == "text"), read)
 
@@ -140,6 +150,6 @@ def _in_cf(entry: Entry, nodes: Nodes, key: str, groups: dict[str, list[cf.Varia
         entry,
         dimensions=own.dimensions,
         units=own.units,
-        coordinates=lambda: cf.coordinates(own, (it for it, _ in near().values()), read),
+        coordinates=coordinates,
         labels=labels,
     )

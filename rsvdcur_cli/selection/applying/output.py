@@ -204,7 +204,12 @@ def _responses(data: NewData) -> Array | None:
     if not (titles and all(there)):
         return None
     try:
-        side = own_columns(X, [it if it not in labels else f"label:{it}" for it in titles])[0]
+        side = own_columns(
+            X,
+            [it if it not in labels else f"label:{it}" for it in titles],
+            "--predict",
+            "classes" in report,
+        )[0]
     except DataError as error:
         warn(f"The predictions are not compared with the data's own responses. {error}")
         return None

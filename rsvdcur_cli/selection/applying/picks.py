@@ -8,6 +8,7 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS, Axis
 from ...errors import DataError
+from ...inputs.keys import is_shuffled_count
 from ...inputs.operand import Operand
 from ...journal import warn
 from ...labels.align import align
@@ -83,6 +84,11 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
     size, text = X.shape[axis], X.given.text if X.given.text_axis is axis else ()
     _require_no_header(selection, X)
     if size == selection.size:
+        if is_shuffled_count(labels):
+            warn(
+                f"{X.name} numbers its {axis.word} out of order, but A had no labels to match them "
+                "with, so they are matched by position. Sort them."
+            )
         _warn_of_order(selection, X, size, "as A had them, not in the order picked")
         return Match(selection.picks, selection.used)
     left = np.setdiff1d(np.arange(size), [*dropped, *text]).astype(np.intp)
@@ -185,6 +191,8 @@ def _absence(selection: PickedAxis, X: Operand, absent: list[str]) -> DataError:
     advice = f"Its {word} have labels like {labels[0]!r}."
     if selection.is_among(X.given.labels(selection.axis.other)):
         advice = "Its other side has them: try --transpose."
+        if labels.dimensions and len(labels.shape) > 1 and selection.axis is COLUMNS:
+            advice = f"Its other side has them: try --row-axes {','.join(labels.dimensions)}."
     elif len(absent) == len(selection.picks) and selection.fits(len(labels)):
         skip = ": in a text file, with --skip 1" * (labels.plain and selection.axis is COLUMNS)
         advice += f" To match by position, give the data without labels{skip}."

@@ -1,0 +1,186 @@
+"""The columns of a table that say which row it is, where the reader has not made them labels."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..journal import warn
+from ..labels.align import align, join
+from ..labels.axis import Labels
+from ..labels.coordinate import Coordinate
+from ..labels.values import ABSENT
+from ..matrices.arrays import Indices, to_dense
+from ..matrices.given import Input
+
+_UNITS = "sample|subject|patient|participant|specimen|node|row"
+_IDENTIFIER = re.compile(
+    rf"(.*[ _.-])?(id|index|no|nr)\.?|({_UNITS})(id|name)?|name|unnamed.*|#|(?-i:.*[a-z]I[Dd])|",
+    re.I,
+)
+_MOST_TRIED = 8
+
+
+def with_keys(given: Input, ours: Labels, several: bool) -> Input:
+    """A side table with its keys as the labels of its rows, and with the `chosen` columns."""
+    shape, chosen, keys = given.data.shape, given.chosen, []
+    if len(shape) == 2 and min(shape) > 1 and not given.coordinates:
+        if keys := _placing(given, ours):
+            places = [_key(given, j) for j in keys]
+            given = replace(given, coordinates=places, row_labels=None, row_title=None)
+        elif keys := _naming(given, ours, several):
+            given = _labelled_by(given, keys[0])
+    if keys and not chosen:
+        chosen = tuple(j for j in range(shape[1]) if j not in keys)
+    return given.of_columns(chosen) if chosen else given
+
+
+def with_first_column_as_labels(given: Input) -> Input:
+    """For a file that gives one row of A, if that column is an axis or holds identifiers."""
+    if given.chosen and 0 not in given.chosen and not given.row_labels:
+        key = _key(given, 0)
+        steps = np.diff(key.values) if key.is_numeric else np.zeros(1)
+        ordered = len(steps) > 6 and ((steps > 0).all() or (steps < 0).all())
+        likely = ordered or 0 in given.doubts or 0 in given.text or _is_identifier(key)
+        if likely and len(set(key.values.tolist())) == len(key.values):
+            return _labelled_by(given, 0)
+    return given
+
+
+def _key(given: Input, j: int | None) -> Coordinate:
+    """That column or, for None, the row labels."""
+    if j is None:
+        return given.labels(ROWS).coordinates[0]
+    title, text = (given.labels(COLUMNS) or {j: ""})[j], given.text.get(j)
+    if text:
+        return Coordinate(title, (0,), np.fromiter(text.cells, object))
+    return Coordinate(title, (0,), to_dense(given.of_columns([j]).data)[:, 0])
+
+
+def _labels(key: Coordinate) -> Labels:
+    return Labels.of(map("{:.15g}".format, key.values) if key.is_numeric else key.values, key.name)
+
+
+def _labelled_by(given: Input, j: int | None) -> Input:
+    key = _key(given, j)
+    return replace(given, row_labels=_labels(key), row_title=key.name or None)
+
+
+def _titles(given: Input) -> dict[str, int | None]:
+    """Of the columns that may be keys, and of the row labels."""
+    found: dict[str, int | None] = {}
+    if given.row_title and given.labels(ROWS).plain:
+        found[given.row_title.casefold()] = None
+    for j, title in enumerate(given.labels(COLUMNS) if given.labels(COLUMNS).plain else ()):
+        if j not in given.chosen:
+            found.setdefault(title.casefold(), j)
+    return found
+
+
+def _placing(given: Input, ours: Labels) -> list[int | None]:
+    """Those named after our coordinates, as in a table of lat, lon and cost."""
+    if not ours.is_grid:
+        return []
+    names = {word for it in ours.coordinates for word in (it.name.casefold(), it.meaning)} - {""}
+    keys = [
+        j
+        for title, j in _titles(given).items()
+        if {title, Coordinate(title, (), np.zeros(0)).meaning} & names
+    ]
+    enough = len(keys) >= max(1, len(ours.sides)) and keys != [None]
+    return keys if enough and len(set(keys) - {None}) < given.data.shape[1] else []
+
+
+def _naming(given: Input, ours: Labels, several: bool) -> list[int | None]:
+    """The one column that names the rows, if the labels do not."""
+    if given.data.dtype.kind not in "iuf" or _mostly_match(ours, given.labels(ROWS)):
+        return []
+    later = [
+        j
+        for title, j in _titles(given).items()
+        if j is not None and (j in given.text or (j and _IDENTIFIER.fullmatch(title)))
+    ]
+    for j in later[:_MOST_TRIED] if ours.coordinates else ():
+        if _is_distinct(labels := _labels(_key(given, j))) and _mostly_match(ours, labels):
+            return [j]
+    if given.row_labels or 0 in given.chosen:
+        return []
+    # Where one value is wanted for each label, a pair of named columns can be nothing else.
+    pair = given.data.shape[1] == 2 and not (several or given.chosen) and len(ours.sides) < 2
+    return [0] if (pair and given.column_labels) or _first_identifies(given, ours) else []
+
+
+def _first_identifies(given: Input, ours: Labels) -> bool:
+    key, named = _key(given, 0), bool(given.column_labels)
+    if len(ours.sides) > 1 and not (named or given.text) and given.data.shape[1] != 2:
+        return False  # a map, whose first column is a part of it
+    distinct = _is_distinct(labels := _labels(key))
+    if (0 in given.text and (distinct or not given.chosen)) or (named and _is_identifier(key)):
+        return True
+    if distinct and _mostly_match(ours, labels):
+        return True
+    # From Python, an array without names is taken as it is.
+    return bool(named or given.source) and len(ours.sides) < 2 and counts_rows(labels)
+
+
+def _is_identifier(key: Coordinate) -> bool:
+    return _is_whole(key) and bool(_IDENTIFIER.fullmatch(key.name))
+
+
+def _is_whole(key: Coordinate) -> bool:
+    return bool(key.is_numeric and not (key.values % 1).any())
+
+
+def _is_distinct(labels: Labels) -> bool:
+    return not labels.plain or labels.values[0].count == len(labels)
+
+
+def _mostly_match(ours: Labels, theirs: Labels) -> bool:
+    found = align(ours, theirs)
+    return found is not None and _is_most(found, len(theirs))
+
+
+def _is_most(found: Indices, count: int) -> bool:
+    return bool(2 * np.count_nonzero(found != ABSENT) > min(len(found), count))
+
+
+def counts_rows(labels: Labels) -> bool:
+    numbers = np.sort(labels.values[0].numbers) if labels.plain else np.zeros(0)
+    steps = np.diff(numbers)
+    return len(numbers) == len(labels) > 2 and bool(numbers[0] % 1 == 0 and (steps == 1).all())
+
+
+def is_shuffled_count(labels: Labels) -> bool:
+    return counts_rows(labels) and bool((np.diff(labels.values[0].numbers) < 0).any())
+
+
+def by_shared_keys(
+    A: Input, table: Input, name: str, theirs: Labels, found: Indices | None
+) -> Indices | None:
+    """`found`, unless labels leave the rows open and both tables have columns that settle them."""
+    matched = found is not None and bool((found != ABSENT).any())
+    if (matched and _is_distinct(theirs)) or not isinstance(A.data, np.ndarray) or A.transposed:
+        return found
+    own, others = _titles(A), _titles(table)
+    shared = [title for title in others if title in own][:_MOST_TRIED]
+    pairs = [(_key(A, own[title]), _key(table, others[title])) for title in shared]
+    if not pairs and theirs.plain and not A.row_labels and 0 in A.text:
+        pairs = [(_key(A, 0), theirs.coordinates[0])]
+    pairs = [
+        pair
+        for pair in pairs
+        if all(_is_whole(it) or not it.is_numeric for it in pair)
+        and _is_most(join([pair]), len(theirs))
+    ]
+    if not pairs:
+        return found
+    joined = join([*pairs, (_key(A, None), theirs.coordinates[0])] if matched else pairs)
+    if len(joined) != len(theirs) or joined.min() >= 0:
+        return joined
+    if found is None or found.min() >= 0:  # a mismatch of labels gets a message of its own
+        warn(
+            f"{name} and A differ in their column {pairs[-1][0].name!r}, which does not single out "
+            "each row, so they are matched by position. Check their order, or give both labels."
+        )
+    return found
