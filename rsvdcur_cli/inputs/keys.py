@@ -10,7 +10,7 @@ from ..journal import warn
 from ..labels.align import align, join
 from ..labels.axis import Labels
 from ..labels.coordinate import Coordinate
-from ..labels.values import ABSENT
+from ..labels.values import ABSENT, AMBIGUOUS
 from ..matrices.arrays import Indices, to_dense
 from ..matrices.given import Input
 
@@ -160,9 +160,11 @@ def by_shared_keys(
 ) -> Indices | None:
     """`found`, unless labels leave the rows open and both tables have columns that settle them."""
     matched = found is not None and bool((found != ABSENT).any())
-    if (matched and _is_distinct(theirs)) or not isinstance(A.data, np.ndarray) or A.transposed:
+    settled = matched and (_is_distinct(theirs) or not A.labels(ROWS).plain)
+    if settled or not isinstance(A.data, np.ndarray) or A.transposed:
         return found
-    own, others = _titles(A), _titles(table)
+    alone = table.data.shape[1:] == (1,)  # then that column holds the values, and no key
+    own, others = _titles(A), _titles(replace(table, chosen=(0,)) if alone else table)
     shared = [title for title in others if title in own][:_MOST_TRIED]
     pairs = [(_key(A, own[title]), _key(table, others[title])) for title in shared]
     if not pairs and theirs.plain and not A.row_labels and 0 in A.text:
@@ -176,11 +178,12 @@ def by_shared_keys(
     if not pairs:
         return found
     joined = join([*pairs, (_key(A, None), theirs.coordinates[0])] if matched else pairs)
-    if len(joined) != len(theirs) or joined.min() >= 0:
+    moved = AMBIGUOUS not in joined and ((joined >= 0) & (joined != np.arange(len(joined)))).any()
+    if len(joined) != len(theirs) or joined.min() >= 0 or moved:
         return joined
     if found is None or found.min() >= 0:  # a mismatch of labels gets a message of its own
         warn(
-            f"{name} and A differ in their column {pairs[-1][0].name!r}, which does not single out "
-            "each row, so they are matched by position. Check their order, or give both labels."
+            f"{name} and A differ in their column {pairs[-1][0].name!r}, and are matched by "
+            "position. Check their order, or give each row a label in both."
         )
     return found

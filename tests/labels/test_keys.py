@@ -60,6 +60,9 @@ def test_columns_that_both_tables_have_pair_their_rows(cli, rng, keys, last, for
     assert_exact(cli(line).report)
     side[1:].to_csv("y.csv", index=False)
     assert "no entry for row 0" in cli(line).err
+    side.iloc[0, -1 if last else len(keys.columns) - 1] *= 2
+    side[::-1].to_csv("y.csv", index=False)
+    assert "no entry for row 0" in cli(line).err
 
 
 def test_a_shared_column_that_disagrees_but_settles_nothing_is_named(cli, rng):
