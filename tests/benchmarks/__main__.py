@@ -116,7 +116,7 @@ def files():
     need("field.nc", "field_0.nc")
     line = "-k 10 --scale center --memory 500M"
     one, many = in_turns(
-        *(ours(f"select {it} {line}") for it in ("field.nc", "field_*.nc")), rounds=1
+        *(ours(f"select {it} {line}") for it in ("field.nc", "field_*.nc")), rounds=3
     )
     require_same(many, one)
     ratio, work = many.over(one), "that field in 200 files, under `--memory 500M`"
