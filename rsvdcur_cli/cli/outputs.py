@@ -31,6 +31,7 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
     names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]
     names += ["x"] * options.has("response") + ["coef", "intercept"] * options.has("predict")
+    names += ["seasonal_Y"] * (options.scale == "anomaly" and options.has("predict"))
     names += ["panel"] * (options.scale == "log-counts" and options.mode is Mode.COLUMNS)
     return names + common + _IF_ANY * (options.command == "select")
 

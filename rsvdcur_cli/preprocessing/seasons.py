@@ -11,6 +11,7 @@ from ..labels.axis import Labels
 from ..labels.dates import DAY, MONTH, NO_DATE
 from ..matrices.arrays import Array, Indices, adjoint, or_one, unit_vectors
 from ..matrices.changes import Subtract
+from ..matrices.dense import Dense
 from ..matrices.protocol import Matrix
 
 
@@ -58,6 +59,11 @@ class Seasons:
                 "no anomaly is left. Give --scale center."
             )
         return Seasons(monthly_means(X.matrix, months), months)
+
+    def of_values(self, Y: Array) -> "Seasons":
+        """Fitted to other values in the rows at hand."""
+        assert self.months is not None
+        return replace(self, means=monthly_means(Dense(Y), self.months))
 
     def for_rows(self, X: Operand) -> "Seasons":
         return self.for_months(months_in_use(X), X.name)

@@ -48,6 +48,7 @@ ALONG = {
     "center": "column",
     "scale": "column",
     "seasonal": "month column",
+    "seasonal_Y": "month response",
     "A_k": "row column",
     "noise_B": "row",
     "noise_G": "column",

@@ -144,6 +144,8 @@ class SkeletonResult(Result):
     #: With `predict`: Y ≈ A[:, cols] @ coef + intercept in A's own units, or the classes' scores.
     coef: Array | None = None
     intercept: Array | None = None
+    #: With scale="anomaly": the responses' monthly means. The fit is then between anomalies.
+    seasonal_Y: Array | None = None
     #: With `folds`: the held-out root mean square error of each response, or else of each column.
     rmse: Array | None = None
     #: After log-counts: the fit on log(1 + count) of the picks alone, above its intercept.

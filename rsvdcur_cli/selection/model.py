@@ -36,6 +36,8 @@ class Model:
     gap_fill: GapFill | None = None
     #: The preprocessing of the picks, where it is not that of all columns.
     own_steps: Preprocessing | None = None
+    #: Of the responses, if `prediction` gives their anomalies.
+    seasons: Seasons | None = None
 
     @staticmethod
     def fitted(problem: SelectionProblem, selection: Selection, count: int = 0) -> "Model":
@@ -52,7 +54,8 @@ class Model:
         prediction = selection.fits.first(len(picks)) if selection.fits else None
         lacking = problem.lacking(problem.options.axes[0])
         gap_fill = GapFill.fitted(C, problem.samples, None if lacking is None else lacking[picks])
-        return Model(problem.preprocessing, picks, made.M, prediction, gap_fill)
+        seasons = problem.target.seasons if problem.target else None
+        return Model(problem.preprocessing, picks, made.M, prediction, gap_fill, seasons=seasons)
 
     @staticmethod
     def stored(result: SkeletonResult, picks: Indices, width: int) -> "Model":
@@ -73,7 +76,9 @@ class Model:
             moments = unpacked(report["moments"])
             gap_fill = GapFill(moments[0], moments[1:])
         assert result.M_A is not None
-        return Model(Preprocessing(scaling, tuple(before)), picks, result.M_A, prediction, gap_fill)
+        steps = Preprocessing(scaling, tuple(before))
+        seasons = None if result.seasonal_Y is None else Seasons(result.seasonal_Y)
+        return Model(steps, picks, result.M_A, prediction, gap_fill, seasons=seasons)
 
     def of_panel(self, panel: Array, rows: int) -> "Model":
         """For so many rows of counts of the picks alone, whose totals are unknown."""
@@ -98,10 +103,17 @@ class Model:
             return {}
         fit = self.prediction.in_units(self.of_picks.scaling)
         require_representable(both := {"coef": fit.coef, "intercept": fit.intercept})
-        return both
+        return both | ({"seasonal_Y": self.seasons.means} if self.seasons else {})
 
     def for_rows(self, X: Operand) -> "Model":
-        return replace(self, preprocessing=self.preprocessing.for_rows(X))
+        return self.with_steps(self.preprocessing.for_rows(X))
+
+    def with_steps(self, steps: Preprocessing) -> "Model":
+        """For the rows that `steps`, its own preprocessing, has been made ready for."""
+        seasons, dated = self.seasons, steps.step(Seasons)
+        if seasons and dated:
+            seasons = replace(seasons, months=dated.months)
+        return replace(self, preprocessing=steps, seasons=seasons)
 
     @cached_property
     def of_picks(self) -> Preprocessing:
@@ -117,7 +129,8 @@ class Model:
 
     def predicted(self, picks: Array, rows: slice = slice(None)) -> Array:
         assert self.prediction
-        return self.prediction(self.prepared(picks, rows))
+        found = self.prediction(self.prepared(picks, rows))
+        return self.seasons.inverse(found, rows) if self.seasons else found
 
 
 def panel_fit(problem: SelectionProblem, selection: Selection) -> Array:

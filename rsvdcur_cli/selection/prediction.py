@@ -95,7 +95,7 @@ class Predictor:
     def __init__(self, problem: SelectionProblem) -> None:
         assert problem.target
         self.problem, self.classes = problem, problem.target.classes is not None
-        self.Y = problem.target.on(problem.A)
+        self.Y = problem.target.prepared(problem.A)
         if problem.left.deficient:
             raise DataError(
                 f"--predict needs a B of full row rank, but its rank is {problem.left.rank}. "

@@ -13,6 +13,7 @@ from ..pipeline.constraints import constraints_of
 from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_input
 from ..pipeline.problem import Problem
 from ..preprocessing.leaving_out import numeric_part
+from ..preprocessing.seasons import Seasons
 from .costs import Pricing, pricing_of, within
 from .target import Target, target_of
 
@@ -79,6 +80,7 @@ def selection_problem(table: Table, options: Options, fold: bool = False) -> Sel
     if not (grouped or fold):
         require_room(constraints, A, options)
     problem = problem_of(prepared, constraints, options, table.subjects_in_use)
+    target = table.target and table.target.fitted(A, prepared.preprocessing.step(Seasons))
     return SelectionProblem(
-        **vars(problem), pricing=pricing, target=table.target, subjects=table.subjects_in_use
+        **vars(problem), pricing=pricing, target=target, subjects=table.subjects_in_use
     )

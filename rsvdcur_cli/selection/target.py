@@ -1,6 +1,6 @@
 """--predict: what is to be predicted, from A's own columns or from elsewhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ..inputs.operand import Operand
 from ..inputs.sentinels import with_gaps_at
 from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
-from ..matrices.arrays import Array
+from ..matrices.arrays import EPS, Array
 from ..matrices.layout import where
 from ..options.table import Options
+from ..preprocessing.seasons import Seasons
 from ..text import counted
 
 _MOST_CODES = 20
@@ -24,12 +25,35 @@ class Target:
     side: SideInput
     #: In order, if it is text.
     classes: list[str] | None = None
+    #: With --scale anomaly: the responses' monthly means, in the rows that are learnt from.
+    seasons: Seasons | None = None
 
     def on(self, A: Operand) -> Array:
         """For A's rows in use: the responses, or a column of 0 and 1 for each class."""
         rows = A.layout.kept[ROWS]
         values = self.side.values if rows is None else self.side.values[rows]
         return values if self.classes is None else (values == np.array(self.classes)).astype(float)
+
+    def fitted(self, A: Operand, seasons: Seasons | None) -> "Target":
+        """If A has lost its `seasons`, responses lose theirs, which no pick could tell any more."""
+        if seasons is None or self.classes:
+            return self
+        target = replace(self, seasons=seasons.of_values(self.on(A)))
+        if not target.prepared(A).any():
+            raise DataError(
+                f"--scale anomaly: {self.side.name} follows from the calendar month alone, so no "
+                "anomaly is left to predict. Give --scale center."
+            )
+        return target
+
+    def prepared(self, A: Operand) -> Array:
+        """What the picks are fitted to. A has the rows that this was `fitted` to."""
+        Y = self.on(A)
+        if self.seasons is None:
+            return Y
+        rest = self.seasons.transform(Y, slice(None))
+        # The rounding of the means is no anomaly.
+        return rest * (abs(rest).max(axis=0) > 8 * EPS * len(Y) ** 0.5 * abs(Y).max(axis=0))
 
 
 def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Operand, Target]:

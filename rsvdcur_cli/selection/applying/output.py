@@ -155,6 +155,8 @@ def errors_on(data: NewData) -> dict[str, Error]:
         errors["A"] = _error_of_matrix(data, data.whole)
     if (Y := _responses(data)) is not None:
         predicted = _predictions(data).toarray()
+        if seasons := data.model.seasons:
+            Y, predicted = (seasons.transform(it, slice(None)) for it in (Y, predicted))
         known = ~(np.isnan(Y).any(axis=1) | np.isnan(predicted).any(axis=1))
         if known.any():
             report = data.result.report

@@ -1,7 +1,6 @@
 """One fold: the model of the other rows, and how it does on those that are held out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -80,11 +79,14 @@ class Fold:
             weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
         errors, by_rows = [], []
         for model in models:
-            predicted = replace(model, preprocessing=steps).predicted(C[:, : len(model.picks)])
+            predicted = model.with_steps(steps).predicted(C[:, : len(model.picks)])
             missed = abs((Y - predicted) / unit) ** 2
             errors.append(missed.sum(axis=0))
             by_rows.append(np.add.reduceat(missed @ weights, starts))
-        baseline = squares((Y - target.on(self.problem.A).mean(axis=0)) / unit, 0)
+        usual = target.on(self.problem.A).mean(axis=0)
+        if target.seasons:
+            usual = target.seasons.for_rows(self.rows).inverse(np.zeros(Y.shape), slice(None))
+        baseline = squares((Y - usual) / unit, 0)
         counts = np.full(Y.shape[1], len(Y))
         return Scores(
             picks, np.array(errors), baseline, None, weights, counts, predicted, np.array(by_rows).T

@@ -1,0 +1,57 @@
+"""Predictions and their verdicts, against what NumPy gives for the same rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rsvdcur_cli import DataError, apply, load, select
+
+from ..oracles import gaussian
+
+
+def monthly(rng, values):
+    dates = pd.date_range("2001-03-01", periods=len(values), freq="MS", name="date")
+    cycle = 5 * np.sin(dates.month.to_numpy() * np.pi / 6)[:, None]
+    return pd.DataFrame(15 + values + cycle * rng.uniform(0.8, 1.2, 6), dates, list("abcdef"))
+
+
+def by_anomalies(old, new, picks):
+    """Column a of the `new` rows as the picks predict it, and as the calendar does."""
+    means = old.groupby(old.index.month).mean()
+    old, usual = old - means.loc[old.index.month].to_numpy(), means.loc[new.index.month]
+    coef = np.linalg.lstsq(old[picks], old.a, rcond=None)[0]
+    return usual.a.to_numpy() + (new - usual.to_numpy())[picks] @ coef, usual.a.to_numpy()
+
+
+@pytest.mark.parametrize("path", ["out", "out.nc", "out.mat"])
+def test_responses_lose_their_season_with_A_and_get_it_back(cli, rng, path):
+    frame = monthly(rng, gaussian(rng, 150, 2) @ gaussian(rng, 2, 6) + 0.1 * gaussian(rng, 150, 6))
+    old, new = frame[:120], frame[125:]
+    old.to_csv("old.csv"), new.to_csv("new.csv")
+    job = (
+        f"select old.csv --predict a --scale anomaly -k 2 --keep b,c --ridge 0 --folds 4 -o {path}"
+    )
+    assert cli(job).status == 0
+    found, (expected, usual) = load(path), by_anomalies(old, new, ["b", "c"])
+    np.testing.assert_allclose(apply(path, new[["c", "b"]])[:, 0], expected)
+    months = new.index.month - 1
+    formula = (new.to_numpy() - found.seasonal[months])[:, found.cols] @ found.coef
+    np.testing.assert_allclose(
+        (formula + found.intercept + found.seasonal_Y[months])[:, 0], expected
+    )
+    error = cli(f"apply {path} new.csv --json").report["errors"]["Y"]["relative_frobenius"]
+    assert error == pytest.approx(np.mean((new.a - expected) ** 2) ** 0.5 / np.std(new.a - usual))
+    blocks = [old[start : start + 30] for start in range(0, 120, 30)]
+    held = np.hstack([by_anomalies(old.drop(it.index), it, ["b", "c"]) for it in blocks])
+    missed, calendar = np.mean((held - old.a.to_numpy()) ** 2, axis=1) ** 0.5
+    assert found.rmse == pytest.approx([missed])
+    assert found.report["validation"]["relative_frobenius"] == pytest.approx(missed / calendar)
+
+
+def test_classes_are_told_from_anomalies_and_a_pure_cycle_is_refused(rng):
+    values = gaussian(rng, 240, 6)
+    frame, y = monthly(rng, values), np.where(values[:, 3] > 0, "warm", "cold")
+    found = select(frame, predict=y, rank=1, scale="anomaly")
+    assert found.seasonal_Y is None and (apply(found, frame) == y).mean() > 0.85
+    with pytest.raises(DataError, match="calendar month alone"):
+        select(frame, predict=np.sin(frame.index.month.to_numpy()), rank=1, scale="anomaly")
