@@ -55,3 +55,18 @@ def test_classes_are_told_from_anomalies_and_a_pure_cycle_is_refused(rng):
     assert found.seasonal_Y is None and (apply(found, frame) == y).mean() > 0.85
     with pytest.raises(DataError, match="calendar month alone"):
         select(frame, predict=np.sin(frame.index.month.to_numpy()), rank=1, scale="anomaly")
+
+
+@pytest.mark.parametrize("elsewhere", [0.3, np.nan])
+def test_a_column_that_hardly_varies_in_a_fold_counts_as_in_all_rows(rng, elsewhere):
+    A = gaussian(rng, 200, 3) @ gaussian(rng, 3, 13) + 0.1 * gaussian(rng, 200, 13)
+    A[40:, 12] = np.r_[0.30, 0.31, np.full(158, elsewhere)]
+    options = {"rank": 3, "scale": "standard", "missing": "impute", "exclude": [12]}
+    found, missed, spread = select(A, folds=5, **options), [], []
+    for held in np.split(np.arange(200), 5):
+        fold = select(np.delete(A, held, 0), **options)
+        missed.append(apply(fold, A[held], missing="impute") - A[held])
+        spread.append(fold.center - A[held])
+    above, below = (np.nansum((np.vstack(it) / found.scale) ** 2) for it in (missed, spread))
+    error = found.report["validation"]["relative_frobenius"]
+    assert error == pytest.approx((above / below) ** 0.5) and error < 0.4

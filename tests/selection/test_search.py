@@ -260,7 +260,7 @@ def test_folds_are_the_whole_run_on_the_other_rows(rng, options):
     for held in np.split(np.arange(45), 3):
         train, test = np.delete(A, held, 0), A[held]
         fold = select(train, rank=3, **options)
-        guess, unit = apply(fold, test), 1.0 if fold.scale is None else fold.scale
+        guess, unit = apply(fold, test), 1.0 if found.scale is None else found.scale
         if "predict" in options:
             train, test, unit = train[:, :1], test[:, :1], 1.0
         if total := fold.report.get("row_total"):

@@ -12,6 +12,7 @@ from ...options.table import Options
 from ...pipeline.pick import Picker
 from ...pipeline.shorten import shortened
 from ...preprocessing.imputation import GapFill
+from ...preprocessing.scaling import Scaling
 from ...preprocessing.seasons import monthly_means, months_in_use
 from ..held_out import Estimate, HeldOut, squared_errors
 from ..model import Model
@@ -56,15 +57,18 @@ class Fold:
         self.rows = table.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
-    def scores(self, counts: Sequence[int], unit: float) -> Scores:
-        """With the first so many items, for each of the counts. Errors are in that `unit`."""
+    def scores(self, counts: Sequence[int], unit: float, whole: Scaling) -> Scores:
+        """With the first so many items, for each of the counts. Errors are in that `unit`.
+
+        The columns' errors are weighed by `whole`, the scaling of all rows, which no fit sees.
+        """
         ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
         ends = ends[np.minimum(counts, len(ends)) - 1]
         models = [Model.fitted(self.solved, self.selection, int(end)) for end in ends]
         picks = self.problem.A.layout.outer(COLUMNS, self.cols)
-        return (self._of_responses if self.problem.target else self._of_columns)(
-            picks, models, unit
-        )
+        if self.problem.target:
+            return self._of_responses(picks, models, unit)
+        return self._of_columns(picks, models, unit, whole)
 
     def _of_responses(self, picks: Indices, models: list[Model], unit: float) -> Scores:
         target, C, steps = (
@@ -92,7 +96,9 @@ class Fold:
             picks, np.array(errors), baseline, None, weights, counts, predicted, np.array(by_rows).T
         )
 
-    def _of_columns(self, picks: Indices, models: list[Model], unit: float) -> Scores:
+    def _of_columns(
+        self, picks: Indices, models: list[Model], unit: float, whole: Scaling
+    ) -> Scores:
         A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape
         mean, varies = np.zeros(n), scaling.factors > 0
         if not self.problem.options.centred:
@@ -106,7 +112,8 @@ class Fold:
         found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
         gaps = self.rows.matrix.count(np.isnan)[1] if self.held_out.has_gaps else np.zeros(n)
         standard = self.problem.options.scale == "standard"
-        weights = (unit / scaling.unit) ** 2 * varies if standard else np.ones(n)
+        # The fold's own deviation of a column may rest on two values, and be near zero by chance.
+        weights = (unit / whole.unit) ** 2 * varies if standard else np.ones(n)
         baseline, calendar, *_ = *found[len(models) :], None
         return Scores(picks, found[: len(models)], baseline, calendar, weights, m - gaps)
 

@@ -71,12 +71,13 @@ class Folds:
     def scores(self, problem: SelectionProblem, counts: Sequence[int]) -> list[Scores]:
         """Those of each fold, with the first so many items."""
         options, found = replace(problem.options, only_a=True, truth=None), []
+        unit, whole = self.unit(problem), problem.preprocessing.scaling
         for number in range(self.count):
             progress(number, self.count)
             try:
                 with aside():
                     held = self.blocks == number
-                    found.append(Fold(self.table, held, options).scores(counts, self.unit(problem)))
+                    found.append(Fold(self.table, held, options).scores(counts, unit, whole))
             except RsvdcurError as error:
                 where = f"Without block {number + 1} of --folds {self.count}"
                 raise type(error)(f"{where}: {error}") from error
