@@ -70,3 +70,33 @@ def test_a_column_that_hardly_varies_in_a_fold_counts_as_in_all_rows(rng, elsewh
     above, below = (np.nansum((np.vstack(it) / found.scale) ** 2) for it in (missed, spread))
     error = found.report["validation"]["relative_frobenius"]
     assert error == pytest.approx((above / below) ** 0.5) and error < 0.4
+
+
+def test_an_outlier_does_not_hide_what_the_picks_explain(rng):
+    A = gaussian(rng, 10_000, 12)
+    y = A[:, :6].sum(axis=1) + 0.3 * rng.standard_normal(len(A))
+    A[17], y[17] = np.sign(A[17]), 2500
+    found = select(A, predict=y, rank="auto", ridge=0)
+    assert sorted(found.cols) == list(range(6))
+    assert "comes from row 17" in found.warnings[0]
+
+
+def test_rare_rows_that_a_pick_explains_are_no_outliers(rng):
+    A = gaussian(rng, 600, 12)
+    A[:, :3] = np.arange(600)[:, None] % 50 == np.arange(3)
+    found = select(A, predict=20 * A[:, :3].sum(axis=1) + rng.standard_normal(600), rank="auto")
+    assert {0, 1, 2} <= set(found.cols) and found.rank <= 4 and not found.warnings
+
+
+def test_noise_gets_few_picks_whatever_its_tails(rng):
+    draws = [(gaussian(rng, 200, 12), rng.standard_t(tails, 200)) for tails in (1, 2, 3, 100) * 3]
+    assert np.mean([select(A, predict=y, rank="auto", ridge=0).rank for A, y in draws]) < 2
+
+
+def test_copies_of_a_subject_add_no_evidence_for_more_picks(rng):
+    people = np.repeat(np.arange(40), 10)
+    for _ in range(6):
+        A = gaussian(rng, 40, 8)
+        y, options = A @ 0.6 ** np.arange(8) + rng.standard_normal(40), {"rank": "auto", "ridge": 0}
+        once = select(A, predict=y, subjects=np.arange(40), **options)
+        assert select(A[people], predict=y[people], subjects=people, **options).rank == once.rank

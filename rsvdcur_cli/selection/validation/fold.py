@@ -40,8 +40,10 @@ class Scores(NamedTuple):
     counts: Array
     #: With all picks: the responses, or the probabilities of the classes.
     predicted: Array | None = None
-    #: The weighted errors of the responses, by stretches of rows and by number of picks.
+    #: The mean weighted errors of the responses, by sets of rows and by number of picks.
     by_rows: Array | None = None
+    #: How many rows each of those sets has.
+    sizes: Array | None = None
 
     def total(self, squares: Array) -> Any:
         return np.nansum(squares * self.weights, axis=-1)
@@ -54,6 +56,8 @@ class Fold:
         self.solved = shortened(self.problem)
         self.selection = selected(Picker(self.solved), self.solved)[0]
         self.cols = self.selection.indices(self.problem)
+        subjects = table.subjects_in_use
+        self.subjects = None if subjects is None else subjects[held]
         self.rows = table.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
@@ -78,7 +82,8 @@ class Fold:
         )
         assert target
         Y = target.on(self.rows)
-        weights, starts = np.ones(Y.shape[1]), np.arange(0, len(Y), 1 + len(Y) // _STRETCHES)
+        weights, sets = np.ones(Y.shape[1]), self._sets()
+        sizes = np.bincount(sets)
         if self.problem.options.scale == "standard" and not target.classes:
             weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
         errors, by_rows = [], []
@@ -86,15 +91,21 @@ class Fold:
             predicted = model.with_steps(steps).predicted(C[:, : len(model.picks)])
             missed = abs((Y - predicted) / unit) ** 2
             errors.append(missed.sum(axis=0))
-            by_rows.append(np.add.reduceat(missed @ weights, starts))
+            by_rows.append(np.bincount(sets, missed @ weights) / sizes)
         usual = target.on(self.problem.A).mean(axis=0)
         if target.seasons:
             usual = target.seasons.for_rows(self.rows).inverse(np.zeros(Y.shape), slice(None))
         baseline = squares((Y - usual) / unit, 0)
         counts = np.full(Y.shape[1], len(Y))
-        return Scores(
-            picks, np.array(errors), baseline, None, weights, counts, predicted, np.array(by_rows).T
-        )
+        scores = Scores(picks, np.array(errors), baseline, None, weights, counts, predicted)
+        return scores._replace(by_rows=np.array(by_rows).T, sizes=sizes)
+
+    def _sets(self) -> Indices:
+        """A number for each held-out row, such that rows with different ones are independent."""
+        codes = np.arange(self.rows.shape[ROWS])
+        if self.subjects is not None:
+            codes = np.unique(self.subjects, return_inverse=True)[1]
+        return codes // (1 + (codes.max() + 1) // _STRETCHES)
 
     def _of_columns(
         self, picks: Indices, models: list[Model], unit: float, whole: Scaling

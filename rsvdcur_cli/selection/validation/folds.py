@@ -19,6 +19,8 @@ from .fold import Fold, Scores
 
 # A share of the squared error that is not worth another pick.
 _NEGLIGIBLE = 0.01
+# So many times the ninth decile of squared errors is, for normal ones, 3.3 standard deviations.
+_OUTLYING = 4
 
 
 class Folds:
@@ -108,21 +110,37 @@ class Folds:
             floor = 1e-14 * sum(it.total(it.baseline) for it in scores) + 1e-300
             if problem.target:
                 losses = np.vstack([it.by_rows for it in scores if it.by_rows is not None])
-                losses /= max(losses.mean(axis=0).min(), floor)
+                sizes = np.hstack([it.sizes for it in scores if it.sizes is not None])
+                if not problem.target.classes:  # whose errors are bounded
+                    losses = _without_outliers(losses, floor)
+                losses /= max(np.average(losses, 0, sizes).min(), floor)
             else:  # a pick rebuilds itself, which proves nothing; and some folds are harder
                 losses = np.array([it.total(it.errors) for it in scores]).clip(floor)
                 losses = np.log(losses / np.maximum(1 - counts / len(groups), 1 / n) ** 2)
-            rank = int(ranks[_first_as_good(losses)])
+                sizes = np.ones(len(losses))
+            rank = int(ranks[_first_as_good(losses, sizes)])
             if 2 * rank <= reach or reach == most:
                 return rank
             reach *= 2
 
 
-def _first_as_good(losses: Array) -> int:
-    """The one-standard-error rule, on paired differences: a row of `losses` is one pair's data."""
-    excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
-    doubt = excess.std(axis=0, ddof=1) / len(losses) ** 0.5
-    return int(np.argmax(excess.mean(axis=0) <= np.maximum(doubt, _NEGLIGIBLE)))
+def _without_outliers(losses: Array, floor: float) -> Array:
+    """A row that is far off with any number of picks is scaled down to one that is just off.
+
+    Its differences grow with its error, and would drown those of all other rows. A rare row that
+    some pick does explain keeps its weight.
+    """
+    most = max(_OUTLYING * np.quantile(losses, 0.9, axis=0).min(), floor)
+    return losses * (most / losses.min(axis=1, keepdims=True).clip(most))
+
+
+def _first_as_good(losses: Array, sizes: Array) -> int:
+    """The one-standard-error rule, on paired differences of means over so many rows each."""
+    shares, count = sizes / sizes.sum(), len(sizes)
+    excess = losses - losses[:, [(shares @ losses).argmin()]]
+    mean = shares @ excess
+    doubt = np.sqrt(shares**2 @ (excess - mean) ** 2 * count / (count - 1))
+    return int(np.argmax(mean <= np.maximum(doubt, _NEGLIGIBLE)))
 
 
 def _warn_of_repeats(A: Operand, blocks: Indices) -> None:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...axes import COLUMNS
+from ...axes import COLUMNS, ROWS
+from ...inputs.operand import Operand
 from ...journal import warn
-from ...matrices.arrays import Array, or_one
+from ...matrices.arrays import Array, or_one, squares
 from ...results.report import Validation
 from ...text import in_words
 from ..problem import SelectionProblem
@@ -50,6 +51,7 @@ def verdict_of(folds: Folds, problem: SelectionProblem, selection: Selection) ->
     if target.classes:
         found = _of_classes(problem, target.classes, target.on(A), predicted)
         return Verdict(replace(validation, **found), None, predicted)
+    _warn_of_outlier(A, squares((target.on(A) - predicted) / unit * scores[0].weights ** 0.5, 1))
     if error >= _NO_SKILL:
         _warn_of_no_skill(problem, f"their error is {error:.3g} times that of the mean")
     return Verdict(replace(validation, rmse=rmse), rmse, predicted)
@@ -119,6 +121,17 @@ def _area(members: Array, chances: Array) -> float:
     inside, outside = chances[members > 0], np.sort(chances[members == 0])
     below = outside.searchsorted(inside, "left") + outside.searchsorted(inside, "right")
     return float(below.mean() / (2 * len(outside)))
+
+
+def _warn_of_outlier(A: Operand, errors: Array) -> None:
+    """Of 40 normal errors, one exceeds all others together in less than 1 case in 100,000."""
+    row = errors.argmax()
+    if len(errors) >= 40 and errors[row] > max(errors.sum() / 2, 1e-14):
+        place = A.place(ROWS, int(A.layout.outer(ROWS, np.arange(len(errors)))[row]))
+        warn(
+            f"{errors[row] / errors.sum():.0%} of the held-out squared error comes from {place} "
+            "of A, which may sway the picks and their fit too. Check its values and its response."
+        )
 
 
 def _warn_of_no_skill(problem: SelectionProblem, evidence: str) -> None:
