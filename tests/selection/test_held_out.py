@@ -100,3 +100,23 @@ def test_copies_of_a_subject_add_no_evidence_for_more_picks(rng):
         y, options = A @ 0.6 ** np.arange(8) + rng.standard_normal(40), {"rank": "auto", "ridge": 0}
         once = select(A, predict=y, subjects=np.arange(40), **options)
         assert select(A[people], predict=y[people], subjects=people, **options).rank == once.rank
+
+
+def shows_skill(A, y, **options):
+    found = select(A, predict=y, rank=2, folds=5, ridge=0, **options)
+    return "no skill" not in "".join(found.warnings)
+
+
+def test_copies_of_a_subject_add_no_evidence_of_skill(rng):
+    people, y, verdicts = np.repeat(np.arange(30), 12), np.tile(["a", "b"], 15), []
+    for shift in np.linspace(0, 2, 12):
+        A = gaussian(rng, 30, 8) + shift * np.outer(y == "a", np.arange(8) == 0)
+        verdicts.append(shows_skill(A, y, subjects=np.arange(30)))
+        assert shows_skill(A[people], y[people], subjects=people) == verdicts[-1]
+    assert any(verdicts) and not all(verdicts)
+
+
+def test_few_subjects_that_each_have_both_classes_can_show_skill(rng):
+    people, y = np.repeat(np.arange(5), 100), np.tile(["a", "b"], 250)
+    A = gaussian(rng, 500, 8) + 0.3 * gaussian(rng, 5, 8)[people]
+    assert shows_skill(A + 0.8 * np.outer(y == "a", np.arange(8) == 0), y, subjects=people)

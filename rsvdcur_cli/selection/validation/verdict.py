@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...axes import COLUMNS, ROWS
 from ...inputs.operand import Operand
 from ...journal import warn
-from ...matrices.arrays import Array, or_one, squares
+from ...matrices.arrays import Array, Indices, or_one, squares
 from ...results.report import Validation
 from ...text import in_words
 from ..problem import SelectionProblem
@@ -99,7 +100,12 @@ def _of_classes(
     recall = hits.sum(axis=0) / counts
     # The area under the ROC curve is 0.5 for any guess, however rare a class is.
     areas, others = np.array(list(map(_area, Y.T, chances.T))), len(Y) - counts
-    doubt = np.sqrt(((len(Y) + 1) / (12 * counts * others)).mean() / (len(names) - 1))
+    alike = np.ones(len(names))
+    if problem.subjects is not None:
+        subjects = np.unique(problem.subjects, return_inverse=True)[1]
+        alike[:] = list(map(partial(_design_effect, subjects), Y.T, chances.T))
+    variances = alike * (len(Y) + alike) / (12 * counts * others)
+    doubt = np.sqrt(variances.mean() / (len(names) - 1))
     if areas.mean() < 0.5 + 2 * doubt and areas.mean() < 0.9:
         _warn_of_no_skill(
             problem, f"they tell the classes apart no better than a guess (AUC {areas.mean():.2f})"
@@ -121,6 +127,20 @@ def _area(members: Array, chances: Array) -> float:
     inside, outside = chances[members > 0], np.sort(chances[members == 0])
     below = outside.searchsorted(inside, "left") + outside.searchsorted(inside, "right")
     return float(below.mean() / (2 * len(outside)))
+
+
+def _design_effect(subjects: Indices, members: Array, chances: Array) -> float:
+    """How many rows count as one for the area, because those of a subject are alike.
+
+    That takes both a shared class and shared chances. Copies of one row count as one, and subjects
+    that each have all classes lose nothing.
+    """
+    ordered = np.sort(chances)
+    ranks = ordered.searchsorted(chances, "left") + ordered.searchsorted(chances, "right")
+    ranks, members = ranks - ranks.mean(), members - members.mean()
+    between = np.bincount(subjects, ranks) ** 2 / np.bincount(subjects)
+    repeats = (np.bincount(subjects, members) ** 2).sum() / (members @ members)
+    return float(1 + max(repeats - 1, 0) * between.sum() / (ranks @ ranks or 1))
 
 
 def _warn_of_outlier(A: Operand, errors: Array) -> None:
