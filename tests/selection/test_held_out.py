@@ -120,3 +120,25 @@ def test_few_subjects_that_each_have_both_classes_can_show_skill(rng):
     people, y = np.repeat(np.arange(5), 100), np.tile(["a", "b"], 250)
     A = gaussian(rng, 500, 8) + 0.3 * gaussian(rng, 5, 8)[people]
     assert shows_skill(A + 0.8 * np.outer(y == "a", np.arange(8) == 0), y, subjects=people)
+
+
+def test_a_prediction_is_compared_with_the_calendar(rng):
+    frame = monthly(rng, gaussian(rng, 240, 6))
+    options = {"rank": 2, "folds": 4, "scale": "center"}
+    found, blocks = select(frame, predict="a", **options), frame.a.to_numpy().reshape(4, 5, 12)
+    missed = [it - np.delete(blocks, i, 0).mean(axis=(0, 1)) for i, it in enumerate(blocks)]
+    spread = [it - np.delete(blocks, i, 0).mean() for i, it in enumerate(blocks)]
+    ratio = np.linalg.norm(missed) / np.linalg.norm(spread)
+    assert f"against {ratio:.2f}" in found.warnings[0] and "--scale anomaly" in found.warnings[0]
+    assert not select(frame, predict=frame.b + frame.c, **options).warnings
+    summer = np.where(frame.index.month < 6, "wet", "dry")
+    assert "shares of the classes" in select(frame, predict=summer, **options).warnings[0]
+    found = select(frame, predict=summer, **options | {"scale": "anomaly"})
+    assert "Give --scale center" in "".join(found.warnings)
+
+
+def test_weak_skill_without_a_cycle_is_not_put_down_to_one(rng):
+    frame = pd.DataFrame(gaussian(rng, 3000, 4), pd.date_range("2001-01-01", periods=3000))
+    y = 0.38 * frame[0].to_numpy() + rng.standard_normal(3000)
+    found = select(frame, predict=y, rank=1, folds=4)
+    assert found.report["validation"]["relative_frobenius"] > 0.9 and not found.warnings

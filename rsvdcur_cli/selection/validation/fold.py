@@ -8,6 +8,7 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS
 from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
+from ...matrices.dense import Dense
 from ...options.table import Options
 from ...pipeline.pick import Picker
 from ...pipeline.shorten import shortened
@@ -96,8 +97,11 @@ class Fold:
         if target.seasons:
             usual = target.seasons.for_rows(self.rows).inverse(np.zeros(Y.shape), slice(None))
         baseline = squares((Y - usual) / unit, 0)
-        counts = np.full(Y.shape[1], len(Y))
-        scores = Scores(picks, np.array(errors), baseline, None, weights, counts, predicted)
+        counts, calendar = np.full(Y.shape[1], len(Y)), None
+        if not target.seasons and (months := self._months()):
+            means = monthly_means(Dense(target.on(self.problem.A)), months[0])
+            calendar = squares((Y - means[months[1]]) / unit, 0)
+        scores = Scores(picks, np.array(errors), baseline, calendar, weights, counts, predicted)
         return scores._replace(by_rows=np.array(by_rows).T, sizes=sizes)
 
     def _sets(self) -> Indices:
@@ -118,7 +122,9 @@ class Fold:
         estimates: list[Estimate] = [
             (partial(_filled, it.gap_fill, len(it.picks)), it.M) for it in models
         ]
-        estimates += [(_constant, mean[None]), *self._calendar()]
+        estimates.append((_constant, mean[None]))
+        if self.problem.options.scale != "anomaly" and (months := self._months()):
+            estimates.append((partial(_month_of, months[1]), monthly_means(A.matrix, months[0])))
         found = squared_errors(self.held_out, self.cols, estimates)
         found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
         gaps = self.rows.matrix.count(np.isnan)[1] if self.held_out.has_gaps else np.zeros(n)
@@ -128,14 +134,14 @@ class Fold:
         baseline, calendar, *_ = *found[len(models) :], None
         return Scores(picks, found[: len(models)], baseline, calendar, weights, m - gaps)
 
-    def _calendar(self) -> list[Estimate]:
-        """If the rows have dates, and the other rows have each of their months more than once."""
+    def _months(self) -> tuple[Indices, Indices] | None:
+        """Of the other rows and of those held out, if the former have each month more than once."""
         learnt, held = months_in_use(self.problem.A), months_in_use(self.rows)
-        if learnt is None or held is None or self.problem.options.scale == "anomaly":
-            return []
+        if learnt is None or held is None:
+            return None
         if len(np.unique(learnt)) < 12 or np.bincount(learnt).min() < 2:
-            return []
-        return [(partial(_months, held), monthly_means(self.problem.A.matrix, learnt))]
+            return None
+        return learnt, held
 
 
 def _filled(fill: GapFill | None, count: int, rows: slice, picks: Array) -> Array:
@@ -146,5 +152,5 @@ def _constant(rows: slice, picks: Array) -> Array:
     return np.ones((len(picks), 1))
 
 
-def _months(months: Indices, rows: slice, picks: Array) -> Array:
+def _month_of(months: Indices, rows: slice, picks: Array) -> Array:
     return unit_vectors(12, months[rows]).T

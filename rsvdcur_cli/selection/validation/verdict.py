@@ -50,11 +50,14 @@ def verdict_of(folds: Folds, problem: SelectionProblem, selection: Selection) ->
     stacked = np.vstack([it.predicted for it in scores if it.predicted is not None])
     predicted = stacked[np.argsort(np.argsort(folds.blocks, kind="stable"))]
     if target.classes:
+        _warn_of_seasons(problem, scores)
         found = _of_classes(problem, target.classes, target.on(A), predicted)
         return Verdict(replace(validation, **found), None, predicted)
     _warn_of_outlier(A, squares((target.on(A) - predicted) / unit * scores[0].weights ** 0.5, 1))
     if error >= _NO_SKILL:
         _warn_of_no_skill(problem, f"their error is {error:.3g} times that of the mean")
+    else:
+        _warn_of_seasons(problem, scores)
     return Verdict(replace(validation, rmse=rmse), rmse, predicted)
 
 
@@ -76,14 +79,8 @@ def _judge_columns(problem: SelectionProblem, scores: list[Scores], sums: Array)
         _warn_of_no_skill(
             problem, f"their error in the other columns is {error:.3g} times that of the mean"
         )
-    elif all(it.calendar is not None for it in scores):
-        ratio = _ratio(scores, [it.errors[0] for it in scores], [it.calendar for it in scores])
-        if ratio >= 0.9:
-            warn(
-                f"On rows that they have not seen, the error of the picks is {ratio:.2f} times "
-                "that of the means for each calendar month, which need no picks at all. Give "
-                "--scale anomaly to pick for the departures from the seasonal cycle."
-            )
+    else:
+        _warn_of_seasons(problem, scores)
     partly = np.isnan(sums) & ~np.isnan([it.baseline for it in scores]).all(axis=0)
     for j in stored[partly][:1].tolist():
         more = f", and so do {partly.sum() - 1} more" * bool(partly.sum() > 1)
@@ -141,6 +138,27 @@ def _design_effect(subjects: Indices, members: Array, chances: Array) -> float:
     between = np.bincount(subjects, ranks) ** 2 / np.bincount(subjects)
     repeats = (np.bincount(subjects, members) ** 2).sum() / (members @ members)
     return float(1 + max(repeats - 1, 0) * between.sum() / (ranks @ ranks or 1))
+
+
+def _warn_of_seasons(problem: SelectionProblem, scores: list[Scores]) -> None:
+    """If there is a seasonal cycle, and the picks tell little more than it does."""
+    calendar = [it.calendar for it in scores]
+    if any(it is None for it in calendar):
+        return
+    errors, baselines = [it.errors[0] for it in scores], [it.baseline for it in scores]
+    error, seasonal = _ratio(scores, errors, baselines), _ratio(scores, calendar, baselines)
+    if error < 0.9 * seasonal or seasonal >= _NO_SKILL:
+        return
+    rival, advice = "means", "Give --scale anomaly to pick for the departures from"
+    if problem.target and problem.target.classes:  # a class has no anomaly
+        rival, advice = "shares of the classes", "The picks may tell no more than"
+        if problem.options.scale == "anomaly":
+            advice = "Give --scale center, since the classes follow"
+    warn(
+        f"On rows that they have not seen, the relative error of the picks is {error:.2f}, against "
+        f"{seasonal:.2f} for the {rival} in each calendar month, which need no picks at all. "
+        f"{advice} the seasonal cycle."
+    )
 
 
 def _warn_of_outlier(A: Operand, errors: Array) -> None:
