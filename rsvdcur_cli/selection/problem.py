@@ -46,8 +46,10 @@ class SelectionProblem(Problem):
     def ridge_unit(self) -> float:
         """The kernels' ridge for --ridge 1."""
         A, B, G = self.units
-        exponent = 2 * ((B + G) * bool(self.target) - A)
-        return float(times_power_of_two(float(max(self.samples - 1, 1)), exponent))
+        size = float(max(self.samples - 1, 1))
+        if self.target and self.target.classes:  # B only says how the rows weigh against each other
+            size, B = size * float((self.left.row_lengths**-2.0).mean()), 0
+        return float(times_power_of_two(size, 2 * ((B + G) * bool(self.target) - A)))
 
 
 @stage("check")

@@ -142,3 +142,20 @@ def test_weak_skill_without_a_cycle_is_not_put_down_to_one(rng):
     y = 0.38 * frame[0].to_numpy() + rng.standard_normal(3000)
     found = select(frame, predict=y, rank=1, folds=4)
     assert found.report["validation"]["relative_frobenius"] > 0.9 and not found.warnings
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e-40, 0.01, 50, 1e40, 1e200])
+def test_classes_under_a_fixed_ridge_do_not_depend_on_the_scale_of_B(rng, size):
+    A = gaussian(rng, 400, 2)
+    rare = A.sum(axis=1) + 0.5 * rng.standard_normal(400) > 1.3
+    options = {"predict": rare, "classes": True, "rank": 2, "ridge": 0.1}
+    found = select(A, B=("diag", np.full(400, size)), **options)
+    C = A[:, found.cols]
+    means = np.array([C[~rare].mean(axis=0), C[rare].mean(axis=0)])
+    within = C - means[rare.astype(int)]
+    slope = 398 * np.linalg.solve(within.T @ within + 39.9 * np.eye(2), means[1] - means[0])
+    np.testing.assert_allclose(found.coef @ [-1, 1], slope, rtol=1e-6)
+    uneven = rng.uniform(0.5, 2, 400)
+    for B in (np.diag(uneven), np.diag(uneven) + 0.3 * np.eye(400, k=-1)):
+        plain, scaled = (select(A, B=it * B, only_a=True, **options) for it in (1, size))
+        np.testing.assert_allclose(scaled.coef, plain.coef, rtol=1e-6)
