@@ -21,6 +21,7 @@ from ..labels.lookup import resolve, split_list
 from ..matrices.given import Input
 from ..options.declaring import File, Mode
 from ..options.table import DECLARED, Options
+from ..pipeline.prepare import room_beside
 from ..reading.choice import split_key
 from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
@@ -59,6 +60,8 @@ class Job:
         self.reader, self.scheduler = reader_for(given), given.get("scheduler")
         # In memory, each fold takes a copy of its rows.
         self.reader.copies += 4 * self.options.has("folds") + 2 * (self.options.ridge == "auto")
+        if self.options.mode in Mode.WITH_A:
+            self.reader.beside = partial(room_beside, self.options)
         self.printing = {name for name in _OF_PRINTING if given.get(name)}
         wanted = {name: given[name] for name in _OF_OUTPUT if name in given}
         if self.scheduler and self.options.has("average"):

@@ -10,6 +10,7 @@ from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
 from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage
+from ..kernels.svd.routes import bytes_if_small
 from ..labels.align import warn_of_order
 from ..matrices.arrays import Indices
 from ..matrices.protocol import Matrix
@@ -18,13 +19,16 @@ from ..preprocessing.imputation import Gaps, filled
 from ..preprocessing.leaving_out import has_gaps, numeric_part
 from ..preprocessing.scaling import Scaling
 from ..preprocessing.steps import Preprocessing, scaled
-from ..resources import require_memory
+from ..resources import memory_left, require_memory
 from ..text import shape_text
 from .constraints import Constraints, constraints_of
 from .problem import COPIES, Problem
 from .shorten import can_shorten
 from .weighing.measured import Observed
 from .weighing.sides import sides_of
+
+# What room is left for, while the rank is not known.
+_USUAL_RANK = 16
 
 
 def prepare(value: Any, options: Options) -> Problem:
@@ -114,12 +118,35 @@ def require_room(constraints: Constraints, A: Operand, options: Options) -> None
         constraints.require_room_to_keep(options.rank + options.oversample)
 
 
+def room_beside(options: Options, A: Matrix) -> float:
+    """The bytes that must stay free for A to be loaded. It is given as it would be read in blocks.
+
+    They are none if it might be refused in blocks, by when more is in use, as loaded it may fit.
+    """
+    copies = COPIES + options.rule.copies
+    least = copies * _vectors(A, options, _least_rank(A, options))
+    if least > 0.85 * memory_left() and not can_shorten(A, options):
+        return 0.0
+    usual = copies * _vectors(A, options, options.rank or _USUAL_RANK)
+    return max(least, usual, bytes_if_small(A, options.weighted))
+
+
+def _least_rank(A: Matrix, options: Options) -> int:
+    n = min(A.shape)
+    return 1 if options.searches_rank or options.has("budget") else min(options.rank or n, n)
+
+
+def _vectors(A: Matrix, options: Options, rank: int) -> float:
+    """The bytes of one block of long vectors."""
+    return A.dtype.itemsize * float(sum(A.shape)) * (min(rank, *A.shape) + options.oversample + 1)
+
+
 def _require_memory_for(A: Matrix, options: Options) -> None:
     (n, m), item = sorted(A.shape), A.dtype.itemsize
     if can_shorten(A, options):
         return
-    rank = 1 if options.searches_rank or options.has("budget") else min(options.rank or n, n)
-    vectors = item * float(m + n) * (rank + options.oversample + 1)
+    rank = _least_rank(A, options)
+    vectors = _vectors(A, options, rank)
     require_memory(COPIES * vectors, f"Rank {rank} of a {m}×{n} matrix", "lower the rank")
     size = (COPIES + options.rule.copies) * vectors
     require_memory(size, f"--method {options.method}", options.cheaper_method)

@@ -53,6 +53,8 @@ class Reader(ExitStack):
         self._reserve = min(5e7, self._room / 4)
         #: How many times over a main input must fit, to be loaded and not read in blocks.
         self.copies = 2
+        #: If set, the bytes that the job needs besides, for a matrix of that kind.
+        self.beside: Callable[[Matrix], float] | None = None
         #: If set, it takes over the matrices that would otherwise be streamed or loaded here.
         self.distribute: Callable[[Stored], Streamed] | None = None
 
@@ -102,7 +104,7 @@ class Reader(ExitStack):
         if main and not (field or found.columns):
             stored = found.stored(transpose, row_axes)
         self.require_distributable(found, stored, main and not field and role == "A")
-        if stored and self.is_streamed(memory_for(found.entry), found.file.copied):
+        if stored and self.is_streamed(memory_for(found.entry), found.file.copied, stored):
             with as_bad_file(found.file.name):
                 matrix, notes = self.streamed(stored, found.source, found.file.copied)
             given = found.described(limited(Input(matrix, notes=notes), found.entry.limits))
@@ -131,9 +133,10 @@ class Reader(ExitStack):
                 "Convert it, or leave out --scheduler."
             )
 
-    def is_streamed(self, size: float, private: bool = False) -> bool:
+    def is_streamed(self, size: float, private: bool = False, stored: Stored | None = None) -> bool:
         """`size` is what loading takes. A `private` file is one that no worker can see."""
-        too_large = size > (self._room - self._reserve) / self.copies
+        beside = self.beside(Streamed(stored).as_stored()) if stored and self.beside else 0.0
+        too_large = size > (self._room - self._reserve - beside) / self.copies
         return too_large or bool(self.distribute and not private)
 
     def reserve(self, size: float, purpose: str, advice: str = "", held: bool = False) -> None:

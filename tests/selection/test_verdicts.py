@@ -223,6 +223,13 @@ def test_folds_run_under_a_cap_that_leaves_the_plain_run_some_room(capped, optio
     assert validation["relative_frobenius"] < 0.6
 
 
+@pytest.mark.parametrize("options", ["-k 1 --scale center", "-k 4 --method greedy", "--tol 0.1"])
+def test_more_memory_never_turns_success_into_refusal(capped, options):
+    roomy = capped(options, 1000).report["indices"]
+    for cap in np.geomspace(6, 60, 16):
+        assert capped(options, cap).report["indices"] == roomy
+
+
 def test_the_advice_of_predict_works_when_memory_is_short(capped):
     refusal = capped("-k 10 --predict y.npy --ridge 0", 20)
     assert refusal.status == 1 and re.search(r"Raise --memory, or lower (-k|the rank)", refusal.err)

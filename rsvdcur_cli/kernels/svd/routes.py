@@ -26,6 +26,12 @@ def solver_of(route: str) -> str:
     return route if route in ("krylov", "sketch", "double-gsvd") else "direct"
 
 
+def bytes_if_small(A: Matrix, weighted: bool) -> float:
+    """What the one route takes that is open to A if it is small and in memory; else 0."""
+    n, m = sorted(A.shape)
+    return (6.0 if weighted else 4.0) * A.dtype.itemsize * m * n * (m * n * n <= _SMALL)
+
+
 def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> list[str]:
     """The rule is explained in docs/method.md, under "Solvers"."""
     if not A.upright:

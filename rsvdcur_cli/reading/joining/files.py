@@ -62,8 +62,9 @@ def read_files(
     in_files = all(hasattr(part.data, "read") for part in parts)
     by_rows = all(part.data.chunk == (1, part.data.shape[1]) for part in parts if in_files)
     dense = all(getattr(part.data, "nnz", None) is None for part in parts)
-    if in_files and (dense or (by_rows and stack.nnz is not None)) and reader.is_streamed(size):
-        stored: Any = Flattened(stack, 1) if dense else stack
+    readable = in_files and (dense or (by_rows and stack.nnz is not None))
+    stored: Any = Flattened(stack, 1) if readable and dense else stack
+    if readable and reader.is_streamed(size, False, stored):
         data, more = reader.streamed(stored, source, False)
         notes += more
     else:
