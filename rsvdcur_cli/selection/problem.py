@@ -13,6 +13,7 @@ from ..pipeline.constraints import constraints_of
 from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_input
 from ..pipeline.problem import Problem
 from ..preprocessing.leaving_out import numeric_part
+from ..preprocessing.seasons import Seasons
 from .costs import Pricing, pricing_of, within
 from .target import Target, target_of
 
@@ -45,8 +46,10 @@ class SelectionProblem(Problem):
     def ridge_unit(self) -> float:
         """The kernels' ridge for --ridge 1."""
         A, B, G = self.units
-        exponent = 2 * ((B + G) * bool(self.target) - A)
-        return float(times_power_of_two(float(max(self.samples - 1, 1)), exponent))
+        size = float(max(self.samples - 1, 1))
+        if self.target and self.target.classes:  # B only says how the rows weigh against each other
+            size, B = size * float((self.left.row_lengths**-2.0).mean()), 0
+        return float(times_power_of_two(size, 2 * ((B + G) * bool(self.target) - A)))
 
 
 @stage("check")
@@ -79,6 +82,7 @@ def selection_problem(table: Table, options: Options, fold: bool = False) -> Sel
     if not (grouped or fold):
         require_room(constraints, A, options)
     problem = problem_of(prepared, constraints, options, table.subjects_in_use)
+    target = table.target and table.target.fitted(A, prepared.preprocessing.step(Seasons))
     return SelectionProblem(
-        **vars(problem), pricing=pricing, target=table.target, subjects=table.subjects_in_use
+        **vars(problem), pricing=pricing, target=target, subjects=table.subjects_in_use
     )

@@ -1,7 +1,6 @@
 """One fold: the model of the other rows, and how it does on those that are held out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,10 +8,12 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS
 from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
+from ...matrices.dense import Dense
 from ...options.table import Options
 from ...pipeline.pick import Picker
 from ...pipeline.shorten import shortened
 from ...preprocessing.imputation import GapFill
+from ...preprocessing.scaling import Scaling
 from ...preprocessing.seasons import monthly_means, months_in_use
 from ..held_out import Estimate, HeldOut, squared_errors
 from ..model import Model
@@ -40,8 +41,10 @@ class Scores(NamedTuple):
     counts: Array
     #: With all picks: the responses, or the probabilities of the classes.
     predicted: Array | None = None
-    #: The weighted errors of the responses, by stretches of rows and by number of picks.
+    #: The mean weighted errors of the responses, by sets of rows and by number of picks.
     by_rows: Array | None = None
+    #: How many rows each of those sets has.
+    sizes: Array | None = None
 
     def total(self, squares: Array) -> Any:
         return np.nansum(squares * self.weights, axis=-1)
@@ -54,18 +57,23 @@ class Fold:
         self.solved = shortened(self.problem)
         self.selection = selected(Picker(self.solved), self.solved)[0]
         self.cols = self.selection.indices(self.problem)
+        subjects = table.subjects_in_use
+        self.subjects = None if subjects is None else subjects[held]
         self.rows = table.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
-    def scores(self, counts: Sequence[int], unit: float) -> Scores:
-        """With the first so many items, for each of the counts. Errors are in that `unit`."""
+    def scores(self, counts: Sequence[int], unit: float, whole: Scaling) -> Scores:
+        """With the first so many items, for each of the counts. Errors are in that `unit`.
+
+        The columns' errors are weighed by `whole`, the scaling of all rows, which no fit sees.
+        """
         ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
         ends = ends[np.minimum(counts, len(ends)) - 1]
         models = [Model.fitted(self.solved, self.selection, int(end)) for end in ends]
         picks = self.problem.A.layout.outer(COLUMNS, self.cols)
-        return (self._of_responses if self.problem.target else self._of_columns)(
-            picks, models, unit
-        )
+        if self.problem.target:
+            return self._of_responses(picks, models, unit)
+        return self._of_columns(picks, models, unit, whole)
 
     def _of_responses(self, picks: Indices, models: list[Model], unit: float) -> Scores:
         target, C, steps = (
@@ -75,22 +83,37 @@ class Fold:
         )
         assert target
         Y = target.on(self.rows)
-        weights, starts = np.ones(Y.shape[1]), np.arange(0, len(Y), 1 + len(Y) // _STRETCHES)
+        weights, sets = np.ones(Y.shape[1]), self._sets()
+        sizes = np.bincount(sets)
         if self.problem.options.scale == "standard" and not target.classes:
             weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
         errors, by_rows = [], []
         for model in models:
-            predicted = replace(model, preprocessing=steps).predicted(C[:, : len(model.picks)])
+            predicted = model.with_steps(steps).predicted(C[:, : len(model.picks)])
             missed = abs((Y - predicted) / unit) ** 2
             errors.append(missed.sum(axis=0))
-            by_rows.append(np.add.reduceat(missed @ weights, starts))
-        baseline = squares((Y - target.on(self.problem.A).mean(axis=0)) / unit, 0)
-        counts = np.full(Y.shape[1], len(Y))
-        return Scores(
-            picks, np.array(errors), baseline, None, weights, counts, predicted, np.array(by_rows).T
-        )
+            by_rows.append(np.bincount(sets, missed @ weights) / sizes)
+        usual = target.on(self.problem.A).mean(axis=0)
+        if target.seasons:
+            usual = target.seasons.for_rows(self.rows).inverse(np.zeros(Y.shape), slice(None))
+        baseline = squares((Y - usual) / unit, 0)
+        counts, calendar = np.full(Y.shape[1], len(Y)), None
+        if not target.seasons and (months := self._months()):
+            means = monthly_means(Dense(target.on(self.problem.A)), months[0])
+            calendar = squares((Y - means[months[1]]) / unit, 0)
+        scores = Scores(picks, np.array(errors), baseline, calendar, weights, counts, predicted)
+        return scores._replace(by_rows=np.array(by_rows).T, sizes=sizes)
 
-    def _of_columns(self, picks: Indices, models: list[Model], unit: float) -> Scores:
+    def _sets(self) -> Indices:
+        """A number for each held-out row, such that rows with different ones are independent."""
+        codes = np.arange(self.rows.shape[ROWS])
+        if self.subjects is not None:
+            codes = np.unique(self.subjects, return_inverse=True)[1]
+        return codes // (1 + (codes.max() + 1) // _STRETCHES)
+
+    def _of_columns(
+        self, picks: Indices, models: list[Model], unit: float, whole: Scaling
+    ) -> Scores:
         A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape
         mean, varies = np.zeros(n), scaling.factors > 0
         if not self.problem.options.centred:
@@ -99,23 +122,26 @@ class Fold:
         estimates: list[Estimate] = [
             (partial(_filled, it.gap_fill, len(it.picks)), it.M) for it in models
         ]
-        estimates += [(_constant, mean[None]), *self._calendar()]
+        estimates.append((_constant, mean[None]))
+        if self.problem.options.scale != "anomaly" and (months := self._months()):
+            estimates.append((partial(_month_of, months[1]), monthly_means(A.matrix, months[0])))
         found = squared_errors(self.held_out, self.cols, estimates)
         found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
         gaps = self.rows.matrix.count(np.isnan)[1] if self.held_out.has_gaps else np.zeros(n)
         standard = self.problem.options.scale == "standard"
-        weights = (unit / scaling.unit) ** 2 * varies if standard else np.ones(n)
+        # The fold's own deviation of a column may rest on two values, and be near zero by chance.
+        weights = (unit / whole.unit) ** 2 * varies if standard else np.ones(n)
         baseline, calendar, *_ = *found[len(models) :], None
         return Scores(picks, found[: len(models)], baseline, calendar, weights, m - gaps)
 
-    def _calendar(self) -> list[Estimate]:
-        """If the rows have dates, and the other rows have each of their months more than once."""
+    def _months(self) -> tuple[Indices, Indices] | None:
+        """Of the other rows and of those held out, if the former have each month more than once."""
         learnt, held = months_in_use(self.problem.A), months_in_use(self.rows)
-        if learnt is None or held is None or self.problem.options.scale == "anomaly":
-            return []
+        if learnt is None or held is None:
+            return None
         if len(np.unique(learnt)) < 12 or np.bincount(learnt).min() < 2:
-            return []
-        return [(partial(_months, held), monthly_means(self.problem.A.matrix, learnt))]
+            return None
+        return learnt, held
 
 
 def _filled(fill: GapFill | None, count: int, rows: slice, picks: Array) -> Array:
@@ -126,5 +152,5 @@ def _constant(rows: slice, picks: Array) -> Array:
     return np.ones((len(picks), 1))
 
 
-def _months(months: Indices, rows: slice, picks: Array) -> Array:
+def _month_of(months: Indices, rows: slice, picks: Array) -> Array:
     return unit_vectors(12, months[rows]).T

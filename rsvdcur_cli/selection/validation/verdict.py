@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...axes import COLUMNS
+from ...axes import COLUMNS, ROWS
+from ...inputs.operand import Operand
 from ...journal import warn
-from ...matrices.arrays import Array, or_one
+from ...matrices.arrays import Array, Indices, or_one, squares
 from ...results.report import Validation
 from ...text import in_words
 from ..problem import SelectionProblem
@@ -48,10 +50,14 @@ def verdict_of(folds: Folds, problem: SelectionProblem, selection: Selection) ->
     stacked = np.vstack([it.predicted for it in scores if it.predicted is not None])
     predicted = stacked[np.argsort(np.argsort(folds.blocks, kind="stable"))]
     if target.classes:
+        _warn_of_seasons(problem, scores)
         found = _of_classes(problem, target.classes, target.on(A), predicted)
         return Verdict(replace(validation, **found), None, predicted)
+    _warn_of_outlier(A, squares((target.on(A) - predicted) / unit * scores[0].weights ** 0.5, 1))
     if error >= _NO_SKILL:
         _warn_of_no_skill(problem, f"their error is {error:.3g} times that of the mean")
+    else:
+        _warn_of_seasons(problem, scores)
     return Verdict(replace(validation, rmse=rmse), rmse, predicted)
 
 
@@ -73,14 +79,8 @@ def _judge_columns(problem: SelectionProblem, scores: list[Scores], sums: Array)
         _warn_of_no_skill(
             problem, f"their error in the other columns is {error:.3g} times that of the mean"
         )
-    elif all(it.calendar is not None for it in scores):
-        ratio = _ratio(scores, [it.errors[0] for it in scores], [it.calendar for it in scores])
-        if ratio >= 0.9:
-            warn(
-                f"On rows that they have not seen, the error of the picks is {ratio:.2f} times "
-                "that of the means for each calendar month, which need no picks at all. Give "
-                "--scale anomaly to pick for the departures from the seasonal cycle."
-            )
+    else:
+        _warn_of_seasons(problem, scores)
     partly = np.isnan(sums) & ~np.isnan([it.baseline for it in scores]).all(axis=0)
     for j in stored[partly][:1].tolist():
         more = f", and so do {partly.sum() - 1} more" * bool(partly.sum() > 1)
@@ -97,7 +97,12 @@ def _of_classes(
     recall = hits.sum(axis=0) / counts
     # The area under the ROC curve is 0.5 for any guess, however rare a class is.
     areas, others = np.array(list(map(_area, Y.T, chances.T))), len(Y) - counts
-    doubt = np.sqrt(((len(Y) + 1) / (12 * counts * others)).mean() / (len(names) - 1))
+    alike = np.ones(len(names))
+    if problem.subjects is not None:
+        subjects = np.unique(problem.subjects, return_inverse=True)[1]
+        alike[:] = list(map(partial(_design_effect, subjects), Y.T, chances.T))
+    variances = alike * (len(Y) + alike) / (12 * counts * others)
+    doubt = np.sqrt(variances.mean() / (len(names) - 1))
     if areas.mean() < 0.5 + 2 * doubt and areas.mean() < 0.9:
         _warn_of_no_skill(
             problem, f"they tell the classes apart no better than a guess (AUC {areas.mean():.2f})"
@@ -119,6 +124,52 @@ def _area(members: Array, chances: Array) -> float:
     inside, outside = chances[members > 0], np.sort(chances[members == 0])
     below = outside.searchsorted(inside, "left") + outside.searchsorted(inside, "right")
     return float(below.mean() / (2 * len(outside)))
+
+
+def _design_effect(subjects: Indices, members: Array, chances: Array) -> float:
+    """How many rows count as one for the area, because those of a subject are alike.
+
+    That takes both a shared class and shared chances. Copies of one row count as one, and subjects
+    that each have all classes lose nothing.
+    """
+    ordered = np.sort(chances)
+    ranks = ordered.searchsorted(chances, "left") + ordered.searchsorted(chances, "right")
+    ranks, members = ranks - ranks.mean(), members - members.mean()
+    between = np.bincount(subjects, ranks) ** 2 / np.bincount(subjects)
+    repeats = (np.bincount(subjects, members) ** 2).sum() / (members @ members)
+    return float(1 + max(repeats - 1, 0) * between.sum() / (ranks @ ranks or 1))
+
+
+def _warn_of_seasons(problem: SelectionProblem, scores: list[Scores]) -> None:
+    """If there is a seasonal cycle, and the picks tell little more than it does."""
+    calendar = [it.calendar for it in scores]
+    if any(it is None for it in calendar):
+        return
+    errors, baselines = [it.errors[0] for it in scores], [it.baseline for it in scores]
+    error, seasonal = _ratio(scores, errors, baselines), _ratio(scores, calendar, baselines)
+    if error < 0.9 * seasonal or seasonal >= _NO_SKILL:
+        return
+    rival, advice = "means", "Give --scale anomaly to pick for the departures from"
+    if problem.target and problem.target.classes:  # a class has no anomaly
+        rival, advice = "shares of the classes", "The picks may tell no more than"
+        if problem.options.scale == "anomaly":
+            advice = "Give --scale center, since the classes follow"
+    warn(
+        f"On rows that they have not seen, the relative error of the picks is {error:.2f}, against "
+        f"{seasonal:.2f} for the {rival} in each calendar month, which need no picks at all. "
+        f"{advice} the seasonal cycle."
+    )
+
+
+def _warn_of_outlier(A: Operand, errors: Array) -> None:
+    """Of 40 normal errors, one exceeds all others together in less than 1 case in 100,000."""
+    row = errors.argmax()
+    if len(errors) >= 40 and errors[row] > max(errors.sum() / 2, 1e-14):
+        place = A.place(ROWS, int(A.layout.outer(ROWS, np.arange(len(errors)))[row]))
+        warn(
+            f"{errors[row] / errors.sum():.0%} of the held-out squared error comes from {place} "
+            "of A, which may sway the picks and their fit too. Check its values and its response."
+        )
 
 
 def _warn_of_no_skill(problem: SelectionProblem, evidence: str) -> None:
