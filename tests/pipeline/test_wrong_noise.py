@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 
 from rsvdcur_cli import rsvd
@@ -101,3 +102,40 @@ def test_weak_signal_without_a_gap_is_no_fault_of_sound_weights(rng):
     A = with_values(rng, 400, 100, np.linspace(60, 15, 20)) + gaussian(rng, 400, 100)
     for G in ("ar1:0.01", ("samples", gaussian(rng, 400, 100))):
         assert rsvd(A, G=G, rank="auto").report["noise"]["fits"]
+
+
+def drifting(rng, shape, rho):
+    """Stationary noise of deviation 0.6, with those correlations down and across."""
+    down, across = (
+        np.linalg.cholesky(scipy.linalg.toeplitz(it ** np.arange(size)))
+        for it, size in zip(rho, shape, strict=True)
+    )
+    return 0.6 * down @ gaussian(rng, *shape) @ across.T, down, across.T
+
+
+def slow(rng, m, n):
+    return 2 * np.sin(np.outer(np.linspace(0, 9, m), [1, 2, 3])) @ gaussian(rng, 3, n)
+
+
+@pytest.mark.parametrize("mean", [3, 20, 300])
+@pytest.mark.parametrize("kind", ["constant", "by column", "by row"])
+@pytest.mark.parametrize("B", [None, "auto"])
+def test_an_offset_stays_signal(rng, mean, kind, B):
+    noise, _, G = drifting(rng, (300, 60), (0, 0.9))
+    varies = {"constant": 0, "by column": gaussian(rng, 1, 60), "by row": gaussian(rng, 300, 1)}
+    truth = slow(rng, 300, 60) + mean * (1 + 0.2 * varies[kind])
+    found = rsvd(truth + noise, B=B, G="auto", rank="auto")
+    U, s, Vh = np.linalg.svd((truth + noise) @ np.linalg.inv(G), full_matrices=False)
+    best = (U[:, :4] * s[:4]) @ Vh[:4] @ G
+    assert np.linalg.norm(found.A_k - truth) < 1.5 * np.linalg.norm(best - truth)
+
+
+@pytest.mark.parametrize("model", ["auto", "ar1"])
+def test_a_mean_that_even_the_true_weights_hide_is_told_and_the_advice_works(rng, model):
+    noise, truth = drifting(rng, (300, 60), (0.9, 0.9))[0], slow(rng, 300, 60) + 2
+    given, size = {"A": truth + noise, "B": model, "G": model}, np.linalg.norm(noise)
+    found = rsvd(**given, rank="auto")
+    assert "--scale center" in found.warnings[0]
+    assert model != "auto" or np.linalg.norm(found.A_k - truth) < 1.01 * size
+    centred = rsvd(**given, rank="auto", scale="center")
+    assert np.linalg.norm(centred.A_k + centred.center - truth) < 0.7 * size

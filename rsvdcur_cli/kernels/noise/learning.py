@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...journal import progress
-from ...matrices.arrays import Array, adjoint, gram, squares
+from ...journal import progress, warn
+from ...matrices.arrays import Array, adjoint, gram, squares, sum_of_squares
 from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
@@ -47,7 +47,87 @@ class Learnt:
 
 
 def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
-    """Of a tall X with no empty rows or columns."""
+    """Of a tall X with no empty rows or columns.
+
+    An autoregression near 1 would explain any offset, so it is learnt without the means. Those
+    along the short side hold much of a correlated noise, and go only if they have to.
+    """
+    structures = [it for choice in choices for it in choice.structures]
+    if not any(it.order for it in structures) or any(it.common for it in structures):
+        return _learnt_from(X, choices)
+    mean = _mean_row(X)
+    rest = X - mean
+    learnt = _learnt_from(rest, choices)
+    noise = min(X.size * learnt.floor.level**2, sum_of_squares(rest))
+    if (
+        len(X) * sum_of_squares(mean) > 2 * noise > 0
+        and any(it.correlated for it in learnt.shapes)
+        and (_share_of_mean(learnt.shapes[1], len(mean)) > 0.9 or _hides_mean(X, mean, learnt))
+    ):
+        learnt = _beside_row_means(rest, choices)
+        if _hides_mean(X, mean, learnt):
+            return _without_correlation(X, choices, learnt)
+    if len(learnt.V) < len(mean):
+        return learnt
+    direction = learnt.shapes[1].weight(len(mean)).solve(mean.conj()[:, None])
+    return replace(learnt, V=np.linalg.qr(np.hstack([learnt.V, direction]))[0])
+
+
+def _beside_row_means(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
+    """Without them the correlation comes out too weak, so it is refined on X, from both sides."""
+    start = _learnt_from(X - _mean_row(X.T)[:, None], choices)
+    fit, (long, short) = _Fit(X, choices, start.position), start.shapes
+    tries = (fit.refined((long, it), X.shape[1], _MOST_ROUNDS) for it in (short, short.overdone()))
+    return min(tries, key=lambda it: it.floor.misfit)
+
+
+def _share_of_mean(shape: Shape, size: int) -> float:
+    """The share of the noise that is the same all along that side."""
+    weight = shape.weight(size)
+    along = sum_of_squares(weight.matrix.rmatmul(np.ones((size, 1)))) / size
+    return along / sum_of_squares(weight.row_lengths)
+
+
+def _mean_row(X: Array) -> Array:
+    """The larger rows count less, or their share of the mean would swamp the small ones."""
+    spreads = squares(X - X.mean(axis=0), 1)
+    typical = np.median(spreads)
+    shares = typical / spreads.clip(typical) if typical else np.ones(len(X))
+    return shares @ X / shares.sum()
+
+
+def _hides_mean(X: Array, mean: Array, learnt: Learnt) -> bool:
+    """Whether the mean row makes up most of what the model calls noise."""
+    whole, centred = (sum_of_squares(_below_threshold(it, learnt.shapes)) for it in (X, X - mean))
+    return whole > 3 * centred
+
+
+def _below_threshold(X: Array, shapes: Sequence[Shape], threshold: float | None = None) -> Array:
+    """X without its whitened values above the threshold, by default that of their own floor."""
+    B, G = (shape.weight(size) for shape, size in zip(shapes, X.shape, strict=True))
+    H = adjoint(G.solve(adjoint(B.solve(X))))
+    s, V = _values(H)
+    V = V[:, s > (floor_under(s, len(X)).threshold if threshold is None else threshold)]
+    return X - B.apply(H @ V) @ adjoint(G.apply(V))
+
+
+def _without_correlation(
+    X: Array, choices: tuple[ModelChoice, ModelChoice], learnt: Learnt
+) -> Learnt:
+    """Where the choice is open. A family that was asked for stands."""
+    left, right = (
+        ModelChoice([it for it in choice.structures if not it.order]) if choice.open else choice
+        for choice in choices
+    )
+    dropped = (left, right) != choices
+    warn(
+        "The noise is so correlated that the mean of A would pass for noise"
+        f"{', so auto leaves that correlation out' if dropped else ''}. Give --scale center."
+    )
+    return _learnt_from(X, (left, right)) if dropped else learnt
+
+
+def _learnt_from(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
@@ -115,11 +195,7 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
     What is mostly predictable from its neighbour passes for noise only on good evidence: the model
     fits, and it is stationary, whereas waves and other events come in bursts.
     """
-    B, G = (shape.weight(size) for shape, size in zip(learnt.shapes, X.shape, strict=True))
-    H = adjoint(G.solve(adjoint(B.solve(X))))
-    s, V = _values(H)
-    V = V[:, s > learnt.floor.threshold]
-    rest = X - B.apply(H @ V) @ adjoint(G.apply(V))
+    rest = _below_threshold(X, learnt.shapes, learnt.floor.threshold)
     return any(
         serial_correlation(E) > 0.5 and (not learnt.floor.fits or comes_in_bursts(E))
         for E in (rest, adjoint(rest))
