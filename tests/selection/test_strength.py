@@ -158,6 +158,18 @@ def test_restarts_find_picks_that_work_only_together():
     assert np.mean(ours) < 0.8 * np.mean(usual)
 
 
+@pytest.mark.parametrize("seed", [3, 7])
+def test_restarts_spend_no_picks_on_copies(seed):
+    draw = np.random.default_rng(seed).standard_normal
+    X = np.repeat(draw((800, 12)), 250, axis=1) + 1e-3 * draw((800, 3000))
+    planted = np.linspace(50, 2950, 10).astype(int)
+    y = X[:, planted] @ draw(10)
+    y += 0.01 * y.std() * draw(800)
+    found = select(X[:400], predict=y[:400], rank=10)
+    best = X[400:, planted] @ np.linalg.lstsq(X[:400, planted], y[:400], rcond=None)[0]
+    assert norm(np.ravel(apply(found, X[400:])) - y[400:]) < 1.1 * norm(best - y[400:])
+
+
 def test_the_advice_for_few_rows_works(rng):
     A, new = field(rng, 30), field(rng, 300)
     plain = select(A, rank=12)

@@ -66,19 +66,31 @@ def best_ridge(
         return Tuned(0.0)
     blocks = blocks_of(count, folds, classes, subjects)
     wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
-    errors = np.zeros(len(ridges) + (wide is not None))
-    for fold in range(folds):
-        progress(fold, folds)
-        train, test = (sample.of_rows(np.flatnonzero((blocks == fold) == it)) for it in (0, 1))
-        listed = candidates(train.aim(ridges[-3]), deepcopy(picks)) if search else picks.result()
-        fits = list(map(_fitter(train, listed, picks if search else None), ridges))
-        if wide is not None:
-            picked, ridge = with_restarts(train, picks, wide, seed or 0)
-            fits.append(_fitter(train, np.array(picked), None)(ridge))
-        errors += _errors(train, test, fits)
-    if wide is not None and errors[-1] < _PAYS * errors[:-1].min():
+
+    def tried(listing: float, wide: float | None = None) -> tuple[Array, bool]:
+        """The errors of each ridge and of the restarts, and whether the lists left any out."""
+        errors, short = np.zeros(len(ridges) + (wide is not None)), False
+        for fold in range(folds):
+            progress(fold, folds)
+            train, test = (sample.of_rows(np.flatnonzero((blocks == fold) == it)) for it in (0, 1))
+            listed = candidates(train.aim(listing), deepcopy(picks)) if search else picks.result()
+            fits = list(map(_fitter(train, listed, picks if search else None), ridges))
+            if wide is not None:
+                picked, ridge = with_restarts(train, picks, wide, seed or 0)
+                fits.append(_fitter(train, np.array(picked), None)(ridge))
+            errors += _errors(train, test, fits)
+            short |= search and len(listed) < len(picks.free)
+        return errors, short
+
+    errors, short = tried(ridges[-3], wide)
+    usual = errors[: len(ridges)]
+    if wide is not None and short and errors[-1] < _PAYS * usual.min():
+        # A ridge rewards copies of strong columns, and those crowd the weak ones off the lists.
+        # The restarts see all columns, so they must also beat lists that are free of that.
+        usual = np.minimum(usual, tried(ridges[1])[0])
+    if wide is not None and errors[-1] < _PAYS * usual.min():
         return Tuned(wide, restarts=True)
-    return Tuned(_least(ridges, errors[: len(ridges)]))
+    return Tuned(_least(ridges, usual))
 
 
 def _ridge_of_all(whole: Regression, picks: Picks) -> float | None:
