@@ -23,9 +23,9 @@ class Constraints(NamedTuple):
                 f"--keep names {len(self.keep)} indices, but only {count} are picked. Raise -k."
             )
 
-    def require_room(self, rank: int, oversample: int, size: int) -> None:
-        """For so many picks among `size` indices."""
-        count, available = rank + oversample, size - len(self.exclude)
+    def require_room(self, rank: int, oversample: int, size: int, *others: int) -> None:
+        """For so many picks among `size` indices, and as many along `others` that are all free."""
+        count, available = rank + oversample, min([size - len(self.exclude), *others])
         self.require_room_to_keep(count)
         if count > available:
             raise RankTooLarge(

@@ -108,8 +108,8 @@ def problem_of(
 
 def require_room(constraints: Constraints, A: Operand, options: Options) -> None:
     if options.fixed_rank:
-        size = min(A.shape[axis] for axis in options.axes)
-        constraints.require_room(options.fixed_rank, options.oversample, size)
+        sizes = (A.shape[axis] for axis in options.axes)
+        constraints.require_room(options.fixed_rank, options.oversample, *sizes)
     elif options.rank:
         constraints.require_room_to_keep(options.rank + options.oversample)
 

@@ -186,3 +186,15 @@ def test_a_tiny_error_of_a_sparse_matrix_is_measured_without_its_zeros(rng, monk
     C, M, R = (scipy.sparse.csr_array(it) for it in (result.C_A, result.M_A, result.R_A))
     expected = scipy.sparse.linalg.norm(A - C @ M @ R)
     assert result.errors["A"]["frobenius"] == pytest.approx(expected, rel=0.01)
+
+
+def test_constant_columns_take_no_room_from_the_rows(rng):
+    A = rng.standard_normal((70, 400))
+    A[:, :200] = 0
+    found, alone = cur(A, rank=3, scale="center"), cur(A[:, 200:] - A[:, 200:].mean(0), rank=3)
+    assert (found.cols - 200).tolist() == alone.cols.tolist()
+    assert found.rows.tolist() == alone.rows.tolist()
+    for constant, oversample, room in ((200, 68, 70), (398, 0, 2)):
+        A[:, :constant] = 0
+        with pytest.raises(DataError, match=f"only {room} are there"):
+            cur(A, rank=3, scale="center", oversample=oversample)
