@@ -11,6 +11,7 @@ from ..journal import progress, stage, warn
 from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
 from ..kernels.svd.triplets import Triplets
 from .problem import Problem
+from .weighing.measured import warn_of_lost_signal
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
         count, tried = min(cap, 3 * count, most), have
     if rank is None and options.target_error is not None:
         warn(f"No rank up to {have} reaches the target error {options.target_error:g}.")
+    if floor and rank is not None and options.measured.get("G") == "differences":
+        kept = found.first(max(rank, 1))
+        kept = replace(kept, s=kept.s * floor.gains(kept.values)) if options.shrink else kept
+        warn_of_lost_signal(problem.A, problem.right, *kept.product)
     if rank == 0:
         warn("No value stands above the noise. The result has rank 1, and may be noise alone.")
         rank = 1

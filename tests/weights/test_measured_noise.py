@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
+from scipy.ndimage import gaussian_filter1d
 
 from rsvdcur_cli import DataError, OptionError, apply, gcur, load, rsvd, rsvd_cur, select
 
@@ -132,6 +133,19 @@ def test_differences_see_the_noise_under_smooth_rows():
     assert found.rank == 3 and not found.warnings
     assert norm(found.A_k - truth) < 1.1 * norm(rsvd(A, G=L.T, rank=3).A_k - truth)
     assert "rows in order" in rsvd(rng.permutation(A), G="differences", rank=3).warnings[0]
+
+
+@pytest.mark.parametrize("rule", [{"shrink": True}, {"rank": "auto"}])
+@pytest.mark.parametrize(("shape", "width"), [((40, 300), 1.3), ((400, 300), 0.8), ((40, 300), 10)])
+def test_differences_that_swallow_the_signal_are_told_and_the_advice_works(rng, shape, width, rule):
+    truth = gaussian_filter1d(rng.standard_normal((shape[0], 3)), width, axis=0)
+    truth = truth @ rng.standard_normal((3, shape[1]))
+    noise = truth.std() / 6 * rng.standard_normal(shape)
+    found = rsvd(truth + noise, G="differences", **rule)
+    harmed = norm(found.A_k - truth) > norm(noise)
+    assert any("give -G auto" in text for text in found.warnings) == harmed == (width < 10)
+    for G in (None, "auto"):
+        assert norm(rsvd(truth + noise, G=G, **rule).A_k - truth) < 0.4 * norm(noise)
 
 
 def test_differences_do_not_cross_the_edge_of_an_image():

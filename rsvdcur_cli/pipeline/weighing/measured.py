@@ -9,7 +9,7 @@ from ...errors import DataError
 from ...inputs.operand import Operand
 from ...journal import warn
 from ...kernels.noise.law import floor_under
-from ...matrices.arrays import EPS, Array, Indices, adjoint, to_dense, working_dtype
+from ...matrices.arrays import EPS, Array, Indices, adjoint, sum_of_squares, to_dense, working_dtype
 from ...preprocessing.imputation import Gaps
 from ...preprocessing.steps import Preprocessing
 from ...resources import memory_left, require_memory
@@ -97,9 +97,8 @@ def _within_subjects(seen: Observed) -> Array:
     return np.concatenate([_contrasts(it) for it in np.split(X, ends)])
 
 
-def _differences(seen: Observed) -> Array:
-    """Of rows that were stored side by side, and on one line if the rows form a grid."""
-    A = seen.A
+def _neighbours(A: Operand) -> Indices:
+    """Some rows, and then the next of each: stored beside it, and on the same line of a grid."""
     stored = A.layout.outer(ROWS, np.arange(A.shape[ROWS]))
     sides = A.given.labels(ROWS).sides
     line = sides[-1] if len(sides) > 1 else A.layout.shape[ROWS]
@@ -107,7 +106,12 @@ def _differences(seen: Observed) -> Array:
     if not len(first):
         raise DataError(f"No two rows of {A.name} are neighbours, as -G differences needs.")
     first = first[:: 1 + 2 * len(first) // _room(A)]
-    X, Y = np.split(seen.rows(np.concatenate([first, first + 1])), 2)
+    return np.concatenate([first, first + 1])
+
+
+def _differences(seen: Observed) -> Array:
+    A = seen.A
+    X, Y = np.split(seen.rows(_neighbours(A)), 2)
     N = (X - Y) / 2**0.5
     spread = np.nanvar(X, axis=0) if len(X) > 1 else np.zeros(A.shape[COLUMNS])
     shares = np.nanmean(abs(N) ** 2, axis=0)[spread > 0] / spread[spread > 0]
@@ -117,6 +121,25 @@ def _differences(seen: Observed) -> Array:
             "takes nearly all of it for noise. It is for rows in order, as of time or place."
         )
     return N
+
+
+def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> None:
+    """If what left @ right removes from A is much, and is alike in neighbouring rows.
+
+    Differences hold some of the signal too, which caps its whitened values however strong it is.
+    The more columns there are, the higher is the noise's edge that those must pass.
+    """
+    rows = _neighbours(A)
+    removed = to_dense(A.matrix.rows(rows)) - left[rows] @ right
+    size, (X, Y) = sum_of_squares(removed), np.split(removed, 2)
+    measured = len(rows) * sum_of_squares(G.row_lengths)
+    # The squared differences of noise add up to `size`.
+    if size > max(1.5 * sum_of_squares(X - Y), measured / 4):
+        warn(
+            f"What is removed from {A.name} as noise is alike in neighbouring rows, so much of it "
+            "is probably signal, which changes too fast for -G differences. Leave that out, or "
+            "give -G auto."
+        )
 
 
 def _room(A: Operand) -> int:
