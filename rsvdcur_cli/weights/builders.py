@@ -19,6 +19,7 @@ from ..matrices.layout import Layout, Some
 from ..matrices.protocol import Matrix
 from ..resources import require_memory
 from ..text import shape_text
+from .correlation import COVARIANCE, INNER_PRODUCT, Kind
 from .covariance import covariance_weight
 from .inverse import Inverse
 from .models import AR1, CompoundSymmetry, Model
@@ -103,7 +104,7 @@ def diagonal(request: Request) -> Built:
     return built(request, weight, data.exponent, data.dtype)
 
 
-def covariance(request: Request) -> Built:
+def covariance(request: Request, kind: Kind = COVARIANCE) -> Built:
     role, A, given = request
     size, data = request.stored_size, unchecked(given, role)
     if data.shape != (size, size):
@@ -112,7 +113,7 @@ def covariance(request: Request) -> Built:
     warn_of_order(A.name, A.given.labels(request.axis), data.name, names)
     data = checked(data.part(request.kept, request.kept))
     half, odd = divmod(data.exponent, 2)
-    weight = covariance_weight(data, odd)
+    weight = covariance_weight(data, odd, kind)
     return built(request, weight, half, data.dtype)
 
 
@@ -122,7 +123,7 @@ def inner_product(request: Request) -> Built:
     name, size = name_of(role, given), request.stored_size
     if given.data.shape == (size, size) and size > 1:
         with aside() as heard:  # which factor it gets is of no concern here
-            operand, factor = covariance(request)
+            operand, factor = covariance(request, INNER_PRODUCT)
         for text in (text for text in heard.warnings if "Cholesky" not in text):
             warn(text)
         if factor.deficient:

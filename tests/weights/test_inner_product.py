@@ -55,3 +55,21 @@ def test_from_files_and_what_is_no_inner_product(cli, rng):
     for bad, words in ((np.ones((16, 16)), "singular"), (-areas, "from 0 up")):
         with pytest.raises(DataError, match=words):
             rsvd(A, G=("inner", bad), rank=2)
+
+
+def test_it_weighs_the_standardized_columns(rng):
+    A, areas = decaying(rng, 40, 16) * rng.uniform(0.2, 5, 16), rng.uniform(1, 9, 16)
+    standard, M = (A - A.mean(0)) / A.std(0, ddof=1), mass(4).toarray()
+    for inner, square in ((areas, np.diag(areas)), (np.diag(areas), np.diag(areas)), (M, M)):
+        values = scipy.linalg.svdvals(standard @ np.linalg.cholesky(square))[:4]
+        assert rsvd(A, G=("inner", inner), rank=4, scale="standard").values == pytest.approx(values)
+
+
+@pytest.mark.parametrize("side", [4, 30])
+def test_refusals_speak_of_an_inner_product(rng, side):
+    A, M = decaying(rng, 10, side * side), mass(side)
+    turned = M - 2 * sp.diags_array(M.diagonal())
+    for bad, words in ((sp.triu(M), "not symmetric"), (turned, "indefinite")):
+        with pytest.raises(DataError, match=f"{words}.*an inner product") as refusal:
+            rsvd(A, G=("inner", bad), rank=2)
+        assert "cov" not in str(refusal.value)

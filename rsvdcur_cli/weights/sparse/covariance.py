@@ -13,7 +13,7 @@ from ...journal import warn
 from ...matrices.arrays import Array, Indices, or_one
 from ...matrices.sparse import Sparse, canonical_csr
 from ...resources import format_size, memory_left, require_memory
-from ..correlation import indefinite, rounding, symmetrized
+from ..correlation import Kind, indefinite, rounding, symmetrized
 from ..protocol import Weight
 from .elimination import cholesky_fill, factor_bytes, lu_in_order, sparing_order
 from .factored import SparseSquare, over, require_copies, sparse_lengths
@@ -39,19 +39,19 @@ class _Factor(Sparse):
         return super().rows(indices).toarray()
 
 
-def sparse_covariance_weight(S: Any, name: str) -> Weight:
+def sparse_covariance_weight(S: Any, name: str, kind: Kind) -> Weight:
     purpose = f"Factoring the sparse {S.shape[0]}×{S.shape[0]} covariance {name}"
     _prefer_dense(S, S.nnz // 2, _DENSE_COPIES)
     require_copies(S, 10, purpose)
     variances = S.diagonal().real
     deviations = np.sqrt(abs(variances))
-    correlation = symmetrized(over(over(S, deviations).T, deviations).T.tocsr(), name)
+    correlation = symmetrized(over(over(S, deviations).T, deviations).T.tocsr(), name, kind)
     if (variances < 0).any():
-        raise indefinite(name, "a negative eigenvalue")
+        raise indefinite(name, kind, "a negative eigenvalue")
     if not correlation.count_nonzero():
         raise NeedsDense("it is zero")
     sparing = sparing_order(correlation)
-    null = _null_space(correlation, sparing, or_one(deviations), name, purpose)
+    null = _null_space(correlation, sparing, or_one(deviations), name, kind, purpose)
     return _as_weight(*_factor(correlation, null, sparing, name, purpose), deviations, null)
 
 
@@ -153,7 +153,7 @@ def _definite_lu(hermitian: Any, fill: int, purpose: str) -> Any:
 
 
 def _null_space(
-    correlation: Any, order: Indices, units: Array, name: str, purpose: str
+    correlation: Any, order: Indices, units: Array, name: str, kind: Kind, purpose: str
 ) -> NullSpace:
     size, back = len(order), np.argsort(order)
     noise = rounding(size) * largest_value(correlation)
@@ -162,5 +162,5 @@ def _null_space(
     _prefer_dense(correlation, fill, _DENSE_COPIES)
     lu = _definite_lu(shifted, fill, purpose)
     if lu is None:
-        raise indefinite(name, "a negative eigenvalue")
+        raise indefinite(name, kind, "a negative eigenvalue")
     return null_space(correlation, lambda X: lu.solve(X[order])[back], noise, units, purpose)
