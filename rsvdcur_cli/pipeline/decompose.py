@@ -42,17 +42,22 @@ def leading(problem: Problem, count: int) -> Triplets:
     with stage("decompose"):
         found = problem.svd.leading(count)
     sketch = problem.svd.sketch
-    if sketch and sketch.is_rough_at(min(count, len(found))):
-        warn(
-            "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
-            "and their vectors rough. The errors are still right. --solver auto is exact."
-        )
     if not problem.weighted:
         if sketch:
             remember_sketch(problem.A.matrix, sketch.V * sketch.s)
         if not sketch or sketch.growth[0] < 1e-3:
             remember_spectral_norm(problem.A.matrix, found.s[0])
     return found
+
+
+def warn_if_rough(problem: Problem, spectrum: Spectrum) -> None:
+    """At the final rank, since a search also tries values that are of no concern."""
+    sketch = problem.svd.sketch
+    if sketch and sketch.is_rough_at(int(spectrum.leading.finite.sum())):
+        warn(
+            "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
+            "and their vectors rough. The errors are still right. --solver auto is exact."
+        )
 
 
 def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
@@ -94,7 +99,9 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
         warn(f"The rank stops at {cap}, since no more indices are there to be picked.")
     rank, asked = min(max(rank or have, least), have), None if options.searches_rank else cap
     warn_of_rank(found, rank, asked, f"the numerical rank of {problem.A.name}")
-    return Spectrum(found, rank, problem.svd.route)
+    spectrum = Spectrum(found, rank, problem.svd.route)
+    warn_if_rough(problem, spectrum)
+    return spectrum
 
 
 def relative_error(problem: Problem, product: LowRank) -> float:

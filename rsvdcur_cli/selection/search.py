@@ -19,7 +19,7 @@ from ..kernels.svd.triplets import Triplets
 from ..kernels.taper import Taper, best_taper
 from ..matrices.arrays import Indices
 from ..matrices.edit import ones
-from ..pipeline.decompose import Spectrum, leading
+from ..pipeline.decompose import Spectrum, leading, warn_if_rough
 from ..pipeline.greedy_targets import GreedyTargets
 from ..pipeline.link import link
 from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
@@ -39,6 +39,11 @@ class PickSearch:
         self._levelled: tuple[int, GreedyTargets | None] | None = None
 
     def selection(self) -> Selection:
+        found = self._selection()
+        warn_if_rough(self.problem, found.spectrum)
+        return found
+
+    def _selection(self) -> Selection:
         options = self.options
         if options.target_error is not None:
             return self._within(options.target_error)

@@ -163,3 +163,29 @@ def test_a_sparse_file_s_norm_takes_no_passes_of_its_own(cli, rng, monkeypatch):
     top = scipy.sparse.linalg.svds(A, 1, random_state=0)[1][0]
     assert error["spectral"] / error["relative_spectral"] == pytest.approx(top, rel=2e-3)
     assert sum(rows) < 6.1 * 20_000
+
+
+@pytest.mark.parametrize("rank", [3, 4, 5])
+def test_any_value_that_is_too_low_is_told(rng, rank):
+    values = np.r_[1e3, 1e3, 2.2, 2, np.ones(396)]
+    found = rsvd(with_values(rng, 3000, 400, values), rank=rank, solver="sketch")
+    assert (found.values / values[:rank]).min() < 0.95
+    assert "too slowly" in found.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "rule", [{"rank": "auto"}, {"shrink": True}, {"tol": 0.2}, {"target_error": 0.3}]
+)
+def test_only_the_final_rank_is_judged(rng, rule):
+    A = with_values(rng, 500, 100, [300, 250, 200]) + 0.2 * rng.standard_normal((500, 100))
+    found = rsvd(A, solver="sketch", **rule)
+    assert found.values[:3] == pytest.approx(np.linalg.svd(A, compute_uv=False)[:3], rel=1e-4)
+    assert (found.rank, found.warnings) == (3, [])
+
+
+def test_a_search_for_picks_is_judged_at_its_final_rank_too(rng):
+    noise, options = rng.standard_normal((500, 100)), {"solver": "sketch", "costs": np.ones(100)}
+    A = with_values(rng, 500, 100, [300, 250, 200]) + 0.05 * noise
+    found = select(A, budget=20, target_error=0.2, **options)
+    assert (len(found.cols), found.warnings) == (3, [])
+    assert "too slowly" in select(noise, budget=8, **options).warnings[0]

@@ -38,9 +38,16 @@ class Sketch(NamedTuple):
         return (self.turn[:, :count].T @ self.Y.T).T
 
     def is_rough_at(self, count: int) -> bool:
-        """Whether that value has not come to rest, and the sketch ends too close below it."""
-        at = min(count, len(self.s)) - 1
-        return bool(self.growth[at] > 0.01 and self.s[at] < 1.6 * self.s[-1])
+        """Whether one of so many values has not come to rest, and may have far to go.
+
+        That is so if the sketch ends close below it. Otherwise the vector is taken for a mixture of
+        the true one and of those at the sketch's end, whose shares its last growth tells.
+        """
+        s, growth, end = self.s[:count], self.growth[:count], self.s[-1]
+        before = s * (1 - growth)
+        # The true value, squared, is before² (s² - end²) / (before² - end²).
+        low = (1 - growth) ** 2 * (s**2 - end**2) > 1.05**2 * (before**2 - end**2)
+        return bool(((growth > 0.01) & (low | (s < 1.6 * end))).any())
 
     def triplets(self, count: int) -> SVD:
         U, s, V = self.left(count), self.s[:count], self.V[:, :count]
