@@ -19,7 +19,9 @@ from .problem import Problem
 
 # Up to this many flops, the target of a plain greedy selection is all of A.
 _EXACT_TARGET = 3e9
-_WIDEST_GAP = 300
+# Gaps between values are narrowed to at most the first of these, and as far as the last if the
+# values would otherwise span more than a search can resolve.
+_GAPS, _WIDEST_SPAN = (300, 100, 30), 3e4
 
 
 class GreedyTargets:
@@ -92,9 +94,15 @@ class GreedyTargets:
         """
         A, sizes = self.problem.A, found.s * lengths(found.Z, 0) * lengths(found.W, 0)
         gaps = sizes[:-1] / or_one(sizes[1:])
-        if not (huge := gaps > 3 * _WIDEST_GAP).any():
+        # A ridge is set against the values themselves, so under one they move as little as may be.
+        widths = _GAPS[:1] if self.problem.options.ridge else _GAPS
+        for width in widths:
+            huge = gaps > (3 * width if width == _GAPS[0] else width)
+            if np.log(np.where(huge, width, or_one(gaps))).sum() <= np.log(_WIDEST_SPAN):
+                break
+        if not huge.any():
             return None
-        kept = np.cumprod(np.where(huge, _WIDEST_GAP / gaps, 1.0)[::-1])[::-1]
+        kept = np.cumprod(np.where(huge, width / gaps, 1.0)[::-1])[::-1]
         left, right = found[: np.flatnonzero(huge)[-1] + 1].product
         matrix = A.matrix.edited(Edit(minus=(left * (1 - kept[: len(right)]), right)))
         return GreedyTargets(replace(self.problem, A=replace(A, matrix=matrix)))

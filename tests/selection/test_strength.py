@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy.ndimage import gaussian_filter1d
 
 from rsvdcur_cli import apply, select
@@ -79,6 +80,17 @@ def test_a_large_mean_hides_nothing(rng, mean, options):
     found, plain = select(A, **options), select(A, rank=7, method="greedy")
     assert len(found.cols) == 7
     assert found.errors["A"]["frobenius"] < 1.15 * plain.errors["A"]["frobenius"]
+
+
+@pytest.mark.parametrize(("mean", "noise"), [(1e3, 1e-2), (300, 1e-3), (1e6, 1e-4)])
+@pytest.mark.parametrize("options", [{"budget": 7}, {"groups": np.arange(50), "rank": 7}])
+def test_two_moderate_gaps_hide_nothing(mean, noise, options):
+    draw = np.random.default_rng(102).standard_normal
+    A = mean + draw((250, 6)) @ draw((6, 50)) + noise * draw((250, 50))
+    C = A[:, select(A, costs=np.ones(50), **options).cols]
+    pivots = A[:, scipy.linalg.qr(A, mode="r", pivoting=True)[1][:7]]
+    ours, theirs = (norm(A - Q @ (Q.T @ A)) for Q, _ in map(np.linalg.qr, (C, pivots)))
+    assert ours < 1.05 * theirs
 
 
 def field(rng, m):
