@@ -25,6 +25,7 @@ P = TypeVar("P", bound=Problem)
 def can_shorten(A: Matrix, options: Options) -> bool:
     """Whether nothing that is asked for looks at single rows."""
     by_rows = any(map(options.has, ("predict", "response", "truth", "bounds")))
+    by_rows |= options.above_noise and options.measured.get("G") == "differences"
     return (
         options.mode is Mode.COLUMNS
         and is_tall(A)

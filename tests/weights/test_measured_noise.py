@@ -148,6 +148,13 @@ def test_differences_that_swallow_the_signal_are_told_and_the_advice_works(rng, 
         assert norm(rsvd(truth + noise, G=G, **rule).A_k - truth) < 0.4 * norm(noise)
 
 
+def test_a_selection_from_a_tall_matrix_is_told_of_swallowed_signal_too(rng, monkeypatch):
+    monkeypatch.setattr("rsvdcur_cli.pipeline.shorten.is_tall", lambda _: True)
+    truth = gaussian_filter1d(rng.standard_normal((400, 3)), 0.8, axis=0)
+    A = truth @ rng.standard_normal((3, 300)) + 0.15 * rng.standard_normal((400, 300))
+    assert any("give -G auto" in it for it in select(A, G="differences", rank="auto").warnings)
+
+
 def test_differences_do_not_cross_the_edge_of_an_image():
     rng = np.random.default_rng(4)
     cube = 50 * rng.standard_normal((40, 1, 10)) + rng.standard_normal((40, 12, 10))
