@@ -139,3 +139,22 @@ def test_a_mean_that_even_the_true_weights_hide_is_told_and_the_advice_works(rng
     assert model != "auto" or np.linalg.norm(found.A_k - truth) < 1.01 * size
     centred = rsvd(**given, rank="auto", scale="center")
     assert np.linalg.norm(centred.A_k + centred.center - truth) < 0.7 * size
+
+
+@pytest.mark.parametrize("size", [3, 300])
+def test_offsets_of_either_sign_are_kept_or_told(rng, size):
+    noise = drifting(rng, (300, 60), (0, 0.9))[0]
+    truth = slow(rng, 300, 60) + size * np.sin(np.arange(60) / 5)
+    found = rsvd(truth + noise, **AUTO)
+    kept = np.linalg.norm(found.A_k - truth) < 0.7 * np.linalg.norm(noise)
+    assert kept or (size == 3 and "--scale center" in found.warnings[0])
+
+
+@pytest.mark.parametrize("mean", [3, 20])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_offset_under_unequal_variances_does_no_harm(seed, mean):
+    rng = np.random.default_rng(seed)
+    noise = drifting(rng, (300, 60), (0, 0.9))[0] * rng.lognormal(0, 0.7, 60)
+    truth = slow(rng, 300, 60) + mean
+    found = rsvd(truth + noise, **AUTO)
+    assert np.linalg.norm(found.A_k - truth) < np.linalg.norm(noise)

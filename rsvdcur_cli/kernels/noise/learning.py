@@ -49,21 +49,39 @@ class Learnt:
 def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     """Of a tall X with no empty rows or columns.
 
-    An autoregression near 1 would explain any offset, so it is learnt without the means. Those
-    along the short side hold much of a correlated noise, and go only if they have to.
+    An autoregression near 1 explains any offset. If it may have, it is learnt without the means.
+    Those along the short side hold much of a correlated noise, and go only if they have to.
     """
+    learnt = _learnt_from(X, choices)
     structures = [it for choice in choices for it in choice.structures]
-    if not any(it.order for it in structures) or any(it.common for it in structures):
-        return _learnt_from(X, choices)
+    if any(it.common for it in structures) or not any(it.order for it in structures):
+        return learnt
+    correlated = any(it.correlated for it in learnt.shapes)
+    if not (correlated or learnt.floor.misfit > learnt.floor.chance):
+        return learnt
     mean = _mean_row(X)
-    rest = X - mean
-    learnt = _learnt_from(rest, choices)
-    noise = min(X.size * learnt.floor.level**2, sum_of_squares(rest))
-    if (
-        len(X) * sum_of_squares(mean) > 2 * noise > 0
-        and any(it.correlated for it in learnt.shapes)
-        and (_share_of_mean(learnt.shapes[1], len(mean)) > 0.9 or _hides_mean(X, mean, learnt))
-    ):
+    rest, offset = X - mean, len(X) * sum_of_squares(mean[None])
+
+    def explains_offset(learnt: Learnt, share: float) -> bool:
+        """Whether the mean outweighs the noise's other parts, and the model may take it for one."""
+        own = max(map(_share_of_mean, learnt.shapes, X.shape))
+        noise = min(X.size * learnt.floor.level**2 * (1 - own), sum_of_squares(rest))
+        if not (noise > 0 and any(it.correlated for it in learnt.shapes)):
+            return False
+        # A mean that was taken for noise inflates the level, so either sign calls for the test.
+        signs = offset > 2 * noise, own > share
+        return all(signs) or (any(signs) and _hides_mean(X, mean, learnt))
+
+    # Such a mean may also have spoilt every fit of a correlation.
+    dwarfs = offset > 10 * sum_of_squares(rest)
+    if not (explains_offset(learnt, 2 / 3) if correlated else dwarfs):
+        return learnt
+    # Offsets of either sign that do not dwarf the rest are just what a slow drift leaves.
+    if abs(mean.mean()) ** 2 < np.mean(abs(mean) ** 2) / 2 and not dwarfs:
+        if _hides_mean(X, mean, learnt):
+            warn("The means of A pass for a drift of the noise. To keep them, give --scale center.")
+        return learnt
+    if explains_offset(learnt := _learnt_from(rest, choices), 0.9):
         learnt = _beside_row_means(rest, choices)
         if _hides_mean(X, mean, learnt):
             return _without_correlation(X, choices, learnt)
@@ -85,7 +103,7 @@ def _share_of_mean(shape: Shape, size: int) -> float:
     """The share of the noise that is the same all along that side."""
     weight = shape.weight(size)
     along = sum_of_squares(weight.matrix.rmatmul(np.ones((size, 1)))) / size
-    return along / sum_of_squares(weight.row_lengths)
+    return along / float(np.sum(weight.row_lengths**2))
 
 
 def _mean_row(X: Array) -> Array:

@@ -132,7 +132,7 @@ def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> Non
     rows = _neighbours(A)
     removed = to_dense(A.matrix.rows(rows)) - left[rows] @ right
     size, (X, Y) = sum_of_squares(removed), np.split(removed, 2)
-    measured = len(rows) * sum_of_squares(G.row_lengths)
+    measured = len(rows) * np.sum(G.row_lengths**2)
     # The squared differences of noise add up to `size`.
     if size > max(1.5 * sum_of_squares(X - Y), measured / 4):
         warn(
