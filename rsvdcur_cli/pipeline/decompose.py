@@ -11,6 +11,7 @@ from ..journal import progress, stage, warn
 from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
 from ..kernels.svd.triplets import Triplets
 from .problem import Problem
+from .weighing.measured import warn_of_lost_signal
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,22 @@ def leading(problem: Problem, count: int) -> Triplets:
     with stage("decompose"):
         found = problem.svd.leading(count)
     sketch = problem.svd.sketch
-    if sketch and sketch.is_rough_at(min(count, len(found))):
-        warn(
-            "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
-            "and their vectors rough. The errors are still right. --solver auto is exact."
-        )
     if not problem.weighted:
         if sketch:
             remember_sketch(problem.A.matrix, sketch.V * sketch.s)
         if not sketch or sketch.growth[0] < 1e-3:
             remember_spectral_norm(problem.A.matrix, found.s[0])
     return found
+
+
+def warn_if_rough(problem: Problem, spectrum: Spectrum) -> None:
+    """At the final rank, since a search also tries values that are of no concern."""
+    sketch = problem.svd.sketch
+    if sketch and sketch.is_rough_at(int(spectrum.leading.finite.sum())):
+        warn(
+            "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
+            "and their vectors rough. The errors are still right. --solver auto is exact."
+        )
 
 
 def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
@@ -80,6 +86,10 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
         count, tried = min(cap, 3 * count, most), have
     if rank is None and options.target_error is not None:
         warn(f"No rank up to {have} reaches the target error {options.target_error:g}.")
+    if floor and rank is not None and options.measured.get("G") == "differences":
+        kept = found.first(max(rank, 1))
+        kept = replace(kept, s=kept.s * floor.gains(kept.values)) if options.shrink else kept
+        warn_of_lost_signal(problem.A, problem.right, *kept.product)
     if rank == 0:
         warn("No value stands above the noise. The result has rank 1, and may be noise alone.")
         rank = 1
@@ -89,7 +99,9 @@ def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
         warn(f"The rank stops at {cap}, since no more indices are there to be picked.")
     rank, asked = min(max(rank or have, least), have), None if options.searches_rank else cap
     warn_of_rank(found, rank, asked, f"the numerical rank of {problem.A.name}")
-    return Spectrum(found, rank, problem.svd.route)
+    spectrum = Spectrum(found, rank, problem.svd.route)
+    warn_if_rough(problem, spectrum)
+    return spectrum
 
 
 def relative_error(problem: Problem, product: LowRank) -> float:

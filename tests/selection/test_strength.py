@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy.ndimage import gaussian_filter1d
 
 from rsvdcur_cli import apply, select
@@ -81,6 +82,17 @@ def test_a_large_mean_hides_nothing(rng, mean, options):
     assert found.errors["A"]["frobenius"] < 1.15 * plain.errors["A"]["frobenius"]
 
 
+@pytest.mark.parametrize(("mean", "noise"), [(1e3, 1e-2), (300, 1e-3), (1e6, 1e-4)])
+@pytest.mark.parametrize("options", [{"budget": 7}, {"groups": np.arange(50), "rank": 7}])
+def test_two_moderate_gaps_hide_nothing(mean, noise, options):
+    draw = np.random.default_rng(102).standard_normal
+    A = mean + draw((250, 6)) @ draw((6, 50)) + noise * draw((250, 50))
+    C = A[:, select(A, costs=np.ones(50), **options).cols]
+    pivots = A[:, scipy.linalg.qr(A, mode="r", pivoting=True)[1][:7]]
+    ours, theirs = (norm(A - Q @ (Q.T @ A)) for Q, _ in map(np.linalg.qr, (C, pivots)))
+    assert ours < 1.05 * theirs
+
+
 def field(rng, m):
     return 5 + smooth(rng, m, 150, 3) + 0.3 * rng.standard_normal((m, 150))
 
@@ -156,6 +168,18 @@ def test_restarts_find_picks_that_work_only_together():
     order = rng.permutation(120)
     assert set(order[select(X[:60, order], predict=y[:60], rank=6).cols]) == set(found.cols)
     assert np.mean(ours) < 0.8 * np.mean(usual)
+
+
+@pytest.mark.parametrize("seed", [3, 7])
+def test_restarts_spend_no_picks_on_copies(seed):
+    draw = np.random.default_rng(seed).standard_normal
+    X = np.repeat(draw((800, 12)), 250, axis=1) + 1e-3 * draw((800, 3000))
+    planted = np.linspace(50, 2950, 10).astype(int)
+    y = X[:, planted] @ draw(10)
+    y += 0.01 * y.std() * draw(800)
+    found = select(X[:400], predict=y[:400], rank=10)
+    best = X[400:, planted] @ np.linalg.lstsq(X[:400, planted], y[:400], rcond=None)[0]
+    assert norm(np.ravel(apply(found, X[400:])) - y[400:]) < 1.1 * norm(best - y[400:])
 
 
 def test_the_advice_for_few_rows_works(rng):

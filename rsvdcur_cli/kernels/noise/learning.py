@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...journal import progress
-from ...matrices.arrays import Array, adjoint, gram, squares
+from ...journal import progress, warn
+from ...matrices.arrays import Array, adjoint, gram, squares, sum_of_squares
 from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
@@ -47,7 +47,105 @@ class Learnt:
 
 
 def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
-    """Of a tall X with no empty rows or columns."""
+    """Of a tall X with no empty rows or columns.
+
+    An autoregression near 1 explains any offset. If it may have, it is learnt without the means.
+    Those along the short side hold much of a correlated noise, and go only if they have to.
+    """
+    learnt = _learnt_from(X, choices)
+    structures = [it for choice in choices for it in choice.structures]
+    if any(it.common for it in structures) or not any(it.order for it in structures):
+        return learnt
+    correlated = any(it.correlated for it in learnt.shapes)
+    if not (correlated or learnt.floor.misfit > learnt.floor.chance):
+        return learnt
+    mean = _mean_row(X)
+    rest, offset = X - mean, len(X) * sum_of_squares(mean[None])
+
+    def explains_offset(learnt: Learnt, share: float) -> bool:
+        """Whether the mean outweighs the noise's other parts, and the model may take it for one."""
+        own = max(map(_share_of_mean, learnt.shapes, X.shape))
+        noise = min(X.size * learnt.floor.level**2 * (1 - own), sum_of_squares(rest))
+        if not (noise > 0 and any(it.correlated for it in learnt.shapes)):
+            return False
+        # A mean that was taken for noise inflates the level, so either sign calls for the test.
+        signs = offset > 2 * noise, own > share
+        return all(signs) or (any(signs) and _hides_mean(X, mean, learnt))
+
+    # Such a mean may also have spoilt every fit of a correlation.
+    dwarfs = offset > 10 * sum_of_squares(rest)
+    if not (explains_offset(learnt, 2 / 3) if correlated else dwarfs):
+        return learnt
+    # Offsets of either sign that do not dwarf the rest are just what a slow drift leaves.
+    if abs(mean.mean()) ** 2 < np.mean(abs(mean) ** 2) / 2 and not dwarfs:
+        if _hides_mean(X, mean, learnt):
+            warn("The means of A pass for a drift of the noise. To keep them, give --scale center.")
+        return learnt
+    if explains_offset(learnt := _learnt_from(rest, choices), 0.9):
+        learnt = _beside_row_means(rest, choices)
+        if _hides_mean(X, mean, learnt):
+            return _without_correlation(X, choices, learnt)
+    if len(learnt.V) < len(mean):
+        return learnt
+    direction = learnt.shapes[1].weight(len(mean)).solve(mean.conj()[:, None])
+    return replace(learnt, V=np.linalg.qr(np.hstack([learnt.V, direction]))[0])
+
+
+def _beside_row_means(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
+    """Without them the correlation comes out too weak, so it is refined on X, from both sides."""
+    start = _learnt_from(X - _mean_row(X.T)[:, None], choices)
+    fit, (long, short) = _Fit(X, choices, start.position), start.shapes
+    tries = (fit.refined((long, it), X.shape[1], _MOST_ROUNDS) for it in (short, short.overdone()))
+    return min(tries, key=lambda it: it.floor.misfit)
+
+
+def _share_of_mean(shape: Shape, size: int) -> float:
+    """The share of the noise that is the same all along that side."""
+    weight = shape.weight(size)
+    along = sum_of_squares(weight.matrix.rmatmul(np.ones((size, 1)))) / size
+    return along / float(np.sum(weight.row_lengths**2))
+
+
+def _mean_row(X: Array) -> Array:
+    """The larger rows count less, or their share of the mean would swamp the small ones."""
+    spreads = squares(X - X.mean(axis=0), 1)
+    typical = np.median(spreads)
+    shares = typical / spreads.clip(typical) if typical else np.ones(len(X))
+    return shares @ X / shares.sum()
+
+
+def _hides_mean(X: Array, mean: Array, learnt: Learnt) -> bool:
+    """Whether the mean row makes up most of what the model calls noise."""
+    whole, centred = (sum_of_squares(_below_threshold(it, learnt.shapes)) for it in (X, X - mean))
+    return whole > 3 * centred
+
+
+def _below_threshold(X: Array, shapes: Sequence[Shape], threshold: float | None = None) -> Array:
+    """X without its whitened values above the threshold, by default that of their own floor."""
+    B, G = (shape.weight(size) for shape, size in zip(shapes, X.shape, strict=True))
+    H = adjoint(G.solve(adjoint(B.solve(X))))
+    s, V = _values(H)
+    V = V[:, s > (floor_under(s, len(X)).threshold if threshold is None else threshold)]
+    return X - B.apply(H @ V) @ adjoint(G.apply(V))
+
+
+def _without_correlation(
+    X: Array, choices: tuple[ModelChoice, ModelChoice], learnt: Learnt
+) -> Learnt:
+    """Where the choice is open. A family that was asked for stands."""
+    left, right = (
+        ModelChoice([it for it in choice.structures if not it.order]) if choice.open else choice
+        for choice in choices
+    )
+    dropped = (left, right) != choices
+    warn(
+        "The noise is so correlated that the mean of A would pass for noise"
+        f"{', so auto leaves that correlation out' if dropped else ''}. Give --scale center."
+    )
+    return _learnt_from(X, (left, right)) if dropped else learnt
+
+
+def _learnt_from(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
@@ -115,11 +213,7 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
     What is mostly predictable from its neighbour passes for noise only on good evidence: the model
     fits, and it is stationary, whereas waves and other events come in bursts.
     """
-    B, G = (shape.weight(size) for shape, size in zip(learnt.shapes, X.shape, strict=True))
-    H = adjoint(G.solve(adjoint(B.solve(X))))
-    s, V = _values(H)
-    V = V[:, s > learnt.floor.threshold]
-    rest = X - B.apply(H @ V) @ adjoint(G.apply(V))
+    rest = _below_threshold(X, learnt.shapes, learnt.floor.threshold)
     return any(
         serial_correlation(E) > 0.5 and (not learnt.floor.fits or comes_in_bursts(E))
         for E in (rest, adjoint(rest))
