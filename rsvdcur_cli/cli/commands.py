@@ -1,5 +1,6 @@
 """The commands: their help, their options, and little else."""
 
+import gc
 import os
 import shlex
 from collections.abc import Iterator
@@ -61,9 +62,12 @@ def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> 
     if not matrices and command != "select":
         raise click.UsageError("Missing the matrix A.")
     with _resources(options) as given:
-        from ..reading.joining.files import Misfit
-        from .job import Job
-
+        gc.disable()  # loading modules makes many objects and no garbage
+        try:
+            from ..reading.joining.files import Misfit
+            from .job import Job
+        finally:
+            gc.enable()
         try:
             Job(command, matrices, given).run()
         except (Misfit, OptionError) as error:

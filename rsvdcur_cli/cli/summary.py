@@ -8,14 +8,7 @@ from ..results.summary.drawing import as_text
 from ..results.summary.parts import Summary
 from .exits import wants_colour
 
-
-def styled(style: str, text: str) -> str:
-    from rich.style import Style  # a quiet run starts sooner without it
-
-    return Style.parse(style).render(text)
-
-
-bold, heading = partial(styled, "bold"), partial(styled, "cyan")
+bold, heading = partial(click.style, bold=True), partial(click.style, fg="cyan")
 
 
 def show(summary: Summary, err: bool = False) -> None:

@@ -55,8 +55,11 @@ def warn_of_sentinels(sample: Array, name: str) -> None:
     """Of a value like -999 that lies far beyond all others of its column."""
     if sample.dtype.kind != "f":
         return
+    usual = np.sort(_as_stored(_USUAL))  # np.isin would load numpy.ma, a twentieth of a small job
     for ends in ranges(sample):
-        for j in np.flatnonzero(np.isin(ends, _as_stored(_USUAL)))[:20]:
+        for j in np.flatnonzero(usual[usual.searchsorted(ends).clip(max=len(usual) - 1)] == ends)[
+            :20
+        ]:
             column, value = sample[:, j][~np.isnan(sample[:, j])], ends[j]
             rest = column[column != value]
             repeats = value < 0 or len(column) - len(rest) > 1
