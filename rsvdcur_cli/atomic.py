@@ -138,9 +138,8 @@ def locked(folder: Path) -> Iterator[None]:
         except FileExistsError:
             with suppress(FileNotFoundError):
                 age = time.time() - lock.stat().st_mtime
-                stale = _is_dead(holder := lock.read_text()) or age > (
-                    _STALE_SECONDS if holder else 2
-                )
+                holder = lock.read_text()
+                stale = _is_dead(holder) or age > (_STALE_SECONDS if holder else 2)
                 if stale and lock.read_text() == holder:  # or it has ended, and the next has come
                     lock.unlink()
             if time.monotonic() > deadline:

@@ -57,9 +57,8 @@ def warn_of_sentinels(sample: Array, name: str) -> None:
         return
     usual = np.sort(_as_stored(_USUAL))  # np.isin would load numpy.ma, a twentieth of a small job
     for ends in ranges(sample):
-        for j in np.flatnonzero(usual[usual.searchsorted(ends).clip(max=len(usual) - 1)] == ends)[
-            :20
-        ]:
+        is_usual = usual[usual.searchsorted(ends).clip(max=len(usual) - 1)] == ends
+        for j in np.flatnonzero(is_usual)[:20]:
             column, value = sample[:, j][~np.isnan(sample[:, j])], ends[j]
             rest = column[column != value]
             repeats = value < 0 or len(column) - len(rest) > 1
