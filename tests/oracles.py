@@ -86,3 +86,24 @@ def assert_close(found, expected, tolerance=1e-9):
 
 def same_picks(a, b):
     return a.report["indices"] == b.report["indices"]
+
+
+def kernel(rng, m, n, dtype=float):
+    """1/r between two clouds in the plane, which if complex also oscillates. Its values fall
+    steadily to rounding.
+    """
+    x, y = rng.random((m, 1, 2)), rng.random((n, 2)) + np.array([1.3, 0])
+    r = np.linalg.norm(x - y, axis=2)
+    return np.exp(4j * r) / r if dtype is complex else 1 / r
+
+
+def projection_error(A, cols=None, rows=None):
+    """A minus its projection on these columns and rows, by SciPy's orthonormal bases."""
+    inside = A
+    if cols is not None:
+        Q = scipy.linalg.qr(A[:, cols], mode="economic")[0]
+        inside = Q @ (Q.conj().T @ inside)
+    if rows is not None:
+        P = scipy.linalg.qr(A[rows].conj().T, mode="economic")[0]
+        inside = inside @ P @ P.conj().T
+    return A - inside

@@ -1,6 +1,8 @@
 """The restricted SVD as a result of its own."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
 from typing import Any
 
 from ..axes import COLUMNS, ROWS
@@ -11,11 +13,19 @@ from ..kernels.svd.complete import full_factors, padded
 from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
 from ..matrices.arrays import Array
 from ..options.table import Options
-from ..pipeline.decompose import Approximator, Spectrum, decompose
-from ..pipeline.measure import curve, errors_of
+from ..pipeline.curve import curve
+from ..pipeline.decompose import (
+    Spectrum,
+    decompose,
+    growing_spectra,
+    relative_error,
+    warn_of_spectrum,
+)
+from ..pipeline.measure import errors_of
 from ..pipeline.prepare import prepare
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Quality
+from ..pipeline.tolerance import Batch, Trial, lowest_rank, svd_bounds
 from ..resources import require_memory
 from ..results.describing import report_keys, representable, result_fields
 from ..results.report import Report
@@ -89,9 +99,26 @@ def _product(found: Triplets) -> LowRank:
     return LowRank(*found.product)
 
 
+def _batch(problem: Problem, spectrum: Spectrum, last: bool) -> Batch[Spectrum]:
+    """Return the ranks up to the spectrum's, for the search of --target-error."""
+
+    def attempt(rank: int) -> Trial[Spectrum]:
+        error = relative_error(problem, _product(spectrum.found.first(rank)))
+        return Trial(rank, error, 0.0, spectrum.at(rank))
+
+    ranks, plain = range(1, spectrum.rank + 1), not problem.weighted
+    bounds = svd_bounds(problem, spectrum)
+    return Batch(ranks, attempt, bounds, last, nested=plain and not problem.gaps, steady=plain)
+
+
 def _spectrum(problem: Problem) -> Spectrum:
+    if problem.options.target_error is not None:
+        batches = starmap(partial(_batch, problem), growing_spectra(problem))
+        spectrum = lowest_rank(problem, batches).approximation
+        warn_of_spectrum(problem, spectrum)
+        return spectrum
     if problem.options.chooses_rank:
-        return decompose(problem, Approximator(_product, steady=not problem.weighted))
+        return decompose(problem)
     svd = problem.svd
     with stage("decompose"):
         found, rank = svd.everything()

@@ -73,14 +73,19 @@ def _outputs(problem: Problem, role: str, made: Factors, error: Error) -> dict[s
     if made.loss > max(0.5 * error.relative_frobenius, 1e-12) * X.matrix.frobenius:
         warn(
             f"The chosen columns and rows of {role} are so close to dependent that rounding in "
-            "C M R makes up most of the reported error. A lower rank may do as well."
+            "C M R makes up most of the reported error. --stable avoids that, and without it a "
+            "lower rank may do as well."
         )
-    M = X.in_user_unit(made.M, 0 if made.C is None or made.R is None else -1)
-    require_representable({f"M_{role}": M})
-    outputs = {}
+    outputs, middles = {}, {f"M_{role}": made.M}
+    if made.triangles:
+        left, right = made.triangles
+        middles = {f"M_{role}_left": left, f"M_{role}_core": made.M, f"M_{role}_right": right}
+    power = 1 if made.triangles else 0 if made.C is None or made.R is None else -1
+    middles = {name: X.in_user_unit(factor, power) for name, factor in middles.items()}
+    require_representable(middles)
     for axis, name, part in ((ROWS, "C", made.C), (COLUMNS, "R", made.R)):
         if part is None:  # the middle matrix runs along that axis
-            M = X.layout.spread(M, axis, axis)
+            middles[f"M_{role}"] = X.layout.spread(middles[f"M_{role}"], axis, axis)
         else:
             outputs[f"{name}_{role}"] = X.layout.spread(X.in_user_unit(part), axis, axis, np.nan)
-    return {f"M_{role}": M} | outputs
+    return middles | outputs

@@ -28,8 +28,9 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
         names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
         return names + ["D_A", "D_B", "D_G"] * options.full + ["gains"] * options.shrink + common
     roles = options.roles
-    parts = ["M"] + ["C" if axis is COLUMNS else "R" for axis in options.axes] * factors
-    names = index_names(roles, options.axes) + [f"{p}_{role}" for role in roles for p in parts]
+    parts = ["M_{}_left", "M_{}_core", "M_{}_right"] if options.stable else ["M_{}"]
+    parts += ["C_{}" if axis is COLUMNS else "R_{}" for axis in options.axes] * factors
+    names = index_names(roles, options.axes) + [p.format(role) for role in roles for p in parts]
     names += ["x"] * options.has("response") + ["coef", "intercept"] * options.has("predict")
     names += ["seasonal_Y"] * (options.scale == "anomaly" and options.has("predict"))
     names += ["panel"] * (options.scale == "log-counts" and options.mode is Mode.COLUMNS)

@@ -20,8 +20,12 @@ class Pseudoinverse(NamedTuple):
 
 def pseudoinverse(C: Array) -> Pseudoinverse:
     """By QR. Columns count as dependent only if they still are at unit length."""
-    Q, T = thin_qr(C)
-    cutoff = 4 * max(len(C) ** 0.5, C.shape[1]) * EPS
+    return inverse_of(*thin_qr(C))
+
+
+def inverse_of(Q: Array, T: Array) -> Pseudoinverse:
+    """Return the pseudoinverse of C = Q T, as `pseudoinverse` does."""
+    cutoff = 4 * max(len(Q) ** 0.5, T.shape[1]) * EPS
     scale = lengths(T, 0)
     regular = T.shape[0] == T.shape[1] and scale.min(initial=1) > 1e-100 * scale.max(initial=0)
     u, s, v = svd(T / scale if regular else T)

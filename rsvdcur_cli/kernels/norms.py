@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..matrices.arrays import Array, adjoint, gram, lengths, or_one, squares
+from ..matrices.arrays import Array, Indices, adjoint, gram, lengths, or_one, squares
 from ..matrices.edit import Edit
-from ..matrices.protocol import Matrix, block_entries
+from ..matrices.protocol import Edited, Matrix, block_entries
 from ..resources import memory_left
 from .linalg import orthonormal
 
@@ -16,8 +16,10 @@ Operator = Callable[[Array], Array]
 
 #: An iterated spectral norm is at most this factor too low, except with probability _RISK.
 SLACK = 1.008
-_RISK = 1e-4
+_RISK, _MOST_STEPS = 1e-4, 200
 _EXACT_FLOPS = 4e8
+# A difference of squares is right to several digits down to this share of them.
+_RESOLVED = 1e-11
 # Down to this share of A, an error shows well enough in products of single precision.
 _ROUGH_NORM = 1e-2
 # What a sketch misses is seldom more than so many times its last value.
@@ -40,34 +42,49 @@ class LowRank(NamedTuple):
     image: Array | None = None
     #: The size, on the scale of A, of the terms that cancelled when `image` was made.
     cancelled: float = 0.0
+    #: ‖A − left @ right‖ in the Frobenius norm, if that has been measured already.
+    error: float | None = None
 
 
 def largest_eigenvalue(operator: Operator, n: int, rng: np.random.Generator) -> float:
-    """Of a positive semidefinite operator, by Lanczos, from below.
+    """Return the largest eigenvalue of a positive semidefinite operator, from below."""
+    return float(largest_eigenvalues(lambda vector, _: operator(vector), n, 1, rng)[0])
 
+
+def largest_eigenvalues(
+    operators: Callable[[Array, Indices], Array], n: int, count: int, rng: np.random.Generator
+) -> Array:
+    """Return the largest eigenvalue of each of `count` positive semidefinite operators, by Lanczos.
+
+    `operators(vectors, which)` applies operator which[j] to column j, so that one pass serves all.
     Each Lanczos vector is p(operator) times the first, and has length 1. So once p is large at
     SLACK² times the estimate, an eigenvalue above that would need a start almost orthogonal to
     its vector (van Dorsselaer, Hochstenbach and van der Vorst 2001).
     """
-    v, previous = rng.standard_normal((n, 1)), np.zeros((n, 1))
-    v /= np.linalg.norm(v)
-    diagonal: list[float] = []
-    below: list[float] = []
-    estimate = 0.0
-    for _ in range(200):
-        w = operator(v) - (below[-1] if below else 0) * previous
-        diagonal.append(float(np.vdot(v, w).real))
-        w = w - diagonal[-1] * v
-        values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(below, -1))
-        below.append(float(lengths(w, 0)[0]))
-        estimate = float(values[-1])
-        if estimate <= 0 or below[-1] <= 1e-14 * estimate:
+    v, previous = rng.standard_normal((n, count)), np.zeros((n, count))
+    v /= lengths(v, 0)
+    diagonal, below = np.zeros((count, _MOST_STEPS)), np.zeros((count, _MOST_STEPS))
+    estimates, which = np.zeros(count), np.arange(count)
+    for step in range(_MOST_STEPS):
+        w = operators(v, which) - below[which, step - 1] * previous
+        diagonal[which, step] = np.einsum("ij,ij->j", v.conj(), w).real
+        w = w - diagonal[which, step] * v
+        below[which, step], steps = lengths(w, 0), np.arange(step + 1)
+        T = np.zeros((len(which), step + 1, step + 1))
+        T[:, steps, steps] = diagonal[which, : step + 1]
+        T[:, steps[1:], steps[:-1]] = below[which, :step]
+        values = np.linalg.eigvalsh(T)
+        estimates[which] = tops = values[:, -1]
+        going = (tops > 0) & (below[which, step] > 1e-14 * tops)
+        gaps = SLACK**2 * tops[going, None] - values[going]
+        growth = np.log(gaps / below[which[going], : step + 1]).sum(axis=1)
+        going[going] = ~(growth > np.log(n**0.5 / _RISK))
+        if not going.all():
+            which, v, w = which[going], v[:, going], w[:, going]
+        if not len(which):
             break
-        growth = np.log((SLACK**2 * estimate - values) / below).sum()
-        if growth > np.log(n**0.5 / _RISK):
-            break
-        v, previous = w / below[-1], v
-    return max(estimate, 0.0)
+        v, previous = w / below[which, step], v
+    return estimates.clip(0)
 
 
 def _root_of_largest(S: Array, rng: np.random.Generator) -> float:
@@ -82,7 +99,7 @@ def is_small(A: Matrix) -> bool:
     return A.resident and (m + 4.0 * n) * n * n <= _EXACT_FLOPS
 
 
-def _by_gram(A: Matrix, repeats: int = 1) -> bool:
+def gram_pays(A: Matrix, repeats: int = 1) -> bool:
     """Whether one pass for AᴴA beats the dozens of passes that Lanczos takes."""
     m, n = A.shape
     quicker = m * n * n <= repeats * (60 if A.resident else 200) * A.cost
@@ -92,7 +109,7 @@ def _by_gram(A: Matrix, repeats: int = 1) -> bool:
 def expect_many_distances(A: Matrix) -> None:
     """Compute AᴴA now, if a curve's many norms will repay it."""
     A = A if A.upright else A.H
-    if _by_gram(A, repeats=5):
+    if gram_pays(A, repeats=5):
         _ = A.gram
 
 
@@ -100,7 +117,7 @@ def spectral_norm(A: Matrix, rng: np.random.Generator) -> float:
     if not A.upright:
         return spectral_norm(A.H, rng)
     if A not in _known:
-        if _by_gram(A):
+        if gram_pays(A):
             _known[A] = _root_of_largest(A.gram, rng)
         else:
             _known[A] = largest_eigenvalue(A.rough_normal or A.normal, A.shape[1], rng) ** 0.5
@@ -118,25 +135,28 @@ def remember_sketch(A: Matrix, factor: Array) -> None:
 
 def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True) -> Norms:
     """The norms of A − left @ right. Without `spectral`, that norm is left at zero."""
-    left, right, image, cancelled = near
+    left, right, image, cancelled, error = near
     if not A.upright:
         flipped = near._replace(left=adjoint(right), right=adjoint(left))
         return distance(A.H, flipped, rng, spectral=spectral)
-    if not is_small(A):
+    if not is_small(A) and (error is None or error**2 > _RESOLVED * A.frobenius**2):
         # EᴴE = AᴴA − shiftᴴ right − rightᴴ shift costs one pass, but cancels if E is tiny.
         shift = adjoint(A.rmatmul(left) if image is None else image) - gram(left) @ right / 2
         squared = A.frobenius**2 - 2 * np.vdot(shift, right).real
         terms = (A.frobenius + lengths(left, 0) @ lengths(right, 1)) ** 2
-        if squared > 1e-11 * (terms + A.frobenius * cancelled):
+        if squared > _RESOLVED * (terms + A.frobenius * cancelled):
             top = _downdated_norm(A, shift, right, rng) if spectral else 0.0
-            return Norms(min(top, squared**0.5), float(squared**0.5))
+            size = float(squared**0.5) if error is None else error
+            return Norms(min(top, size), size)
         if cancelled:
-            return distance(A, LowRank(left, right), rng, spectral=spectral)
-    E = A.edited(Edit(minus=(left, right)))
+            return distance(A, LowRank(left, right, error=error), rng, spectral=spectral)
+    edit = Edit(minus=(left, right))
+    E = A.edited(edit) if is_small(A) else Edited(A, edit)
     m, n = A.shape
     by_cells = m * n * (20.0 + 2 * len(right)) < 500 * (A.cost + 4.0 * (m + n) * len(right))
-    size = E.frobenius if by_cells or is_small(A) else _sampled_frobenius(E, rng)
-    return Norms(min(spectral_norm(E, rng), size) if spectral else 0.0, size)
+    if error is None:
+        error = E.frobenius if by_cells or is_small(A) else _sampled_frobenius(E, rng)
+    return Norms(min(spectral_norm(E, rng), error) if spectral else 0.0, error)
 
 
 def _sampled_frobenius(E: Matrix, rng: np.random.Generator) -> float:
@@ -167,10 +187,10 @@ def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Genera
 
     if A in _sketches and not A.has_gram and (top := _from_sketch(A, factors, swapped)):
         return top
-    rough = None if _by_gram(A) and (A.has_gram or not A.has_rough_gram) else A.rough_normal
+    rough = None if gram_pays(A) and (A.has_gram or not A.has_rough_gram) else A.rough_normal
     if rough and (norm := with_products(rough)) > _ROUGH_NORM * A.frobenius:
         return norm
-    return with_products(A.gram.__matmul__ if _by_gram(A) else A.normal)
+    return with_products(A.gram.__matmul__ if gram_pays(A) else A.normal)
 
 
 def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:

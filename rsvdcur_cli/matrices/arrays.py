@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,8 +118,17 @@ def sorted_qr(X: Array) -> tuple[Array, Array]:
     return Q[np.argsort(rows)], R[:, np.argsort(columns)]
 
 
-def two_factors(C: Any, M: Array, R: Any) -> tuple[Array, Array]:
-    """(C M, R), (C, M) or (M, R): the order in which errors are measured and A_k is made."""
+def two_factors(
+    C: Any, M: Array, R: Any, triangles: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
+    """Return (C M, R), (C, M) or (M, R): the order in which errors are measured and A_k is made.
+
+    With `triangles` (left, right), C stands for C left⁻¹ and R for right⁻¹ R.
+    """
+    if triangles and M.size:
+        solve = partial(scipy.linalg.solve_triangular, check_finite=False)
+        C = solve(triangles[0], to_dense(C).T, trans="T").T
+        R = solve(triangles[1], to_dense(R), lower=True)
     if C is None:
         return M, to_dense(R)
     return (to_dense(C), M) if R is None else (C @ M, to_dense(R))

@@ -169,6 +169,11 @@ class Options:
         "How the picks are fitted to A. optimal (the default) gives the least error. denoise fits "
         "only the rank-K part of A, and is the default if the noise is learnt or measured. "
         "interpolate reproduces the picked entries.", MIDDLES, usual="optimal")
+    stable: bool = option(
+        False, Section.METHOD, "--stable", Mode.CUR | Mode.GCUR | Mode.RSVD_CUR,
+        "Keep the middle matrix in factors, for errors below 1e-8. In place of M_A, the result "
+        "has the triangular M_A_left and M_A_right, and M_A_core: "
+        "A ≈ (C inv(M_A_left)) M_A_core (inv(M_A_right) R). B and G go likewise.")
     oversample: int = option(
         0, Section.METHOD, "--oversample N", Mode.PICKING,
         "Pick N more rows or columns than the rank K.", COUNT)
@@ -217,6 +222,7 @@ class Options:
         self._check_combinations()
         self._check_purpose()
         self._check_noise()
+        self._check_rule_without_svd()
 
     def _settle_defaults(self) -> None:
         settle = partial(object.__setattr__, self)
@@ -302,6 +308,23 @@ class Options:
                 "Here --subjects serves only to tell the repeats of -G repeats, without --average."
             )
 
+    def _check_rule_without_svd(self) -> None:
+        if self.rule.needs_vectors:
+            return
+        method = f"--method {self.method}"
+        if self.weighted or self.mode in Mode.GCUR | Mode.RSVD_CUR:
+            raise OptionError(
+                f"{method} is for cur and select, without B or G. For speed with weights, give "
+                "--solver sketch in its place."
+            )
+        if flag := "-k auto" * self.auto_rank or self._given("tol", "bounds", "basis", "views"):
+            raise OptionError(
+                f"{flag} needs singular values or vectors, which {method} does not compute. "
+                f"Leave out {method}."
+            )
+        if self.has("solver"):
+            raise OptionError(f"{method} takes no SVD, so it needs no solver. Leave out --solver.")
+
     def _given(self, *names: str) -> str | None:
         """The flag of the first of these options that is given."""
         return next((DECLARED[name].flags[-1] for name in names if self.has(name)), None)
@@ -362,6 +385,28 @@ class Options:
     @property
     def sketched(self) -> bool:
         return self.solver == "sketch"
+
+    @property
+    def without_svd(self) -> bool:
+        """Whether neither the picks nor their fit need singular vectors."""
+        return not (self.rule.needs_vectors or self.middle == "denoise" or self.has("ridge"))
+
+    @property
+    def multiplies_out(self) -> bool:
+        """Whether the result has one middle matrix between C and R, whose rounding limits it."""
+        return len(self.axes) > 1 and not self.stable
+
+    @property
+    def least_error(self) -> float:
+        """About the lowest relative error that rounding lets the result reach."""
+        return 3e-9 if self.multiplies_out else 1e-15
+
+    @property
+    def resolves_to_rounding(self) -> bool:
+        """Whether singular values count until they are lost in rounding, which is well below
+        the usual cut-off for the numerical rank.
+        """
+        return self.stable or self.target_error is not None
 
     @property
     def centred(self) -> bool:

@@ -1,17 +1,21 @@
 """The first step: the leading triplets of the restricted SVD, at the rank that is asked for."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil, exp, log
-from typing import NamedTuple
+from itertools import starmap
 
 import numpy as np
 
-from ..journal import progress, stage, warn
+from ..journal import stage, warn
 from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
-from ..kernels.svd.triplets import Triplets
+from ..kernels.svd.triplets import Triplets, without_vectors
 from .problem import Problem
 from .weighing.measured import warn_of_lost_signal
+
+# A search for the rank starts with so many vectors, unless their number can be foreseen.
+_FIRST_COUNT = 16
+# Picks may leave a somewhat larger error than as many random vectors do.
+_FORESIGHT = 1.3
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,13 @@ class Spectrum:
     found: Triplets
     rank: int
     route: str
+    #: The sum of the squares of the values after those in `found`, if the route knows it.
+    beyond: float | None = None
+
+    @staticmethod
+    def unknown(rank: int) -> "Spectrum":
+        """Return a spectrum that only says its rank, for picks that need no SVD."""
+        return Spectrum(without_vectors(np.full(rank, np.nan)), rank, "")
 
     @property
     def leading(self) -> Triplets:
@@ -27,15 +38,6 @@ class Spectrum:
 
     def at(self, rank: int) -> "Spectrum":
         return replace(self, rank=rank)
-
-
-class Approximator(NamedTuple):
-    """What a search for --target-error knows of the later steps."""
-
-    #: A's approximation from some triplets.
-    product: Callable[[Triplets], LowRank]
-    #: Whether its error falls as their number grows.
-    steady: bool
 
 
 def leading(problem: Problem, count: int) -> Triplets:
@@ -60,88 +62,88 @@ def warn_if_rough(problem: Problem, spectrum: Spectrum) -> None:
         )
 
 
-def decompose(problem: Problem, approximator: Approximator) -> Spectrum:
-    options = problem.options
-    least, cap = int(problem.ranks[0]), int(problem.ranks[-1])
-    count, tried, rank = min(cap, max(least, 16)) if options.searches_rank else cap, least - 1, None
-    floor = problem.floor if options.above_noise else None
-    if floor and (floor.outside < 48 or options.shrink):
-        count = min(cap, max(count, floor.outside + 1))
+def growing_spectra(problem: Problem) -> Iterator[tuple[Spectrum, bool]]:
+    """Yield ever more triplets for a search of the rank, and whether they are the last.
+
+    Each spectrum has the highest rank that its triplets allow. A fixed rank takes only one.
+    """
+    cap = int(problem.ranks[-1])
+    count, growth = _first_count(problem)
     while True:
         found = leading(problem, count)
-        have = min(count, len(found))
-        if options.tol is not None:
-            rank = rank_by_tolerance(found, options.tol)
-        elif floor:
-            rank = _count_above(found, problem.cutoff)
-        elif options.target_error is not None:
-            rank = _first_within_target(
-                problem, found, range(min(tried + 1, have), have + 1), approximator
-            )
-        if rank is not None or have < count or count == cap:
-            break
+        last = len(found) < count or count == cap
+        yield Spectrum(found, min(count, len(found)), problem.svd.route, problem.svd.beyond), last
+        if last:
+            return
         del found
         # Under a memory cap the steps shrink, so as not to be refused for a rank never needed.
         most = max(problem.affordable_rank(), count + count // 4 + 1)
-        count, tried = min(cap, 3 * count, most), have
-    if rank is None and options.target_error is not None:
-        warn(f"No rank up to {have} reaches the target error {options.target_error:g}.")
+        count = min(cap, int(growth * count) + 1, most)
+
+
+def _first_count(problem: Problem) -> tuple[int, float]:
+    """Return how many triplets to start with, and by what factor to go on if they are too few."""
+    options, least, cap = problem.options, int(problem.ranks[0]), int(problem.ranks[-1])
+    if not options.searches_rank:
+        return cap, 1
+    count, floor = max(least, _FIRST_COUNT), problem.floor if options.above_noise else None
+    if floor and (floor.outside < 48 or options.shrink):
+        count = max(count, floor.outside + 1)
+    if options.target_error is not None and count < cap and not problem.weighted:
+        error = max(options.target_error / _FORESIGHT, options.least_error)
+        with stage("decompose"):
+            likely = problem.svd.rank_for(error * problem.A.matrix.frobenius, cap)
+        if likely:
+            return min(cap, max(count, likely + _FIRST_COUNT // 2)), 1.5
+    return min(cap, count), 3
+
+
+def decompose(problem: Problem) -> Spectrum:
+    """Return the spectrum at the rank that is given, or that --tol or the noise decides."""
+    options = problem.options
+    floor = problem.floor if options.above_noise else None
+
+    def decided(spectrum: Spectrum, last: bool) -> tuple[Spectrum, int | None] | None:
+        rank = None
+        if options.tol is not None:
+            rank = rank_by_tolerance(spectrum.found, options.tol)
+        elif floor:
+            rank = _count_above(spectrum.found, problem.cutoff)
+        return (spectrum, rank) if rank is not None or last else None
+
+    spectrum, rank = next(filter(None, starmap(decided, growing_spectra(problem))))
     if floor and rank is not None and options.measured.get("G") == "differences":
-        kept = found.first(max(rank, 1))
+        kept = spectrum.found.first(max(rank, 1))
         kept = replace(kept, s=kept.s * floor.gains(kept.values)) if options.shrink else kept
         warn_of_lost_signal(problem.A, problem.right, *kept.product)
     if rank == 0:
         warn("No value stands above the noise. The result has rank 1, and may be noise alone.")
         rank = 1
-    if options.target_error is None and rank is not None and rank < min(least, have):
+    least, cap, have = problem.ranks[0], problem.ranks[-1], spectrum.rank
+    if rank is not None and rank < min(least, have):
         warn(f"The rank would be {rank}, but is raised to make room for what --keep names.")
     elif (rank or have + 1) > have == cap < (options.rank or problem.svd.most):
         warn(f"The rank stops at {cap}, since no more indices are there to be picked.")
-    rank, asked = min(max(rank or have, least), have), None if options.searches_rank else cap
-    warn_of_rank(found, rank, asked, f"the numerical rank of {problem.A.name}")
-    spectrum = Spectrum(found, rank, problem.svd.route)
-    warn_if_rough(problem, spectrum)
+    spectrum = spectrum.at(min(max(rank or have, least), have))
+    warn_of_spectrum(problem, spectrum)
     return spectrum
+
+
+def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:
+    """Warn if the final rank is below the one asked for, splits a tie, or has rough values."""
+    options, limit = problem.options, f"the numerical rank of {problem.A.name}"
+    asked = None if options.searches_rank else problem.ranks[-1]
+    if options.without_svd:  # its values are estimates, and decide no pick
+        limit += " without the excluded indices" * bool(options.exclude)
+        warn_of_rank(spectrum.leading, spectrum.rank, asked, limit)
+    else:
+        warn_of_rank(spectrum.found, spectrum.rank, asked, limit)
+        warn_if_rough(problem, spectrum)
 
 
 def relative_error(problem: Problem, product: LowRank) -> float:
     whole, A, product = problem.compared(problem.A, product)
     return distance(A, product, problem.rng, spectral=False).frobenius / whole.frobenius
-
-
-def _first_within_target(
-    problem: Problem, found: Triplets, ranks: range, approximator: Approximator
-) -> int | None:
-    A, target = problem.A.matrix, problem.options.target_error or 0.0
-
-    def error(rank: int) -> float:
-        progress(rank, ranks.stop - 1)
-        return relative_error(problem, approximator.product(found.first(rank)))
-
-    if not (
-        problem.weighted or problem.gaps
-    ):  # no picks do better than the truncated SVD with as many vectors
-        tails = 1 - np.cumsum(found.s**2) / A.frobenius**2
-        hopeless = int((tails > target**2 + 1e-12).sum()) - problem.options.oversample
-        ranks = range(max(ranks.start, hopeless + 1), ranks.stop)
-    with stage("search"):
-        # At small errors, rounding in the product can make even a steady error grow.
-        if approximator.steady and ranks and target > 1e-6:
-            return _crossing(error, ranks, target)
-        return next((rank for rank in ranks if error(rank) <= target), None)
-
-
-def _crossing(error: Callable[[int], float], ranks: range, target: float) -> int | None:
-    """Where a falling error meets the target: by secants, kept to steps that shrink the range."""
-    low, high, rank, tried = ranks.start - 1, ranks.stop, ranks.start, []
-    while high - low > 1:
-        tried.append((log(rank), log(max(error(rank), 1e-300) / target)))
-        low, high = (rank, high) if tried[-1][1] > 0 else (low, rank)
-        (a, at_a), (b, at_b) = tried[-2:][0], tried[-1]
-        step = -at_b * (b - a) / (at_b - at_a) if (at_b - at_a) * (b - a) < 0 else 0.5
-        guess = ceil(rank * exp(min(max(step, -1.0), 1.0)))
-        rank = min(max(guess if len(tried) < 6 else (low + high) // 2, low + 1), high - 1)
-    return high if high < ranks.stop else None
 
 
 def rank_by_tolerance(found: Triplets, tol: float) -> int | None:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..journal import stage
 from ..kernels import middle
+from ..kernels.core import Basis, Core, core_of
 from ..kernels.norms import LowRank
 from ..kernels.svd.triplets import Triplets
 from ..kernels.taper import Taper
-from ..matrices.arrays import Array, adjoint, lengths, to_dense, two_factors, unit_vectors
+from ..matrices.arrays import Array, adjoint, lengths, to_dense, two_factors
 from ..matrices.protocol import Matrix
 from .pick import PICKED_BY, Picked
 from .problem import Problem
@@ -34,10 +34,15 @@ class Factors:
     cancelled: float = 0.0
     #: Of a selection, turned as if it were of columns: T and QᴴX, where C = Q T.
     projection: tuple[Array, Array] | None = None
+    #: With --stable: (left, right), where X ≈ (C left⁻¹) M (right⁻¹ R).
+    triangles: tuple[Array, Array] | None = None
+    #: The Frobenius norm of the error, if a search has measured it.
+    error: float | None = None
 
     @property
     def product(self) -> LowRank:
-        return LowRank(*two_factors(self.C, self.M, self.R), self.image, self.cancelled)
+        left, right = two_factors(self.C, self.M, self.R, self.triangles)
+        return LowRank(left, right, self.image, self.cancelled, self.error)
 
 
 def link(
@@ -46,100 +51,121 @@ def link(
     picked: Picked,
     roles: Sequence[str],
     ridge: float | Taper = 0.0,
+    core: Core | None = None,
 ) -> dict[str, Factors]:
-    """In a selection, `ridge` is the weight of ‖M_A‖² beside the squared error, or a taper."""
+    """Return the factors of each of these matrices. `core` is that of A's picks, if it is known.
+
+    In a selection, `ridge` is the weight of ‖M_A‖² beside the squared error, or a taper.
+    """
     with stage("link"):
         return {
-            role: _linked(problem, role, found, picked, ridge if role == "A" else 0.0)
+            role: _linked(problem, role, found, picked, *((ridge, core) if role == "A" else ()))
             for role in roles
         }
 
 
 def _linked(
-    problem: Problem, role: str, found: Triplets, picked: Picked, ridge: float | Taper
+    problem: Problem,
+    role: str,
+    found: Triplets,
+    picked: Picked,
+    ridge: float | Taper = 0.0,
+    core: Core | None = None,
 ) -> Factors:
-    X, how, axes = problem.operands[role].matrix, problem.options.middle, problem.options.axes
+    X, options = problem.operands[role].matrix, problem.options
     rows, cols = (picked.get(name) for name in PICKED_BY[role])
-    at_once = problem.options.sketched
-    target = found.product if how == "denoise" and role == "A" else None
-    if how == "interpolate":
+    hasty = options.sketched
+    target = found.product if options.middle == "denoise" and role == "A" else None
+    if options.middle == "interpolate":
         # Extra picks make the core larger, but its values beyond the rank are noise.
-        return _interpolated(
-            X, cols, rows, axes, len(found) if problem.options.oversample else None
-        )
-    if axes == (ROWS,):
+        rank = len(found) if options.oversample else None
+        return _interpolated(X, cols, rows, options.axes, rank, options.stable)
+    if options.axes == (ROWS,):
         target = target and (adjoint(target[1]), adjoint(target[0]))
-        flipped = _interpolative(X.H, rows, target, ridge, at_once)
+        flipped = _interpolative(X.H, rows, target, ridge, hasty, core)
         return replace(flipped, C=None, M=adjoint(flipped.M), R=adjoint(flipped.C))
-    if axes == (COLUMNS,):
-        return _interpolative(X, cols, target, ridge, at_once)
-    return _cur(X, cols, rows, target, at_once)
+    if options.axes == (COLUMNS,):
+        return _interpolative(X, cols, target, ridge, hasty, core)
+    assert cols is not None and rows is not None
+    if target:
+        left, right = Basis.of(X.columns(cols)), Basis.of(adjoint(X.rows(rows)))
+        S = (adjoint(left.Q) @ target[0]) @ (target[1] @ right.Q)
+        return _factors(left, S, right, options.stable)
+    return linked_by_core(core or core_of(X, cols, rows, hasty), X, options.stable)
+
+
+def linked_by_core(core: Core, X: Matrix, stable: bool = False) -> Factors:
+    """Return the CUR of X with the optimal middle matrix, given the core of its picks."""
+    assert core.rows is not None
+    if core.turned:
+        made = _factors(core.rows, adjoint(core.S), core.columns, stable)
+    else:
+        made = _factors(core.columns, core.S, core.rows, stable)
+    if core.turned == X.upright or (stable and core.turned):
+        return made
+    if core.turned:
+        return replace(made, image=core.image @ core.columns.T)
+    T = core.columns.T
+    if made.triangles:
+        coefficients = np.linalg.solve(made.triangles[0], made.M)
+        cancelled = float((lengths(T, 0) @ abs(coefficients)).sum())
+        return replace(made, image=core.image @ made.M, cancelled=cancelled)
+    cancelled = float(lengths(T, 0) @ abs(made.M) @ lengths(core.rows.T, 0))
+    return replace(made, image=core.image @ (T @ made.M), cancelled=cancelled)
+
+
+def _factors(left: Basis, S: Array, right: Basis, stable: bool) -> Factors:
+    """Return the factors of Q_C S Q_Rᴴ in terms of C and R, given the bases of C and of Rᴴ."""
+    C, R = left.vectors, adjoint(right.vectors)
+    if stable:
+        return Factors(C, S, R, triangles=(left.invertible_T, adjoint(right.invertible_T)))
+    M, loss = middle.link(middle.inverse_of(left.Q, left.T), S, middle.inverse_of(right.Q, right.T))
+    return Factors(C, M, R, loss)
 
 
 def _interpolated(
-    X: Matrix, cols: Any, rows: Any, axes: Sequence[Axis], rank: int | None
+    X: Matrix, cols: Any, rows: Any, axes: Sequence[Axis], rank: int | None, stable: bool
 ) -> Factors:
     C, R = X.columns(cols), X.rows(rows)
-    core = to_dense(R[:, cols])
+    meeting = to_dense(R[:, cols])
     if axes == (COLUMNS,):
-        return Factors(C, middle.interpolation_coefficients(core, to_dense(R), rank), None)
+        return Factors(C, middle.interpolation_coefficients(meeting, to_dense(R), rank), None)
     if axes == (ROWS,):
-        M = middle.interpolation_coefficients(adjoint(core), adjoint(to_dense(C)), rank)
+        M = middle.interpolation_coefficients(adjoint(meeting), adjoint(to_dense(C)), rank)
         return Factors(None, adjoint(M), R)
-    M, loss = middle.interpolating(core, to_dense(C), to_dense(R), rank)
+    if stable:
+        left, right = Basis.of(C), Basis.of(adjoint(R))
+        S = left.T @ middle.interpolation_coefficients(meeting, adjoint(right.T), rank)
+        return _factors(left, S, right, stable)
+    M, loss = middle.interpolating(meeting, to_dense(C), to_dense(R), rank)
     return Factors(C, M, R, loss)
 
 
 def _interpolative(
-    X: Matrix, cols: Any, target: Product | None, ridge: float | Taper, at_once: bool
+    X: Matrix,
+    cols: Any,
+    target: Product | None,
+    ridge: float | Taper,
+    hasty: bool,
+    core: Core | None,
 ) -> Factors:
     back = None
-    if X.upright or not X.H.in_parts:
-        C, inverse, seen = _spanned(X, cols, at_once)
+    if core or X.upright or not X.H.in_parts:
+        core = core or core_of(X, cols, None, hasty)
+        basis, seen = core.columns, core.image
     else:  # the pass that the fit needs also gives what its error will need
-        inverse = middle.pseudoinverse(to_dense(C := X.columns(cols)))
-        seen, back = X.H.there_and_back(inverse.Q)
-    image = seen @ inverse.T if X.upright else None
-    wanted = adjoint(inverse.Q) @ target[0] @ target[1] if target else adjoint(seen)
+        basis = Basis.of(X.columns(cols))
+        seen, back = X.H.there_and_back(basis.Q)
+    C, Q, T = basis.vectors, basis.Q, basis.T
+    image = seen @ T if X.upright else None
+    wanted = adjoint(Q) @ target[0] @ target[1] if target else adjoint(seen)
     if isinstance(ridge, Taper):
-        M = ridge.coefficients(inverse.T, wanted, cols)
+        M = ridge.coefficients(T, wanted, cols)
     elif ridge:
-        M = middle.shrunk(inverse.T, wanted, ridge**0.5 * np.eye(len(cols)))
+        M = middle.shrunk(T, wanted, ridge**0.5 * np.eye(len(cols)))
     else:
+        inverse = middle.inverse_of(Q, T)
         M = middle.solve(inverse, wanted)
         if back is not None and not target and inverse.s.min(initial=1) > 1e-3:
             image = adjoint(middle.solve(inverse, adjoint(back)))
-    return Factors(C, M, None, image=image, projection=(inverse.T, adjoint(seen)))
-
-
-def _spanned(X: Matrix, cols: Any, at_once: bool) -> tuple[Any, middle.Pseudoinverse, Array]:
-    """C = Q T, and Xᴴ Q. `at_once` saves a pass over a file, where C's condition allows it."""
-    if not (at_once and X.in_parts and not X.resident):
-        inverse = middle.pseudoinverse(to_dense(C := X.columns(cols)))
-        return C, inverse, X.rmatmul(inverse.Q)
-    C, image = X.there_and_back(unit_vectors(X.shape[1], cols))
-    inverse = middle.pseudoinverse(C)
-    if X.stored_sparse:
-        C = scipy.sparse.csr_array(C)
-    if len(inverse.s) < len(cols) or inverse.s.min() < 1e-3:
-        return C, inverse, X.rmatmul(inverse.Q)
-    return C, inverse, np.linalg.solve(inverse.T.T, image.T).T
-
-
-def _cur(X: Matrix, cols: Any, rows: Any, target: Product | None, at_once: bool) -> Factors:
-    if target:
-        C, R = X.columns(cols), X.rows(rows)
-        left, right = middle.pseudoinverse(to_dense(C)), middle.pseudoinverse(adjoint(to_dense(R)))
-        M, loss = middle.link(left, (adjoint(left.Q) @ target[0]) @ (target[1] @ right.Q), right)
-        return Factors(C, M, R, loss)
-    # A is multiplied from its long side, so that the result is short.
-    if not X.upright:
-        C, (turned, right, seen) = X.columns(cols), _spanned(X.H, rows, at_once)
-        left = middle.pseudoinverse(to_dense(C))
-        M, loss = middle.link(left, adjoint(left.Q) @ seen, right)
-        return Factors(C, M, adjoint(turned), loss, seen @ right.T)
-    (C, left, seen), R = _spanned(X, cols, at_once), X.rows(rows)
-    right = middle.pseudoinverse(adjoint(to_dense(R)))
-    M, loss = middle.link(left, adjoint(seen) @ right.Q, right)
-    cancelled = float(lengths(left.T, 0) @ abs(M) @ lengths(right.T, 0))
-    return Factors(C, M, R, loss, seen @ (left.T @ M), cancelled)
+    return Factors(C, M, None, image=image, projection=(T, adjoint(seen)))

@@ -1,17 +1,8 @@
 """The last step: how far an approximation is from A, B, G and the truth."""
 
-from collections.abc import Callable
-
 from ..inputs.operand import Operand
-from ..journal import progress, stage
-from ..kernels.norms import (
-    LowRank,
-    Norms,
-    distance,
-    expect_many_distances,
-    is_small,
-    spectral_norm,
-)
+from ..journal import stage
+from ..kernels.norms import LowRank, Norms, distance, is_small, spectral_norm
 from ..matrices.arrays import times_power_of_two
 from ..matrices.protocol import Matrix
 from .bounds import Bounds
@@ -33,20 +24,6 @@ def measure(problem: Problem, skeleton: Skeleton, bounds: Bounds | None) -> Qual
         return Quality(skeleton.rank, errors, best, *found)
 
 
-def curve(problem: Problem, last: int, quality: Callable[[int], Quality]) -> list[Quality] | None:
-    """With --curve, the quality at each rank up to the last."""
-    if not problem.options.curve:
-        return None
-    points = []
-    with stage("curve"):
-        for X in filter(None, (problem.A, problem.truth)):
-            expect_many_distances(X.matrix)
-        for rank in range(1, last + 1):
-            points.append(quality(rank))
-            progress(rank, last)
-    return points
-
-
 def errors_of(problem: Problem, products: dict[str, LowRank]) -> dict[str, Error]:
     """Of each approximated matrix, and of A's approximation against the truth."""
     errors = {role: _error(problem, problem.operands[role], it) for role, it in products.items()}
@@ -58,19 +35,26 @@ def errors_of(problem: Problem, products: dict[str, LowRank]) -> dict[str, Error
 
 def _error(problem: Problem, X: Operand, product: LowRank) -> Error:
     whole, matrix, product = problem.compared(X, product)
-    return _described(problem, X, whole, distance(matrix, product, problem.rng))
+    return as_error(problem, X, whole, distance(matrix, product, problem.rng))
 
 
 def _best_error(problem: Problem, spectrum: Spectrum) -> Error:
-    """That of the truncated SVD, when there are no weights."""
+    """Return the error of the truncated SVD, when there are no weights."""
     A, s, rank = problem.A.matrix, spectrum.found.s, spectrum.rank
-    if len(s) > rank and s[rank] > 1e-4 * A.frobenius and not (is_small(A) or problem.gaps):
-        tail = A.frobenius**2 - (s[:rank] ** 2).sum()
-        return _described(problem, problem.A, A, Norms(s[rank], tail**0.5))
+    estimated = problem.options.without_svd
+    if len(s) > rank and (estimated or not (is_small(A) or problem.gaps)):
+        tail = None
+        if spectrum.beyond is not None:
+            tail = s[rank:] @ s[rank:] + spectrum.beyond
+        elif s[rank] > 1e-4 * A.frobenius:
+            tail = A.frobenius**2 - s[:rank] @ s[:rank]
+        if tail is not None:
+            return as_error(problem, problem.A, A, Norms(s[rank], tail**0.5))
     return _error(problem, problem.A, LowRank(*spectrum.leading.product))
 
 
-def _described(problem: Problem, X: Operand, whole: Matrix, error: Norms) -> Error:
+def as_error(problem: Problem, X: Operand, whole: Matrix, error: Norms) -> Error:
+    """Return an error of X in the user's unit, and relative to the norms of `whole`."""
     size = Norms(spectral_norm(whole, problem.rng) or 1.0, whole.frobenius or 1.0)
     return Error(
         float(X.in_user_unit(error.spectral)),

@@ -1,17 +1,23 @@
 """The second step: from leading triplets to chosen rows and columns."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..journal import stage
+from ..kernels.core import Core, core_of
+from ..kernels.norms import is_small, remember_spectral_norm
+from ..kernels.picking.lupp import SketchedLU
 from ..kernels.picking.picks import Picks, Subspace
 from ..kernels.picking.rules import pick
-from ..kernels.svd.triplets import Triplets, paper_scaling
+from ..kernels.picking.table import RULES
+from ..kernels.svd.triplets import Triplets, paper_scaling, without_vectors
 from ..matrices.arrays import Array, Indices
+from .decompose import Spectrum
 from .greedy_targets import GreedyTargets
 from .problem import Problem
 
@@ -45,23 +51,116 @@ class Picker:
         nested = options.rule.nested and not (options.oversample or self.problem.constraints.keep)
         return options.middle == "optimal" and (nested or options.rule.needs_matrix)
 
-    def __call__(self, found: Triplets, roles: Sequence[str], method: str) -> Picked:
-        """To interpolate takes rows and columns, even if only one kind is reported."""
+    def is_nested(self, found: Triplets) -> bool:
+        """Whether one core tells the errors of all ranks up to that of these triplets: the picks of
+        each begin with those of the rank below, and the middle matrix is the optimal one.
+        """
+        options, constraints = self.options, self.problem.constraints
+        if not options.rule.nested or options.middle != "optimal" or self.problem.gaps:
+            return False
+        if options.without_svd:
+            return True
+        if options.oversample or constraints.keep or not options.rule.needs_vectors:
+            return False
+        if not constraints.exclude:
+            return True
+        # A vector that lies on excluded indices alone picks none, and a later step makes up for it.
+        basis = basis_for(self._constrained, found)
+        options.rule.function(Subspace(basis), picks := self._picks(self._constrained, found))
+        return picks.done
+
+    def counts(self, name: str, found: Triplets) -> Indices:
+        """Return how many indices of this name are picked at each rank, from 0 to the triplets'."""
+        has_vector = {"cols_B": found.has_U, "rows_G": found.has_V}.get(name, np.ones(len(found)))
+        vectors = np.append(0, np.cumsum(has_vector)).astype(np.intp)
+        kept = len(self.problem.constraints.keep) * (name == self._constrained)
+        return np.maximum(vectors + self.options.oversample, kept)
+
+    def __call__(
+        self, found: Triplets, roles: Sequence[str], method: str, known: Picked | None = None
+    ) -> Picked:
+        """Return the index vectors of these matrices, of which some may be `known` already.
+
+        To interpolate takes rows and columns, even if only one kind is reported.
+        """
         axes = (COLUMNS, ROWS) if self.options.middle == "interpolate" else self.options.axes
         if self.options.searches_rank and method == self.options.method:
             self.problem.require_memory_at(len(found))
+        known = known or {}
         with stage("select"):
-            return {name: self.along(name, found, method) for name in index_names(roles, axes)}
+            return {
+                name: known[name] if name in known else self.along(name, found, method)
+                for name in index_names(roles, axes)
+            }
 
     def along(self, name: str, found: Triplets, method: str) -> Indices:
-        options, basis = self.options, basis_for(name, found)
-        bound = self.problem.constraints if name == PICKED_BY["A"][options.axes[0]] else ()
-        picks = Picks(len(basis), basis.shape[1] + options.oversample, *bound)
+        basis, picks = basis_for(name, found), self._picks(name, found)
         if name not in PICKED_BY["A"]:
             return pick(Subspace(basis), method, picks)
         axis = Axis(PICKED_BY["A"].index(name))
+        if not RULES[method].needs_vectors:
+            self.lupp.grow(picks.count)
+            return self.lupp.columns(picks) if axis is self._pivoted else self.lupp.rows(picks)
         scaled = partial(self._scaled, axis, found) if self.problem.weighted else None
         return pick(Subspace(basis, scaled, partial(self.aims, axis, found)), method, picks)
+
+    def core(self, picked: Picked) -> Core:
+        """Return the core of A's picks. That of lupp's takes no further product with A."""
+        A, axes, pivoted = self.problem.A.matrix, self.options.axes, self._pivoted
+        rows, cols = (picked[PICKED_BY["A"][axis]] if axis in axes else None for axis in Axis)
+        count = len(picked[PICKED_BY["A"][pivoted]])
+        if not self.options.without_svd or count > len(self.lupp.indices):
+            return core_of(A, cols, rows, self.options.sketched)
+        core = replace(self.lupp.core.first(count, count), turned=pivoted is ROWS)
+        other = cols if pivoted is ROWS else rows
+        return core if other is None else core.with_rows(A, other)
+
+    @cached_property
+    def lupp(self) -> SketchedLU:
+        """The state of --method lupp, whose picks all ranks share."""
+        problem, axis = self.problem, self._pivoted
+        A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
+        keep, exclude = problem.constraints if axis is self.options.axes[0] else ((), ())
+        return SketchedLU(A, keep, exclude, problem.rank_cutoff, self.options.seed)
+
+    def rank_of_lupp(self) -> int:
+        """Return the highest rank that lupp's picks so far allow."""
+        picked, options = len(self.lupp.indices), self.options
+        if not picked:
+            raise DataError(f"All that may be picked of {self.problem.A.name} is zero.")
+        spare = 0 if self.lupp.exhausted else options.oversample
+        return min(max(1, picked - spare), self.problem.ranks[-1])
+
+    def estimated_spectrum(self, rank: int) -> Spectrum:
+        """Return lupp's estimates of A's values, at this rank or at A's numerical rank if lower."""
+        with stage("select"):
+            self.lupp.grow(rank + self.options.oversample)
+            rank = min(rank, self.rank_of_lupp())
+            values, beyond, first_is_sure = self.lupp.estimate()
+        if first_is_sure and not is_small(self.problem.A.matrix):
+            remember_spectral_norm(self.problem.A.matrix, values[0])
+        return Spectrum(without_vectors(values), rank, "sketch", beyond)
+
+    @property
+    def _pivoted(self) -> Axis:
+        """The axis that lupp picks from its sketch: in a CUR the short one, unless constrained."""
+        axes, problem = self.options.axes, self.problem
+        free = len(axes) > 1 and not any(problem.constraints)
+        return ROWS if free and not problem.A.matrix.upright else axes[0]
+
+    @property
+    def _constrained(self) -> str:
+        """The name of the indices that --keep and --exclude bind."""
+        return PICKED_BY["A"][self.options.axes[0]]
+
+    def _picks(self, name: str, found: Triplets) -> Picks:
+        """Return the empty picks of this name, at the rank of these triplets."""
+        basis = basis_for(name, found)
+        size = len(basis)
+        if name in PICKED_BY["A"]:
+            size = self.problem.A.shape[PICKED_BY["A"].index(name)]
+        bound = self.problem.constraints if name == self._constrained else ()
+        return Picks(size, basis.shape[1] + self.options.oversample, *bound)
 
     def _scaled(self, axis: Axis, found: Triplets) -> Array:
         # A common factor changes no pick, and could overflow.

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..inputs.operand import Operand
+from ..kernels.core import ROUNDING
 from ..kernels.noise.law import Floor
 from ..kernels.norms import LowRank
 from ..kernels.svd.restricted_svd import RestrictedSVD
 from ..kernels.svd.triplets import Exponents
-from ..matrices.arrays import Array
+from ..matrices.arrays import EPS, Array
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps
@@ -96,7 +97,16 @@ class Problem:
 
     @cached_property
     def svd(self) -> RestrictedSVD:
-        return RestrictedSVD(self.A.matrix, self.left, self.right, self.options.solver, self.rng)
+        solver = self.options.solver
+        return RestrictedSVD(
+            self.A.matrix, self.left, self.right, solver, self.rng, self.rank_cutoff
+        )
+
+    @property
+    def rank_cutoff(self) -> float:
+        """The share of A's largest singular value up to which another counts as rounding."""
+        usual = max(self.A.shape) * EPS
+        return min(usual, ROUNDING) if self.options.resolves_to_rounding else usual
 
     def compared(self, X: Operand, product: LowRank) -> tuple[Matrix, Matrix, LowRank]:
         """Where X's norm is taken, and the two sides of its error, all without imputed cells."""

@@ -1,16 +1,25 @@
 """Picks with their factors, and the paper's way to them: as many picks as vectors."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
+
+import numpy as np
 
 from ..journal import stage
-from ..kernels.norms import LowRank
+from ..kernels.core import Core
 from ..kernels.svd.triplets import Triplets
-from ..matrices.arrays import Indices
-from .decompose import Approximator, Spectrum, decompose, relative_error
+from ..matrices.arrays import Indices, sum_of_squares
+from .decompose import Spectrum, decompose, growing_spectra, relative_error, warn_of_spectrum
 from .link import Factors, link
 from .pick import PICKED_BY, Picked, Picker
 from .problem import Problem
+from .tolerance import SUBTRACTION, Batch, Trial, lowest_rank, svd_bounds
+
+# Picking rows as well as columns about doubles the squared error. lupp goes on until its columns
+# alone are this many times below the target, so that one batch mostly does.
+_ROOM_FOR_ROWS = 1.6
 
 
 @dataclass(frozen=True)
@@ -22,17 +31,37 @@ class Skeleton:
     factors: dict[str, Factors]
 
     def indices(self, problem: Problem) -> Indices:
-        """Those that a selection is about."""
+        """Return the picks along the axis that a selection is about."""
         return self.picked[PICKED_BY["A"][problem.options.axes[0]]]
 
 
 def by_vectors(pick: Picker) -> Skeleton:
-    """Decompose, pick and link."""
-    return at_rank(pick, spectrum_for(pick), pick.problem.roles)
+    """Decompose, pick and link, at the rank that is given or that meets the target error."""
+    problem = pick.problem
+    if problem.options.target_error is None:
+        return at_rank(pick, spectrum_for(pick), problem.roles)
+    without_svd = problem.options.without_svd
+    spectra = _ranks_of_lupp(pick) if without_svd else growing_spectra(problem)
+    skeleton = lowest_rank(problem, starmap(partial(_batch, pick), spectra)).approximation
+    if without_svd:
+        skeleton = replace(skeleton, spectrum=pick.estimated_spectrum(skeleton.rank))
+    warn_of_spectrum(problem, skeleton.spectrum)
+    if not (others := [role for role in problem.roles if role != "A"]):
+        return skeleton
+    leading = skeleton.spectrum.leading
+    picked = pick(leading, problem.roles, problem.options.method, skeleton.picked)
+    factors = skeleton.factors | link(problem, leading, picked, others)
+    return replace(skeleton, picked=picked, factors=factors)
 
 
 def spectrum_for(pick: Picker) -> Spectrum:
-    return decompose(pick.problem, Approximator(partial(_product, pick), pick.steady))
+    """Return the spectrum at the rank that is given, or that the values themselves decide."""
+    problem = pick.problem
+    if not problem.options.without_svd:
+        return decompose(problem)
+    spectrum = pick.estimated_spectrum(problem.ranks[-1])
+    warn_of_spectrum(problem, spectrum)
+    return spectrum
 
 
 def at_rank(pick: Picker, spectrum: Spectrum, roles: list[str]) -> Skeleton:
@@ -42,10 +71,11 @@ def at_rank(pick: Picker, spectrum: Spectrum, roles: list[str]) -> Skeleton:
 def _picked_and_linked(
     pick: Picker, found: Triplets, roles: list[str]
 ) -> tuple[Picked, dict[str, Factors]]:
-    """By the rule that was asked for, or by its rival if that does better."""
+    """Pick by the rule that was asked for, or by its rival if that does better, and link."""
     problem, options = pick.problem, pick.options
     picked = pick(found, roles, options.method)
-    factors = link(problem, found, picked, roles)
+    core = pick.core(picked) if options.without_svd and options.middle == "optimal" else None
+    factors = link(problem, found, picked, roles, core=core)
     # Imputed picks would win that comparison, as they have no noise.
     if options.rule.rival is None or problem.weighted or problem.gaps or options.sketched:
         return picked, factors
@@ -56,5 +86,57 @@ def _picked_and_linked(
     return (other, others) if theirs < (1 - 1e-9) * own else (picked, factors)
 
 
-def _product(pick: Picker, found: Triplets) -> LowRank:
-    return _picked_and_linked(pick, found, ["A"])[1]["A"].product
+def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
+    """Like `growing_spectra`, for lupp: yield each time its sketch says that the target is near."""
+    problem, options = pick.problem, pick.options
+    aim = max(options.target_error or 0.0, options.least_error)
+    aim *= problem.A.matrix.frobenius / (_ROOM_FOR_ROWS if len(options.axes) > 1 else 1.0)
+    most, last = problem.ranks[-1] + options.oversample, False
+    while not last:
+        with stage("select"):
+            last = not pick.lupp.add_block(most) or len(pick.lupp.indices) >= most
+        rank = pick.rank_of_lupp()
+        if last or (pick.lupp.missed <= aim and rank >= problem.ranks.start):
+            yield Spectrum.unknown(rank), last
+
+
+def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
+    """Return the ranks up to the spectrum's, with all that is known of their errors."""
+    problem, top = pick.problem, spectrum.rank
+    ranks = range(min(problem.ranks.start, top), top + 1)
+    if not pick.is_nested(spectrum.leading):
+
+        def attempt(rank: int) -> Trial[Skeleton]:
+            return _measured(problem, at_rank(pick, spectrum.at(rank), ["A"]))
+
+        bounds = np.zeros(top + 1) if pick.options.without_svd else svd_bounds(problem, spectrum)
+        return Batch(ranks, attempt, bounds, last, steady=pick.steady)
+    picked = pick(spectrum.leading, ["A"], pick.options.method)
+    with stage("search"):
+        core, whole = pick.core(picked), problem.A.matrix.frobenius**2
+        outside = max(0.0, 1 - sum_of_squares(core.S) / whole - SUBTRACTION)
+        counts = pick.counts(PICKED_BY["A"][pick.options.axes[0]], spectrum.leading)
+        bounds = outside + core.dropped_squares(counts) / whole
+    return Batch(ranks, partial(_from_core, pick, spectrum, picked, core), bounds, last, True)
+
+
+def _from_core(
+    pick: Picker, spectrum: Spectrum, picked: Picked, core: Core, rank: int
+) -> Trial[Skeleton]:
+    """Link and measure the first of some nested picks, with no further product for the link."""
+    spectrum = spectrum.at(rank)
+    first = {
+        name: indices[: pick.counts(name, spectrum.leading)[rank]]
+        for name, indices in picked.items()
+    }
+    core = core.first(len(first.get("cols", ())), len(first.get("rows", ())))
+    factors = link(pick.problem, spectrum.leading, first, ["A"], core=core)
+    return _measured(pick.problem, Skeleton(rank, spectrum, first, factors))
+
+
+def _measured(problem: Problem, skeleton: Skeleton) -> Trial[Skeleton]:
+    """Measure A's error, and keep it with the factors, so that the same figure is reported."""
+    made, size = skeleton.factors["A"], problem.A.matrix.frobenius
+    error = relative_error(problem, made.product)
+    skeleton = replace(skeleton, factors={"A": replace(made, error=error * size)})
+    return Trial(skeleton.rank, error, made.loss / size, skeleton)

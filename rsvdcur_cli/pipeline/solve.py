@@ -1,9 +1,11 @@
 """The paper's RSVD-CUR algorithm, behind cur, gcur and rsvd-cur: decompose, pick, link, measure."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from .bounds import Bounds
-from .measure import curve, measure
+from .curve import curve, nested_qualities
+from .measure import measure
 from .pick import Picker
 from .problem import Problem
 from .quality import Quality
@@ -27,4 +29,5 @@ def solve(problem: Problem) -> Solution:
         return measure(problem, at_rank(pick, skeleton.spectrum.at(rank), problem.roles), bounds)
 
     quality = measure(problem, skeleton, bounds)
-    return Solution(problem, skeleton, quality, curve(problem, skeleton.rank, quality_at))
+    known = partial(nested_qualities, pick, skeleton, quality)
+    return Solution(problem, skeleton, quality, curve(problem, skeleton.rank, quality_at, known))

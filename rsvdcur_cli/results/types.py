@@ -134,6 +134,17 @@ class SkeletonResult(Result):
     M_A: Array | None = None
     M_B: Array | None = None
     M_G: Array | None = None
+    #: With `stable`, in place of M_A: A ≈ (C_A M_A_left⁻¹) M_A_core (M_A_right⁻¹ R_A), where the
+    #: left factor is upper and the right one lower triangular. B and G go likewise.
+    M_A_left: Array | None = None
+    M_A_core: Array | None = None
+    M_A_right: Array | None = None
+    M_B_left: Array | None = None
+    M_B_core: Array | None = None
+    M_B_right: Array | None = None
+    M_G_left: Array | None = None
+    M_G_core: Array | None = None
+    M_G_right: Array | None = None
     C_A: Any = None
     R_A: Any = None
     C_B: Any = None
@@ -157,13 +168,16 @@ class SkeletonResult(Result):
     axis_A: str | None = None
 
     def _product(self) -> tuple[Array, Array]:
-        if self.M_A is None or "A" not in self.report["inputs"]:
+        M = self.M_A if self.M_A_core is None else self.M_A_core
+        if M is None or "A" not in self.report["inputs"]:
             raise AttributeError("A selection from a basis or from two views approximates no A.")
         if self.C_A is None and self.R_A is None:
             raise AttributeError("A_k needs a result that was written with --approx or --factors.")
         if isinstance(self.C_A, LazyRows):
-            return self.C_A, self.M_A  # type: ignore[return-value]
-        return two_factors(self.C_A, self.M_A, self.R_A)
+            return self.C_A, M  # type: ignore[return-value]
+        if self.M_A_left is None or self.M_A_right is None:
+            return two_factors(self.C_A, M, self.R_A)
+        return two_factors(self.C_A, M, self.R_A, (self.M_A_left, self.M_A_right))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,9 +1,11 @@
 """The picks of a selection, by the paper's algorithm or by a search, and how good they are."""
 
 from dataclasses import replace
+from functools import partial
 
 from ..pipeline.bounds import Bounds
-from ..pipeline.measure import curve, measure
+from ..pipeline.curve import curve, nested_qualities
+from ..pipeline.measure import measure
 from ..pipeline.pick import Picker
 from ..pipeline.quality import Quality
 from ..pipeline.skeleton import at_rank, by_vectors
@@ -35,6 +37,6 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
             return quality_of(search.first(whole, rank))
         return quality_of(Selection(**vars(at_rank(pick, whole.spectrum.at(rank), problem.roles))))
 
-    return whole, Solution(
-        problem, whole, quality_of(whole), curve(problem, whole.rank, quality_at)
-    )
+    quality = quality_of(whole)
+    known = dict if search else partial(nested_qualities, pick, whole, quality)
+    return whole, Solution(problem, whole, quality, curve(problem, whole.rank, quality_at, known))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..axes import ROWS
 from ..kernels import middle
+from ..kernels.core import Basis
 from ..kernels.norms import LowRank
 from ..matrices.arrays import Array, adjoint, to_dense
 from ..pipeline.decompose import relative_error
@@ -75,7 +76,7 @@ def _wanted(problem: SelectionProblem, skeleton: Selection) -> Array:
         return made.projection[1]
     found = skeleton.spectrum.leading
     left, right = (found.H if turned else found).product
-    Q = middle.pseudoinverse(to_dense(adjoint(made.R) if turned else made.C)).Q
+    Q = Basis.of(adjoint(made.R) if turned else made.C).Q
     return adjoint(Q) @ left @ right
 
 

@@ -50,9 +50,11 @@ VALUES = {
     "curve": ["--curve"],
     "plot": ["--plot p.svg"],
     "method": [
-        f"--method {name}" for name in ("qdeim", "qdeim-raw", "maxvol", "leverage", "greedy")
+        f"--method {name}"
+        for name in ("qdeim", "qdeim-raw", "maxvol", "leverage", "greedy", "lupp")
     ],
     "middle": ["--middle denoise", "--middle interpolate"],
+    "stable": ["--stable"],
     "oversample": ["--oversample 2"],
     "only_a": ["--only-a"],
     "keep": ["--keep 0,1,2"],

@@ -12,6 +12,8 @@ from .table import RULES
 
 # What is left of a vector below this share of its length is rounding.
 _SPENT = 1e-13
+# DEIM takes the earlier vectors out of so many later ones at once, as a blocked LU does.
+_PANEL = 32
 
 
 def pick(subspace: Subspace, method: str, picks: Picks) -> Indices:
@@ -37,18 +39,25 @@ def deim(subspace: Subspace, picks: Picks) -> None:
             used = int(np.argmax(sizes >= 0.1 * sizes.max()))
             vectors = vectors - np.outer(vectors[:, used], vectors[index] / vectors[index, used])
             vectors = np.asfortranarray(np.delete(vectors, used, axis=1))
+    # Column j of `vectors` becomes column j of L, and `inverse` is that of the triangle L[rows].
     rows: list[int] = []
-    inverse = np.eye(vectors.shape[1], dtype=vectors.dtype)  # of the unit triangular vectors[rows]
-    for column in range(vectors.shape[1]):
-        if picks.done:
-            break
-        j, vector = len(rows), vectors[:, column]
-        residual = vector - vectors[:, :j] @ (inverse[:j, :j] @ vector[rows])
-        sizes = abs(residual)
-        if sizes.max(where=picks.free, initial=0) > _SPENT * sizes.max():
-            rows.append(picks.add_best(sizes))
-            vectors[:, j] = residual / residual[rows[-1]]
-            inverse[j, :j] = -vectors[rows[-1], :j] @ inverse[:j, :j]
+    inverse = np.eye(vectors.shape[1], dtype=vectors.dtype)
+    for start in range(0, vectors.shape[1], _PANEL):
+        panel, before = vectors[:, start : start + _PANEL], len(rows)
+        if before and not picks.done:
+            panel -= vectors[:, :before] @ (inverse[:before, :before] @ panel[rows])
+        for vector in panel.T:
+            if picks.done:
+                return
+            j, recent = len(rows), slice(before, len(rows))
+            residual = vector - vectors[:, recent] @ (
+                inverse[recent, recent] @ vector[rows[recent]]
+            )
+            sizes = abs(residual)
+            if sizes.max(where=picks.free, initial=0) > _SPENT * sizes.max():
+                rows.append(picks.add_best(sizes))
+                vectors[:, j] = residual / residual[rows[-1]]
+                inverse[j, :j] = -vectors[rows[-1], :j] @ inverse[:j, :j]
 
 
 def pivoted_qr(basis: Array, picks: Picks) -> None:

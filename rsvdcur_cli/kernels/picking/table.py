@@ -14,6 +14,8 @@ class Rule(NamedTuple):
     nested: bool = False
     #: Whether it reads the matrix itself, and not just its leading vectors.
     needs_matrix: bool = False
+    #: False if it picks from a sketch of A and takes no SVD. Its `place` is then that of a class.
+    needs_vectors: bool = True
     #: How many blocks of K long vectors it holds, beyond those of any run.
     copies: int = 0
     #: Without weights, the rule whose picks it takes if they give a lower error than its own.
@@ -30,6 +32,7 @@ RULES = {
     "qdeim-raw": Rule("rules:qdeim_raw"),
     "maxvol": Rule("rules:maxvol"),
     "leverage": Rule("rules:leverage"),
+    "lupp": Rule("lupp:SketchedLU", "the fastest, with no SVD", nested=True, needs_vectors=False),
     "greedy": Rule(
         "greedy:greedy",
         "slower, with the lowest errors",

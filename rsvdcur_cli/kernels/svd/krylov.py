@@ -7,7 +7,7 @@ and the next works on H with the accepted vectors removed from both sides.
 
 import numpy as np
 
-from ...journal import progress
+from ...journal import progress, warn
 from ...matrices.arrays import EPS, Array, adjoint, adjoint_product, lengths, or_one, product
 from ...weights.protocol import without
 from ..linalg import ShortcutFailed, orthonormal, require_finite, svd
@@ -18,24 +18,61 @@ _TOLERANCE = 1e-11
 # A round accepts eigenvalues of HᴴH down to this share of its largest.
 _REACH = 1e-5
 _MOST_RESTARTS = 150
+# Vectors stand for a cluster if their residuals are below this share of their values.
+_CLUSTER_MISFIT = 1e-2
 
 
 def basis_size(count: int, width: int) -> int:
     return max(3 * count, count + 12 * width, 80)
 
 
+class _Clustered(ShortcutFailed):
+    """Lanczos has not converged. `vectors` are the best that it found."""
+
+    def __init__(self, vectors: Array) -> None:
+        super().__init__(
+            f"The Krylov solver did not converge in {_MOST_RESTARTS} restarts: the leading values "
+            "lie too close together. Try --solver direct, or another rank."
+        )
+        self.vectors = vectors
+
+
 @upright
 def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+    return _in_rounds(H, count, rng, accept_cluster=False)
+
+
+@upright
+def by_krylov_or_cluster(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+    """Like `by_krylov`, but where values are too close to be told apart, it warns and returns
+    vectors from their cluster. Any of those approximate H about equally well.
+    """
+    return _in_rounds(H, count, rng, accept_cluster=True)
+
+
+def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster: bool) -> SVD:
     U, s, V = np.zeros((H.shape[0], 0)), np.zeros(0), np.zeros((H.shape[1], 0))
+    clustered = False
     while len(s) < count:
         rest = Whitened(H.A, without(H.left, U), without(H.right, V)) if len(s) else H
         floor = max(H.floor, 4 * EPS * max(H.shape) ** 0.5 * s[0] if len(s) else 0.0)
-        found = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
+        try:
+            found = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
+        except _Clustered as failure:
+            if not accept_cluster:
+                raise
+            found, clustered = failure.vectors, True
         if found.shape[1] == 0:
             break
         (U, s, V), misfits = checked_ritz(H, orthonormal(np.hstack([V, found])))
     used = slice(count - (count < H.most))
-    if len(s) and not (misfits <= 1e-8 * s + 1e-12 * s[0] + H.floor)[used].all():
+    if clustered and (misfits <= _CLUSTER_MISFIT * s + 1e-12 * s[0] + H.floor)[used].all():
+        warn(
+            "The leading values lie too close together to be told apart, so the vectors are "
+            "mixtures of theirs, and other picks would do as well. The errors are still right. "
+            "--solver direct is exact, but makes A dense."
+        )
+    elif len(s) and not (misfits <= 1e-8 * s + 1e-12 * s[0] + H.floor)[used].all():
         raise ShortcutFailed(
             "The Krylov solver's vectors failed their residual check, most likely because B or G "
             "is ill conditioned. Try --solver direct."
@@ -74,7 +111,7 @@ def _lanczos(
     basis, T = np.empty((n, room), dtype, order="F"), np.zeros((room, room), dtype)
     block = orthonormal(rng.standard_normal((n, min(width, n))))
     size = restarts = since_check = 0
-    while restarts <= _MOST_RESTARTS:
+    while True:
         new = slice(size, size + block.shape[1])
         basis[:, new], size = block, new.stop
         since_check += block.shape[1]
@@ -102,14 +139,12 @@ def _lanczos(
             V = Q @ more
             H.further = V, V * values[: 3 * count] + image @ more[new]
             return values[:wanted], Q @ S[:, :wanted]
+        if full and restarts == _MOST_RESTARTS:
+            raise _Clustered(Q @ S[:, :wanted])
         if full:
             size = min(count + (room - count) // 3, room - width)
             basis[:, :size], T[:] = Q @ S[:, :size], 0
             T[:size, :size], restarts = np.diag(values[:size]), restarts + 1
-    raise ShortcutFailed(
-        f"The Krylov solver did not converge in {_MOST_RESTARTS} restarts: the leading values lie "
-        "too close together. Try --solver direct, or another rank."
-    )
 
 
 def _next_block(

@@ -19,10 +19,16 @@ ROUTES: dict[str, Route] = {
 }
 # Up to this many flops (a few hundredths of a second), accuracy alone decides.
 _SMALL = 1e8
+# Up to this many, a full SVD takes about a second, and a range finder has little to gain.
+_QUICK = 1e9
+# From so many values on, finding out whether they fall quickly costs little beside other routes.
+_MANY = 64
+# Unasked, a route may take this many bytes for a sparse A, or so many times what Krylov takes.
+_HARMLESS_BYTES, _MOST_SWELLING = 1e9, 10
 
 
 def solver_of(route: str) -> str:
-    route = route.removeprefix("mixed-")
+    route = route.removeprefix("mixed-").replace("range-finder", "krylov")
     return route if route in ("krylov", "sketch", "double-gsvd") else "direct"
 
 
@@ -32,10 +38,21 @@ def bytes_if_small(A: Matrix, weighted: bool) -> float:
     return (6.0 if weighted else 4.0) * A.dtype.itemsize * m * n * (m * n * n <= _SMALL)
 
 
-def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> list[str]:
-    """The rule is explained in docs/method.md, under "Solvers"."""
+def foresight_pays(A: Matrix) -> bool:
+    """Whether A is so large that a range finder is quick beside a route that starts afresh."""
+    n, m = sorted(A.shape)
+    return n >= 8 * _MANY and float(m) * n * n > _QUICK
+
+
+def routes(
+    A: Matrix, left: Weight, right: Weight, count: int, solver: str, started: bool = False
+) -> list[str]:
+    """Return the routes to try for so many values, in order; see "Solvers" in docs/method.md.
+
+    `started` says that a range finder has a basis already.
+    """
     if not A.upright:
-        return routes(A.H, right, left, count, solver)
+        return routes(A.H, right, left, count, solver, started)
     m, n = A.shape
     item = max(A.dtype.itemsize, left.dtype.itemsize, right.dtype.itemsize)
     vectors = 5.0 * (m + n) * count
@@ -47,6 +64,7 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
         "svd": 4.0 * m * n + 6.0 * n * n,
         "pivoted": 6.0 * m * n + 10.0 * n * n,
         "krylov": 2.0 * n * basis_size(count, A.batch) + vectors,
+        "range-finder": 3 * vectors,
     }
     if solver in ("krylov", "sketch", "double-gsvd"):
         needs["sketch"] = (2.0 * m + 6.0 * n) * min(n, width_for(count)) + 2.0 * m * count
@@ -76,6 +94,14 @@ def routes(A: Matrix, left: Weight, right: Weight, count: int, solver: str) -> l
             )
             if A.single and not weighted and iterating_pays(A, count):
                 order.insert(0, "mixed-krylov")
+            regular = not (left.deficient or right.deficient)
+            if (started or count >= _MANY) and count <= n / 3 and regular and foresight_pays(A):
+                order.insert(0, "range-finder")
+            # A's cost stands for its size: a dense one costs more than it has entries.
+            inputs = A.cost + left.cost + right.cost
+            if inputs < m * n:
+                most = max(_HARMLESS_BYTES / item, _MOST_SWELLING * needs["krylov"], inputs)
+                order = [route for route in order if needs[route] <= most]
     fitting = [route for route in order if item * needs[route] <= memory_left()]
     if not fitting:
         least = min((needs[route] for route in order), default=needs["svd"])

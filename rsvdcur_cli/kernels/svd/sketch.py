@@ -55,7 +55,11 @@ class Sketch(NamedTuple):
 
 
 def width_for(count: int) -> int:
-    return 2 * count + 8
+    """Return how many random vectors a sketch for so many values has.
+
+    Its factorizations cost the square of that, so at a high rank it has fewer to spare.
+    """
+    return count + min(count + 8, max(64, count // 4))
 
 
 def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
@@ -67,7 +71,7 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     rough = H if weighted else Whitened(H.A.in_single, H.left, H.right)
     # Where a dense weight takes most of the time, fewer solves are what a sketch is for.
     costly = H.left.cost + H.right.cost > H.A.cost / 4
-    width = width_for(count) - costly * (count // 2)
+    width = min(width_for(count), 2 * count + 8 - costly * (count // 2))
     V = rng.standard_normal((n, min(width, *H.shape)))
     if V.shape[1] == n:
         return _completed(H, H, np.eye(n))

@@ -80,6 +80,11 @@ def regular(s: Array, Z: Array, W: Array, U: Array, V: Array) -> Triplets:
     return Triplets(s, Z, W, U, V, np.ones(len(s), bool), np.ones(len(s), bool))
 
 
+def without_vectors(s: Array) -> Triplets:
+    """Return triplets of which only the values are known. Their vectors have no entries."""
+    return regular(s, *[np.zeros((0, len(s)))] * 4)
+
+
 def end_of_tie(s: Array, index: int) -> int:
     """One past the last value that equals s[index]."""
     return index + 1 + int(np.count_nonzero(s[index + 1 :] > s[index] * (1 - _EQUAL)))

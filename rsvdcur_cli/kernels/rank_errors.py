@@ -1,0 +1,77 @@
+"""The spectral and Frobenius errors of all the leading parts of one core.
+
+With E = X − Q_C S Q_Rᴴ the residual of all the picks, that of the first few is E + Q_C D Q_Rᴴ,
+where D is S with its leading block set to zero. So the ranks share every product with X.
+"""
+
+import numpy as np
+
+from ..matrices.arrays import Array, Indices, adjoint
+from ..matrices.edit import Edit
+from ..matrices.protocol import Edited, Matrix
+from .core import Core, sums_outside
+from .linalg import thin_qr
+from .norms import LowRank, Norms, distance, gram_pays, is_small, largest_eigenvalues
+
+
+def errors_by_rank(
+    A: Matrix,
+    core: Core,
+    counts: tuple[Indices, Indices],
+    rng: np.random.Generator,
+    scale: float = 1.0,
+) -> list[Norms]:
+    """Return the norms of A minus `scale` times each leading part of a core, which may be of
+    another matrix than A. `counts` has the numbers of columns and of rows in each part.
+    """
+    X, (heights, widths) = (A.H, counts[::-1]) if core.turned else (A, counts)
+    if core.rows is None:  # any basis of the projection's rows serves, if all of it is kept
+        right, triangle = thin_qr(core.image)
+        S, widths = adjoint(triangle), np.full(len(heights), len(triangle))
+    else:
+        right, S = core.rows.Q, core.S
+    if X.upright:
+        return _errors(X, core.columns.Q, scale * S, right, heights, widths, rng)
+    return _errors(X.H, right, scale * adjoint(S), core.columns.Q, widths, heights, rng)
+
+
+def _errors(
+    X: Matrix,
+    left: Array,
+    S: Array,
+    right: Array,
+    heights: Indices,
+    widths: Indices,
+    rng: np.random.Generator,
+) -> list[Norms]:
+    whole = LowRank(left, S @ adjoint(right))
+    E = Edited(X, Edit(minus=(whole.left, whole.right)))
+    coupling = E.rmatmul(left)
+    terms = abs(S) ** 2 + 2 * (S.conj() * (adjoint(coupling) @ right)).real
+    last = distance(X, whole, rng, spectral=False).frobenius
+    frobenius = np.sqrt((last**2 + sums_outside(terms, heights, widths)).clip(0))
+    n, parts = X.shape[1], np.arange(len(heights))
+    normal_of_E = E.gram.__matmul__ if gram_pays(X, len(parts)) else E.normal
+
+    def normal(vectors: Array, which: Indices) -> Array:
+        """Multiply each vector by the Gram matrix of the residual of its own part."""
+        kept_rows = np.arange(S.shape[0])[:, None] < heights[which]
+        kept_columns = np.arange(S.shape[1])[:, None] < widths[which]
+        dropped = _without_block(S, kept_rows, kept_columns, adjoint(right) @ vectors)
+        seen = adjoint(coupling) @ vectors + dropped
+        back = _without_block(adjoint(S), kept_columns, kept_rows, seen)
+        return normal_of_E(vectors) + coupling @ dropped + right @ back
+
+    if is_small(X):
+        tops = np.array(
+            [np.linalg.eigvalsh(normal(np.eye(n), part))[-1] for part in parts[:, None]]
+        )
+    else:
+        tops = largest_eigenvalues(normal, n, len(parts), rng)
+    spectral = np.minimum(np.sqrt(tops.clip(0)), frobenius)
+    return list(map(Norms, spectral.tolist(), frobenius.tolist()))
+
+
+def _without_block(S: Array, kept_rows: Array, kept_columns: Array, vectors: Array) -> Array:
+    """Multiply each vector by S with zeros in the block that its columns of the masks mark."""
+    return np.where(kept_rows, S @ (vectors * ~kept_columns), S @ vectors)

@@ -1,0 +1,98 @@
+"""--curve: the errors at every rank, from one core for each matrix where the picks are nested."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS
+from ..journal import progress, stage
+from ..kernels.core import Core, core_of
+from ..kernels.norms import Norms, expect_many_distances
+from ..kernels.rank_errors import errors_by_rank
+from ..matrices.arrays import Indices, times_power_of_two
+from .link import linked_by_core
+from .measure import as_error
+from .pick import PICKED_BY, Picker
+from .problem import Problem
+from .quality import Error, Quality
+from .skeleton import Skeleton
+
+# A core knows nothing of rounding in the factors. So a rank is measured by itself if its relative
+# error is below the first of these, or if rounding in C M R is above the second share of it.
+_LEAST_ERROR, _MOST_ROUNDING = 1e-11, 1e-3
+
+
+def curve(
+    problem: Problem,
+    last: int,
+    quality_at: Callable[[int], Quality],
+    known: Callable[[], dict[int, Quality]] = dict,
+) -> list[Quality] | None:
+    """With --curve, return the quality at each rank up to the last. `known` gives some at once."""
+    if not problem.options.curve:
+        return None
+    with stage("curve"):
+        points = known()
+        if len(points) < last - 1:
+            for X in filter(None, (problem.A, problem.truth)):
+                expect_many_distances(X.matrix)
+        for rank in range(1, last + 1):
+            points[rank] = points.get(rank) or quality_at(rank)
+            progress(rank, last)
+    return [points[rank] for rank in range(1, last + 1)]
+
+
+def nested_qualities(pick: Picker, skeleton: Skeleton, final: Quality) -> dict[int, Quality]:
+    """Return the quality at the last rank, and at all those below it that the cores can tell."""
+    problem, leading = pick.problem, skeleton.spectrum.leading
+    if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(leading):
+        return {skeleton.rank: final}
+    errors: dict[str, list[Error]] = {}
+    for role in problem.roles:
+        X, names = problem.operands[role], PICKED_BY[role]
+        cols, rows = (
+            skeleton.picked[names[axis]] if axis in problem.options.axes else None
+            for axis in (COLUMNS, ROWS)
+        )
+        core = pick.core(skeleton.picked) if role == "A" else core_of(X.matrix, cols, rows)
+        counts = pick.counts(names[COLUMNS], leading)[1:-1], pick.counts(names[ROWS], leading)[1:-1]
+        norms = errors_by_rank(X.matrix, core, counts, problem.rng)
+        trusted = _count_trusted(problem, role, core, counts, norms)
+        errors[role] = [as_error(problem, X, X.matrix, error) for error in norms[:trusted]]
+        if role == "A" and (truth := problem.truth):
+            scale = times_power_of_two(1.0, X.exponent - truth.exponent)
+            norms = errors_by_rank(truth.matrix, core, counts, problem.rng, scale)
+            errors["truth"] = [as_error(problem, truth, truth.matrix, error) for error in norms]
+    points = {skeleton.rank: final}
+    for rank in range(1, 1 + min(map(len, errors.values()))):
+        at_rank = {name: errors[name][rank - 1] for name in final.errors}
+        points[rank] = Quality(rank, at_rank, _best(problem, skeleton, final, rank))
+    return points
+
+
+def _count_trusted(
+    problem: Problem, role: str, core: Core, counts: tuple[Indices, Indices], norms: list[Norms]
+) -> int:
+    """Return how many of the lowest ranks have an error that rounding leaves as the core says."""
+    X = problem.operands[role].matrix
+
+    def is_rounded(position: int) -> bool:
+        error = norms[position].frobenius
+        if error < _LEAST_ERROR * X.frobenius:
+            return True
+        first = core.first(counts[0][position], counts[1][position])
+        multiplied = problem.options.multiplies_out
+        return multiplied and linked_by_core(first, X).loss > _MOST_ROUNDING * error
+
+    positions = range(len(norms))
+    return bisect_left(positions, True, key=is_rounded) if is_rounded(-1) else len(norms)
+
+
+def _best(problem: Problem, skeleton: Skeleton, final: Quality, rank: int) -> Error | None:
+    """Return the error of the truncated SVD at a lower rank, from that at the last one."""
+    if final.best is None:
+        return None
+    A, dropped = problem.A, skeleton.spectrum.leading.s[rank:]
+    last = final.best.relative_frobenius * A.matrix.frobenius
+    return as_error(problem, A, A.matrix, Norms(dropped[0], np.sqrt(last**2 + dropped @ dropped)))
