@@ -1,7 +1,7 @@
-"""What commits ec300a3 and e56c6b8 (0.2.0) offered to scripts is still there, and means the same.
+"""What commits ec300a3, e56c6b8 (0.2.0) and e200267 (0.3.0) offered to scripts still holds.
 
 released_surface.json was recorded from those commits. It may gain entries, but never lose one.
-A run of 0.2.0 lists only the report keys that no run of its command above it has.
+A run of a later release lists only the report keys that no run of its command above it has.
 """
 
 import inspect
@@ -45,6 +45,9 @@ def keys_of(value, path=""):
 
 def written():
     """The files in out/, the names in the container out.*, or the layout of apply's out.*."""
+    if Path("out.nc").exists():
+        with h5py.File("out.nc") as file:
+            return [f"{name} with {item.ndim} axes" for name, item in file.items()]
     if Path("out.h5").exists():
         with h5py.File("out.h5") as file:
             return list(file)
@@ -71,21 +74,27 @@ def observed(cli, lines):
     np.save("costs.npy", 1 + rng.random(50))
     np.save("groups.npy", np.arange(50) // 5)
     np.save("picks.npy", rng.random((7, 2)))
+    np.save("subjects.npy", np.arange(120) // 10)
+    np.save("areas.npy", 1 + rng.random(50))
     *setup, line = lines.split(" && ")
     for step in setup:
         assert cli(step).status == 0
+    for suffix, extra in {".xlsx": "python_calamine", "--plot": "matplotlib"}.items():
+        if suffix in lines:
+            pytest.importorskip(extra)
     outcome = cli(f"{line} --json" + " -o out" * (not re.search("^info|^apply| -o ", line)))
     if outcome.status:
         return {"status": outcome.status}
-    # Greedy, which a purpose implies, and the learning of models are free to improve.
+    # Greedy, which a purpose implies, the sketch and the learning of models are free to improve.
     free = re.search(
-        r"greedy|--(predict|costs|groups)|impute|-[BGk] (auto|poisson|diag |ar1 |cs )", line
+        r"greedy|sketch|--(predict|costs|groups)|impute|-[BGk] (auto|poisson|diag |ar1 |cs )", line
     )
+    report = outcome.report[0] if isinstance(outcome.report, list) else outcome.report
     return {
         "status": 0,
-        "indices": None if free else outcome.report.get("indices", {}),
+        "indices": None if free else report.get("indices", {}),
         "files": sorted(written()),
-        "keys": sorted(keys_of(outcome.report)),
+        "keys": sorted(keys_of(report)),
     }
 
 
@@ -118,9 +127,27 @@ def test_python_keywords_their_defaults_and_the_fields_of_results(rng, name):
 
 @pytest.mark.parametrize("name", SURFACE["signatures"])
 def test_python_signatures(name):
-    found = inspect.signature(getattr(rsvdcur_cli, name)).parameters
-    positional, defaults = SURFACE["signatures"][name]
     assert name in rsvdcur_cli.__all__
+    assert_signature_holds(getattr(rsvdcur_cli, name), *SURFACE["signatures"][name])
+
+
+@pytest.mark.parametrize("method", SURFACE["ColumnSelector"])
+def test_the_parameters_and_methods_of_the_estimator(method):
+    pytest.importorskip("sklearn")
+    from rsvdcur_cli.sklearn import ColumnSelector
+
+    assert_signature_holds(getattr(ColumnSelector(), method), *SURFACE["ColumnSelector"][method])
+
+
+@pytest.mark.parametrize("method", SURFACE["methods"])
+def test_the_methods_of_results(rng, method):
+    result = rsvdcur_cli.cur(rng.random((20, 8)), rank=3)
+    assert_signature_holds(getattr(result, method), *SURFACE["methods"][method])
+
+
+def assert_signature_holds(function, positional, defaults):
+    """The function takes these arguments as it did, and any that it has gained are optional."""
+    found = inspect.signature(function).parameters
     assert list(found)[: len(positional)] == positional
     assert all(found[key].kind is found[key].POSITIONAL_OR_KEYWORD for key in positional)
     assert json.loads(json.dumps({key: found[key].default for key in defaults})) == defaults
