@@ -16,16 +16,24 @@ from ..conftest import ROOT
 
 FORMAT_1 = ["rsvd.npz", "rsvd-cur.h5", "select", "select.h5", "select.mat", "select.npz"]
 FORMAT_1 += ["select-csv-base1", "select-rows-mtx", "select-scaled.npz"]
-# Each result of 0.2.0 that has a file in applied/, with its DATA.
+# Each file in a release's applied/, which is named after its result, with the DATA that gave it.
 APPLIED = {
-    "sites.npy": "sea.nc",
-    "sites.h5.npy": "sea.nc",
-    "panel.npy": "cells --transpose",
-    "fat.npz.csv": "meats.csv",
-    "birds.mat.csv": "birds.csv --missing drop-rows",
+    "0.2.0/sites.npy": "sea.nc",
+    "0.2.0/sites.h5.npy": "sea.nc",
+    "0.2.0/panel.npy": "cells --transpose",
+    "0.2.0/fat.npz.csv": "meats.csv",
+    "0.2.0/birds.mat.csv": "birds.csv --missing drop-rows",
+    "0.3.0/bands.h5.csv": "cube.npy --row-axes 0,1",
+    "0.3.0/fat.npz.npy": "meats.csv",
+    "0.3.0/panel.mat.npy": "cells --transpose",
+    "0.3.0/points.npy": "flow/velocity*.csv:p",
+    "0.3.0/sites.nc.npy": "sea.nc",
+    "0.3.0/weather.npy": "tas_2021.nc",
 }
 RESULTS = [f"format-1/{name}" for name in FORMAT_1]
-RESULTS += [f"0.2.0/{Path(name).stem}" for name in APPLIED] + ["0.2.0/learnt.h5"]
+RESULTS += [name.rpartition(".")[0] for name in APPLIED]
+RESULTS += ["0.2.0/learnt.h5", "0.3.0/clean.nc", "0.3.0/skeleton.h5"]
+SEA_GRID = (12, 18)
 READERS = {
     ".npy": np.load,
     ".mtx": scipy.io.mmread,
@@ -50,6 +58,8 @@ def stored(path):
     if path.suffix == ".mat":
         return {k: v for k, v in scipy.io.loadmat(path, squeeze_me=True).items() if k[0] != "_"}
     with h5py.File(path) as file:
+        if path.suffix == ".nc":
+            return {name: item[()] for name, item in file.items() if not item.is_scale}
         return {name: item[()] for name, item in file.items()} | dict(file.attrs)
 
 
@@ -73,17 +83,23 @@ def test_a_result_loads_whole(released, name):
             assert list(result.names_A) == (
                 parsed(value) if isinstance(value, str) else list(value)
             )
+        elif key == "axis_A":
+            [text] = parsed(value) if isinstance(value, str) else value
+            assert json.loads(result.axis_A) == json.loads(text)
         else:
+            if name.endswith(".nc") and value.shape[-2:] == SEA_GRID:  # load flattens a field
+                value = value.reshape(*value.shape[:-2], -1)
             shift = base * (key in report["indices"] or key == "left_out_A")
             found = np.squeeze(getattr(result, key))
             np.testing.assert_array_equal(found, np.squeeze(value) - shift, err_msg=key)
 
 
-@pytest.mark.parametrize("name", APPLIED)
-def test_apply_gives_what_it_gave(cli, released, name):
-    expected = released / "0.2.0" / "applied" / name
+@pytest.mark.parametrize("path", APPLIED)
+def test_apply_gives_what_it_gave(cli, released, path):
+    release, name = path.split("/")
+    expected = released / release / "applied" / name
     outcome = cli(
-        f"apply {released / '0.2.0' / expected.stem} sample_data/{APPLIED[name]} -o {name}"
+        f"apply {released / release / expected.stem} sample_data/{APPLIED[path]} -o {name}"
     )
     assert outcome.status == 0, outcome.err
     if expected.suffix == ".npy":
@@ -111,3 +127,16 @@ def test_a_pickled_result_loads_and_works(released):
             apply(found, A[:, cols]),
         ):
             np.testing.assert_allclose(rebuilt, fitted, atol=1e-10)
+
+
+def test_a_pickled_estimator_loads_and_rebuilds_as_it_did(released):
+    pytest.importorskip("sklearn")
+    selector = pickle.loads((released / "0.3.0" / "result.pickle").read_bytes())
+    A = np.load(ROOT / "sample_data" / "A.npy")
+    expected = np.load(released / "0.3.0" / "applied" / "result.pickle.npy")
+    for copy in (selector, pickle.loads(pickle.dumps(selector))):
+        rebuilt = copy.reconstruct(copy.transform(A))
+        np.testing.assert_allclose(rebuilt, expected, rtol=1e-9, atol=1e-11)
+        assert repr(copy.result_).startswith("select")
+        # A parameter that is added later needs a default that old pickles find too.
+        assert copy.get_params().keys() == type(copy)().get_params().keys()
