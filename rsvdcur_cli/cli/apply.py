@@ -47,7 +47,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     if file:
         file.check()
     with (
-        Display(given.get("quiet", False)) as display,
+        Display(given.get("quiet", False), given.get("strict", False)) as display,
         recording(display),
         reader,
         np.errstate(all="ignore"),
@@ -77,6 +77,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
             warn("--labels: the rows have no names.")
         if suffix != netcdf.SUFFIX and (suffix != ".csv" or not _header(output, labels)):
             output.warn_of_order()
+        # Every warning must come before this point, as printed rows cannot be taken back.
         with stage("write"):
             if file:
                 with file.staged(_writer(data, output, suffix, labels)):

@@ -41,7 +41,8 @@ def rsvdcur() -> None:
 
     \b
     Try:
-      rsvdcur select sample_data/meats.csv --predict fat --drop water,protein -k 5
+      rsvdcur select sample_data/meats.csv --predict fat -k 5 \\
+          --drop rownames,water,protein
       rsvdcur rsvd-cur sample_data/A.npy -B auto -G auto -k auto
       rsvdcur select -h
 
@@ -171,7 +172,7 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
       rsvdcur select sample_data/sea.nc -k 8 --scale center --method greedy
     Find those that predict a quantity, and cross-validate them:
       rsvdcur select sample_data/meats.csv --predict fat -k 5 --folds 5 \\
-          --drop water,protein
+          --drop rownames,water,protein
     Find the best columns within a budget:
       rsvdcur select sample_data/sea.nc --scale center \\
           --costs sample_data/distance.nc --budget 30

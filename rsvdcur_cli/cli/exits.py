@@ -22,6 +22,15 @@ class Stopped(BaseException):
     """A signal asked the job to end; raised so that partial files are removed on the way out."""
 
 
+class StrictStop(BaseException):
+    """A warning ends a run under --strict.
+
+    It is no Exception, so that code which recovers from a failure, or rewords it, lets it pass.
+    """
+
+    status = 4
+
+
 def _stop(number: int, frame: FrameType | None) -> NoReturn:
     raise Stopped(number)
 
@@ -58,6 +67,9 @@ def status_of(command: click.Command, arguments: list[str]) -> int:
     except RsvdcurError as error:
         complain("Error", str(error))
         return error.status
+    except StrictStop as stop:
+        complain("Error", "--strict ends the run at its first warning. Nothing was written.")
+        return stop.status
     except Exception as error:
         if _is_lack_of_memory(error):
             complain("Error", _out_of_memory())

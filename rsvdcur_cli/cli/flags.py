@@ -114,6 +114,8 @@ _OWN = (
     Declared(Section.COMMON, "--json", Mode.WRITING | Mode.INFO,
              "Print the report as JSON. It replaces the usual output."),
     Declared(Section.COMMON, "-q --quiet", Mode.WRITING, "Print only results and problems."),
+    Declared(Section.COMMON, "--strict", Mode.WRITING | Mode.INFO,
+             "Stop at the first warning, with exit status 4, and write nothing."),
     Declared(Section.RANK, "--plot FILE", Mode.WITH_A,
              "Draw the result as .png, .svg or .pdf. The picture shows the singular values, "
              "errors, picks or predictions."),

@@ -58,7 +58,8 @@ def require_flags_apply(reader: Reader) -> None:
 
 
 def describe(names: Sequence[str], options: dict[str, Any]) -> None:
-    with Display(quiet=False) as display, recording(display), reader_for(options) as reader:
+    display = Display(quiet=False, strict=bool(options["strict"]))
+    with display, recording(display), reader_for(options) as reader:
         with stage("read"), np.errstate(all="ignore"):
             found = [_contents(reader, name) for name in names]
             require_flags_apply(reader)

@@ -63,6 +63,7 @@ class Job:
         if self.options.mode in Mode.WITH_A:
             self.reader.beside = partial(room_beside, self.options)
         self.printing = {name for name in _OF_PRINTING if given.get(name)}
+        self.strict = given.get("strict", False)
         wanted = {name: given[name] for name in _OF_OUTPUT if name in given}
         if self.scheduler and self.options.has("average"):
             raise OptionError("--average holds the repeats in memory. Leave out --scheduler.")
@@ -93,7 +94,7 @@ class Job:
     def run(self) -> None:
         self.outputs.check()
         with ExitStack() as stack:
-            display = stack.enter_context(Display("quiet" in self.printing))
+            display = stack.enter_context(Display("quiet" in self.printing, self.strict))
             stack.enter_context(recording(display))
             stack.enter_context(self.reader)
             if self.scheduler is not None:
@@ -103,13 +104,18 @@ class Job:
                 warn("--only-a changes nothing, as there is no B or G to leave out.")
             with stage("read"):
                 arguments = self._read()
+            if "labels" in self.printing and not self._has_labels(arguments):
+                warn("--labels: the input has no names, so indices are printed.")
             function = getattr(functions, self.options.command.replace("-", "_"))
             result: Result = function(**arguments)
             with stage("write"):
                 report = self.outputs.write(result)
-            if "labels" in self.printing and not report["labels"]:
-                warn("--labels: the input has no names, so indices are printed.")
         self._print(report)
+
+    def _has_labels(self, arguments: dict[str, Any]) -> bool:
+        """Whether any matrix that is picked from has names for what is picked."""
+        matrices = arguments.get("views") or [arguments.get("A") or arguments.get("basis")]
+        return any(matrix and matrix.labels(self.options.axes[0]) for matrix in matrices)
 
     def _connect(self, scheduler: str, stack: ExitStack) -> None:
         from ..matrices.cluster.connection import connect

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from ..journal import Journal
-from .exits import complain
+from .exits import StrictStop, complain
 
 _DOING = {
     "connect": "Waiting for the cluster and its workers",
@@ -32,10 +32,14 @@ ON_TERMINAL, IN_LOG = (0.7, 0.1), (5.0, 30.0)
 
 
 class Display(Journal):
-    """Shows nothing for a short run, which therefore never loads rich."""
+    """The journal of a command, which shows progress and prints the warnings when it is closed.
 
-    def __init__(self, quiet: bool) -> None:
+    It shows no progress for a short run, which therefore never loads rich.
+    """
+
+    def __init__(self, quiet: bool, strict: bool = False) -> None:
         super().__init__()
+        self._strict = strict
         self._began = self._pass_began = time.monotonic()
         self._share = self._first_share = 0.0
         self._finished = threading.Event()
@@ -55,7 +59,9 @@ class Display(Journal):
             complain("Warning", text)
 
     def show_warning(self, text: str) -> None:
-        """Held back until the live line is gone."""
+        """End a strict run. The text is printed on exit, once the line of progress is gone."""
+        if self._strict:
+            raise StrictStop
 
     def show_progress(self, done: float, total: float | None) -> None:
         share = done / total if total else 0.0

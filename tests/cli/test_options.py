@@ -115,7 +115,9 @@ def inputs(cli, rng, monkeypatch):
 
 
 def options_of(mode):
-    return [p.name for p in rsvdcur.commands[mode.split()[0]].params if isinstance(p, click.Option)]
+    """The names of its command's options, but for --strict, which test_strict.py tries on each."""
+    params = rsvdcur.commands[mode.split()[0]].params
+    return [p.name for p in params if isinstance(p, click.Option) and p.name != "strict"]
 
 
 def effects(cli, line):
