@@ -1,4 +1,4 @@
-"""What a run records as it goes: the time of each stage, its progress and its warnings."""
+"""What a run records as it goes: the time of each stage, its progress, warnings and notes."""
 
 import logging
 import time
@@ -13,6 +13,7 @@ class Journal:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         self.stage: str | None = None
 
     def show_progress(self, done: float, total: float | None) -> None:
@@ -59,7 +60,7 @@ class _Silent(Journal):
 
 @contextmanager
 def aside() -> Iterator[Journal]:
-    """For a trial run, whose stages and warnings are not those of the result."""
+    """For a trial run, whose stages, warnings and notes are not those of the result."""
     with recording(_Silent()) as journal:
         yield journal
 
@@ -69,7 +70,14 @@ def progress(done: float, total: float | None) -> None:
         journal.show_progress(done, total)
 
 
+def note(text: str) -> None:
+    """Record something that is worth knowing and no sign of a fault. The summary shows it."""
+    if (journal := _current.get()) and text not in journal.notes:
+        journal.notes.append(text)
+
+
 def warn(text: str) -> None:
+    """Record that something may be wrong. Under --strict this ends the run, and does not return."""
     journal = _current.get() or Journal()
     if text not in journal.warnings:
         journal.warnings.append(text)

@@ -3,27 +3,49 @@
 import numpy as np
 
 from ..axes import COLUMNS
-from ..journal import warn
+from ..journal import note, warn
 from ..kernels.norms import SLACK, is_small
 from ..matrices.arrays import Indices
+from ..options.table import Options
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Error
 from ..pipeline.skeleton import Skeleton
 
+#: The models of a weight whose file holds other samples, which A may be contrasted with.
+_OF_SAMPLES = ("samples", "background")
+# A contrast keeps little of A, so its relative Frobenius error is near 1, and with the middle
+# "denoise" up to about 1.02. One beyond this has added something large that is not in A.
+_WORST_CONTRAST = 1.05
+
 
 def warn_of_useless(problem: Problem, error: Error) -> None:
+    """Warn if the error exceeds A's own norm. For a contrast that is normal, and only noted."""
     slack = 1 + 1e-9 if is_small(problem.A.matrix) else SLACK
     if error.relative_frobenius <= 1 + 1e-9 and error.relative_spectral <= slack:
+        return
+    ratio = max(error.relative_frobenius, error.relative_spectral)
+    size = f"The error is {ratio:.3g} times the norm of A"
+    if _is_contrast(problem.options) and error.relative_frobenius <= _WORST_CONTRAST:
+        note(
+            f"{size}, since the weight favours parts of A that are small in it. That is normal "
+            "for a contrast with a background. To approximate A itself, use no weight."
+        )
         return
     advice = "Try a higher rank."
     if problem.options.middle == "interpolate":
         advice = "Try --middle optimal, or --oversample."
     elif problem.weighted:
         advice = "The weights favour parts of A that are small in it; check that B and G are right."
-    warn(
-        f"The error is {max(error.relative_frobenius, error.relative_spectral):.3g} times the norm "
-        f"of A, so this approximation is worse than a matrix of zeros. {advice}"
-    )
+    warn(f"{size}, so this approximation is worse than a matrix of zeros. {advice}")
+
+
+def _is_contrast(options: Options) -> bool:
+    """Whether A is fitted relative to one other matrix of data, rather than to a model of noise."""
+    weights = [weight for weight in (options.B, options.G) if weight is not None]
+    if len(weights) != 1 or options.middle == "interpolate":
+        return False
+    model = weights[0][0] if isinstance(weights[0], tuple) else weights[0]
+    return not isinstance(model, str) or model in _OF_SAMPLES
 
 
 def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = False) -> None:

@@ -95,6 +95,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
             "output": {"name": output.name, "shape": shape, "path": path},
             "errors": errors,
             "warnings": display.warnings,
+            "notes": display.notes,
             "seconds": display.seconds,
         }
     )

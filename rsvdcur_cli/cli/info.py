@@ -67,6 +67,7 @@ def describe(names: Sequence[str], options: dict[str, Any]) -> None:
                 _require_results(found)
             elif "matrices" in found[0] and (options["json"] or "report" not in found[0]):
                 found[0] |= _matrix(reader, names[0])
+                found[0].get("notes", []).extend(display.notes)
         # A field's labels are made on demand, and only JSON has room for them all.
         labels = found[0].pop("labels", None)
         found = plain([it | {"warnings": display.warnings} for it in found])

@@ -1,6 +1,7 @@
 """One run of a command: check the output, read, decompose, write, print."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,7 +17,7 @@ from ..errors import DataError, OptionError
 from ..inputs.arranging import FILES
 from ..inputs.averaging import averaged
 from ..inputs.own_columns import Named, title_of_rows
-from ..journal import recording, stage, warn
+from ..journal import note, recording, stage, warn
 from ..labels.lookup import resolve, split_list
 from ..matrices.given import Input
 from ..options.declaring import File, Mode
@@ -101,7 +102,7 @@ class Job:
                 with stage("connect"):
                     self._connect(self.scheduler, stack)
             if self.options.only_a and not self.options.weighted:
-                warn("--only-a changes nothing, as there is no B or G to leave out.")
+                note("--only-a changes nothing, as there is no B or G to leave out.")
             with stage("read"):
                 arguments = self._read()
             if "labels" in self.printing and not self._has_labels(arguments):
@@ -198,10 +199,14 @@ class Job:
 
     def _warn_of_unused_weights(self) -> None:
         if 1 < len(self.A) == len(self.files) < 4 and self.options.average is None:
-            warn(
-                f"{in_words(self.files)} are joined along the rows as A. If one of them is a "
-                "weight, give it after -B or -G."
-            )
+            joined = f"{in_words(self.files)} are joined along the rows as A."
+            if _are_one_series(self.files):
+                note(joined)
+            else:
+                warn(
+                    f"{joined} If one of them is a weight, give it after -B or -G. If all are "
+                    "parts of A, name them by one quoted pattern, or alike but for a number."
+                )
         if len(self.files) > 1 or not self.options.command.startswith("rsvd"):
             return
         path = split_key(self.files[0])[0]
@@ -249,6 +254,11 @@ class Job:
 def dropped_by(lists: Sequence[str], source: Input, base: int) -> list[str]:
     items = [item for text in lists for item in split_list(text, source.labels(COLUMNS))]
     return [f"index:{j}" for j in source.dropped(items, base)] if items else []
+
+
+def _are_one_series(names: Sequence[str]) -> bool:
+    """Whether the names differ only in their numbers, as those that a shell's pattern gave do."""
+    return len({re.sub(r"\d+", "0", name) for name in names}) == 1
 
 
 def _is_file(name: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, OptionError
-from ..journal import warn
+from ..journal import note, warn
 from .align import align
 from .axis import Labels
 from .values import ABSENT
@@ -65,7 +65,7 @@ def _positions(
                 warn(f"{flag}: no label matches {name!r}. Labels look like {labels[0]!r}.")
             return named
     if labels.is_grid and (nearest := _nearest(labels, name)) is not None:
-        warn(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
+        note(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
         return [nearest]
     known = f"Labels look like {labels[0]!r}." if labels else "The input has none; give an index."
     raise DataError(f"{flag}: there is no label {name!r}. {known}")

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..atomic import workspace
 from ..errors import DataError
-from ..journal import progress, warn
+from ..journal import note, progress
 from ..matrices.protocol import BLOCK_ENTRIES
 from ..matrices.streamed import Stored, Streamed
 from ..resources import format_size, memory_left, require_memory
@@ -41,9 +41,9 @@ def is_awkward(matrix: Streamed, slabs: Slabs) -> bool:
     return len(slabs.shape) > 2 and run < _SHORTEST_RUN
 
 
-def warn_of_layout(source: str, hindrance: str = "") -> None:
-    warn(
-        f"{source}: its chunks lie across the blocks in which it is read, so passes will be slow. "
+def note_slow_layout(source: str, hindrance: str = "") -> None:
+    note(
+        f"{source}: its chunks lie across the blocks in which it is read, so passes are slow. "
         f"To speed them up, {hindrance}{_REMEDY}."
     )
 
@@ -62,7 +62,7 @@ def suitable_copy(
     """
     size, folder = math.prod(slabs.shape) * slabs.dtype.itemsize, tempfile.gettempdir()
     if size > 0.9 * shutil.disk_usage(folder).free:
-        warn_of_layout(source, f"set $TMPDIR to a folder with {format_size(size)} free, or ")
+        note_slow_layout(source, f"set $TMPDIR to a folder with {format_size(size)} free, or ")
         return None
     chunk = math.prod(map(min, slabs.chunk, slabs.shape)) * slabs.dtype.itemsize
     require_memory(3.0 * chunk, f"{source}: unpacking a chunk", "save it in smaller chunks")

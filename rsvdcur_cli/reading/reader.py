@@ -152,7 +152,7 @@ class Reader(ExitStack):
 
     def streamed(self, stored: Stored, source: str, private: bool) -> tuple[Matrix, list[str]]:
         """And the notes that say so."""
-        from .layout import is_awkward, suitable_copy, warn_of_layout
+        from .layout import is_awkward, note_slow_layout, suitable_copy
 
         workers = None if private else self.distribute
         matrix, turned = (workers or Streamed)(stored), isinstance(stored, Transposed)
@@ -160,7 +160,7 @@ class Reader(ExitStack):
         notes = [f"read in blocks, to stay within {format_size(memory_limit())}"]
         if isinstance(flat, Flattened) and is_awkward(matrix, flat.slabs):
             if workers:  # no copy is made, since they need not share this machine's $TMPDIR
-                warn_of_layout(source)
+                note_slow_layout(source)
             elif copy := suitable_copy(matrix, flat.slabs, turned, source, self, flat.cut):
                 matrix = Streamed(copy)
                 notes.append("copied to $TMPDIR first, as its layout does not suit that")

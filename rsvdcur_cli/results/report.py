@@ -176,6 +176,7 @@ class Report:
                     **content,
                     **_keys(self.quality),
                     "warnings": journal.warnings,
+                    "notes": journal.notes,
                     "seconds": journal.seconds,
                 }
             )

@@ -1,4 +1,4 @@
-"""With --strict, a warning ends a run with status 4 and leaves no trace."""
+"""With --strict, a warning ends a run with status 4 and leaves no trace. A note does not."""
 
 from pathlib import Path
 
@@ -122,3 +122,45 @@ def test_the_stored_warnings_of_a_result_do_not_stop_its_use(cli):
     assert cli("select doubtful.csv -k 2 -o warned --json").report["warnings"]
     assert cli("info warned --strict").status == 0
     assert cli("apply warned sound.csv --strict").status == 0
+
+
+@pytest.fixture
+def contrast(rng):
+    """A target that shares ten large directions with a background, and has two small ones more."""
+    directions = np.linalg.qr(rng.standard_normal((20, 20)))[0]
+    sizes = np.repeat([30.0, 1.0], 10)
+    background = rng.standard_normal((300, 20)) * sizes @ directions
+    sizes[-2:] = 5
+    np.save("target.npy", rng.standard_normal((300, 20)) * sizes @ directions)
+    np.save("background.npy", background)
+    np.save("covariance.npy", background.T @ background)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("select sample_data/tas_2012.nc sample_data/tas_2015.nc -k 2", "are joined"),
+        ("select sample_data/sea.nc -k 2 --keep 'lat=50.3 lon=-8.2'", "nearest point"),
+        ("select sound.csv -k 2 --only-a", "changes nothing"),
+        ("gcur target.npy -G background.npy -k 2", "normal for a contrast"),
+    ],
+)
+def test_information_is_noted_in_the_summary_and_stops_nothing(cli, contrast, line, words):
+    run = cli(f"{line} --strict -o out")
+    assert run.status == 0 and "Warning" not in run.err
+    [note] = cli("info out --json").report["report"]["notes"]
+    assert words in note
+    for summary in (run.out + run.err, cli("info out").out):
+        assert f"Notes {note}" in " ".join(summary.split())
+
+
+def test_files_of_unlike_names_may_be_a_matrix_and_its_weight(cli):
+    for name in ("data.npy", "noise.npy"):
+        np.save(name, np.load(A))
+    assert_stops(cli, "rsvd-cur data.npy noise.npy -k 2", "quoted pattern")
+    assert cli("rsvd-cur '*.npy' -k 2 --strict --json").report["inputs"]["A"]["shape"] == [240, 50]
+
+
+@pytest.mark.parametrize("weight", ["cov:covariance.npy", "background.npy --middle interpolate"])
+def test_an_error_above_the_norm_is_a_warning_unless_a_contrast_explains_it(cli, contrast, weight):
+    assert_stops(cli, f"gcur target.npy -k 2 -G {weight}", "worse than a matrix of zeros")

@@ -120,7 +120,7 @@ def test_only_an_awkward_layout_is_copied_and_only_if_there_is_room(monkeypatch)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**9))
     with recording() as journal, ExitStack() as stack:
         assert layout.suitable_copy(matrix, slabs, False, "a", stack) is None
-    assert "$TMPDIR to a folder with 2 GB free" in journal.warnings[0]
+    assert "$TMPDIR to a folder with 2 GB free" in journal.notes[0] and not journal.warnings
 
 
 @pytest.mark.parametrize(

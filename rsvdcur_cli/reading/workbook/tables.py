@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from ...atomic import workspace
 from ...errors import DataError
-from ...journal import Journal, recording
+from ...journal import aside
 from ..delimited.layout import find_layout
 from ..delimited.table import read_table
 from ..entry import Entry
@@ -18,13 +18,6 @@ from .sheets import Sheet, write_sheets
 
 # The work that is allowed, as bytes: so many for each of the file's, and some for any file.
 _GROWTH, _LEAST_WORK = 40, 2**24
-
-
-class _Held(Journal):
-    """A sheet's warnings are due only if it is chosen."""
-
-    def show_warning(self, text: str) -> None:
-        pass
 
 
 def sheet_entries(file: Opened) -> list[Entry]:
@@ -60,7 +53,7 @@ def _entry(file: Opened, sheet: Sheet) -> Entry:
     settings = replace(file.text, delimiter="\t", encoding="utf-8")
     text = replace(file, name=f"{file.name}:{sheet.name}", path=sheet.path, text=settings)
     try:
-        with recording(_Held()) as journal:
+        with aside() as journal:  # a sheet's warnings are due only if it is chosen
             table = read_table(text, replace(find_layout(text), margin=sheet.margin))
     except DataError as error:
         why = str(error).removeprefix(f"{text.name}: ")

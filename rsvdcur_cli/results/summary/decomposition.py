@@ -11,7 +11,7 @@ _PICK_LINES, _CURVE_LINES = 5, 30
 
 
 def inputs(report: Report) -> Blocks:
-    rows, notes = [], []
+    rows, remarks = [], []
     for role, found in report["inputs"].items():
         kind = f"{'sparse ' * found['sparse']}{found['dtype']}"
         rank = found.get("rank")
@@ -19,8 +19,8 @@ def inputs(report: Report) -> Blocks:
             kind += f", rank {rank}"
         rows.append((role, shape_text(found["shape"]), kind, found["source"] or ""))
         tidying = _tidying(found) if role in ("A", "X", "Y", "basis") else ()
-        notes.append("; ".join([*found.get("notes", ()), *tidying]))
-    yield Table(rows, False, notes)
+        remarks.append("; ".join([*found.get("notes", ()), *tidying]))
+    yield Table(rows, False, remarks)
 
 
 def _tidying(found: Report) -> Iterator[str]:
@@ -29,6 +29,11 @@ def _tidying(found: Report) -> Iterator[str]:
         yield f"{in_words(parts)} left out"
     if count := found.get("imputed"):
         yield f"{counted(count, 'cell')} imputed"
+
+
+def notes(report: Report) -> Blocks:
+    """A paragraph for each of the run's notes. Reports up to version 0.3.0 have none."""
+    yield from report.get("notes", ())
 
 
 def noise(report: Report) -> Blocks:

@@ -16,6 +16,7 @@ _SECTIONS: dict[str, Callable[[Report], Blocks]] = {
     "Bounds": decomposition.bounds,
     "Curve": decomposition.curve,
     "Fit": decomposition.fit,
+    "Notes": decomposition.notes,
 }
 _LEADING: dict[str, Callable[[Report], Blocks]] = {
     "Picked": selection.picks,
@@ -46,6 +47,7 @@ def summary_of_apply(report: Report) -> Summary:
         {
             "Read": decomposition.inputs(report),
             "Errors": decomposition.errors(report),
+            "Notes": decomposition.notes(report),
             "Wrote": [f"{output['path'] or 'standard output'}: {what}"],
         },
     )
