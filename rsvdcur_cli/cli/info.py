@@ -58,7 +58,8 @@ def require_flags_apply(reader: Reader) -> None:
 
 
 def describe(names: Sequence[str], options: dict[str, Any]) -> None:
-    with Display(quiet=False) as display, recording(display), reader_for(options) as reader:
+    display = Display(quiet=False, strict=bool(options["strict"]))
+    with display, recording(display), reader_for(options) as reader:
         with stage("read"), np.errstate(all="ignore"):
             found = [_contents(reader, name) for name in names]
             require_flags_apply(reader)
@@ -66,6 +67,7 @@ def describe(names: Sequence[str], options: dict[str, Any]) -> None:
                 _require_results(found)
             elif "matrices" in found[0] and (options["json"] or "report" not in found[0]):
                 found[0] |= _matrix(reader, names[0])
+                found[0].get("notes", []).extend(display.notes)
         # A field's labels are made on demand, and only JSON has room for them all.
         labels = found[0].pop("labels", None)
         found = plain([it | {"warnings": display.warnings} for it in found])
