@@ -11,23 +11,26 @@ from ...kernels.noise.law import Floor, floor_at, floor_under
 from ...kernels.noise.spectrum import all_values
 from ...kernels.svd.whitened import Whitened
 from ...options.table import Options
-from .sides import active_in
+from .sides import FEWEST, active_in, not_empty
 
 
 @stage("learn")
-def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator) -> Floor:
+def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator) -> Floor | None:
+    """Find the floor of noise under the values of H, which is A after whitening.
+
+    If A or a weight is too small to show one, refuse a rank that rests on it, or else give None.
+    """
     if options.knows_level:
         short, long = sorted((A.shape[0] - options.centred, A.shape[1]))
         return floor_at(1.0, all_values(H, short, rng), long)
-    rows, columns = active_in(
-        A, "--shrink" if options.shrink else "-k auto", "Give the rank as a number."
-    )
-    sizes = (
-        min(int(rows.sum()) - options.centred, H.left.rank),
-        min(int(columns.sum()), H.right.rank),
-    )
-    if min(sizes) < 2:
-        raise DataError("B or G has too low a rank to show a floor of noise. Give -k a number.")
+    rows, columns = (int(mask.sum()) for mask in not_empty(A))
+    sizes = min(rows - options.centred, H.left.rank), min(columns, H.right.rank)
+    if min(rows, columns) < FEWEST or min(sizes) < 2:
+        if not options.above_noise:
+            return None
+        advice = "Give the rank as a number" + (", without --shrink." if options.shrink else ".")
+        active_in(A, "--shrink" if options.shrink else "-k auto", advice)
+        raise DataError(f"B or G has too low a rank to show a floor of noise. {advice}")
     floor = floor_under(all_values(H, min(sizes), rng), max(sizes))
     if not floor.level:
         warn(

@@ -105,9 +105,14 @@ def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
         other = weight
 
 
+def not_empty(A: Operand) -> tuple[Array, Array]:
+    """Masks of the rows and of the columns that hold anything but zeros."""
+    return A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
+
+
 def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
     """Masks of the rows and the columns that are not empty, of which there must be enough."""
-    active = A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
+    active = not_empty(A)
     m, n = map(np.count_nonzero, active)
     if min(m, n) < FEWEST:
         raise DataError(
