@@ -30,7 +30,8 @@ def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = Fal
     """If the columns of a table differ widely in size, and the picks are just the largest."""
     A, options = problem.A, problem.options
     table = A.matrix.resident and not A.sparse and 3 <= A.shape[1] <= 2000
-    if options.scale or options.has("G") or not table or (predicting and not options.ridge):
+    weighed = options.has("G") and not options.has_background  # a background evens out no units
+    if options.scale or weighed or not table or (predicting and not options.ridge):
         return
     squares = A.matrix.column_squares
     order = np.argsort(-squares, kind="stable")

@@ -152,6 +152,7 @@ def rsvd_cur(
     "cs:0.25,4"), ("diag", vector), ("cov", covariance), ("samples", noise), ("inner", mass),
     the name of a model to learn from A ("auto", "poisson", "diag", "ar1" or "cs"), or a way to
     measure the noise: "repeats", with `average` or `subjects`, or "differences".
+    G may also be ("background", rows): other samples in A's own units, to contrast A with.
     """
     return approximate(A, _options("rsvd-cur", locals()))
 

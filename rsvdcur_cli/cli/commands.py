@@ -111,7 +111,8 @@ def gcur(matrices: tuple[str, ...], **options: Any) -> None:
     """CUR relative to a second matrix (generalized CUR).
 
     Picks the columns and rows that stand out in A compared with a second matrix, such as a
-    background or noise. Give it as -G if it has A's columns, or as -B if it has A's rows.
+    background or noise. Give it as -G if it has A's columns, or as -B if it has A's rows. Give
+    other samples as -G background:FILE, so that they are prepared as A is.
 
     \b
     Example:

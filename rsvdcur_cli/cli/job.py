@@ -30,7 +30,7 @@ from ..results.encoders import report_text
 from ..results.summary.sections import summary_of
 from ..results.types import Result
 from ..text import in_words, plain_text
-from ..weights.table import LEARNT, MEASURED, MODELS, USAGE
+from ..weights.table import BACKGROUND, FROM_DATA, LEARNT, MEASURED, MODELS, USAGE
 from .flags import OWN
 from .info import reader_for, require_flags_apply
 from .outputs import Outputs
@@ -210,7 +210,11 @@ class Job:
         model, file = _model(name)
         if not file:
             return name
-        vector = model is not None and MODELS[model].data == "vector"
+        if model == BACKGROUND:  # read by A's settings, but arranged only once A's shape is known
+            located = self.reader.located(file, BACKGROUND, True, False, self.options.transpose)
+            rows = self.reader.loaded(located, main=False)
+            return model, rows.of_columns(rows.chosen) if rows.chosen else rows
+        vector = model is not None and FROM_DATA[model] == "vector"
         matrix = self.reader.read(file, role, main=False, field=vector)
         return (model, matrix) if model else matrix
 
@@ -262,7 +266,9 @@ def _model(name: str) -> tuple[str | None, str | None]:
     family = MODELS.get(kind)
     if family and not family.data and (family.argument or not colon):
         return kind, None
-    if family and family.data and colon:
+    if kind == BACKGROUND and os.path.isfile(kind) and not _is_file(rest):
+        return None, name  # a key in a file of that name
+    if kind in FROM_DATA and colon:
         if not rest:
             raise OptionError(f"{name} needs a file, as in {kind}:FILE.")
         return kind, rest

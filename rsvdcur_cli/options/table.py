@@ -12,7 +12,7 @@ from ..axes import COLUMNS, ROWS, Axis
 from ..errors import OptionError
 from ..kernels.picking.table import RULES, Rule
 from ..text import in_words
-from ..weights.table import LEARNT, MEASURED, USAGE
+from ..weights.table import BACKGROUND, LEARNT, MEASURED, USAGE
 from .declaring import (
     AMOUNT,
     COMMANDS,
@@ -58,7 +58,8 @@ class Options:
     G: Any = option(
         None, Section.COMMON, "-G G", Mode.WEIGHTED,
         "The noise or weight of A's columns, or auto to learn it. It is given in the same ways as "
-        "-B.")
+        "-B. background:FILE gives rows of other samples to contrast A with; they are matched to "
+        "A's columns, and scaled with A.")
     axis: str | None = option(
         None, Section.COMMON, "--axis NAME", Mode.SELECT,
         "Whether to pick columns (the default) or rows.", ("columns", "rows"))
@@ -289,6 +290,11 @@ class Options:
             raise OptionError(f"--shrink and {flag} both choose the rank. Give one of them.")
         if named.get("B") == "differences":
             raise OptionError("differences measures the noise of the columns, so give it as -G.")
+        if self._made_of("B") == BACKGROUND:
+            raise OptionError(
+                "A background has other rows with A's columns, so give it as -G. If the samples "
+                "of both are their columns, add --transpose."
+            )
         if "B" in named and not averaged:
             raise OptionError("-B repeats needs --average AXIS, which says what the repeats are.")
         if named.get("G") == "repeats" and not (averaged or self.subjects is not None):
@@ -393,6 +399,11 @@ class Options:
         """The name of a model that is made from data."""
         it = getattr(self, role)
         return it[0] if isinstance(it, tuple) and it and isinstance(it[0], str) else None
+
+    @property
+    def has_background(self) -> bool:
+        """Whether G is made of other samples, which A is contrasted with."""
+        return self._made_of("G") == BACKGROUND and len(self.G) == 2
 
     @property
     def asks_of_noise(self) -> bool:

@@ -27,7 +27,7 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]
     if aside is not None:
         wanted[COLUMNS][[*aside, *X.given.dropped(options.drop)]] = False
-    _leave_out_text(X, wanted[X.given.text_axis], droppable=aside is not None)
+    leave_out_text(X, wanted[X.given.text_axis], droppable=aside is not None)
     if not all(map(np.any, wanted)):
         raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
     X = X.part(*map(where, wanted))
@@ -53,7 +53,11 @@ def has_gaps(X: Operand) -> bool:
     return bool(np.isnan(X.matrix.frobenius))
 
 
-def _leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
+def leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
+    """Clear the file's columns of text in the mask `wanted`, with a warning.
+
+    One that is mostly numbers is refused, with advice to --drop it if it is `droppable`.
+    """
     found, axis = [j for j in sorted(X.given.text) if wanted[j]], X.given.text_axis
     labels = X.given.labels(axis)
     for j in found:

@@ -15,8 +15,9 @@ from ..matrices.given import Input
 from ..text import in_words
 from .builders import Built, Request
 from .dense import dense_weight
+from .protocol import Weight
 from .sparse import sparse_weight
-from .table import MODELS
+from .table import FROM_DATA, MODELS
 
 
 def as_weight(value: Any, role: str, A: Operand) -> Built:
@@ -29,16 +30,16 @@ def as_weight(value: Any, role: str, A: Operand) -> Built:
 
 
 def _from_name(request: Request, kind: str) -> Built:
+    if kind in FROM_DATA:
+        raise request.unreadable(f'From Python, give ("{kind}", array).')
     if kind not in MODELS:
         raise request.unreadable()
-    if MODELS[kind].data:
-        raise request.unreadable(f'From Python, give ("{kind}", array).')
     return MODELS[kind].build(request)
 
 
 def _from_data(request: Request, kind: str) -> Built:
-    if kind not in MODELS or not MODELS[kind].data:
-        known = in_words((repr(name) for name, family in MODELS.items() if family.data), "or")
+    if kind not in FROM_DATA:
+        known = in_words(map(repr, FROM_DATA), "or")
         raise OptionError(f"{request.role}: a model made from data is {known}, not {kind!r}.")
     given = replace(request.given, source=f"{kind}:{request.given.source or ''}")
     return MODELS[kind].build(request._replace(given=given))
@@ -56,7 +57,12 @@ def _from_matrix(request: Request) -> Built:
         raise request.misfit(operand, f"have {request.stored_size} {axis.word}")
     warn_of_order(A.name, A.given.labels(axis), operand.name, operand.given.labels(axis))
     operand = checked(operand.part(*(request.kept if it is axis else None for it in Axis)))
-    matrix = operand.matrix if role == "B" else operand.matrix.H
-    if operand.sparse and is_sparse(stored := matrix.rows(np.arange(request.size))):
-        return Built(operand, sparse_weight(matrix, stored.tocsr()))
-    return Built(operand, dense_weight(matrix))
+    return Built(operand, weight_of(operand))
+
+
+def weight_of(operand: Operand) -> Weight:
+    """Factor a checked matrix B or G, which is cut down to the rows or columns that A uses."""
+    matrix = operand.matrix if operand.role == "B" else operand.matrix.H
+    if operand.sparse and is_sparse(stored := matrix.rows(np.arange(matrix.shape[0]))):
+        return sparse_weight(matrix, stored.tocsr())
+    return dense_weight(matrix)

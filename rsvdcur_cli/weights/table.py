@@ -29,6 +29,11 @@ MODELS = {
     "cs": Family("builders:compound_symmetry", ":RHO[,VAR]"),
     "samples": Family("builders:from_samples", ":FILE", "matrix"),
 }
+#: The model of G whose rows are prepared as A's are, and then serve as a matrix.
+BACKGROUND = "background"
+#: The models that are made from a file or an array, each with what that holds.
+FROM_DATA = {name: family.data for name, family in MODELS.items() if family.data}
+FROM_DATA[BACKGROUND] = "matrix"
 
 
 class Structure(NamedTuple):
@@ -59,5 +64,6 @@ LEARNT = {
 MEASURED = ("repeats", "differences")
 USAGE = (
     in_words(name + family.argument for name, family in MODELS.items())
+    + f"; for G, {BACKGROUND}:FILE"
     + f"; measured from {in_words(MEASURED, 'or')}; or, learnt from A, {in_words(LEARNT)}"
 )

@@ -11,6 +11,7 @@ from ...kernels.noise.law import Floor, floor_at, floor_under
 from ...kernels.noise.spectrum import all_values
 from ...kernels.svd.whitened import Whitened
 from ...options.table import Options
+from ...weights.protocol import Weight
 from .sides import FEWEST, active_in, not_empty
 
 
@@ -37,6 +38,12 @@ def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator
             f"{A.name} shows no noise at all: beyond rank {floor.outside} it is rounding. So there "
             "is no noise to learn, and every value counts as signal."
         )
+    elif options.has_background and options.above_noise and _passes_by_chance(A, H, floor):
+        warn(
+            "The background has too few rows to tell the weakest components from chance, so the "
+            "rank is probably too high. Give more rows, or choose the rank by --curve."
+        )
+        return replace(floor, doubted=True)
     elif floor.crowded and (doubt := _doubt(A, H, options, floor)):
         warn(f"No gap parts the signal from the noise, so the rank is probably too high. {doubt}")
         return replace(floor, doubted=True)
@@ -48,6 +55,19 @@ def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator
             "select --folds, and give samples of the noise if you have any."
         )
     return floor
+
+
+def _passes_by_chance(A: Operand, H: Whitened, floor: Floor) -> bool:
+    """Whether a value above the threshold could arise though A and its background are alike.
+
+    Whitening by a finite sample spreads the noise up to the edge of Wachter's law (1980).
+    """
+    assert isinstance(H.right, Weight)
+    rows, background_rows = A.shape[0], H.right.matrix.shape[1]
+    ours, theirs = H.right.rank / rows, H.right.rank / background_rows
+    spread = (1 + (ours + theirs - ours * theirs) ** 0.5) / (1 - theirs) if theirs < 1 else np.inf
+    edge = floor.level * rows**0.5 * spread
+    return bool(((floor.values > floor.threshold) & (floor.values < edge)).any())
 
 
 def _doubt(A: Operand, H: Whitened, options: Options, floor: Floor) -> str | None:

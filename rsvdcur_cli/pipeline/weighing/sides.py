@@ -18,7 +18,7 @@ from ...options.table import Options
 from ...preprocessing.counts import require_counts
 from ...preprocessing.steps import Preprocessing
 from ...weights.protocol import Identity, Weight
-from ...weights.table import LEARNT, Structure
+from ...weights.table import BACKGROUND, LEARNT, Structure
 from .measured import Observed, noise_samples, weight_from
 
 #: Fewer rows or columns than this show no floor of noise.
@@ -40,7 +40,9 @@ def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list
     A, sides = seen.A, [Side(Identity(size)) for size in seen.A.shape]
     with stage("check"):
         for role, axis in WEIGHED_BY.items():
-            if options.has(role) and role not in options.learnt | options.measured:
+            if role == "G" and options.has_background:
+                sides[axis] = _background(seen, options)
+            elif options.has(role) and role not in options.learnt | options.measured:
                 sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
     if options.measured:
         with stage("learn"):
@@ -78,6 +80,15 @@ def _given(value: object, role: str, A: Operand) -> Side:
         {"model": "samples", "shrinkage": shrinkage} if shrinkage else {"model": "given"}
     )
     return Side(weight, operand, model)
+
+
+def _background(seen: Observed, options: Options) -> Side:
+    """Prepare the background as A was, and factor it as G."""
+    from ...preprocessing.background import prepared_background
+    from ...weights.given import weight_of
+
+    G = prepared_background(options.G[1], seen.A, seen.preprocessing, options)
+    return Side(weight_of(G), G, {"model": BACKGROUND})
 
 
 def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
