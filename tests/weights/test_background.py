@@ -299,3 +299,30 @@ def test_a_file_that_is_called_background_keeps_its_keys(cli):
         for G in ("background:G", "sample_data/G.npy")
     ]
     assert reports[0]["indices"] == reports[1]["indices"]
+
+
+@pytest.mark.parametrize(
+    ("G", "scale", "warns"),
+    [
+        ("tall.npy", "--scale standard", True),
+        ("tall.npy", "--scale center", True),
+        ("tall.npy", "--scale none", False),
+        ("tall.npy", "", False),
+        ("square.npy", "--scale standard", False),
+        ("samples:tall.npy", "--scale standard", False),
+        ("background:tall.npy", "--scale standard", False),
+    ],
+)
+def test_a_tall_plain_matrix_draws_a_warning_under_a_scale(cli, pair, G, scale, warns):
+    for name, X in (("A", pair[0]), ("tall", pair[1]), ("square", pair[1][:6])):
+        np.save(name, X)
+    outcome = cli(f"gcur A.npy -G {G} {scale} -k 1 -q")
+    assert outcome.status == 0
+    assert ("give -G background:tall.npy" in " ".join(outcome.err.split())) == warns
+
+
+def test_a_plain_matrix_is_still_not_scaled(pair):
+    A, G = pair
+    result = rsvd(A, G=G, scale="standard")
+    assert_close(result.values, contrast(centred(A) / A.std(axis=0, ddof=1), G))
+    assert '("background", rows)' in result.warnings[0]

@@ -44,6 +44,7 @@ def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list
                 sides[axis] = _background(seen, options)
             elif options.has(role) and role not in options.learnt | options.measured:
                 sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
+    _warn_of_unscaled_rows(sides[COLUMNS].operand, options)
     if options.measured:
         with stage("learn"):
             _measure(seen, options, sides)
@@ -89,6 +90,22 @@ def _background(seen: Observed, options: Options) -> Side:
 
     G = prepared_background(options.G[1], seen.A, seen.preprocessing, options)
     return Side(weight_of(G), G, {"model": BACKGROUND})
+
+
+def _warn_of_unscaled_rows(G: Operand | None, options: Options) -> None:
+    """Warn if G is a plain matrix that is tall, as a table of samples is, while A is scaled."""
+    name = options.G[0] if isinstance(options.G, tuple) and options.G else options.G
+    is_model = isinstance(name, str)
+    if G is None or is_model or not options.centred:
+        return
+    height, width = G.layout.shape
+    if height > width:
+        turned = " --transpose turns that file as it does A." * options.transpose
+        warn(
+            f"--scale {options.scale} changes A, but not the matrix {G.name}. If its {height} rows "
+            f"are samples in A's own units, give -G {BACKGROUND}:{G.given.source or 'FILE'} or, "
+            f'from Python, ("{BACKGROUND}", rows).{turned}'
+        )
 
 
 def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
