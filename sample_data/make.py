@@ -10,6 +10,7 @@
 - calibration.xlsx, references.csv: spectra of grain in batches, and its protein in another order.
 - flow/: snapshots of a flow on an uneven mesh, one in each file, and the mesh's mass matrix.
 - trials.npy: repeats of one recording, with noise that is correlated between the channels.
+- patients.csv, controls.csv: blood tests in unlike units, two of which vary more in the patients.
 
 Run `python sample_data/make.py [FOLDER]`.
 """
@@ -190,7 +191,23 @@ def trials() -> np.ndarray:
     return (signal + rng.standard_normal((8, 80, 12)) @ ar1_factor(12, 0.9).T).astype(np.float32)
 
 
+def write_blood(folder: Path) -> None:
+    """Three tests rise and fall together in everyone. Ferritin and TSH vary more in patients."""
+    rng = np.random.default_rng(10)
+    names = np.array(["glucose", "cholesterol", "triglyceride", "sodium", "ferritin", "tsh"])
+    means, deviations = np.array([[95, 190, 130, 140, 150, 2.5], [9, 25, 25, 2, 10, 0.15]])
+    for group, count, order in (("patients", 60, slice(None)), ("controls", 80, names.argsort())):
+        scores = rng.standard_normal((count, 6))
+        scores[:, :3] = 0.5 * scores[:, :3] + rng.standard_normal((count, 1))
+        if group == "patients":
+            scores[:, 4:] *= [5, 3]
+        tests = (means + deviations * scores).round(2)[:, order]
+        rows = ([f"{group[0].upper()}{i:02}", *row] for i, row in enumerate(tests, 1))
+        write_table(folder / f"{group}.csv", [["id", *names[order]], *rows])
+
+
 def write(folder: Path) -> None:
+    write_blood(folder)
     write_air(folder)
     write_cube(folder)
     write_grain(folder)
