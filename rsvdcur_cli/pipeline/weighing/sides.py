@@ -18,7 +18,7 @@ from ...options.table import Options
 from ...preprocessing.counts import require_counts
 from ...preprocessing.steps import Preprocessing
 from ...weights.protocol import Identity, Weight
-from ...weights.table import LEARNT, Structure
+from ...weights.table import BACKGROUND, LEARNT, Structure
 from .measured import Observed, noise_samples, weight_from
 
 #: Fewer rows or columns than this show no floor of noise.
@@ -40,8 +40,11 @@ def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list
     A, sides = seen.A, [Side(Identity(size)) for size in seen.A.shape]
     with stage("check"):
         for role, axis in WEIGHED_BY.items():
-            if options.has(role) and role not in options.learnt | options.measured:
+            if role == "G" and options.has_background:
+                sides[axis] = _background(seen, options)
+            elif options.has(role) and role not in options.learnt | options.measured:
                 sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
+    _warn_of_unscaled_rows(sides[COLUMNS].operand, options)
     if options.measured:
         with stage("learn"):
             _measure(seen, options, sides)
@@ -80,6 +83,31 @@ def _given(value: object, role: str, A: Operand) -> Side:
     return Side(weight, operand, model)
 
 
+def _background(seen: Observed, options: Options) -> Side:
+    """Prepare the background as A was, and factor it as G."""
+    from ...preprocessing.background import prepared_background
+    from ...weights.given import weight_of
+
+    G = prepared_background(options.G[1], seen.A, seen.preprocessing, options)
+    return Side(weight_of(G), G, {"model": BACKGROUND})
+
+
+def _warn_of_unscaled_rows(G: Operand | None, options: Options) -> None:
+    """Warn if G is a plain matrix that is tall, as a table of samples is, while A is scaled."""
+    name = options.G[0] if isinstance(options.G, tuple) and options.G else options.G
+    is_model = isinstance(name, str)
+    if G is None or is_model or not options.centred:
+        return
+    height, width = G.layout.shape
+    if height > width:
+        turned = " --transpose turns that file as it does A." * options.transpose
+        warn(
+            f"--scale {options.scale} changes A, but not the matrix {G.name}. If its {height} rows "
+            f"are samples in A's own units, give -G {BACKGROUND}:{G.given.source or 'FILE'} or, "
+            f'from Python, ("{BACKGROUND}", rows).{turned}'
+        )
+
+
 def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
     """G first, which then has the level of the noise. B adds only its shape."""
     from ...weights.builders import Request, built, samples_of
@@ -105,9 +133,14 @@ def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
         other = weight
 
 
+def not_empty(A: Operand) -> tuple[Array, Array]:
+    """Masks of the rows and of the columns that hold anything but zeros."""
+    return A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
+
+
 def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
     """Masks of the rows and the columns that are not empty, of which there must be enough."""
-    active = A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
+    active = not_empty(A)
     m, n = map(np.count_nonzero, active)
     if min(m, n) < FEWEST:
         raise DataError(
