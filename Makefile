@@ -12,8 +12,9 @@ QUICK := tests/test_released_surface.py tests/cli/test_commands.py tests/weights
 demo: .venv/base
 	$(BIN)/rsvdcur cur sample_data/A.npy -k 8 --truth sample_data/truth.npy
 	@echo
-	$(BIN)/rsvdcur rsvd-cur sample_data/A.npy -B auto -G auto -k auto --truth sample_data/truth.npy
-	@printf '\nCompare the rows "truth": cur follows the noise in A, rsvd-cur learns it and finds the signal.\n'
+	$(BIN)/rsvdcur rsvd-cur sample_data/A.npy -B sample_data/B.mtx -G sample_data/G.mtx -k 8 \
+		--truth sample_data/truth.npy
+	@printf '\nCompare the rows "truth": cur follows the noise in A, and rsvd-cur, given B and G, finds the signal.\n'
 
 test: .venv/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,8 @@ def without_times(text):
 def test_examples_run_and_print_what_is_shown(cli, page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for kind, code in blocks(page):
+        if re.search(r"\bjq ", code) and not shutil.which("jq"):
+            continue
         shown = None
         if kind == "console":
             commands = re.compile(r"^\$ ((?:.*\\\n)*.*\n)", re.M)

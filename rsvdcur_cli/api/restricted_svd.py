@@ -7,7 +7,7 @@ from typing import Any
 
 from ..axes import COLUMNS, ROWS
 from ..errors import NumericalError
-from ..journal import stage, warn
+from ..journal import note, stage
 from ..kernels.norms import LowRank
 from ..kernels.svd.complete import full_factors, padded
 from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
@@ -123,7 +123,7 @@ def _spectrum(problem: Problem) -> Spectrum:
     with stage("decompose"):
         found, rank = svd.everything()
         if rank < svd.most:
-            warn(
+            note(
                 f"{problem.A.name} has numerical rank {rank}. The values after those are zero, "
                 "or only rounding errors."
             )

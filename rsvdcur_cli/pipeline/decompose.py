@@ -6,7 +6,7 @@ from itertools import starmap
 
 import numpy as np
 
-from ..journal import stage, warn
+from ..journal import note, stage, warn
 from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
 from ..kernels.svd.triplets import Triplets, without_vectors
 from .problem import Problem
@@ -121,7 +121,7 @@ def decompose(problem: Problem) -> Spectrum:
         rank = 1
     least, cap, have = problem.ranks[0], problem.ranks[-1], spectrum.rank
     if rank is not None and rank < min(least, have):
-        warn(f"The rank would be {rank}, but is raised to make room for what --keep names.")
+        note(f"The rank would be {rank}, but is raised to make room for what --keep names.")
     elif (rank or have + 1) > have == cap < (options.rank or problem.svd.most):
         warn(f"The rank stops at {cap}, since no more indices are there to be picked.")
     spectrum = spectrum.at(min(max(rank or have, least), have))

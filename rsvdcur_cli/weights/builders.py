@@ -122,9 +122,9 @@ def inner_product(request: Request) -> Built:
     role, A, given = request
     name, size = name_of(role, given), request.stored_size
     if given.data.shape == (size, size) and size > 1:
-        with aside() as heard:  # which factor it gets is of no concern here
+        with aside() as heard:  # a note on which factor it gets is of no concern here
             operand, factor = covariance(request, INNER_PRODUCT)
-        for text in (text for text in heard.warnings if "Cholesky" not in text):
+        for text in heard.warnings:
             warn(text)
         if factor.deficient:
             raise DataError(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .caps import caps
 from .cluster import MODELS, cluster, traffic
+from .compression import high_rank, high_rank_greedy, tolerance
 from .selection import error, purposes, quick, rows, sketch
 from .timing import FOLDER, ROOT, in_turns, need, once, ours, require_same, row, script, time_row
 
@@ -217,6 +218,9 @@ def others():
         )
 
 
+case(tolerance)
+case(high_rank)
+case(high_rank_greedy)
 case(quick)
 case(sketch)
 case(purposes)

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import scipy.signal
 import scipy.sparse
+import scipy.spatial
 
-from ..oracles import ar1, compound
+from ..oracles import ar1, compound, with_values
 
 
 def signal(rng, m, n):
@@ -149,7 +150,21 @@ def purposes(rng, name, A):
     np.save(f"{name}_costs.npy", rng.lognormal(0, 0.5, A.shape[1]))
 
 
+def distances(rng, size, shift=0.0):
+    """Between two clouds of random points in unit cubes, the second shifted along one axis."""
+    first, second = rng.random((2, size, 3))
+    return scipy.spatial.distance.cdist(first, second + np.array([shift, 0, 0]))
+
+
+def gauss(rng, name, size):
+    np.save(name, np.exp(-3 * distances(rng, size) ** 2))
+
+
 MAKERS = {
+    "laplace.npy": lambda rng: np.save("laplace.npy", 1 / distances(rng, 6000, 1.5)),
+    "gauss.npy": lambda rng: gauss(rng, "gauss.npy", 6000),
+    "small_gauss.npy": lambda rng: gauss(rng, "small_gauss.npy", 1897),
+    "slow.npy": lambda rng: np.save("slow.npy", with_values(rng, 4000, 4000, 1 / np.r_[1:2001])),
     "square.npy": lambda rng: decaying(rng, "square", 10_000, 10_000),
     "long.npy": lambda rng: decaying(rng, "long", 200_000, 1000),
     "tenth.npy": lambda rng: decaying(rng, "tenth", 20_000, 1000),

@@ -13,6 +13,8 @@ from statistics import median
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
+#: The commit of version 0.3.0.
+RELEASED = "e200267"
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 5))
 # Some gigabytes of input are worth keeping between runs, but not inside the checkout.
 FOLDER = Path(
@@ -42,6 +44,16 @@ class Runs(NamedTuple):
 
 def ours(line):
     return f"-m rsvdcur_cli {line} --json -q"
+
+
+def released(line):
+    """The same command line in version 0.3.0, which is taken from the history of this clone."""
+    if not (folder := FOLDER / RELEASED).exists():
+        archive = subprocess.check_output(["git", "archive", RELEASED, "rsvdcur_cli"], cwd=ROOT)
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    start = f"import sys; sys.path.insert(0, '{RELEASED}'); import rsvdcur_cli.cli as c; c.main()"
+    return f"-c {shlex.quote(start)} {line} --json -q"
 
 
 def script(name, line=""):

@@ -130,11 +130,11 @@ def test_a_covariance_in_parts_is_the_square_of_its_factor(rng, sparse_only):
     np.testing.assert_allclose(found.values, rsvd(A, B=("cov", S.toarray())).values, rtol=1e-8)
 
 
-def test_a_factor_that_fills_badly_is_reordered_with_a_warning(rng, sparse_only, monkeypatch):
+def test_a_factor_that_fills_badly_is_reordered_with_a_note(rng, sparse_only, monkeypatch):
     monkeypatch.setattr("rsvdcur_cli.weights.sparse.covariance._affordable", lambda *_: False)
     S, A = scrambled(square(gradient(14))), gaussian(rng, 196, 20)
     found, expected = (rsvd_cur(A, B=("cov", X), rank=5, only_a=True) for X in (S, S.toarray()))
-    assert "reordered" in found.report["warnings"][0]
+    assert "reordered" in found.report["notes"][0]
     np.testing.assert_allclose(found.values, expected.values, rtol=1e-9)
     assert same_picks(found, expected)
 

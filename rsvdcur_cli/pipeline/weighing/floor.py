@@ -47,7 +47,7 @@ def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator
     elif floor.crowded and (doubt := _doubt(A, H, options, floor)):
         warn(f"No gap parts the signal from the noise, so the rank is probably too high. {doubt}")
         return replace(floor, doubted=True)
-    elif not floor.fits:
+    elif not floor.fits and (options.above_noise or options.learnt):  # else nothing rests on it
         advice = "-B auto -G auto may find one. " * (not options.weighted)
         warn(
             f"No floor of white noise shows under the values (misfit {floor.misfit:.2f}), so what "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ...journal import warn
+from ...journal import note
 from ...matrices.arrays import Array, Indices, or_one
 from ...matrices.sparse import Sparse, canonical_csr
 from ...resources import format_size, memory_left, require_memory
@@ -68,7 +68,7 @@ def _factor(
         less = cholesky_fill(correlation[order][:, order])
         if 2 * less < fill:
             L = _cholesky(correlation, order, rank, less, purpose)
-            _warn_of_reordering(name, _peak(correlation, fill))
+            _note_reordering(name, _peak(correlation, fill))
             return L, order
     if null.kept[-1] >= rank:
         if (L := _of_leading_rows(correlation, null, purpose)) is not None:
@@ -97,8 +97,8 @@ def _affordable(correlation: Any, fill: int) -> bool:
     return need <= left and (need <= _MODEST or _dense_bytes(correlation, _DENSE_COPIES) <= left)
 
 
-def _warn_of_reordering(name: str, need: float) -> None:
-    warn(
+def _note_reordering(name: str, need: float) -> None:
+    note(
         f"The Cholesky factor of {name} would take {format_size(need)}, so the factor of a "
         "reordered matrix is used. The values and the picks from A are the same, but outputs "
         "that describe the factor itself, such as cols_B or rows_G, may differ."
