@@ -16,9 +16,12 @@ from ..linalg import first_largest
 from .exhaustive import FEW, best_subset
 from .picks import Picks, Terms
 from .span import SPENT, Pool, Span
+from .swaps import swept, to_beat
 
-_WORTH_A_SWAP = 1e-4
 _MOST_SWEEPS, _TRADES = 6, 5
+# Among more picks than this, one swap seldom opens the way to a better one, and each sweep gains a
+# fraction of what the last did. So the sweeps end with one that takes off less than this share.
+_MANY_PICKS, _WORTH_A_SWEEP = 50, 0.02
 
 
 class Subset(NamedTuple):
@@ -79,20 +82,33 @@ class Search:
 
     def in_order(self, subset: Subset) -> list[int]:
         """Its candidates with the most useful first, so that each part is a fair choice too."""
-        ordered, left = self.start, np.zeros(len(self.free), bool)
-        left[list(set(subset.items) - set(ordered.items))] = True
+        if not subset.items:
+            return []
+        listed = np.sort(self._candidates(subset.items))
+        kept = listed.searchsorted(self._candidates(self.start.items)).tolist()
+        free = np.ones(len(listed), bool)
+        search = Search(self.pool.among(listed), self.terms.of(listed), self.count, kept, free)
+        return listed[search._ranked()].tolist()
+
+    def _ranked(self) -> list[int]:
+        """All candidates of the pool, in the order in which forward selection takes them."""
+        ordered, left = self.start, np.ones(len(self.free), bool)
+        left[list(ordered.items)] = False
         while left.any():
             scores = self._scores(self._gains(ordered.span), self.terms.powers[-1])
             item = first_largest(np.where(left, scores, -1.0))
             ordered, left[item] = self._with(ordered, item), False
-        return [j for item in ordered.items for j in self.members(item)]
+        return self._candidates(ordered.items)
+
+    def _candidates(self, items: Sequence[int]) -> list[int]:
+        return [j for item in items for j in self.members(item)]
 
     def members(self, item: int) -> list[int]:
         return self._order[self._ends[item] - self._sizes[item] : self._ends[item]].tolist()
 
     def _holding(self, candidates: Sequence[int]) -> Subset:
-        items = dict.fromkeys(self.item_of[list(candidates)].tolist())
-        return reduce(self._with, items, Subset((), Span.empty(self.pool)))
+        items = tuple(dict.fromkeys(self.item_of[list(candidates)].tolist()))
+        return Subset(items, Span.empty(self.pool).added_all(self._candidates(items)))
 
     def _with(self, subset: Subset, item: int) -> Subset:
         return Subset((*subset.items, item), reduce(Span.added, self.members(item), subset.span))
@@ -146,18 +162,35 @@ class Search:
             if subset.span.missing <= 100 * SPENT * self.pool.total:
                 break
             before = subset = Subset(subset.items, subset.span.refreshed())
-            for done, item in enumerate(before.items[len(self.start.items) :]):
-                progress(done, len(before.items))
-                subset = self._refilled(self._without(subset, item), [item], subset)
+            subset = self._swapped(subset) if self.terms.plain else self._each_refilled(subset)
             if subset is before and self.terms.budget < inf:
                 subset = self._traded(subset)
-            if subset is before:
+            slow = subset.span.missing > (1 - _WORTH_A_SWEEP) * before.span.missing
+            if subset is before or (slow and len(subset.items) > _MANY_PICKS):
                 break
+        return subset
+
+    def _swapped(self, subset: Subset) -> Subset:
+        """One sweep where each item is a candidate, and any one can take the place of another."""
+        kept, settled = self.start.items, len(self.start.span.indices)
+        span = swept(subset.span, settled, self.free)
+        if span is subset.span and len(subset.items) - len(kept) == len(span.indices) - settled:
+            return subset
+        # Picks that lay in the span of the others are left out, which makes room for more.
+        swapped = Subset((*kept, *span.indices[settled:]), span)
+        return self._filled(swapped, 0.0) or swapped
+
+    def _each_refilled(self, subset: Subset) -> Subset:
+        """One sweep under a budget or with groups: drop each item, and fill the room it leaves."""
+        items = subset.items[len(self.start.items) :]
+        for done, item in enumerate(items):
+            progress(done, len(items))
+            subset = self._refilled(self._without(subset, item), [item], subset)
         return subset
 
     def _refilled(self, rest: Subset, barred: Sequence[int], best: Subset) -> Subset:
         for power in self.terms.powers[::2]:
-            beat = (1 - _WORTH_A_SWAP) * best.span.missing - SPENT * self.pool.total
+            beat = to_beat(best.span.missing, self.pool)
             best = self._filled(rest, power, barred, beat) or best
         return best
 

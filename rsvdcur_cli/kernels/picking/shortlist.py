@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -49,7 +48,7 @@ class Shortlister:
         pool = Pool(self._known.__getitem__, A.gram_of, A.column_squares, self.overlap, self.total)
         span, free = Span.empty(replace(pool, ridge=self.ridge)), self.free.copy()
         self._fetch(picks.indices)
-        span = reduce(Span.added, picks.indices, span)
+        span = span.added_all(picks.indices)
         for done in range(len(picks.indices), picks.count):
             progress(done, picks.count)
             gains = np.where(free, span.gains, 0.0)

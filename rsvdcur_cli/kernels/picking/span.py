@@ -4,9 +4,9 @@ With candidates X (m×n), a target T (m×t) and picks S, what is `missing` is th
 ‖T − X_S M‖² + ridge ‖M‖². Inner products resolve it down to about 1e-11 of ‖T‖².
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ...matrices.arrays import Array, Indices, adjoint, adjoint_product, gram, o
 
 #: Below this share of its own square, what is left of a column or of the target is rounding.
 SPENT = 1e-11
+#: `reach` is downdated, and loses twice as many digits as `missing` falls by. So it is computed
+#: afresh when `missing` has fallen to this share.
+STALE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,37 @@ class Pool:
 
         return Pool(products, lambda some: gram(X[:, some]), squares(X, 0), overlap, total, ridge)
 
+    def among(self, listed: Indices) -> "Pool":
+        """The pool of only the listed candidates."""
+        return Pool.of_gram(self.block(listed), self.overlap[listed], self.total, self.ridge)
+
+    def gains(self, lengths: Array, reach: Array) -> Array:
+        """How much less would be missing with each candidate, given these parts of a `Span`."""
+        usable = lengths > SPENT * (self.squares + self.ridge)
+        return np.where(usable, reach.clip(0) / np.where(usable, lengths, 1), 0.0)
+
+
+class _Room:
+    """Arrays with spare rows, of which a span's P and F are the first, so that adding a pick
+    copies nothing. A row is written once, which leaves every earlier span as it was.
+    """
+
+    def __init__(self, P: Array, F: Array, dtype: np.dtype) -> None:
+        self.used = len(P)
+        rows = self.used + self.used // 2 + 2
+        self.P, self.F = np.empty((rows, P.shape[1]), dtype), np.empty((rows, F.shape[1]), dtype)
+        self.P[: self.used], self.F[: self.used] = P, F
+
+    def follows(self, P: Array) -> bool:
+        """Whether P is all that has been written here, and there is a row to spare."""
+        return P.base is self.P and len(P) == self.used < len(self.P)
+
+    def append(self, p: Array, f: Array) -> tuple[Array, Array]:
+        """Write one more row of each, and return all that have been written."""
+        self.P[self.used], self.F[self.used] = p, f
+        self.used += 1
+        return self.P[: self.used], self.F[: self.used]
+
 
 @dataclass(frozen=True, eq=False)
 class Span:
@@ -64,6 +98,7 @@ class Span:
     missing: float
     #: What was missing when `reach` was last computed afresh.
     checked: float
+    room: _Room | None = None
 
     @staticmethod
     def empty(pool: Pool) -> "Span":
@@ -74,8 +109,7 @@ class Span:
     @property
     def gains(self) -> Array:
         """How much less would be missing with each candidate."""
-        usable = self.lengths > SPENT * (self.pool.squares + self.pool.ridge)
-        return np.where(usable, self.reach.clip(0) / np.where(usable, self.lengths, 1), 0.0)
+        return self.pool.gains(self.lengths, self.reach)
 
     @property
     def losses(self) -> Array:
@@ -94,6 +128,19 @@ class Span:
         return (usable * (abs(seen) ** 2).sum(axis=2) / np.where(usable, values, 1)).sum(axis=1)
 
     def added(self, j: int) -> "Span":
+        """The span with one more pick, or this one if the candidate lies in it."""
+        if (span := self._grown(j)) is self:
+            return self
+        span = replace(span, reach=self._reach_after(span.P[-1], span.F[-1], -1))
+        return span.refreshed() if 0 < span.missing < STALE * span.checked else span
+
+    def added_all(self, indices: Iterable[int]) -> "Span":
+        """The span with all these picks. It is quicker than adding each, as no gains are needed."""
+        span = reduce(Span._grown, indices, self)
+        return self if span is self else span.refreshed()
+
+    def _grown(self, j: int) -> "Span":
+        """Like `added`, but `reach` is left out of date."""
         pool, own = self.pool, self.P[:, j].conj()
         if not self.lengths[j] > SPENT * (pool.squares[j] + pool.ridge):
             return self
@@ -101,10 +148,13 @@ class Span:
         p = (pool.products(j).conj() - own @ self.P) / length
         p[j] = length
         f = (pool.overlap[j] - own @ self.F) / length
-        P, F = np.vstack([self.P, p]), np.vstack([self.F, f])
-        span = replace(self._shifted(p, f, -1), indices=(*self.indices, j), P=P, F=F)
-        # `reach` is downdated, and loses twice as many digits as `missing` falls by.
-        return span.refreshed() if 0 < span.missing < 1e-3 * span.checked else span
+        room = self.room
+        if room is None or not room.follows(self.P):
+            room = _Room(self.P, self.F, np.result_type(p, f))
+        P, F = room.append(p, f)
+        lengths, missing = self.lengths - abs(p) ** 2, self.missing - np.vdot(f, f).real
+        indices = (*self.indices, j)
+        return Span(pool, indices, P, F, lengths, self.reach, missing, self.checked, room)
 
     def dropped(self, j: int) -> "Span":
         if j not in self.indices:
@@ -113,23 +163,29 @@ class Span:
         picked, unit = np.array(self.indices), np.sqrt(self.pool.squares[j] + self.pool.ridge)
         v = np.linalg.solve(adjoint(self.P[:, picked]), unit * (picked == j))
         v /= np.linalg.norm(v)
-        span = self._shifted(v.conj() @ self.P, v.conj() @ self.F, +1)
+        p, f = v.conj() @ self.P, v.conj() @ self.F
+        lengths, missing = self.lengths + abs(p) ** 2, self.missing + np.vdot(f, f).real
         v[-1] += v[-1] / abs(v[-1]) if v[-1] else 1  # a reflection that makes it the last of Q
         w = 2 * v[:-1] / np.vdot(v, v).real
         P, F = (X[:-1] - np.outer(w, v.conj() @ X) for X in (self.P, self.F))
-        return replace(span, indices=tuple(i for i in self.indices if i != j), P=P, F=F)
+        indices, reach = tuple(i for i in self.indices if i != j), self._reach_after(p, f, +1)
+        return Span(self.pool, indices, P, F, lengths, reach, missing, self.checked)
 
     def refreshed(self) -> "Span":
         reach = squares(self.pool.overlap - adjoint(self.P) @ self.F, 1)
         return replace(self, reach=reach, checked=self.missing)
 
-    def _shifted(self, p: Array, f: Array, sign: int) -> "Span":
-        """With the direction q given up (+1) or taken (−1), where p = qᴴX and f = qᴴT."""
-        along = self.pool.overlap @ f.conj() - adjoint(self.P) @ (self.F @ f.conj())
-        held, share = np.vdot(f, f).real, abs(p) ** 2
-        reach = self.reach + 2 * sign * (p * along).real + share * held
-        lengths, missing = self.lengths + sign * share, self.missing + sign * held
-        return replace(self, lengths=lengths, reach=reach, missing=missing)
+    def _reach_after(self, p: Array, f: Array, sign: int) -> Array:
+        along = self.pool.overlap @ f.conj() - ((self.F.conj() @ f) @ self.P).conj()
+        return shifted_reach(self.reach, p, along, np.vdot(f, f).real, sign)
+
+
+def shifted_reach(reach: Array, p: Array, along: Array, held: float, sign: int) -> Array:
+    """A span's `reach` once a direction q is given up (+1) or taken (−1).
+
+    With f = qᴴT: p is qᴴX, `held` is ‖f‖², and `along` is the overlap outside the span times fᴴ.
+    """
+    return reach + 2 * sign * (p * along).real + abs(p) ** 2 * held
 
 
 def swap_gains(picked: Array, P: Array, F: Array, lengths: Array, overlap: Array) -> Array:

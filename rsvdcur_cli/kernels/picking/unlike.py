@@ -15,9 +15,7 @@ def add_unlike(X: Matrix, target: Array, picks: Picks) -> None:
         return X.rmatmul(to_dense(X.columns(np.array([j]))))[:, 0]
 
     pool = Pool(products, X.gram_of, X.column_squares, X.rmatmul(target), sum_of_squares(target))
-    span = Span.empty(pool)
-    for index in picks.indices:
-        span = span.added(index)
+    span = Span.empty(pool).added_all(picks.indices)
     while not picks.done:
         new = np.where(picks.free, span.lengths / or_one(pool.squares), 0.0)
         if new.max() <= SPENT:

@@ -1,0 +1,130 @@
+"""A sweep of swaps: each pick in turn gives way to the best candidate, if that one does better.
+
+The picks are taken a block at a time. Swaps within a block change only the directions that the
+block adds to the span of the other picks. So a few matrix products prepare a block, trying a pick
+then reads only the block's rows, and only a swap that is made reads the whole overlap.
+"""
+
+import numpy as np
+
+from ...journal import progress
+from ...matrices.arrays import Array, adjoint
+from ..linalg import first_largest
+from .span import SPENT, STALE, Pool, Span, shifted_reach
+
+# A swap must take this share off what is missing, or a sweep would chase what no one can see.
+_WORTH_A_SWAP = 1e-4
+# So many picks make the products efficient, and their rows still fit in a processor's cache.
+_BLOCK = 48
+
+
+def to_beat(missing: float, pool: Pool) -> float:
+    """What must be missing at most after a change of picks, for the change to be made."""
+    return (1 - _WORTH_A_SWAP) * missing - SPENT * pool.total
+
+
+def swept(span: Span, kept: int, free: Array) -> Span:
+    """The span after one sweep over all but its first `kept` picks; the same one if none gave way.
+
+    Only `free` candidates come in, and they go to the end of the picks.
+    """
+    picks = span.indices[kept:]
+    for start in range(0, len(picks), _BLOCK):
+        progress(start, len(picks))
+        block = _Block(span, list(picks[start : start + _BLOCK]), free)
+        swaps = [block.try_swap(position) for position in range(len(block.picks))]
+        span = block.as_span() if any(swaps) else span
+    return span
+
+
+class _Block:
+    """Some picks of a span, which are swapped in place while the others stay.
+
+    Its P and F are those of a `Span`, for the directions that only these picks give.
+    """
+
+    def __init__(self, span: Span, picks: list[int], free: Array) -> None:
+        self.span, self.pool, self.picks = span, span.pool, picks
+        self.indices, self.open = list(span.indices), free.copy()
+        self.open[self.indices] = False
+        self.lengths, self.reach, self.missing = span.lengths, span.reach, span.missing
+        self.checked = span.checked
+        positions = [self.indices.index(pick) for pick in picks]
+        #: The block's directions, in the span's basis.
+        self.basis = np.linalg.qr(self._own_directions(span.P, self.indices, positions))[0]
+        self.P, self.F = adjoint(self.basis) @ span.P, adjoint(self.basis) @ span.F
+        self.first_P, self.first_F = self.P.copy(), self.F.copy()
+        #: For each row of F, what `_along` gives.
+        self.along = self._along(self.F)
+        self.own = self._own_directions(self.P, picks, list(range(len(picks))))
+
+    def _own_directions(self, P: Array, picks: list[int], positions: list[int]) -> Array:
+        """For the pick at each position, the unit vector that is orthogonal to all other picks."""
+        unit_picks = P[:, picks] / np.sqrt(self.pool.squares[picks] + self.pool.ridge)
+        directions = np.linalg.solve(adjoint(unit_picks), np.eye(len(picks))[:, positions])
+        return directions / np.linalg.norm(directions, axis=0)
+
+    def _along(self, f: Array) -> Array:
+        """The overlap outside the picks that stay, times fᴴ. Several rows f give as many rows."""
+        inside = self._without_block(f @ adjoint(self.span.F)) @ self.span.P
+        return f.conj() @ self.pool.overlap.T - inside.conj()
+
+    def _without_block(self, rows: Array) -> Array:
+        """Rows of coefficients for the span's basis, less their part in the block's directions."""
+        return rows - (rows @ self.basis) @ adjoint(self.basis)
+
+    def _inside(self, f: Array) -> Array:
+        """The part of `_along` that the block's picks capture."""
+        return ((self.F.conj() @ f) @ self.P).conj()
+
+    def try_swap(self, position: int) -> bool:
+        """Put the best candidate in the place of this pick if that is worth it, and say if so."""
+        pool, own = self.pool, self.own[:, position]
+        p, f, along = own.conj() @ self.P, own.conj() @ self.F, own @ self.along
+        held = np.vdot(f, f).real
+        lengths = self.lengths + abs(p) ** 2
+        reach = shifted_reach(self.reach, p, along - self._inside(f), held, +1)
+        gains = np.where(self.open, pool.gains(lengths, reach), 0.0)
+        best, beat = first_largest(gains), to_beat(self.missing, pool)
+        if not gains[best] > 0 or self.missing + held - gains[best] >= beat:
+            return False
+        new_p, new_f = self._direction(best, own, np.sqrt(lengths[best]))
+        new_held = np.vdot(new_f, new_f).real
+        if self.missing + held - new_held >= beat:  # the gain was rounding in `reach`
+            return False
+        new_along = self._along(new_f)
+        outside = new_along - self._inside(new_f) + p.conj() * np.vdot(new_f, f)
+        self.reach = shifted_reach(reach, new_p, outside, new_held, -1)
+        self.lengths, self.missing = lengths - abs(new_p) ** 2, self.missing + held - new_held
+        # The new direction takes the coordinates of the one that is given up.
+        self.P += np.outer(own, new_p - p)
+        self.F += np.outer(own, new_f - f)
+        self.along += np.outer(own.conj(), new_along - along)
+        self._replace(position, best)
+        return True
+
+    def _direction(self, j: int, given_up: Array, length: float) -> tuple[Array, Array]:
+        """qᴴX and qᴴT for the direction q that candidate j adds, once another is given up."""
+        staying = self._without_block(self.span.P[:, j].conj())
+        within = self.P[:, j].conj()
+        within = within - (within @ given_up) * given_up.conj()
+        p = (self.pool.products(j).conj() - staying @ self.span.P - within @ self.P) / length
+        p[j] = length
+        return p, (self.pool.overlap[j] - staying @ self.span.F - within @ self.F) / length
+
+    def _replace(self, position: int, j: int) -> None:
+        leaving, self.picks[position] = self.picks[position], j
+        self.indices.remove(leaving)
+        self.indices.append(j)
+        self.open[[leaving, j]] = True, False
+        self.own = self._own_directions(self.P, self.picks, list(range(len(self.picks))))
+        if 0 < self.missing < STALE * self.checked:
+            self.reach, self.checked = self.as_span().refreshed().reach, self.missing
+
+    def as_span(self) -> Span:
+        """The span of all picks as they are now."""
+        P, F = self.basis @ (self.P - self.first_P), self.basis @ (self.F - self.first_F)
+        P += self.span.P
+        F += self.span.F
+        indices = tuple(self.indices)
+        return Span(self.pool, indices, P, F, self.lengths, self.reach, self.missing, self.checked)
