@@ -22,6 +22,9 @@ _EXACT_TARGET = 3e9
 # Gaps between values are narrowed to at most the first of these, and as far as the last if the
 # values would otherwise span more than a search can resolve.
 _GAPS, _WIDEST_SPAN = (300, 100, 30), 3e4
+# A target that stands for A has 2K directions beyond the leading K. Past this many, more than K of
+# them make the search dearer and its picks no better.
+_AMPLE_FURTHER = 200
 
 
 class GreedyTargets:
@@ -126,7 +129,8 @@ class GreedyTargets:
     def _extended(self, found: Triplets) -> Extended:
         H, rank, options = self.problem.svd.whitened, len(found), self.problem.options
         if self._further is None or self._further[0] != rank:
-            count = min(2 * rank + 2 * options.oversample, min(H.shape) - rank)
+            further = min(2 * rank, max(rank, _AMPLE_FURTHER))
+            count = min(further + 2 * options.oversample, min(H.shape) - rank)
             H, found = (H, found) if H.A.upright else (H.H, found.H)
             self._further = rank, extended(H, found, count, options.seed)
         return self._further[1]
