@@ -11,7 +11,7 @@ from ..linalg import orthonormal
 from .picks import Aim, Picks, Subspace
 from .polish import polished
 from .rules import add_by_volume, deim
-from .search import Search
+from .search import Search, has_settled
 from .shortlist import Shortlister
 from .sifting import sift
 from .span import Pool
@@ -24,6 +24,11 @@ _USUAL_LISTS, _MOST_LISTS, _PROGRESS = 4, 20, 0.05
 # Forward selection takes up to a pass for each pick. Where the target only stands for the matrix,
 # it gets as many as these flops buy, and the shortlists do the rest.
 _FORWARD_FLOPS = 6e9
+# Each of its picks also reads the whole overlap. It is skipped if they would read more entries.
+_FORWARD_READS = 1e9
+# With at most so many candidates for a pick, their whole Gram matrix is quicker to make than the
+# columns of it that a search asks for, one at a time.
+_GRAM_PAYS = 10
 # Another shortlist is worth its pass if swaps promise this share of what is missing.
 _WORTH_A_LIST = 2e-3
 # Below this share of the target, what is missing is judged on residuals.
@@ -86,8 +91,12 @@ def _with_overlap(aim: Aim) -> Aim:
     return aim._replace(overlap=np.ascontiguousarray(overlap, dtype))
 
 
+def _most_picks(picks: Picks) -> int:
+    return int(min(picks.count, picks.terms.most()))
+
+
 def _list_size(picks: Picks) -> int:
-    return max(300, 10 * int(min(picks.count, picks.terms.most())))
+    return max(300, 10 * _most_picks(picks))
 
 
 def _gram_is_small(A: Matrix, picks: Picks) -> bool:
@@ -102,7 +111,8 @@ def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
     assert overlap is not None
     (m, n), item = A.shape, overlap.itemsize
     few = n * (m + overlap.shape[1]) <= _FEW_ENTRIES
-    if few and m < n and 4 * item * m * n < memory_left():
+    gram_pays = n <= _GRAM_PAYS * _most_picks(picks) and 6 * item * n * n < memory_left()
+    if few and m < n and not gram_pays and 4 * item * m * n < memory_left():
         return Pool.of_columns(A.dense(), overlap, total, aim.ridge)
     if A.has_rough_gram and aim.beyond > _ROUGH * total and 2 * item * n * n < memory_left():
         S = A.rough_gram.copy()
@@ -119,7 +129,8 @@ def _by_shortlists(
 ) -> tuple[float, Indices]:
     """What is missing in the end, and all that were on the lists."""
     lister, size, chosen = Shortlister(aim, picks), _list_size(picks), np.zeros(0, np.intp)
-    passes = np.inf if exact else _FORWARD_FLOPS // aim.candidates.cost
+    affordable = picks.count * lister.overlap.size <= _FORWARD_READS
+    passes = np.inf if exact else _FORWARD_FLOPS // aim.candidates.cost if affordable else 0
     # The search of a list that holds these picks makes them again, and swaps only for better.
     forward = lister.forward(picks, passes) if picks.terms.plain and passes > 4 else []
     seen = listed = lister.whole(picks.indices, likely, forward, lister.first(size))
@@ -129,15 +140,15 @@ def _by_shortlists(
         search = Search.among(lister.pool(listed), picks, listed)
         subset = search.run(listed.searchsorted(chosen).tolist())
         chosen, span = listed[search.in_order(subset)], subset.span
-        slow, before = (
-            span.missing + aim.beyond > (1 - _PROGRESS) * before,
-            span.missing + aim.beyond,
-        )
-        if (turn >= usual and slow) or not span.indices or span.missing < _TINY * lister.total:
+        after = span.missing + aim.beyond
+        slow = turn >= usual and after > (1 - _PROGRESS) * before
+        spent = not span.indices or span.missing < _TINY * lister.total
+        if slow or spent or has_settled(len(subset.items), before, after):
             break
+        before = after
         more, promise = lister.next(span, listed, size)
         filled = len(subset.items) == picks.count and picks.terms.plain
-        if filled and promise < _WORTH_A_LIST * (span.missing + aim.beyond):
+        if filled and promise < _WORTH_A_LIST * after:
             break
         listed = lister.whole(chosen, more)
         seen = np.union1d(seen, listed)

@@ -29,9 +29,9 @@ def polished(X: Array, T: Array, starts: Sequence[list[int]], kept: int, free: A
         gains[:kept], gains[:, ~free], gains[:, picked] = 0, 0, 0
         position, index = divmod(first_largest(gains.ravel()), X.shape[1])
         trial = [*picked[:position], index, *picked[position + 1 :]]
-        if not (gains[position, index] > 0 and _missing(X, T, trial) < 0.999 * missing):
+        if not (gains[position, index] > 0 and (after := _missing(X, T, trial)) < 0.999 * missing):
             break
-        picked, missing = trial, _missing(X, T, trial)
+        picked, missing = trial, after
     return picked
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...journal import progress
 from ...matrices.arrays import Array, Indices
+from ...resources import require_memory
 from ..linalg import first_largest
 from .exhaustive import FEW, best_subset
 from .picks import Picks, Terms
@@ -19,9 +20,9 @@ from .span import SPENT, Pool, Span
 from .swaps import swept, to_beat
 
 _MOST_SWEEPS, _TRADES = 6, 5
-# Among more picks than this, one swap seldom opens the way to a better one, and each sweep gains a
-# fraction of what the last did. So the sweeps end with one that takes off less than this share.
-_MANY_PICKS, _WORTH_A_SWEEP = 50, 0.02
+# With more picks than this a round of swaps is dear, and most of the gain is in the first rounds.
+# So they end with one that takes less than this share off what is missing.
+_MANY_PICKS, _WORTH_A_ROUND = 128, 0.01
 
 
 class Subset(NamedTuple):
@@ -54,6 +55,9 @@ class Search:
 
     def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Subset:
         """From nothing but what is kept, or else from a `guess` that includes it."""
+        if self.terms.plain and self.count > _MANY_PICKS:  # a sweep holds up to four spans
+            row = sum(self.pool.overlap.shape) * self.pool.overlap.itemsize
+            require_memory(4.0 * self.count * row, "--method greedy", "lower -k")
         start = self._holding(guess) if len(guess) else self.start
         tries = (self._filled(start, power) for power in self.terms.powers)
         distinct = {frozenset(subset.items): subset for subset in tries if subset}
@@ -165,8 +169,9 @@ class Search:
             subset = self._swapped(subset) if self.terms.plain else self._each_refilled(subset)
             if subset is before and self.terms.budget < inf:
                 subset = self._traded(subset)
-            slow = subset.span.missing > (1 - _WORTH_A_SWEEP) * before.span.missing
-            if subset is before or (slow and len(subset.items) > _MANY_PICKS):
+            if subset is before or has_settled(
+                len(subset.items), _missing(before), _missing(subset)
+            ):
                 break
         return subset
 
@@ -215,6 +220,11 @@ class Search:
                 trial = self._without(trial, others[int(np.argmin(scores[others]))])
             best = self._refilled(trial, (), best)
         return best
+
+
+def has_settled(count: int, before: float, after: float) -> bool:
+    """Whether so many picks can do without more swaps, by what was missing around the last ones."""
+    return count > _MANY_PICKS and after > (1 - _WORTH_A_ROUND) * before
 
 
 def _missing(subset: Subset) -> float:

@@ -87,7 +87,9 @@ class Shortlister:
         products[picked, np.arange(len(picked))] += self.ridge
         turn = np.linalg.inv(adjoint(span.P[:, list(span.indices)]))
         table = np.empty((len(picked) + 1, len(products)), np.float32)
-        own, step = span.P[:, list(span.indices)], max(1, 2**17 // self.overlap.shape[1])
+        own = span.P[:, list(span.indices)]
+        # Each step inverts `own`, which takes little beside twice as many candidates as picks.
+        step = max(2 * len(picked), 2**17 // self.overlap.shape[1])
         for start in range(0, len(products), step):
             some = slice(start, start + step)
             P = turn @ adjoint(products[some])

@@ -10,7 +10,16 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from ...matrices.arrays import Array, Indices, adjoint, adjoint_product, gram, or_one, squares
+from ...matrices.arrays import (
+    Array,
+    Indices,
+    adjoint,
+    adjoint_product,
+    gram,
+    or_one,
+    squares,
+    sum_of_squares,
+)
 
 #: Below this share of its own square, what is left of a column or of the target is rounding.
 SPENT = 1e-11
@@ -152,7 +161,7 @@ class Span:
         if room is None or not room.follows(self.P):
             room = _Room(self.P, self.F, np.result_type(p, f))
         P, F = room.append(p, f)
-        lengths, missing = self.lengths - abs(p) ** 2, self.missing - np.vdot(f, f).real
+        lengths, missing = self.lengths - abs(p) ** 2, self.missing - sum_of_squares(f)
         indices = (*self.indices, j)
         return Span(pool, indices, P, F, lengths, self.reach, missing, self.checked, room)
 
@@ -164,7 +173,7 @@ class Span:
         v = np.linalg.solve(adjoint(self.P[:, picked]), unit * (picked == j))
         v /= np.linalg.norm(v)
         p, f = v.conj() @ self.P, v.conj() @ self.F
-        lengths, missing = self.lengths + abs(p) ** 2, self.missing + np.vdot(f, f).real
+        lengths, missing = self.lengths + abs(p) ** 2, self.missing + sum_of_squares(f)
         v[-1] += v[-1] / abs(v[-1]) if v[-1] else 1  # a reflection that makes it the last of Q
         w = 2 * v[:-1] / np.vdot(v, v).real
         P, F = (X[:-1] - np.outer(w, v.conj() @ X) for X in (self.P, self.F))
@@ -177,7 +186,7 @@ class Span:
 
     def _reach_after(self, p: Array, f: Array, sign: int) -> Array:
         along = self.pool.overlap @ f.conj() - ((self.F.conj() @ f) @ self.P).conj()
-        return shifted_reach(self.reach, p, along, np.vdot(f, f).real, sign)
+        return shifted_reach(self.reach, p, along, sum_of_squares(f), sign)
 
 
 def shifted_reach(reach: Array, p: Array, along: Array, held: float, sign: int) -> Array:

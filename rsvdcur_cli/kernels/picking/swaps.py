@@ -8,7 +8,7 @@ then reads only the block's rows, and only a swap that is made reads the whole o
 import numpy as np
 
 from ...journal import progress
-from ...matrices.arrays import Array, adjoint
+from ...matrices.arrays import Array, adjoint, sum_of_squares
 from ..linalg import first_largest
 from .span import SPENT, STALE, Pool, Span, shifted_reach
 
@@ -81,7 +81,7 @@ class _Block:
         """Put the best candidate in the place of this pick if that is worth it, and say if so."""
         pool, own = self.pool, self.own[:, position]
         p, f, along = own.conj() @ self.P, own.conj() @ self.F, own @ self.along
-        held = np.vdot(f, f).real
+        held = sum_of_squares(f)
         lengths = self.lengths + abs(p) ** 2
         reach = shifted_reach(self.reach, p, along - self._inside(f), held, +1)
         gains = np.where(self.open, pool.gains(lengths, reach), 0.0)
@@ -89,7 +89,7 @@ class _Block:
         if not gains[best] > 0 or self.missing + held - gains[best] >= beat:
             return False
         new_p, new_f = self._direction(best, own, np.sqrt(lengths[best]))
-        new_held = np.vdot(new_f, new_f).real
+        new_held = sum_of_squares(new_f)
         if self.missing + held - new_held >= beat:  # the gain was rounding in `reach`
             return False
         new_along = self._along(new_f)
