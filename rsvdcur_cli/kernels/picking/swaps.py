@@ -16,6 +16,8 @@ from .span import SPENT, STALE, Pool, Span, shifted_reach
 _WORTH_A_SWAP = 1e-4
 # So many picks make the products efficient, and their rows still fit in a processor's cache.
 _BLOCK = 48
+# Each block solves a system of all picks, so blocks grow where there would be more of them.
+_MOST_BLOCKS = 12
 
 
 def to_beat(missing: float, pool: Pool) -> float:
@@ -29,9 +31,10 @@ def swept(span: Span, kept: int, free: Array) -> Span:
     Only `free` candidates come in, and they go to the end of the picks.
     """
     picks = span.indices[kept:]
-    for start in range(0, len(picks), _BLOCK):
+    size = max(_BLOCK, -(-len(picks) // _MOST_BLOCKS))
+    for start in range(0, len(picks), size):
         progress(start, len(picks))
-        block = _Block(span, list(picks[start : start + _BLOCK]), free)
+        block = _Block(span, list(picks[start : start + size]), free)
         swaps = [block.try_swap(position) for position in range(len(block.picks))]
         span = block.as_span() if any(swaps) else span
     return span
