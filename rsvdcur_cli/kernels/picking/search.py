@@ -12,13 +12,17 @@ import numpy as np
 
 from ...journal import progress
 from ...matrices.arrays import Array, Indices
+from ...resources import require_memory
 from ..linalg import first_largest
 from .exhaustive import FEW, best_subset
 from .picks import Picks, Terms
 from .span import SPENT, Pool, Span
+from .swaps import swept, to_beat
 
-_WORTH_A_SWAP = 1e-4
 _MOST_SWEEPS, _TRADES = 6, 5
+# With more picks than this a round of swaps is dear, and most of the gain is in the first rounds.
+# So they end with one that takes less than this share off what is missing.
+_MANY_PICKS, _WORTH_A_ROUND = 128, 0.01
 
 
 class Subset(NamedTuple):
@@ -51,6 +55,9 @@ class Search:
 
     def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Subset:
         """From nothing but what is kept, or else from a `guess` that includes it."""
+        if self.terms.plain and self.count > _MANY_PICKS:  # a sweep holds up to four spans
+            row = sum(self.pool.overlap.shape) * self.pool.overlap.itemsize
+            require_memory(4.0 * self.count * row, "--method greedy", "lower -k")
         start = self._holding(guess) if len(guess) else self.start
         tries = (self._filled(start, power) for power in self.terms.powers)
         distinct = {frozenset(subset.items): subset for subset in tries if subset}
@@ -79,20 +86,33 @@ class Search:
 
     def in_order(self, subset: Subset) -> list[int]:
         """Its candidates with the most useful first, so that each part is a fair choice too."""
-        ordered, left = self.start, np.zeros(len(self.free), bool)
-        left[list(set(subset.items) - set(ordered.items))] = True
+        if not subset.items:
+            return []
+        listed = np.sort(self._candidates(subset.items))
+        kept = listed.searchsorted(self._candidates(self.start.items)).tolist()
+        free = np.ones(len(listed), bool)
+        search = Search(self.pool.among(listed), self.terms.of(listed), self.count, kept, free)
+        return listed[search._ranked()].tolist()
+
+    def _ranked(self) -> list[int]:
+        """All candidates of the pool, in the order in which forward selection takes them."""
+        ordered, left = self.start, np.ones(len(self.free), bool)
+        left[list(ordered.items)] = False
         while left.any():
             scores = self._scores(self._gains(ordered.span), self.terms.powers[-1])
             item = first_largest(np.where(left, scores, -1.0))
             ordered, left[item] = self._with(ordered, item), False
-        return [j for item in ordered.items for j in self.members(item)]
+        return self._candidates(ordered.items)
+
+    def _candidates(self, items: Sequence[int]) -> list[int]:
+        return [j for item in items for j in self.members(item)]
 
     def members(self, item: int) -> list[int]:
         return self._order[self._ends[item] - self._sizes[item] : self._ends[item]].tolist()
 
     def _holding(self, candidates: Sequence[int]) -> Subset:
-        items = dict.fromkeys(self.item_of[list(candidates)].tolist())
-        return reduce(self._with, items, Subset((), Span.empty(self.pool)))
+        items = tuple(dict.fromkeys(self.item_of[list(candidates)].tolist()))
+        return Subset(items, Span.empty(self.pool).added_all(self._candidates(items)))
 
     def _with(self, subset: Subset, item: int) -> Subset:
         return Subset((*subset.items, item), reduce(Span.added, self.members(item), subset.span))
@@ -146,18 +166,36 @@ class Search:
             if subset.span.missing <= 100 * SPENT * self.pool.total:
                 break
             before = subset = Subset(subset.items, subset.span.refreshed())
-            for done, item in enumerate(before.items[len(self.start.items) :]):
-                progress(done, len(before.items))
-                subset = self._refilled(self._without(subset, item), [item], subset)
+            subset = self._swapped(subset) if self.terms.plain else self._each_refilled(subset)
             if subset is before and self.terms.budget < inf:
                 subset = self._traded(subset)
-            if subset is before:
+            if subset is before or has_settled(
+                len(subset.items), _missing(before), _missing(subset)
+            ):
                 break
+        return subset
+
+    def _swapped(self, subset: Subset) -> Subset:
+        """One sweep where each item is a candidate, and any one can take the place of another."""
+        kept, settled = self.start.items, len(self.start.span.indices)
+        span = swept(subset.span, settled, self.free)
+        if span is subset.span and len(subset.items) - len(kept) == len(span.indices) - settled:
+            return subset
+        # Picks that lay in the span of the others are left out, which makes room for more.
+        swapped = Subset((*kept, *span.indices[settled:]), span)
+        return self._filled(swapped, 0.0) or swapped
+
+    def _each_refilled(self, subset: Subset) -> Subset:
+        """One sweep under a budget or with groups: drop each item, and fill the room it leaves."""
+        items = subset.items[len(self.start.items) :]
+        for done, item in enumerate(items):
+            progress(done, len(items))
+            subset = self._refilled(self._without(subset, item), [item], subset)
         return subset
 
     def _refilled(self, rest: Subset, barred: Sequence[int], best: Subset) -> Subset:
         for power in self.terms.powers[::2]:
-            beat = (1 - _WORTH_A_SWAP) * best.span.missing - SPENT * self.pool.total
+            beat = to_beat(best.span.missing, self.pool)
             best = self._filled(rest, power, barred, beat) or best
         return best
 
@@ -182,6 +220,11 @@ class Search:
                 trial = self._without(trial, others[int(np.argmin(scores[others]))])
             best = self._refilled(trial, (), best)
         return best
+
+
+def has_settled(count: int, before: float, after: float) -> bool:
+    """Whether so many picks can do without more swaps, by what was missing around the last ones."""
+    return count > _MANY_PICKS and after > (1 - _WORTH_A_ROUND) * before
 
 
 def _missing(subset: Subset) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -49,7 +48,7 @@ class Shortlister:
         pool = Pool(self._known.__getitem__, A.gram_of, A.column_squares, self.overlap, self.total)
         span, free = Span.empty(replace(pool, ridge=self.ridge)), self.free.copy()
         self._fetch(picks.indices)
-        span = reduce(Span.added, picks.indices, span)
+        span = span.added_all(picks.indices)
         for done in range(len(picks.indices), picks.count):
             progress(done, picks.count)
             gains = np.where(free, span.gains, 0.0)
@@ -88,7 +87,9 @@ class Shortlister:
         products[picked, np.arange(len(picked))] += self.ridge
         turn = np.linalg.inv(adjoint(span.P[:, list(span.indices)]))
         table = np.empty((len(picked) + 1, len(products)), np.float32)
-        own, step = span.P[:, list(span.indices)], max(1, 2**17 // self.overlap.shape[1])
+        own = span.P[:, list(span.indices)]
+        # Each step inverts `own`, which takes little beside twice as many candidates as picks.
+        step = max(2 * len(picked), 2**17 // self.overlap.shape[1])
         for start in range(0, len(products), step):
             some = slice(start, start + step)
             P = turn @ adjoint(products[some])
