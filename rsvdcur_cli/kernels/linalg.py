@@ -1,6 +1,7 @@
 """Dense factorizations that the other kernels share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import scipy
@@ -24,36 +25,28 @@ def first_largest(scores: Array, tie: float = TIE) -> int:
     return int(np.argmax(scores >= best - tie * abs(best)))
 
 
-def _cholesky_qr(X: Array) -> tuple[Array, Array, Array] | None:
-    """Return X = Q T as (Y, S, T), where Q is Y S; or None unless X is tall and well conditioned.
-
-    Two rounds of Cholesky QR are as accurate as Householder QR there (Yamamoto et al. 2015), and
-    several times faster.
-    """
-    if not X.shape[1] or len(X) < max(2000, 4 * X.shape[1]):
-        return None
-    Y, T = X, np.eye(X.shape[1])
-    for _ in range(2):
-        S = gram(Y)
-        scale = np.sqrt(S.diagonal().real)
-        if not 1e-140 < scale.min() <= scale.max() < 1e140:
-            break
-        S = S / scale / scale[:, None]
-        extremes = np.linalg.eigvalsh(S)[[0, -1]]
-        if extremes[0] < 1e-8 * extremes[1]:
-            break
-        R = adjoint(np.linalg.cholesky(S))
-        S, T = np.linalg.inv(R) / scale[:, None], (R * scale) @ T
-        if extremes[0] > 0.1 * extremes[1]:
-            return Y, S, T
-        Y = Y @ S
-    return None
-
-
 def _almost_qr(X: Array) -> tuple[Array, Array | None, Array]:
-    """Return X = Q T as (Y, S, T), where Q is Y S, or Y if there is no S."""
-    if by_cholesky := _cholesky_qr(X):
-        return by_cholesky
+    """X = Q T as (Y, S, T), where Q is Y S, or Y if there is no S.
+
+    A tall, well-conditioned X takes two rounds of Cholesky QR, which is as accurate as
+    Householder QR there (Yamamoto et al. 2015) and several times faster.
+    """
+    if X.shape[1] and len(X) >= max(2000, 4 * X.shape[1]):
+        Y, T = X, np.eye(X.shape[1])
+        for _ in range(2):
+            S = gram(Y)
+            scale = np.sqrt(S.diagonal().real)
+            if not 1e-140 < scale.min() <= scale.max() < 1e140:
+                break
+            S = S / scale / scale[:, None]
+            extremes = np.linalg.eigvalsh(S)[[0, -1]]
+            if extremes[0] < 1e-8 * extremes[1]:
+                break
+            R = adjoint(np.linalg.cholesky(S))
+            S, T = np.linalg.inv(R) / scale[:, None], (R * scale) @ T
+            if extremes[0] > 0.1 * extremes[1]:
+                return Y, S, T
+            Y = Y @ S
     Q, T = np.linalg.qr(X)
     return Q, None, T
 
@@ -71,10 +64,15 @@ def thin_svd(X: Array) -> tuple[Array, Array, Array]:
     return ((u if S is None else S @ u).T @ Y.T).T, s, V
 
 
-def triangle_of(X: Array) -> Array:
-    """Return the T of `thin_qr`, without the work that only Q needs."""
-    by_cholesky = _cholesky_qr(X)
-    return by_cholesky[2] if by_cholesky else triangular_factor(X)
+def rough_triangle(X: Array) -> Array:
+    """Return the T of X = Q T to several digits, from the Gram matrix where that is enough."""
+    S = gram(X)
+    scale = or_one(np.sqrt(S.diagonal().real))
+    with suppress(np.linalg.LinAlgError):
+        T = adjoint(np.linalg.cholesky(S / scale / scale[:, None]))
+        if T.diagonal().real.min() > _RESOLVED**0.5:
+            return T * scale
+    return triangular_factor(X)
 
 
 def orthonormal(X: Array) -> Array:

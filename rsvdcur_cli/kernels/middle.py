@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..matrices.arrays import EPS, Array, adjoint, lengths, or_one, sum_of_squares
+from .core import Basis
 from .linalg import svd, thin_qr
+
+# Up to this condition number of C and of R, no part of M is lost in rounding.
+_SAFE_CONDITION = 1e5
 
 
 class Pseudoinverse(NamedTuple):
@@ -68,12 +72,16 @@ def errors_by_prefix(T: Array, F: Array, wanted: Array, ridge: float) -> Array:
     return np.array(errors)
 
 
-def link(C: Pseudoinverse, core: Array, R: Pseudoinverse) -> tuple[Array, float]:
-    """C⁺ A R⁺, given core = Q_Cᴴ A Q_R and R's as that of Rᴴ; and what C M R loses to rounding.
-
+def link(left: Basis, core: Array, right: Basis) -> tuple[Array, float]:
+    """Return C⁺ A R⁺ and what C M R loses to rounding, given the bases of C and Rᴴ and their core.
     When C and R are both ill conditioned, the largest entries of M cost C M R more in rounding
     than they contribute. They are left out if that makes the product more accurate.
     """
+    inverses = [_inverse_if_safe(basis.T) for basis in (left, right)]
+    if inverses[0] is not None and inverses[1] is not None:
+        M = inverses[0] @ core @ adjoint(inverses[1])
+        return M, float(np.linalg.norm((left.T @ M) @ adjoint(right.T) - core))
+    C, R = inverse_of(left.Q, left.T), inverse_of(right.Q, right.T)
     strength = np.outer(C.s, R.s)
     inner = adjoint(C.u) @ core @ R.u / strength
     best: tuple[Array, float] | None = None
@@ -84,6 +92,15 @@ def link(C: Pseudoinverse, core: Array, R: Pseudoinverse) -> tuple[Array, float]
             best = M, loss
     assert best
     return best
+
+
+def _inverse_if_safe(T: Array) -> Array | None:
+    """Return the inverse of a triangle that is well conditioned once its columns have length 1."""
+    scale = lengths(T, 0)
+    if not T.diagonal().all() or scale.min(initial=1) < 1e-100 * scale.max(initial=0):
+        return None
+    inverse = np.linalg.inv(T / scale)
+    return inverse / scale[:, None] if np.linalg.norm(inverse) < _SAFE_CONDITION else None
 
 
 def interpolating(core: Array, C: Array, R: Array, rank: int | None) -> tuple[Array, float]:

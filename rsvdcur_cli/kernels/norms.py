@@ -1,12 +1,22 @@
 """Norms of a matrix and of its distance to a low-rank product, each right to within 1 %."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..matrices.arrays import Array, Indices, adjoint, gram, lengths, or_one, squares
+from ..matrices.arrays import (
+    Array,
+    Indices,
+    adjoint,
+    gram,
+    lengths,
+    or_one,
+    squares,
+    sum_of_squares,
+)
 from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix, block_entries
 from ..resources import memory_left
@@ -154,9 +164,22 @@ def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bo
     E = A.edited(edit) if is_small(A) else Edited(A, edit)
     m, n = A.shape
     by_cells = m * n * (20.0 + 2 * len(right)) < 500 * (A.cost + 4.0 * (m + n) * len(right))
-    if error is None:
-        error = E.frobenius if by_cells or is_small(A) else _sampled_frobenius(E, rng)
+    if error is None and (by_cells or is_small(A)):
+        error = A.fold(lambda start, stop: partial(_missed_squares, left[start:stop], right)) ** 0.5
+    elif error is None:
+        error = _sampled_frobenius(E, rng)
     return Norms(min(spectral_norm(E, rng), error) if spectral else 0.0, error)
+
+
+def _missed_squares(left: Array, right: Array, block: Array) -> float:
+    """Return ‖block − left @ right‖², from a few rows at a time so that no copy is made."""
+    total, step = 0.0, max(min(256, len(right)), block_entries() // 4 // block.shape[1], 1)
+    for start in range(0, len(block), step):
+        rows = slice(start, start + step)
+        rest = (left[rows] @ right).astype(np.result_type(block, left, right), copy=False)
+        rest -= block[rows]
+        total += sum_of_squares(rest)
+    return total
 
 
 def _sampled_frobenius(E: Matrix, rng: np.random.Generator) -> float:
@@ -200,6 +223,8 @@ def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
     and count if they have converged and stand above all that the sketch may have missed.
     """
     F = _sketches[A]
+    if (F.shape[1] + swapped.shape[1]) ** 2 * len(F) > 2 * A.cost:
+        return None  # its small eigenproblems would take longer than the passes that they save
     both = np.hstack([F, swapped])
     both /= or_one(lengths(both, 0))
     sizes, turn = np.linalg.eigh(gram(both))

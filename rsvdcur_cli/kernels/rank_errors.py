@@ -51,7 +51,7 @@ def _errors(
     last = distance(X, whole, rng, spectral=False).frobenius
     frobenius = np.sqrt((last**2 + sums_outside(terms, heights, widths)).clip(0))
     n, parts = X.shape[1], np.arange(len(heights))
-    normal_of_E = E.gram.__matmul__ if gram_pays(X, len(parts)) else E.normal
+    normal_of_E = E.gram.__matmul__ if gram_pays(X, 1 + len(parts) // 8) else E.normal
 
     def normal(vectors: Array, which: Indices) -> Array:
         """Multiply each vector by the Gram matrix of the residual of its own part."""

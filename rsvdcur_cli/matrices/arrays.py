@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,6 +117,21 @@ def sorted_qr(X: Array) -> tuple[Array, Array]:
     return Q[np.argsort(rows)], R[:, np.argsort(columns)]
 
 
+def solve_lower(L: Array, X: Array) -> Array:
+    """Return L⁻¹ X for a lower triangular L, by substitution in blocks.
+
+    Loading scipy.linalg for this would take longer than most such solves do.
+    """
+    solved = np.array(X, np.result_type(L, X), order="C")
+    for start in range(0, len(L), 32):
+        block = slice(start, start + 32)
+        solved[block] -= L[block, :start] @ solved[:start]
+        for row in range(start, min(block.stop, len(L))):
+            solved[row] -= L[row, start:row] @ solved[start:row]
+            solved[row] /= L[row, row]
+    return solved
+
+
 def two_factors(
     C: Any, M: Array, R: Any, triangles: tuple[Array, Array] | None = None
 ) -> tuple[Array, Array]:
@@ -126,9 +140,8 @@ def two_factors(
     With `triangles` (left, right), C stands for C left⁻¹ and R for right⁻¹ R.
     """
     if triangles and M.size:
-        solve = partial(scipy.linalg.solve_triangular, check_finite=False)
-        C = solve(triangles[0], to_dense(C).T, trans="T").T
-        R = solve(triangles[1], to_dense(R), lower=True)
+        C = solve_lower(triangles[0].T, to_dense(C).T).T
+        R = solve_lower(triangles[1], to_dense(R))
     if C is None:
         return M, to_dense(R)
     return (to_dense(C), M) if R is None else (C @ M, to_dense(R))

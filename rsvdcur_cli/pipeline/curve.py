@@ -20,7 +20,7 @@ from .skeleton import Skeleton
 
 # A core knows nothing of rounding in the factors. So a rank is measured by itself if its relative
 # error is below the first of these, or if rounding in C M R is above the second share of it.
-_LEAST_ERROR, _MOST_ROUNDING = 1e-11, 1e-3
+_LEAST_ERROR, _MOST_ROUNDING = 1e-11, 1e-2
 
 
 def curve(

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..axes import ROWS, Axis
-from ..journal import warn
+from ..journal import note
 from ..kernels.linalg import orthonormal
 from ..kernels.picking.picks import Aim, target_factor
 from ..kernels.svd.further import Extended, extended
@@ -123,7 +123,7 @@ class GreedyTargets:
         n, m = sorted(self.problem.A.shape)
         quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
         if quick and not fits:
-            warn("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
+            note("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
         return leading(self.problem, n) if quick and fits else None
 
     def _extended(self, found: Triplets) -> Extended:

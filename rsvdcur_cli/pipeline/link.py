@@ -119,7 +119,7 @@ def _factors(left: Basis, S: Array, right: Basis, stable: bool) -> Factors:
     C, R = left.vectors, adjoint(right.vectors)
     if stable:
         return Factors(C, S, R, triangles=(left.invertible_T, adjoint(right.invertible_T)))
-    M, loss = middle.link(middle.inverse_of(left.Q, left.T), S, middle.inverse_of(right.Q, right.T))
+    M, loss = middle.link(left, S, right)
     return Factors(C, M, R, loss)
 
 

@@ -15,7 +15,7 @@ from ...matrices.arrays import Array, Indices, adjoint, squares, sum_of_squares
 from ...matrices.protocol import Matrix
 from ...resources import require_memory
 from ..core import Basis, Core
-from ..linalg import svd, thin_svd, triangle_of
+from ..linalg import rough_triangle, svd, thin_svd
 from .picks import Picks, Subspace
 from .rules import add_by_volume, deim
 
@@ -99,7 +99,7 @@ class SketchedLU:
         the sketch. A last value stands for what lies beyond all those vectors.
         """
         image = self.core.image
-        T = triangle_of(np.hstack([image, self._sketch / self._sketch.shape[1] ** 0.5]))
+        T = rough_triangle(np.hstack([image, self._sketch / self._sketch.shape[1] ** 0.5]))
         count = image.shape[1]
         U, inside, _ = svd(T[:count, :count])
         outside = squares(adjoint(U) @ T[:count, count:], 1)

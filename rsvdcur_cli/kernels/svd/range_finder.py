@@ -16,12 +16,12 @@ from .whitened import SVD, Whitened, ritz
 _BLOCK = 64
 # The error of a basis is estimated from so many of the random vectors that came after it.
 _PROBES = 16
-# The basis grows until its error is so many times below that at the last value wanted. Each
-# further product then gains about as much.
-_DROP = 50
-_MOST_ROUNDS = 3
+# The basis grows until its error is so many times below that at the last value wanted, and then
+# one round mostly does. If the values fall too slowly for that, the lesser drop serves.
+_AMPLE_DROP, _LEAST_DROP = 500, 30
+_MOST_ROUNDS = 4
 # The largest residual of a triplet: this share of its value, plus the rounding of the largest.
-_MISFIT, _ROUNDING = 1e-7, 100 * EPS
+_MISFIT, _ROUNDING = 1e-6, 100 * EPS
 # How many blocks of long vectors a basis takes, with its products and their copies.
 _COPIES = 6
 
@@ -51,30 +51,34 @@ class RangeFinder:
         self._grow_beyond(count)
         Q = self._basis.Q[:, self._basis.T.diagonal() != 0]
         V, rough, _ = thin_svd(H.rmatmul(Q))
-        V, self.beyond = V[:, :count], sum_of_squares(rough[count:, None])
+        self.beyond = sum_of_squares(rough[count:, None])
+        # A few more vectors keep the last ones from converging slowly.
+        V = V[:, : count + count // 8 + 4]
         for _ in range(_MOST_ROUNDS):
             U, s, V = ritz(H, V)
             back = H.rmatmul(U)
-            if (lengths(back - V * s, 0) <= _MISFIT * s + _ROUNDING * s[0] + H.floor).all():
-                return U, s, V
+            allowed = _MISFIT * s + _ROUNDING * s[0] + H.floor
+            if (lengths(back - V * s, 0) <= allowed)[:count].all():
+                return U[:, :count], s[:count], V[:, :count]
             V = orthonormal(back)
         raise ShortcutFailed("Subspace iteration did not converge.")
 
     def _grow_beyond(self, count: int) -> None:
         most = min(3 * count + 2 * _BLOCK, self._affordable())
         while True:
-            errors = self._errors()
-            last = len(errors) - 1
-            if last > 0 and errors[last] * _DROP <= errors[min(count, last)]:
+            logs = np.log(self._errors().clip(1e-300))
+            last = len(logs) - 1
+            drop = logs[min(count, last)] - logs[last] if last > 0 else 0.0
+            if drop >= np.log(_AMPLE_DROP) or (last > 0 and logs[last] < np.log(1e-299)):
                 return
-            # Errors seldom fall faster than they just did.
-            if last > _BLOCK:
-                fall = np.log(errors[last - _BLOCK] / errors[last]) / _BLOCK
-                so_far = np.log(errors[min(count, last)] / errors[last])
-                if so_far + fall * (most - max(count, last)) < np.log(_DROP):
-                    raise ShortcutFailed("The values fall too slowly for a range finder.")
-            if len(self._basis) >= most:
-                raise ShortcutFailed("The range finder has no room for a larger basis.")
+            hope = drop if len(self._basis) >= most else np.inf
+            if last > _BLOCK:  # errors seldom fall faster than they just did
+                fall = (logs[last - _BLOCK] - logs[last]) / _BLOCK
+                hope = min(hope, drop + fall * (most - max(count, last)))
+            if hope < np.log(_AMPLE_DROP) and drop >= np.log(_LEAST_DROP):
+                return
+            if hope < np.log(_LEAST_DROP):
+                raise ShortcutFailed("The values fall too slowly for a range finder.")
             self._grow()
 
     def _errors(self) -> Array:
