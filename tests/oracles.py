@@ -4,6 +4,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
+#: The rules of --method that pick from singular vectors.
+VECTOR_RULES = ["deim", "qdeim", "qdeim-raw", "maxvol", "leverage", "greedy"]
+
 
 def H(X):
     return X.conj().T

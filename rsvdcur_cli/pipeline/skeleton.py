@@ -46,9 +46,7 @@ def by_vectors(pick: Picker) -> Skeleton:
     if without_svd:
         skeleton = replace(skeleton, spectrum=pick.estimated_spectrum(skeleton.rank))
     warn_of_spectrum(problem, skeleton.spectrum)
-    if not (others := [role for role in problem.roles if role != "A"]):
-        return skeleton
-    leading = skeleton.spectrum.leading
+    leading, others = skeleton.spectrum.leading, [role for role in problem.roles if role != "A"]
     picked = pick(leading, problem.roles, problem.options.method, skeleton.picked)
     factors = skeleton.factors | link(problem, leading, picked, others)
     return replace(skeleton, picked=picked, factors=factors)

@@ -170,6 +170,7 @@ class Report:
                     "solver": self.route and solver_of(self.route),
                     "route": self.route,
                     **({"approximate": True} if self.route == "sketch" else {}),
+                    **({"stable": True} if options.stable else {}),
                     "seed": options.seed,
                     "index_base": 0,
                     **{name: value for name, value in asked.items() if value is not None},

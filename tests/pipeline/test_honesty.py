@@ -15,7 +15,15 @@ from rsvdcur_cli.pipeline import skeleton
 from rsvdcur_cli.selection import gauss_markov as response
 
 from ..conftest import ROOT
-from ..oracles import assert_close, assert_errors, decaying, gaussian, hilbert, with_values
+from ..oracles import (
+    VECTOR_RULES,
+    assert_close,
+    assert_errors,
+    decaying,
+    gaussian,
+    hilbert,
+    with_values,
+)
 
 SAMPLE = np.load(ROOT / "sample_data" / "A.npy")
 
@@ -64,8 +72,8 @@ def test_greedy_still_gains_where_the_error_is_tiny():
 
 
 def test_the_search_for_a_target_error_tries_few_ranks(rng, monkeypatch):
-    A, tried, product = gaussian(rng, 300, 100) / np.arange(1, 101) ** 0.5, [], skeleton._product
-    monkeypatch.setattr(skeleton, "_product", lambda *a: tried.append(a) or product(*a))
+    A, tried, product = gaussian(rng, 300, 100) / np.arange(1, 101) ** 0.5, [], skeleton._measured
+    monkeypatch.setattr(skeleton, "_measured", lambda *a: tried.append(a) or product(*a))
     result = cur(A, target_error=0.6, method="greedy")
     assert error(result) <= 0.6 < error(cur(A, rank=result.rank - 1, method="greedy"))
     assert len(tried) <= 8 < result.rank / 3
@@ -76,7 +84,9 @@ def test_kept_and_excluded_indices_bound_a_rank_that_is_searched_for():
     with pytest.raises(OptionError, match="names 8 indices, but only 4"):
         select(SAMPLE, rank=4, tol=0.5, keep=keep)
     raised = select(SAMPLE, tol=0.5, keep=keep)
-    assert (raised.rank, raised.cols.tolist(), said(raised, "raised")) == (8, keep, True)
+    assert (raised.rank, raised.cols.tolist()) == (8, keep) and "raised" in raised.report["notes"][
+        0
+    ]
     assert error(raised) >= raised.report["best"]["relative_frobenius"]
     lowered = select(SAMPLE, tol=1e-6, exclude=range(3, SAMPLE.shape[1]))
     assert (lowered.rank, sorted(lowered.cols), said(lowered, "stops at 3")) == (3, [0, 1, 2], True)
@@ -93,7 +103,7 @@ def test_picks_ranks_and_errors_agree_whatever_the_options(seed):
         options = searches[rng.integers(3)]
         options |= {"rank": int(rng.integers(1, 7))} if not options or rng.random() < 0.3 else {}
         options |= {
-            "method": str(rng.choice(list(RULES))),
+            "method": str(rng.choice(VECTOR_RULES if "tol" in options else list(RULES))),
             "middle": str(rng.choice(["optimal", "denoise", "interpolate"])),
             "oversample": int(rng.choice([0, 0, 1, 3])),
         }

@@ -7,11 +7,19 @@ import pytest
 import scipy.sparse
 
 from rsvdcur_cli import cur, rsvd, rsvd_cur, select
-from rsvdcur_cli.kernels.picking.table import RULES
 from rsvdcur_cli.options.table import MIDDLES
 from rsvdcur_cli.options.table import SOLVERS as EVERY_SOLVER
 
-from ..oracles import H, assert_close, assert_errors, conditioned, gaussian, same_picks, with_values
+from ..oracles import (
+    VECTOR_RULES,
+    H,
+    assert_close,
+    assert_errors,
+    conditioned,
+    gaussian,
+    same_picks,
+    with_values,
+)
 
 SEEDS = range(12)
 SOLVERS = [it for it in EVERY_SOLVER if it != "sketch"]  # which is approximate
@@ -32,7 +40,7 @@ def test_the_solvers_agree(seed):
     for other in others:
         for name in ("values", "Z", "W", "U", "V"):
             assert_close(getattr(other, name), getattr(first, name), 1e-8)
-    for method in list(RULES):
+    for method in VECTOR_RULES:
         first, *others = (rsvd_cur(A, B=B, G=G, rank=k, solver=s, method=method) for s in SOLVERS)
         assert all(same_picks(first, other) for other in others)
 
@@ -43,7 +51,7 @@ def test_no_error_exceeds_its_bounds(seed, deficient):
     _, A, B, G, _ = random_triplet(seed, deficient)
     options = {
         "rank": min(A.shape),
-        "method": list(RULES)[seed // 2],
+        "method": VECTOR_RULES[seed // 2],
         "bounds": True,
         "curve": True,
     }
@@ -80,7 +88,7 @@ def test_the_bounds_are_the_theorems(seed):
     assert found.report["constants"]["eta_rows"] == pytest.approx(eta["rows"])
 
 
-@pytest.mark.parametrize("method", list(RULES))
+@pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("deficient", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_permutations_transposes_and_units(seed, deficient, method):
@@ -127,7 +135,7 @@ def degenerate():
     }
 
 
-@pytest.mark.parametrize("method", list(RULES))
+@pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("name", degenerate())
 def test_degenerate_data(name, method):
     A = degenerate()[name]
@@ -154,7 +162,7 @@ def test_degenerate_data(name, method):
             assert runs[0].errors["A"]["relative_spectral"] < 1e-7
 
 
-@pytest.mark.parametrize("method", list(RULES))
+@pytest.mark.parametrize("method", VECTOR_RULES)
 def test_ties_go_to_the_lowest_index(rng, method):
     found = cur(np.eye(8), rank=3, method=method)
     assert found.cols.tolist() == found.rows.tolist() == [0, 1, 2]

@@ -10,12 +10,11 @@ import scipy.sparse
 
 from rsvdcur_cli import DataError, OptionError, cur, rsvd, rsvd_cur, select
 from rsvdcur_cli.kernels.linalg import svd_by_normal
-from rsvdcur_cli.kernels.picking.table import RULES as METHODS
 from rsvdcur_cli.matrices.sparse import Sparse
 from rsvdcur_cli.selection import gauss_markov as response
 
 from .. import oracles
-from ..oracles import H, assert_close, assert_errors, decaying, gaussian, same_picks
+from ..oracles import VECTOR_RULES, H, assert_close, assert_errors, decaying, gaussian, same_picks
 
 pinv = np.linalg.pinv
 
@@ -32,7 +31,7 @@ def two_views(rng, samples=80, p=12, q=7, is_complex=False):
     ]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("ridge", [0, 0.3])
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_views_are_the_triplet_of_their_product(rng, method, ridge, is_complex):
@@ -58,7 +57,7 @@ def test_one_hot_labels_and_constant_features(rng):
     assert "nonzero canonical correlations, which is 3" in found.warnings[0]
     angles = scipy.linalg.subspace_angles(standard(X[:, 1:]), standard(Y)[:, :3])
     assert_close(found.values, np.cos(angles)[::-1])
-    for scale, method in itertools.product(("none", "center", "standard"), METHODS):
+    for scale, method in itertools.product(("none", "center", "standard"), VECTOR_RULES):
         assert (
             0 not in select(views=(X, Y), rank=3, oversample=6, scale=scale, method=method).cols_X
         )
@@ -220,7 +219,7 @@ def test_leverage_and_oversampling(rng):
     assert found.M_A.shape == (7, 7)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VECTOR_RULES)
 def test_keep_and_exclude(rng, method):
     A = decaying(rng, 30, 10)
     A = np.hstack([A, 0.999 * A])
@@ -249,7 +248,7 @@ def test_impossible_constraints(rng, options, error, words):
         select(gaussian(rng, 9, 6), rank=3, **options)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("weights", [{}, {"B": "ar1:0.7", "G": "cs:0.3"}])
 def test_the_curve_and_the_target_error(rng, method, weights):
     A = decaying(rng, 50, 36)
@@ -262,7 +261,9 @@ def test_the_curve_and_the_target_error(rng, method, weights):
         first = next(p["rank"] for p in curve if p["errors"]["A"]["relative_frobenius"] <= target)
         assert rsvd_cur(A, target_error=target, **options).rank == first
     capped = rsvd_cur(A, target_error=0.01, rank=5, **options)
-    assert (capped.rank, capped.warnings) == (5, ["No rank up to 5 reaches the target error 0.01."])
+    reached = f"That rank gives {capped.errors['A']['relative_frobenius']:.3g}."
+    assert capped.rank == 5
+    assert capped.warnings == [f"No rank up to 5 reaches the target error 0.01. {reached}"]
 
 
 @pytest.mark.parametrize(

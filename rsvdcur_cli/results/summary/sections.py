@@ -79,7 +79,7 @@ def _job(report: Report) -> str:
 def _how(report: Report) -> str:
     if selection.predicts(report):
         return report["method"]
-    middle = report["middle"] and f"{report['middle']} middle"
+    middle = report["middle"] and f"{report['middle']} middle{' in factors' * ('stable' in report)}"
     solver = report["solver"] and f"{report['solver']} solver"
     return ", ".join(filter(None, (report["method"], middle, solver)))
 
