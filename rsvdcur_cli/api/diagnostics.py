@@ -51,7 +51,9 @@ def _is_contrast(options: Options) -> bool:
 def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = False) -> None:
     """If the columns of a table differ widely in size, and the picks are just the largest."""
     A, options = problem.A, problem.options
-    table = A.matrix.resident and not A.sparse and 3 <= A.shape[1] <= 2000
+    table = (
+        not (A.matrix.costs.slow_passes or A.sparse or A.given.operator) and 3 <= A.shape[1] <= 2000
+    )
     weighed = options.has("G") and not options.has_background  # a background evens out no units
     if options.scale or weighed or not table or (predicting and not options.ridge):
         return

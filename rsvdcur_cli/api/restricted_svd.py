@@ -10,18 +10,18 @@ from ..errors import NumericalError
 from ..journal import note, stage
 from ..kernels.norms import LowRank
 from ..kernels.svd.complete import full_factors, padded
+from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
 from ..matrices.arrays import Array
 from ..options.table import Options
 from ..pipeline.curve import curve
 from ..pipeline.decompose import (
-    Spectrum,
     decompose,
     growing_spectra,
     relative_error,
     warn_of_spectrum,
 )
-from ..pipeline.measure import errors_of
+from ..pipeline.measure import Wholes, errors_of, wholes_of
 from ..pipeline.prepare import prepare
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Quality
@@ -41,11 +41,11 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
     spectrum = _spectrum(problem)
     values = user_values(spectrum.leading, problem.units)
     arrays = _factors(problem, spectrum.leading, values)
-    quality = _quality(problem, spectrum)
+    quality = _quality(problem, spectrum, spectrum.rank, wholes_of(problem, spectrum))
     if options.shrink:
         arrays["gains"] = _gains(problem, spectrum.leading)
     warn_of_useless(problem, quality.errors["A"])
-    points = curve(problem, spectrum.rank, lambda rank: _quality(problem, spectrum.at(rank)))
+    points = curve(problem, spectrum, quality, partial(_quality, problem, spectrum))
     warn_of_units(problem, None)
     report = Report(
         options,
@@ -82,12 +82,12 @@ def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]
     return arrays
 
 
-def _quality(problem: Problem, spectrum: Spectrum) -> Quality:
+def _quality(problem: Problem, spectrum: Spectrum, rank: int, wholes: Wholes) -> Quality:
     with stage("measure"):
-        found = spectrum.leading
+        found = spectrum.found.first(rank)
         if problem.options.shrink:
             found = replace(found, s=found.s * _gains(problem, found))
-        return Quality(spectrum.rank, errors_of(problem, {"A": _product(found)}))
+        return Quality(rank, errors_of(problem, {"A": _product(found)}, wholes)[0])
 
 
 def _gains(problem: Problem, found: Triplets) -> Array:
@@ -121,11 +121,11 @@ def _spectrum(problem: Problem) -> Spectrum:
         return decompose(problem)
     svd = problem.svd
     with stage("decompose"):
-        found, rank = svd.everything()
-        if rank < svd.most:
+        spectrum = svd.everything()
+        if (rank := spectrum.rank) < svd.most:
             note(
                 f"{problem.A.name} has numerical rank {rank}. The values after those are zero, "
                 "or only rounding errors."
             )
-        found = padded(found, problem.left, problem.right, svd.most, problem.rng)
-    return Spectrum(found, len(found), svd.route)
+        found = padded(spectrum.found, problem.left, problem.right, svd.most, problem.rng)
+    return replace(spectrum, found=found, rank=len(found))

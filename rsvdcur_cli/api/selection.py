@@ -6,6 +6,7 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..journal import stage, warn
+from ..matrices import statistics
 from ..matrices.arrays import Indices, to_dense
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..matrices.tasks import ranges
@@ -130,7 +131,7 @@ def _mean_spectrum(problem: SelectionProblem, picks: Indices) -> MeanSpectrum | 
         return None
     mean = steps.scaling.center
     if not problem.options.centred:
-        mean = A.in_user_unit(A.matrix.column_moments()[0])
+        mean = A.in_user_unit(statistics.column_moments(A.matrix)[0])
     if seasons := steps.step(Seasons):
         mean = mean + np.nanmean(seasons.means, axis=0)
     spectrum = MeanSpectrum(*found, mean, picks)

@@ -14,6 +14,7 @@ from ..labels.coordinate import Coordinate
 from ..matrices.arrays import Array, is_sparse, working_dtype
 from ..matrices.given import Input, Text
 from ..matrices.protocol import Matrix
+from .operators import is_operator
 
 
 def as_input(value: Any, name: str = "the input") -> Input:
@@ -24,6 +25,8 @@ def as_input(value: Any, name: str = "the input") -> Input:
         return Input(value)
     if isinstance(value, str | os.PathLike):
         raise DataError(f"{name} is a path, which only the command line reads. Give an array.")
+    if is_operator(value):
+        raise DataError(f"{name} is a LinearOperator, which only A may be. Give an array.")
     if isinstance(value, Mapping):
         return replace(as_input(list(value.values()), name), row_labels=list(map(str, value)))
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")

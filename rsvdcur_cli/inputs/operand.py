@@ -10,6 +10,7 @@ import numpy as np
 from ..axes import Axis
 from ..errors import DataError, OptionError
 from ..journal import warn
+from ..matrices import statistics
 from ..matrices.arrays import is_sparse, times_power_of_two, working_dtype
 from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit
@@ -150,7 +151,7 @@ def checked(X: Operand) -> Operand:
     for position in X.in_use(X.given.text):
         word = f"{X.name}: {X.place(X.given.text_axis, position)} holds text, not numbers."
         raise DataError(X.given.text[position].fault or word)
-    largest, bad = X.matrix.extremes()
+    largest, bad = statistics.extremes(X.matrix)
     if bad:
         raise DataError(
             f"{X.name} has {'NaN' if np.isnan(bad[2]) else 'an infinite value'} at "

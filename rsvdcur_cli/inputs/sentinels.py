@@ -78,7 +78,7 @@ def _warn(name: str, value: float) -> None:
 def sample_of(A: Matrix) -> Array:
     """Some lines along its longer side, or all of a small matrix."""
     tall = A if A.upright else A.H
-    if not A.resident:
+    if A.costs.slow_passes:
         sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50), _MOST_READ))
     elif (step := math.ceil(math.prod(A.shape) / _MOST_ENTRIES)) > 1:
         sample = to_dense(tall.rows(np.arange(0, tall.shape[0], 4 * step)))

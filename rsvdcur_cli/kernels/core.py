@@ -20,8 +20,8 @@ from ..matrices.arrays import (
     lengths,
     or_one,
     to_dense,
-    unit_vectors,
 )
+from ..matrices.gram import columns_and_gram
 from ..matrices.protocol import Matrix
 from .linalg import thin_qr
 
@@ -168,11 +168,11 @@ def core_of(A: Matrix, cols: Indices | None, rows: Indices | None, hasty: bool =
 
 
 def _basis_and_image(X: Matrix, indices: Indices, hasty: bool) -> tuple[Basis, Array]:
-    if not (hasty and X.in_parts and not X.resident):
+    if not (hasty and X.costs.shared_passes and X.costs.slow_passes):
         basis = Basis.of(X.columns(indices))
         return basis, X.rmatmul(basis.Q)
-    C, image = X.there_and_back(unit_vectors(X.shape[1], indices))
-    basis = Basis.of(scipy.sparse.csr_array(C) if X.stored_sparse else C)
+    C, image = columns_and_gram(X, indices)
+    basis = Basis.of(C)
     if len(basis) and np.linalg.cond(basis.T / or_one(lengths(basis.T, 0))) < _WELL_CONDITIONED:
         return basis, np.linalg.solve(basis.T.T, image.T).T
     return basis, X.rmatmul(basis.Q)

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..journal import progress, warn
+from ..matrices import statistics
 from ..matrices.arrays import EPS, Array, adjoint, or_one, times_power_of_two
 from ..matrices.changes import Fill
 from ..matrices.dense import dense_matrix
@@ -29,11 +30,11 @@ class Imputer:
 
     def fill(self, rank: int, precision: float = 1e-4, rounds: int = 400) -> tuple[Fill, bool]:
         """The fill, and whether it came to rest."""
-        (m, n), gaps = self.X.shape, self.X.count(np.isnan)[1]
+        (m, n), gaps = self.X.shape, statistics.count(self.X, np.isnan)[1]
         ones, fill = np.ones((m, 1)), Fill.zeros((m, n), self.exponent)
         mean = adjoint(self.X.mapped(fill).rmatmul(ones)) / or_one(m - gaps)
         fill, unit = replace(fill, left=ones, right=mean), np.ones((n, 1))
-        spread, level = self.X.mapped(fill).column_moments()[1], mean
+        spread, level = statistics.column_moments(self.X.mapped(fill))[1], mean
         # Rounding must not make a column vary that is constant, or has no value at all.
         varies = spread > m * (4 * EPS * abs(mean[0])) ** 2
         if self.standardize:
@@ -71,7 +72,7 @@ class Imputer:
         sample = self.X.part(*_sample(m, n, rng)).dense()
         hidden = ~np.isnan(sample) & (rng.random(sample.shape) < 0.1)
         trial = replace(self, X=dense_matrix(np.where(hidden, np.nan, sample)))
-        unit = or_one(np.sqrt(trial.X.mapped(trial.fill(0)[0]).column_moments()[1]))
+        unit = or_one(np.sqrt(statistics.column_moments(trial.X.mapped(trial.fill(0)[0]))[1]))
         truth, most = times_power_of_two(sample, self.exponent), min(most, *sample.shape)
 
         @cache

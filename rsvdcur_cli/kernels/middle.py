@@ -135,6 +135,6 @@ def _inverse(core: Array, rank: int | None) -> Pseudoinverse:
 
 def _cut(core: Array, rank: int) -> Pseudoinverse:
     U, s, V = svd(core)
-    kept = slice(min(rank, int((s > EPS * s[0]).sum())))
-    top = s[0] or 1.0
+    kept = slice(min(rank, int((s > EPS * s.max(initial=0)).sum())))
+    top = s.max(initial=0) or 1.0
     return Pseudoinverse(U[:, kept], core, np.eye(kept.stop), s[kept] / top, V[:, kept] / top)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +17,10 @@ from ..matrices.arrays import (
     sum_of_squares,
 )
 from ..matrices.edit import Edit
+from ..matrices.facts import Findings
+from ..matrices.gram import gram_matrix, rough_normal, rough_products_pay
 from ..matrices.protocol import Edited, Matrix, block_entries
+from ..matrices.sampling import sampled_frobenius
 from ..resources import memory_left
 from .linalg import orthonormal
 
@@ -30,12 +32,13 @@ _RISK, _MOST_STEPS = 1e-4, 200
 _EXACT_FLOPS = 4e8
 # A difference of squares is right to several digits down to this share of them.
 _RESOLVED = 1e-11
+#: A share of ‖A‖² that is found by subtraction can be off by this much, or by the second amount
+#: if ‖A‖ is only an estimate.
+SUBTRACTION, _SAMPLING = 1e-12, 0.03
 # Down to this share of A, an error shows well enough in products of single precision.
 _ROUGH_NORM = 1e-2
 # What a sketch misses is seldom more than so many times its last value.
 _CLEAR, _PROBES = 1.4, 6
-_known: WeakKeyDictionary[Matrix, float] = WeakKeyDictionary()
-_sketches: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
 
 class Norms(NamedTuple):
@@ -105,70 +108,79 @@ def _root_of_largest(S: Array, rng: np.random.Generator) -> float:
 
 def is_small(A: Matrix) -> bool:
     """Whether norms of A are computed exactly."""
-    n, m = sorted(A.shape)
-    return A.resident and (m + 4.0 * n) * n * n <= _EXACT_FLOPS
+    n = min(A.shape)
+    return not A.costs.slow_passes and (A.costs.cells + 4.0 * n * n) * n <= _EXACT_FLOPS
 
 
 def gram_pays(A: Matrix, repeats: int = 1) -> bool:
-    """Whether one pass for AᴴA beats the dozens of passes that Lanczos takes."""
-    m, n = A.shape
-    quicker = m * n * n <= repeats * (60 if A.resident else 200) * A.cost
-    return A.has_gram or is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
+    """Whether one pass for AᴴA beats the dozens that Lanczos takes for so many norms."""
+    n, costs = min(A.shape), A.costs
+    quicker = costs.cells * n <= repeats * (200 if costs.slow_passes else 60) * costs.product
+    return is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
 
 
-def expect_many_distances(A: Matrix) -> None:
-    """Compute AᴴA now, if a curve's many norms will repay it."""
-    A = A if A.upright else A.H
-    if gram_pays(A, repeats=5):
-        _ = A.gram
+def with_gram(A: Matrix, repeats: int = 1) -> Matrix:
+    """Return A knowing its Gram matrix, if so many spectral norms would repay that."""
+    if A.known.gram is not None or not gram_pays(A, repeats):
+        return A
+    return A.knowing(Findings(gram=gram_matrix(A if A.upright else A.H)))
 
 
 def spectral_norm(A: Matrix, rng: np.random.Generator) -> float:
-    if not A.upright:
-        return spectral_norm(A.H, rng)
-    if A not in _known:
-        if gram_pays(A):
-            _known[A] = _root_of_largest(A.gram, rng)
-        else:
-            _known[A] = largest_eigenvalue(A.rough_normal or A.normal, A.shape[1], rng) ** 0.5
-    return _known[A]
+    if A.known.spectral_norm is not None:
+        return A.known.spectral_norm
+    A = with_gram(A if A.upright else A.H)
+    if A.known.gram is not None:
+        return _root_of_largest(A.known.gram, rng)
+    return largest_eigenvalue(rough_normal(A) or A.normal, A.shape[1], rng) ** 0.5
 
 
-def remember_spectral_norm(A: Matrix, norm: float) -> None:
-    _known[A if A.upright else A.H] = norm
+def with_norm(A: Matrix, rng: np.random.Generator) -> Matrix:
+    """Return A knowing its spectral norm."""
+    return A.knowing(Findings(spectral_norm=spectral_norm(A, rng)))
 
 
-def remember_sketch(A: Matrix, factor: Array) -> None:
-    """Its columns are the leading short vectors of A times their values, roughly."""
-    _sketches[A if A.upright else A.H] = factor
+def missed_share(A: Matrix, captured: float) -> float:
+    """Return a lower bound on the share of ‖A‖² that is left when so much of it is captured."""
+    doubt = SUBTRACTION if A.costs.has_entries else _SAMPLING
+    return max(0.0, 1 - captured / A.frobenius**2 - doubt)
 
 
 def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True) -> Norms:
-    """The norms of A − left @ right. Without `spectral`, that norm is left at zero."""
+    """Return the norms of A − left @ right. Without `spectral`, that norm is left at zero."""
+    return compared(A, near, rng, spectral=spectral)[0]
+
+
+def compared(
+    A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True
+) -> tuple[Norms, Matrix]:
+    """Return what `distance` does, and A knowing all that was learnt of it on the way."""
     left, right, image, cancelled, error = near
     if not A.upright:
         flipped = near._replace(left=adjoint(right), right=adjoint(left))
-        return distance(A.H, flipped, rng, spectral=spectral)
-    if not is_small(A) and (error is None or error**2 > _RESOLVED * A.frobenius**2):
+        norms, A = compared(A.H, flipped, rng, spectral=spectral)
+        return norms, A.H
+    resolved = error is None or error**2 > _RESOLVED * A.frobenius**2
+    if resolved and A.costs.has_entries and not is_small(A):
         # EᴴE = AᴴA − shiftᴴ right − rightᴴ shift costs one pass, but cancels if E is tiny.
         shift = adjoint(A.rmatmul(left) if image is None else image) - gram(left) @ right / 2
         squared = A.frobenius**2 - 2 * np.vdot(shift, right).real
         terms = (A.frobenius + lengths(left, 0) @ lengths(right, 1)) ** 2
         if squared > _RESOLVED * (terms + A.frobenius * cancelled):
-            top = _downdated_norm(A, shift, right, rng) if spectral else 0.0
+            top, A = _downdated_norm(A, shift, right, rng) if spectral else (0.0, A)
             size = float(squared**0.5) if error is None else error
-            return Norms(min(top, size), size)
+            return Norms(min(top, size), size), A
         if cancelled:
-            return distance(A, LowRank(left, right, error=error), rng, spectral=spectral)
+            return compared(A, LowRank(left, right, error=error), rng, spectral=spectral)
     edit = Edit(minus=(left, right))
     E = A.edited(edit) if is_small(A) else Edited(A, edit)
-    m, n = A.shape
-    by_cells = m * n * (20.0 + 2 * len(right)) < 500 * (A.cost + 4.0 * (m + n) * len(right))
+    costs, rank = A.costs, len(right)
+    by_cells = costs.cells * (20.0 + 2 * rank) < 500 * (costs.product + 4.0 * sum(A.shape) * rank)
     if error is None and (by_cells or is_small(A)):
         error = A.fold(lambda start, stop: partial(_missed_squares, left[start:stop], right)) ** 0.5
     elif error is None:
-        error = _sampled_frobenius(E, rng)
-    return Norms(min(spectral_norm(E, rng), error) if spectral else 0.0, error)
+        error = sampled_frobenius(E.matmul, E.rmatmul, E.shape, block_entries(2))
+    return Norms(min(spectral_norm(E, rng), error) if spectral else 0.0, error), A
 
 
 def _missed_squares(left: Array, right: Array, block: Array) -> float:
@@ -182,25 +194,10 @@ def _missed_squares(left: Array, right: Array, block: Array) -> float:
     return total
 
 
-def _sampled_frobenius(E: Matrix, rng: np.random.Generator) -> float:
-    """From products alone, to within 1 % at five standard errors.
-
-    The part along the leading directions is measured, and the rest, which is then spread evenly
-    enough to vary little, is sampled (Meyer, Musco, Musco and Woodruff 2021).
-    """
-    m, n = E.shape
-    width = int(np.clip(block_entries(2) // m, 4, 32))
-    Q = orthonormal(E.normal(rng.standard_normal((n, width))))
-    known, samples = float(squares(E.matmul(Q), 0).sum()), np.zeros(0)
-    while True:
-        probes = rng.standard_normal((n, width))
-        samples = np.append(samples, squares(E.matmul(probes - Q @ (adjoint(Q) @ probes)), 0))
-        total = known + samples.mean()
-        if len(samples) >= 32 and not 5 * samples.std() / len(samples) ** 0.5 > 0.02 * total:
-            return float(total**0.5)
-
-
-def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Generator) -> float:
+def _downdated_norm(
+    A: Matrix, shift: Array, right: Array, rng: np.random.Generator
+) -> tuple[float, Matrix]:
+    """Return the root of the norm of AᴴA − shiftᴴ right − rightᴴ shift, and A knowing more."""
     factors = np.vstack([shift, right])
     swapped = adjoint(np.vstack([right, shift]))
 
@@ -208,49 +205,52 @@ def _downdated_norm(A: Matrix, shift: Array, right: Array, rng: np.random.Genera
         top = largest_eigenvalue(lambda x: normal(x) - swapped @ (factors @ x), A.shape[1], rng)
         return top**0.5
 
-    if A in _sketches and not A.has_gram and (top := _from_sketch(A, factors, swapped)):
-        return top
-    rough = None if gram_pays(A) and (A.has_gram or not A.has_rough_gram) else A.rough_normal
-    if rough and (norm := with_products(rough)) > _ROUGH_NORM * A.frobenius:
-        return norm
-    return with_products(A.gram.__matmul__ if gram_pays(A) else A.normal)
+    if A.known.gram is None:
+        if A.known.sketch is not None:
+            top, A = _from_sketch(A, A.known.sketch, factors, swapped)
+            if top:
+                return top, A
+        rough = None if gram_pays(A) and A.known.rough_gram is None else rough_normal(A)
+        if rough and (norm := with_products(rough)) > _ROUGH_NORM * A.frobenius:
+            return norm, A
+        A = with_gram(A)
+    return with_products(A.normal if A.known.gram is None else A.known.gram.__matmul__), A
 
 
-def _from_sketch(A: Matrix, factors: Array, swapped: Array) -> float | None:
-    """The root of the largest eigenvalue of AᴴA − swapped @ factors, as a rule from one pass.
+def _from_sketch(
+    A: Matrix, F: Array, factors: Array, swapped: Array
+) -> tuple[float | None, Matrix]:
+    """Return the root of the norm of AᴴA − swapped @ factors, or None; and A knowing more.
 
-    With the sketch for AᴴA, its leading vectors are known without a pass. They are tried on A,
-    and count if they have converged and stand above all that the sketch may have missed.
+    With the sketch F Fᴴ for AᴴA, the leading vectors are known without a pass. They are tried on A,
+    as a rule once, and count if they have converged and stand above all that F may have missed.
     """
-    F = _sketches[A]
-    if (F.shape[1] + swapped.shape[1]) ** 2 * len(F) > 2 * A.cost:
-        return None  # its small eigenproblems would take longer than the passes that they save
+    if (F.shape[1] + swapped.shape[1]) ** 2 * len(F) > 2 * A.costs.product:
+        return None, A  # its small eigenproblems would take longer than the passes that they save
     both = np.hstack([F, swapped])
     both /= or_one(lengths(both, 0))
     sizes, turn = np.linalg.eigh(gram(both))
     Q = both @ (turn / np.sqrt(abs(sizes)))[:, sizes > 1e-12 * sizes[-1]]
     values, X = np.linalg.eigh(gram(adjoint(F) @ Q) - (adjoint(Q) @ swapped) @ (factors @ Q))
     if values[-1] < (least := _CLEAR**2 * squares(F[:, -1:], 0)[0]):
-        return None
+        return None, A
     X = Q @ X[:, -_PROBES:]
     # Rounding a copy for the purpose would take longer than it saves.
-    at_hand = A.single or "in_single" in vars(A)
-    precise = not at_hand or values[-1] < (_ROUGH_NORM * A.frobenius) ** 2
+    rough = A.known.rounded or (A.rounded() if rough_products_pay(A) else None)
+    multiplied = rough if rough and values[-1] >= (_ROUGH_NORM * A.frobenius) ** 2 else A
     # The same passes find the norm of A, if the sketch has not.
     clear = squares(F[:, :1], 0)[0] > least
-    own = F[:, : _PROBES * (clear and A not in _known)]
+    own = F[:, : _PROBES * (clear and A.known.spectral_norm is None)]
     for _ in range(3):
         X, own = orthonormal(X), orthonormal(own) if own.size else own
-        images = (A if precise else A.in_single).normal(np.hstack([X, own]))
-        image, own_image = np.hsplit(images, [X.shape[1]])
+        image, own_image = np.hsplit(multiplied.normal(np.hstack([X, own])), [X.shape[1]])
         if own.size:
             own, norm = _iterated(own, own_image)
-            if norm:
-                _known[A] = norm
+            A = A.knowing(Findings(spectral_norm=norm))
         X, top = _iterated(X, image - swapped @ (factors @ X))
         if top or not X.size:
-            return top
-    return None
+            return top, A
+    return None, A
 
 
 def _iterated(X: Array, image: Array) -> tuple[Array, float | None]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..matrices.arrays import Array, Indices, adjoint
 from ..matrices.edit import Edit
+from ..matrices.gram import gram_matrix
 from ..matrices.protocol import Edited, Matrix
 from .core import Core, sums_outside
 from .linalg import thin_qr
@@ -51,7 +52,7 @@ def _errors(
     last = distance(X, whole, rng, spectral=False).frobenius
     frobenius = np.sqrt((last**2 + sums_outside(terms, heights, widths)).clip(0))
     n, parts = X.shape[1], np.arange(len(heights))
-    normal_of_E = E.gram.__matmul__ if gram_pays(X, 1 + len(parts) // 8) else E.normal
+    normal_of_E = gram_matrix(E).__matmul__ if gram_pays(X, 1 + len(parts) // 8) else E.normal
 
     def normal(vectors: Array, which: Indices) -> Array:
         """Multiply each vector by the Gram matrix of the residual of its own part."""

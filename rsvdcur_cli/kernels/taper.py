@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, adjoint, or_one, squares
 from ..matrices.protocol import Matrix
 from .regression import blocks_of
@@ -70,7 +71,7 @@ def best_taper(X: Matrix, picks: Indices, ridge: float, subjects: Indices | None
     (m, n), plain = X.shape, Taper(ridge) if ridge else None
     if not 2 * _FOLDS <= m <= _MOST_ROWS or len(picks) == n:
         return plain
-    mean, spread = X.column_moments()
+    mean, spread = statistics.column_moments(X)
     if (m * abs(mean[picks]) ** 2 > 1e8 * spread[picks]).any():  # the covariances would cancel
         return plain
     by_size = np.argsort(spread, kind="stable")[::-1]

@@ -20,8 +20,8 @@ def is_tall(A: Matrix) -> bool:
     """Whether that pass pays. For a sparse A it may cost more than a hundred of its own."""
     m, n = A.shape
     fits = 16 * A.dtype.itemsize * n * n < memory_left()
-    cheap = n <= _WIDEST and m * n * n <= 150 * A.cost
-    return not A.resident and A.upright and m >= 4 * n and fits and cheap
+    cheap = n <= _WIDEST and A.costs.cells * n <= 150 * A.costs.product
+    return A.costs.slow_passes and A.upright and m >= 4 * n and fits and cheap
 
 
 def triangles(A: Matrix, left: Weight | None = None) -> tuple[Array, Array]:

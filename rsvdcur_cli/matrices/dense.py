@@ -1,29 +1,33 @@
 """A matrix in a NumPy array."""
 
-from functools import cached_property, reduce
+import operator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..resources import memory_left, require_memory
-from .arrays import Array, Indices, adjoint, adjoint_product, gram, product, squares, sum_of_squares
+from .arrays import Array, Indices, adjoint, adjoint_product, product, squares, sum_of_squares
 from .changes import Change
 from .edit import Edit
+from .facts import Costs
 from .layout import Some
-from .parallel import converted, in_threads, stretches
-from .protocol import FEW, Edited, Matrix
+from .parallel import converted, swept
+from .protocol import FEW, Edited, Matrix, T, block_entries, can_be_rounded
 from .single import Single
-from .tasks import both_squares, merge_counts
 
 
 class Dense(Matrix):
     """An upright array in memory, or mapped into it. It is never written to."""
 
-    edits_exactly = True
-
     def __init__(self, array: Array) -> None:
         self.array, self.shape, self.dtype = array, (array.shape[0], array.shape[1]), array.dtype
+
+    @property
+    def costs(self) -> Costs:
         # Beyond the cache, a product with 32 vectors takes little longer than one with 8.
-        self.batch = 32 if array.size > 2**22 else 8
+        batch = 32 if self.array.size > 2**22 else 8
+        return Costs.of_dense(self.shape, batch=batch, edits_in_copy=True)
 
     def matmul(self, X: Array) -> Array:
         return product(self.array, X)
@@ -40,36 +44,23 @@ class Dense(Matrix):
     def block(self, start: int, stop: int) -> Array:
         return self.array[start:stop]
 
-    @cached_property
-    def frobenius(self) -> float:
+    def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
+        return swept(self.block, self.shape, block_entries(), task, combine)
+
+    def _frobenius(self) -> float:
         return float(np.sqrt(sum_of_squares(self.array)))
 
-    @cached_property
-    def gram(self) -> Array:
-        # A complex product needs a conjugated copy, which had better be one block at a time.
-        return self.fold(lambda *_: gram) if self.dtype.kind == "c" else gram(self.array)
+    def _squares(self, axis: int) -> Array:
+        return squares(self.array, axis)
 
     def edited(self, edit: Edit) -> Matrix:
         # A copy is faster and more accurate, but later stages want room too.
         fits = 4 * self.array.nbytes < memory_left()
         return Dense(edit(self.array)) if fits else Edited(self, edit)
 
-    @cached_property
-    def column_squares(self) -> Array:
-        return squares(self.array, 0)
-
-    @cached_property
-    def row_squares(self) -> Array:
-        return squares(self.array, 1)
-
-    def both_squares(self) -> tuple[list[Array], Array]:
-        pieces = stretches(*self.shape, least=16)
-        return reduce(merge_counts, in_threads(lambda it: both_squares(self.array[it]), pieces))
-
-    @cached_property
-    def in_single(self) -> Matrix:
-        if self.array.size <= FEW or not self.can_be_rounded(self.array.nbytes):
-            return self
+    def rounded(self) -> Matrix | None:
+        if self.array.size <= FEW or not can_be_rounded(self, self.array.nbytes):
+            return None
         return Single(Dense(converted(self.array, np.empty_like(self.array, np.float32))))
 
     def part(self, rows: Some, columns: Some) -> Matrix:

@@ -61,6 +61,8 @@ class Input:
     codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
     #: Whether it has pandas' own numbering, which is not taken for labels.
     numbered: bool = False
+    #: Whether the caller gave a `LinearOperator`.
+    operator: bool = False
 
     def __post_init__(self) -> None:
         """Readers may give labels as lists of words."""

@@ -43,7 +43,7 @@ class LazyRows:
 def lazy_columns(X: Matrix, indices: Indices) -> LazyRows:
     """X[:, indices]. Taken in order, each block of a file is read once."""
     m = X.shape[0]
-    edges = [(0, m)] if X.resident or not X.upright else X.edges
+    edges = X.edges if X.costs.slow_passes and X.upright else [(0, m)]
     starts = np.array([start for start, _ in edges])
 
     @lru_cache(1)

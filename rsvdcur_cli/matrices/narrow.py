@@ -2,32 +2,35 @@
 
 import operator
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial, reduce
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from ..resources import require_memory
-from . import tasks as each
-from .arrays import Array, Indices, adjoint_product, gram, product, squares, working_dtype
+from .arrays import Array, Indices, adjoint_product, product, working_dtype
 from .changes import Change
 from .dense import Dense, dense_matrix
+from .facts import Costs
 from .layout import Some
-from .parallel import in_threads, stretches
-from .protocol import FEW, Matrix, PartTasks, T, block_entries
+from .parallel import in_threads, stretches, swept
+from .protocol import FEW, Matrix, PartTasks, T, block_entries, can_be_rounded
 from .single import Single
-
-# Sums in single precision run over so many rows at most.
-_SUMMED = 2**16
 
 
 class Narrow(Matrix):
     """`array`, or if `turned` its conjugate transpose. It is never written to."""
 
-    batch, in_parts = 32, True
-
     def __init__(self, array: Array, turned: bool = False) -> None:
         self.array, self.turned = array.T if turned else array, turned
         self.shape, self.dtype = (len(self.array), self.array.shape[1]), working_dtype(array.dtype)
+
+    @property
+    def costs(self) -> Costs:
+        flags = self.array.flags
+        direct = flags.aligned and (flags.c_contiguous or flags.f_contiguous)
+        single = self.array.dtype == np.float32 and direct
+        return Costs.of_dense(self.shape, batch=32, shared_passes=True, single=single)
 
     def _widened(self, part: Array, out: Array | None = None) -> Array:
         out = np.empty_like(part, self.dtype) if out is None else out
@@ -42,11 +45,6 @@ class Narrow(Matrix):
             part = self.array[start : start + step]
             yield slice(start, start + step), self._widened(part, buffer[: len(part)])
 
-    def _swept(self, task: Callable[[Array], T]) -> Iterator[T]:
-        """A task that needs no BLAS, on a few widened rows at a time."""
-        pieces = stretches(*self.shape, least=min(16, block_entries() // 8 // self.shape[1]))
-        return in_threads(lambda rows: task(self._widened(self.array[rows])), pieces)
-
     def matmul(self, X: Array) -> Array:
         return np.vstack([product(panel, X) for _, panel in self._panels()])
 
@@ -54,8 +52,11 @@ class Narrow(Matrix):
         return np.asarray(sum(adjoint_product(panel, Y[rows]) for rows, panel in self._panels()))
 
     def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
-        found = (tasks(rows.start, rows.start + len(it))(Dense(it)) for rows, it in self._panels())
-        return reduce(combine, found)
+        results = (
+            tasks(rows.start, rows.start + len(panel))(Dense(panel))
+            for rows, panel in self._panels()
+        )
+        return reduce(combine, results)
 
     def columns(self, indices: Indices) -> Array:
         return self._widened(self.array[:, indices])
@@ -70,50 +71,14 @@ class Narrow(Matrix):
         require_memory(float(self.array.size) * self.dtype.itemsize, "A copy in double precision")
         return self._widened(self.array)
 
-    @cached_property
-    def row_squares(self) -> Array:
-        return np.concatenate(list(self._swept(partial(squares, axis=1))))
+    def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
+        return swept(self.block, self.shape, block_entries(), task, combine)
 
-    @cached_property
-    def column_squares(self) -> Array:
-        return np.asarray(sum(self._swept(partial(squares, axis=0))))
-
-    def both_squares(self) -> tuple[list[Array], Array]:
-        return reduce(each.merge_counts, self._swept(each.both_squares))
-
-    def column_moments(self) -> tuple[Array, Array]:
-        return reduce(each.merge_moments, self._swept(each.moments))[1:]
-
-    def row_moments(self) -> tuple[Array, Array]:
-        _, means, spreads = zip(*self._swept(each.row_moments), strict=True)
-        return np.concatenate(means), np.concatenate(spreads)
-
-    def count(self, test: Callable[[Array], Array]) -> tuple[Array, Array]:
-        pieces = stretches(len(self.array), self.shape[1] // 4)
-        found = in_threads(lambda rows: each.counted(test, self.array[rows]), pieces)
-        rows, columns = reduce(each.merge_counts, found)
-        return np.concatenate(rows), columns
-
-    @cached_property
-    def frobenius(self) -> float:
+    def _frobenius(self) -> float:
         return float(np.sqrt(self.row_squares.sum()))
 
-    @property
-    def single(self) -> bool:  # type: ignore[override]
-        flags = self.array.flags
-        direct = flags.aligned and (flags.c_contiguous or flags.f_contiguous)
-        return self.array.dtype == np.float32 and direct and self.can_be_rounded()
-
-    @cached_property
-    def rough_gram(self) -> Array:
-        if self.array.dtype != np.float32:
-            return super().rough_gram
-        starts = range(0, self.shape[0], _SUMMED)
-        return reduce(np.add, (gram(self.array[at : at + _SUMMED]).astype(float) for at in starts))
-
-    @cached_property
-    def in_single(self) -> Matrix:
-        return Single(Dense(self.array)) if self.single else self
+    def rounded(self) -> Matrix | None:
+        return Single(Dense(self.array)) if self.costs.single and can_be_rounded(self) else None
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         m, n = (

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -45,6 +45,20 @@ def stretches(count: int, width: int, least: int = 1) -> list[slice]:
     """Of `count` rows with `width` entries each, as many at a time as stay in the cache."""
     step = max(1, least, _IN_CACHE // max(1, width))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def swept(
+    block: Callable[[int, int], Array],
+    shape: tuple[int, int],
+    most_entries: int,
+    task: Callable[[Array], T],
+    combine: Callable[[T, T], T],
+) -> T:
+    """Run a task on a few rows at a time, as `block` gives them, and combine its results."""
+    pieces = stretches(*shape, least=min(16, most_entries // 8 // max(1, shape[1]))) or [
+        slice(0, 0)
+    ]
+    return reduce(combine, in_threads(lambda rows: task(block(rows.start, rows.stop)), pieces))
 
 
 def converted(array: Array, out: Array) -> Array:

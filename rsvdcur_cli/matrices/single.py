@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .facts import Costs
 from .protocol import Matrix
 
 
@@ -13,6 +14,10 @@ class Single(Matrix):
 
     def __init__(self, inner: Matrix) -> None:
         self.inner, self.shape, self.dtype = inner, inner.shape, np.dtype(float)
+
+    @property
+    def costs(self) -> Costs:
+        return Costs.of_dense(self.shape)
 
     def _through(self, product: str, X: Array) -> Any:
         """X may be of any size, and so may the result."""

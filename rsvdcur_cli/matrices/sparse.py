@@ -1,5 +1,6 @@
 """A matrix in a SciPy sparse array."""
 
+import operator
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -14,15 +15,15 @@ from .arrays import (
     adjoint,
     conjugate_product,
     product,
-    sum_of_squares,
     times_power_of_two,
     working_dtype,
 )
 from .changes import Change
 from .edit import Edit
+from .facts import Costs
 from .layout import Some
 from .parallel import in_threads
-from .protocol import FEW, Edited, Matrix
+from .protocol import FEW, Edited, Matrix, T, can_be_rounded
 from .single import Single
 
 # Products are cut by the data alone, so that their rounding is the same for any thread count.
@@ -32,8 +33,6 @@ _MOST_SLICES = 32
 
 class Sparse(Matrix):
     """An upright CSR array without duplicates. Its products run on all allowed cores."""
-
-    batch = 2
 
     def __init__(self, csr: Any) -> None:
         self.csr, self.shape, self.dtype = csr, csr.shape, csr.dtype
@@ -65,19 +64,19 @@ class Sparse(Matrix):
         return Y
 
     def rmatmul(self, Y: Array) -> Array:
-        return self._summed(lambda rows, _, T: conjugate_product(T, Y[rows]))
+        return self._summed(lambda rows, _, turned: conjugate_product(turned, Y[rows]))
 
     def normal(self, X: Array) -> Array:
         X = np.ascontiguousarray(X)
-        return self._summed(lambda _, S, T: conjugate_product(T, product(S, X)))
+        return self._summed(lambda _, S, turned: conjugate_product(turned, product(S, X)))
 
     def there_and_back(self, X: Array) -> tuple[Array, Array]:
         X = np.ascontiguousarray(X)
         Y = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X))
 
-        def both(rows: slice, S: Any, T: Any) -> Array:
+        def both(rows: slice, S: Any, turned: Any) -> Array:
             Y[rows] = product(S, X)
-            return conjugate_product(T, Y[rows])
+            return conjugate_product(turned, Y[rows])
 
         return Y, self._summed(both)
 
@@ -91,58 +90,24 @@ class Sparse(Matrix):
         return self.csr[start:stop].toarray()
 
     @property
-    def cost(self) -> float:
-        return 80.0 * (self.csr.nnz + self.shape[0])
+    def costs(self) -> Costs:
+        m, n = self.shape
+        return Costs(80.0 * (self.csr.nnz + m), float(m) * n, batch=2)
 
-    @cached_property
-    def frobenius(self) -> float:
-        return float(np.sqrt(sum_of_squares(self.csr.data[:, None])))
+    def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
+        return task(self.csr)
 
-    def extremes(self) -> tuple[float, tuple[int, int, complex] | None]:
-        data = self.csr.data
-        bad = np.flatnonzero(~np.isfinite(data))
-        if len(bad) == 0:
-            return float(abs(data.view(np.float64)).max(initial=0)), None
-        row = np.searchsorted(self.csr.indptr, bad[0], side="right") - 1
-        return 0.0, (int(row), int(self.csr.indices[bad[0]]), data[bad[0]].item())
-
-    def column_moments(self) -> tuple[Array, Array]:
-        return _row_moments(self.csr.T.tocsr())
-
-    @cached_property
-    def column_squares(self) -> Array:
-        return self._squared.T @ np.ones(self.shape[0])
-
-    @cached_property
-    def row_squares(self) -> Array:
-        return self._squared @ np.ones(self.shape[1])
-
-    @property
-    def _squared(self) -> Any:
-        return self._with(abs(self.csr.data) ** 2)
-
-    def _with(self, entries: Array) -> Any:
-        return scipy.sparse.csr_array((entries, self.csr.indices, self.csr.indptr), self.shape)
-
-    @cached_property
-    def in_single(self) -> Matrix:
-        if self.csr.nnz <= FEW // 4 or not self.can_be_rounded(self.csr.data.nbytes):
-            return self
-        return Single(Sparse(self._with(self.csr.data.astype(np.float32))))
-
-    def row_moments(self) -> tuple[Array, Array]:
-        return _row_moments(self.csr)
+    def rounded(self) -> Matrix | None:
+        csr = self.csr
+        if csr.nnz <= FEW // 4 or not can_be_rounded(self, csr.data.nbytes):
+            return None
+        entries = csr.data.astype(np.float32), csr.indices, csr.indptr
+        return Single(Sparse(scipy.sparse.csr_array(entries, self.shape)))
 
     def edited(self, edit: Edit) -> Matrix:
         if edit.minus or edit.rows is not None or edit.columns is not None:
             return Edited(self, edit)
         return Sparse(times_power_of_two(self.csr, edit.exponent))
-
-    def count(self, test: Callable[[Array], Array]) -> tuple[Array, Array]:
-        found = test(self.csr.data)
-        rows = self.csr.indptr.searchsorted(np.flatnonzero(found), "right") - 1
-        m, n = self.shape
-        return np.bincount(rows, minlength=m), np.bincount(self.csr.indices[found], minlength=n)
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         csr = self.csr if rows is None else self.csr[rows]
@@ -166,19 +131,6 @@ def _rows_of(csr: Any, start: int, stop: int) -> tuple[Any, Any]:
         view.data, view.indices = csr.data[entries], csr.indices[entries]
         view.indptr = csr.indptr[start : stop + 1] - csr.indptr[start]
     return pair
-
-
-def _row_moments(csr: Any) -> tuple[Array, Array]:
-    m, n = csr.shape
-    stored = np.diff(csr.indptr)
-    row = np.repeat(np.arange(m), stored)
-    mean = csr.sum(axis=1) / n
-    full = np.flatnonzero(stored == n)
-    if len(full):  # about the first entry, so that a constant row has a spread of exactly zero
-        block = csr[full].toarray()
-        mean[full] = block[:, 0] + (block - block[:, :1]).mean(axis=1)
-    spread = np.bincount(row, abs(csr.data - mean[row]) ** 2, m)
-    return mean, spread + (n - stored) * abs(mean) ** 2
 
 
 def canonical_csr(array: Any) -> Any:

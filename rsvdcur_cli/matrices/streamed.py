@@ -18,10 +18,11 @@ from ..resources import memory_left, require_memory
 from .arrays import Array, Indices, adjoint, working_dtype
 from .changes import Change
 from .dense import Dense
+from .facts import NOTHING, Costs
 from .layout import Some
 from .narrow import Narrow
 from .protocol import BLOCK_ENTRIES, Matrix, PartTasks, T, Tasks
-from .tasks import chained, listed, merge_counts, merge_moments
+from .tasks import chained, listed
 
 Span = tuple[int, int]
 # A block's rows, and what to do with it once it is a matrix in memory.
@@ -123,8 +124,6 @@ class Changed(Blocks):
 class Streamed(Matrix):
     """Holds one block at a time. Each operation is that of the block, and a way to combine."""
 
-    resident, in_parts = False, True
-
     def __init__(self, stored: Stored) -> None:
         m, n = stored.shape
         # A sparse matrix can only be cut along its compressed axis, even if that is the short one.
@@ -138,7 +137,9 @@ class Streamed(Matrix):
         )
         self._most_entries = self._room() / self.dtype.itemsize
         # Wide batches save passes, but a Krylov basis holds some two dozen of them.
-        self.batch = int(np.clip(memory_left() / (72 * self.shape[1] * self.dtype.itemsize), 2, 32))
+        self._batch = int(
+            np.clip(memory_left() / (72 * self.shape[1] * self.dtype.itemsize), 2, 32)
+        )
 
     def _room(self) -> float:
         """Bytes for one block, beside which a pass holds a few copies of it."""
@@ -230,29 +231,17 @@ class Streamed(Matrix):
         return True
 
     @property
-    def single(self) -> bool:  # type: ignore[override]
-        return self._narrow and self.can_be_rounded()
+    def costs(self) -> Costs:
+        m, n = self.shape
+        product = (100.0 if self.stored_sparse else 24.0) * self._row_entries * m
+        flags = {"slow_passes": True, "shared_passes": True, "single": self._narrow}
+        return Costs(product, float(m) * n, self._batch, **flags)
 
-    @property
-    def cost(self) -> float:
-        return (100.0 if self.stored_sparse else 24.0) * self._row_entries * self.shape[0]
+    def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
+        return self._each(methodcaller("sweep", task, combine), combine)
 
-    @cached_property
-    def frobenius(self) -> float:
+    def _frobenius(self) -> float:
         return float(self._each(attrgetter("frobenius"), np.hypot))
-
-    def extremes(self) -> tuple[float, tuple[int, int, complex] | None]:
-        found = self._list(methodcaller("extremes"))
-        bad = (
-            (start + at[0], *at[1:])
-            for (start, _), (_, at) in zip(self._spans, found, strict=True)
-            if at
-        )
-        return max(top for top, _ in found), next(bad, None)
-
-    def count(self, test: Callable[[Array], Array]) -> tuple[Array, Array]:
-        rows, columns = self._each(partial(_counted, test), merge_counts)
-        return np.concatenate(rows), columns
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         part = self._through(
@@ -273,34 +262,10 @@ class Streamed(Matrix):
     def _through(self, blocks: Blocks) -> "Streamed":
         other = copy(self)
         other.blocks, other.edges, other._spans = blocks, self.edges, self._spans
-        for name in ("frobenius", "gram", "rough_gram", "moments", "column_squares", "row_squares"):
-            vars(other).pop(name, None)
+        other.known = NOTHING
+        other._forget_norms()
         return other
-
-    def column_moments(self) -> tuple[Array, Array]:
-        return self._each(_counted_moments, merge_moments)[1:]
-
-    @cached_property
-    def row_squares(self) -> Array:
-        return np.concatenate(self._list(attrgetter("row_squares")))
-
-    @cached_property
-    def column_squares(self) -> Array:
-        return self._each(attrgetter("column_squares"))
-
-    def row_moments(self) -> tuple[Array, Array]:
-        means, spreads = zip(*self._list(methodcaller("row_moments")), strict=True)
-        return np.concatenate(means), np.concatenate(spreads)
 
 
 def _left_of(spans: list[Span], rows: Indices) -> list[Span]:
     return [(a, b) for a, b in rows.searchsorted(spans).tolist() if a < b]
-
-
-def _counted(test: Callable[[Array], Array], block: Matrix) -> tuple[list[Array], Array]:
-    rows, columns = block.count(test)
-    return [rows], columns
-
-
-def _counted_moments(block: Matrix) -> tuple[int, Array, Array]:
-    return block.shape[0], *block.column_moments()

@@ -1,11 +1,17 @@
-"""What a pass does with each block. These are plain functions, so that they can be pickled."""
+"""What a pass does with each block. These are plain functions, so that they can be pickled.
+
+Those whose argument is called `piece` take a dense block or a CSR one, and visit no zero of that.
+"""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 
-from .arrays import Array, Indices, gram, squares
+from . import arrays
+from .arrays import Array, Indices, gram
+from .facts import Moments
 
 T = TypeVar("T")
 
@@ -18,25 +24,62 @@ def listed(task: Callable[[Any], T], block: Any) -> list[T]:
     return [task(block)]
 
 
+def merge_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
+    """Add two pairs term by term, which joins lists and sums arrays."""
+    return a[0] + b[0], a[1] + b[1]
+
+
 def there_and_back(X: Array, part: Any) -> tuple[list[Array], Array]:
     Y, back = part.there_and_back(X)
     return [Y], back
-
-
-def both_squares(block: Array) -> tuple[list[Array], Array]:
-    return [squares(block, 1)], squares(block, 0)
 
 
 def gram_of_columns(indices: Indices, block: Array) -> Array:
     return gram(block.take(indices, axis=1))
 
 
-def extremes(start: int, block: Array) -> tuple[float, tuple[int, int, complex] | None]:
-    finite = np.isfinite(block)
-    if finite.all():
-        return float(max(abs(block.real).max(initial=0), abs(block.imag).max(initial=0))), None
-    i, j = np.unravel_index(np.argmin(finite), block.shape)
-    return 0.0, (start + int(i), int(j), block[i, j].item())
+def squares(piece: Any, axis: int) -> Array:
+    """Return the sums of squares along an axis, as in `piece.sum(axis)`."""
+    if isinstance(piece, np.ndarray):
+        return arrays.squares(piece, axis)
+    entries = abs(piece.data) ** 2, piece.indices, piece.indptr
+    squared = scipy.sparse.csr_array(entries, piece.shape)
+    return (squared if axis else squared.T) @ np.ones(piece.shape[axis])
+
+
+def total_squares(piece: Any) -> float:
+    return arrays.sum_of_squares(piece if isinstance(piece, np.ndarray) else piece.data[:, None])
+
+
+def both_squares(piece: Any) -> tuple[list[Array], Array]:
+    return [squares(piece, 1)], squares(piece, 0)
+
+
+class Extremes(NamedTuple):
+    """Of some rows: how many they are, and their largest real or imaginary part."""
+
+    height: int
+    largest: float
+    #: The row, column and value of the first entry that is not finite.
+    bad: tuple[int, int, complex] | None
+
+
+def extremes(piece: Any) -> Extremes:
+    values, height = piece if isinstance(piece, np.ndarray) else piece.data, piece.shape[0]
+    if (finite := np.isfinite(values)).all():
+        parts = abs(values.real).max(initial=0), abs(values.imag).max(initial=0)
+        return Extremes(height, float(max(parts)), None)
+    first = int(np.argmin(finite))
+    if isinstance(piece, np.ndarray):
+        row, column = divmod(first, piece.shape[1])
+    else:
+        row, column = int(piece.indptr.searchsorted(first, "right")) - 1, int(piece.indices[first])
+    return Extremes(height, 0.0, (row, column, values.flat[first].item()))
+
+
+def merge_extremes(a: Extremes, b: Extremes) -> Extremes:
+    later = b.bad and (a.height + b.bad[0], b.bad[1], b.bad[2])
+    return Extremes(a.height + b.height, max(a.largest, b.largest), a.bad or later)
 
 
 def ranges(block: Array) -> tuple[Array, Array]:
@@ -51,31 +94,46 @@ def merge_ranges(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array,
     return np.fmin(a[0], b[0]), np.fmax(a[1], b[1])
 
 
-def moments(block: Array) -> tuple[int, Array, Array]:
-    # About the first row, so that a constant column has a spread of exactly zero.
-    shifted = block - block[0]
-    mean = shifted.mean(axis=0)
-    shifted -= mean
-    return len(block), block[0] + mean, squares(shifted, 0)
+def column_moments(piece: Any) -> tuple[int, Moments]:
+    """Return the number of rows, and the moments of the columns."""
+    return piece.shape[0], row_moments(
+        piece.T if isinstance(piece, np.ndarray) else piece.T.tocsr()
+    )
 
 
-def row_moments(block: Array) -> tuple[int, Array, Array]:
-    return moments(block.T)
+def row_moments(piece: Any) -> Moments:
+    """Return the moments of the rows. A constant row gets a spread of exactly zero."""
+    if isinstance(piece, np.ndarray):
+        shifted = piece - piece[:, :1]
+        mean = shifted.mean(axis=1)
+        shifted -= mean[:, None]
+        return Moments(piece[:, 0] + mean, arrays.squares(shifted, 1))
+    (m, n), stored = piece.shape, np.diff(piece.indptr)
+    row, mean = np.repeat(np.arange(m), stored), piece.sum(axis=1) / n
+    if len(full := np.flatnonzero(stored == n)):
+        mean[full] = row_moments(piece[full].toarray()).mean
+    spread = np.bincount(row, abs(piece.data - mean[row]) ** 2, m)
+    return Moments(mean, spread + (n - stored) * abs(mean) ** 2)
 
 
-def merge_moments(a: tuple[int, Array, Array], b: tuple[int, Array, Array]) -> Any:
-    count, step = a[0] + b[0], b[1] - a[1]
-    return count, a[1] + step * (b[0] / count), a[2] + b[2] + abs(step) ** 2 * (a[0] * b[0] / count)
+def merge_moments(a: tuple[int, Moments], b: tuple[int, Moments]) -> tuple[int, Moments]:
+    """Combine the column moments of two sets of rows (Chan, Golub and LeVeque 1983)."""
+    (before, first), (after, second) = a, b
+    count, step = before + after, second.mean - first.mean
+    spread = first.spread + second.spread + abs(step) ** 2 * (before * after / count)
+    return count, Moments(first.mean + step * (after / count), spread)
 
 
-def counted(test: Callable[[Array], Array], block: Array) -> tuple[list[Array], Array]:
-    found = test(block)
-    small = np.uint16 if max(block.shape) < 2**16 else int  # which is summed much sooner
-    return [found.sum(1, small).astype(int)], found.sum(0, small).astype(int)
-
-
-def merge_counts(a: tuple[list[Array], Array], b: tuple[list[Array], Array]) -> Any:
-    return a[0] + b[0], a[1] + b[1]
+def counted(test: Callable[[Array], Array], piece: Any) -> tuple[list[Array], Array]:
+    """Count the entries that pass a test which 0 fails, in each row and in each column."""
+    m, n = piece.shape
+    if not isinstance(piece, np.ndarray):
+        passed = test(piece.data)
+        rows = piece.indptr.searchsorted(np.flatnonzero(passed), "right") - 1
+        return [np.bincount(rows, minlength=m)], np.bincount(piece.indices[passed], minlength=n)
+    passed = test(piece)
+    small = np.uint16 if max(m, n) < 2**16 else int  # which is summed much sooner
+    return [passed.sum(1, small).astype(int)], passed.sum(0, small).astype(int)
 
 
 def is_negative(values: Array) -> Array:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..axes import COLUMNS, ROWS, Axis
-from ..errors import OptionError
+from ..errors import DataError, OptionError
 from ..kernels.picking.table import RULES, Rule
 from ..text import in_words
 from ..weights.table import BACKGROUND, LEARNT, MEASURED, USAGE
@@ -480,6 +480,24 @@ class Options:
     @property
     def chooses_rank(self) -> bool:
         return self.rank is not None or self.searches_rank or self.has("budget")
+
+    def require_products_suffice(self) -> None:
+        """Refuse the options that need the entries of A, for an A that gives only products."""
+        needing = {
+            f"--scale {self.scale}": self.centred and self.scale != "center",
+            "--ridge auto": self.ridge == "auto",
+            f"--method {self.method}": self.rule.needs_matrix,
+            f"--solver {self.solver}": self.solver in ("direct", "double-gsvd"),
+            "--bounds with B or G": self.bounds and self.weighted,
+            "Judging the noise, as -k auto and learnt or measured models do,": self.asks_of_noise,
+        }
+        named = "predict", "costs", "groups", "folds", "response", "full", "missing", "na_values"
+        flag = self._given(*named, "average", "row_axes")
+        if flag := flag or next((words for words, given in needing.items() if given), None):
+            raise DataError(
+                f"{flag} needs the entries of A, but a LinearOperator gives only products. Leave "
+                "it out, or give A as an array."
+            )
 
     def require_rank(self) -> None:
         if not self.chooses_rank and self.mode not in Mode.RSVD | Mode.BASIS:

@@ -8,6 +8,7 @@ from ..kernels.svd.complete import padded
 from ..kernels.svd.restricted_svd import RestrictedSVD
 from ..kernels.svd.triplets import Triplets
 from ..matrices.arrays import EPS, lengths
+from ..matrices.protocol import Matrix
 from .link import Factors
 from .pick import PICKED_BY, Picked, basis_for
 from .problem import Problem
@@ -22,13 +23,18 @@ class Bounds:
         if problem.weighted:
             A, left, right, rng = problem.A.matrix, problem.left, problem.right, problem.rng
             with stage("bounds"):
-                nonzero, _ = RestrictedSVD(A, left, right, "direct", rng).everything()
+                solver = RestrictedSVD(A, left, right, "direct", problem.options.seed)
+                nonzero = solver.everything().found
                 self._all = padded(nonzero, left, right, min(A.shape), rng)
 
     def at(
-        self, found: Triplets, indices: Picked, factors: dict[str, Factors]
+        self,
+        found: Triplets,
+        indices: Picked,
+        factors: dict[str, Factors],
+        matrices: dict[str, Matrix],
     ) -> tuple[dict[str, Bound], dict[str, float]]:
-        """The report's `bounds` and `constants`."""
+        """Return the report's `bounds` and `constants`, given the approximated `matrices`."""
         problem = self.problem
         eta = {
             name: interpolation_constant(basis_for(name, found), indices[name]) for name in indices
@@ -43,7 +49,7 @@ class Bounds:
         bounds = {}
         for role, made in factors.items():
             operand = problem.operands[role]
-            X, projection, etas = operand.matrix, 0.0, 0.0
+            X, projection, etas = matrices[role], 0.0, 0.0
             for axis in problem.options.axes:
                 name = PICKED_BY[role][axis]
                 outside = outside_span(

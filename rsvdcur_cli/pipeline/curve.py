@@ -8,11 +8,13 @@ import numpy as np
 from ..axes import COLUMNS, ROWS
 from ..journal import progress, stage
 from ..kernels.core import Core, core_of
-from ..kernels.norms import Norms, expect_many_distances
+from ..kernels.norms import Norms
 from ..kernels.rank_errors import errors_by_rank
+from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import Indices, times_power_of_two
+from ..matrices.protocol import Matrix
 from .link import linked_by_core
-from .measure import as_error
+from .measure import Wholes, as_error, for_many_errors, wholes_of
 from .pick import PICKED_BY, Picker
 from .problem import Problem
 from .quality import Error, Quality
@@ -25,25 +27,29 @@ _LEAST_ERROR, _MOST_ROUNDING = 1e-11, 1e-2
 
 def curve(
     problem: Problem,
-    last: int,
-    quality_at: Callable[[int], Quality],
-    known: Callable[[], dict[int, Quality]] = dict,
+    spectrum: Spectrum,
+    final: Quality,
+    quality_at: Callable[[int, Wholes], Quality],
+    nested: tuple[Picker, Skeleton] | None = None,
 ) -> list[Quality] | None:
-    """With --curve, return the quality at each rank up to the last. `known` gives some at once."""
+    """With --curve, return the quality at each rank up to the final one.
+
+    `nested` has the final skeleton and its picker, if lower ranks may follow from its cores.
+    """
     if not problem.options.curve:
         return None
     with stage("curve"):
-        points = known()
-        if len(points) < last - 1:
-            for X in filter(None, (problem.A, problem.truth)):
-                expect_many_distances(X.matrix)
-        for rank in range(1, last + 1):
-            points[rank] = points.get(rank) or quality_at(rank)
-            progress(rank, last)
-    return [points[rank] for rank in range(1, last + 1)]
+        wholes = for_many_errors(problem, wholes_of(problem, spectrum))
+        points = _from_cores(*nested, final, wholes) if nested else {}
+        for rank in range(1, final.rank + 1):
+            points[rank] = points.get(rank) or quality_at(rank, wholes)
+            progress(rank, final.rank)
+    return [points[rank] for rank in range(1, final.rank + 1)]
 
 
-def nested_qualities(pick: Picker, skeleton: Skeleton, final: Quality) -> dict[int, Quality]:
+def _from_cores(
+    pick: Picker, skeleton: Skeleton, final: Quality, wholes: Wholes
+) -> dict[int, Quality]:
     """Return the quality at the last rank, and at all those below it that the cores can tell."""
     problem, leading = pick.problem, skeleton.spectrum.leading
     if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(leading):
@@ -59,15 +65,15 @@ def nested_qualities(pick: Picker, skeleton: Skeleton, final: Quality) -> dict[i
         counts = pick.counts(names[COLUMNS], leading)[1:-1], pick.counts(names[ROWS], leading)[1:-1]
         norms = errors_by_rank(X.matrix, core, counts, problem.rng)
         trusted = _count_trusted(problem, role, core, counts, norms)
-        errors[role] = [as_error(problem, X, X.matrix, error) for error in norms[:trusted]]
+        errors[role] = [as_error(X, wholes[role], error) for error in norms[:trusted]]
         if role == "A" and (truth := problem.truth):
             scale = times_power_of_two(1.0, X.exponent - truth.exponent)
             norms = errors_by_rank(truth.matrix, core, counts, problem.rng, scale)
-            errors["truth"] = [as_error(problem, truth, truth.matrix, error) for error in norms]
+            errors["truth"] = [as_error(truth, wholes["truth"], error) for error in norms]
     points = {skeleton.rank: final}
     for rank in range(1, 1 + min(map(len, errors.values()))):
         at_rank = {name: errors[name][rank - 1] for name in final.errors}
-        points[rank] = Quality(rank, at_rank, _best(problem, skeleton, final, rank))
+        points[rank] = Quality(rank, at_rank, _best(problem, skeleton, final, rank, wholes["A"]))
     return points
 
 
@@ -89,10 +95,12 @@ def _count_trusted(
     return bisect_left(positions, True, key=is_rounded) if is_rounded(-1) else len(norms)
 
 
-def _best(problem: Problem, skeleton: Skeleton, final: Quality, rank: int) -> Error | None:
+def _best(
+    problem: Problem, skeleton: Skeleton, final: Quality, rank: int, whole: Matrix
+) -> Error | None:
     """Return the error of the truncated SVD at a lower rank, from that at the last one."""
     if final.best is None:
         return None
     A, dropped = problem.A, skeleton.spectrum.leading.s[rank:]
     last = final.best.relative_frobenius * A.matrix.frobenius
-    return as_error(problem, A, A.matrix, Norms(dropped[0], np.sqrt(last**2 + dropped @ dropped)))
+    return as_error(A, whole, Norms(dropped[0], np.sqrt(last**2 + dropped @ dropped)))

@@ -1,14 +1,13 @@
 """The first step: the leading triplets of the restricted SVD, at the rank that is asked for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import starmap
 
-import numpy as np
-
 from ..journal import note, stage, warn
-from ..kernels.norms import LowRank, distance, remember_sketch, remember_spectral_norm
-from ..kernels.svd.triplets import Triplets, without_vectors
+from ..kernels.norms import LowRank, distance
+from ..kernels.svd.spectrum import Progress, Spectrum
+from ..kernels.svd.triplets import Triplets
 from .problem import Problem
 from .weighing.measured import warn_of_lost_signal
 
@@ -18,44 +17,15 @@ _FIRST_COUNT = 16
 _FORESIGHT = 1.3
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    #: The triplets, up to one beyond the rank if there are so many.
-    found: Triplets
-    rank: int
-    route: str
-    #: The sum of the squares of the values after those in `found`, if the route knows it.
-    beyond: float | None = None
-
-    @staticmethod
-    def unknown(rank: int) -> "Spectrum":
-        """Return a spectrum that only says its rank, for picks that need no SVD."""
-        return Spectrum(without_vectors(np.full(rank, np.nan)), rank, "")
-
-    @property
-    def leading(self) -> Triplets:
-        return self.found.first(self.rank)
-
-    def at(self, rank: int) -> "Spectrum":
-        return replace(self, rank=rank)
-
-
-def leading(problem: Problem, count: int) -> Triplets:
+def leading(problem: Problem, count: int, progress: Progress = Progress()) -> Spectrum:  # noqa: B008
+    """Return the spectrum at this rank, or at A's numerical rank if that is lower."""
     with stage("decompose"):
-        found = problem.svd.leading(count)
-    sketch = problem.svd.sketch
-    if not problem.weighted:
-        if sketch:
-            remember_sketch(problem.A.matrix, sketch.V * sketch.s)
-        if not sketch or sketch.growth[0] < 1e-3:
-            remember_spectral_norm(problem.A.matrix, found.s[0])
-    return found
+        return problem.svd.leading(count, progress)
 
 
-def warn_if_rough(problem: Problem, spectrum: Spectrum) -> None:
-    """At the final rank, since a search also tries values that are of no concern."""
-    sketch = problem.svd.sketch
-    if sketch and sketch.is_rough_at(int(spectrum.leading.finite.sum())):
+def warn_if_rough(spectrum: Spectrum) -> None:
+    """Warn if a sketch has not found the values. It is for the final rank, not a trial's."""
+    if spectrum.sketch and spectrum.sketch.is_rough_at(int(spectrum.leading.finite.sum())):
         warn(
             "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
             "and their vectors rough. The errors are still right. --solver auto is exact."
@@ -68,34 +38,36 @@ def growing_spectra(problem: Problem) -> Iterator[tuple[Spectrum, bool]]:
     Each spectrum has the highest rank that its triplets allow. A fixed rank takes only one.
     """
     cap = int(problem.ranks[-1])
-    count, growth = _first_count(problem)
+    count, growth, progress = _first_count(problem)
     while True:
-        found = leading(problem, count)
-        last = len(found) < count or count == cap
-        yield Spectrum(found, min(count, len(found)), problem.svd.route, problem.svd.beyond), last
+        spectrum = leading(problem, count, progress)
+        last, progress = spectrum.rank < count or count == cap, spectrum.progress
+        yield replace(spectrum, progress=Progress()), last
         if last:
             return
-        del found
+        del spectrum
         # Under a memory cap the steps shrink, so as not to be refused for a rank never needed.
         most = max(problem.affordable_rank(), count + count // 4 + 1)
-        count = min(cap, int(growth * count) + 1, most)
+        count = min(cap, int(growth * count), most)
 
 
-def _first_count(problem: Problem) -> tuple[int, float]:
-    """Return how many triplets to start with, and by what factor to go on if they are too few."""
+def _first_count(problem: Problem) -> tuple[int, float, Progress]:
+    """Return how many triplets to start with, by what factor to go on if they are too few, and
+    what finding that out has left for the solver.
+    """
     options, least, cap = problem.options, int(problem.ranks[0]), int(problem.ranks[-1])
     if not options.searches_rank:
-        return cap, 1
+        return cap, 1, Progress()
     count, floor = max(least, _FIRST_COUNT), problem.floor if options.above_noise else None
     if floor and (floor.outside < 48 or options.shrink):
         count = max(count, floor.outside + 1)
-    if options.target_error is not None and count < cap and not problem.weighted:
+    if options.target_error is not None and count < cap:
         error = max(options.target_error / _FORESIGHT, options.least_error)
         with stage("decompose"):
-            likely = problem.svd.rank_for(error * problem.A.matrix.frobenius, cap)
+            likely, progress = problem.svd.foresee_rank(error * problem.A.matrix.frobenius, cap)
         if likely:
-            return min(cap, max(count, likely + _FIRST_COUNT // 2)), 1.5
-    return min(cap, count), 3
+            return min(cap, max(count, likely + _FIRST_COUNT // 2)), 1.5, progress
+    return min(cap, count), 3, Progress()
 
 
 def decompose(problem: Problem) -> Spectrum:
@@ -138,12 +110,16 @@ def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:
         warn_of_rank(spectrum.leading, spectrum.rank, asked, limit)
     else:
         warn_of_rank(spectrum.found, spectrum.rank, asked, limit)
-        warn_if_rough(problem, spectrum)
+        warn_if_rough(spectrum)
 
 
 def relative_error(problem: Problem, product: LowRank) -> float:
-    whole, A, product = problem.compared(problem.A, product)
-    return distance(A, product, problem.rng, spectral=False).frobenius / whole.frobenius
+    """Return the relative Frobenius error of an approximation of A."""
+    A, product = (
+        problem.without_gaps(problem.A, product) if problem.gaps else (problem.A.matrix, product)
+    )
+    error = distance(A, product, problem.rng, spectral=False).frobenius
+    return error / problem.whole(problem.A).frobenius
 
 
 def rank_by_tolerance(found: Triplets, tol: float) -> int | None:

@@ -10,6 +10,7 @@ from ..journal import note
 from ..kernels.linalg import orthonormal
 from ..kernels.picking.picks import Aim, target_factor
 from ..kernels.svd.further import Extended, extended
+from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets
 from ..matrices.arrays import adjoint, lengths, or_one, squares
 from ..matrices.dense import dense_matrix
@@ -32,23 +33,23 @@ class GreedyTargets:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._further: tuple[int, Extended] | None = None
+        self._further: tuple[Spectrum, Extended] | None = None
 
     def __call__(
-        self, axis: Axis, found: Triplets, by_rows: bool = False, ridge: float = 0.0
+        self, axis: Axis, spectrum: Spectrum, by_rows: bool = False, ridge: float = 0.0
     ) -> Aim:
         """With `by_rows`, its rows are A's own, so that some of them can be held out."""
-        if self.problem.svd.sketch and not by_rows:
-            return self._on_sketch(axis, found, ridge)
-        aim = self._of_cells(axis, found, by_rows)._replace(ridge=ridge)
+        if spectrum.sketch and not by_rows:
+            return self._on_sketch(axis, spectrum, ridge)
+        aim = self._of_cells(axis, spectrum, by_rows)._replace(ridge=ridge)
         return aim if by_rows else aim.penalized(self.problem.lacking(axis))
 
-    def _on_sketch(self, axis: Axis, found: Triplets, ridge: float) -> Aim:
+    def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Aim:
         """Each candidate is its part in the sketch, and the rest of it is taken for its own noise.
 
         Dividing it by the size of that rest makes the noise a ridge of 1.
         """
-        problem, sketch = self.problem, self.problem.svd.sketch
+        problem, sketch, found = self.problem, spectrum.sketch, spectrum.leading
         assert sketch
         A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
         long = (axis is ROWS) != sketch.flipped
@@ -69,11 +70,11 @@ class GreedyTargets:
         aim = Aim.at(dense_matrix(adjoint(seen)), target)
         return aim._replace(ridge=1.0, beyond=beyond, sketch=seen)
 
-    def _of_cells(self, axis: Axis, found: Triplets, by_rows: bool) -> Aim:
-        A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
+    def _of_cells(self, axis: Axis, spectrum: Spectrum, by_rows: bool) -> Aim:
+        A, found = spectrum.A.H if axis is ROWS else spectrum.A, spectrum.leading
         if self.problem.weighted:
             return Aim.at(A, target_factor(*(found.H if axis is ROWS else found).product))
-        if sketch := self.problem.svd.sketch:
+        if sketch := spectrum.sketch:
             vectors = sketch.V if (axis is ROWS) != sketch.flipped else sketch.left(len(sketch.s))
             return Aim.at(A, vectors * sketch.s)
         if whole := self._whole:
@@ -82,7 +83,7 @@ class GreedyTargets:
             if by_rows:
                 return Aim.at(A, (whole.W if axis is ROWS else whole.Z) * whole.s, seen * whole.s)
             return Aim.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
-        V, s, image = self._extended(found)
+        V, s, image = self._extended(spectrum)
         if A.upright:
             aim = Aim(A, partial(A.matmul, V), float(s @ s), image)
         else:
@@ -124,13 +125,14 @@ class GreedyTargets:
         quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
         if quick and not fits:
             note("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
-        return leading(self.problem, n) if quick and fits else None
+        return leading(self.problem, n).found if quick and fits else None
 
-    def _extended(self, found: Triplets) -> Extended:
-        H, rank, options = self.problem.svd.whitened, len(found), self.problem.options
-        if self._further is None or self._further[0] != rank:
-            further = min(2 * rank, max(rank, _AMPLE_FURTHER))
-            count = min(further + 2 * options.oversample, min(H.shape) - rank)
-            H, found = (H, found) if H.A.upright else (H.H, found.H)
-            self._further = rank, extended(H, found, count, options.seed)
+    def _extended(self, spectrum: Spectrum) -> Extended:
+        """Return the leading triplets and further directions, which both axes of a CUR share."""
+        A, found, options = spectrum.A, spectrum.leading, self.problem.options
+        if self._further is None or self._further[0] is not spectrum:
+            further = min(2 * spectrum.rank, max(spectrum.rank, _AMPLE_FURTHER))
+            count = min(further + 2 * options.oversample, min(A.shape) - spectrum.rank)
+            A, found = (A, found) if A.upright else (A.H, found.H)
+            self._further = spectrum, extended(A, found, count, options.seed)
         return self._further[1]

@@ -150,7 +150,7 @@ def _interpolative(
     core: Core | None,
 ) -> Factors:
     back = None
-    if core or X.upright or not X.H.in_parts:
+    if core or X.upright or not X.H.costs.shared_passes:
         core = core or core_of(X, cols, None, hasty)
         basis, seen = core.columns, core.image
     else:  # the pass that the fit needs also gives what its error will need

@@ -2,43 +2,92 @@
 
 from ..inputs.operand import Operand
 from ..journal import stage
-from ..kernels.norms import LowRank, Norms, distance, is_small, spectral_norm
+from ..kernels.norms import LowRank, Norms, compared, distance, is_small, with_gram, with_norm
+from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import times_power_of_two
 from ..matrices.protocol import Matrix
 from .bounds import Bounds
-from .decompose import Spectrum
 from .problem import Problem
 from .quality import Error, Quality
 from .skeleton import Skeleton
 
+#: By the names of the report's errors: the matrices that those are relative to, each knowing what
+#: has been learnt of it.
+Wholes = dict[str, Matrix]
 
-def measure(problem: Problem, skeleton: Skeleton, bounds: Bounds | None) -> Quality:
+
+def wholes_of(problem: Problem, spectrum: Spectrum) -> Wholes:
+    """Return the matrices to measure against, with what the solver learnt of A."""
+    wholes = {name: problem.whole(X) for name, X in _measured(problem).items()}
+    return wholes if problem.gaps else wholes | {"A": spectrum.A}
+
+
+def for_many_errors(problem: Problem, wholes: Wholes) -> Wholes:
+    """Return the same matrices knowing their norms, and their Gram matrices where those pay."""
+    return {name: with_norm(with_gram(X, repeats=5), problem.rng) for name, X in wholes.items()}
+
+
+def measure(
+    problem: Problem, skeleton: Skeleton, bounds: Bounds | None, wholes: Wholes | None = None
+) -> Quality:
+    """Return the errors of a skeleton, with its bounds if those are asked for."""
     spectrum, picked, factors = skeleton.spectrum, skeleton.picked, skeleton.factors
     with stage("measure"):
-        errors = errors_of(problem, {role: made.product for role, made in factors.items()})
-        best = None if problem.weighted else _best_error(problem, spectrum)
+        products = {role: made.product for role, made in factors.items()}
+        errors, wholes = errors_of(problem, products, wholes or wholes_of(problem, spectrum))
+        best = None if problem.weighted else _best_error(problem, spectrum, wholes["A"])
     if bounds is None:
         return Quality(skeleton.rank, errors, best)
     with stage("bounds"):
-        found = bounds.at(spectrum.leading, picked, factors)
-        return Quality(skeleton.rank, errors, best, *found)
+        return Quality(
+            skeleton.rank, errors, best, *bounds.at(spectrum.leading, picked, factors, wholes)
+        )
 
 
-def errors_of(problem: Problem, products: dict[str, LowRank]) -> dict[str, Error]:
-    """Of each approximated matrix, and of A's approximation against the truth."""
-    errors = {role: _error(problem, problem.operands[role], it) for role, it in products.items()}
+def errors_of(
+    problem: Problem, products: dict[str, LowRank], wholes: Wholes
+) -> tuple[dict[str, Error], Wholes]:
+    """Return the error of each approximated matrix, and of A's approximation against the truth;
+    and the `wholes`, which now know their norms.
+    """
     if truth := problem.truth:
         left = times_power_of_two(products["A"].left, problem.A.exponent - truth.exponent)
-        errors["truth"] = _error(problem, truth, LowRank(left, products["A"].right))
-    return errors
+        products = products | {"truth": LowRank(left, products["A"].right)}
+    errors, informed = {}, {}
+    for name, product in products.items():
+        errors[name], informed[name] = _error(
+            problem, _measured(problem)[name], wholes[name], product
+        )
+    return errors, informed
 
 
-def _error(problem: Problem, X: Operand, product: LowRank) -> Error:
-    whole, matrix, product = problem.compared(X, product)
-    return as_error(problem, X, whole, distance(matrix, product, problem.rng))
+def as_error(X: Operand, whole: Matrix, error: Norms) -> Error:
+    """Return an error of X in the user's unit, and relative to a `whole` that knows its norm."""
+    assert whole.known.spectral_norm is not None
+    return Error(
+        float(X.in_user_unit(error.spectral)),
+        float(X.in_user_unit(error.frobenius)),
+        float(error.spectral / (whole.known.spectral_norm or 1.0)),
+        float(error.frobenius / (whole.frobenius or 1.0)),
+    )
 
 
-def _best_error(problem: Problem, spectrum: Spectrum) -> Error:
+def _measured(problem: Problem) -> dict[str, Operand]:
+    approximated = ["A"] if not problem.options.axes else problem.roles
+    operands = {role: problem.operands[role] for role in approximated}
+    return operands | ({"truth": problem.truth} if problem.truth else {})
+
+
+def _error(problem: Problem, X: Operand, whole: Matrix, product: LowRank) -> tuple[Error, Matrix]:
+    if X.role in problem.gaps:
+        error = distance(*problem.without_gaps(X, product), problem.rng)
+    else:
+        error, whole = compared(whole, product, problem.rng)
+    whole = with_norm(whole, problem.rng)
+    return as_error(X, whole, error), whole
+
+
+def _best_error(problem: Problem, spectrum: Spectrum, whole: Matrix) -> Error:
     """Return the error of the truncated SVD, when there are no weights."""
     A, s, rank = problem.A.matrix, spectrum.found.s, spectrum.rank
     estimated = problem.options.without_svd
@@ -46,19 +95,8 @@ def _best_error(problem: Problem, spectrum: Spectrum) -> Error:
         tail = None
         if spectrum.beyond is not None:
             tail = s[rank:] @ s[rank:] + spectrum.beyond
-        elif s[rank] > 1e-4 * A.frobenius:
+        elif s[rank] > 1e-4 * A.frobenius and A.costs.has_entries:
             tail = A.frobenius**2 - s[:rank] @ s[:rank]
         if tail is not None:
-            return as_error(problem, problem.A, A, Norms(s[rank], tail**0.5))
-    return _error(problem, problem.A, LowRank(*spectrum.leading.product))
-
-
-def as_error(problem: Problem, X: Operand, whole: Matrix, error: Norms) -> Error:
-    """Return an error of X in the user's unit, and relative to the norms of `whole`."""
-    size = Norms(spectral_norm(whole, problem.rng) or 1.0, whole.frobenius or 1.0)
-    return Error(
-        float(X.in_user_unit(error.spectral)),
-        float(X.in_user_unit(error.frobenius)),
-        float(error.spectral / size.spectral),
-        float(error.frobenius / size.frobenius),
-    )
+            return as_error(problem.A, whole, Norms(s[rank], tail**0.5))
+    return _error(problem, problem.A, whole, LowRank(*spectrum.leading.product))[0]

@@ -10,14 +10,14 @@ from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..journal import stage
 from ..kernels.core import Core, core_of
-from ..kernels.norms import is_small, remember_spectral_norm
+from ..kernels.norms import is_small
 from ..kernels.picking.lupp import SketchedLU
 from ..kernels.picking.picks import Picks, Subspace
 from ..kernels.picking.rules import pick
 from ..kernels.picking.table import RULES
+from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets, paper_scaling, without_vectors
 from ..matrices.arrays import Array, Indices
-from .decompose import Spectrum
 from .greedy_targets import GreedyTargets
 from .problem import Problem
 
@@ -77,7 +77,7 @@ class Picker:
         return np.maximum(vectors + self.options.oversample, kept)
 
     def __call__(
-        self, found: Triplets, roles: Sequence[str], method: str, known: Picked | None = None
+        self, spectrum: Spectrum, roles: Sequence[str], method: str, known: Picked | None = None
     ) -> Picked:
         """Return the index vectors of these matrices, of which some may be `known` already.
 
@@ -85,15 +85,16 @@ class Picker:
         """
         axes = (COLUMNS, ROWS) if self.options.middle == "interpolate" else self.options.axes
         if self.options.searches_rank and method == self.options.method:
-            self.problem.require_memory_at(len(found))
+            self.problem.require_memory_at(spectrum.rank)
         known = known or {}
         with stage("select"):
             return {
-                name: known[name] if name in known else self.along(name, found, method)
+                name: known[name] if name in known else self.along(name, spectrum, method)
                 for name in index_names(roles, axes)
             }
 
-    def along(self, name: str, found: Triplets, method: str) -> Indices:
+    def along(self, name: str, spectrum: Spectrum, method: str) -> Indices:
+        found = spectrum.leading
         basis, picks = basis_for(name, found), self._picks(name, found)
         if name not in PICKED_BY["A"]:
             return pick(Subspace(basis), method, picks)
@@ -102,7 +103,7 @@ class Picker:
             self.lupp.grow(picks.count)
             return self.lupp.columns(picks) if axis is self._pivoted else self.lupp.rows(picks)
         scaled = partial(self._scaled, axis, found) if self.problem.weighted else None
-        return pick(Subspace(basis, scaled, partial(self.aims, axis, found)), method, picks)
+        return pick(Subspace(basis, scaled, partial(self.aims, axis, spectrum)), method, picks)
 
     def core(self, picked: Picked) -> Core:
         """Return the core of A's picks. That of lupp's takes no further product with A."""
@@ -136,10 +137,10 @@ class Picker:
         with stage("select"):
             self.lupp.grow(rank + self.options.oversample)
             rank = min(rank, self.rank_of_lupp())
-            values, beyond, first_is_sure = self.lupp.estimate()
-        if first_is_sure and not is_small(self.problem.A.matrix):
-            remember_spectral_norm(self.problem.A.matrix, values[0])
-        return Spectrum(without_vectors(values), rank, "sketch", beyond)
+            values, beyond, findings = self.lupp.estimate()
+        A = self.problem.A.matrix
+        A = A if is_small(A) else A.knowing(findings)
+        return Spectrum(without_vectors(values), rank, "sketch", A, beyond=beyond)
 
     @property
     def _pivoted(self) -> Axis:

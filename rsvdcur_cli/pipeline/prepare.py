@@ -8,6 +8,7 @@ from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError, RankTooLarge
 from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
+from ..inputs.operators import is_operator, operator_input
 from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage
 from ..kernels.svd.routes import bytes_if_small
@@ -22,13 +23,10 @@ from ..preprocessing.steps import Preprocessing, scaled
 from ..resources import memory_left, require_memory
 from ..text import shape_text
 from .constraints import Constraints, constraints_of
-from .problem import COPIES, Problem
+from .problem import COPIES, USUAL_RANK, Problem
 from .shorten import can_shorten
 from .weighing.measured import Observed
 from .weighing.sides import sides_of
-
-# What room is left for, while the rank is not known.
-_USUAL_RANK = 16
 
 
 def prepare(value: Any, options: Options) -> Problem:
@@ -50,17 +48,18 @@ def prepare(value: Any, options: Options) -> Problem:
 
 def unchecked_input(value: Any, options: Options) -> Operand:
     """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
+    if is_operator(value):
+        options.require_products_suffice()
+        value = operator_input(value, options.transpose)
     A = arranged(
         value if options.average is None else averaged(value, options.average, options),
         "A",
         options,
     )
-    if not A.matrix.resident:
+    if A.matrix.costs.slow_passes:
         require_rank_fits(options.vectors, A.name, A.shape)
-    if not (
-        A.matrix.resident or A.given.declares_gaps or options.has("drop") or options.has("missing")
-    ):
-        _require_memory_for(A.matrix, options)
+        if not (A.given.declares_gaps or options.has("drop") or options.has("missing")):
+            _require_memory_for(A.matrix, options)
     return A
 
 
@@ -78,7 +77,7 @@ class Prepared(NamedTuple):
 
 def preprocess(A: Operand, options: Options) -> Prepared:
     require_rank_fits(options.vectors, A.name, A.shape, A.layout.shape)
-    if not A.matrix.resident:
+    if A.matrix.costs.slow_passes:
         _require_memory_for(A.matrix, options)
     gappy = A.matrix if has_gaps(A) and options.missing == "impute" else None
     A, fill = filled(A, options) if gappy else (A, None)
@@ -104,7 +103,7 @@ def problem_of(
             require_nonzero(truth := truth if gaps else checked(truth))
     rng = np.random.default_rng(options.seed)
     sides = sides_of(Observed(A, preprocessing, gaps, subjects), options, rng)
-    problem = Problem(options, A, sides, truth, constraints, rng, preprocessing, holes)
+    problem = Problem(options, A, sides, truth, constraints, preprocessing, holes)
     if options.axes and not can_shorten(A.matrix, options):
         problem.require_memory_at(options.fixed_rank or 1)
     return problem
@@ -127,7 +126,7 @@ def room_beside(options: Options, A: Matrix) -> float:
     least = copies * _vectors(A, options, _least_rank(A, options))
     if least > 0.85 * memory_left() and not can_shorten(A, options):
         return 0.0
-    usual = copies * _vectors(A, options, options.rank or _USUAL_RANK)
+    usual = copies * _vectors(A, options, options.rank or USUAL_RANK)
     return max(least, usual, bytes_if_small(A, options.weighted))
 
 

@@ -27,6 +27,8 @@ from .weighing.sides import Side
 #: How many blocks of K long vectors a run holds at its peak.
 COPIES = 8
 _LINK_COPIES = 5
+#: The rank that room is left for, while the true one is not known.
+USUAL_RANK = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,6 @@ class Problem:
     sides: list[Side]
     truth: Operand | None
     constraints: Constraints
-    rng: np.random.Generator
     preprocessing: Preprocessing
     #: By role: those of A if they were imputed, and the same cells of the truth.
     gaps: dict[str, Gaps] = field(default_factory=dict)
@@ -48,6 +49,13 @@ class Problem:
     def operands(self) -> dict[str, Operand]:
         """A, and B and G if they were asked for."""
         return {"A": self.A} | {it.operand.role: it.operand for it in self.sides if it.operand}
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A new generator, so that what one step draws never depends on the steps before it. Its
+        numbers differ from those of the solver, whose results it may have to check.
+        """
+        return np.random.default_rng([self.options.seed, 1])
 
     @property
     def left(self) -> Weight:
@@ -97,10 +105,8 @@ class Problem:
 
     @cached_property
     def svd(self) -> RestrictedSVD:
-        solver = self.options.solver
-        return RestrictedSVD(
-            self.A.matrix, self.left, self.right, solver, self.rng, self.rank_cutoff
-        )
+        solver, seed = self.options.solver, self.options.seed
+        return RestrictedSVD(self.A.matrix, self.left, self.right, solver, seed, self.rank_cutoff)
 
     @property
     def rank_cutoff(self) -> float:
@@ -108,12 +114,14 @@ class Problem:
         usual = max(self.A.shape) * EPS
         return min(usual, ROUNDING) if self.options.resolves_to_rounding else usual
 
-    def compared(self, X: Operand, product: LowRank) -> tuple[Matrix, Matrix, LowRank]:
-        """Where X's norm is taken, and the two sides of its error, all without imputed cells."""
-        if X.role not in self.gaps:
-            return X.matrix, X.matrix, product
-        gaps, (left, right, *_) = self.gaps[X.role], product
-        return gaps.as_zeros, gaps.agreeing_with(left, right), LowRank(left, right)
+    def whole(self, X: Operand) -> Matrix:
+        """Return the matrix that X's errors are relative to, which has zeros in imputed cells."""
+        return self.gaps[X.role].as_zeros if X.role in self.gaps else X.matrix
+
+    def without_gaps(self, X: Operand, product: LowRank) -> tuple[Matrix, LowRank]:
+        """Return the two sides of the error of an imputed X, made to agree in its gaps."""
+        left, right, *_ = product
+        return self.gaps[X.role].agreeing_with(left, right), LowRank(left, right)
 
     def lacking(self, axis: Axis) -> Array | None:
         """The sum of squares of the noise that the imputed cells of each row or column lack."""

@@ -15,11 +15,14 @@ from ..matrices.layout import Layout
 from ..matrices.protocol import Matrix
 from ..options.declaring import Mode
 from ..options.table import Options
+from ..resources import memory_limit
 from ..weights.protocol import Identity
-from .problem import Problem
+from .problem import COPIES, USUAL_RANK, Problem
 from .weighing.sides import Side
 
 P = TypeVar("P", bound=Problem)
+# The long vectors that a sketch holds at any rank.
+_SKETCH_VECTORS = 120
 
 
 def can_shorten(A: Matrix, options: Options) -> bool:
@@ -32,8 +35,17 @@ def can_shorten(A: Matrix, options: Options) -> bool:
         and (options.B is None or (isinstance(options.B, str | tuple) and "B" not in options.roles))
         and not (by_rows or options.ridge == "auto" or options.middle == "interpolate")
         and options.missing != "impute"
-        and options.solver in ("auto", "direct")
+        and options.solver in ("auto", "direct", "sketch")
+        and not _sketch_fits(A, options)
     )
+
+
+def _sketch_fits(A: Matrix, options: Options) -> bool:
+    """Whether a sketch was asked for, and its long vectors fit. It is then quicker than T."""
+    if not (options.sketched or options.without_svd):
+        return False
+    vectors = COPIES * (options.rank or USUAL_RANK) + _SKETCH_VECTORS
+    return A.dtype.itemsize * float(A.shape[0]) * vectors < memory_limit() / 2
 
 
 def shortened(problem: P) -> P:

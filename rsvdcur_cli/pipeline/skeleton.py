@@ -9,13 +9,14 @@ import numpy as np
 
 from ..journal import stage
 from ..kernels.core import Core
-from ..kernels.svd.triplets import Triplets
+from ..kernels.norms import missed_share
+from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import Indices, sum_of_squares
-from .decompose import Spectrum, decompose, growing_spectra, relative_error, warn_of_spectrum
+from .decompose import decompose, growing_spectra, relative_error, warn_of_spectrum
 from .link import Factors, link
 from .pick import PICKED_BY, Picked, Picker
 from .problem import Problem
-from .tolerance import SUBTRACTION, Batch, Trial, lowest_rank, svd_bounds
+from .tolerance import Batch, Trial, lowest_rank, svd_bounds
 
 # Picking rows as well as columns about doubles the squared error. lupp goes on until its columns
 # alone are this many times below the target, so that one batch mostly does.
@@ -47,7 +48,7 @@ def by_vectors(pick: Picker) -> Skeleton:
         skeleton = replace(skeleton, spectrum=pick.estimated_spectrum(skeleton.rank))
     warn_of_spectrum(problem, skeleton.spectrum)
     leading, others = skeleton.spectrum.leading, [role for role in problem.roles if role != "A"]
-    picked = pick(leading, problem.roles, problem.options.method, skeleton.picked)
+    picked = pick(skeleton.spectrum, problem.roles, problem.options.method, skeleton.picked)
     factors = skeleton.factors | link(problem, leading, picked, others)
     return replace(skeleton, picked=picked, factors=factors)
 
@@ -63,21 +64,21 @@ def spectrum_for(pick: Picker) -> Spectrum:
 
 
 def at_rank(pick: Picker, spectrum: Spectrum, roles: list[str]) -> Skeleton:
-    return Skeleton(spectrum.rank, spectrum, *_picked_and_linked(pick, spectrum.leading, roles))
+    return Skeleton(spectrum.rank, spectrum, *_picked_and_linked(pick, spectrum, roles))
 
 
 def _picked_and_linked(
-    pick: Picker, found: Triplets, roles: list[str]
+    pick: Picker, spectrum: Spectrum, roles: list[str]
 ) -> tuple[Picked, dict[str, Factors]]:
     """Pick by the rule that was asked for, or by its rival if that does better, and link."""
-    problem, options = pick.problem, pick.options
-    picked = pick(found, roles, options.method)
+    problem, options, found = pick.problem, pick.options, spectrum.leading
+    picked = pick(spectrum, roles, options.method)
     core = pick.core(picked) if options.without_svd and options.middle == "optimal" else None
     factors = link(problem, found, picked, roles, core=core)
     # Imputed picks would win that comparison, as they have no noise.
     if options.rule.rival is None or problem.weighted or problem.gaps or options.sketched:
         return picked, factors
-    other = pick(found, roles, options.rule.rival)
+    other = pick(spectrum, roles, options.rule.rival)
     others = link(problem, found, other, roles)
     with stage("measure"):
         own, theirs = (relative_error(problem, it["A"].product) for it in (factors, others))
@@ -95,7 +96,7 @@ def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
             last = not pick.lupp.add_block(most) or len(pick.lupp.indices) >= most
         rank = pick.rank_of_lupp()
         if last or (pick.lupp.missed <= aim and rank >= problem.ranks.start):
-            yield Spectrum.unknown(rank), last
+            yield Spectrum.unknown(problem.A.matrix, rank), last
 
 
 def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
@@ -109,10 +110,10 @@ def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
 
         bounds = np.zeros(top + 1) if pick.options.without_svd else svd_bounds(problem, spectrum)
         return Batch(ranks, attempt, bounds, last, steady=pick.steady)
-    picked = pick(spectrum.leading, ["A"], pick.options.method)
+    picked = pick(spectrum, ["A"], pick.options.method)
     with stage("search"):
         core, whole = pick.core(picked), problem.A.matrix.frobenius**2
-        outside = max(0.0, 1 - sum_of_squares(core.S) / whole - SUBTRACTION)
+        outside = missed_share(problem.A.matrix, sum_of_squares(core.S))
         counts = pick.counts(PICKED_BY["A"][pick.options.axes[0]], spectrum.leading)
         bounds = outside + core.dropped_squares(counts) / whole
     return Batch(ranks, partial(_from_core, pick, spectrum, picked, core), bounds, last, True)

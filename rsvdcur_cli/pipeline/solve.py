@@ -1,11 +1,10 @@
 """The paper's RSVD-CUR algorithm, behind cur, gcur and rsvd-cur: decompose, pick, link, measure."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from .bounds import Bounds
-from .curve import curve, nested_qualities
-from .measure import measure
+from .curve import curve
+from .measure import Wholes, measure
 from .pick import Picker
 from .problem import Problem
 from .quality import Quality
@@ -25,9 +24,10 @@ def solve(problem: Problem) -> Solution:
     pick, bounds = Picker(problem), Bounds(problem) if problem.options.bounds else None
     skeleton = by_vectors(pick)
 
-    def quality_at(rank: int) -> Quality:
-        return measure(problem, at_rank(pick, skeleton.spectrum.at(rank), problem.roles), bounds)
+    def quality_at(rank: int, wholes: Wholes) -> Quality:
+        lower = at_rank(pick, skeleton.spectrum.at(rank), problem.roles)
+        return measure(problem, lower, bounds, wholes)
 
     quality = measure(problem, skeleton, bounds)
-    known = partial(nested_qualities, pick, skeleton, quality)
-    return Solution(problem, skeleton, quality, curve(problem, skeleton.rank, quality_at, known))
+    points = curve(problem, skeleton.spectrum, quality, quality_at, (pick, skeleton))
+    return Solution(problem, skeleton, quality, points)

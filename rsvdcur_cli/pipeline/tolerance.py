@@ -11,14 +11,13 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..journal import progress, stage, warn
+from ..kernels.norms import SUBTRACTION, missed_share
+from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import Array
-from .decompose import Spectrum
 from .problem import Problem
 
 T = TypeVar("T")
 
-#: A squared relative error that is found as ‖A‖² minus what is captured can be off by this much.
-SUBTRACTION = 1e-12
 #: Rounding in a multiplied-out C M R can make up most of a relative error below this.
 PRODUCT_FLOOR = 1e-7
 # Rounding in any factors can make up most of an error below this.
@@ -99,7 +98,7 @@ def svd_bounds(problem: Problem, spectrum: Spectrum) -> Array:
     shares = (spectrum.found.s / problem.A.matrix.frobenius) ** 2
     tails = np.append(np.cumsum(shares[::-1])[::-1], 0.0)
     counts = ranks + problem.options.oversample
-    unknown = max(0.0, 1 - tails[0] - SUBTRACTION)
+    unknown = missed_share(problem.A.matrix, float(spectrum.found.s @ spectrum.found.s))
     return np.where(counts < len(tails), tails[counts.clip(max=len(shares))] + unknown, 0.0)
 
 

@@ -15,6 +15,7 @@ from ..inputs.side_input import require_entries
 from ..journal import warn
 from ..labels.align import align
 from ..labels.values import ABSENT
+from ..matrices import statistics
 from ..matrices.arrays import EPS, Array, Indices, squares, to_dense
 from ..matrices.given import Input
 from ..matrices.layout import Layout, where
@@ -159,7 +160,7 @@ def _complete_rows(background: Operand, options: Options) -> Operand:
     """
     if not has_gaps(background):
         return background
-    gaps, (height, width) = background.matrix.count(np.isnan)[ROWS], background.shape
+    gaps, (height, width) = statistics.count(background.matrix, np.isnan)[ROWS], background.shape
     may_be_empty = background.given.declares_gaps or options.missing != "refuse"
     refused = (gaps > 0) & ~((gaps == width) & may_be_empty)
     complete = np.count_nonzero(gaps == 0)

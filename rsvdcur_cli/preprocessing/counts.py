@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import DataError
 from ..inputs.operand import Operand
 from ..journal import warn
+from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, or_one, to_dense
 from ..matrices.changes import Logarithm
 from ..matrices.protocol import Matrix
@@ -73,7 +74,7 @@ def require_counts(X: Operand, purpose: str) -> None:
     if X.matrix.dtype.kind == "c" or X.exponent:
         kind = "complex numbers" if X.matrix.dtype.kind == "c" else "numbers of an extreme size"
         raise DataError(f"{purpose} is for counts, but {X.name} holds {kind}.")
-    rows = X.matrix.count(is_negative)[0]
+    rows = statistics.count(X.matrix, is_negative)[0]
     if rows.any():
         row = int(np.argmax(rows > 0))
         column = int(np.argmax(to_dense(X.matrix.rows(np.array([row])))[0] < 0))

@@ -10,6 +10,7 @@ import scipy
 from ..inputs.operand import Operand, checked
 from ..journal import stage
 from ..kernels.impute import Imputer, imputed
+from ..matrices import statistics
 from ..matrices.arrays import Array, gram, or_one
 from ..matrices.changes import Fill, Punch
 from ..matrices.edit import Edit
@@ -34,7 +35,7 @@ class Gaps:
     @cached_property
     def counts(self) -> tuple[Array, Array]:
         """In each row, and in each column."""
-        return self.matrix.count(np.isnan)
+        return statistics.count(self.matrix, np.isnan)
 
     @property
     def count(self) -> int:
@@ -52,7 +53,11 @@ class Gaps:
         missed = X.edited(Edit(minus=(fill.left, fill.right))).column_squares
         if self.preprocessing.step(LogCounts):  # there, only its share of the variance carries over
             logs = self.preprocessing.unscaled(X)
-            missed = missed * logs.column_moments()[1] / or_one(X.column_moments()[1])
+            missed = (
+                missed
+                * statistics.column_moments(logs)[1]
+                / or_one(statistics.column_moments(X)[1])
+            )
         missed = missed * self.preprocessing.scaling.factors**2
         freedom = (m - across - rank).clip(0) * max(1 - rank / n, 1 / n)
         # A column with few known cells leans on the others.
@@ -69,7 +74,7 @@ class Gaps:
         """An unchecked matrix of the same shape, checked, with gaps in the same cells."""
         require_memory(40.0 * self.count, "Leaving the imputed cells out of the truth")
         tall = self.matrix if self.matrix.upright else self.matrix.H
-        mask = scipy.sparse.vstack(tall.collect(lambda *_: _gaps_of), "csr")
+        mask = scipy.sparse.vstack(statistics.collect(tall, lambda *_: _gaps_of), "csr")
         punched = X.matrix.mapped(Punch(mask if self.matrix.upright else mask.T.tocsr()))
         known = checked(replace(X, matrix=punched.mapped(Fill.zeros(X.shape))))
         return known, Gaps(punched, Preprocessing(Scaling.none(X.shape[1], known.exponent)))

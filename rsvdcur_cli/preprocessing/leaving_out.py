@@ -10,9 +10,12 @@ from ..errors import DataError
 from ..inputs.operand import Operand, checked
 from ..inputs.sentinels import sample_of, warn_of_sentinels
 from ..journal import warn
+from ..matrices import statistics
 from ..matrices.arrays import Array, to_dense
 from ..matrices.changes import Fill
-from ..matrices.layout import where
+from ..matrices.facts import Findings, Moments
+from ..matrices.layout import Some, where
+from ..matrices.statistics import survey, with_squares
 from ..options.declaring import Mode
 from ..options.table import Options
 from ..text import in_words
@@ -31,22 +34,34 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     if not all(map(np.any, wanted)):
         raise DataError(f"No column of numbers is left in {X.name}. Check the file, and --drop.")
     X = X.part(*map(where, wanted))
-    seen = False
+    if not X.matrix.costs.has_entries:
+        return X
+    suspect = False
     if not X.sparse:
         warn_of_sentinels(sample := sample_of(X.matrix), X.name)
-        seen = bool(np.isnan(sample).any())
-    if seen or has_gaps(_surveyed(X, options)):
-        X = _surveyed(_without_gaps(X, options), options)
-    return X
+        suspect = bool(np.isnan(sample).any())
+    if not suspect and (X.sparse or options.scale not in ("center", "standard")):
+        X = _with_lengths(X, options)
+        if not has_gaps(X):
+            return X
+    figures = survey(X.matrix)
+    rows, columns = _kept_of_gaps(X, *figures.gaps, options)
+    X = X.part(rows, columns)
+    if rows is not None:
+        return X
+    # Leaving out columns changes nothing in the others, so no further pass is needed.
+    moments = Moments(
+        *(figure if columns is None else figure[columns] for figure in figures.moments)
+    )
+    return replace(X, matrix=X.matrix.knowing(Findings(column_moments=moments)))
 
 
-def _surveyed(X: Operand, options: Options) -> Operand:
-    """The pass that finds the norm might as well find what the run will want next."""
-    if options.scale in ("center", "standard"):
-        _ = X.sparse or X.matrix.moments
-    elif options.sketched and options.rule.needs_matrix:
-        X.matrix.survey()
-    return X
+def _with_lengths(X: Operand, options: Options) -> Operand:
+    """Return X knowing the lengths of its rows and columns, if the run will want them. The pass
+    that finds its norm might as well find those.
+    """
+    wanted = options.sketched and options.rule.needs_matrix
+    return replace(X, matrix=with_squares(X.matrix)) if wanted else X
 
 
 def has_gaps(X: Operand) -> bool:
@@ -74,11 +89,11 @@ def leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
         wanted[found] = False
 
 
-def _without_gaps(X: Operand, options: Options) -> Operand:
+def _kept_of_gaps(X: Operand, rows: Array, columns: Array, options: Options) -> tuple[Some, Some]:
+    """Return the rows and the columns that --missing keeps, given the number of gaps in each."""
     (m, n), how = X.shape, options.missing
-    rows, columns = X.matrix.count(np.isnan)
-    if not rows.any():  # the norm of an infinite entry can be NaN too
-        return X
+    if not rows.any():
+        return None, None
     wanted = [rows < n, columns < m]
     if not wanted[ROWS].any():
         advice = f"Check its source.{advice_on_limits(X)}"
@@ -94,14 +109,14 @@ def _without_gaps(X: Operand, options: Options) -> Operand:
             wanted[axis] &= counts == 0
             if not wanted[axis].any():
                 raise _refusal(X, rows, columns, options)
-    return X.part(*map(where, wanted))
+    return where(wanted[ROWS]), where(wanted[COLUMNS])
 
 
 def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataError:
     """Given the gaps in each row and column. It advises only what leaves something to work on."""
     row = int(np.argmax(rows > 0))
     gaps = np.isnan(to_dense(X.matrix.rows(np.array([row])))[0]) & (columns > 0)
-    whole_rows, whole_columns = X.matrix.count(np.isnan)
+    whole_rows, whole_columns = statistics.count(X.matrix, np.isnan)
     empty = whole_rows == X.shape[1], whole_columns == X.shape[0]
     ways = []
     for axis, counts in zip(Axis, (whole_rows, whole_columns), strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..inputs.operand import Operand
+from ..matrices import statistics
 from ..matrices.arrays import (
     EPS,
     Array,
@@ -17,6 +18,7 @@ from ..matrices.arrays import (
 )
 from ..matrices.changes import Fill
 from ..matrices.edit import Edit, ones
+from ..matrices.facts import Findings
 from ..matrices.protocol import Matrix
 from ..resources import memory_left
 
@@ -78,7 +80,11 @@ def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Opera
     `by_blocks` promises that the result is only read in blocks, and never multiplied.
     """
     samples = X.shape[0]
-    mean, spread = X.matrix.moments
+    if not X.matrix.costs.has_entries:  # the means take one product, but the spreads all entries
+        mean = X.matrix.rmatmul(np.ones((samples, 1)))[:, 0].conj() / samples
+        scaling = Scaling(mean, np.ones(len(mean)), X.exponent)
+        return replace(X, matrix=X.matrix.edited(Edit(minus=(ones(samples), mean[None])))), scaling
+    mean, spread = statistics.column_moments(X.matrix)
     varies = spread > samples * (4 * EPS * abs(mean)) ** 2
     if not varies.any():
         raise DataError(f"Every column of {X.name} is constant, so there is no feature to pick.")
@@ -88,12 +94,11 @@ def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Opera
     if scale == "none":
         return X, scaling
     offset = np.flatnonzero(varies & (samples * abs(mean) ** 2 > 1e6 * spread))
-    if by_blocks or X.matrix.edits_exactly or 96 * samples * len(offset) > memory_left():
+    if by_blocks or X.matrix.costs.edits_in_copy or 96 * samples * len(offset) > memory_left():
         offset = offset[:0]
     matrix = _centred(X.matrix, mean, factors, offset)
     # Known already, and a pass over a centred sparse matrix would visit every zero.
-    matrix.column_squares = spread * factors**2
-    (matrix if matrix.upright else matrix.H).frobenius = float(matrix.column_squares.sum() ** 0.5)
+    matrix = matrix.knowing(Findings(column_squares=spread * factors**2))
     return replace(X, matrix=matrix, exponent=exponent), scaling
 
 

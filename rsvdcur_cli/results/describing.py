@@ -105,7 +105,10 @@ def described(X: Operand, rank: int | None = None) -> Described:
     grid = labels.shape if len(labels.shape) > 1 else None
     known = X.given.source, (m, n), X.dtype, X.sparse, notes, rank, counted
     text = sorted(X.given.text) if X.given.text_axis is COLUMNS else None
-    return Described(*known, grid=grid, units=X.given.units or None, text_columns=text or None)
+    whole = Described(*known, grid=grid, units=X.given.units or None, text_columns=text or None)
+    if X.given.operator:
+        return replace(whole, operator=True, estimated_norms=not X.matrix.costs.has_entries)
+    return whole
 
 
 def inputs_of(problem: Problem) -> dict[str, Described]:

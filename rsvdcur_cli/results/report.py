@@ -44,6 +44,9 @@ class Described:
     units: str | None = None
     #: Counted from 0.
     text_columns: list[int] | None = None
+    #: True for a `LinearOperator`, and then whether its Frobenius norms are estimates.
+    operator: bool | None = None
+    estimated_norms: bool | None = None
 
 
 @dataclass(frozen=True)

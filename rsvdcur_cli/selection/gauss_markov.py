@@ -73,9 +73,17 @@ class GaussMarkovFit:
             ways.append(((m * n / 4 + small) * n, small, lambda: by_blocks(A, G.dense(), b, noise)))
         fitting = (way for way in ways if 96 * way[1] <= memory_left())
         flops, _, direct = min(fitting, key=lambda way: way[0], default=(inf, 0, None))
-        if flops > _FEW_FLOPS and not noise.deficient and (A.resident or direct is None):
+        if (
+            flops > _FEW_FLOPS
+            and not noise.deficient
+            and (not A.costs.slow_passes or direct is None)
+        ):
             # An SVD takes some twenty times `flops`, and a quarter of that is worth a try.
-            worth = 5 * flops / (A.cost + G.cost + 2 * noise.cost) if flops <= _MOST_FLOPS else inf
+            worth = (
+                5 * flops / (A.costs.product + G.costs.product + 2 * noise.cost)
+                if flops <= _MOST_FLOPS
+                else inf
+            )
             steps = int(min(20_000, worth))
             found = gauss_markov.iterated_objective(A, G, b, noise, steps + 1, problem.rng)
             if found is not None or flops > _MOST_FLOPS:

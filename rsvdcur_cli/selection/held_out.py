@@ -7,11 +7,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..kernels.norms import LowRank, Norms, distance, spectral_norm
+from ..kernels.norms import LowRank, Norms, compared, distance, spectral_norm
 from ..kernels.triangles import is_tall, triangles
+from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, adjoint, squares, to_dense
 from ..matrices.changes import Fill
 from ..matrices.dense import Dense
+from ..matrices.facts import Findings
 from ..matrices.protocol import Matrix
 from ..pipeline.quality import Error
 from ..preprocessing.steps import Preprocessing
@@ -43,8 +45,8 @@ class HeldOut:
 
     def _agreeing_with(self, left: Array, right: Array) -> Matrix:
         X = self.preprocessing.on_matrix(self.X, (left, right) if self.has_gaps else None)
-        if X.cost < X.shape[0] * X.shape[1]:  # a pass would visit every zero
-            (X if X.upright else X.H).frobenius = float(X.column_squares.sum() ** 0.5)
+        if X.costs.cells_are_dear:  # a pass for its norm would visit every zero
+            return X.knowing(Findings(column_squares=X.column_squares))
         return X
 
     def norms(self, left: Array, right: Array, spectral: bool = False) -> Norms:
@@ -58,11 +60,14 @@ class HeldOut:
         whole, rng = self.whole, np.random.default_rng(0)
         if picks is None and not self.has_gaps and is_tall(whole):
             whole = Dense(triangles(whole)[0])
-            error = distance(whole, LowRank(whole.columns(cols), M), rng)
+            error, whole = compared(whole, LowRank(whole.columns(cols), M), rng)
         else:
             if picks is None:
                 picks = self.preprocessing.of_columns(cols).transform(self.picks(cols), slice(None))
-            error = self.norms(picks, M, spectral=True)
+            if self.has_gaps:
+                error = self.norms(picks, M, spectral=True)
+            else:
+                error, whole = compared(whole, LowRank(picks, M), rng)
         sizes = spectral_norm(whole, rng) or 1.0, whole.frobenius or 1.0
         return Error(*error, error.spectral / sizes[0], error.frobenius / sizes[1])
 
@@ -74,7 +79,7 @@ Estimate = tuple[Callable[[slice, Array], Array], Array]
 def squared_errors(rows: HeldOut, cols: Indices, estimates: Sequence[Estimate]) -> Array:
     """Of each column under each estimate, which is its left factor times its right one."""
     X, steps = rows.X, rows.preprocessing
-    sparse = X.cost < X.shape[0] * X.shape[1] or X.stored_sparse
+    sparse = X.costs.cells_are_dear or X.stored_sparse
     if X.upright and (rows.has_gaps or not sparse):
         return X.fold(lambda a, b: partial(_of_rows, steps, cols, estimates, slice(a, b)))
     picks = steps.of_columns(cols).transform(rows.picks(cols), slice(None))
@@ -85,7 +90,7 @@ def squared_errors(rows: HeldOut, cols: Indices, estimates: Sequence[Estimate]) 
             some = [(left, right[:, start:stop]) for left, right in pairs]
             return partial(_of_columns, steps.of_columns(np.arange(start, stop)), some)
 
-        return np.hstack(X.H.collect(task))
+        return np.hstack(statistics.collect(X.H, task))
     return np.array([residual_squares(rows.whole, *pair) for pair in pairs])
 
 

@@ -92,8 +92,10 @@ class Tuning(NamedTuple):
 class Predictor:
     """B whitens the rows of A and of Y, and G weighs the coefficients in the ridge."""
 
-    def __init__(self, problem: SelectionProblem) -> None:
+    def __init__(self, problem: SelectionProblem, A: Matrix | None = None) -> None:
+        """`A` is the problem's matrix, with any findings that may speed up the search."""
         assert problem.target
+        self.A = A or problem.A.matrix
         self.problem, self.classes = problem, problem.target.classes is not None
         self.Y = problem.target.prepared(problem.A)
         if problem.left.deficient:
@@ -108,6 +110,10 @@ class Predictor:
                 "With --predict, G only weighs the ridge penalty, so at --ridge 0 it does not "
                 "change the picks."
             )
+
+    def on(self, A: Matrix) -> "Predictor":
+        """Return this predictor for the same matrix with other findings."""
+        return self if A is self.A else Predictor(self.problem, A)
 
     @cached_property
     def regression(self) -> Regression:
@@ -180,7 +186,7 @@ class Predictor:
         return Y / or_one(spread.max())
 
     def _whitened(self) -> Matrix:
-        A, left = self.problem.A.matrix, self.problem.left
+        A, left = self.A, self.problem.left
         if left.is_identity:
             return A
         if isinstance(left, Diagonal):

@@ -3,6 +3,7 @@
 The search then decides how many picks there are, and the vectors of A follow.
 """
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -15,11 +16,12 @@ from ..kernels.picking.picks import Aim, Picks, Subspace
 from ..kernels.picking.rules import pick as pick_by
 from ..kernels.picking.tuning import Tuned, best_ridge, with_restarts
 from ..kernels.regression import Regression
+from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets
 from ..kernels.taper import Taper, best_taper
 from ..matrices.arrays import Indices
 from ..matrices.edit import ones
-from ..pipeline.decompose import Spectrum, leading, warn_if_rough
+from ..pipeline.decompose import leading, warn_if_rough
 from ..pipeline.greedy_targets import GreedyTargets
 from ..pipeline.link import link
 from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
@@ -35,12 +37,12 @@ class PickSearch:
         self.axis = self.options.axes[0]
         self.name, self.size = PICKED_BY["A"][self.axis], self.problem.A.shape[self.axis]
         self.predictor = Predictor(self.problem) if self.problem.target else None
-        self._found: tuple[int, Triplets] | None = None
+        self._found: tuple[int, Spectrum] | None = None
         self._levelled: tuple[int, GreedyTargets | None] | None = None
 
     def selection(self) -> Selection:
         found = self._selection()
-        warn_if_rough(self.problem, found.spectrum)
+        warn_if_rough(found.spectrum)
         return found
 
     def _selection(self) -> Selection:
@@ -50,7 +52,7 @@ class PickSearch:
         if options.counts_picks and not options.searches_rank:
             return self.of(options.rank or self.size)
         spectrum = spectrum_for(self.pick)
-        self._found = spectrum.rank, spectrum.found
+        self._found = spectrum.rank, spectrum
         return self.of(spectrum.rank)
 
     def of(self, count: int) -> Selection:
@@ -97,7 +99,7 @@ class PickSearch:
         spectrum = self._spectrum(rank)
         with stage("select"):
             others = set(index_names(problem.roles, options.axes)) - {self.name}
-            picked = {it: self.pick.along(it, spectrum.leading, options.method) for it in others}
+            picked = {it: self.pick.along(it, spectrum, options.method) for it in others}
         picked[self.name] = indices
         ridge = 0.0 if self.predictor else tuning.taper or tuning.ridge
         factors = link(problem, spectrum.leading, picked, problem.roles, ridge)
@@ -114,17 +116,22 @@ class PickSearch:
         rank = min(rank, self.problem.svd.most)
         if self._found is None or self._found[0] < rank:
             self._found = rank, leading(self.problem, rank)
-        found = self._found[1]
-        return Spectrum(found.first(rank + 1), min(rank, len(found)), self.problem.svd.route)
+        spectrum = self._found[1]
+        if rank == spectrum.rank:
+            return spectrum
+        found = spectrum.found.first(rank + 1)
+        return replace(spectrum, found=found, rank=min(rank, len(found)), beyond=None)
 
     def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
         problem, options, predictor = self.problem, self.options, self.predictor
         picks = Picks(
             self.size, count + options.oversample, *problem.constraints, problem.pricing.terms
         )
-        found = self._spectrum(rank).leading  # in any case, as it may leave a Gram matrix
+        spectrum = self._spectrum(rank)
+        if predictor:  # the search gains by any Gram matrix that the solver has made
+            self.predictor = predictor = predictor.on(spectrum.A)
         if not options.rule.needs_matrix:
-            picks.put(self.pick(found, ["A"], options.method)[self.name].tolist())
+            picks.put(self.pick(spectrum, ["A"], options.method)[self.name].tolist())
             tuning = tuning or Tuning(self._ridge(picks, rank, False).ridge)
         elif predictor and predictor.has_few_rows(picks):
             with stage("select"):
@@ -134,7 +141,7 @@ class PickSearch:
         else:
             tuning = self._search(picks, rank, Tuned(tuning.ridge) if tuning else None)
         if picks.terms.plain and not picks.done:
-            self._fill(picks, found)
+            self._fill(picks, spectrum.leading)
         return picks.result(), tuning
 
     def _search(self, picks: Picks, rank: int, tuned: Tuned | None) -> Tuning:
@@ -172,8 +179,8 @@ class PickSearch:
         if self._levelled is None or self._levelled[0] != rank:
             self._levelled = rank, self.pick.aims.levelled(spectrum.found)
         if (aims := self._levelled[1]) is None:
-            return self.pick.aims(self.axis, spectrum.leading, by_rows, ridge)
-        return aims(self.axis, leading(aims.problem, rank).first(spectrum.rank), by_rows, ridge)
+            return self.pick.aims(self.axis, spectrum, by_rows, ridge)
+        return aims(self.axis, leading(aims.problem, spectrum.rank), by_rows, ridge)
 
     def _fill(self, picks: Picks, found: Triplets) -> None:
         """Where nothing is left to explain, K picks are still due."""

@@ -1,11 +1,10 @@
 """The picks of a selection, by the paper's algorithm or by a search, and how good they are."""
 
 from dataclasses import replace
-from functools import partial
 
 from ..pipeline.bounds import Bounds
-from ..pipeline.curve import curve, nested_qualities
-from ..pipeline.measure import measure
+from ..pipeline.curve import curve
+from ..pipeline.measure import Wholes, measure
 from ..pipeline.pick import Picker
 from ..pipeline.quality import Quality
 from ..pipeline.skeleton import at_rank, by_vectors
@@ -26,17 +25,18 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
     pick, bounds = Picker(problem), Bounds(problem) if problem.options.bounds else None
     whole, search = selected(pick, problem)
 
-    def quality_of(selection: Selection) -> Quality:
-        quality, indices = measure(problem, selection, bounds), selection.indices(problem)
+    def quality_of(selection: Selection, wholes: Wholes | None = None) -> Quality:
+        quality, indices = measure(problem, selection, bounds, wholes), selection.indices(problem)
         if selection.fits:
             quality.errors["Y"] = selection.fits.error(len(indices))
         return replace(quality, cost=problem.pricing.cost(indices))
 
-    def quality_at(rank: int) -> Quality:
+    def quality_at(rank: int, wholes: Wholes) -> Quality:
         if search:
-            return quality_of(search.first(whole, rank))
-        return quality_of(Selection(**vars(at_rank(pick, whole.spectrum.at(rank), problem.roles))))
+            return quality_of(search.first(whole, rank), wholes)
+        lower = at_rank(pick, whole.spectrum.at(rank), problem.roles)
+        return quality_of(Selection(**vars(lower)), wholes)
 
     quality = quality_of(whole)
-    known = dict if search else partial(nested_qualities, pick, whole, quality)
-    return whole, Solution(problem, whole, quality, curve(problem, whole.rank, quality_at, known))
+    points = curve(problem, whole.spectrum, quality, quality_at, None if search else (pick, whole))
+    return whole, Solution(problem, whole, quality, points)

@@ -33,7 +33,7 @@ def covariance_weight(S: Operand, exponent: int, kind: Kind) -> Weight:
             purpose = dense_because(S.name, cause)
     else:
         purpose = f"Factoring the {size}×{size} covariance {S.name}"
-    held = S.matrix.resident and not S.sparse and not exponent
+    held = not S.matrix.costs.slow_passes and not S.sparse and not exponent
     require_memory((3.0 if held else 4.0) * size**2 * S.matrix.dtype.itemsize, purpose)
     return _dense_factor(times_power_of_two(S.matrix.dense(), exponent), S.name, kind, purpose)
 

@@ -15,7 +15,7 @@ from .sparse import sparse_weight
 def dense_weight(matrix: Matrix) -> Weight:
     """Use the structure of B: diagonal, banded, triangular, square, or none of these."""
     m, l = matrix.shape
-    if not matrix.resident:
+    if matrix.costs.slow_passes:
         require_memory(2.0 * m * l * matrix.dtype.itemsize, f"Holding a {m}×{l} B or Gᴴ")
     B = matrix.dense()
     quick: Any = None

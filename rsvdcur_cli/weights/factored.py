@@ -17,6 +17,7 @@ from ..matrices.arrays import (
     sum_of_squares,
 )
 from ..matrices.dense import dense_matrix
+from ..matrices.facts import Costs
 from ..matrices.protocol import Matrix
 from ..resources import require_memory
 from .protocol import Identity, Weight, Whitener, without
@@ -50,6 +51,14 @@ class Unpivoted(Weight):
     @cached_property
     def _pivoted(self) -> Weight:
         return pivoted_weight(self.matrix)
+
+
+class Unformed(Unpivoted, Matrix):
+    """A square weight that is its own matrix, and whose products cost about as much as a solve."""
+
+    @property
+    def costs(self) -> Costs:
+        return Costs(self.cost, float(self.size) ** 2)
 
 
 class Triangular(Unpivoted):

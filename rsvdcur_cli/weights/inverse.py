@@ -1,12 +1,11 @@
 """The weight of an inner product M = F Fᴴ, which is F⁻ᴴ. To whiten is to multiply by Fᴴ."""
 
 from ..matrices.arrays import Array
-from ..matrices.protocol import Matrix
-from .factored import Unpivoted
+from .factored import Unformed
 from .protocol import Weight
 
 
-class Inverse(Unpivoted, Matrix):
+class Inverse(Unformed):
     """Of a square weight of full rank. It is never formed."""
 
     def __init__(self, factor: Weight) -> None:

@@ -9,14 +9,15 @@ import scipy
 from ..matrices.arrays import Array, by_parts
 from ..matrices.layout import Some
 from ..matrices.protocol import Matrix, Tasks
-from .factored import Unpivoted
+from ..matrices.statistics import collect
+from .factored import Unformed
 from .protocol import Weight
 
 # A model is made dense for pivoting only up to this size.
 _LARGEST_PIVOTED = 2000
 
 
-class Model(Unpivoted, Matrix):
+class Model(Unformed):
     """The lower Cholesky factor of a covariance with a constant diagonal.
 
     Row i of L⁻¹X is row i of X, less its prediction from the rows before, over the standard
@@ -58,8 +59,7 @@ class Model(Unpivoted, Matrix):
     def apply(self, Y: Array) -> Array:
         return self.matmul(Y)
 
-    @cached_property
-    def frobenius(self) -> float:
+    def _frobenius(self) -> float:
         return self.deviation * self.size**0.5
 
     def pivoted(self) -> Weight:
@@ -138,7 +138,7 @@ class CompoundSymmetry(Model):
         return _less_sum(weight, 1 / diagonal, history, X)
 
     def _histories(self, A: Matrix) -> Array:
-        return np.cumsum(A.collect(lambda *_: partial(np.sum, axis=0))[:-1], axis=0)
+        return np.cumsum(collect(A, lambda *_: partial(np.sum, axis=0))[:-1], axis=0)
 
     def solve_adjoint(self, Y: Array) -> Array:
         weight, diagonal, _ = self._coefficients

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..matrices.arrays import Array, or_one
+from ..matrices.facts import Costs
 from ..matrices.protocol import Matrix, Tasks
 
 
@@ -92,11 +93,10 @@ class Scaling(Matrix):
         return self.diagonal.conj()[:, None] * Y
 
     @property
-    def cost(self) -> float:
-        return 80.0 * self.shape[0]
+    def costs(self) -> Costs:
+        return Costs(80.0 * self.shape[0], float(self.shape[0]) ** 2)
 
-    @cached_property
-    def frobenius(self) -> float:
+    def _frobenius(self) -> float:
         return float(np.linalg.norm(self.diagonal))
 
 

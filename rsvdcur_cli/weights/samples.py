@@ -1,16 +1,14 @@
 """The covariance of samples of the noise, with its correlation shrunk (Ledoit and Wolf 2004)."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..matrices.arrays import Array, adjoint, lengths, squares
 from ..matrices.protocol import Matrix
-from .factored import Unpivoted
+from .factored import Unformed
 from .protocol import Weight
 
 
-class Shrunk(Unpivoted, Matrix):
+class Shrunk(Unformed):
     """D R^½, where R = shrinkage · I + U diag(values) Uᴴ. It is never formed."""
 
     #: Of the samples, where their chance errors went into D.
@@ -43,8 +41,7 @@ class Shrunk(Unpivoted, Matrix):
     def solve_adjoint(self, Y: Array) -> Array:
         return self._power(-0.5, Y) / self._unit
 
-    @cached_property
-    def frobenius(self) -> float:
+    def _frobenius(self) -> float:
         return float(np.linalg.norm(self.row_lengths))
 
     def pivoted(self) -> Weight:

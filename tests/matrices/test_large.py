@@ -10,7 +10,7 @@ import scipy.sparse
 from rsvdcur_cli import cur, rsvd, select
 from rsvdcur_cli.inputs import operand
 from rsvdcur_cli.kernels.picking import sifting
-from rsvdcur_cli.matrices import narrow, protocol, streamed
+from rsvdcur_cli.matrices import gram, narrow, protocol, streamed
 from rsvdcur_cli.matrices.edit import Edit, ones
 from rsvdcur_cli.matrices.sparse import sparse_matrix
 from rsvdcur_cli.pipeline import greedy_targets
@@ -148,7 +148,8 @@ def test_a_column_of_ones_is_sent_as_one_row():
     )
 
 
-def test_inner_products_of_a_centred_sparse_matrix(rng):
+def test_inner_products_of_a_centred_sparse_matrix(rng, monkeypatch):
+    monkeypatch.setattr(gram, "block_entries", lambda *_: 1)  # no column is short
     A = gaussian(rng, 4000, 300, True) * (rng.random((4000, 300)) < 0.005)
     A[:, 7] = 1e6 + rng.random(4000)  # which cancels
     mean, scale = A.mean(axis=0), rng.uniform(1, 2, 300)
@@ -156,7 +157,7 @@ def test_inner_products_of_a_centred_sparse_matrix(rng):
     edited = protocol.Edited(X, Edit(minus=(ones(4000), mean[None]), columns=scale))
     np.testing.assert_allclose(edited.column_squares, (abs(dense) ** 2).sum(axis=0))
     some = np.array([1, 30, 200])
-    np.testing.assert_allclose(edited._long_gram(some), dense[:, some].conj().T @ dense[:, some])
+    np.testing.assert_allclose(gram.gram_of(edited, some), dense[:, some].conj().T @ dense[:, some])
 
 
 def test_sifting_finds_the_few_rows_that_matter(rng, monkeypatch):

@@ -164,7 +164,7 @@ def test_a_target_out_of_reach_gives_about_the_least_error_and_advice_that_works
 def test_a_target_out_of_reach_stops_the_vectors_from_growing(rng, monkeypatch):
     asked, leading = [], RestrictedSVD.leading
     monkeypatch.setattr(
-        RestrictedSVD, "leading", lambda self, count: asked.append(count) or leading(self, count)
+        RestrictedSVD, "leading", lambda *given: asked.append(given[1]) or leading(*given)
     )
     A = kernel(rng, 300, 280) + 1e-12 * gaussian(rng, 300, 280)
     assert frobenius(cur(A, target_error=1e-13)) < 1e-7

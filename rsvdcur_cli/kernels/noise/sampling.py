@@ -59,7 +59,7 @@ def _rows_of(A: Matrix, weight: Weight, strip: Array, whole: bool) -> Array:
         X = weight.solve(A.dense())
         return X[strip] if len(strip) < len(X) == A.shape[0] else X
     if isinstance(weight, Diagonal):
-        X = A.part(strip, None).dense() if not A.resident else to_dense(A.rows(strip))
+        X = A.part(strip, None).dense() if A.costs.slow_passes else to_dense(A.rows(strip))
         return Diagonal(weight.diagonal[strip]).solve(X)
     strip = strip[strip < weight.width]
     return adjoint(A.rmatmul(weight.solve_adjoint(unit_vectors(weight.width, strip))))

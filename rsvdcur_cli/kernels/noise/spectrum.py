@@ -15,7 +15,10 @@ def all_values(H: Whitened, count: int, rng: np.random.Generator) -> Array:
     """The `count` that are not zero by construction, largest first."""
     H = H if H.A.upright else H.H
     m, n = H.A.shape
-    quick = n <= 4 * _STEPS * _PROBES or (m + 10.0 * n) * n * n <= 8 * _STEPS * _PROBES * H.A.cost
+    quick = (
+        n <= 4 * _STEPS * _PROBES
+        or (m + 10.0 * n) * n * n <= 8 * _STEPS * _PROBES * H.A.costs.product
+    )
     if quick and 6 * n * n * H.dtype.itemsize < memory_left():
         try:
             return _exact(H.in_blocks, count)

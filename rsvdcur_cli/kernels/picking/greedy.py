@@ -5,6 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from ...matrices.arrays import Array, Indices, squares, to_dense
+from ...matrices.gram import gram_is_cheap, gram_of
 from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ..linalg import orthonormal
@@ -101,7 +102,7 @@ def _list_size(picks: Picks) -> int:
 
 def _gram_is_small(A: Matrix, picks: Picks) -> bool:
     m, n = A.shape
-    cheap = m * n * n <= _FEW_FLOPS or A.gram_is_cheap
+    cheap = m * n * n <= _FEW_FLOPS or gram_is_cheap(A)
     return n <= 2 * _list_size(picks) or (n <= _SMALL_GRAM and cheap)
 
 
@@ -114,14 +115,15 @@ def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
     gram_pays = n <= _GRAM_PAYS * _most_picks(picks) and 6 * item * n * n < memory_left()
     if few and m < n and not gram_pays and 4 * item * m * n < memory_left():
         return Pool.of_columns(A.dense(), overlap, total, aim.ridge)
-    if A.has_rough_gram and aim.beyond > _ROUGH * total and 2 * item * n * n < memory_left():
-        S = A.rough_gram.copy()
+    rough = A.known.rough_gram if A.upright else None
+    if rough is not None and aim.beyond > _ROUGH * total and 2 * item * n * n < memory_left():
+        S = rough.copy()
         S[np.diag_indices(n)] *= 1 + 1e-6  # so that rounding makes no column look new
         return Pool.of_gram(S, overlap, total, aim.ridge)
     if not _gram_is_small(A, picks):
         return None
     require_memory(3.0 * item * n * n, "--method greedy", "lower the rank")
-    return Pool.of_gram(A.gram_of(np.arange(n)), overlap, total, aim.ridge)
+    return Pool.of_gram(gram_of(A, np.arange(n)), overlap, total, aim.ridge)
 
 
 def _by_shortlists(
@@ -130,7 +132,9 @@ def _by_shortlists(
     """What is missing in the end, and all that were on the lists."""
     lister, size, chosen = Shortlister(aim, picks), _list_size(picks), np.zeros(0, np.intp)
     affordable = picks.count * lister.overlap.size <= _FORWARD_READS
-    passes = np.inf if exact else _FORWARD_FLOPS // aim.candidates.cost if affordable else 0
+    passes = (
+        np.inf if exact else _FORWARD_FLOPS // aim.candidates.costs.product if affordable else 0
+    )
     # The search of a list that holds these picks makes them again, and swaps only for better.
     forward = lister.forward(picks, passes) if picks.terms.plain and passes > 4 else []
     seen = listed = lister.whole(picks.indices, likely, forward, lister.first(size))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...journal import progress
 from ...matrices.arrays import Array, Indices, adjoint, squares, sum_of_squares
+from ...matrices.facts import Findings
 from ...matrices.protocol import Matrix
 from ...resources import require_memory
 from ..core import Basis, Core
@@ -34,8 +35,7 @@ class Estimate(NamedTuple):
     values: Array
     #: The sum of the squares of all later values.
     beyond: float
-    #: Whether the first value is right to well within 1 %.
-    first_is_sure: bool
+    findings: Findings
 
 
 class SketchedLU:
@@ -108,7 +108,8 @@ class SketchedLU:
         spare = min(values[-1], np.linalg.norm(rest, 2) if rest.size else 0.0)
         top = inside[0] ** 2
         sure = outside[0] < 5e-3 * top and self.A.frobenius**2 - inside @ inside < top / 2
-        return Estimate(np.append(values, spare), sum_of_squares(rest) - spare**2, bool(sure))
+        findings = Findings(spectral_norm=float(values[0]) if sure else None)
+        return Estimate(np.append(values, spare), sum_of_squares(rest) - spare**2, findings)
 
     def _block_size(self) -> int:
         return max(_LEAST_BLOCK, len(self._picks.indices) // _GROWTH)

@@ -10,8 +10,8 @@ import scipy
 
 from ...matrices.arrays import EPS, Array, Indices, adjoint, sum_of_squares
 from ...matrices.protocol import Matrix
+from ...matrices.stacked import Stacked
 from ..linalg import first_largest, thin_qr
-from ..stacked import Stacked
 
 
 class Aim(NamedTuple):

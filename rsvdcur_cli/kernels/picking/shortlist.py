@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,8 @@ from ...matrices.arrays import (
     adjoint,
     or_one,
     squares,
-    to_dense,
-    unit_vectors,
 )
-from ...matrices.protocol import Matrix
+from ...matrices.gram import gram_columns, gram_of
 from ..linalg import first_largest
 from .picks import Aim, Picks
 from .span import SPENT, Pool, Span, swap_gains
@@ -37,7 +36,7 @@ class Shortlister:
             self.free = self.free & (self.terms.costs <= self.terms.left_after(0))
 
     def pool(self, listed: Indices) -> Pool:
-        return Pool.of_gram(self.A.gram_of(listed), self.overlap[listed], self.total, self.ridge)
+        return Pool.of_gram(gram_of(self.A, listed), self.overlap[listed], self.total, self.ridge)
 
     def forward(self, picks: Picks, passes: float) -> list[int]:
         """Forward selection among all candidates, as far as so many passes take it.
@@ -45,7 +44,9 @@ class Shortlister:
         A pass serves the best few at once, since one of them is often the next pick too.
         """
         A = self.A
-        pool = Pool(self._known.__getitem__, A.gram_of, A.column_squares, self.overlap, self.total)
+        pool = Pool(
+            self._known.__getitem__, partial(gram_of, A), A.column_squares, self.overlap, self.total
+        )
         span, free = Span.empty(replace(pool, ridge=self.ridge)), self.free.copy()
         self._fetch(picks.indices)
         span = span.added_all(picks.indices)
@@ -57,7 +58,7 @@ class Shortlister:
             if best not in self._known:
                 if (passes := passes - 1) < 0:
                     break
-                ahead = min(A.batch, _MOST_AHEAD, len(gains))
+                ahead = min(A.costs.batch, _MOST_AHEAD, len(gains))
                 self._fetch([*span.indices, best, *np.argpartition(gains, -ahead)[-ahead:]])
             span, free[best] = span.added(best), False
         return list(span.indices)
@@ -67,7 +68,7 @@ class Shortlister:
         for index in self._known.keys() - set(wanted):
             del self._known[index]
         if new := sorted(set(wanted) - self._known.keys()):
-            self._known.update(zip(new, _products(self.A, np.array(new)).T.copy(), strict=True))
+            self._known.update(zip(new, gram_columns(self.A, np.array(new)).T.copy(), strict=True))
 
     def first(self, size: int) -> Indices:
         """Those that lie closest to each of the target's directions."""
@@ -123,12 +124,3 @@ class Shortlister:
         listed = np.unique(np.concatenate([np.asarray(part, np.intp) for part in parts]))
         groups = self.terms.groups
         return listed if groups is None else np.flatnonzero(np.isin(groups, groups[listed]))
-
-
-def _products(A: Matrix, picked: Indices) -> Array:
-    """AᴴA[:, picked]."""
-    if A.upright and A.has_gram:
-        return A.gram[:, picked]
-    if A.upright and not A.resident:
-        return A.normal(unit_vectors(A.shape[1], picked))
-    return A.rmatmul(to_dense(A.columns(picked)))

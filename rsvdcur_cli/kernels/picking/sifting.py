@@ -25,7 +25,7 @@ def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | Non
     A, (m, n) = aim.candidates, aim.candidates.shape
     if aim.sketch is not None:
         return _in_sketch(aim, aim.sketch, picks, likely)
-    sparse = A.resident and A.cost < m * n
+    sparse = A.costs.cells_are_dear and not A.costs.slow_passes
     size = _MOST if sparse else min(_MOST, min(_MOST_ENTRIES, memory_left() // 40) // m)
     # The search proper does better, by up to 2 %, and serves where it is cheap beside a pass.
     if aim.hint is None or not (sparse or 56 * aim.hint.size > memory_left()):
@@ -67,4 +67,4 @@ def _in_sketch(
 
 
 def _held(part: Matrix) -> Matrix:
-    return part.righted() if part.resident else dense_matrix(adjoint(part.H.dense()))
+    return dense_matrix(adjoint(part.H.dense())) if part.costs.slow_passes else part.righted()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...journal import progress
+from ...matrices import statistics
 from ...matrices.arrays import (
     Array,
     Indices,
@@ -17,6 +18,7 @@ from ...matrices.arrays import (
     sum_of_squares,
     to_dense,
 )
+from ...matrices.gram import gram_of
 from ...resources import memory_left
 from ..linalg import svd
 from ..regression import Regression, blocks_of
@@ -132,7 +134,7 @@ def _typical(problem: Regression) -> float:
     """Weighted by size, since most columns of sparse data are all but empty."""
     X = problem.centred.X
     # A large mean says nothing of what the picks must resolve.
-    squares = X.column_moments()[1] if problem.one is None else X.column_squares
+    squares = statistics.column_moments(X)[1] if problem.one is None else X.column_squares
     penalties = 1.0 if problem.G is None else problem.G.column_squares.mean() or 1.0
     return float(squares @ (squares / or_one(squares.sum())) / penalties)
 
@@ -154,7 +156,7 @@ def _fitter(
     train: Regression, listed: Indices, picks: Picks | None
 ) -> Callable[[float], tuple[Indices, Array]]:
     """From a ridge to the picks and their coefficients, with the Gram matrix made once."""
-    S, overlap = train.centred.X.gram_of(listed), train.overlap[listed]
+    S, overlap = gram_of(train.centred.X, listed), train.overlap[listed]
     S = S if train.lacking is None else S + np.diag(train.lacking[listed])
     P = None if train.G is None else gram(train.penalty(listed))
     total = sum_of_squares(train.centred.Y)

@@ -1,8 +1,11 @@
 """Further picks once the vectors are used up: each unlike those before it."""
 
+from functools import partial
+
 import numpy as np
 
 from ...matrices.arrays import Array, or_one, sum_of_squares, to_dense
+from ...matrices.gram import gram_of
 from ...matrices.protocol import Matrix
 from .picks import Picks
 from .span import SPENT, Pool, Span
@@ -14,7 +17,9 @@ def add_unlike(X: Matrix, target: Array, picks: Picks) -> None:
     def products(j: int) -> Array:
         return X.rmatmul(to_dense(X.columns(np.array([j]))))[:, 0]
 
-    pool = Pool(products, X.gram_of, X.column_squares, X.rmatmul(target), sum_of_squares(target))
+    pool = Pool(
+        products, partial(gram_of, X), X.column_squares, X.rmatmul(target), sum_of_squares(target)
+    )
     span = Span.empty(pool).added_all(picks.indices)
     while not picks.done:
         new = np.where(picks.free, span.lengths / or_one(pool.squares), 0.0)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...matrices.arrays import Array, adjoint
+from ...matrices.protocol import Matrix
 from ..linalg import orthonormal
 from .triplets import Triplets
-from .whitened import Whitened
 
 
 class Extended(NamedTuple):
@@ -18,16 +18,17 @@ class Extended(NamedTuple):
     image: Array
 
 
-def extended(H: Whitened, found: Triplets, count: int, seed: int) -> Extended:
-    """The triplets that were found, and up to so many more directions. H is upright."""
-    A, W, s = H.A, found.W, found.s
+def extended(A: Matrix, found: Triplets, count: int, seed: int) -> Extended:
+    """Return the triplets that were found of an upright A, and up to so many more directions."""
+    W, s = found.W, found.s
     known = Extended(W, s, W * s**2)
     if not count:
         return known
-    quick = A.gram.__matmul__ if A.has_gram else A.rough_normal if A.has_rough_gram else None
-    further = [it[:, len(s) : len(s) + count] for it in H.further or ()]
+    gram = A.known.rough_gram if A.known.gram is None else A.known.gram
+    quick = None if gram is None else gram.__matmul__
+    further = [vectors[:, len(s) : len(s) + count] for vectors in A.known.further or ()]
     # A narrow block leaves them too rough to be used as they are.
-    if further and further[0].shape[1] == count and A.batch > 2 and not quick:
+    if further and further[0].shape[1] == count and A.costs.batch > 2 and not quick:
         V, image = further
         V, image = V - W @ (adjoint(W) @ V), image - known.image @ (adjoint(W) @ V)
     else:
@@ -40,7 +41,8 @@ def extended(H: Whitened, found: Triplets, count: int, seed: int) -> Extended:
         image = (quick or A.normal)(V)
     values, turn = np.linalg.eigh(adjoint(V) @ image)
     # What is smaller than this is rounding in the products.
-    sure = np.flatnonzero(values > (1e-14 if A.has_gram or not quick else 1e-7) * s[0] ** 2)[::-1]
+    rounding = 1e-7 if quick and A.known.gram is None else 1e-14
+    sure = np.flatnonzero(values > rounding * s[0] ** 2)[::-1]
     more = Extended(V @ turn[:, sure], np.sqrt(values[sure]), image @ turn[:, sure])
     return Extended(*(np.concatenate(pair, axis=-1) for pair in zip(known, more, strict=True)))
 

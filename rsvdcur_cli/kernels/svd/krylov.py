@@ -9,10 +9,10 @@ import numpy as np
 
 from ...journal import progress, warn
 from ...matrices.arrays import EPS, Array, adjoint, adjoint_product, lengths, or_one, product
+from ...matrices.facts import Findings
 from ...weights.protocol import without
 from ..linalg import ShortcutFailed, orthonormal, require_finite, svd
-from ..norms import remember_sketch
-from .whitened import SVD, Whitened, checked_ritz, upright
+from .whitened import Leading, Whitened, checked_ritz, upright
 
 _TOLERANCE = 1e-11
 # A round accepts eigenvalues of HᴴH down to this share of its largest.
@@ -38,26 +38,27 @@ class _Clustered(ShortcutFailed):
 
 
 @upright
-def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
     return _in_rounds(H, count, rng, accept_cluster=False)
 
 
 @upright
-def by_krylov_or_cluster(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+def by_krylov_or_cluster(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
     """Like `by_krylov`, but where values are too close to be told apart, it warns and returns
     vectors from their cluster. Any of those approximate H about equally well.
     """
     return _in_rounds(H, count, rng, accept_cluster=True)
 
 
-def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster: bool) -> SVD:
+def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster: bool) -> Leading:
     U, s, V = np.zeros((H.shape[0], 0)), np.zeros(0), np.zeros((H.shape[1], 0))
-    clustered = False
+    clustered, further = False, None
     while len(s) < count:
         rest = Whitened(H.A, without(H.left, U), without(H.right, V)) if len(s) else H
         floor = max(H.floor, 4 * EPS * max(H.shape) ** 0.5 * s[0] if len(s) else 0.0)
         try:
-            found = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
+            found, more = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
+            further = further if len(s) else more
         except _Clustered as failure:
             if not accept_cluster:
                 raise
@@ -77,23 +78,24 @@ def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster
             "The Krylov solver's vectors failed their residual check, most likely because B or G "
             "is ill conditioned. Try --solver direct."
         )
-    if H.further and H.left.is_identity and H.right.is_identity and H.A.batch > 2:
-        image = H.further[1]
-        remember_sketch(H.A, image / np.sqrt(or_one(lengths(image, 0))))
-    return U, s, V
+    sketch = None
+    if further and H.A.costs.batch > 2:  # a narrow block leaves the further vectors too rough
+        sketch = further[1] / np.sqrt(or_one(lengths(further[1], 0)))
+    return Leading(U, s, V, Findings(further=further, sketch=sketch))
 
 
 def leading_eigenvectors(
     H: Whitened, count: int, spare: bool, floor: float, rng: np.random.Generator
-) -> Array:
-    width = min(H.A.batch, count + 1)
+) -> tuple[Array, tuple[Array, Array]]:
+    """Return up to `count` leading eigenvectors of HᴴH, and `Findings.further`."""
+    width = min(H.A.costs.batch, count + 1)
     while True:
-        values, vectors = _lanczos(H, count, spare, width, floor**2, rng)
+        values, vectors, further = _lanczos(H, count, spare, width, floor**2, rng)
         # A block finds no more copies of a repeated value than it has columns.
         copies = np.isclose(values[:, None], values, rtol=1e-7, atol=0)
         followed = ~copies[:, -1:].any(axis=1) if len(values) == count else slice(None)
         if width >= count or copies.sum(axis=1)[followed].max(initial=0) < width:
-            return vectors
+            return vectors, further
         width = min(count, 3 * width)
 
 
@@ -104,8 +106,11 @@ def _lanczos(
     width: int,
     floor: float,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Up to `count` leading eigenpairs of HᴴH, of which a `spare` last one may be rough."""
+) -> tuple[Array, Array, tuple[Array, Array]]:
+    """Return up to `count` leading eigenvalues of HᴴH, their vectors, and `Findings.further`.
+
+    A `spare` last one may be rough.
+    """
     n, dtype = H.shape[1], H.dtype
     room = min(n, basis_size(count, width))
     basis, T = np.empty((n, room), dtype, order="F"), np.zeros((room, room), dtype)
@@ -137,8 +142,8 @@ def _lanczos(
         if converged.all():
             more = S[:, : 3 * count]
             V = Q @ more
-            H.further = V, V * values[: 3 * count] + image @ more[new]
-            return values[:wanted], Q @ S[:, :wanted]
+            further = V, V * values[: 3 * count] + image @ more[new]
+            return values[:wanted], Q @ S[:, :wanted], further
         if full and restarts == _MOST_RESTARTS:
             raise _Clustered(Q @ S[:, :wanted])
         if full:

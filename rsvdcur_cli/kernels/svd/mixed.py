@@ -10,12 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...matrices.arrays import Array, adjoint, lengths, sum_of_squares
+from ...matrices.facts import Costs, Findings
 from ...matrices.protocol import Matrix
 from ...weights.protocol import Identity
 from ..linalg import ShortcutFailed, orthonormal, thin_svd
-from ..norms import remember_sketch
 from .krylov import leading_eigenvectors
-from .whitened import GRAM_MISFIT, SVD, Whitened, upright
+from .whitened import GRAM_MISFIT, SVD, Leading, Whitened, upright
 
 _ROUNDS, _MOST_STEPS, _MORE = 4, 7, 20
 
@@ -23,11 +23,13 @@ _ROUNDS, _MOST_STEPS, _MORE = 4, 7, 20
 class _Corrected(Matrix):
     """Stands for a matrix of which only `normal` is asked."""
 
-    batch = 16
-
     def __init__(self, rough: Callable[[Array], Array], n: int) -> None:
         self.rough, self.shape, self.dtype = rough, (n, n), np.dtype(float)
         self.terms: list[tuple[Array, Array]] = []
+
+    @property
+    def costs(self) -> Costs:
+        return Costs.of_dense(self.shape, batch=16)
 
     def normal(self, X: Array) -> Array:
         return self.rough(X) + sum(D @ (V.T @ X) + V @ (D.T @ X) for V, D in self.terms)
@@ -41,32 +43,33 @@ class _Corrected(Matrix):
 
 
 @upright
-def by_mixed(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-    return _refined(H, H.A.rough_gram.__matmul__, count, rng)
+def by_mixed(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    triplets = _refined(H, H.rough_gram.__matmul__, count, rng)
+    return Leading(*triplets, Findings(rough_gram=H.rough_gram))
 
 
 def iterating_pays(A: Matrix, count: int) -> bool:
     """Whether all the steps that are allowed take less time than the Gram matrix."""
-    return A.in_single is not A and 6 * _MOST_STEPS * (count + _MORE) < A.shape[1]
+    return 6 * _MOST_STEPS * (count + _MORE) < A.shape[1] and A.rounded() is not None
 
 
 @upright
-def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
     factor = _nystrom(H.A, count, rng)
-    found = _refined(H, lambda X: factor @ (factor.T @ X), count, rng)
-    remember_sketch(H.A, factor[:, : count + _MORE])
-    return found
+    triplets = _refined(H, lambda X: factor @ (factor.T @ X), count, rng)
+    return Leading(*triplets, Findings(sketch=factor[:, : count + _MORE]))
 
 
 def _nystrom(A: Matrix, count: int, rng: np.random.Generator) -> Array:
-    """F, with orthogonal columns, such that F Fᵀ has nearly the leading eigenvectors of AᵀA."""
+    """Return F, with orthogonal columns, such that F Fᵀ has nearly AᵀA's leading eigenvectors."""
+    rough = A.rounded() or A
     n, total = A.shape[1], A.frobenius**2
     Q, images, block = np.zeros((n, 0)), np.zeros((n, 0)), rng.standard_normal((n, count + _MORE))
     before = np.inf
     for left in reversed(range(_MOST_STEPS)):
         for _ in range(2):
             block = orthonormal(block - Q @ (Q.T @ block))
-        Q, block = np.hstack([Q, block]), A.in_single.normal(block)
+        Q, block = np.hstack([Q, block]), rough.normal(block)
         images = np.hstack([images, block])
         values, S = np.linalg.eigh(Q.T @ images, "U")
         sure = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
@@ -92,7 +95,7 @@ def _refined(
 ) -> SVD:
     gram = _Corrected(rough, n := H.shape[1])
     for _ in range(_ROUNDS):
-        V = leading_eigenvectors(Whitened(gram, Identity(n), Identity(n)), count, True, 0.0, rng)
+        V, _ = leading_eigenvectors(Whitened(gram, Identity(n), Identity(n)), count, True, 0.0, rng)
         if V.shape[1] < count:
             break
         there, back = H.A.there_and_back(V)

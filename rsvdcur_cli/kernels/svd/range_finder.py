@@ -26,73 +26,80 @@ _MISFIT, _ROUNDING = 1e-6, 100 * EPS
 _COPIES = 6
 
 
-class RangeFinder:
-    """An orthonormal basis of H times random vectors, which is kept and extended between calls."""
+def rank_for(H: Whitened, error: float, most: int, rng: np.random.Generator) -> tuple[int, Basis]:
+    """Return how many random vectors leave at most this Frobenius error of H, or `most`; and the
+    basis that showed it. Good picks of as many columns and rows leave about the same error.
+    """
+    basis = _empty(H)
+    most = min(most, _affordable(H, basis) - _PROBES)
+    while not (within := _errors(basis) <= error).any() and len(within) <= most:
+        basis = _grown(H, basis, rng)
+    return min(most, int(np.argmax(within))) if within.any() else most, basis
 
-    def __init__(self, H: Whitened, rng: np.random.Generator) -> None:
-        self.H, self.rng = H, rng
-        self._basis = Basis.of(np.zeros((H.shape[0], 0)))
-        #: After `triplets`: the sum of the squares of the values that were not returned.
-        self.beyond = 0.0
 
-    def rank_for(self, error: float, most: int) -> int:
-        """Return how many random vectors leave at most this Frobenius error of H, or `most`.
+def by_range_finder(
+    H: Whitened, count: int, basis: Basis | None, rng: np.random.Generator
+) -> tuple[SVD, Basis, float]:
+    """Return the leading triplets, the basis, and the sum of the squares of the later values.
 
-        Good picks of as many columns and rows leave about the same error.
-        """
-        most = min(most, self._affordable() - _PROBES)
-        while not (within := self._errors() <= error).any() and len(within) <= most:
-            self._grow()
-        return min(most, int(np.argmax(within))) if within.any() else most
+    It extends `basis` if one is given, and raises ShortcutFailed early if the values fall slowly.
+    """
+    basis = _grown_beyond(H, basis or _empty(H), count, rng)
+    V, rough, _ = thin_svd(H.rmatmul(basis.Q[:, basis.T.diagonal() != 0]))
+    # A few more vectors keep the last ones from converging slowly.
+    V = V[:, : count + count // 8 + 4]
+    for _ in range(_MOST_ROUNDS):
+        U, s, V = ritz(H, V)
+        back = H.rmatmul(U)
+        allowed = _MISFIT * s + _ROUNDING * s[0] + H.floor
+        if (lengths(back - V * s, 0) <= allowed)[:count].all():
+            triplets = U[:, :count], s[:count], V[:, :count]
+            return triplets, basis, sum_of_squares(rough[count:, None])
+        V = orthonormal(back)
+    raise ShortcutFailed("Subspace iteration did not converge.")
 
-    def triplets(self, count: int) -> SVD:
-        """Return the leading triplets, as a route does, or raise ShortcutFailed early on."""
-        H = self.H
-        self._grow_beyond(count)
-        Q = self._basis.Q[:, self._basis.T.diagonal() != 0]
-        V, rough, _ = thin_svd(H.rmatmul(Q))
-        self.beyond = sum_of_squares(rough[count:, None])
-        # A few more vectors keep the last ones from converging slowly.
-        V = V[:, : count + count // 8 + 4]
-        for _ in range(_MOST_ROUNDS):
-            U, s, V = ritz(H, V)
-            back = H.rmatmul(U)
-            allowed = _MISFIT * s + _ROUNDING * s[0] + H.floor
-            if (lengths(back - V * s, 0) <= allowed)[:count].all():
-                return U[:, :count], s[:count], V[:, :count]
-            V = orthonormal(back)
-        raise ShortcutFailed("Subspace iteration did not converge.")
 
-    def _grow_beyond(self, count: int) -> None:
-        most = min(3 * count + 2 * _BLOCK, self._affordable())
-        while True:
-            logs = np.log(self._errors().clip(1e-300))
-            last = len(logs) - 1
-            drop = logs[min(count, last)] - logs[last] if last > 0 else 0.0
-            if drop >= np.log(_AMPLE_DROP) or (last > 0 and logs[last] < np.log(1e-299)):
-                return
-            hope = drop if len(self._basis) >= most else np.inf
-            if last > _BLOCK:  # errors seldom fall faster than they just did
-                fall = (logs[last - _BLOCK] - logs[last]) / _BLOCK
-                hope = min(hope, drop + fall * (most - max(count, last)))
-            if hope < np.log(_AMPLE_DROP) and drop >= np.log(_LEAST_DROP):
-                return
-            if hope < np.log(_LEAST_DROP):
-                raise ShortcutFailed("The values fall too slowly for a range finder.")
-            self._grow()
+def _grown_beyond(H: Whitened, basis: Basis, count: int, rng: np.random.Generator) -> Basis:
+    """Return a basis whose error is far enough below that of its first `count` vectors."""
+    most = min(3 * count + 2 * _BLOCK, _affordable(H, basis))
+    while True:
+        errors = _errors(basis)
+        logs, last = np.log(errors.clip(1e-300)), len(errors) - 1
+        drop = logs[min(count, last)] - logs[last] if last > 0 else 0.0
+        if drop >= np.log(_AMPLE_DROP) or (last > 0 and not errors[last]):
+            return basis
+        hope = drop if len(basis) >= most else np.inf
+        if last > _BLOCK:  # errors seldom fall faster than they just did
+            fall = (logs[last - _BLOCK] - logs[last]) / _BLOCK
+            hope = min(hope, drop + fall * (most - max(count, last)))
+        if hope < np.log(_AMPLE_DROP) and drop >= np.log(_LEAST_DROP):
+            return basis
+        if hope < np.log(_LEAST_DROP):
+            raise ShortcutFailed("The values fall too slowly for a range finder.")
+        basis = _grown(H, basis, rng)
 
-    def _errors(self) -> Array:
-        """Estimate ‖H − Q Qᴴ H‖ for the first 0, 1, 2, … columns of Q."""
-        outside = np.cumsum(abs(self._basis.T[::-1]) ** 2, axis=0)[::-1]
-        sizes = range(len(outside) - _PROBES + 1)
-        return np.sqrt([outside[size, size : size + _PROBES].mean() for size in sizes])
 
-    def _affordable(self) -> int:
-        each = _COPIES * self.H.dtype.itemsize * sum(self.H.shape)
-        return min(len(self._basis) + memory_left() // each - _BLOCK, self.H.most // 2)
+def _errors(basis: Basis) -> Array:
+    """Estimate ‖H − Q Qᴴ H‖ for the first 0, 1, 2, … columns of Q."""
+    outside = np.cumsum(abs(basis.T[::-1]) ** 2, axis=0)[::-1]
+    sizes = range(len(outside) - _PROBES + 1)
+    return np.sqrt([outside[size, size : size + _PROBES].mean() for size in sizes])
 
-    def _grow(self) -> None:
-        size = len(self._basis)
-        progress(size, None)
-        probes = self.rng.standard_normal((self.H.shape[1], max(_BLOCK, size // 4)))
-        self._basis = self._basis.extended(require_finite(self.H.matmul(probes)))
+
+def _empty(H: Whitened) -> Basis:
+    return Basis.of(np.zeros((H.shape[0], 0)))
+
+
+def _affordable(H: Whitened, basis: Basis) -> int:
+    """Return the size up to which the basis may grow."""
+    each = _COPIES * H.dtype.itemsize * sum(H.shape)
+    return min(len(basis) + memory_left() // each - _BLOCK, H.most // 2)
+
+
+def _grown(H: Whitened, basis: Basis, rng: np.random.Generator) -> Basis:
+    """Return the basis extended by H times another block of random vectors."""
+    progress(len(basis), None)
+    # A later call may extend this basis with a generator of the same seed, so the size takes part.
+    own = np.random.default_rng([len(basis), int(rng.integers(2**32))])
+    probes = own.standard_normal((H.shape[1], max(_BLOCK, len(basis) // 4)))
+    return basis.extended(require_finite(H.matmul(probes)))

@@ -1,27 +1,34 @@
 """The leading part of the restricted SVD of (A, B, G), from the SVD of the whitened matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...matrices.arrays import EPS, Array, adjoint, lengths, or_one
 from ...matrices.edit import Edit
+from ...matrices.facts import Findings
 from ...matrices.protocol import Matrix
 from ...weights.protocol import Identity, Weight
 from ..linalg import ShortcutFailed
 from .double_gsvd import double_gsvd
 from .infinite import split_off_infinite
 from .krylov import by_krylov_or_cluster
-from .range_finder import RangeFinder
+from .range_finder import by_range_finder, rank_for
 from .routes import ROUTES, foresight_pays, routes
-from .sketch import Sketch, sketched
+from .sketch import sketched
+from .spectrum import Progress, Spectrum
 from .triplets import Triplets, canonical
-from .unwhiten import leading_of, unwhitened
-from .whitened import SVD, Route, Whitened
+from .unwhiten import leading_of, trimmed, unwhitened
+from .whitened import Route, Whitened
+
+_START = Progress()
 
 
 class RestrictedSVD:
-    """Computes as many triplets as are asked for. `right` is the weight of Gᴴ.
+    """Computes as many triplets as are asked for. No call changes what another one returns.
 
-    A's numerical rank counts its values above `cutoff` times the largest: by default, max(m, n) ε.
+    `right` is the weight of Gᴴ. A's numerical rank counts its values above `cutoff` times the
+    largest: by default, max(m, n) ε.
     """
 
     def __init__(
@@ -30,60 +37,56 @@ class RestrictedSVD:
         left: Weight,
         right: Weight,
         solver: str,
-        rng: np.random.Generator,
+        seed: int,
         cutoff: float | None = None,
     ) -> None:
-        self.A, self.left, self.right, self.solver, self.rng = A, left, right, solver, rng
+        self.A, self.left, self.right, self.solver, self.seed = A, left, right, solver, seed
         self.most, self.cutoff = min(A.shape), cutoff or max(A.shape) * EPS
-        #: The route that gave the last result.
-        self.route = ""
         self.whitened = Whitened(A, left, right)
-        #: With the solver of that name: the last one, of the whitened matrix.
-        self.sketch: Sketch | None = None
-        #: The sum of the squares of the values after the last result's, if its route knows that.
-        self.beyond: float | None = None
-        self._finder: RangeFinder | None = None
-        self._failed: set[str] = set()
+        self._weighted = not (left.is_identity and right.is_identity)
 
-    def rank_for(self, error: float, most: int) -> int | None:
-        """Foresee the rank, up to `most`, at which picks leave this Frobenius error of an A that
-        has no weights. Return None where computing the triplets is about as quick.
+    def foresee_rank(self, error: float, most: int) -> tuple[int, Progress]:
+        """Foresee the rank, up to `most`, at which picks leave this Frobenius error of A.
+
+        The rank is 0 where there are weights, or where computing the triplets is about as quick.
         """
-        if self.solver != "auto" or not foresight_pays(self.A):
-            return None
-        self._finder = RangeFinder(self.whitened, self.rng)
-        return max(0, self._finder.rank_for(error, most))
+        if self.solver != "auto" or self._weighted or not foresight_pays(self.A):
+            return 0, _START
+        rank, basis = rank_for(self.whitened, error, most, np.random.default_rng(self.seed))
+        return max(0, rank), Progress(basis=basis)
 
-    def leading(self, count: int) -> Triplets:
-        """The first `count` triplets and one more, but none beyond A's numerical rank."""
-        found, rank = self._first_that_holds(count)
-        return found.first(rank if rank < count else count + 1)
+    def leading(self, count: int, progress: Progress = _START) -> Spectrum:
+        """Return the first `count` triplets and one more, but none beyond A's numerical rank."""
+        spectrum = self._first_that_holds(count, progress)
+        found = spectrum.found.first(spectrum.rank if spectrum.rank < count else count + 1)
+        return replace(spectrum, found=found, rank=min(count, len(found)))
 
-    def everything(self) -> tuple[Triplets, int]:
-        """All triplets that add more than rounding to A, and A's numerical rank."""
-        found, rank = self._first_that_holds(self.most)
+    def everything(self) -> Spectrum:
+        """Return all triplets that add more than rounding to A. Its rank is A's numerical one."""
+        spectrum = self._first_that_holds(self.most, _START)
+        found = spectrum.found
         share = found.s * lengths(found.Z, 0) * lengths(found.W, 0)
         matters = np.flatnonzero(share > 4 * EPS * self.A.frobenius)
-        return found.first(max(rank, matters.max(initial=0) + 1)), rank
+        return replace(spectrum, found=found.first(max(spectrum.rank, matters.max(initial=0) + 1)))
 
-    def _first_that_holds(self, count: int) -> tuple[Triplets, int]:
-        wanted, started = min(count + 1, self.most), self._finder is not None
+    def _first_that_holds(self, count: int, progress: Progress) -> Spectrum:
+        wanted, started = min(count + 1, self.most), progress.basis is not None
         order = routes(self.A, self.left, self.right, wanted, self.solver, started)
-        *shortcuts, last = [route for route in order if route not in self._failed] or order[-1:]
+        *shortcuts, last = [route for route in order if route not in progress.failed] or order[-1:]
         for route in shortcuts:
             try:
-                return self._checked(route, count, last=False)
+                return self._checked(route, count, progress, last=False)
             except ShortcutFailed:
-                self._failed.add(route)
-                self._finder = None
-        return self._checked(last, count, last=True)
+                progress = Progress(progress.failed | {route})
+        return self._checked(last, count, progress, last=True)
 
-    def _checked(self, route: str, count: int, last: bool) -> tuple[Triplets, int]:
-        self.route, self.beyond = route, None
-        found, size = self._decompose(route, min(count + 1, self.most), last)
+    def _checked(self, route: str, count: int, progress: Progress, last: bool) -> Spectrum:
+        """Return what a route gives, at A's numerical rank or `count`, or raise ShortcutFailed."""
+        spectrum, size = self._decompose(route, min(count + 1, self.most), progress, last)
+        found = spectrum.found
         rank = self._rank(found, size, count)
         if route in ("pivoted", "double-gsvd"):
-            return found, min(rank, len(found))
+            return spectrum.at(min(rank, len(found)))
         finite = found.s[:rank][found.finite[:rank]]
         # These routes find each value only to within rounding of the largest.
         spread = finite[-1] / finite[0] if len(finite) else 1.0
@@ -96,42 +99,50 @@ class RestrictedSVD:
             )
         if not last and graded and count == self.most and self._residual(found) > 1e-12:
             raise ShortcutFailed("The factors do not reproduce A.")
-        return found, min(rank, len(found))
+        return spectrum.at(min(rank, len(found)))
 
-    def _decompose(self, route: str, count: int, last: bool) -> tuple[Triplets, float]:
-        """The triplets, and the norm of the largest matrix that rounding in them stems from."""
-        A, left, right = self.A, self.left, self.right
+    def _decompose(
+        self, route: str, count: int, progress: Progress, last: bool
+    ) -> tuple[Spectrum, float]:
+        """Return a route's triplets, and the norm of the largest matrix that rounds in them."""
+        A, left, right, rng = self.A, self.left, self.right, np.random.default_rng(self.seed)
         if route == "double-gsvd":
-            return canonical(double_gsvd(A, left, right), count), A.frobenius
+            return Spectrum(canonical(double_gsvd(A, left, right), count), 0, route, A), A.frobenius
         if route == "pivoted":
             left, right = left.pivoted(), right.pivoted()
         H, infinite, size = self.whitened, None, A.frobenius
         if left.deficient or right.deficient:
             # The blocks outside the ranges have low rank, which the Gram matrix cannot resolve.
             exact = self._function("krylov" if route in ("gram", "sketch") else route, last)
-            infinite, H, size = split_off_infinite(A, left, right, count, exact, self.rng)
+            infinite, H, size = split_off_infinite(A, left, right, count, exact, rng)
             count -= len(infinite)
         elif route == "pivoted":
             H = Whitened(A, left, right)
-        parts = leading_of(H, count, self._function(route, last), self.rng)
-        finite = unwhitened(H, parts, count, left, right, by_product=route in ("gram", "krylov"))
-        return finite if infinite is None else infinite + finite, size
+        wanted, sketch, basis, beyond, findings = min(count, H.most), None, None, None, Findings()
+        if wanted <= 0:
+            parts = leading_of(H, 0, ROUTES["svd"], rng)
+        elif route == "sketch":
+            sketch = sketched(H, wanted, rng)
+            parts, findings = sketch.triplets(wanted), sketch.findings
+        elif route == "range-finder":
+            parts, basis, beyond = by_range_finder(H, wanted, progress.basis, rng)
+        else:
+            U, s, V, findings = self._function(route, last)(H, wanted, rng)
+            parts = U, s, V
+        parts = trimmed(H, wanted, parts) if wanted > 0 else parts
+        found = unwhitened(H, parts, count, left, right, by_product=route in ("gram", "krylov"))
+        found = found if infinite is None else infinite + found
+        if self._weighted:
+            findings = Findings(gram=findings.gram if H.A is A else None)
+        elif not sketch and len(found):
+            findings = findings._replace(spectral_norm=float(found.s[0]))
+        progress = progress._replace(basis=basis)
+        return Spectrum(found, 0, route, A.knowing(findings), sketch, beyond, progress), size
 
     def _function(self, route: str, last: bool) -> Route:
         if route == "krylov" and last and self.solver == "auto":
             return by_krylov_or_cluster
-        return (ROUTES | {"sketch": self._by_sketch, "range-finder": self._by_range_finder})[route]
-
-    def _by_range_finder(self, H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-        self._finder = self._finder or RangeFinder(H, rng)
-        triplets = self._finder.triplets(count)
-        self.beyond = self._finder.beyond
-        return triplets
-
-    def _by_sketch(self, H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-        self.sketch = None  # it is as long as A
-        self.sketch = sketched(H, count, rng)
-        return self.sketch.triplets(count)
+        return ROUTES[route]
 
     def _rank(self, found: Triplets, size: float, count: int) -> int:
         """A's numerical rank, or `count` if that is less.
@@ -140,7 +151,7 @@ class RestrictedSVD:
         rank is that of A itself or, if larger, of A in the units that B and G give it.
         """
         A, left, right = self.A, self.left, self.right
-        if left.is_identity and right.is_identity:
+        if not self._weighted:
             return int(np.count_nonzero(found.s[:count] > self.cutoff * found.s.max(initial=0)))
         noise = 10 * max(A.shape) * EPS * size * left.gain * right.gain
         if len(found) >= count and found.values[count - 1] > noise:
@@ -154,11 +165,11 @@ class RestrictedSVD:
     def _plain_rank(self, A: Matrix, count: int) -> int:
         solver = "sketch" if self.solver == "sketch" else "auto"
         rows, columns = map(Identity, A.shape)
-        plain = RestrictedSVD(A, rows, columns, solver, self.rng, self.cutoff)
-        return min(count, len(plain.leading(count)))
+        plain = RestrictedSVD(A, rows, columns, solver, self.seed, self.cutoff)
+        return plain.leading(count).rank
 
     def _residual(self, found: Triplets) -> float:
-        probe = self.rng.standard_normal((self.A.shape[1], 4))
+        probe = np.random.default_rng(self.seed).standard_normal((self.A.shape[1], 4))
         rebuilt = found.Z @ (found.s[:, None] * (adjoint(found.W) @ probe))
         return float(np.linalg.norm(self.A.matmul(probe) - rebuilt)) / (2 * self.A.frobenius)
 

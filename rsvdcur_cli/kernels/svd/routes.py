@@ -1,5 +1,6 @@
 """Which routes to the leading vectors are tried, and in what order."""
 
+from ...matrices.gram import rough_products_pay
 from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ...weights.protocol import Weight
@@ -63,7 +64,7 @@ def routes(
         "block-qr": 10.0 * n * n + vectors + (0 if left.blockwise else m * n),
         "svd": 4.0 * m * n + 6.0 * n * n,
         "pivoted": 6.0 * m * n + 10.0 * n * n,
-        "krylov": 2.0 * n * basis_size(count, A.batch) + vectors,
+        "krylov": 2.0 * n * basis_size(count, A.costs.batch) + vectors,
         "range-finder": 3 * vectors,
     }
     if solver in ("krylov", "sketch", "double-gsvd"):
@@ -76,30 +77,42 @@ def routes(
 
     weighted = not (left.is_identity and right.is_identity)
     thorough = ["svd", "pivoted"] if weighted else ["svd"]
-    if A.resident and m * n * n + left.cost * m + right.cost * n <= _SMALL:
+    if not A.costs.has_entries:
+        order = ["krylov"]
+        if (
+            (started or count >= _MANY)
+            and count <= n / 3
+            and not (left.deficient or right.deficient)
+        ):
+            order.insert(0, "range-finder")
+    elif not A.costs.slow_passes and m * n * n + left.cost * m + right.cost * n <= _SMALL:
         order = thorough[-1:]
     else:
         order = ["gram"] if count <= n / 2 else []
         # Its corrections are two more passes, which only a wide Gram matrix repays.
-        if A.single and not weighted and n >= max(1000, 20 * count):
+        if rough_products_pay(A) and not weighted and n >= max(1000, 20 * count):
             order.insert(0, "mixed")
-        order += thorough if A.resident and item * needs["svd"] <= memory_left() else ["block-qr"]
-        if not (A.resident or left.blockwise):
+        order += (
+            thorough
+            if not A.costs.slow_passes and item * needs["svd"] <= memory_left()
+            else ["block-qr"]
+        )
+        if A.costs.slow_passes and not left.blockwise:
             order = []
         direct_time = (m * n + 8.0 * n * n + left.cost) * n / (2 if "mixed" in order else 1)
-        krylov_time = (6 * count + 150) * (A.cost + 6 * (left.cost + right.cost))
+        krylov_time = (6 * count + 150) * (A.costs.product + 6 * (left.cost + right.cost))
         if solver == "auto":
             order.insert(
                 0 if krylov_time < direct_time and count <= n / 3 else len(order), "krylov"
             )
-            if A.single and not weighted and iterating_pays(A, count):
+            if rough_products_pay(A) and not weighted and iterating_pays(A, count):
                 order.insert(0, "mixed-krylov")
             regular = not (left.deficient or right.deficient)
             if (started or count >= _MANY) and count <= n / 3 and regular and foresight_pays(A):
                 order.insert(0, "range-finder")
             # A's cost stands for its size: a dense one costs more than it has entries.
-            inputs = A.cost + left.cost + right.cost
-            if inputs < m * n:
+            inputs = A.costs.product + left.cost + right.cost
+            if inputs < A.costs.cells:
                 most = max(_HARMLESS_BYTES / item, _MOST_SWELLING * needs["krylov"], inputs)
                 order = [route for route in order if needs[route] <= most]
     fitting = [route for route in order if item * needs[route] <= memory_left()]

@@ -11,6 +11,7 @@ import numpy as np
 from ...matrices.arrays import Array, gram
 from ...matrices.dense import Dense
 from ...matrices.edit import Edit
+from ...matrices.facts import Findings
 from ...matrices.protocol import FEW, Edited, Matrix
 from ...resources import memory_left
 from ..linalg import require_finite, thin_qr, thin_svd
@@ -32,6 +33,8 @@ class Sketch(NamedTuple):
     growth: Array
     #: Whether it is of Hᴴ, so that U belongs to the columns.
     flipped: bool = False
+    #: The upright A in single precision, if the sketch made or used that.
+    rounded: Matrix | None = None
 
     def left(self, count: int) -> Array:
         """The first columns of U, stored by columns, which is how selection reads them."""
@@ -48,6 +51,12 @@ class Sketch(NamedTuple):
         # The true value, squared, is before² (s² - end²) / (before² - end²).
         low = (1 - growth) ** 2 * (s**2 - end**2) > 1.05**2 * (before**2 - end**2)
         return bool(((growth > 0.01) & (low | (s < 1.6 * end))).any())
+
+    @property
+    def findings(self) -> Findings:
+        """What it tells of H. Its first value counts as H's norm if that has come to rest."""
+        norm = float(self.s[0]) if self.growth[0] < 1e-3 else None
+        return Findings(spectral_norm=norm, sketch=self.V * self.s, rounded=self.rounded)
 
     def triplets(self, count: int) -> SVD:
         U, s, V = self.left(count), self.s[:count], self.V[:, :count]
@@ -68,9 +77,10 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     n = H.shape[1]
     weighted = not (H.left.is_identity and H.right.is_identity)
     # Weights would magnify the rounding of single precision.
-    rough = H if weighted else Whitened(H.A.in_single, H.left, H.right)
+    rounded = None if weighted else H.A.rounded()
+    rough = Whitened(rounded, H.left, H.right) if rounded else H
     # Where a dense weight takes most of the time, fewer solves are what a sketch is for.
-    costly = H.left.cost + H.right.cost > H.A.cost / 4
+    costly = H.left.cost + H.right.cost > H.A.costs.product / 4
     width = min(width_for(count), 2 * count + 8 - costly * (count // 2))
     V = rng.standard_normal((n, min(width, *H.shape)))
     if V.shape[1] == n:
@@ -81,10 +91,10 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
     if abs(T.diagonal()).min() < seen * abs(T[0, 0]):
         # The largest values hid the others. But now the later vectors are clear of them.
         rough, V = H, thin_qr(H.normal(V))[0]
-    elif weighted and H.A.resident and not costly:
+    elif weighted and not H.A.costs.slow_passes and not costly:
         # A whitened signal stands on a flat floor of noise, which a round is slow to shed.
         V = thin_qr(H.normal(V))[0]
-    return _completed(H, rough, V)
+    return _completed(H, rough, V)._replace(rounded=rounded)
 
 
 def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
@@ -93,7 +103,7 @@ def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
     They serve for the first round, where they are at hand and few (Frieze, Kannan, Vempala 2004).
     """
     m, n = A.shape
-    if not A.resident or A.cost < m * n or m < 4 * count or m * n <= FEW:
+    if A.costs.slow_passes or A.costs.cells_are_dear or m < 4 * count or m * n <= FEW:
         return None
     if 4 * count * n * A.dtype.itemsize > memory_left():
         return None

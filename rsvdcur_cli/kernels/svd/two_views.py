@@ -24,7 +24,7 @@ class ColumnSpace:
         unit = np.ones(features) if ridge else or_one(np.sqrt(X.column_squares))
         self.Q: Array | None = None
         rounding = max(X.shape) * EPS
-        if not compact and X.resident and 5 * samples * features * 16 < memory_left():
+        if not compact and not X.costs.slow_passes and 5 * samples * features * 16 < memory_left():
             self.Q, s, V = svd(X.dense() / unit)
         else:
             short = min(X.shape)

@@ -9,11 +9,16 @@ from .whitened import SVD, Route, Whitened
 
 
 def leading_of(H: Whitened, count: int, route: Route, rng: np.random.Generator) -> SVD:
-    """Up to `count` triplets of H with nonzero values, and any more that tie with the last."""
+    """Return up to `count` triplets of H with nonzero values, and any that tie with the last."""
     count = min(count, H.most)
     if count <= 0:
         return np.zeros((H.shape[0], 0)), np.zeros(0), np.zeros((H.shape[1], 0))
-    U, s, V = route(H, count, rng)
+    return trimmed(H, count, route(H, count, rng)[:3])
+
+
+def trimmed(H: Whitened, count: int, parts: SVD) -> SVD:
+    """Cut the result of a route down to what `leading_of` promises."""
+    U, s, V = parts
     s = s[: min(H.most, int(np.count_nonzero(s)))]
     kept = end_of_tie(s, count - 1) if len(s) > count else len(s)
     U, V = _confined(H.left, U[:, :kept]), _confined(H.right, V[:, :kept])
@@ -49,7 +54,7 @@ def unwhitened(
 
     def side(H: Whitened, weight: Weight, own: Array, other: Array, has: bool) -> tuple[Array, ...]:
         lifted = weight.lift(own) if has else np.zeros((weight.matrix.shape[1], len(s)))
-        if has and not (by_product and H.left is weight and weight.cost > H.A.cost / 4):
+        if has and not (by_product and H.left is weight and weight.cost > H.A.costs.product / 4):
             return weight.apply(own), lifted, np.full(len(s), has)
         Z = H.A.matmul(H.right.solve_adjoint(other)) / s
         if not has:  # its outside part is known better than a division by a small s gives it

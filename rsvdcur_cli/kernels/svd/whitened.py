@@ -1,6 +1,6 @@
 """The whitened matrix H = L⁺ A R⁺, and the direct routes to its leading singular triplets.
 
-A route returns (U, s, V), largest first: at least `count` of them, or all that it can tell
+A route returns triplets, largest first: at least `count` of them, or all that it can tell
 from zero. Unless `count` is all that H has, the last is a spare, which serves to tell a tie and
 may be rough. A route that checks itself raises ShortcutFailed.
 """
@@ -8,13 +8,15 @@ may be rough. A route that checks itself raises ShortcutFailed.
 import sys
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from ...matrices.arrays import Array, adjoint, gram, lengths
 from ...matrices.dense import Dense
+from ...matrices.facts import NOTHING, Findings
+from ...matrices.gram import gram_matrix, rough_gram
 from ...matrices.protocol import Matrix
 from ...matrices.tasks import chained
 from ...resources import memory_left
@@ -26,6 +28,16 @@ SVD = tuple[Array, Array, Array]
 GRAM_MISFIT = 1e-10
 
 
+class Leading(NamedTuple):
+    """The result of a route: H V = U diag(s), and what it learnt of H on the way."""
+
+    U: Array
+    s: Array
+    V: Array
+    #: Its `gram` is of A itself. The rest is of H, and so holds for A only without weights.
+    findings: Findings = NOTHING
+
+
 class Whitened:
     """H as an operator. `right` whitens the rows of Aᴴ; values up to `floor` are rounding."""
 
@@ -34,8 +46,6 @@ class Whitened:
         self.shape = (left.width, right.width)
         self.most = min(left.rank, right.rank)
         self.dtype = np.result_type(A.dtype, left.dtype, right.dtype)
-        #: What an iteration left over: more right vectors than were asked for, and HᴴH of them.
-        self.further: tuple[Array, Array] | None = None
 
     @cached_property
     def H(self) -> "Whitened":
@@ -66,7 +76,10 @@ class Whitened:
         """The same H with a left whitener that works block by block, if need be by forming L⁺A."""
         if self.left.blockwise:
             return self
-        if not self.A.resident or 2 * np.prod(self.A.shape) * self.dtype.itemsize > memory_left():
+        if (
+            self.A.costs.slow_passes
+            or 2 * np.prod(self.A.shape) * self.dtype.itemsize > memory_left()
+        ):
             raise ShortcutFailed("L⁺A does not fit in memory. Try --solver krylov.")
         half = Dense(self.left.solve(self.A.dense()))
         return Whitened(half, Identity(self.left.width), self.right, self.floor)
@@ -78,22 +91,31 @@ class Whitened:
         return self.A.fold(lambda start, stop: partial(chained, whiten(start, stop), task), combine)
 
     @cached_property
+    def left_gram(self) -> Array:
+        """The Gram matrix of L⁺A."""
+        return gram_matrix(self.A) if self.left.is_identity else self.fold(gram, np.add)
+
+    @cached_property
     def gram(self) -> Array:
-        S = self.A.gram if self.left.is_identity else self.fold(gram, np.add)
-        return require_finite(self.right.solve(adjoint(self.right.solve(S))))
+        return require_finite(self.right.solve(adjoint(self.right.solve(self.left_gram))))
+
+    @cached_property
+    def rough_gram(self) -> Array:
+        """The Gram matrix to six digits, where there are no weights."""
+        return rough_gram(self.A)
 
 
-Route = Callable[[Whitened, int, np.random.Generator], SVD]
+Route = Callable[[Whitened, int, np.random.Generator], Leading]
 
 
 def upright(route: Route) -> Route:
     """Extend a route for a tall A to a wide one."""
 
-    def either_way(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+    def either_way(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
         if H.A.upright:
             return route(H, count, rng)
-        V, s, U = route(H.H, count, rng)
-        return U, s, V
+        V, s, U, findings = route(H.H, count, rng)
+        return Leading(U, s, V, findings)
 
     return either_way
 
@@ -106,7 +128,7 @@ def ritz(H: Whitened, V: Array) -> SVD:
 
 def checked_ritz(H: Whitened, V: Array) -> tuple[SVD, Array]:
     """With ‖Hᴴu − s v‖ of each triplet; Hv = s u holds by construction."""
-    if H.A.in_parts and H.left.is_identity:
+    if H.A.costs.shared_passes and H.left.is_identity:
         there, back = H.there_and_back(V)
         U, s, v = thin_svd(there)
         # Dividing by a value magnifies the rounding of those far above it.
@@ -119,9 +141,9 @@ def checked_ritz(H: Whitened, V: Array) -> tuple[SVD, Array]:
 
 
 @upright
-def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
     """Eigenvectors of HᴴH: the fastest route, but it squares the condition number."""
-    H = H.in_blocks
+    plain, H = H.left.is_identity, H.in_blocks
     n = H.shape[1]
     # Importing scipy.linalg can take longer than its partial solver saves.
     if n <= 1200 and "scipy.linalg" not in sys.modules:
@@ -132,20 +154,20 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
     used = slice(count - (count < H.most))
     if not (misfits[used] <= GRAM_MISFIT * s[used]).all():
         raise ShortcutFailed("The values span too wide a range. Try --solver krylov.")
-    return U, s, V
+    return Leading(U, s, V, Findings(gram=H.left_gram if plain else None))
 
 
 @upright
-def by_block_qr(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
+def by_block_qr(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
     """The SVD of the triangular factor of H, which one pass builds block by block."""
     H = H.in_blocks
     T = H.fold(stacked_triangle, stacked_triangle)
-    return ritz(H, svd(H.right.solve(adjoint(T)))[0][:, :count])
+    return Leading(*ritz(H, svd(H.right.solve(adjoint(T)))[0][:, :count]))
 
 
-def by_svd(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-    return svd(H.dense())
+def by_svd(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    return Leading(*svd(H.dense()))
 
 
-def by_graded_svd(H: Whitened, count: int, rng: np.random.Generator) -> SVD:
-    return graded_svd(H.dense())
+def by_graded_svd(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    return Leading(*graded_svd(H.dense()))

@@ -14,6 +14,7 @@ from ...journal import stage, warn
 from ...kernels.impute import Imputer, imputed
 from ...labels.align import align
 from ...labels.values import ABSENT
+from ...matrices import statistics
 from ...matrices.arrays import Indices, times_power_of_two, to_dense
 from ...matrices.given import Input
 from ...matrices.layout import Some, where
@@ -107,7 +108,7 @@ class NewData:
             return
         low, high = np.array(report["ranges"], float).T
         as_stored = self.model.of_picks.of_columns(np.argsort(self.match.picks))
-        least, most = (it[self.order] for it in as_stored.unscaled(self.picks).ranges())
+        least, most = (it[self.order] for it in statistics.ranges(as_stored.unscaled(self.picks)))
         margin = np.where(high > low, 3 * (high - low), np.inf)
         below = (least < low - margin) | ((low > high / 20) & (most < low / 10))
         # A few rows may all be small by chance, as rain is on dry days.
@@ -154,7 +155,7 @@ class NewData:
         exponent = with_zeros(P).exponent
         if self.fills or not has_gaps(P):
             return P.matrix, None
-        counts = P.matrix.count(np.isnan)
+        counts = statistics.count(P.matrix, np.isnan)
         gaps, count = counts[axis.other], P.shape[axis]
         if (lost := counts[axis] == len(gaps)).any():
             place = X.place(axis, int(P.layout.outer(axis, np.flatnonzero(lost))[0]))

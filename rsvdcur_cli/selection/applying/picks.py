@@ -140,7 +140,7 @@ def _require_same_grid(selection: PickedAxis, X: Operand, grid: Labels) -> None:
 
 def _require_no_header(selection: PickedAxis, X: Operand) -> None:
     """Names that are numbers, such as wavelengths, look like a first row of data."""
-    if selection.axis is ROWS or X.given.labels(COLUMNS) or not X.matrix.resident:
+    if selection.axis is ROWS or X.given.labels(COLUMNS) or X.matrix.costs.slow_passes:
         return
     first, *rest = to_dense(X.matrix.rows(np.arange(min(3, X.shape[ROWS]))))
     few = X.shape[COLUMNS] < selection.size

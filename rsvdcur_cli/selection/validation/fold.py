@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...axes import COLUMNS, ROWS
+from ...matrices import statistics
 from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
 from ...matrices.dense import Dense
 from ...options.table import Options
@@ -117,7 +118,7 @@ class Fold:
         A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape
         mean, varies = np.zeros(n), scaling.factors > 0
         if not self.problem.options.centred:
-            mean, spread = A.matrix.column_moments()
+            mean, spread = statistics.column_moments(A.matrix)
             varies = spread > A.shape[ROWS] * (4 * EPS * abs(mean)) ** 2
         estimates: list[Estimate] = [
             (partial(_filled, it.gap_fill, len(it.picks)), it.M) for it in models
@@ -127,7 +128,11 @@ class Fold:
             estimates.append((partial(_month_of, months[1]), monthly_means(A.matrix, months[0])))
         found = squared_errors(self.held_out, self.cols, estimates)
         found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
-        gaps = self.rows.matrix.count(np.isnan)[1] if self.held_out.has_gaps else np.zeros(n)
+        gaps = (
+            statistics.count(self.rows.matrix, np.isnan)[1]
+            if self.held_out.has_gaps
+            else np.zeros(n)
+        )
         standard = self.problem.options.scale == "standard"
         # The fold's own deviation of a column may rest on two values, and be near zero by chance.
         weights = (unit / whole.unit) ** 2 * varies if standard else np.ones(n)

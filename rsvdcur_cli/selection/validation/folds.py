@@ -83,7 +83,9 @@ class Folds:
             except RsvdcurError as error:
                 where = f"Without block {number + 1} of --folds {self.count}"
                 raise type(error)(f"{where}: {error}") from error
-            if self.table.A.matrix.cost > 1e7:  # its copies of A must go before the next one's come
+            if (
+                self.table.A.matrix.costs.product > 1e7
+            ):  # its copies of A must go before the next one's come
                 gc.collect()
         return found
 

@@ -1,11 +1,10 @@
 """One matrix above a multiple of another, which is how a penalty joins a least-squares problem."""
 
-from functools import cached_property
-
 import numpy as np
 
-from ..matrices.arrays import Array, Indices, to_dense
-from ..matrices.protocol import Matrix
+from .arrays import Array, Indices, to_dense
+from .facts import Costs
+from .protocol import Matrix
 
 
 class Stacked(Matrix):
@@ -14,12 +13,14 @@ class Stacked(Matrix):
     def __init__(self, top: Matrix, bottom: Matrix, weight: float) -> None:
         self.top, self.bottom, self.weight = top, bottom, weight
         self.shape = top.shape[0] + bottom.shape[0], top.shape[1]
-        self.batch = top.batch
-        self.dtype, self.resident = np.result_type(top.dtype, bottom.dtype), top.resident
+        self.dtype = np.result_type(top.dtype, bottom.dtype)
 
     @property
-    def cost(self) -> float:
-        return self.top.cost + self.bottom.cost
+    def costs(self) -> Costs:
+        top, bottom = self.top.costs, self.bottom.costs
+        return Costs(
+            top.product + bottom.product, top.cells + bottom.cells, top.batch, top.slow_passes
+        )
 
     def matmul(self, X: Array) -> Array:
         return np.vstack([self.top.matmul(X), self.weight * self.bottom.matmul(X)])
@@ -35,10 +36,7 @@ class Stacked(Matrix):
     def dense(self) -> Array:
         return self.columns(np.arange(self.shape[1]))
 
-    def gram_of(self, indices: Indices) -> Array:
-        lower = to_dense(self.bottom.columns(indices))
-        return self.top.gram_of(indices) + self.weight**2 * (lower.conj().T @ lower)
-
-    @cached_property
-    def column_squares(self) -> Array:
+    def _squares(self, axis: int) -> Array:
+        if axis:
+            return np.append(self.top.row_squares, self.weight**2 * self.bottom.row_squares)
         return self.top.column_squares + self.weight**2 * self.bottom.column_squares

@@ -1,0 +1,49 @@
+"""The result of the solver: leading triplets, and all that was learnt on the way to them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...matrices.protocol import Matrix
+from ..core import Basis
+from .sketch import Sketch
+from .triplets import Triplets, without_vectors
+
+
+class Progress(NamedTuple):
+    """What one call of a solver leaves for a later one that asks for more triplets."""
+
+    #: The routes that failed, and need not be tried again.
+    failed: frozenset[str] = frozenset()
+    #: The range finder's, which it will extend.
+    basis: Basis | None = None
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The leading triplets of a problem at some rank, with all that was learnt on the way."""
+
+    #: The triplets, up to one beyond the rank if there are so many.
+    found: Triplets
+    rank: int
+    route: str
+    #: A itself, knowing what the route found out about it.
+    A: Matrix
+    #: With --solver sketch: that of the whitened matrix.
+    sketch: Sketch | None = None
+    #: The sum of the squares of the values after those in `found`, if the route knows it.
+    beyond: float | None = None
+    progress: Progress = Progress()  # noqa: RUF009
+
+    @staticmethod
+    def unknown(A: Matrix, rank: int) -> "Spectrum":
+        """Return a spectrum that only says its rank, for picks that need no SVD."""
+        return Spectrum(without_vectors(np.full(rank, np.nan)), rank, "", A)
+
+    @property
+    def leading(self) -> Triplets:
+        return self.found.first(self.rank)
+
+    def at(self, rank: int) -> "Spectrum":
+        return replace(self, rank=rank)

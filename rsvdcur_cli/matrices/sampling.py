@@ -1,0 +1,33 @@
+"""The Frobenius norm of a matrix from products alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array, adjoint, squares
+
+Product = Callable[[Array], Array]
+# No --seed gives these numbers, so the probes are independent of those that made the matrix.
+_SEED = (0, 0, 1)
+
+
+def sampled_frobenius(
+    matmul: Product, rmatmul: Product, shape: tuple[int, int], entries: int
+) -> float:
+    """Estimate the Frobenius norm to within 1 % at five standard errors, holding about so many
+    entries of long vectors. The part along the leading directions is measured, and the rest, which
+    is then spread evenly enough to vary little, is sampled (Meyer, Musco, Musco and Woodruff 2021).
+    """
+    if shape[0] < shape[1]:
+        return sampled_frobenius(rmatmul, matmul, shape[::-1], entries)
+    (m, n), rng = shape, np.random.default_rng(_SEED)
+    width = int(np.clip(entries // m, 4, 32))
+    start = matmul(rng.standard_normal((n, width)))
+    Q = np.linalg.qr(rmatmul(start / (abs(start).max() or 1.0)))[0]
+    measured, samples = float(squares(matmul(Q), 0).sum()), np.zeros(0)
+    while True:
+        probes = rng.standard_normal((n, width))
+        samples = np.append(samples, squares(matmul(probes - Q @ (adjoint(Q) @ probes)), 0))
+        total = measured + samples.mean()
+        if len(samples) >= 32 and not 5 * samples.std() / len(samples) ** 0.5 > 0.02 * total:
+            return float(total**0.5)

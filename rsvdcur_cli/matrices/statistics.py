@@ -1,0 +1,123 @@
+"""Statistics of any `Matrix`, each from one pass over it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from . import tasks as each
+from .arrays import Array
+from .facts import Findings, Moments
+from .protocol import Adjoint, Matrix, Tasks
+
+T = TypeVar("T")
+
+
+def collect(A: Matrix, tasks: Tasks[T]) -> list[T]:
+    """Return the result of a task on each block of `A.fold`."""
+    return A.fold(lambda start, stop: partial(each.listed, tasks(start, stop)))
+
+
+def count(A: Matrix, test: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Return how many entries of each row and of each column pass a test that 0 fails."""
+    if isinstance(A, Adjoint):
+        return count(A.H, test)[::-1]
+    rows, columns = A.sweep(partial(each.counted, test), each.merge_pairs)
+    return np.concatenate(rows), columns
+
+
+def extremes(A: Matrix) -> tuple[float, tuple[int, int, complex] | None]:
+    """Return the largest real or imaginary part, and the first (row, column, value) that is not
+    finite. Without entries, the first is that of a product, which has about the same size.
+    """
+    if not A.costs.has_entries:
+        return each.extremes(A.matmul(np.random.default_rng(0).random((A.shape[1], 1))))[1:]
+    if isinstance(A, Adjoint):
+        largest, bad = extremes(A.H)
+        return largest, bad and (bad[1], bad[0], bad[2].conjugate())
+    return A.sweep(each.extremes, each.merge_extremes)[1:]
+
+
+def ranges(A: Matrix) -> tuple[Array, Array]:
+    """Return the least and the largest entry of each column of a real matrix, NaN aside."""
+    if A.upright:
+        return A.fold(lambda *_: each.ranges, each.merge_ranges)
+    least, largest = zip(*collect(A.H, lambda *_: each.row_ranges), strict=True)
+    return np.concatenate(least), np.concatenate(largest)
+
+
+def column_moments(A: Matrix) -> Moments:
+    """Return the mean of each column, and its sum of squares about that mean."""
+    if A.known.column_moments:
+        return A.known.column_moments
+    if isinstance(A, Adjoint):
+        return _joined(A.H.sweep(partial(each.listed, each.row_moments))).conjugated()
+    return A.sweep(each.column_moments, each.merge_moments)[1]
+
+
+def with_squares(A: Matrix) -> Matrix:
+    """Return A knowing the lengths of all its rows and columns, from the pass for its norm."""
+    if isinstance(A, Adjoint):
+        return with_squares(A.H).H
+    rows, columns = A.sweep(each.both_squares, each.merge_pairs)
+    return A.knowing(Findings(column_squares=columns, row_squares=np.concatenate(rows)))
+
+
+class Survey(NamedTuple):
+    """What one pass over a matrix that may have gaps tells. A column with a gap has NaN in
+    `moments` and in `product`, and leaves the other columns' figures as they would be without it.
+    """
+
+    #: The number of NaN in each row and in each column.
+    gaps: tuple[Array, Array]
+    moments: Moments
+    #: Aᴴ times the probes, if any were given.
+    product: Array | None
+
+
+def survey(A: Matrix, probes: Array | None = None) -> Survey:
+    """Return A's gaps and its columns' moments, and with the same pass Aᴴ times the probes."""
+    turned = isinstance(A, Adjoint)
+
+    def task(start: int, stop: int) -> Callable[[Matrix], _Partial]:
+        some = probes if probes is None or turned else probes[start:stop]
+        return partial(_of_part, turned, some)
+
+    whole = (A.H if turned else A).over_parts(task, partial(_merged, turned))
+    gaps = np.concatenate(whole.gaps[0]), whole.gaps[1]
+    if not turned:
+        return Survey(gaps, whole.moments[1], None if probes is None else whole.product)
+    product = None if probes is None else np.vstack(whole.product)
+    return Survey(gaps[::-1], _joined(whole.moments).conjugated(), product)
+
+
+class _Partial(NamedTuple):
+    """The survey of some stored rows. If those are A's columns, their figures are in lists."""
+
+    gaps: tuple[list[Array], Array]
+    moments: Any
+    product: Any = 0
+
+
+def _of_part(turned: bool, probes: Array | None, part: Matrix) -> _Partial:
+    figures = part.sweep(partial(_of_piece, turned), partial(_merged, turned))
+    if probes is None:
+        return figures
+    return figures._replace(product=[part.matmul(probes)] if turned else part.rmatmul(probes))
+
+
+def _of_piece(turned: bool, piece: Any) -> _Partial:
+    moments: Any = [each.row_moments(piece)] if turned else each.column_moments(piece)
+    if np.isnan(moments[-1].spread).any():
+        return _Partial(each.counted(np.isnan, piece), moments)
+    return _Partial(([np.zeros(piece.shape[0], int)], np.zeros(piece.shape[1], int)), moments)
+
+
+def _merged(turned: bool, a: _Partial, b: _Partial) -> _Partial:
+    moments = a.moments + b.moments if turned else each.merge_moments(a.moments, b.moments)
+    return _Partial(each.merge_pairs(a.gaps, b.gaps), moments, a.product + b.product)
+
+
+def _joined(pieces: list[Moments]) -> Moments:
+    return Moments(*map(np.concatenate, zip(*pieces, strict=True)))
