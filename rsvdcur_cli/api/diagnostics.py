@@ -4,7 +4,8 @@ import numpy as np
 
 from ..axes import COLUMNS
 from ..journal import note, warn
-from ..kernels.norms import SLACK, is_small
+from ..kernels.lanczos import SLACK
+from ..kernels.norms import is_small
 from ..matrices.arrays import Indices
 from ..options.table import Options
 from ..pipeline.problem import Problem

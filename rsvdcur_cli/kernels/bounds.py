@@ -6,8 +6,9 @@ from ..matrices.arrays import Array, adjoint, times_power_of_two
 from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix
 from ..weights.protocol import Weight
+from .lanczos import SLACK, largest_eigenvalue
 from .linalg import orthonormal
-from .norms import SLACK, LowRank, distance, is_small, largest_eigenvalue
+from .norms import LowRank, distance, is_small
 from .svd.triplets import Exponents, Triplets, paper_scaling
 
 

@@ -1,6 +1,5 @@
 """Norms of a matrix and of its distance to a low-rank product, each right to within 1 %."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ..matrices.arrays import (
     Array,
-    Indices,
     adjoint,
     gram,
     lengths,
@@ -22,13 +20,9 @@ from ..matrices.gram import gram_matrix, rough_normal, rough_products_pay
 from ..matrices.protocol import Edited, Matrix, block_entries
 from ..matrices.sampling import sampled_frobenius
 from ..resources import memory_left
+from .lanczos import Operator, largest_eigenvalue
 from .linalg import orthonormal
 
-Operator = Callable[[Array], Array]
-
-#: An iterated spectral norm is at most this factor too low, except with probability _RISK.
-SLACK = 1.008
-_RISK, _MOST_STEPS = 1e-4, 200
 _EXACT_FLOPS = 4e8
 # A difference of squares is right to several digits down to this share of them.
 _RESOLVED = 1e-11
@@ -59,47 +53,6 @@ class LowRank(NamedTuple):
     error: float | None = None
 
 
-def largest_eigenvalue(operator: Operator, n: int, rng: np.random.Generator) -> float:
-    """Return the largest eigenvalue of a positive semidefinite operator, from below."""
-    return float(largest_eigenvalues(lambda vector, _: operator(vector), n, 1, rng)[0])
-
-
-def largest_eigenvalues(
-    operators: Callable[[Array, Indices], Array], n: int, count: int, rng: np.random.Generator
-) -> Array:
-    """Return the largest eigenvalue of each of `count` positive semidefinite operators, by Lanczos.
-
-    `operators(vectors, which)` applies operator which[j] to column j, so that one pass serves all.
-    Each Lanczos vector is p(operator) times the first, and has length 1. So once p is large at
-    SLACK² times the estimate, an eigenvalue above that would need a start almost orthogonal to
-    its vector (van Dorsselaer, Hochstenbach and van der Vorst 2001).
-    """
-    v, previous = rng.standard_normal((n, count)), np.zeros((n, count))
-    v /= lengths(v, 0)
-    diagonal, below = np.zeros((count, _MOST_STEPS)), np.zeros((count, _MOST_STEPS))
-    estimates, which = np.zeros(count), np.arange(count)
-    for step in range(_MOST_STEPS):
-        w = operators(v, which) - below[which, step - 1] * previous
-        diagonal[which, step] = np.einsum("ij,ij->j", v.conj(), w).real
-        w = w - diagonal[which, step] * v
-        below[which, step], steps = lengths(w, 0), np.arange(step + 1)
-        T = np.zeros((len(which), step + 1, step + 1))
-        T[:, steps, steps] = diagonal[which, : step + 1]
-        T[:, steps[1:], steps[:-1]] = below[which, :step]
-        values = np.linalg.eigvalsh(T)
-        estimates[which] = tops = values[:, -1]
-        going = (tops > 0) & (below[which, step] > 1e-14 * tops)
-        gaps = SLACK**2 * tops[going, None] - values[going]
-        growth = np.log(gaps / below[which[going], : step + 1]).sum(axis=1)
-        going[going] = ~(growth > np.log(n**0.5 / _RISK))
-        if not going.all():
-            which, v, w = which[going], v[:, going], w[:, going]
-        if not len(which):
-            break
-        v, previous = w / below[which, step], v
-    return estimates.clip(0)
-
-
 def _root_of_largest(S: Array, rng: np.random.Generator) -> float:
     exact = 4 * len(S) ** 3 <= _EXACT_FLOPS
     top = np.linalg.eigvalsh(S)[-1] if exact else largest_eigenvalue(S.__matmul__, len(S), rng)
@@ -115,7 +68,7 @@ def is_small(A: Matrix) -> bool:
 def gram_pays(A: Matrix, repeats: int = 1) -> bool:
     """Whether one pass for AᴴA beats the dozens that Lanczos takes for so many norms."""
     n, costs = min(A.shape), A.costs
-    quicker = costs.cells * n <= repeats * (200 if costs.slow_passes else 60) * costs.product
+    quicker = costs.cells * n <= repeats * 60 * costs.product
     return is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
 
 
@@ -132,7 +85,13 @@ def spectral_norm(A: Matrix, rng: np.random.Generator) -> float:
     A = with_gram(A if A.upright else A.H)
     if A.known.gram is not None:
         return _root_of_largest(A.known.gram, rng)
-    return largest_eigenvalue(rough_normal(A) or A.normal, A.shape[1], rng) ** 0.5
+    return largest_eigenvalue(rough_normal(A) or A.normal, A.shape[1], rng, _width(A)) ** 0.5
+
+
+def _width(A: Matrix) -> int:
+    """Return how many vectors Lanczos should take at once: many if each product reads a file."""
+    at_hand = A.known.gram is not None or A.known.rough_gram is not None
+    return A.costs.batch if A.costs.slow_passes and not at_hand else 1
 
 
 def with_norm(A: Matrix, rng: np.random.Generator) -> Matrix:
@@ -202,8 +161,10 @@ def _downdated_norm(
     swapped = adjoint(np.vstack([right, shift]))
 
     def with_products(normal: Operator) -> float:
-        top = largest_eigenvalue(lambda x: normal(x) - swapped @ (factors @ x), A.shape[1], rng)
-        return top**0.5
+        def of_residual(vectors: Array) -> Array:
+            return normal(vectors) - swapped @ (factors @ vectors)
+
+        return largest_eigenvalue(of_residual, A.shape[1], rng, _width(A)) ** 0.5
 
     if A.known.gram is None:
         if A.known.sketch is not None:

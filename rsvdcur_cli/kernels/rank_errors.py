@@ -11,8 +11,9 @@ from ..matrices.edit import Edit
 from ..matrices.gram import gram_matrix
 from ..matrices.protocol import Edited, Matrix
 from .core import Core, sums_outside
+from .lanczos import largest_eigenvalues
 from .linalg import thin_qr
-from .norms import LowRank, Norms, distance, gram_pays, is_small, largest_eigenvalues
+from .norms import LowRank, Norms, distance, gram_pays, is_small
 
 
 def errors_by_rank(

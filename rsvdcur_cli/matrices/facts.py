@@ -63,6 +63,9 @@ class Findings(NamedTuple):
     row_squares: Array | None = None
     column_moments: Moments | None = None
     row_moments: Moments | None = None
+    #: Some random vectors, and Aᴴ times them; and the same of Aᴴ.
+    probed: tuple[Array, Array] | None = None
+    probed_adjoint: tuple[Array, Array] | None = None
     #: ‖A‖₂.
     spectral_norm: float | None = None
     #: Tᴴ T, exactly or to six digits.
@@ -81,6 +84,8 @@ class Findings(NamedTuple):
         return self._replace(
             column_squares=self.row_squares,
             row_squares=self.column_squares,
+            probed=self.probed_adjoint,
+            probed_adjoint=self.probed,
             column_moments=self.row_moments and self.row_moments.conjugated(),
             row_moments=self.column_moments and self.column_moments.conjugated(),
         )

@@ -21,7 +21,8 @@ from .dense import Dense
 from .facts import NOTHING, Costs
 from .layout import Some
 from .narrow import Narrow
-from .protocol import BLOCK_ENTRIES, Matrix, PartTasks, T, Tasks
+from .protocol import BLOCK_ENTRIES, Matrix, PartTasks, T, Tasks, can_be_rounded
+from .single import Single
 from .tasks import chained, listed
 
 Span = tuple[int, int]
@@ -119,6 +120,21 @@ class Changed(Blocks):
 
     def read(self, start: int, stop: int) -> Matrix:
         return self.base.read(start, stop).mapped(self.change.of_rows(slice(start, stop)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded(Blocks):
+    """Blocks that are multiplied in single precision, where they are held in that."""
+
+    base: Blocks
+
+    def read(self, start: int, stop: int) -> Matrix:
+        block = self.base.read(start, stop)
+        return (
+            Single(Dense(block.array))
+            if isinstance(block, Narrow) and block.costs.single
+            else block
+        )
 
 
 class Streamed(Matrix):
@@ -239,6 +255,11 @@ class Streamed(Matrix):
 
     def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
         return self._each(methodcaller("sweep", task, combine), combine)
+
+    def rounded(self) -> Matrix | None:
+        if not (self._narrow and can_be_rounded(self)):
+            return None
+        return self._through(Rounded(self.blocks.stored, self.blocks.flipped, self.blocks))
 
     def _frobenius(self) -> float:
         return float(self._each(attrgetter("frobenius"), np.hypot))

@@ -11,9 +11,10 @@ from ..inputs.operand import Operand, arranged, checked
 from ..inputs.operators import is_operator, operator_input
 from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage
+from ..kernels.picking.lupp import first_probes
 from ..kernels.svd.routes import bytes_if_small
 from ..labels.align import warn_of_order
-from ..matrices.arrays import Indices
+from ..matrices.arrays import Array, Indices
 from ..matrices.protocol import Matrix
 from ..options.table import Options
 from ..preprocessing.imputation import Gaps, filled
@@ -33,7 +34,7 @@ def prepare(value: Any, options: Options) -> Problem:
     with stage("check"):
         A, subjects = unchecked_input(value, options), None
         own, aside = set_aside(A, subjects=options.subjects)
-        A = numeric_part(A, options, aside)
+        A = numeric_part(A, options, aside, probes_for(A.matrix, options))
         if options.subjects is not None:
             subjects = subjects_of(A, own.get("subjects"), options.subjects)
             subjects = subjects[A.layout.outer(ROWS, np.arange(A.shape[ROWS]))]
@@ -61,6 +62,14 @@ def unchecked_input(value: Any, options: Options) -> Operand:
         if not (A.given.declares_gaps or options.has("drop") or options.has("missing")):
             _require_memory_for(A.matrix, options)
     return A
+
+
+def probes_for(A: Matrix, options: Options) -> Array | None:
+    """Return lupp's first random vectors, if the first pass over a file can multiply by them."""
+    by_columns = options.axes == (COLUMNS,) or (len(options.axes) > 1 and A.upright)
+    if not (options.without_svd and by_columns and A.costs.slow_passes) or can_shorten(A, options):
+        return None
+    return first_probes(A, options.seed)
 
 
 class Prepared(NamedTuple):

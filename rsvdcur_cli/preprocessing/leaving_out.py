@@ -21,10 +21,14 @@ from ..options.table import Options
 from ..text import in_words
 
 
-def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ()) -> Operand:
-    """An unchecked input without them, and without the columns that are set `aside`.
+def numeric_part(
+    X: Operand, options: Options, aside: Sequence[int] | None = (), probes: Array | None = None
+) -> Operand:
+    """Return an unchecked input without its text, its gaps and the columns that are set `aside`.
 
-    With None for those, --drop is not for this input. Gaps remain only with --missing impute.
+    With None for those, --drop is not for this input. Gaps remain only with --missing impute. The
+    one pass that this takes also finds what the run will want next: the columns' moments, and
+    Xᴴ times any `probes`.
     """
     # Only text can leave a row out here, and a long matrix has none.
     wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]
@@ -40,20 +44,23 @@ def numeric_part(X: Operand, options: Options, aside: Sequence[int] | None = ())
     if not X.sparse:
         warn_of_sentinels(sample := sample_of(X.matrix), X.name)
         suspect = bool(np.isnan(sample).any())
-    if not suspect and (X.sparse or options.scale not in ("center", "standard")):
+    if probes is not None and len(probes) != X.shape[ROWS]:
+        probes = None
+    centring = options.scale in ("center", "standard") and not X.sparse
+    if not (suspect or centring) and probes is None:
         X = _with_lengths(X, options)
         if not has_gaps(X):
             return X
-    figures = survey(X.matrix)
+    figures = survey(X.matrix, probes)
     rows, columns = _kept_of_gaps(X, *figures.gaps, options)
     X = X.part(rows, columns)
     if rows is not None:
         return X
     # Leaving out columns changes nothing in the others, so no further pass is needed.
-    moments = Moments(
-        *(figure if columns is None else figure[columns] for figure in figures.moments)
-    )
-    return replace(X, matrix=X.matrix.knowing(Findings(column_moments=moments)))
+    kept = slice(None) if columns is None else columns
+    moments = Moments(figures.moments.mean[kept], figures.moments.spread[kept])
+    probed = None if probes is None or figures.product is None else (probes, figures.product[kept])
+    return replace(X, matrix=X.matrix.knowing(Findings(column_moments=moments, probed=probed)))
 
 
 def _with_lengths(X: Operand, options: Options) -> Operand:

@@ -94,11 +94,15 @@ def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Opera
     if scale == "none":
         return X, scaling
     offset = np.flatnonzero(varies & (samples * abs(mean) ** 2 > 1e6 * spread))
+    probed = None if len(offset) else X.matrix.known.probed
+    if probed:
+        probes, product = probed
+        probed = probes, (product - np.outer(mean.conj(), probes.sum(axis=0))) * factors[:, None]
     if by_blocks or X.matrix.costs.edits_in_copy or 96 * samples * len(offset) > memory_left():
         offset = offset[:0]
     matrix = _centred(X.matrix, mean, factors, offset)
     # Known already, and a pass over a centred sparse matrix would visit every zero.
-    matrix = matrix.knowing(Findings(column_squares=spread * factors**2))
+    matrix = matrix.knowing(Findings(column_squares=spread * factors**2, probed=probed))
     return replace(X, matrix=matrix, exponent=exponent), scaling
 
 

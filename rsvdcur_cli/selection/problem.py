@@ -10,7 +10,7 @@ from ..journal import stage, warn
 from ..matrices.arrays import Indices, times_power_of_two
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of
-from ..pipeline.prepare import preprocess, problem_of, require_room, unchecked_input
+from ..pipeline.prepare import preprocess, probes_for, problem_of, require_room, unchecked_input
 from ..pipeline.problem import Problem
 from ..preprocessing.leaving_out import numeric_part
 from ..preprocessing.seasons import Seasons
@@ -56,7 +56,7 @@ class SelectionProblem(Problem):
 def table_of(value: Any, options: Options) -> Table:
     A = unchecked_input(value, options)
     own, aside = set_aside(A, options.classes, predict=options.predict, subjects=options.subjects)
-    A, target = numeric_part(A, options, aside), None
+    A, target = numeric_part(A, options, aside, probes_for(A.matrix, options)), None
     if options.predict is not None:
         A, target = target_of(A, own.get("predict"), options)
     if options.subjects is None:

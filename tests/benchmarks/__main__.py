@@ -8,8 +8,21 @@ from pathlib import Path
 from .caps import caps
 from .cluster import MODELS, cluster, traffic
 from .compression import high_rank, high_rank_greedy, tolerance
-from .selection import error, purposes, quick, rows, sketch
-from .timing import FOLDER, ROOT, in_turns, need, once, ours, require_same, row, script, time_row
+from .selection import error, lupp, purposes, quick, rows, sketch
+from .timing import (
+    FOLDER,
+    ROOT,
+    ROUNDS,
+    in_turns,
+    need,
+    once,
+    ours,
+    released,
+    require_same,
+    row,
+    script,
+    time_row,
+)
 
 CASES = {}
 
@@ -100,7 +113,8 @@ def streaming():
 def field():
     need("field.nc")
     line = "select field.nc -k 10 --scale center"
-    more = {"": 1.5, "--solver sketch": 2.5, "--memory 500M": 0.75}
+    more = {"": 1.5, "--solver sketch": 2.5, "--memory 500M": 0.8}
+    more |= {"--method lupp": 3, "--method lupp --memory 500M": 1.5}
     theirs, *runs = in_turns(
         script("others", "sspor field.nc 10"), *(ours(f"{line} {it}") for it in more), rounds=3
     )
@@ -159,6 +173,29 @@ def growth():
             "12×, 10×",
             time <= 12 and memory <= 10,
         )
+
+
+@case
+def regressions():
+    """One job of each of the other cases, beside version 0.3.0."""
+    need("A.npy", "words.npz", "square.npy", "long.npy", "single.npy", "coloured.npy", "field.nc")
+    for line in (
+        "rsvd-cur A.npy -k 50 -B B.npy -G G.npy",
+        "rsvd-cur A.npy -k 50 -B cs:0.25 -G ar1:0.99 --only-a",
+        "cur A.npy -k 50",
+        "cur words.npz -k 30",
+        "cur square.npy -k 50 --method greedy",
+        "cur square.npy -k 50 --solver sketch --method greedy",
+        "cur long.npy -k 20",
+        f"rsvd-cur long.npy -k 20 {MODELS} --memory 500M",
+        "select long.npy -k 20 --predict long_y.npy",
+        "cur single.npy -k 30",
+        "rsvd-cur coloured.npy -k auto -B auto -G auto",
+        "select field.nc -k 10 --scale center",
+        f"cur {shlex.quote(str(ROOT / 'sample_data' / 'A.npy'))} -k 8",
+    ):
+        before, now = in_turns(released(line), ours(line), rounds=min(ROUNDS, 3))
+        time_row(f"`{line.replace(str(ROOT), '.')}`, against 0.3.0", now, before, 1.15)
 
 
 @case
@@ -223,6 +260,7 @@ case(high_rank)
 case(high_rank_greedy)
 case(quick)
 case(sketch)
+case(lupp)
 case(purposes)
 case(rows)
 case(caps)

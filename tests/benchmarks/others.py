@@ -92,7 +92,7 @@ def quick(path, k):
     return float(1 - share**2) ** 0.5
 
 
-def lupp(path, k):
+def lupp(path, k, seed=0):
     """LU with partial pivoting of a sketch, after Dong and Martinsson (2021)."""
     import scipy.linalg
     import scipy.sparse
@@ -105,7 +105,7 @@ def lupp(path, k):
 
     sparse = path.endswith(".npz")
     A = scipy.sparse.load_npz(path) if sparse else np.load(path, mmap_mode="r")
-    probes = np.random.default_rng(0).standard_normal((A.shape[0], int(k)), A.dtype)
+    probes = np.random.default_rng(int(seed)).standard_normal((A.shape[0], int(k)), A.dtype)
     C = A[:, pivots((probes.T @ A).T)]
     C = C.toarray() if sparse else C
     R = A[pivots(C)]

@@ -1,10 +1,11 @@
 """The default against the quick script, greedy and its purposes against those, and many rows."""
 
 import json
+from statistics import mean
 
 from rsvdcur_cli.kernels.picking.tuning import SHARES
 
-from .timing import FOLDER, in_turns, need, once, ours, row, script, time_row
+from .timing import FOLDER, gathered, in_turns, need, once, ours, row, script, time_row
 
 #: Each matrix with its rank.
 MATRICES = {"words.npz": 30, "square.npy": 50, "long.npy": 20, "single.npy": 30}
@@ -51,6 +52,29 @@ def sketch():
         figure += "{:.4f}, the default's {:.4f}, LUPP's {:.4f}".format(*errors)
         met = ratio <= 2 and errors[0] <= errors[1] and 0 < passes <= 6
         row(f"`{line}`", runs, theirs, figure, "2×, 6 passes, the default's error", met)
+
+
+def lupp():
+    """Errors are means over five seeds, of ours and of the script."""
+    need(*MATRICES)
+    for name, k in MATRICES.items():
+        lines = [
+            (
+                script("others", f"lupp {name} {k} {seed}"),
+                ours(f"cur {name} -k {k} --method lupp --seed {seed}"),
+            )
+            for seed in range(5)
+        ]
+        in_turns(*lines[0], rounds=0)
+        theirs, runs = (
+            gathered(side)
+            for side in zip(*([once(it) for it in pair] for pair in lines), strict=True)
+        )
+        own = mean(json.loads(text)["errors"]["A"]["relative_frobenius"] for text in runs.outputs)
+        other, ratio = mean(map(float, theirs.outputs)), runs.over(theirs)
+        figure = f"{ratio:.2f}× LUPP's time; errors {own:.4f} and {other:.4f}"
+        met = ratio <= 1.4 and own <= 1.01 * other
+        row(f"`cur {name} -k {k} --method lupp`", runs, theirs, figure, "1.4×, its error", met)
 
 
 def purposes():

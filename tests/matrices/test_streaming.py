@@ -10,6 +10,7 @@ import scipy.sparse
 
 from rsvdcur_cli import NumericalError, rsvd
 from rsvdcur_cli.cli import progress
+from rsvdcur_cli.kernels.picking import lupp
 from rsvdcur_cli.kernels.svd import krylov
 from rsvdcur_cli.matrices import streamed
 from rsvdcur_cli.reading import reader
@@ -221,3 +222,44 @@ def test_krylov_finds_values_far_below_the_largest(rng, noise):
     A = gaussian(rng, 600, 5) @ gaussian(rng, 5, 200) + noise * gaussian(rng, 600, 200)
     expected = np.linalg.svd(A, compute_uv=False)[:10]
     assert rsvd(A, rank=10, solver="krylov").values == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The rows that have been read, by block."""
+    heights, read = [], streamed.Blocks.read
+    monkeypatch.setattr(
+        streamed.Blocks, "read", lambda *given: heights.append(given[2] - given[1]) or read(*given)
+    )
+    return heights
+
+
+@pytest.mark.parametrize("command", ["cur", "select --scale standard"])
+@pytest.mark.parametrize("shape", [(900, 500), (500, 900)])
+def test_lupp_takes_few_more_passes_at_a_much_higher_rank(cli, rng, stream, passes, command, shape):
+    np.save("A.npy", decaying(rng, *shape))
+    lines = [f"{command} A.npy --method lupp -k {rank} --json" for rank in (25, 400)]
+    expected, counts = [cli(line).report for line in lines], []
+    stream(400_000)
+    for line, in_memory in zip(lines, expected, strict=True):
+        passes.clear()
+        report = cli(line).report
+        counts.append(sum(passes) / 900)
+        assert report["indices"] == in_memory["indices"]
+        assert report["errors"]["A"] == pytest.approx(in_memory["errors"]["A"], rel=0.01)
+    assert counts[0] < 7.2 and counts[1] - counts[0] < 2.2 * np.log(400 / 25) / np.log(4 / 3)
+
+
+def test_a_masked_field_is_surveyed_and_sketched_in_one_pass(cli, rng, stream, passes, monkeypatch):
+    A = 15 + decaying(rng, 60, 900) * 300
+    A[:, rng.random(900) < 0.3] = np.nan
+    np.save("A.npy", A.astype(np.float32))
+    line = "select A.npy -k 5 --scale center --missing drop-columns --method lupp --json"
+    expected, before_picking, pivot = cli(line).report, [], lupp.SketchedLU._pivot
+    monkeypatch.setattr(
+        lupp.SketchedLU, "_pivot", lambda self: before_picking.append(sum(passes)) or pivot(self)
+    )
+    monkeypatch.setattr("rsvdcur_cli.pipeline.shorten.is_tall", lambda _: False)
+    stream(100_000)
+    assert cli(line).report["indices"] == expected["indices"]
+    assert 900 <= before_picking[0] < 1.05 * 900

@@ -13,6 +13,7 @@ import numpy as np
 from ...journal import progress
 from ...matrices.arrays import Array, Indices, adjoint, squares, sum_of_squares
 from ...matrices.facts import Findings
+from ...matrices.gram import rough_products_pay
 from ...matrices.protocol import Matrix
 from ...resources import require_memory
 from ..core import Basis, Core
@@ -27,6 +28,10 @@ _LEAST_BLOCK, _GROWTH = 32, 3
 _SPARE_PROBES = 8
 # How many times the probes and the picks are held at once, on both sides of A.
 _COPIES = 3
+# Up to so many picks, the sketch speeds up the spectral norm of their error.
+_MOST_FOR_NORMS = 200
+# A sketch in single precision shows the values above this share of A's norm.
+_SEEN_IN_SINGLE = 1e-5
 
 
 class Estimate(NamedTuple):
@@ -36,6 +41,19 @@ class Estimate(NamedTuple):
     #: The sum of the squares of all later values.
     beyond: float
     findings: Findings
+
+
+def first_probes(A: Matrix, seed: int) -> Array:
+    """Return the random vectors that the first sketch multiplies Aᴴ by."""
+    return _probes(A, 0, _LEAST_BLOCK + _SPARE_PROBES, seed)
+
+
+def _probes(A: Matrix, known: int, count: int, seed: int) -> Array:
+    """Return so many further random vectors, after the `known` ones."""
+    size = _COPIES * A.dtype.itemsize * float(sum(A.shape)) * count
+    require_memory(size, "The sketch of --method lupp", "use --method deim")
+    # Uniform numbers of variance 1 serve as well as normal ones, and are quicker to draw.
+    return np.random.default_rng([seed, 2, known]).uniform(-(3**0.5), 3**0.5, (A.shape[0], count))
 
 
 class SketchedLU:
@@ -48,16 +66,19 @@ class SketchedLU:
         self, A: Matrix, keep: Sequence[int], exclude: Sequence[int], cutoff: float, seed: int
     ) -> None:
         m, n = A.shape
-        self.A, self._cutoff, self._rng = A, cutoff, np.random.default_rng(seed)
+        self.A, self._cutoff, self._seed = A, cutoff, seed
         self.indices: list[int] = []
         #: Whether it has found that no further column adds more than rounding.
         self.exhausted = False
         self.core = Core(Basis.of(np.zeros((m, 0))), np.zeros((n, 0)))
         self._picks = Picks(n, n, keep, exclude)
-        self._probes = np.zeros((m, 0))
+        rough = A.rounded() if rough_products_pay(A) and not A.known.probed else None
+        self._probes = A.known.probed[0] if A.known.probed else first_probes(A, seed)
         #: Aᴴ (I − Q Qᴴ) times the probes, where Q is the basis of the picks.
-        self._sketch = np.zeros((n, 0))
-        self._take(list(keep))
+        self._sketch = A.known.probed[1] if A.known.probed else (rough or A).rmatmul(self._probes)
+        self._is_rough = rough is not None
+        if keep:
+            self._take(list(keep))
 
     @property
     def missed(self) -> float:
@@ -98,9 +119,8 @@ class SketchedLU:
         Each is ‖A v‖ for a right singular vector v of Qᴴ A. The part of A v outside Q is known from
         the sketch. A last value stands for what lies beyond all those vectors.
         """
-        image = self.core.image
-        T = rough_triangle(np.hstack([image, self._sketch / self._sketch.shape[1] ** 0.5]))
-        count = image.shape[1]
+        both = np.hstack([self.core.image, self._sketch / self._sketch.shape[1] ** 0.5])
+        T, count = rough_triangle(both), len(self.indices)
         U, inside, _ = svd(T[:count, :count])
         outside = squares(adjoint(U) @ T[:count, count:], 1)
         values = -np.sort(-np.sqrt(inside**2 + outside))
@@ -108,7 +128,10 @@ class SketchedLU:
         spare = min(values[-1], np.linalg.norm(rest, 2) if rest.size else 0.0)
         top = inside[0] ** 2
         sure = outside[0] < 5e-3 * top and self.A.frobenius**2 - inside @ inside < top / 2
-        findings = Findings(spectral_norm=float(values[0]) if sure else None)
+        sketch = None
+        if self.A.upright and count < _MOST_FOR_NORMS:  # then `both` is short, and sketches AᴴA
+            sketch = both @ svd(T)[2]
+        findings = Findings(spectral_norm=float(values[0]) if sure else None, sketch=sketch)
         return Estimate(np.append(values, spare), sum_of_squares(rest) - spare**2, findings)
 
     def _block_size(self) -> int:
@@ -116,9 +139,13 @@ class SketchedLU:
 
     def _pivot(self) -> None:
         """Choose the next block, by LU of the leading singular vectors of the sketch."""
-        picks, sketch = self._picks, self._sketch
-        vectors, sizes, _ = thin_svd(sketch * picks.free[:, None])
-        above = sizes > self._cutoff * self.A.frobenius * sketch.shape[1] ** 0.5
+        picks, unit = self._picks, self.A.frobenius * self._sketch.shape[1] ** 0.5
+        vectors, sizes, _ = thin_svd(self._sketch * picks.free[:, None])
+        if self._is_rough and sizes[: self._block_size()][-1] < _SEEN_IN_SINGLE * unit:
+            self._sketch = self._outside(self._probes, self.A.rmatmul(self._probes))
+            self._is_rough = False
+            return self._pivot()
+        above = sizes > self._cutoff * unit
         room = min(self.A.shape) - np.count_nonzero(self.core.columns.T.diagonal())
         count = min(self._block_size(), int(above.sum()), int(room))
         block = Picks(len(vectors), count, exclude=np.flatnonzero(~picks.free).tolist())
@@ -133,20 +160,21 @@ class SketchedLU:
         width = self._probes.shape[1]
         if len(self.indices) == len(self._picks.indices):
             width = self._block_size() + _SPARE_PROBES
-        size = _COPIES * A.dtype.itemsize * float(sum(A.shape))
-        added = width - self._probes.shape[1]
-        require_memory(size * (added + len(new)), f"--method lupp at rank {len(self.indices) or 1}")
-        # Uniform numbers of variance 1 serve as well as normal ones, and are quicker to draw.
-        probes = self._rng.uniform(-(3**0.5), 3**0.5, (A.shape[0], added))
-        basis = self.core.columns
-        if new:
-            basis = basis.extended(A.columns(np.array(new)))
+        size = _COPIES * A.dtype.itemsize * float(sum(A.shape)) * len(new)
+        require_memory(size, f"--method lupp at rank {len(self.indices)}", "pick fewer")
+        probes = _probes(A, self._probes.shape[1], width - self._probes.shape[1], self._seed)
+        basis = self.core.columns.extended(A.columns(np.array(new)))
         Q = basis.Q[:, known:]
         images = A.rmatmul(_beside(Q, probes))
-        image = _beside(self.core.image, images[:, : len(new)])
-        old = self._sketch - image[:, known:] @ (adjoint(Q) @ self._probes)
-        self._sketch = _beside(old, images[:, len(new) :] - image @ (adjoint(basis.Q) @ probes))
-        self._probes, self.core = _beside(self._probes, probes), Core(basis, image)
+        self.core = Core(basis, _beside(self.core.image, images[:, : len(new)]))
+        self._sketch = self._sketch - images[:, : len(new)] @ (adjoint(Q) @ self._probes)
+        if probes.size:
+            self._sketch = np.hstack([self._sketch, self._outside(probes, images[:, len(new) :])])
+            self._probes = np.hstack([self._probes, probes])
+
+    def _outside(self, probes: Array, images: Array) -> Array:
+        """Return the sketch of what the picks miss, given Aᴴ times those probes."""
+        return images - self.core.image @ (adjoint(self.core.columns.Q) @ probes)
 
 
 def _beside(left: Array, right: Array) -> Array:

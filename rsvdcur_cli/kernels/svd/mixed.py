@@ -50,7 +50,8 @@ def by_mixed(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
 
 def iterating_pays(A: Matrix, count: int) -> bool:
     """Whether all the steps that are allowed take less time than the Gram matrix."""
-    return 6 * _MOST_STEPS * (count + _MORE) < A.shape[1] and A.rounded() is not None
+    few = 6 * _MOST_STEPS * (count + _MORE) < A.shape[1]
+    return few and not A.costs.slow_passes and A.rounded() is not None
 
 
 @upright
