@@ -31,6 +31,18 @@ def _count(variable: str) -> int:
     return int(text) if text.isdecimal() else 0
 
 
+def _cgroup_mount(controllers: str, controller: str, root: Path) -> Path:
+    """Return the folder of the hierarchy that has these controllers, or `root` itself in v2.
+
+    Its name may list them in another order than the kernel does, or give only the one wanted.
+    """
+    if not controllers:
+        return root
+    wanted = set(controllers.split(","))
+    mounts = (folder for folder in root.iterdir() if set(folder.name.split(",")) == wanted)
+    return next(mounts, root / controller)
+
+
 def _cgroup_folders(controller: str, membership: Path, root: Path) -> Iterator[Path]:
     """This process's cgroups (v1 or v2) and all their ancestors, whose limits bind it too."""
     with suppress(OSError):
@@ -38,7 +50,8 @@ def _cgroup_folders(controller: str, membership: Path, root: Path) -> Iterator[P
             _, controllers, group = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 inner = Path(group.lstrip("/"))
-                yield from (root / controllers / folder for folder in (inner, *inner.parents))
+                mount = _cgroup_mount(controllers, controller, root)
+                yield from (mount / folder for folder in (inner, *inner.parents))
 
 
 def cgroup_limits(membership: Path, root: Path) -> Iterator[int]:

@@ -122,3 +122,20 @@ def test_a_broken_socket_is_not_taken_for_a_closed_standard_output(capsys):
 
     assert status_of(fail, []) == 1
     assert "standard output" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("cpu", "memory"), [("cpu,cpuacct", "memory,hugetlb"), ("cpu", "memory")], ids=["all", "one"]
+)
+def test_a_cgroups_folder_need_not_be_named_as_the_kernel_lists_it(tmp_path, cpu, memory):
+    files = {
+        "own": "4:hugetlb,memory:/job\n3:cpuacct,cpu:/job\n2:cpuset:/job\n",
+        f"{cpu}/job/cpu.cfs_quota_us": "200000\n",
+        f"{cpu}/job/cpu.cfs_period_us": "100000\n",
+        f"{memory}/job/memory.limit_in_bytes": "4000\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert list(resources.cgroup_cores(tmp_path / "own", tmp_path)) == [2]
+    assert list(resources.cgroup_limits(tmp_path / "own", tmp_path)) == [4000]
