@@ -55,6 +55,9 @@ class Entry:
     stored: Stored | None = None
     #: The same for a dense array of any number of dimensions; `stored` is then not needed.
     slabs: Slabs | None = None
+    #: The paths of other files that its numbers lie in, and of folders with a file for each chunk.
+    linked_files: tuple[str, ...] = ()
+    chunk_folders: tuple[str, ...] = ()
     #: As in `Input`. These hold however it is read.
     declares_gaps: bool = False
     coordinates: Callable[[], Sequence[Coordinate]] = tuple

@@ -11,10 +11,11 @@ from ..inputs.arranging import Arrangement
 from ..journal import warn
 from ..matrices.given import Input
 from ..matrices.streamed import Stored
+from ..matrices.watch import Stamp, Watch
 from .choice import named_columns
 from .entry import Entry
 from .opened import Opened
-from .slabs import stored_table
+from .slabs import Watched, stored_table
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,15 @@ class Located:
     #: The list after FILE:, if that names columns of a table.
     columns: str | None
     transpose: bool
+    #: That of the file before it was listed.
+    stamp: Stamp
+
+    def _watch(self, folders: tuple[str, ...] = ()) -> Watch:
+        """Start to watch the file as it was listed, and its links and these folders as they are."""
+        paths = tuple(dict.fromkeys((self.file.path, *self.entry.linked_files)))
+        watch = Watch(self.file.name, paths, folders)
+        watch.stamps = watch.stamps_now() | {self.file.path: self.stamp}
+        return watch
 
     @cached_property
     def known(self) -> Input:
@@ -39,7 +49,10 @@ class Located:
         if len(self.entry.shape) < 2:
             return None
         axes = Arrangement.of(self.known, self.entry.shape, transpose, row_axes)
-        return stored_table(self.entry, transpose, axes)
+        entry, watch = self.entry, self._watch(self.entry.chunk_folders)
+        slabs = Watched(entry.slabs, watch) if entry.slabs else None
+        stored = Watched(entry.stored, watch) if entry.stored else None
+        return stored_table(replace(entry, slabs=slabs, stored=stored), transpose, axes)
 
     def described(self, given: Input) -> Input:
         """With what the file says of it, apart from its numbers."""
@@ -61,9 +74,10 @@ class Located:
         )
 
     def load(self) -> Input:
-        with as_bad_file(self.file.name):
-            loaded = self.entry.load()
-        loaded = self.described(loaded)
+        with self._watch().reading():
+            with as_bad_file(self.file.name):
+                loaded = self.entry.load()
+            loaded = self.described(loaded)
         return named_columns(loaded, self.columns, self.file) if self.columns else loaded
 
 

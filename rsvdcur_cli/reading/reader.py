@@ -13,6 +13,7 @@ from ..inputs.arranging import as_table
 from ..matrices.given import Input
 from ..matrices.protocol import Matrix
 from ..matrices.streamed import Stored, Streamed
+from ..matrices.watch import Stamps, stamp_of
 from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..text import shape_text
 from .choice import choose, refusal, split_columns, split_key
@@ -47,6 +48,8 @@ class Reader(ExitStack):
         self.formats: set[ModuleType] = set()
         self._contents: dict[str, Contents] = {}
         self._listings: dict[str, Any] = {}
+        # By real path: each file's stamp from before anything was first read from it.
+        self._stamps: Stamps = {}
         # Counted here, since a mapped file takes no memory until it is used.
         self._room = float(memory_left())
         # BLAS's own buffers become resident with the first large product.
@@ -64,12 +67,14 @@ class Reader(ExitStack):
         if split_key(names[at])[0] not in self._listings:
             paths = [split_key(name)[0] for name in names[at : at + _LISTED_TOGETHER]]
             files = [Opened(it, os.path.realpath(it)) for it in paths if _is_readable(it)]
+            for file in files:
+                self._stamps.setdefault(file.path, stamp_of(file.path))
             for kind in self.formats:
                 if hasattr(kind, "listings"):
                     found = kind.listings(list(filter(kind.matches, files)))
                     self._listings = dict.fromkeys(paths) | found
         with Reader(self.text, self.settings) as own:
-            own._listings = self._listings
+            own._listings, own._stamps = self._listings, self._stamps
             yield own
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
@@ -80,6 +85,7 @@ class Reader(ExitStack):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
+                self._stamps.setdefault(file.path, stamp_of(file.path))
                 settings = self.settings if main else replace(self.settings, drop=())
                 file = replace(file, settings=settings, listing=self._listings.get(path))
                 kind = format_of(file)
@@ -123,7 +129,7 @@ class Reader(ExitStack):
         if entry.unreadable:
             raise refusal(file, entry, entries)
         source = name if key or names or entry.key is None else f"{path}:{entry.key}"
-        return Located(file, entry, source, names, transpose)
+        return Located(file, entry, source, names, transpose, self._stamps[file.path])
 
     def require_distributable(self, found: Located, stored: Stored | None, due: bool) -> None:
         if self.distribute and due and (found.file.copied or not stored):

@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs.arranging import Arrangement
 from ..matrices.arrays import Array
 from ..matrices.streamed import Stored, paths_of
+from ..matrices.watch import Watch, watches_of
 from .entry import Entry, Slabs
 from .plain import Box, sides
 
@@ -29,12 +30,29 @@ def stored_table(entry: Entry, transpose: bool, axes: Arrangement | None = None)
     return Transposed(stored) if stored and turned else stored
 
 
+class Watched:
+    """`Slabs` or `Stored` whose reads fail once the files are not those that were listed."""
+
+    def __init__(self, base: Any, watch: Watch) -> None:
+        self.base, self.watches, self.path = base, [watch], base.path
+        self.shape, self.dtype, self.chunk = base.shape, base.dtype, base.chunk
+        self.packed, self.nnz = getattr(base, "packed", False), getattr(base, "nnz", None)
+
+    def read(self, *part: Any, **named: Any) -> Any:
+        with self.watches[0].reading():
+            return self.base.read(*part, **named)
+
+    def pointers(self) -> Array | None:
+        with self.watches[0].reading():
+            return self.base.pointers()
+
+
 class Permuted:
     """`Slabs` with their axes in another order."""
 
     def __init__(self, base: Slabs, order: tuple[int, ...]) -> None:
         self.base, self.order, self.path = base, order, base.path
-        self.dtype, self.packed = base.dtype, base.packed
+        self.dtype, self.packed, self.watches = base.dtype, base.packed, watches_of(base)
         self.shape = tuple(base.shape[axis] for axis in order)
         self.chunk = tuple(base.chunk[axis] for axis in order)
 
@@ -54,7 +72,7 @@ class Flattened:
 
     def __init__(self, slabs: Slabs, cut: int) -> None:
         self.slabs, self.cut, self.path, self.dtype = slabs, cut, slabs.path, slabs.dtype
-        self.paths = getattr(slabs, "paths", [slabs.path])
+        self.paths, self.watches = getattr(slabs, "paths", [slabs.path]), watches_of(slabs)
         shape, chunk = slabs.shape, slabs.chunk
         self.shape = math.prod(shape[:cut]), math.prod(shape[cut:])
         self.chunk = _grain(shape[:cut], chunk[:cut]), _grain(shape[cut:], chunk[cut:])
@@ -78,7 +96,7 @@ class Transposed:
 
     def __init__(self, base: Stored) -> None:
         self.base, self.path, self.dtype, self.nnz = base, base.path, base.dtype, base.nnz
-        self.paths = paths_of(base)
+        self.paths, self.watches = paths_of(base), watches_of(base)
         self.shape, self.chunk = base.shape[::-1], base.chunk[::-1]
 
     def read(self, rows: slice, columns: slice) -> Any:

@@ -1,8 +1,10 @@
 """A matrix whose blocks the workers of a Dask cluster read from a shared file."""
 
+import asyncio
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice, pairwise
@@ -10,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import DataError
 from ...journal import progress
 from ...resources import memory_limit
 from ..streamed import Step, Stored, Streamed
+from ..watch import unchanged
 from .connection import cluster_failures, is_stalled, require_workers, silent, workers_of
 from .fingerprint import Copies, Fingerprint
 
@@ -26,17 +30,40 @@ PATIENCE = 2.0
 class _Share:
     task: Callable[[], Any]
     future: Any
+    _fetching: Future[Any] | None = None
+
+    def fetch(self) -> Future[Any]:
+        """Start, once only, to bring the result to the client, and return that transfer.
+
+        Dask's own `result(timeout)` cancels the transfer when time is up. A slow one then never
+        ends, and one that is cancelled as it starts makes every later one of that client fail.
+        """
+
+        async def result(future: Any) -> Any:
+            return await future
+
+        if self._fetching is None:
+            loop = self.future.client.loop.asyncio_loop
+            self._fetching = asyncio.run_coroutine_threadsafe(result(self.future), loop)
+        return self._fetching
+
+    def move_to(self, future: Any) -> None:
+        """Take the result from this future instead, and let Dask drop the earlier task."""
+        self.future.release()
+        self.future, self._fetching = future, None
 
 
 class Distributed(Streamed):
     """A pass is cut into runs of blocks. A worker combines its run; the client combines those."""
 
     def __init__(self, client: Any, stored: Stored) -> None:
-        self.client, self._fingerprint = client, Fingerprint.of(stored)
-        self._compared: set[Copies] = set()
+        self.client = client
+        self._compared: set[Copies | None] = set()
+        self._known_workers: set[str] = set()
         #: The workers to give tasks to, while some others seem frozen.
         self._awake: list[str] | None = None
-        with cluster_failures(client, "before the first pass"):
+        with unchanged(stored), cluster_failures(client, "before the first pass"):
+            self._fingerprint = Fingerprint.of(stored)
             self._fingerprint.require_on_workers(client)
             super().__init__(stored)
 
@@ -45,8 +72,16 @@ class Distributed(Streamed):
         limits = [(w["memory_limit"] or memory_limit()) / w["nthreads"] for w in workers]
         return min(limits, default=memory_limit()) / 16
 
-    def _failures(self) -> AbstractContextManager[None]:
-        return cluster_failures(self.client, f"in a pass over {self.blocks.stored.path}")
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        """Turn what goes wrong in a pass into a DataError, which blames a changed file first."""
+        stored = self.blocks.stored
+        try:
+            with cluster_failures(self.client, f"in a pass over {stored.path}"):
+                yield
+        except DataError:
+            with unchanged(stored):
+                raise
 
     def _run(self, steps: Sequence[Step], combine: Callable[[Any, Any], Any]) -> Any:
         with self._failures():
@@ -80,19 +115,16 @@ class Distributed(Streamed):
 
     def _first_result(self, waiting: deque[_Share]) -> Any:
         with self._failures():
-            while True:
-                try:
-                    part, worker, copies = waiting[0].future.result(timeout=PATIENCE)
-                except TimeoutError:
-                    if waiting[0].future.status == "error":  # the task's own, as from NFS
-                        raise
-                    self._move_stalled(waiting)
-                else:
-                    if copies and copies not in self._compared:
-                        self._fingerprint.require_same(worker, copies)
-                        self._compared.add(copies)
-                    waiting.popleft()
-                    return part
+            while not wait([waiting[0].fetch()], PATIENCE).done:
+                self._move_stalled(waiting)
+            part, worker, copies = waiting.popleft().fetch().result()
+            if copies not in self._compared:
+                self._fingerprint.require_same(worker, copies)
+            elif worker not in self._known_workers:  # it may have come after the files changed
+                self._fingerprint.require_same(worker, None)
+            self._compared.add(copies)
+            self._known_workers.add(worker)
+            return part
 
     def _move_stalled(self, waiting: deque[_Share]) -> None:
         """Dask leaves a paused worker the tasks that it has, but gives it no new ones."""
@@ -108,4 +140,4 @@ class Distributed(Streamed):
             stuck |= {key for key, holders in places.items() if frozen & set(holders)}
         for share in waiting:
             if share.future.key in stuck:
-                share.future = self._submit(share.task)  # Dask drops a task that has no future
+                share.move_to(self._submit(share.task))

@@ -1,7 +1,7 @@
 """Whether a worker finds the same matrix as the client under the same path.
 
 Samples of the entries always have to agree. A file whose size or time of modification differs from
-the client's is compared in full as well.
+the client's is compared in full as well. From then on, a worker's copy must not change.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ import numpy as np
 from ... import __version__
 from ...errors import DataError, RsvdcurError
 from ..streamed import Stored, paths_of
+from ..watch import Stamps, files_in, on_worker, unchanged, watches_of
 from .connection import ask_workers, other_version
 
 SAMPLES, SAMPLE_ENTRIES = 32, 2**14
@@ -34,8 +35,9 @@ class Copies(NamedTuple):
     digest: bytes
 
 
-# In a worker: the runs for which its samples have passed, with its files that are of another age.
-_passed: dict[bytes, Copies | None] = {}
+# In a worker: the runs for which its samples have passed, with its files that are of another age,
+# and the stamps that all its files had before they were compared.
+_passed: dict[bytes, tuple[Copies | None, Stamps]] = {}
 _checking = threading.Lock()
 
 
@@ -64,7 +66,7 @@ class Fingerprint:
                 raise self._refusal(worker, problem)
 
     def checked(self, task: Callable[[], Any]) -> tuple[Any, str, Copies | None]:
-        """Run a task in a worker. Its result counts once any copies have passed `require_same`."""
+        """Run a task in a worker. Its result counts once its copies have passed `require_same`."""
         from distributed import get_worker
 
         worker = get_worker().address
@@ -72,18 +74,23 @@ class Fingerprint:
             raise other_version(worker, self.version, __version__)
         with _checking:
             if self.run not in _passed:
+                stamps: Stamps = {}
+                for watch in watches_of(self.stored):
+                    stamps |= watch.stamps_now()
                 if problem := self._problem():
                     raise self._refusal(worker, problem)
                 if len(_passed) >= _RUNS_REMEMBERED:
                     del _passed[next(iter(_passed))]
-                _passed[self.run] = self._of_another_age()
-            copies = _passed[self.run]
-        return task(), worker, copies
+                _passed[self.run] = self._of_another_age(), stamps
+            copies, stamps = _passed[self.run]
+        with on_worker(stamps):
+            return task(), worker, copies
 
-    def require_same(self, worker: str, copies: Copies) -> None:
-        """In the client."""
-        if self._copies(copies.places) != copies:
-            raise self._refusal(worker, _ANOTHER)
+    def require_same(self, worker: str, copies: Copies | None) -> None:
+        """In the client, refuse a worker's copies unless they equal the files that were listed."""
+        with unchanged(self.stored):
+            if copies and self._copies(copies.places) != copies:
+                raise self._refusal(worker, _ANOTHER)
 
     def _of_another_age(self) -> Copies | None:
         stamps = map(_stamp, paths_of(self.stored))
@@ -92,7 +99,7 @@ class Fingerprint:
 
     def _copies(self, places: tuple[int, ...]) -> Copies:
         paths = paths_of(self.stored)
-        files = (file for place in places for file in _files(paths[place]))
+        files = (file for place in places for file in files_in(paths[place]))
         return Copies(places, _hashed(map(_content, files)))
 
     def _problem(self) -> str | None:
@@ -111,15 +118,6 @@ class Fingerprint:
         )
 
 
-def _files(path: str) -> Iterator[str]:
-    """The file itself, or all that are in a folder."""
-    if not os.path.isdir(path):
-        yield path
-    for folder, inner, names in os.walk(path):
-        inner.sort()
-        yield from filter(os.path.isfile, (os.path.join(folder, name) for name in sorted(names)))
-
-
 def _hashed(items: Iterable[object]) -> bytes:
     total = hashlib.sha256()
     for item in items:
@@ -128,7 +126,7 @@ def _hashed(items: Iterable[object]) -> bytes:
 
 
 def _stamp(path: str) -> bytes:
-    found = ((file, os.stat(file)) for file in _files(path))
+    found = ((file, os.stat(file)) for file in files_in(path))
     return _hashed((file, it.st_size, it.st_mtime_ns) for file, it in found)
 
 

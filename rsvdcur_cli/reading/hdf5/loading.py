@@ -83,6 +83,7 @@ def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, s
         auxiliary=found.auxiliary,
         stored=None if slabs else _stored(file, found),
         slabs=slabs,
+        linked_files=tuple(path for part in found.parts for path in part.address.files),
         declares_gaps=found.declares_gaps,
         limits=found.decoder.limits if found.decoder else "",
         coordinates=partial(_coordinates, file, found, others),

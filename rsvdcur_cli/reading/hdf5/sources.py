@@ -32,6 +32,11 @@ class Address(NamedTuple):
     #: The file and key of each virtual source that has sources of its own, the deepest first.
     nested: tuple[tuple[str, str], ...]
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The paths of the dataset's own file and of all that it takes numbers from."""
+        return self.real_path, *(lookup.path for lookup in self.lookups)
+
 
 def address_of(dataset: Any, key: str, root: Any) -> Address:
     """Check the dataset that `key` names in `root`, and note how to come back to it."""

@@ -12,6 +12,7 @@ import scipy
 from ...atomic import workspace
 from ...errors import DataError
 from ...matrices.arrays import Array, Indices, is_sparse, to_dense
+from ...matrices.watch import watches_of
 from ..located import as_bad_file
 from ..plain import StoredArray, sides
 from ..slabs import Flattened
@@ -55,6 +56,7 @@ class Stack:
         self.dtype = np.result_type(np.float32, *{part.data.dtype for part in parts})
         self.paths = list(dict.fromkeys(getattr(part.data, "path", "") for part in parts))
         self.path = self.paths[0]
+        self.watches = [watch for part in parts for watch in watches_of(part.data)]
         counts = [getattr(part.data, "nnz", None) for part in parts]
         self.nnz = None if None in counts else sum(it or 0 for it in counts)
         chunks = [getattr(part.data, "chunk", (1, 1)) for part in parts]

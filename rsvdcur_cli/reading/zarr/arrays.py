@@ -16,6 +16,7 @@ from zarr.storage import LocalStore, WrapperStore, ZipStore
 
 from ...errors import DataError
 from ...matrices.arrays import Array
+from ...matrices.watch import note_read
 from ...resources import memory_left, require_memory
 from ..cf import Decoder
 from ..numpy.records import as_text
@@ -33,8 +34,11 @@ class _Checked(WrapperStore[Any]):
     """Blosc and the codecs of text trust the lengths in a chunk, even in one that is cut off."""
 
     codecs: tuple[str, ...] = ()
+    #: The keys that have been asked for, whether or not they exist.
+    asked: list[str]
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        self.asked.append(key)
         found = await super().get(key, prototype, byte_range)
         if found is not None and byte_range is None and not key.endswith(_DOCUMENTS):
             _require_whole(found.as_numpy_array().data, self.codecs)
@@ -68,11 +72,18 @@ def _opened(node: Node) -> Iterator[Any]:
         folder = os.path.isdir(node.store)
         inner = LocalStore(node.store, read_only=True) if folder else ZipStore(node.store, mode="r")
         store = _Checked(inner)
-        store.codecs = now.codecs
+        store.codecs, store.asked = now.codecs, []
+        stack.callback(note_read, (os.path.join(node.store, key) for key in store.asked))
         version: Any = now.version
         array = zarr.open_array(store, path=node.place, mode="r", zarr_format=version)
         stack.callback(inner.close)
         yield array
+
+
+def chunk_folders(*nodes: Node) -> tuple[str, ...]:
+    """Return the folders that hold the files of these arrays. A zipped store has none."""
+    unzipped = (node for node in nodes if os.path.isdir(node.store))
+    return tuple(os.path.join(node.store, node.place) for node in unzipped)
 
 
 def _chunks_at_once(node: Node, box: Box) -> int:

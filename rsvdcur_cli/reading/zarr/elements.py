@@ -7,7 +7,7 @@ from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import anndata
 from ..entry import Entry, Names
-from .arrays import StoredSparse, whole
+from .arrays import StoredSparse, chunk_folders, whole
 from .nodes import Node
 
 Nodes = dict[str, Node]
@@ -95,4 +95,5 @@ def _sparse(element: Element, by_columns: bool) -> Entry:
         lambda: Input(stored.read(slice(0, m), slice(0, n))),
         stored.nnz,
         stored=stored if indices.backed and indptr.backed else None,
+        chunk_folders=chunk_folders(data, indices, indptr),
     )

@@ -14,7 +14,7 @@ from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
 from ..entry import Entry, Names
-from .arrays import DenseSlabs, whole
+from .arrays import DenseSlabs, chunk_folders, whole
 from .elements import Nodes, encoded_entry, in_anndata
 from .nodes import Node
 
@@ -102,6 +102,7 @@ def _numeric(entry: Entry, node: Node) -> Entry:
         load=lambda: cf.decoded_input(whole(node), decode),
         limits=decode.limits if decode else "",
         slabs=slabs if node.backed else None,
+        chunk_folders=chunk_folders(node),
         declares_gaps=marked
         or "NaN" in (node.fill if isinstance(node.fill, list) else [node.fill]),
     )
