@@ -1,5 +1,6 @@
 """A real Dask scheduler and two worker processes, all on loopback."""
 
+import asyncio
 import os
 import pickle
 import shutil
@@ -20,9 +21,10 @@ from distributed import Client
 
 from rsvdcur_cli import DataError
 from rsvdcur_cli.matrices.cluster import connection, distributed, fingerprint
+from rsvdcur_cli.matrices.watch import Watch
 from rsvdcur_cli.reading.plain import StoredArray
 from rsvdcur_cli.reading.reader import Reader
-from rsvdcur_cli.reading.slabs import stored_table
+from rsvdcur_cli.reading.slabs import Watched, stored_table
 
 from ..clusters import running_cluster, start_worker
 from ..oracles import decaying
@@ -95,6 +97,19 @@ def test_a_cluster_makes_the_same_sketch(cli, rng, scheduler, dtype):
     found, expected = (cli(it).report for it in (f"{line} --scheduler {scheduler[0]}", line))
     assert found["indices"] == expected["indices"]
     assert found["errors"]["A"] == pytest.approx(expected["errors"]["A"], rel=1e-4)
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("size", ["-k 5", "--target-error 0.2"])
+@pytest.mark.parametrize("command", ["cur", "select"])
+def test_a_cluster_makes_the_picks_of_lupp(cli, rng, scheduler, command, size):
+    line = f"{command} {save(decaying(rng, 150, 40), 'C')} {size} --method lupp --json"
+    found, expected = (cli(it).report for it in (f"{line} --scheduler {scheduler[0]}", line))
+    assert "Dask workers" in found["inputs"]["A"]["notes"][0]
+    assert found["indices"] == expected["indices"]
+    for name, error in expected["errors"]["A"].items():
+        tolerance = 1e-3 if name == "relative_spectral" else 1e-6  # the norm of A is an estimate
+        assert found["errors"]["A"][name] == pytest.approx(error, rel=tolerance)
 
 
 def test_no_long_vector_travels_when_columns_are_picked(cli, rng, monkeypatch, scheduler):
@@ -262,6 +277,53 @@ def test_a_copy_of_another_age_is_compared_in_full(rng, monkeypatch, scheduler, 
     shutil.copy2("aged.npy", theirs)
     monkeypatch.setattr(fingerprint, "_content", None)  # one of the same age is not hashed
     assert distributed.Distributed(client, stored).frobenius > 0
+
+
+def test_a_transfer_that_outlasts_the_patience_is_not_cancelled(rng, monkeypatch, client):
+    A, gather = rng.random((50, 8)), client._gather_remote
+
+    async def slow_to_start(*arguments):
+        await asyncio.sleep(3 * distributed.PATIENCE)
+        return await gather(*arguments)
+
+    monkeypatch.setattr(client, "_gather_remote", slow_to_start)
+    assert (distributed.Distributed(client, stored_in(save(A, "C"))).dense() == A).all()
+
+
+@pytest.mark.parametrize("passes_before", [0, 1])
+def test_a_shared_file_that_is_replaced_ends_the_job(rng, client, passes_before):
+    A = rng.random((1000, 600))
+    np.save("A.npy", A)
+    with Reader() as reader:
+        stored = reader.located("A.npy", "A", True, False, False).stored(False, None)
+    matrix = distributed.Distributed(client, stored)
+    for _ in range(passes_before):
+        assert (matrix.dense() == A).all()
+    unsampled = np.ones(A.shape, bool)
+    for tile in fingerprint.samples(stored):
+        unsampled[tile] = False
+    np.save("new.npy", A + unsampled)
+    os.replace("new.npy", "A.npy")
+    for use in (matrix.dense, lambda: distributed.Distributed(client, stored)):
+        with pytest.raises(DataError, match=r"A\.npy: it was changed, replaced"):
+            use()
+
+
+def test_a_workers_own_copy_may_be_of_another_age_but_not_change(rng, scheduler, client):
+    A, theirs = rng.random((50, 8)), scheduler[0].parent / "own.npy"
+    for path in ("own.npy", theirs):
+        np.save(path, A)
+    os.utime(theirs, (0, 0))
+    stored = stored_in("own.npy")
+    stored.path = stored.slabs.path = "own.npy"
+    watch = Watch("own.npy", ("own.npy",))
+    watch.stamps = watch.stamps_now()
+    matrix = distributed.Distributed(client, Watched(stored, watch))
+    pause(client, list(client.nthreads())[1:])  # so that one worker makes both passes
+    assert (matrix.dense() == A).all()
+    np.save(theirs, 2 * A)
+    with pytest.raises(DataError, match="it was changed, replaced"):
+        matrix.dense()
 
 
 @pytest.mark.usefixtures("small_blocks")
