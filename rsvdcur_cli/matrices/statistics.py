@@ -69,8 +69,8 @@ class Survey(NamedTuple):
     `moments` and in `product`, and leaves the other columns' figures as they would be without it.
     """
 
-    #: The number of NaN in each row and in each column.
-    gaps: tuple[Array, Array]
+    #: The number of NaN in each row and in each column, or None if there is no NaN.
+    gaps: tuple[Array, Array] | None
     moments: Moments
     #: Aᴴ times the probes, if any were given.
     product: Array | None
@@ -85,17 +85,21 @@ def survey(A: Matrix, probes: Array | None = None) -> Survey:
         return partial(_of_part, turned, some)
 
     whole = (A.H if turned else A).over_parts(task, partial(_merged, turned))
-    gaps = np.concatenate(whole.gaps[0]), whole.gaps[1]
+    (pieces, in_columns), gaps = whole.gaps, None
+    if np.any(in_columns):
+        in_rows = [np.zeros(piece, int) if isinstance(piece, int) else piece for piece in pieces]
+        gaps = np.concatenate(in_rows), in_columns
     if not turned:
         return Survey(gaps, whole.moments[1], None if probes is None else whole.product)
     product = None if probes is None else np.vstack(whole.product)
-    return Survey(gaps[::-1], _joined(whole.moments).conjugated(), product)
+    return Survey(gaps and gaps[::-1], _joined(whole.moments).conjugated(), product)
 
 
 class _Partial(NamedTuple):
     """The survey of some stored rows. If those are A's columns, their figures are in lists."""
 
-    gaps: tuple[list[Array], Array]
+    #: As `tasks.counted` gives them. A piece without gaps has only its height in the list.
+    gaps: tuple[list[Any], Any]
     moments: Any
     product: Any = 0
 
@@ -111,7 +115,7 @@ def _of_piece(turned: bool, piece: Any) -> _Partial:
     moments: Any = [each.row_moments(piece)] if turned else each.column_moments(piece)
     if np.isnan(moments[-1].spread).any():
         return _Partial(each.counted(np.isnan, piece), moments)
-    return _Partial(([np.zeros(piece.shape[0], int)], np.zeros(piece.shape[1], int)), moments)
+    return _Partial(([int(piece.shape[0])], 0), moments)
 
 
 def _merged(turned: bool, a: _Partial, b: _Partial) -> _Partial:

@@ -52,7 +52,7 @@ def numeric_part(
         if not has_gaps(X):
             return X
     figures = survey(X.matrix, probes)
-    rows, columns = _kept_of_gaps(X, *figures.gaps, options)
+    rows, columns = _kept_of_gaps(X, *figures.gaps, options) if figures.gaps else (None, None)
     X = X.part(rows, columns)
     if rows is not None:
         return X
@@ -99,8 +99,6 @@ def leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
 def _kept_of_gaps(X: Operand, rows: Array, columns: Array, options: Options) -> tuple[Some, Some]:
     """Return the rows and the columns that --missing keeps, given the number of gaps in each."""
     (m, n), how = X.shape, options.missing
-    if not rows.any():
-        return None, None
     wanted = [rows < n, columns < m]
     if not wanted[ROWS].any():
         advice = f"Check its source.{advice_on_limits(X)}"
