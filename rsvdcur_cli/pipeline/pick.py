@@ -25,6 +25,8 @@ from .problem import Problem
 Picked = dict[str, Indices]
 #: The index vectors that give each matrix its rows and its columns.
 PICKED_BY = {"A": ("rows", "cols"), "B": ("rows", "cols_B"), "G": ("rows_G", "cols")}
+# Up to this width, A's Gram matrix gives exact norms in less time than a sketch gives rough ones.
+_NARROW = 128
 
 
 def index_names(roles: Sequence[str], axes: Sequence[Axis]) -> list[str]:
@@ -139,7 +141,7 @@ class Picker:
             rank = min(rank, self.rank_of_lupp())
             values, beyond, findings = self.lupp.estimate()
         A = self.problem.A.matrix
-        A = A if is_small(A) else A.knowing(findings)
+        A = A if is_small(A) or min(A.shape) <= _NARROW else A.knowing(findings)
         return Spectrum(without_vectors(values), rank, "sketch", A, beyond=beyond)
 
     @property
