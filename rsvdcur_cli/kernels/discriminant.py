@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..matrices.arrays import Array, Indices, adjoint, lengths, or_one, squares, triangular_factor
+from .indicators import Indicators, row_blocks
 from .regression import blocks_of
 
 _FOLDS = 5
@@ -31,13 +32,16 @@ def discriminant(
 
 
 def probabilities(scores: Array) -> Array:
-    odds = np.exp(scores.real - scores.real.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
+    """Return the softmax of each row of scores."""
+    odds = scores.real - scores.real.max(axis=1, keepdims=True)
+    np.exp(odds, out=odds)
+    odds /= odds.sum(axis=1, keepdims=True)
+    return odds
 
 
 def best_shrinkage(
     X: Array,
-    Y: Array,
+    Y: Indicators,
     subjects: Indices | None,
     choices: Sequence[float],
     pick: Callable[[Array, Array, Array, float], list[int]] | None = None,
@@ -47,19 +51,21 @@ def best_shrinkage(
     Y has a column of 0 and 1 for each class. Each fold picks its own columns of X with `pick`,
     from the means, the scatter, the counts and the shrinkage.
     """
-    blocks = blocks_of(len(X), _FOLDS, Y.argmax(axis=1), subjects)
+    blocks = blocks_of(len(X), _FOLDS, Y.codes, subjects)
     losses = np.zeros((len(choices), len(X)))
     for held in (blocks == fold for fold in np.unique(blocks) if blocks.any()):
-        counts, center = Y[~held].sum(axis=0), X[~held].mean(axis=0)
-        means = Y[~held].T @ (X[~held] - center) / or_one(counts)[:, None]
-        within = X[~held] - center - Y[~held] @ means
+        counts, center = Y[~held].counts, X[~held].mean(axis=0)
+        means = Y[~held].sums(X[~held] - center) / or_one(counts)[:, None]
+        within = X[~held] - center - means[Y.codes[~held]]
         within = within if pick else triangular_factor(within)
         for loss, shrinkage in zip(losses, choices, strict=True):
             some = pick(means, within, counts, shrinkage) if pick else list(range(X.shape[1]))
             M, b = discriminant(
                 means[:, some], within[:, some], counts, within[:0, some], shrinkage
             )
-            loss[held] = squares(Y[held] - probabilities((X[held] - center)[:, some] @ M + b), 1)
+            C, at = (X[held] - center)[:, some], np.flatnonzero(held)
+            for rows in row_blocks(len(at), Y.width):
+                loss[at[rows]] = squares(Y[at[rows]].dense() - probabilities(C[rows] @ M + b), 1)
     gains = losses[0] - losses
     clear = gains.mean(axis=1) > 2 * gains.std(axis=1) / len(X) ** 0.5
     return choices[int(np.argmax(gains.mean(axis=1) * clear))]

@@ -13,12 +13,18 @@ from ..matrices.arrays import (
     gram,
     lengths,
     or_one,
+    sum_of_squares,
     to_dense,
     triangular_factor,
 )
 from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix
+from ..resources import require_memory
+from .indicators import Indicators, row_blocks
 from .picking.picks import Aim
+
+# A search holds the overlap of columns and classes, and what its trial picks leave of it.
+_OVERLAP_COPIES = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,8 @@ class Regression:
     """The columns of X are the candidates. Rows that have weights are whitened already."""
 
     X: Matrix
-    Y: Array
+    #: Indicators are never centred, as that would fill them.
+    Y: Array | Indicators
     #: The column that the intercept multiplies, if there is an intercept.
     one: Array | None = None
     #: None for the identity.
@@ -39,11 +46,12 @@ class Regression:
         lacking = None if self.lacking is None else self.lacking * (len(rows) / len(self.Y))
         return Regression(self.X.part(rows, None).righted(), self.Y[rows], one, self.G, lacking)
 
-    def means(self, V: Array) -> Array:
+    def means(self, V: Array | Indicators) -> Array:
         """The intercepts that fit the columns of V by themselves, as a row."""
         if self.one is None:
             return np.zeros((1, V.shape[1]))
-        return adjoint(self.one) @ V / gram(self.one)
+        sums = adjoint(V.sums(self.one)) if isinstance(V, Indicators) else adjoint(self.one) @ V
+        return sums / gram(self.one)
 
     def about_means(self, V: Array) -> Array:
         """A constant column becomes zero, not rounding that a fit would blow up."""
@@ -72,15 +80,47 @@ class Regression:
         if shares.max() >= 0.999:
             varies = X.column_squares > self._rounding**2 * self.X.column_squares
             X = X if varies.all() else X.edited(Edit(columns=varies.astype(float)))
-        return replace(self, X=X, Y=self.about_means(self.Y), one=None)
+        Y = self.Y if isinstance(self.Y, Indicators) else self.about_means(self.Y)
+        return replace(self, X=X, Y=Y, one=None)
+
+    def target(self) -> Array:
+        """Return Y less what the intercept fits, as an array."""
+        Y = self.centred.Y
+        return self.about_means(Y.whole(3, "The search")) if isinstance(Y, Indicators) else Y
+
+    @cached_property
+    def total(self) -> float:
+        """The squared norm of `target`."""
+        Y = self.centred.Y
+        if not isinstance(Y, Indicators):
+            return sum_of_squares(Y)
+        if self.one is not None and (Y.codes == Y.codes[0]).all():
+            return 0.0
+        size = 0.0 if self.one is None else sum_of_squares(self.one)
+        return sum_of_squares(Y.entries) - size * sum_of_squares(self.means(Y))
 
     @cached_property
     def overlap(self) -> Array:
-        return self.centred.X.rmatmul(self.centred.Y)
+        """The products of the centred columns of X with `target`."""
+        X, Y = self.centred.X, self.centred.Y
+        if not isinstance(Y, Indicators):
+            return X.rmatmul(Y)
+        size = _OVERLAP_COPIES * X.dtype.itemsize * X.shape[1] * Y.width
+        require_memory(size, f"The search on {Y.width} classes", "merge classes, or drop columns")
+        # Y's means add nothing, as the centred columns are orthogonal to `one`.
+        return Y.overlap(X) if self.total else np.zeros((X.shape[1], Y.width))
+
+    def squared_error(self, C: Array, M: Array, intercept: Array) -> float:
+        """Return ‖Y − one · intercept − C M‖²."""
+        total = 0.0
+        for rows in row_blocks(*self.Y.shape):
+            Y = self.Y[rows].dense() if isinstance(self.Y, Indicators) else self.Y[rows]
+            Y = Y if self.one is None else Y - self.one[rows] @ intercept
+            total += sum_of_squares(Y - C[rows] @ M)
+        return total
 
     def aim(self, ridge: float) -> Aim:
-        X, Y = self.centred.X, self.centred.Y
-        aim = Aim.at(X, Y, self.overlap).penalized(self.lacking)
+        aim = Aim(self.centred.X, self.target, self.total, self.overlap).penalized(self.lacking)
         if self.G is None or not ridge:
             return aim._replace(ridge=ridge)
         return aim.above(self.G, ridge**0.5)
@@ -102,9 +142,10 @@ def blocks_of(
     if subjects is not None:
         codes = np.unique(subjects, return_inverse=True)[1]
         if classes is not None:
-            votes = np.zeros((codes.max() + 1, classes.max() + 1), np.int32)
-            np.add.at(votes, (codes, classes), 1)
-            classes = votes.argmax(axis=1)
+            width = classes.max() + 1
+            pairs, votes = np.unique(codes * width + classes, return_counts=True)
+            pairs = pairs[np.lexsort((-votes, pairs // width))]
+            classes = pairs[np.unique(pairs // width, return_index=True)[1]] % width
         order = np.arange(codes.max() + 1) if classes is None else classes.argsort(kind="stable")
         return (np.argsort(order) % folds)[codes]
     if classes is None:

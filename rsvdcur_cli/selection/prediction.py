@@ -1,6 +1,6 @@
 """--predict: the regression that the picks are searched for, and the fit on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from ..errors import DataError
 from ..journal import warn
 from ..kernels import middle
 from ..kernels.discriminant import best_shrinkage, discriminant, probabilities
+from ..kernels.indicators import Indicators
 from ..kernels.picking.picks import Picks
 from ..kernels.picking.separation import separating
 from ..kernels.regression import Regression
@@ -32,11 +33,14 @@ from ..preprocessing.scaling import Scaling
 from ..resources import memory_left, require_memory
 from ..results.report import Training
 from ..weights.protocol import Diagonal
+from .class_errors import ClassErrors
 from .problem import SelectionProblem
 
 # Rows are few if there are no more than so many for each pick, or for each class.
 _FEW_ROWS = 10
 _MOST_ROWS = 20000
+# The search that separates classes goes over all their pairs, which are too many beyond this.
+_MOST_PAIRED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +67,12 @@ class Prediction:
         return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)
 
 
-def error_of(Y: Array, predicted: Array, classes: bool, alike: bool = False) -> Error:
+def error_of(Y: Array, predicted: Array, alike: bool = False) -> Error:
     """Relative to the error of Y's mean; with `alike`, each response to that of its own."""
     missed, spread = Y - predicted, Y - Y.mean(axis=0)
-    unit = or_one(lengths(spread, 0)) if alike and not classes else 1.0
+    unit = or_one(lengths(spread, 0)) if alike else 1.0
     relative = _norms(missed / unit) / or_one(_norms(spread / unit))
-    hits = Y[np.arange(len(Y)), predicted.argmax(axis=1)].mean() if classes else None
-    return Error(*_norms(missed), *relative, accuracy=hits)  # type: ignore[misc]
+    return Error(*_norms(missed), *relative)
 
 
 def _norms(E: Array) -> Array:
@@ -97,7 +100,7 @@ class Predictor:
         assert problem.target
         self.A = A or problem.A.matrix
         self.problem, self.classes = problem, problem.target.classes is not None
-        self.Y = problem.target.prepared(problem.A)
+        self.target = problem.target
         if problem.left.deficient:
             raise DataError(
                 f"--predict needs a B of full row rank, but its rank is {problem.left.rank}. "
@@ -111,6 +114,16 @@ class Predictor:
                 "change the picks."
             )
 
+    @cached_property
+    def Y(self) -> Array:
+        """The responses, unless there are classes."""
+        return self.target.prepared(self.problem.A)
+
+    @cached_property
+    def members(self) -> Indicators:
+        """The class of each row, if there are classes."""
+        return self.target.indicators(self.problem.A)
+
     def on(self, A: Matrix) -> "Predictor":
         """Return this predictor for the same matrix with other findings."""
         return self if A is self.A else Predictor(self.problem, A)
@@ -119,11 +132,11 @@ class Predictor:
     def regression(self) -> Regression:
         """What is searched for: its target is Y in a unit of its own."""
         left, right = self.problem.left, self.problem.right
-        one = left.solve(ones(len(self.Y)))
+        one = left.solve(ones(self.A.shape[0]))
         G = None if right.is_identity else right.matrix.H
         lacking = self.problem.lacking(COLUMNS)
         lacking = None if lacking is None else lacking * np.mean(left.row_lengths**-2.0)
-        return Regression(self._whitened(), left.solve(self._target()), one, G, lacking)
+        return Regression(self._whitened(), self._target(), one, G, lacking)
 
     def scatter(self, C: Array) -> tuple[Array, Array, Array, float]:
         """Of some columns: their mean, the classes' means about it, and the rows about those.
@@ -132,11 +145,16 @@ class Predictor:
         comes with it.
         """
         left, regression = self.problem.left, self.regression
-        whitened, Y = left.solve(C), left.solve(self.Y)
+        whitened, Y = left.solve(C), self._whitened_classes(self.members)
         center, whitened = regression.means(whitened)[0], regression.about_means(whitened)
-        inverse = middle.pseudoinverse(Y)
-        means = middle.solve(inverse, adjoint(inverse.Q) @ whitened)
-        within, plain = whitened - Y @ means, C - center - self.Y @ means
+        if isinstance(Y, Indicators):
+            means = Y.sums(whitened) / or_one(Y.sums(Y.entries[:, None]))
+            within = whitened - Y.entries[:, None] * means[Y.codes]
+        else:
+            inverse = middle.pseudoinverse(Y)
+            means = middle.solve(inverse, adjoint(inverse.Q) @ whitened)
+            within = whitened - Y @ means
+        plain = C - center - means[self.members.codes]
         ratios = lengths(plain, 0) / or_one(lengths(within, 0))
         gain = np.median(ratios[ratios > 0]) if ratios.any() else left.row_lengths.mean()
         return center, means, gain * within, float(gain)
@@ -149,8 +167,9 @@ class Predictor:
     def has_few_rows(self, picks: Picks) -> bool:
         """Whether the picks are to come from `separated`."""
         (m, n), plain = self.problem.A.shape, picks.terms.plain and not self.problem.gaps
-        few = m <= _FEW_ROWS * max(picks.count, self.Y.shape[1])
-        return self.shrinks and plain and few and 80 * m * n < memory_left()
+        if not (self.shrinks and plain) or (width := self.members.width) > _MOST_PAIRED:
+            return False
+        return m <= _FEW_ROWS * max(picks.count, width) and 80 * m * n < memory_left()
 
     def separated(self, picks: Picks) -> tuple[list[int], float]:
         """The picks, and the shrinkage that they were made under."""
@@ -160,20 +179,34 @@ class Predictor:
             partial(separating, picks),
         )
         # Columns that are as alike as a spectrum's differ only where little is shrunk.
-        shrinkage = best_shrinkage(X, self.Y, self.problem.subjects, (usual, usual / 1000), pick)
-        return pick(*self.scatter(X)[1:3], self.Y.sum(axis=0), shrinkage), shrinkage
+        shrinkage = best_shrinkage(
+            X, self.members, self.problem.subjects, (usual, usual / 1000), pick
+        )
+        return pick(*self.scatter(X)[1:3], self.members.counts, shrinkage), shrinkage
 
     def shrinkage_for(self, cols: Indices) -> float:
         C, subjects = to_dense(self.problem.A.matrix.columns(cols)), self.problem.subjects
         usual = min(len(cols) / len(C), 0.7)
-        some = np.argsort(self.Y.argmax(axis=1), kind="stable")[:: 1 + len(C) // _MOST_ROWS]
+        some = np.argsort(self.members.codes, kind="stable")[:: 1 + len(C) // _MOST_ROWS]
         choices = usual, 0.0, usual / 30, min(10 * usual, 1.0)
         subjects = None if subjects is None else subjects[some]
-        return best_shrinkage(C[some], self.Y[some], subjects, choices)
+        return best_shrinkage(C[some], self.members[some], subjects, choices)
 
-    def _target(self) -> Array:
-        if self.classes:  # so that a rare class counts as much as a common one
-            return self.Y / or_one(np.sqrt(self.Y.sum(axis=0)))
+    def _target(self) -> Array | Indicators:
+        """Return the whitened Y that the search aims at."""
+        if not self.classes:
+            return self.problem.left.solve(self._scaled_responses())
+        Y = self.members  # weighed so that a rare class counts as much as a common one
+        return self._whitened_classes(replace(Y, entries=Y.counts[Y.codes] ** -0.5))
+
+    def _whitened_classes(self, Y: Indicators) -> Array | Indicators:
+        """Return B⁻¹ Y, which is dense unless B is diagonal."""
+        left = self.problem.left
+        if left.is_identity or isinstance(left, Diagonal):
+            return replace(Y, entries=left.solve(Y.entries[:, None])[:, 0])
+        return left.solve(Y.whole(6, "A B that is not diagonal", "merge classes, or leave out B"))
+
+    def _scaled_responses(self) -> Array:
         Y = self.Y - self.Y.mean(axis=0)
         spread = lengths(Y, 0)
         if self.problem.options.scale == "standard":
@@ -220,7 +253,7 @@ class Fits:
     def first(self, count: int) -> Prediction:
         T, penalty, classes = self.T[:, :count], self.penalty[:, :count], self.predictor.classes
         if classes:
-            counts = self.predictor.Y.sum(axis=0)
+            counts = self.predictor.members.counts
             coef, intercept = discriminant(
                 self.means[:, :count], T, counts, penalty, self.shrinkage
             )
@@ -229,24 +262,46 @@ class Fits:
         return Prediction(coef, intercept - self.center[:count] @ coef, classes)
 
     def error(self, count: int) -> Error:
-        alike = self.predictor.problem.options.scale == "standard"
-        return error_of(*self._compared(count), self.predictor.classes, alike)
+        """Return the error in Y of the fit on so many picks."""
+        if self.predictor.classes:
+            return self._class_errors(count).error()
+        return error_of(*self._compared(count), self.predictor.problem.options.scale == "standard")
+
+    def residual(self, count: int) -> tuple[float, float | None]:
+        """Return the relative Frobenius error and any accuracy, which cost less than `error`."""
+        if not self.predictor.classes:
+            return self.error(count).relative_frobenius, None
+        errors = self._class_errors(count)
+        return errors.relative_frobenius, errors.accuracy
 
     def training(self) -> Training:
         """With all the picks."""
+        if self.predictor.classes:
+            counts = self.predictor.members.counts
+            recall = self._class_errors(len(self.cols)).hits / counts
+            return Training(
+                counts=counts.astype(int), recall=recall, balanced_accuracy=recall.mean()
+            )
         (Y, predicted), root = self._compared(len(self.cols)), len(self.C) ** 0.5
-        if not self.predictor.classes:
-            parts = Y - predicted, Y - Y.mean(axis=0)
-            return Training(*(np.hypot.reduce(abs(it), axis=0) / root for it in parts))
-        counts, named = Y.sum(axis=0), predicted.argmax(axis=1)[:, None] == np.arange(Y.shape[1])
-        recall = (Y * named).sum(axis=0) / counts
-        return Training(counts=counts.astype(int), recall=recall, balanced_accuracy=recall.mean())
+        parts = Y - predicted, Y - Y.mean(axis=0)
+        return Training(*(np.hypot.reduce(abs(it), axis=0) / root for it in parts))
+
+    def _class_errors(self, count: int) -> ClassErrors:
+        return self._of_all_picks if count == len(self.cols) else self._of_first_picks(count)
+
+    @cached_property
+    def _of_all_picks(self) -> ClassErrors:
+        return self._of_first_picks(len(self.cols))
+
+    def _of_first_picks(self, count: int) -> ClassErrors:
+        fit, C = self.first(count), self.C[:, :count]
+        return ClassErrors(self.predictor.members, lambda rows: fit(C[rows]))
 
     def _compared(self, count: int) -> tuple[Array, Array]:
         """Y and its fit, with the noise that imputed picks would have had if they were measured."""
         fit, predictor, problem = self.first(count), self.predictor, self.predictor.problem
         Y, predicted = predictor.Y, fit(self.C[:, :count])
-        if (lacking := problem.lacking(COLUMNS)) is not None and not predictor.classes:
+        if (lacking := problem.lacking(COLUMNS)) is not None:
             noise = lacking[self.cols[:count], None] ** 0.5 * fit.coef
             means = np.broadcast_to(Y.mean(axis=0), noise.shape)
             Y, predicted = np.vstack([Y, means]), np.vstack([predicted, means + noise])

@@ -162,7 +162,7 @@ class PickSearch:
             return Tuned(min(options.ridge and options.ridge * problem.ridge_unit, 1e100))
         with stage("tune"):
             if predictor:
-                classes = predictor.Y.argmax(axis=1) if predictor.classes else None
+                classes = predictor.members.codes if predictor.classes else None
                 seed = None if predictor.classes else options.seed
                 return best_ridge(
                     predictor.regression, picks, searches, classes, problem.subjects, seed

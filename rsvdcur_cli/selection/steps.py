@@ -49,8 +49,7 @@ def errors_by_step(
     """Of Y, or else of A, under the fit from the first items alone. None if it interpolates."""
     ends = np.cumsum([len(item) for item in problem.pricing.items(skeleton.indices(problem))])
     if skeleton.fits:
-        errors = map(skeleton.fits.error, ends)
-        return [Residual(error.relative_frobenius, error.accuracy) for error in errors]
+        return [Residual(*skeleton.fits.residual(end)) for end in ends]
     made = skeleton.factors["A"]
     if made.projection is None:
         return []

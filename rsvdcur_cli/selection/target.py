@@ -11,6 +11,7 @@ from ..inputs.operand import Operand
 from ..inputs.sentinels import warn_of_sentinels, with_gaps_at
 from ..inputs.side_input import SideInput, side_input
 from ..journal import warn
+from ..kernels.indicators import Indicators
 from ..matrices.arrays import EPS, Array
 from ..matrices.layout import where
 from ..options.table import Options
@@ -30,9 +31,16 @@ class Target:
 
     def on(self, A: Operand) -> Array:
         """For A's rows in use: the responses, or a column of 0 and 1 for each class."""
+        return self.indicators(A).whole(1, "--folds") if self.classes else self._values(A)
+
+    def indicators(self, A: Operand) -> Indicators:
+        """Return the class of each of A's rows in use."""
+        assert self.classes
+        return indicators_of(self._values(A)[:, 0], self.classes)
+
+    def _values(self, A: Operand) -> Array:
         rows = A.layout.kept[ROWS]
-        values = self.side.values if rows is None else self.side.values[rows]
-        return values if self.classes is None else (values == np.array(self.classes)).astype(float)
+        return self.side.values if rows is None else self.side.values[rows]
 
     def fitted(self, A: Operand, seasons: Seasons | None) -> "Target":
         """If A has lost its `seasons`, responses lose theirs, which no pick could tell any more."""
@@ -107,6 +115,14 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
 def _from_elsewhere(A: Operand, options: Options) -> SideInput:
     given = with_gaps_at(as_input(options.predict, "--predict"), options.na_values)
     return side_input(given, "--predict", A, ROWS, several=True, coded=options.classes)
+
+
+def indicators_of(words: Array, classes: list[str]) -> Indicators:
+    """Return a column for each class. The row of a word that is no class is all zeros."""
+    names = np.array(classes)
+    order = names.argsort()
+    codes = order[names.searchsorted(words, sorter=order).clip(max=len(names) - 1)]
+    return Indicators.of(np.where(names[codes] == words, codes, -1), len(names))
 
 
 def as_words(codes: Array) -> Array:

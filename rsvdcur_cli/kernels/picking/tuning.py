@@ -109,7 +109,7 @@ def with_restarts(
     whole: Regression, picks: Picks, ridge: float, seed: int
 ) -> tuple[list[int], float]:
     """The picks under that ridge, and the one for their own fit."""
-    X, total = whole.centred.X.dense(), sum_of_squares(whole.centred.Y)
+    X, total = whole.centred.X.dense(), whole.total
     picked = restarted(Pool.of_columns(X, whole.overlap, total, ridge), picks, seed)
     return picked, _by_leaving_one_out(whole, X[:, picked])
 
@@ -118,7 +118,7 @@ def _by_leaving_one_out(whole: Regression, X: Array) -> float:
     """The best ridge for these centred columns, from the closed form of that error."""
     assert whole.one is not None
     U, s, _ = svd(X)
-    Y, ridges = whole.centred.Y, (s[0] ** 2 or 1.0) * np.logspace(-12, 0, 37)
+    Y, ridges = whole.target(), (s[0] ** 2 or 1.0) * np.logspace(-12, 0, 37)
     seen, leverage = adjoint(U) @ Y, abs(U) ** 2
     outside = 1 - squares(whole.one, 1) / sum_of_squares(whole.one)
 
@@ -142,11 +142,12 @@ def _typical(problem: Regression) -> float:
 def _errors(train: Regression, test: Regression, fits: list[tuple[Indices, Array]]) -> Array:
     """The squared error on the test rows for each of the picks with their coefficients."""
     used = np.unique(np.concatenate([picked for picked, _ in fits]))
-    C, Y = to_dense(test.X.columns(used)), test.Y
+    C, intercept = to_dense(test.X.columns(used)), train.means(train.Y)
     if test.one is not None:
         C = C - test.one @ train.means(to_dense(train.X.columns(used)))
-        Y = Y - test.one @ train.means(train.Y)
-    errors = np.array([sum_of_squares(Y - C[:, used.searchsorted(S)] @ M) for S, M in fits])
+    errors = np.array(
+        [test.squared_error(C[:, used.searchsorted(S)], M, intercept) for S, M in fits]
+    )
     if test.lacking is None:
         return errors
     return errors + [test.lacking[S] @ squares(M, 1) for S, M in fits]
@@ -159,7 +160,7 @@ def _fitter(
     S, overlap = gram_of(train.centred.X, listed), train.overlap[listed]
     S = S if train.lacking is None else S + np.diag(train.lacking[listed])
     P = None if train.G is None else gram(train.penalty(listed))
-    total = sum_of_squares(train.centred.Y)
+    total = train.total
 
     def fit(ridge: float) -> tuple[Indices, Array]:
         own, rest = (S, ridge) if P is None else (S + ridge * P, 0.0)

@@ -8,9 +8,11 @@ from ...axes import COLUMNS, ROWS
 from ...errors import DataError
 from ...inputs.operand import Operand
 from ...inputs.own_columns import own_columns
+from ...inputs.side_input import SideInput
 from ...journal import stage, warn
+from ...kernels.indicators import row_blocks
 from ...labels.axis import Labels
-from ...matrices.arrays import Array, adjoint, times_power_of_two, to_dense
+from ...matrices.arrays import Array, Indices, adjoint, times_power_of_two, to_dense
 from ...matrices.dense import dense_matrix
 from ...matrices.layout import Layout
 from ...matrices.lazy import LazyRows, lazy_columns
@@ -22,10 +24,11 @@ from ...resources import require_memory
 from ...results.describing import described
 from ...results.dimensions import responses_of
 from ...results.types import Result, SkeletonResult
+from ..class_errors import ClassErrors
 from ..held_out import HeldOut
 from ..model import Model
 from ..prediction import error_of
-from ..target import as_words
+from ..target import as_words, indicators_of
 from .new_data import NewData
 
 
@@ -109,11 +112,21 @@ def output_of(data: NewData) -> Output:
     if classes := report.get("classes"):
         names = np.array([*classes, ""])
 
-        def named(block: Array, _: slice) -> Array:
-            return names[np.where(np.isnan(block[:, 0]), -1, block.argmax(axis=1))]
+        def named(picks: Array, rows: slice) -> Array:
+            return names[_likeliest(model, model.prepared(picks, rows))]
 
-        predicted = predicted.then(named, (), names.dtype)
+        predicted = lazy_columns(data.picks, data.order).then(named, (), names.dtype)
     return Output("Y", predicted, X.given.labels(ROWS), responses_of(report))
+
+
+def _likeliest(model: Model, prepared: Array) -> Indices:
+    """Return the position of the likeliest class for each row of picks, or −1 if it has a gap."""
+    assert model.prediction
+    codes = np.empty(len(prepared), np.intp)
+    for rows in row_blocks(len(prepared), len(model.prediction.intercept)):
+        chances = model.prediction(prepared[rows])
+        codes[rows] = np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1))
+    return codes
 
 
 def _predictions(data: NewData) -> LazyRows:
@@ -153,16 +166,35 @@ def errors_on(data: NewData) -> dict[str, Error]:
     errors = {}
     if data.whole and (data.complete is None or len(data.complete)):
         errors["A"] = _error_of_matrix(data, data.whole)
-    if (Y := _responses(data)) is not None:
-        predicted = _predictions(data).toarray()
-        if seasons := data.model.seasons:
-            Y, predicted = (seasons.transform(it, slice(None)) for it in (Y, predicted))
-        known = ~(np.isnan(Y).any(axis=1) | np.isnan(predicted).any(axis=1))
-        if known.any():
-            report = data.result.report
-            alike = report.get("scale") == "standard"
-            errors["Y"] = error_of(Y[known], predicted[known], "classes" in report, alike)
+    if (side := _responses(data)) is not None:
+        error = (_error_of_classes if side.is_text else _error_of_responses)(data, side)
+        errors |= {"Y": error} if error else {}
     return errors
+
+
+def _error_of_responses(data: NewData, side: SideInput) -> Error | None:
+    """Return the error on the rows that have all responses and a prediction, if any do."""
+    Y, predicted = side.values, _predictions(data).toarray()
+    if seasons := data.model.seasons:
+        Y, predicted = (seasons.transform(it, slice(None)) for it in (Y, predicted))
+    known = ~(np.isnan(Y).any(axis=1) | np.isnan(predicted).any(axis=1))
+    alike = data.result.report.get("scale") == "standard"
+    return error_of(Y[known], predicted[known], alike) if known.any() else None
+
+
+def _error_of_classes(data: NewData, side: SideInput) -> Error | None:
+    """Return the error on the rows that have a class and a prediction, if any do.
+
+    A row of a class that was never seen is all zeros, and so is never named rightly.
+    """
+    C, prediction = lazy_columns(data.picks, data.order), data.model.prediction
+    assert prediction
+    picks = C.then(data.model.prepared, C.shape[1:], C.dtype).toarray()
+    known = ~side.gaps & np.isfinite(picks).all(axis=1)
+    if not known.any():
+        return None
+    Y, picks = indicators_of(side.values[known, 0], data.result.report["classes"]), picks[known]
+    return ClassErrors(Y, lambda rows: prediction(picks[rows])).error()
 
 
 def _error_of_matrix(data: NewData, whole: Operand) -> Error:
@@ -194,8 +226,8 @@ def _error_of_matrix(data: NewData, whole: Operand) -> Error:
     return replace(error, spectral=sizes[0], frobenius=sizes[1])
 
 
-def _responses(data: NewData) -> Array | None:
-    """Those that the data hold themselves, as `Target.on` gives them."""
+def _responses(data: NewData) -> SideInput | None:
+    """Return the responses, or the classes as words, if the data hold them themselves."""
     report, X = data.result.report, data.X
     titles, labels = report.get("responses", ()), X.given.labels(COLUMNS)
     by_position = X.shape[COLUMNS] == data.selection.size and not data.selection.labels.coordinates
@@ -217,10 +249,4 @@ def _responses(data: NewData) -> Array | None:
         return None
     if "classes" in report and not side.is_text:
         side = side._replace(values=as_words(side.values))
-    if side.is_text != ("classes" in report):
-        return None
-    if not side.is_text:
-        return side.values
-    # A row of a class that was never seen is all zeros, and so is never named rightly.
-    Y = (side.values == np.array(report["classes"])).astype(float)
-    return np.where(side.gaps[:, None], np.nan, Y)
+    return side if side.is_text == ("classes" in report) else None

@@ -14,6 +14,7 @@ from ...journal import aside, progress, stage, warn
 from ...kernels.regression import blocks_of
 from ...matrices.arrays import Array, Indices
 from ...options.table import Options
+from ...resources import require_memory
 from ..problem import SelectionProblem, Table
 from .fold import Fold, Scores
 
@@ -21,6 +22,8 @@ from .fold import Fold, Scores
 _NEGLIGIBLE = 0.01
 # So many times the ninth decile of squared errors is, for normal ones, 3.3 standard deviations.
 _OUTLYING = 4
+# The verdict on classes holds so many arrays with an entry for each row and class.
+_CLASS_COPIES = 6
 
 
 class Folds:
@@ -37,7 +40,11 @@ class Folds:
         if subjects is not None and (count := len(np.unique(subjects))) < self.count:
             advice = f" Give --folds {count}." * (count > 1)
             raise DataError(f"--subjects names {count}, too few for --folds {self.count}.{advice}")
-        classes = target.on(table.A).argmax(axis=1) if target and target.classes else None
+        classes = None
+        if target and target.classes:
+            classes, width = target.indicators(table.A).codes, len(target.classes)
+            advice = "merge classes, or give -k a number and leave out --folds"
+            require_memory(_CLASS_COPIES * 8.0 * m * width, f"--folds on {width} classes", advice)
         self.blocks = blocks_of(m, self.count, classes, subjects)
         # Row labels that are the classes repeat by design.
         if subjects is None and not (target and table.A.given.row_title in target.side.titles):
@@ -51,6 +58,8 @@ class Folds:
 
     def unit(self, problem: SelectionProblem) -> float:
         """Of the errors: one in which their squares cannot overflow."""
+        if problem.target and problem.target.classes:
+            return 1.0
         if problem.target:
             return float(abs(problem.target.on(problem.A)).max())
         return float(np.median(problem.preprocessing.scaling.unit))
