@@ -10,6 +10,8 @@ from .linalg import svd, thin_qr
 
 # Up to this condition number of C and of R, no part of M is lost in rounding.
 _SAFE_CONDITION = 1e5
+# A QR factorization copies its input several times, so long rows are reduced in pieces.
+_COLUMNS_AT_ONCE = 2**13
 
 
 class Pseudoinverse(NamedTuple):
@@ -55,9 +57,12 @@ def shrunk(C: Array, Y: Array, penalty: Array) -> Array:
 
 def errors_by_prefix(T: Array, F: Array, wanted: Array, ridge: float) -> Array:
     """‖F − T[:, :k] M‖² for each k from 1 up, where M is the ridge fit of those to `wanted`."""
-    both = np.vstack([F, wanted])
-    if both.shape[1] > len(both):  # only their inner products matter
-        both = adjoint(thin_qr(adjoint(both))[1])
+    both = np.zeros((len(F) + len(wanted), 0), F.dtype)
+    step = max(_COLUMNS_AT_ONCE, 4 * len(both))
+    for at in range(0, F.shape[1], step):
+        both = np.hstack([both, np.vstack([F[:, at : at + step], wanted[:, at : at + step]])])
+        if both.shape[1] > len(both):  # only their inner products matter
+            both = adjoint(thin_qr(adjoint(both))[1])
     rest, wanted = np.split(both.astype(np.result_type(both, T)), [len(T)])
     stacked = np.vstack([T, ridge**0.5 * np.eye(T.shape[1])]) if ridge else T
     Q, used, errors = np.zeros((len(stacked), min(stacked.shape)), T.dtype, "F"), 0, []

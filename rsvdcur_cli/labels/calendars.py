@@ -9,7 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from ..resources import require_memory
 from .coordinate import Array
+from .dates import BATCH
 
 _DAY = 86400
 _SECONDS: dict[str, float] = {
@@ -129,18 +131,31 @@ def dates(values: Array, units: str, calendar: str) -> Array | None:
     if not scale or not (np.abs(values.astype(float)) < 1e15 / scale[0]).all():
         return None
     step, day, clock = scale
-    seconds = np.rint(values.astype(float) * step + clock).astype(np.int64)
-    if len(np.unique(seconds)) < len(np.unique(values)):
+    require_memory(24.0 * values.size, f"Reading {values.size} dates")
+    seconds = np.rint(values.astype(float) * step + clock).astype(np.int64).ravel()
+    if _distinct(seconds) < _distinct(values):
         return None
     seconds += _DAY * day
-    return np.array(_written(seconds.ravel(), calendar), str).reshape(values.shape)
+    form = "T{:02}:{:02}:{:02}" if (seconds % 60).any() else "T{:02}:{:02}"
+    form *= bool((seconds % _DAY).any())
+    ends = np.array([seconds.min(), seconds.max()]) if values.size else seconds
+    width = max(map(len, _written(ends, calendar, form)), default=1)
+    require_memory(4.0 * width * values.size, f"Reading {values.size} dates")
+    words = np.empty(values.size, f"U{width}")
+    for start in range(0, values.size, BATCH):
+        words[start : start + BATCH] = _written(seconds[start : start + BATCH], calendar, form)
+    return words.reshape(values.shape)
 
 
-def _written(seconds: Array, calendar: str) -> list[str]:
+def _distinct(values: Array) -> int:
+    """Count the steps between the sorted values, in less memory than `np.unique` takes."""
+    ordered = np.sort(values, axis=None)
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+
+
+def _written(seconds: Array, calendar: str, form: str) -> list[str]:
+    """Return the ISO date of each count of seconds, followed by its time of day in `form`."""
     days, clocks = np.divmod(seconds, _DAY)
     named = {day: "{:04}-{:02}-{:02}".format(*_date(day, calendar)) for day in set(days.tolist())}
-    form = "T{:02}:{:02}:{:02}" if (clocks % 60).any() else "T{:02}:{:02}" if clocks.any() else ""
-    return [
-        named[day] + form.format(clock // 3600, clock // 60 % 60, clock % 60)
-        for day, clock in zip(days.tolist(), clocks.tolist(), strict=True)
-    ]
+    times = {at: form.format(at // 3600, at // 60 % 60, at % 60) for at in set(clocks.tolist())}
+    return [named[day] + times[at] for day, at in zip(days.tolist(), clocks.tolist(), strict=True)]

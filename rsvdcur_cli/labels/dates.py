@@ -37,6 +37,35 @@ _FORMS = (
     rf"(?:(?P<d>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<y>\d{{4}})",
     rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{4}})",
 )
+# The longest form that `iso_keys` reads, and the lengths at which a word may end.
+_ISO, _ISO_LENGTHS = "0000-00-00T00:00:00", (10, 16, 19)
+#: So many dates are converted at a time, so that their temporary forms take little memory.
+BATCH = 2**13
+
+
+def iso_keys(words: Array) -> Array | None:
+    """Return the dates of an array of words that are all ISO dates of one length, or else None.
+
+    It agrees with `readings`, but makes no Python object for each word, of which there may be
+    millions.
+    """
+    if not words.size or (length := len(str(words.flat[0]))) not in _ISO_LENGTHS:
+        return None
+    form, keys = np.array(list(map(ord, _ISO[:length]))), np.empty(words.size, np.int64)
+    for start in range(0, words.size, BATCH):
+        # One more letter shows whether a word is longer.
+        some = words.flat[start : start + BATCH].astype(f"U{length + 1}")
+        letters = some.view(np.uint32).reshape(-1, length + 1)
+        digits = letters[:, :-1] - form
+        if letters[:, -1].any() or ((digits < 0) | (digits > 9 * (form == ord("0")))).any():
+            return None
+        digits = np.pad(digits, ((0, 0), (0, len(_ISO) - length)))
+        month, day, hour, minute, second = (10 * digits[:, 5::3] + digits[:, 6::3]).T
+        if ((month < 1) | (month > 12) | (day < 1) | (day > 31)).any():
+            return None
+        date = digits[:, :4] @ [1000, 100, 10, 1] * YEAR + (month - 1) * MONTH + (day - 1) * DAY
+        keys[start : start + BATCH] = date + (3600 * hour + 60 * minute + second) * 10**6
+    return keys.reshape(words.shape)
 
 
 def is_date(word: str) -> bool:

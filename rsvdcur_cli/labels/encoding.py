@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..resources import require_memory
 from . import calendars, dates
 from .axis import Labels
 from .coordinate import Array, Coordinate
@@ -11,6 +12,8 @@ from .coordinate import Array, Coordinate
 # A code such as 007 or 1E5 is a name, and so is one with more digits than a float holds.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+(e[+-]\d+)?)?", re.ASCII)
 _ISO = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d)(?::(\d\d))?)?")
+# What a label takes as Python objects while it is read as a number or a date.
+_BYTES_A_WORD = 300.0
 
 
 def encoded(labels: Labels, name: str) -> Labels:
@@ -43,17 +46,15 @@ def _dimension(coordinates: list[Coordinate], axis: int, name: str) -> str:
 def _encoded(it: Coordinate, header: bool) -> Coordinate:
     if it.is_numeric:
         return it._replace(values=it.values.astype("f4")) if it.values.dtype == "f2" else it
+    if it.units and (times := _times_of_iso(it)) is not None:
+        return it._replace(values=times)
+    require_memory(_BYTES_A_WORD * it.values.size, f"Writing {it.values.size} labels", "write .h5")
     words, shape = list(map(str, it.values.ravel().tolist())), it.values.shape
     if header and all(map(_NUMBER.fullmatch, words)):
         numbers = np.array(words, float)
         if len(set(numbers.tolist())) == len(set(words)):
             whole = not any("." in word for word in words)
             return it._replace(values=numbers.astype(np.int64) if whole else numbers)
-    if it.units and all(found := [_ISO.fullmatch(word) for word in words]):
-        parts = np.array([match.groups("0") for match in found if match], np.int64)
-        times = calendars.times(parts[:, :3], parts[:, 3:] @ [3600, 60, 1], it.units, it.calendar)
-        if times is not None:
-            return it._replace(values=times.reshape(shape))
     if it.standard_name != "platform_id" and (keys := _date_keys(words)) is not None:
         year, rest = np.divmod(keys, dates.YEAR)
         days = np.stack([year, rest // dates.MONTH + 1, rest % dates.MONTH // dates.DAY + 1], 1)
@@ -66,6 +67,22 @@ def _encoded(it: Coordinate, header: bool) -> Coordinate:
     # With the units of a time, text would be refused by those who decode it.
     units = "" if " since " in it.units else it.units
     return it._replace(values=np.array(words, object).reshape(shape), units=units, calendar="")
+
+
+def _times_of_iso(coordinate: Coordinate) -> Array | None:
+    """Return its values in its own units and calendar, or None unless all are ISO dates there."""
+    words, batches = coordinate.values, []
+    require_memory(16.0 * words.size, f"Writing {words.size} dates", "write .h5")
+    for start in range(0, words.size, dates.BATCH):
+        some = words.flat[start : start + dates.BATCH].tolist()
+        if not all(matches := [_ISO.fullmatch(str(word)) for word in some]):
+            return None
+        parts = np.array([match.groups("0") for match in matches if match], np.int64)
+        days, clock = parts[:, :3], parts[:, 3:] @ [3600, 60, 1]
+        if (times := calendars.times(days, clock, coordinate.units, coordinate.calendar)) is None:
+            return None
+        batches.append(times)
+    return np.concatenate(batches).reshape(words.shape) if batches else None
 
 
 def _date_keys(words: list[str]) -> Array | None:

@@ -7,17 +7,21 @@ import numpy as np
 from ..axes import ROWS
 from ..errors import DataError
 from ..inputs.operand import Operand
+from ..kernels.indicators import Indicators
 from ..labels.axis import Labels
-from ..labels.dates import DAY, MONTH, NO_DATE
-from ..matrices.arrays import Array, Indices, adjoint, or_one, unit_vectors
+from ..labels.dates import DAY, MONTH, NO_DATE, iso_keys
+from ..matrices.arrays import Array, Indices, adjoint
 from ..matrices.changes import Subtract
 from ..matrices.dense import Dense
 from ..matrices.protocol import Matrix
+from ..resources import require_memory
 
 
 def months_of(labels: Labels) -> Indices | None:
     """Of each point, from 0 for January; None unless all have a date that can be read one way."""
     for values in (it for it in labels.values if it.is_dated):
+        if (keys := iso_keys(values.coordinate.values)) is not None:
+            return labels.at_points(values.axes, keys // MONTH % 12)
         # 1/4/2001 and its kin are the first of each month, not the first days of January.
         readings = [it for it in values.local_dates if (it % MONTH < DAY).all()]
         readings = readings or values.local_dates
@@ -37,8 +41,10 @@ def months_in_use(X: Operand) -> Indices | None:
 def monthly_means(X: Matrix, months: Indices) -> Array:
     """12 rows, with NaN for a month that has none."""
     counts = np.bincount(months, minlength=12)[:, None]
-    means = adjoint(X.rmatmul(unit_vectors(12, months).T)) / or_one(counts)
-    return np.where(counts > 0, means, np.nan)
+    require_memory(2 * 12.0 * X.dtype.itemsize * X.shape[1], "Taking the monthly means")
+    means = adjoint(Indicators.of(months, 12).overlap(X))
+    means /= np.where(counts > 0, counts, np.nan)
+    return means
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +87,16 @@ class Seasons:
         return replace(self, months=months)
 
     def of_columns(self, columns: Indices) -> "Seasons":
+        if np.array_equal(columns, np.arange(self.means.shape[1])):
+            return self
+        require_memory(12.0 * self.means.itemsize * len(columns), "Taking the monthly means")
         return replace(self, means=self.means[:, columns])
 
     def on_matrix(self, X: Matrix) -> Matrix:
         assert self.months is not None
-        return X.mapped(Subtract(self.months, np.nan_to_num(self.means)))
+        # The NaN of a month without rows is never looked up, so it needs no copy to remove it.
+        unknown = np.isnan(self.means.sum(axis=1))[self.months].any()
+        return X.mapped(Subtract(self.months, np.nan_to_num(self.means) if unknown else self.means))
 
     def transform(self, block: Array, rows: slice) -> Array:
         assert self.months is not None
