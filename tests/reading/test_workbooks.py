@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from rsvdcur_cli.errors import DataError
+from rsvdcur_cli.resources import memory_cap, memory_used
 
 from .reads import entries, outcomes_of_damage, read
 
@@ -116,6 +117,18 @@ def test_a_huge_range_is_refused(tmp_path):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(DataError, match="stray cells"):
         read(tmp_path / "book.xlsx")
+
+
+def test_a_small_workbook_gets_only_the_memory_that_is_left(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["IP20000"] = 1  # 160 MB of cells
+    book.save(tmp_path / "stray.xlsx")
+    plain = save(tmp_path / "plain.xlsx", S=TABLE)
+    expected = read(plain).data
+    with memory_cap(memory_used() + 20 * 10**6):
+        np.testing.assert_array_equal(read(plain).data, expected)
+        with pytest.raises(DataError, match="allow more memory"):
+            read(tmp_path / "stray.xlsx")
 
 
 def test_damaged_files_are_read_or_refused(path):

@@ -48,11 +48,16 @@ def next_step() -> None:
         signal.setitimer(signal.ITIMER_PROF, _seconds)
 
 
-def run(file: Opened, work: Callable[[], Any], unpacked: int = 0) -> Any:
-    """What `work` returns, by way of JSON. `unpacked` is how many bytes it has to produce."""
+def run(
+    file: Opened, work: Callable[[], Any], unpacked: int = 0, least: int = _LEAST_MEMORY
+) -> Any:
+    """What `work` returns, by way of JSON. `unpacked` is how many bytes it has to produce.
+
+    It may map `least` bytes even where the job has less memory left.
+    """
     size = file.size + unpacked
     seconds = BASE_SECONDS + size / BYTES_A_SECOND
-    memory = max(_LEAST_MEMORY, min(memory_left(), 4 * _LEAST_MEMORY + 64 * size))
+    memory = max(least, min(memory_left(), 4 * _LEAST_MEMORY + 64 * size))
     answer, status = _fork(lambda: _confine(seconds, memory), work)
     if not answer.endswith(b"\n"):
         if status == -signal.SIGKILL:

@@ -9,6 +9,7 @@ from typing import NoReturn
 from ...atomic import workspace
 from ...errors import DataError
 from ...journal import aside
+from ...resources import format_size, memory_left, require_memory
 from ..delimited.layout import find_layout
 from ..delimited.table import read_table
 from ..entry import Entry
@@ -18,6 +19,8 @@ from .sheets import Sheet, write_sheets
 
 # The work that is allowed, as bytes: so many for each of the file's, and some for any file.
 _GROWTH, _LEAST_WORK = 40, 2**24
+# What calamine needs for the smallest workbook.
+_LEAST_MEMORY = 2**22
 
 
 def sheet_entries(file: Opened) -> list[Entry]:
@@ -36,13 +39,16 @@ def sheet_entries(file: Opened) -> list[Entry]:
 def _written(file: Opened, folder: Path) -> list[Sheet]:
     """Calamine allocates the whole range that a sheet spans, and may abort if it cannot."""
     work = partial(write_sheets, file.path, folder, file.text.decimal or ".")
+    require_memory(_LEAST_MEMORY + file.size, f"Reading {file.name}")
     try:
-        return [Sheet(*sheet) for sheet in run(file, work, _LEAST_WORK + _GROWTH * file.size)]
+        sheets = run(file, work, _LEAST_WORK + _GROWTH * file.size, _LEAST_MEMORY)
+        return [Sheet(*sheet) for sheet in sheets]
     except (DataError, ValueError) as error:
         if isinstance(error, DataError) or "limit exceeded" in str(error):
             raise file.error(
-                "a sheet spans too many cells, or the file is damaged. Delete any stray cells far "
-                "from the table, or save the sheet as CSV."
+                f"a sheet spans too many cells for the {format_size(memory_left())} of memory that "
+                "is left, or the file is damaged. Delete any stray cells far from the table, allow "
+                "more memory, or save the sheet as CSV."
             ) from error
         raise file.error(
             f"it cannot be read as a workbook ({error}). Is it damaged, or locked by a password?"
