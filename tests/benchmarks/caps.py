@@ -1,5 +1,9 @@
-"""Each command and mode at an awkward shape under a cap: it stays below, or is refused."""
+"""Each command and mode at an awkward shape under a cap: it stays below, or is refused.
 
+A line may give its own --memory, in MB. One that starts with "!" must run: a refusal is a miss.
+"""
+
+import re
 import subprocess
 
 from .timing import measured, need, ours
@@ -42,18 +46,33 @@ select --basis thin.h5 -k 60 --method maxvol
 select --views view.npy other.npy -k 10 --method greedy --ridge 0.1
 select --views thin.h5 thin.h5 -k 10 --ridge 0.1
 select --views scattered.npz scattered.npz -k 5 --ridge 0.1
+! select slender.npy -k 5 --solver sketch
+! select slender.npy -k 5 --method lupp
+! select classed.npy -k 10 --predict classes.npy --classes --memory 300M
+select classed.npy -k 10 --predict classes.npy --classes --folds 3 --memory 300M
+! select hourly.nc -k 5 --scale anomaly --memory 300M
+! select hourly.nc -k 5 --scale anomaly --approx --memory 300M -o out.nc --force
+! select weekly.nc -k 5 --scale anomaly --approx --memory 150M -o out.nc --force
+! apply out.nc weekly.nc --memory 150M -o applied.nc --force
+! select book.xlsx -k 3 --memory 100M
+select stray.xlsx -k 3 --memory 150M
 """
+_REFUSAL = re.compile("of memory, but|of memory that is left")
 
 
 def caps():
-    need("awkward")
-    for line in LINES.strip().splitlines():
-        run = measured(ours(f"{line} --memory {CAP}M"), stderr=subprocess.STDOUT)
-        refused = run.status == 1 and "of memory, but" in run.output
+    need("awkward", "slender.npy", "classed.npy", "hourly.nc", "weekly.nc", "book.xlsx")
+    for case in LINES.strip().splitlines():
+        line, must_run = case.removeprefix("! "), case.startswith("!")
+        own_cap = re.search(r"--memory (\d+)M", line)
+        cap = int(own_cap[1]) if own_cap else CAP
+        run = measured(ours(line if own_cap else f"{line} --memory {cap}M"), subprocess.STDOUT)
+        refused = run.status == 1 and _REFUSAL.search(run.output)
         outcome = "refused beforehand" if refused else f"status {run.status}"
-        met = run.megabytes < CAP and (refused or run.status == 0)
+        met = run.megabytes < cap and (run.status == 0 or (refused and not must_run))
         work = line.partition(" -o ")[0]
-        own, target = f"{run.seconds:.2f} s, {run.megabytes:.0f} MB", f"under {CAP} MB"
+        own = f"{run.seconds:.2f} s, {run.megabytes:.0f} MB"
+        target = "runs " * must_run + f"under {cap} MB"
         print(
             f"| `{work}` | {own} | | {outcome} | {target}{'' if met else ': MISSED'} |", flush=True
         )

@@ -93,6 +93,40 @@ def awkward(rng):
     scipy.sparse.save_npz("scattered.npz", (scattered * np.arange(1, 4001) ** -0.5).tocsr())
 
 
+def many_classes(rng):
+    classes = rng.integers(2000, size=100_000)
+    means = rng.standard_normal((2000, 200)) / np.arange(1, 201) ** 0.5
+    np.save("classed.npy", means[classes] + 0.3 * rng.standard_normal((100_000, 200)))
+    np.save("classes.npy", classes)
+
+
+def dated(rng, name, unit, shape):
+    """Single precision in netCDF, with a time axis in steps of one `unit`."""
+    import netCDF4
+
+    with netCDF4.Dataset(name, "w") as root:
+        axes = ("time", "y", "x")[: len(shape)]
+        for axis, size in zip(axes, shape, strict=True):
+            root.createDimension(axis, size)
+            root.createVariable(axis, "f8", (axis,))[:] = np.arange(size)
+        root["time"].units = f"{unit} since 1900-01-01"
+        modes = rng.standard_normal((10, np.prod(shape[1:])), np.float32)
+        values = (rng.standard_normal((shape[0], 10)) / np.arange(1, 11)).astype(np.float32) @ modes
+        values += 15 + 0.01 * rng.standard_normal(values.shape, np.float32)
+        root.createVariable("heat", "f4", axes)[:] = values.reshape(shape)
+
+
+def workbook(rng):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in rng.standard_normal((50, 8)).tolist():
+        book.active.append(row)
+    book.save("book.xlsx")
+    book.active.cell(20_000, 300, 1.0)
+    book.save("stray.xlsx")
+
+
 def field(rng):
     """2 GB of single precision, a third of it land."""
     import netCDF4
@@ -175,6 +209,11 @@ MAKERS = {
     "coloured.npy": lambda rng: coloured(rng, "coloured.npy", 10_000),
     "more_coloured.npy": lambda rng: coloured(rng, "more_coloured.npy", 100_000),
     "awkward": awkward,
+    "classed.npy": many_classes,
+    "hourly.nc": lambda rng: dated(rng, "hourly.nc", "hours", (1_000_000, 20)),
+    "weekly.nc": lambda rng: dated(rng, "weekly.nc", "weeks", (240, 300, 400)),
+    "book.xlsx": workbook,
+    "slender.npy": lambda rng: decaying(rng, "slender", 1_500_000, 12),
     "table.csv": text,
     "small.npy": lambda rng: tall(rng, "small", 2000, 200),
     "A.npy": triplet,
