@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from ..applying.labelled import with_labels
+from ..applying.new_data import NewData
+from ..applying.output import output_of, usable
 from ..options.table import Options
 from ..results.loading import opened
 from ..results.types import SkeletonResult
-from ..selection.applying.labelled import with_labels
-from ..selection.applying.new_data import NewData
-from ..selection.applying.output import output_of, usable
 from .functions import public
 
 

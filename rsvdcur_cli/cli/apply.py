@@ -14,6 +14,9 @@ import numpy as np
 
 from .. import __version__
 from ..api.applying import selection_in
+from ..applying.labelling import dataset_for, passed_through
+from ..applying.new_data import NewData
+from ..applying.output import Output, errors_on, output_of
 from ..errors import OptionError
 from ..journal import recording, stage, warn
 from ..options.table import Options
@@ -26,9 +29,6 @@ from ..results.destination import OneFile
 from ..results.report import FORMAT_VERSION, plain
 from ..results.summary.sections import summary_of_apply
 from ..results.types import SkeletonResult
-from ..selection.applying.labelling import dataset_for, passed_through
-from ..selection.applying.new_data import NewData
-from ..selection.applying.output import Output, errors_on, output_of
 from ..text import plain_text
 from .info import reader_for, require_flags_apply
 from .job import dropped_by

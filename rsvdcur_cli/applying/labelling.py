@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ...axes import COLUMNS, ROWS
-from ...labels.align import align
-from ...labels.axis import Labels
-from ...labels.values import ABSENT
-from ...matrices.arrays import Array, Indices, to_dense
-from ...matrices.lazy import lazy_columns
-from ...results.describing import axes_of
-from ...results.dimensions import Dataset, Variable
+from ..axes import COLUMNS, ROWS
+from ..labels.align import align
+from ..labels.axis import Labels
+from ..labels.values import ABSENT
+from ..matrices.arrays import Array, Indices, to_dense
+from ..matrices.lazy import lazy_columns
+from ..results.describing import axes_of
+from ..results.dimensions import Dataset, Variable
 from .new_data import NewData
 from .output import Output
 

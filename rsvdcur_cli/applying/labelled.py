@@ -6,10 +6,10 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from ...axes import COLUMNS, ROWS
-from ...errors import OptionError
-from ...labels.axis import Labels
-from ...labels.encoding import encoded
+from ..axes import COLUMNS, ROWS
+from ..errors import OptionError
+from ..labels.axis import Labels
+from ..labels.encoding import encoded
 from .labelling import dataset_for, rows_in, sources_of
 from .new_data import NewData
 from .output import Output

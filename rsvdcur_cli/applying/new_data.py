@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ...axes import COLUMNS, ROWS
-from ...errors import DataError
-from ...inputs.objects import as_input
-from ...inputs.operand import Operand, arranged, unchecked
-from ...journal import stage, warn
-from ...kernels.impute import Imputer, imputed
-from ...labels.align import align
-from ...labels.values import ABSENT
-from ...matrices import statistics
-from ...matrices.arrays import Indices, times_power_of_two, to_dense
-from ...matrices.given import Input
-from ...matrices.layout import Some, where
-from ...matrices.protocol import Matrix
-from ...options.table import Options
-from ...preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
-from ...results.types import SkeletonResult
-from ...text import counted, unit_spelling
-from ..model import Model
+from ..axes import COLUMNS, ROWS
+from ..errors import DataError
+from ..inputs.objects import as_input
+from ..inputs.operand import Operand, arranged, unchecked
+from ..journal import stage, warn
+from ..kernels.impute import Imputer, imputed
+from ..labels.align import align
+from ..labels.values import ABSENT
+from ..matrices import statistics
+from ..matrices.arrays import Indices, times_power_of_two, to_dense
+from ..matrices.given import Input
+from ..matrices.layout import Some, where
+from ..matrices.protocol import Matrix
+from ..options.table import Options
+from ..preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
+from ..results.types import SkeletonResult
+from ..selection.model import Model
+from ..text import counted, unit_spelling
 from .picks import PickedAxis, match
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...axes import COLUMNS, ROWS, Axis
-from ...errors import DataError
-from ...inputs.keys import is_shuffled_count
-from ...inputs.operand import Operand
-from ...journal import warn
-from ...labels.align import align
-from ...labels.axis import NO_LABELS, Labels
-from ...labels.values import ABSENT, AMBIGUOUS, agreement
-from ...matrices.arrays import Indices, to_dense
-from ...results.types import SkeletonResult
-from ...text import counted, in_words, shape_text
+from ..axes import COLUMNS, ROWS, Axis
+from ..errors import DataError
+from ..inputs.keys import is_shuffled_count
+from ..inputs.operand import Operand
+from ..journal import warn
+from ..labels.align import align
+from ..labels.axis import NO_LABELS, Labels
+from ..labels.values import ABSENT, AMBIGUOUS, agreement
+from ..matrices.arrays import Indices, to_dense
+from ..results.types import SkeletonResult
+from ..text import counted, in_words, shape_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,31 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...axes import COLUMNS, ROWS
-from ...errors import DataError
-from ...inputs.operand import Operand
-from ...inputs.own_columns import own_columns
-from ...inputs.side_input import SideInput
-from ...journal import stage, warn
-from ...kernels.indicators import row_blocks
-from ...labels.axis import Labels
-from ...matrices.arrays import Array, Indices, adjoint, times_power_of_two, to_dense
-from ...matrices.dense import dense_matrix
-from ...matrices.layout import Layout
-from ...matrices.lazy import LazyRows, lazy_columns
-from ...pipeline.quality import Error
-from ...preprocessing.scaling import Scaling
-from ...preprocessing.seasons import Seasons, months_of
-from ...preprocessing.steps import Preprocessing
-from ...resources import require_memory
-from ...results.describing import described
-from ...results.dimensions import responses_of
-from ...results.types import Result, SkeletonResult
-from ..class_errors import ClassErrors
-from ..held_out import HeldOut
-from ..model import Model
-from ..prediction import error_of
-from ..target import as_words, indicators_of
+from ..axes import COLUMNS, ROWS
+from ..errors import DataError
+from ..inputs.operand import Operand
+from ..inputs.own_columns import own_columns
+from ..inputs.side_input import SideInput
+from ..journal import stage, warn
+from ..kernels.indicators import row_blocks
+from ..labels.axis import Labels
+from ..matrices.arrays import Array, Indices, adjoint, times_power_of_two, to_dense
+from ..matrices.dense import dense_matrix
+from ..matrices.layout import Layout
+from ..matrices.lazy import LazyRows, lazy_columns
+from ..pipeline.quality import Error
+from ..preprocessing.scaling import Scaling
+from ..preprocessing.seasons import Seasons, months_of
+from ..preprocessing.steps import Preprocessing
+from ..resources import require_memory
+from ..results.describing import described
+from ..results.dimensions import responses_of
+from ..results.types import Result, SkeletonResult
+from ..selection.class_errors import ClassErrors
+from ..selection.held_out import HeldOut
+from ..selection.model import Model
+from ..selection.prediction import error_of
+from ..selection.target import as_words, indicators_of
 from .new_data import NewData
 
 
