@@ -14,8 +14,8 @@ from rsvdcur_cli.weights.table import MODELS
 from .conftest import ROOT
 
 PACKAGE = ROOT / "rsvdcur_cli"
-LAYERS = ["cli", "api", "reading", "applying", "selection", "results", "pipeline", "preprocessing"]
-LAYERS += ["options", "kernels", "weights", "inputs", "matrices", "labels"]
+LAYERS = ["cli", "api", "reading", "applying", "selection", "model", "results", "pipeline"]
+LAYERS += ["preprocessing", "options", "kernels", "weights", "inputs", "matrices", "labels"]
 # It only gives old pickles their classes.
 PICKLES = "decompositions"
 # Libraries that only one room may know of.

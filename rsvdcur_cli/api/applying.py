@@ -5,24 +5,38 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..applying.labelled import with_labels
-from ..applying.new_data import NewData
-from ..applying.output import output_of, usable
+from ..applying.output import applied
+from ..model.model import Model
+from ..model.storage import loaded
 from ..options.table import Options
 from ..results.loading import opened
-from ..results.types import SkeletonResult
+from ..results.report import plain
+from ..results.types import Result
 from .functions import public
 
+# No model needs these, and they can be large.
+_UNUSED = {"A_k", "U", "D_A", "D_B", "D_G", "C_B", "R_B", "C_G", "R_G"}
+# These are as long as A, and are needed only for A's own rows and for filling gaps.
+_OF_SAMPLES = {"C_A", "Z", "sample_axis_A", "row_totals", "row_months"}
 
-def selection_in(path: str | os.PathLike[str]) -> SkeletonResult:
-    """Without the arrays that are as large as A."""
-    return usable(opened(path, lambda name: name != "A_k" and name[:2] not in ("C_", "R_")))
+
+def model_in(result: Result | str | os.PathLike[str], has_data: bool, missing: str) -> Model:
+    """Return the model of a result or of its path, from which only what is needed is read."""
+    fills = missing == "impute"
+    if isinstance(result, str | os.PathLike):
+        skipped = _UNUSED | (_OF_SAMPLES if has_data else set())
+        skipped -= {"C_A", "Z"} if fills else set()
+        result = opened(result, lambda name: name not in skipped)
+    return loaded(result, fills)
 
 
 @public
 def apply(
-    result: SkeletonResult | str | os.PathLike[str],
-    data: Any,
+    result: Result | str | os.PathLike[str],
+    data: Any = None,
     *,
+    scores: bool = Options.scores,
+    truth: Any = Options.truth,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     drop: Sequence[int | str] = Options.drop,
@@ -30,23 +44,29 @@ def apply(
     missing: str = Options.missing,
     labelled: bool = False,
 ) -> Any:
-    """Rebuild new data from the picks of a `select`, in A's own units and the shape of its grid.
+    """Rebuild new data by a result, in A's own units and the shape of its grid. Without `data`,
+    give the approximation of A itself.
 
     `data` has the picks in the order picked, or all of A's columns; labels decide over position.
-    After `predict` it gives the predictions: one column for each response, or the classes' names.
+    A result of `rsvd` projects the rows on its components, or gives their `scores`. After `predict`
+    it gives the predictions: one column for each response, or the classes' names.
+
     With `labelled` it gives an xarray array for one of those or a field, and else a pandas frame.
+    With `truth` it gives a pair: that output, and the errors as a result's report has them.
     """
     options = Options(
         "apply",
+        scores=scores,
+        truth=truth,
         transpose=transpose,
         row_axes=row_axes,
         drop=drop,
         na_values=na_values,
         missing=missing,
     )
-    found = selection_in(result) if isinstance(result, str | os.PathLike) else usable(result)
-    output = output_of(new := NewData(data, found, options))
-    if labelled:
-        return with_labels(data, new, output)
-    output.warn_of_order()
-    return output.toarray()
+    options.require_data(data is not None)
+    use = applied(model_in(result, data is not None, missing), data, options)
+    if not labelled:
+        use.output.warn_of_order()
+    output = with_labels(data, use) if labelled else use.output.toarray()
+    return output if truth is None else (output, plain(use.errors(options)))

@@ -12,7 +12,9 @@ from ..kernels.norms import LowRank
 from ..kernels.svd.complete import full_factors, padded
 from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
-from ..matrices.arrays import Array
+from ..matrices.arrays import Array, times_power_of_two
+from ..model.learning import dual_vectors, model_of
+from ..model.storage import saved
 from ..options.table import Options
 from ..pipeline.curve import curve
 from ..pipeline.decompose import (
@@ -27,7 +29,7 @@ from ..pipeline.problem import Problem
 from ..pipeline.quality import Quality
 from ..pipeline.tolerance import Batch, Trial, lowest_rank, svd_bounds
 from ..resources import require_memory
-from ..results.describing import report_keys, representable, result_fields
+from ..results.describing import noise_outputs, report_keys, representable
 from ..results.report import Report
 from ..results.types import RSVDResult, require_representable
 from .diagnostics import warn_of_units, warn_of_useless
@@ -47,15 +49,17 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
     warn_of_useless(problem, quality.errors["A"])
     points = curve(problem, spectrum, quality, partial(_quality, problem, spectrum))
     warn_of_units(problem, None)
+    stored = saved(model_of(problem, arrays))
     report = Report(
         options,
         spectrum.route,
         quality,
         values=values,
         curve=points,
-        **report_keys(problem, spectrum.rank),
+        **report_keys(problem, spectrum.rank) | stored.keys,
     )
-    return RSVDResult(values=values, report=report.as_json(), **result_fields(problem) | arrays)
+    arrays |= noise_outputs(problem) | stored.outputs
+    return RSVDResult(values=values, report=report.as_json(), **arrays)
 
 
 def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]:
@@ -65,6 +69,7 @@ def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]
             "A, B or G."
         )
     arrays = paper_scaling(found, problem.units)._asdict() | {"U": found.U, "V": found.V}
+    projection = _projection(problem, found, arrays["W"])
     if problem.options.full:
         with stage("decompose"):
             weights = problem.left, problem.right
@@ -79,7 +84,17 @@ def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]
     ):
         X, along = (problem.operands[role], own) if role in problem.operands else (problem.A, axis)
         arrays[name] = X.layout.spread(arrays[name], along, 0)
-    return arrays
+    return arrays | {"projection": problem.A.layout.spread(projection, COLUMNS, 0)}
+
+
+def _projection(problem: Problem, found: Triplets, W: Array) -> Array:
+    """Return G⁺V in the user's unit. A component without a V is scaled to match the output `W`."""
+    dual = dual_vectors(found, problem.right)
+    projection = times_power_of_two(dual, -problem.units.G)
+    if (outside := ~found.has_V).any():
+        sizes = abs(found.W[:, outside]).max(axis=0) / abs(W[:, outside]).max(axis=0)
+        projection[:, outside] = dual[:, outside] * sizes
+    return projection
 
 
 def _quality(problem: Problem, spectrum: Spectrum, rank: int, wholes: Wholes) -> Quality:

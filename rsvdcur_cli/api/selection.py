@@ -1,5 +1,6 @@
 """select on a matrix A, and what only its result has."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,25 +8,23 @@ import numpy as np
 from ..axes import COLUMNS, ROWS
 from ..journal import stage, warn
 from ..matrices import statistics
-from ..matrices.arrays import Indices, to_dense
+from ..matrices.arrays import Indices
 from ..matrices.lazy import lazy_columns, spread_rows
-from ..matrices.tasks import ranges
-from ..options.declaring import Mode
 from ..options.table import Options
 from ..pipeline.shorten import shortened
 from ..pipeline.solve import Solution
 from ..preprocessing.seasons import Seasons
-from ..results.describing import inputs_of, picked_from
+from ..results.describing import inputs_of
 from ..results.report import Described
 from ..results.selection_plots import is_spectrum, places_of
 from ..results.types import Map, MeanSpectrum, SkeletonResult
+from ..selection.fitting import final_model
 from ..selection.gauss_markov import GaussMarkovFit
-from ..selection.model import Model, panel_fit
 from ..selection.problem import SelectionProblem, selection_problem, table_of
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, residual_by_column, steps_of
 from .diagnostics import advice_for_few_rows, warn_of_overfit, warn_of_units, warn_of_useless
-from .skeleton import result_of, surplus_of
+from .skeleton import factor_outputs, result_of, surplus_of
 
 
 def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonResult:
@@ -60,17 +59,14 @@ def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonRe
     keys["advice"] = advice_for_few_rows(problem, selection) if by_default else None
     with stage("measure"):
         keys["steps"] = steps_of(solved, selection, solution.quality.errors["A"].relative_frobenius)
-        model = Model.fitted(solved, selection)
-        arrays = _arrays(problem, solved, selection) | model.coefficients()
-        keys |= _keys(problem, solved, selection) | {"moments": model.moments(problem.A)}
-        if options.scale == "log-counts" and options.mode is Mode.COLUMNS:
-            arrays["panel"] = panel_fit(problem, selection)
-    arrays["rmse"] = rmse
+        arrays = factor_outputs(solution) | _arrays(problem, solved, selection)
+        model = final_model(problem, selection, arrays["M_A"], solved is not problem)
+        keys |= _keys(problem, selection)
     if options.curve and problem.target and predicted is not None:
         arrays["_held_out"] = problem.target.on(problem.A), predicted
     if response:
         arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
-    return result_of(options, problem, solution, keys, arrays)
+    return result_of(options, problem, solution, replace(model, rmse=rmse), keys, arrays)
 
 
 def _surplus(solution: Solution) -> int | None:
@@ -82,10 +78,8 @@ def _surplus(solution: Solution) -> int | None:
     return len(skeleton.indices(problem)) - skeleton.rank or None
 
 
-def _keys(
-    problem: SelectionProblem, solved: SelectionProblem, selection: Selection
-) -> dict[str, Any]:
-    options, axis, picks = problem.options, problem.options.axes[0], selection.indices(problem)
+def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
+    options, axis = problem.options, problem.options.axes[0]
     keys: dict[str, Any] = {"axis": axis.word}
     if options.has("ridge"):
         auto = options.ridge == "auto"
@@ -93,15 +87,11 @@ def _keys(
         keys["ridge"] = ridge / problem.ridge_unit if auto else options.ridge
         if taper and taper.share:
             keys["taper"] = {"share": taper.share, "width": taper.width}
-    if axis is COLUMNS and solved is problem and problem.A.matrix.dtype.kind == "f":
-        ends = np.array(ranges(to_dense(selection.factors["A"].C)))
-        keys["ranges"] = problem.preprocessing.scaling.of_columns(picks).inverse(ends, slice(2)).T
     if target := problem.target:
         values, side = target.side.values, target.side
         dtype = "text" if side.is_text else values.dtype.name
         Y = Described(side.source, (len(values), values.shape[1]), dtype, False)
         keys["inputs"] = inputs_of(problem) | {"Y": Y}
-        keys |= {"responses": list(side.titles) or None, "classes": target.classes}
         keys["training"] = selection.fits and selection.fits.training()
     return keys
 
@@ -110,7 +100,7 @@ def _arrays(
     problem: SelectionProblem, solved: SelectionProblem, selection: Selection
 ) -> dict[str, Any]:
     A, axis, picks = problem.A, problem.options.axes[0], selection.indices(problem)
-    arrays = picked_from(A, axis)
+    arrays: dict[str, Any] = {}
     if solved is not problem:  # C is as long as A, so it is read only if it is written
         C = lazy_columns(A.matrix, picks)
         C = C.then(lambda block, _: A.in_user_unit(block), C.shape[1:], C.dtype)

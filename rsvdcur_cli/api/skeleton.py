@@ -1,11 +1,17 @@
 """cur, gcur and rsvd-cur, and their result: arrays at their stored size, in the user's units."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..journal import warn
+from ..matrices.arrays import to_dense
+from ..matrices.tasks import ranges
+from ..model.learning import model_of, ranges_of
+from ..model.model import Model
+from ..model.storage import saved
 from ..options.table import Options
 from ..pipeline.constraints import surplus
 from ..pipeline.link import Factors
@@ -17,8 +23,8 @@ from ..pipeline.solve import Solution, solve
 from ..results.describing import (
     as_stored,
     labels_of,
+    noise_outputs,
     report_keys,
-    result_fields,
     values_of,
 )
 from ..results.report import Report
@@ -30,8 +36,19 @@ def approximate(A: Any, options: Options) -> SkeletonResult:
     problem = prepare(A, options)
     solution = solve(problem)
     warn_of_useless(problem, solution.quality.errors["A"])
-    warn_of_units(problem, solution.skeleton.picked["cols"])
-    return result_of(options, problem, solution, {"oversample": surplus_of(solution)}, {})
+    warn_of_units(problem, cols := solution.skeleton.picked["cols"])
+    arrays, ends = factor_outputs(solution), ranges(to_dense(solution.skeleton.factors["A"].C).real)
+    model = replace(model_of(problem, arrays, cols), ranges=ranges_of(problem, cols, ends))
+    keys = {"oversample": surplus_of(solution)}
+    return result_of(options, problem, solution, model, keys, arrays)
+
+
+def factor_outputs(solution: Solution) -> dict[str, Any]:
+    """Return the factors of all approximated matrices, by the names of their outputs."""
+    outputs: dict[str, Any] = {}
+    for role, made in solution.skeleton.factors.items():
+        outputs |= _outputs(solution.problem, role, made, solution.quality.errors[role])
+    return outputs
 
 
 def surplus_of(solution: Solution) -> int | None:
@@ -44,27 +61,27 @@ def result_of(
     options: Options,
     problem: Problem,
     solution: Solution,
+    model: Model,
     keys: dict[str, Any],
     arrays: dict[str, Any],
 ) -> SkeletonResult:
-    """With further `keys` for the report, and further `arrays`."""
+    """Return the result that stores this model, with further `keys` and further `arrays`."""
     skeleton, quality, spectrum = solution.skeleton, solution.quality, solution.skeleton.spectrum
     picked = {name: skeleton.picked[name] for name in index_names(problem.roles, options.axes)}
-    for role, made in skeleton.factors.items():
-        arrays = _outputs(solution.problem, role, made, quality.errors[role]) | arrays
+    stored = saved(model)
     indices = as_stored(picked, problem.operands)
     values = values_of(spectrum.leading, problem.units)
     report = Report(
         options,
         spectrum.route,
         quality,
-        **report_keys(problem, spectrum.rank) | keys,
+        **report_keys(problem, spectrum.rank) | stored.keys | keys,
         indices=indices,
         labels=labels_of(indices, problem.operands),
         values=values,
         curve=solution.curve,
     )
-    arrays |= result_fields(problem) | indices
+    arrays = arrays | noise_outputs(problem) | stored.outputs | indices
     return SkeletonResult(values=values, report=report.as_json(), **arrays)
 
 

@@ -11,22 +11,21 @@ from ..errors import OptionError
 from ..labels.axis import Labels
 from ..labels.encoding import encoded
 from .labelling import dataset_for, rows_in, sources_of
-from .new_data import NewData
-from .output import Output
+from .output import Applied
 
 
-def with_labels(given: Any, data: NewData, output: Output) -> Any:
-    """`given` is what the caller passed. Its own labels are kept as they are, types and all."""
-    xarray = sys.modules.get("xarray")
+def with_labels(given: Any, use: Applied) -> Any:
+    """Return the output with its labels. Those of the data that were `given` keep their types."""
+    xarray, output = sys.modules.get("xarray"), use.output
     if xarray and isinstance(given, xarray.DataArray):
-        return _as_array(given, data, output)
+        return _as_array(given, use)
     if output.row_labels.is_grid or output.column_labels.is_grid or output.grid:
-        array = _as_array(None, data, output)
+        array = _as_array(None, use)
         # Dates that were never text have no spelling to be kept.
         dated = hasattr(getattr(given, "index", None), "tz")
         spellings = [f"{name}_label" for name in array.dims if dated]
         return array.drop_vars(spellings, errors="ignore")
-    return _as_frame(given, data, output)
+    return _as_frame(given, use)
 
 
 def _library(name: str) -> Any:
@@ -36,18 +35,19 @@ def _library(name: str) -> Any:
         raise OptionError(f"labelled=True needs {name} here. Run: pip install {name}") from error
 
 
-def _as_frame(given: Any, data: NewData, output: Output) -> Any:
+def _as_frame(given: Any, use: Applied) -> Any:
+    data, output = use.data, use.output
     pandas, values = _library("pandas"), output.rows.toarray()
     is_frame = isinstance(given, pandas.DataFrame)
-    if is_frame and data.X.given.transposed:
+    if data and is_frame and data.X.given.transposed:
         given = given.T
     rows, columns = given.axes if is_frame else (None, None)
-    if isinstance(given, pandas.Series) and data.axis is COLUMNS and len(values) == 1:
+    if isinstance(given, pandas.Series) and use.model.training.axis is COLUMNS and len(values) == 1:
         columns = given.index
     frame = pandas.DataFrame(values)
     if output.row_labels:
         frame.index = _index(output.row_labels, rows)
-    if is_frame:
+    if data and is_frame:
         for j, at in sources_of(data).items():
             if at >= 0:
                 cells = given.iloc[:, at].array
@@ -74,9 +74,10 @@ def _index(words: Sequence[str], own: Any) -> Any:
     return index.rename(own.name)
 
 
-def _as_array(given: Any, data: NewData, output: Output) -> Any:
+def _as_array(given: Any, use: Applied) -> Any:
     """With the dimensions and coordinates that a netCDF file of it has."""
-    xarray, dataset = _library("xarray"), dataset_for(data, output)
+    xarray, dataset = _library("xarray"), dataset_for(use)
+    output, picked = use.output, use.model.training.axis
     name, (_, along, units) = next(iter(dataset.variables.items()))
     values, coords, own = output.rows.toarray(), {}, set()
     dims: list[str] = []
@@ -84,7 +85,7 @@ def _as_array(given: Any, data: NewData, output: Output) -> Any:
     for axis, (role, size) in enumerate(zip(along, values.shape, strict=False)):
         labels = dataset.axes[role]
         labels = labels if len(labels) == size else Labels((size,))
-        if given is not None and axis != data.axis and labels.dimensions:
+        if given is not None and axis != picked and labels.dimensions:
             own, labels = set(labels.dimensions), Labels(labels.shape, (), labels.dimensions)
         labels = encoded(labels, role)
         names = [f"{it}_2" if it in dims else it for it in labels.dimensions]
@@ -99,7 +100,7 @@ def _as_array(given: Any, data: NewData, output: Output) -> Any:
     if given is None:
         return array
     # One sample, such as the field at one time, came without a dimension of samples.
-    if not own and data.axis is COLUMNS and len(values) == 1:
+    if not own and picked is COLUMNS and len(values) == 1:
         array = array.squeeze(dims[0])
     kept = {key: it for key, it in given.coords.items() if set(it.dims) <= own}
     array = array.assign_coords({key: it.variable for key, it in kept.items() if key not in coords})

@@ -7,33 +7,28 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..labels.align import align
-from ..labels.axis import Labels
 from ..labels.values import ABSENT
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.lazy import lazy_columns
-from ..results.describing import axes_of
 from ..results.dimensions import Dataset, Variable
 from .new_data import NewData
-from .output import Output
+from .output import Applied
+
+_ACROSS = {"A_k": "column", "Y": "response", "scores": "component"}
 
 
-def dataset_for(data: NewData, output: Output) -> Dataset:
-    result, own = data.result, axes_of(data.X)
-    rows = own[ROWS] if data.axis is COLUMNS else output.row_labels
-    columns = output.column_labels or Labels(output.grid or (0,))
-    if output.name == "Y":
-        name, units, across = "Y", "", "response"
-    else:
-        A = result.report["inputs"].get("A", {})
-        key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", A.get("source") or "")
-        name, units, across = key[1] if key else output.name, A.get("units", ""), "column"
-        columns = columns if data.axis is COLUMNS else own[COLUMNS]
+def dataset_for(use: Applied) -> Dataset:
+    """Return the output as netCDF has it. A rebuilt matrix has the name and the units of A."""
+    model, output = use.model, use.output
+    name, units, across = output.name, "", _ACROSS[output.name]
+    if name == "A_k" and not model.training.is_basis:
+        key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", model.training.source or "")
+        name, units = key[1] if key else name, model.training.units
     variables = {name: Variable(output.rows, ("row", across), units)}
-    if (rmse := getattr(result, "rmse", None)) is not None:
-        variables["rmse_2" if name == "rmse" else "rmse"] = Variable(
-            np.ravel(rmse), (across,), units
-        )
-    return Dataset(variables, {"row": rows, across: columns})
+    if model.rmse is not None and (output.name == "Y") == bool(model.prediction):
+        title = "rmse_2" if name == "rmse" else "rmse"
+        variables[title] = Variable(np.ravel(model.rmse), (across,), units)
+    return Dataset(variables, dict(zip(("row", across), output.axes, strict=True)))
 
 
 def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]:
@@ -42,7 +37,7 @@ def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]
     text, codes = (X.given.text, X.given.codes) if X.given.text_axis is COLUMNS else ({}, {})
     words = {j: text[at].cells for j, at in sources.items() if at in text}
     numeric = {j: at for j, at in sources.items() if at >= 0 and at not in text}
-    was_text = data.result.report["inputs"].get("A", {}).get("text_columns", ())
+    was_text = data.model.training.text_columns
     empty = [j for j in was_text if sources.get(j, 0) < 0]
     columns = np.array(list(numeric.values()), np.intp)
     lazy = lazy_columns(X.matrix, columns) if numeric else None
@@ -81,7 +76,7 @@ def sources_of(data: NewData) -> dict[int, int]:
     """For each column of the output that is not rebuilt, its place in the data, if it has one."""
     X, selection = data.X, data.selection
     theirs = X.given.labels(COLUMNS)
-    if data.model.prediction or len(selection.grid or theirs.shape) > 1:
+    if data.model.prediction or data.options.scores or len(selection.grid or theirs.shape) > 1:
         return {}
     if data.axis is ROWS:
         every = np.arange(X.shape[COLUMNS])

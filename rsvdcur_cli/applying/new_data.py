@@ -1,12 +1,13 @@
-"""New data for a result of select: checked, with its picks found and their gaps dealt with."""
+"""New data for a model: checked, with its picks found and their gaps dealt with."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS
+from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand, arranged, unchecked
@@ -15,14 +16,18 @@ from ..kernels.impute import Imputer, imputed
 from ..labels.align import align
 from ..labels.values import ABSENT
 from ..matrices import statistics
-from ..matrices.arrays import Indices, times_power_of_two, to_dense
+from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
 from ..matrices.given import Input
 from ..matrices.layout import Some, where
-from ..matrices.protocol import Matrix
+from ..matrices.lazy import LazyRows, lazy_columns, lazy_rows
+from ..matrices.protocol import Matrix, block_entries
+from ..model.fits import ComponentFit, SelectionFit
+from ..model.model import Model
 from ..options.table import Options
 from ..preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
-from ..results.types import SkeletonResult
-from ..selection.model import Model
+from ..preprocessing.scaling import Scaling
+from ..preprocessing.steps import Preprocessing
+from ..resources import require_memory
 from ..text import counted, unit_spelling
 from .picks import PickedAxis, match
 
@@ -31,27 +36,71 @@ class NewData:
     """A sample is a row of the data if columns were picked, and a column if rows were."""
 
     @stage("check")
-    def __init__(self, value: Any, result: SkeletonResult, options: Options) -> None:
-        self.result, self.options, self.selection = result, options, PickedAxis.of(result)
+    def __init__(self, value: Any, model: Model, options: Options) -> None:
+        self.model, self.options, self.selection = model, options, PickedAxis.of(model)
         self.axis = self.selection.axis
         self.X = self._operand(value)
         dropped = self.X.given.dropped(options.drop)
         self.match = match(self.selection, self.X, dropped if self.axis is COLUMNS else ())
         self.samples = self._samples(dropped)
-        #: Whether gaps are filled from the covariance that the result has.
-        self.fills = options.missing == "impute" and "moments" in result.report
+        measured = self._along(self.match.picks, self.samples)
         #: In the order in which they are stored; and the samples that have them all.
-        self.picks, self.complete = self._picks()
+        self.picks, self.complete = self._picks(measured)
         #: All that were in use, in the order in which they are stored, if the data have them.
-        self.whole = None if self.match.used is None else self._along(self.match.used, self.samples)
-        self.exponent = 0 if self.whole is None else with_zeros(self.whole).exponent
-        self.model = self._model()
+        self.whole = measured if self.selection.needs_all else None
+        if self.match.used is not None and not self.whole:
+            with_zeros(whole := self._along(self.match.used, self.samples))
+            self.whole = whole
+        #: The model's preprocessing before it was made ready for particular rows.
+        self.steps_of_any_rows = model.preprocessing
+        if self.axis is ROWS and model.training.scale == "none":  # any columns may then be given
+            self.steps_of_any_rows = Preprocessing(Scaling.none(self.X.shape[COLUMNS]))
+        self.model = self._ready(model.with_steps(self.steps_of_any_rows), measured)
         self._warn_of_units()
+        if (
+            model.training.labels_lost
+            and self.X.given.labels(COLUMNS).coordinates
+            and not self.selection.labels
+        ):
+            warn(
+                "The result is from an earlier release, which stored no labels, so the columns of "
+                f"{self.X.name} are taken by position. To match them by label, run rsvd again."
+            )
 
-    @property
+    @cached_property
     def order(self) -> Indices:
         """Where each pick is among `picks`."""
         return np.argsort(np.argsort(self.match.picks))
+
+    @cached_property
+    def scores(self) -> LazyRows:
+        """For each row, what the model rebuilds it from. Columns were picked."""
+        model, P = self.model, self.picks
+        dtype = np.result_type(P.dtype, model.fit.decoder, model.preprocessing.scaling.mean)
+        if isinstance(model.fit, ComponentFit) and not (P.costs.slow_passes and P.upright):
+            return lazy_rows(self._projected(model.fit.encoder))
+        return lazy_columns(P, self.order).then(model.scores, model.fit.decoder.shape[:1], dtype)
+
+    @property
+    def predictions(self) -> LazyRows:
+        """The responses of each row, or the probabilities of its classes."""
+        C, prediction = lazy_columns(self.picks, self.order), self.model.prediction
+        assert prediction
+        dtype = np.result_type(C.dtype, prediction.coef)
+        return C.then(self.model.predicted, prediction.coef.shape[1:], dtype)
+
+    def _projected(self, encoder: Array) -> Array:
+        """Return the scores by one product, so that sparse or wide data stay as they are."""
+        model, P, stored = self.model, self.picks, np.argsort(self.match.picks)
+        size = 3.0 * encoder.itemsize * P.shape[ROWS] * encoder.shape[1]
+        require_memory(size, f"Holding the scores of {P.shape[ROWS]} rows")
+        steps = model.of_picks.of_columns(stored)
+        scores = steps.on_matrix(P).matmul(encoder[stored])
+        gappy = np.flatnonzero(np.isnan(scores[:, 0]) & bool(model.gap_fill))
+        step = max(1, block_entries() // P.shape[COLUMNS])
+        for some in (gappy[start : start + step] for start in range(0, len(gappy), step)):
+            scores[some] = model.scores(to_dense(P.rows(some))[:, self.order], some)  # type: ignore[arg-type]
+        return scores
 
     def _operand(self, value: Any) -> Operand:
         """A vector is one sample."""
@@ -100,13 +149,12 @@ class NewData:
 
     def _warn_of_units(self) -> None:
         """By the attribute, and by values such as another unit or a fill value like -999 gives."""
-        report, X = self.result.report, self.X
-        ours, theirs = next(iter(report["inputs"].values())).get("units"), X.given.units
+        X, ours, theirs = self.X, self.model.training.units, self.X.given.units
         if ours and theirs and unit_spelling(ours) != unit_spelling(theirs):
             warn(f"{X.name} is in the unit {theirs!r}, but A was in {ours!r}. Convert it.")
-        if "ranges" not in report or self.picks.dtype.kind == "c":
+        if self.model.ranges is None or self.picks.dtype.kind == "c":
             return
-        low, high = np.array(report["ranges"], float).T
+        low, high = self.model.ranges.T
         as_stored = self.model.of_picks.of_columns(np.argsort(self.match.picks))
         least, most = (it[self.order] for it in statistics.ranges(as_stored.unscaled(self.picks)))
         margin = np.where(high > low, 3 * (high - low), np.inf)
@@ -131,7 +179,8 @@ class NewData:
 
     def _samples(self, dropped: Sequence[int]) -> Some:
         """Columns that hold no numbers, or that the result's scaling left out, are none."""
-        X, center = self.X, self.result.center
+        X, model = self.X, self.model
+        center = None if model.training.scale == "none" else model.preprocessing.scaling.mean
         if self.axis is COLUMNS:
             return None
         wanted = np.ones(X.shape[COLUMNS], bool)
@@ -145,57 +194,64 @@ class NewData:
             raise DataError(f"No column of numbers is left in {X.name}. Check it, and --drop.")
         return where(wanted)
 
-    def _picks(self) -> tuple[Matrix, Some]:
-        """Those of the data, with any gaps filled; and the samples that then have them all."""
+    def _picks(self, P: Operand) -> tuple[Matrix, Some]:
+        """Return the measured picks, with gaps filled unless the model will fill them; and the
+        samples that then have them all.
+        """
         X, axis, how = self.X, self.axis, self.options.missing
-        for j in self.match.picks.tolist() if X.given.text_axis is axis else ():
-            if text := X.given.text.get(j):
-                raise DataError(text.fault or f"{X.name}: {X.place(axis, j)} holds text.")
-        P = self._along(self.match.picks, self.samples)
+        require_numbers(X, axis, self.match.picks)
         exponent = with_zeros(P).exponent
-        if self.fills or not has_gaps(P):
+        if self.model.gap_fill or not has_gaps(P):
             return P.matrix, None
         counts = statistics.count(P.matrix, np.isnan)
         gaps, count = counts[axis.other], P.shape[axis]
         if (lost := counts[axis] == len(gaps)).any():
             place = X.place(axis, int(P.layout.outer(axis, np.flatnonzero(lost))[0]))
-            advice = " --missing impute estimates it from the other picks."
-            advice *= "moments" in self.result.report
+            advice = (
+                " --missing impute estimates it from the others." * self.model.training.can_fill
+            )
             advice += advice_on_limits(X)
-            raise DataError(f"{X.name} has no value at all in {place}, which is a pick.{advice}")
+            raise DataError(
+                f"{X.name} has no value at all in {place}, {self.selection.role}.{advice}"
+            )
         if how == "impute":  # the result has no covariance, so the data must give one
             fill = imputed(Imputer(P.matrix, -exponent, True, True), count)
             fill = replace(fill, left=times_power_of_two(fill.left, exponent), exponent=0)
-            floor = 0.0 if "row_total" in self.result.report else None
+            floor = 0.0 if self.model.training.scale == "log-counts" else None
             return P.matrix.mapped(replace(fill, floor=floor)), None
         unexcused = (gaps > 0) & ((gaps < count) | (not X.given.declares_gaps))
         if unexcused.any() and how != f"drop-{axis.other.word}":
             sample = np.flatnonzero(unexcused)[:1]
             turned = P.matrix if axis is COLUMNS else P.matrix.H
             at = int(sample[0]), int(np.argmax(np.isnan(to_dense(turned.rows(sample))[0])))
+            cell = P.cell(*(at if axis else at[::-1]))
             raise DataError(
-                f"{X.name} has NaN in a pick, first at {P.cell(*(at if axis else at[::-1]))}. Give "
-                f"--missing drop-{axis.other.word}, which leaves NaN in "
+                f"{X.name} has NaN{' in a pick' * (not self.selection.needs_all)}, first at "
+                f"{cell}. Give --missing drop-{axis.other.word}, which leaves NaN in "
                 f"{counted(int(unexcused.sum()), axis.other.word[:-1])}, or --missing impute."
                 + advice_on_limits(X)
             )
         return P.matrix, where(gaps == 0)
 
-    def _model(self) -> Model:
-        """Ready for the rows of the data, or for the picked ones if rows were picked."""
-        picked, across = self.selection, self.axis is ROWS
-        width = self.X.shape[COLUMNS] if across else picked.size
-        model = Model.stored(self.result, picked.picks, width)
-        model = model if self.fills else replace(model, gap_fill=None)
-        if across:
-            picks = self._along(self.match.picks, self.samples)
-            return model.for_rows(replace(picks, matrix=self.picks))
-        if self.whole is None and self.result.panel is not None:
-            return model.of_panel(self.result.panel, self.X.shape[ROWS])
-        if self.whole is None and "row_total" in self.result.report:
+    def _ready(self, model: Model, measured: Operand) -> Model:
+        """Return the model ready for the rows of the data, or for the picked ones among them."""
+        if self.axis is ROWS:
+            return model.for_rows(replace(measured, matrix=self.picks))
+        if self.whole is None and model.panel is not None:
+            return model.for_panel(self.X.shape[ROWS])
+        if self.whole is None and model.training.scale == "log-counts":
+            advice = " Run select again, which now stores a fit on the picks alone."
             raise DataError(
                 f"The result is of --scale log-counts, which divides each row by its total over "
-                f"all {len(picked.used)} columns, but {self.X.name} lacks some of them. Run "
-                "select again, which now stores a fit on the picks alone."
+                f"all {len(self.selection.used)} columns, but {self.X.name} lacks some of them."
+                + (advice if isinstance(model.fit, SelectionFit) else " Give all, or use select.")
             )
         return model.for_rows(self.whole or self.X)
+
+
+def require_numbers(X: Operand, axis: Axis, positions: Some) -> None:
+    """Refuse an input that holds text in one of these rows or columns."""
+    text = X.given.text if X.given.text_axis is axis else {}
+    for j in sorted(text):
+        if positions is None or j in positions:
+            raise DataError(text[j].fault or f"{X.name}: {X.place(axis, j)} holds text.")

@@ -12,46 +12,58 @@ from ..inputs.keys import is_shuffled_count
 from ..inputs.operand import Operand
 from ..journal import warn
 from ..labels.align import align
-from ..labels.axis import NO_LABELS, Labels
+from ..labels.axis import Labels
 from ..labels.values import ABSENT, AMBIGUOUS, agreement
 from ..matrices.arrays import Indices, to_dense
-from ..results.types import SkeletonResult
+from ..model.fits import ComponentFit
+from ..model.model import Model
 from ..text import counted, in_words, shape_text
 
 
 @dataclass(frozen=True, eq=False)
 class PickedAxis:
-    """What a result of select says of the axis that it picked along."""
+    """What a model says of the axis that it takes its picks from."""
 
     axis: Axis
     picks: Indices
     #: As stored, and those that were in use.
     size: int
     used: Indices
+    #: A model of components has these only if A had a header.
     pick_labels: Labels
     #: Of all. A result of version 0.2.0 has none for a grid.
     labels: Labels
     grid: tuple[int, ...]
+    #: Whether the model needs all that were in use, as one of components does.
+    needs_all: bool
 
     @staticmethod
-    def of(result: SkeletonResult) -> "PickedAxis":
-        report = result.report
-        axis = COLUMNS if report.get("axis") == "columns" else ROWS
-        name, described = ("rows", "cols")[axis], next(iter(report["inputs"].values()))
-        size, left_out = described["shape"][axis], result.left_out_A
-        used = np.arange(size) if left_out is None else np.delete(np.arange(size), left_out)
-        labels = NO_LABELS if result.names_A is None else Labels.of(result.names_A.tolist())
-        labels = Labels.from_json(result.axis_A) if result.axis_A else labels
-        grid = tuple(described.get("grid", ())) if axis is COLUMNS else ()
-        picked = Labels.of(report["labels"].get(name, ()))
-        return PickedAxis(axis, getattr(result, name), size, used, picked, labels, grid)
+    def of(model: Model) -> "PickedAxis":
+        training, picked, picks = model.training, model.training.picked, model.picks
+        names, needs_all = training.pick_labels, isinstance(model.fit, ComponentFit)
+        if needs_all and picked.labels.plain:
+            names = Labels.of(picked.labels[j] for j in picks)
+        known = picked.size, picked.used, names, picked.labels, picked.grid
+        return PickedAxis(training.axis, picks, *known, needs_all)
+
+    @property
+    def role(self) -> str:
+        """The end of a sentence that says why a row or column is needed."""
+        return "which the result needs" if self.needs_all else "which is a pick"
+
+    def label(self, number: int) -> str:
+        """Return the label of the pick with this number."""
+        return (
+            self.pick_labels[number] if self.pick_labels else self.labels[int(self.picks[number])]
+        )
 
     def fits(self, count: int) -> bool:
         return count in (len(self.picks), self.size)
 
     def is_among(self, labels: Labels) -> bool:
         """Whether those name every pick."""
-        found = align(self.pick_labels, labels)
+        found = align(self.pick_labels or self.labels, labels)
+        found = found if found is None or self.pick_labels else found[self.picks]
         return found is not None and bool((found >= 0).all())
 
 
@@ -67,7 +79,7 @@ def match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
     """`dropped` are along the axis, and keep their positions if the data have all."""
     found = _match(selection, X, dropped)
     if len(lost := np.intersect1d(found.picks, dropped)):
-        raise DataError(f"--drop names {X.place(selection.axis, int(lost[0]))}, which is a pick.")
+        raise DataError(f"--drop names {X.place(selection.axis, int(lost[0]))}, {selection.role}.")
     if found.used is not None and len(np.intersect1d(found.used, dropped)):
         return Match(found.picks, None)
     return found
@@ -102,9 +114,10 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
         axis is COLUMNS and len(left) > len(selection.picks)
     )
     turned += " If it is a field, --row-axes says which axes give its rows." * labels.is_grid
+    picks = f"its {len(selection.picks)} picks in the order picked, or " * (not selection.needs_all)
     raise DataError(
-        f"{X.name} has {counted(len(left), axis.word[:-1])}, but the result wants its "
-        f"{len(selection.picks)} picks in the order picked, or all {selection.size}.{turned}"
+        f"{X.name} has {counted(len(left), axis.word[:-1])}, but the result wants {picks}all "
+        f"{selection.size}.{turned}"
     )
 
 
@@ -133,7 +146,7 @@ def _require_same_grid(selection: PickedAxis, X: Operand, grid: Labels) -> None:
     sides = [side for side in selection.grid if side != 1]
     if grid.sides != sides:
         raise DataError(
-            f"The grid of {X.name} is {shape_text(grid.sides)}, but the picks were made on one of "
+            f"The grid of {X.name} is {shape_text(grid.sides)}, but the result was made on one of "
             f"{shape_text(sides)}."
         )
 
@@ -143,7 +156,7 @@ def _require_no_header(selection: PickedAxis, X: Operand) -> None:
     if selection.axis is ROWS or X.given.labels(COLUMNS) or X.matrix.costs.slow_passes:
         return
     first, *rest = to_dense(X.matrix.rows(np.arange(min(3, X.shape[ROWS]))))
-    few = X.shape[COLUMNS] < selection.size
+    few = X.shape[COLUMNS] < selection.size and not selection.needs_all
     # A few small counts may be anything by chance.
     if not X.given.source or (len(selection.picks) < 5 and not np.nansum(np.real(rest) % 1)):
         return
@@ -172,12 +185,12 @@ def _by_label(selection: PickedAxis, X: Operand) -> Match | None:
             else Match(found[picks], found[selection.used])
         )
     if (at == ABSENT).any():
-        raise _absence(
-            selection, X, [selection.pick_labels[i] for i in np.flatnonzero(at == ABSENT)]
+        raise _absence(selection, X, np.flatnonzero(at == ABSENT))
+    for number in unclear_matches(at)[:1].tolist():
+        what = selection.axis.word[:-1] if selection.needs_all else "pick"
+        raise DataError(
+            f"The label {selection.label(number)!r} does not single out one {what} in {X.name}."
         )
-    for label, place in zip(selection.pick_labels, at, strict=True):
-        if place == AMBIGUOUS or np.count_nonzero(at == place) > 1:
-            raise DataError(f"The label {label!r} does not single out one pick in {X.name}.")
     if found is None:
         in_place = len(theirs) == selection.size and (at == picks).all()
         return Match(at, selection.used if in_place else None)
@@ -185,9 +198,17 @@ def _by_label(selection: PickedAxis, X: Operand) -> Match | None:
     return Match(at, used if used.min() >= 0 and np.bincount(used).max() == 1 else None)
 
 
-def _absence(selection: PickedAxis, X: Operand, absent: list[str]) -> DataError:
+def unclear_matches(places: Indices) -> Indices:
+    """Return where a label matches several places, or shares its place with another label."""
+    slots = places.clip(-1) + 1
+    return np.flatnonzero((places == AMBIGUOUS) | ((places >= 0) & (np.bincount(slots)[slots] > 1)))
+
+
+def _absence(selection: PickedAxis, X: Operand, absent: Indices) -> DataError:
+    """Return the refusal of data that lack the picks with these numbers."""
     word, labels = selection.axis.word, X.given.labels(selection.axis)
-    listed = [*map(repr, absent[:4]), *[f"{len(absent) - 4} more"] * (len(absent) > 4)]
+    listed = [repr(selection.label(number)) for number in absent[:4].tolist()]
+    listed += [f"{len(absent) - 4} more"] * (len(absent) > 4)
     advice = f"Its {word} have labels like {labels[0]!r}."
     if selection.is_among(X.given.labels(selection.axis.other)):
         advice = "Its other side has them: try --transpose."
@@ -196,5 +217,5 @@ def _absence(selection: PickedAxis, X: Operand, absent: list[str]) -> DataError:
     elif len(absent) == len(selection.picks) and selection.fits(len(labels)):
         skip = ": in a text file, with --skip 1" * (labels.plain and selection.axis is COLUMNS)
         advice += f" To match by position, give the data without labels{skip}."
-    picked = word if len(absent) > 1 else word[:-1]
-    return DataError(f"{X.name} lacks the picked {picked} {in_words(listed)}. {advice}")
+    what = "picked " * (not selection.needs_all) + (word if len(absent) > 1 else word[:-1])
+    return DataError(f"{X.name} lacks the {what} {in_words(listed)}. {advice}")

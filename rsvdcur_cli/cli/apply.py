@@ -1,4 +1,4 @@
-"""The apply command: read a result and new data, and write what the picks make of those."""
+"""The apply command: read a result and new data, and write what its model makes of those."""
 
 import re
 import sys
@@ -13,22 +13,25 @@ import click
 import numpy as np
 
 from .. import __version__
-from ..api.applying import selection_in
+from ..api.applying import model_in
 from ..applying.labelling import dataset_for, passed_through
-from ..applying.new_data import NewData
-from ..applying.output import Output, errors_on, output_of
+from ..applying.output import Applied, Output, applied
+from ..axes import ROWS
 from ..errors import OptionError
 from ..journal import recording, stage, warn
-from ..options.table import Options
+from ..matrices.given import Input
+from ..model.model import Model
+from ..options.table import DECLARED, Options
 from ..reading.choice import split_key
 from ..reading.joining.files import read_files, with_key_of
 from ..reading.joining.patterns import expanded, files_of
+from ..reading.reader import Reader
 from ..results import encoders, netcdf
 from ..results.describing import described
 from ..results.destination import OneFile
 from ..results.report import FORMAT_VERSION, plain
 from ..results.summary.sections import summary_of_apply
-from ..results.types import SkeletonResult
+from ..results.types import RSVDResult, SkeletonResult
 from ..text import plain_text
 from .info import reader_for, require_flags_apply
 from .job import dropped_by
@@ -40,7 +43,11 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     reader, path, labels = reader_for(given), given.get("output"), given.get("labels", False)
     suffix = _suffix(path, given)
     own = [str(file) for file in Path(result).glob("*")] if Path(result).is_dir() else [result]
-    inputs = [*(split_key(name)[0] for name in files_of(names)), *_files_of(result, own)]
+    options = Options("apply", **{name: given[name] for name in DECLARED if name in given})
+    options.require_data(bool(names))
+    read_too = [given["truth"]] if "truth" in given else []
+    inputs = [split_key(name)[0] for name in files_of([*names, *read_too])]
+    inputs += _files_of(result, own)
     # Only netCDF has a place for a mark of ours.
     is_ours = partial(netcdf.is_from, "apply") if suffix == netcdf.SUFFIX else Path.is_file
     file = OneFile(path, given.get("force", False), inputs, is_ours) if path else None
@@ -52,27 +59,17 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
         reader,
         np.errstate(all="ignore"),
     ):
-        transpose, row_axes = given.get("transpose", False), given.get("row_axes")
         with stage("read"):
-            found = selection_in(result)
-            passes_cells = suffix == ".csv" and "Y" not in found.report["inputs"]
-            passes_cells &= found.left_out_A is not None or found.report.get("axis") == "rows"
-            reader.settings = replace(reader.settings, codes=passes_cells)
-            source = next(iter(found.report["inputs"].values()))["source"]
-            first = names[0] if expanded(names[0]) else with_key_of(names[0], source, reader)
-            read = read_files(reader, [first, *names[1:]], transpose, row_axes)
+            model = model_in(result, bool(names), options.missing)
+            read = _data(reader, names, model, options, suffix == ".csv") if names else None
+            truth = (
+                _truth(reader, given["truth"], model, options, bool(names)) if read_too else None
+            )
         require_flags_apply(reader)
-        drop = dropped_by(given.get("drop", ()), read, 0)
-        options = Options(
-            "apply",
-            transpose=transpose,
-            row_axes=row_axes,
-            na_values=reader.settings.na_values,
-            drop=drop,
-            missing=given.get("missing", "refuse"),
-        )
-        data = NewData(read, found, options)
-        errors, output = errors_on(data), output_of(data)
+        drop = dropped_by(given.get("drop", ()), read, 0) if read else ()
+        options = replace(options, na_values=reader.settings.na_values, drop=drop, truth=truth)
+        use = applied(model, read, options)
+        errors, output = use.errors(options), use.output
         if labels and not output.row_labels:
             warn("--labels: the rows have no names.")
         if suffix != netcdf.SUFFIX and (suffix != ".csv" or not _header(output, labels)):
@@ -80,10 +77,10 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
         # Every warning must come before this point, as printed rows cannot be taken back.
         with stage("write"):
             if file:
-                with file.staged(_writer(data, output, suffix, labels)):
+                with file.staged(_writer(use, suffix, labels)):
                     pass
             elif not given.get("json"):
-                _print(_csv(data, output, labels, _harmless))
+                _print(_csv(use, labels, _harmless))
     shape = output.shape if suffix != ".csv" else output.rows.shape
     report = plain(
         {
@@ -91,7 +88,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
             "version": __version__,
             "command": "apply",
             "result": result,
-            "inputs": {"DATA": described(data.X)},
+            "inputs": {"DATA": described(use.data.X)} if use.data else {},
             "output": {"name": output.name, "shape": shape, "path": path},
             "errors": errors,
             "warnings": display.warnings,
@@ -105,9 +102,34 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
         show(summary_of_apply(report), err=True)
 
 
+def _data(
+    reader: Reader, names: Sequence[str], model: Model, options: Options, to_csv: bool
+) -> Input:
+    """Read DATA. The spelling of its cells is kept if CSV will repeat some of them."""
+    training = model.training
+    repeats = bool(len(training.picked.left_out)) or training.axis is ROWS
+    reader.settings = replace(reader.settings, codes=to_csv and repeats and not model.prediction)
+    return _like_A(reader, names, model, options)
+
+
+def _truth(reader: Reader, name: str, model: Model, options: Options, has_data: bool) -> Input:
+    """Read --truth: a table of responses if those are predicted, and otherwise a matrix like A."""
+    if has_data and model.prediction:
+        return reader.read(name, "y", main=False, field=True)
+    return _like_A(reader, [name], model, options)
+
+
+def _like_A(reader: Reader, names: Sequence[str], model: Model, options: Options) -> Input:
+    """Read files as A was read. One that has A's variable stands for that variable."""
+    first = names[0] if expanded(names[0]) else with_key_of(names[0], model.training.source, reader)
+    return read_files(reader, [first, *names[1:]], options.transpose, options.row_axes)
+
+
 def _files_of(result: str, files: list[str]) -> list[str]:
     """Not all that lies in its folder, since an output may go there too."""
-    names = {field.name for field in fields(SkeletonResult)} | {"A_k"}
+    names = {field.name for kind in (SkeletonResult, RSVDResult) for field in fields(kind)} | {
+        "A_k"
+    }
     return [it for it in files if it == result or Path(it).stem in names]
 
 
@@ -130,11 +152,11 @@ def _header(output: Output, labels: bool) -> Sequence[str]:
     return () if not labels else [output.name] if width == 1 else list(map(str, range(width)))
 
 
-def _csv(
-    data: NewData, output: Output, labels: bool, shown: Callable[[str], str] = str
-) -> Iterator[bytes]:
+def _csv(use: Applied, labels: bool, shown: Callable[[str], str] = str) -> Iterator[bytes]:
+    output = use.output
     header, names = _header(output, labels), output.row_labels if labels else ()
-    return encoders.csv_lines(output.rows, header, names, passed_through(data), shown)
+    cells = passed_through(use.data) if use.data else lambda _: {}
+    return encoders.csv_lines(output.rows, header, names, cells, shown)
 
 
 def _harmless(word: str) -> str:
@@ -144,13 +166,12 @@ def _harmless(word: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda it: plain_text(it[0]), word)
 
 
-def _writer(
-    data: NewData, output: Output, suffix: str, labels: bool
-) -> Callable[[encoders.Stream], None]:
+def _writer(use: Applied, suffix: str, labels: bool) -> Callable[[encoders.Stream], None]:
+    output = use.output
     if suffix == ".csv":
-        return lambda stream: stream.writelines(_csv(data, output, labels))
+        return lambda stream: stream.writelines(_csv(use, labels))
     if suffix == netcdf.SUFFIX:
-        return lambda stream: netcdf.write_nc(stream, dataset_for(data, output), "apply")
+        return lambda stream: netcdf.write_nc(stream, dataset_for(use), "apply")
     if suffix == ".npy":
         return lambda stream: encoders.write_npy(stream, output.shaped)
     return lambda stream: encoders.write_h5(stream, {output.name: output.shaped})

@@ -189,21 +189,26 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
 
 @_command("apply")
 @click.argument("result")
-@click.argument("data", nargs=-1, required=True)
+@click.argument("data", nargs=-1)
 def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
-    """Use the picks of select on new data.
+    """Use a result on new data, or rebuild A from it.
 
-    RESULT is what select -o wrote. apply rebuilds all columns from the picked ones, in the original
-    units. If select was given --predict, it makes predictions instead.
+    RESULT is what -o wrote. A result of select rebuilds all columns from the picked ones, or
+    predicts if it was given --predict. One of cur, gcur or rsvd-cur rebuilds likewise, and needs
+    --factors. One of rsvd projects each row on its components, which denoises it. All is in the
+    original units.
 
     DATA holds the picked columns, or all columns, in which case the errors are reported too.
-    Columns are matched by their labels. Without labels, give the picks in the order that select
-    printed them.
+    Columns are matched by their labels. Without labels, give the picks in the order picked.
+    Without DATA, apply gives the approximation of A itself.
 
     \b
-    Example:
+    Rebuild a field from eight sites:
       rsvdcur select sample_data/sea.nc -k 8 --scale center -o sites
       rsvdcur apply sites sample_data/sea.nc -o field.nc
+    Compress a matrix, and get it back:
+      rsvdcur cur sample_data/A.npy -k 8 --factors -o small
+      rsvdcur apply small -o again.npy
     """
     with _resources(options) as given:
         from .apply import run

@@ -14,7 +14,7 @@ from ..results import saving
 from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
 from ..results.types import Result
 
-_IF_ANY = ["names_A", "axis_A", "left_out_A", "rmse"]
+_IF_ANY = [*saving.OF_PICKED_AXIS, "rmse"]
 
 
 def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
@@ -24,8 +24,10 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
     common = ["center", "scale"] * options.centred + ["A_k"] * approx
     common += ["seasonal"] * (options.scale == "anomaly")
     common += [f"noise_{role}" for role in options.learnt | options.measured]
+    if factors or options.mode in Mode.RSVD:
+        common += [*saving.OF_PICKED_AXIS, *saving.OF_SAMPLES]
     if options.mode in Mode.RSVD:
-        names = ["Z", "W", "U", "V", "alpha", "beta", "gamma", "values"]
+        names = ["Z", "W", "U", "V", "projection", "alpha", "beta", "gamma", "values"]
         return names + ["D_A", "D_B", "D_G"] * options.full + ["gains"] * options.shrink + common
     roles = options.roles
     parts = ["M_{}_left", "M_{}_core", "M_{}_right"] if options.stable else ["M_{}"]

@@ -59,6 +59,11 @@ class Labels(Sequence[str]):
         return len(self) > 0 and not self.plain
 
     @property
+    def says_something(self) -> bool:
+        """Whether it has more than a length: coordinates, a grid or the name of a dimension."""
+        return bool(self.coordinates or self.dimensions) or len(self.shape) > 1
+
+    @property
     def sides(self) -> list[int]:
         """Its shape without the axes of one point."""
         return [side for side in self.shape if side != 1]

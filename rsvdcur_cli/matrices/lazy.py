@@ -40,6 +40,25 @@ class LazyRows:
         return LazyRows((len(self), *shape), dtype, lambda a, b: change(self[a:b], slice(a, b)))
 
 
+def lazy_rows(X: Any) -> LazyRows:
+    """Return a dense, sparse or lazy array as dense rows."""
+    return LazyRows(X.shape, X.dtype, lambda start, stop: to_dense(X[start:stop]))
+
+
+def some_rows(X: LazyRows, rows: Indices | None) -> LazyRows:
+    """Return X[rows]. It stays lazy if they rise, and is otherwise held whole."""
+    if rows is None:
+        return X
+    if (np.diff(rows) < 0).any():
+        return lazy_rows(X.toarray()[rows])
+
+    def make(start: int, stop: int) -> Array:
+        some = rows[start:stop]
+        return X[some[0] : some[-1] + 1][some - some[0]]
+
+    return LazyRows((len(rows), *X.shape[1:]), X.dtype, make)
+
+
 def lazy_columns(X: Matrix, indices: Indices) -> LazyRows:
     """X[:, indices]. Taken in order, each block of a file is read once."""
     m = X.shape[0]

@@ -76,6 +76,10 @@ class Options:
         "Compute the full decomposition. It has square Z, W, U and V, and the matrices D_A, D_B "
         "and D_G.")
 
+    scores: bool = option(
+        False, Section.COMMON, "--scores", Mode.APPLY,
+        "Give the K scores of each row, for a result of rsvd.")
+
     predict: Any = option(
         None, Section.PURPOSE, "--predict Y", Mode.COLUMNS,
         "Pick the columns that best predict Y. Y names columns of A, a file, or columns of a file "
@@ -200,8 +204,10 @@ class Options:
         file=File(("b",), main=False, field=True))
 
     truth: Any = option(
-        None, Section.CHECKING, "--truth FILE", Mode.WITH_A,
-        "Also measure the error against this noise-free version of A.", file=File(("truth",)))
+        None, Section.CHECKING, "--truth FILE", Mode.WITH_A | Mode.APPLY,
+        "Also measure the error against these true values. They are a noise-free version of A. In "
+        "apply they are what should be rebuilt or predicted, and are matched by label.",
+        file=File(("truth",)))
     bounds: bool = option(
         False, Section.CHECKING, "--bounds", Mode.SKELETON | Mode.BASIS,
         "Also report the error bounds and their constants.")
@@ -480,6 +486,12 @@ class Options:
     @property
     def chooses_rank(self) -> bool:
         return self.rank is not None or self.searches_rank or self.has("budget")
+
+    def require_data(self, has_data: bool) -> None:
+        """Refuse the options of apply that say how to read DATA, if there is none to read."""
+        reading = () if self.has("truth") else ("transpose", "row_axes", "na_values")
+        if not has_data and (flag := self._given("drop", "missing", *reading)):
+            raise OptionError(f"{flag} says how DATA is read, but none is given.")
 
     def require_products_suffice(self) -> None:
         """Refuse the options that need the entries of A, for an A that gives only products."""

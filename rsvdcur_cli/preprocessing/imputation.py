@@ -11,7 +11,7 @@ from ..inputs.operand import Operand, checked
 from ..journal import stage
 from ..kernels.impute import Imputer, imputed
 from ..matrices import statistics
-from ..matrices.arrays import Array, gram, or_one
+from ..matrices.arrays import Array, or_one
 from ..matrices.changes import Fill, Punch
 from ..matrices.edit import Edit
 from ..matrices.protocol import Matrix
@@ -100,32 +100,3 @@ def filled(X: Operand, options: Options) -> tuple[Operand, Fill]:
         fill = imputed(imputer, min(options.vectors or min(X.shape), *X.shape))
     fill = replace(fill, floor=0.0) if counts else fill
     return replace(X, matrix=X.matrix.mapped(fill), exponent=exponent), fill
-
-
-@dataclass(frozen=True, eq=False)
-class GapFill:
-    """A gap in a row gets its expected value, given the row's other entries."""
-
-    mean: Array
-    covariance: Array
-
-    @staticmethod
-    def fitted(C: Array, count: int, lacking: Array | None = None) -> "GapFill":
-        """If C is only the triangular factor of `count` rows, their mean is taken as zero."""
-        mean = C.mean(axis=0) * (len(C) == count)
-        scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))
-        return GapFill(mean, scatter / max(count - 1, 1))
-
-    def __call__(self, block: Array) -> Array:
-        gaps = np.isnan(block)
-        if not len(rows := np.flatnonzero(gaps.any(axis=1))):
-            return block
-        block, unit = block.copy(), or_one(np.sqrt(self.covariance.diagonal().real))
-        S = self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
-        patterns, which = np.unique(gaps[rows], axis=0, return_inverse=True)
-        for number, lost in enumerate(patterns):
-            some = rows[which.ravel() == number]
-            slopes = np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
-            known = ((block[some] - self.mean) / unit)[:, ~lost]
-            block[np.ix_(some, lost)] = self.mean[lost] + known @ slopes * unit[lost]
-        return block

@@ -12,31 +12,16 @@ from ..kernels.svd.triplets import Exponents, Triplets, user_values
 from ..labels.axis import Labels
 from ..matrices.arrays import Array, Indices, times_power_of_two
 from ..pipeline.problem import Problem
-from ..preprocessing.counts import LogCounts
-from ..preprocessing.seasons import Seasons
 from .report import INDEXED, Described, Noise
 
-# A mesh of more points is stored by its coordinates alone.
-_MOST_NAMED = 10**6
 
-
-def result_fields(problem: Problem) -> dict[str, Any]:
-    """Those of a `Result`."""
-    layout = problem.A.layout
-    fields: dict[str, Any] = {"_left_out": tuple(map(layout.left_out, Axis))}
-    fields["_axes"] = axes_of(problem.A)
-    if problem.options.centred:
-        scaling = problem.preprocessing.scaling
-        # Results are in the user's unit, so that part of the scaling is undone in them.
-        scale = np.where(scaling.factors == 0, 1.0, problem.A.in_user_unit(scaling.unit, -1))
-        fields["center"] = layout.spread(scaling.center, COLUMNS, 0, np.nan)
-        fields["scale"] = layout.spread(scale, COLUMNS, 0, 1.0)
-    if seasons := problem.preprocessing.step(Seasons):
-        fields["seasonal"] = layout.spread(seasons.means, COLUMNS, 1, np.nan)
-    for role, axis in WEIGHED_BY.items():
-        if (deviations := problem.sides[axis].deviations) is not None:
-            fields[f"noise_{role}"] = layout.spread(deviations, axis, 0, np.nan)
-    return fields
+def noise_outputs(problem: Problem) -> dict[str, Array]:
+    """Return the deviations of the rows' and of the columns' noise, where they were found."""
+    return {
+        f"noise_{role}": problem.A.layout.spread(deviations, axis, 0, np.nan)
+        for role, axis in WEIGHED_BY.items()
+        if (deviations := problem.sides[axis].deviations) is not None
+    }
 
 
 def axes_of(X: Operand) -> tuple[Labels, ...]:
@@ -52,25 +37,12 @@ def axes_of(X: Operand) -> tuple[Labels, ...]:
     )
 
 
-def picked_from(X: Operand, axis: Axis) -> dict[str, Any]:
-    """The fields of a selection that `apply` needs to know of the indices that were not picked."""
-    labels, left_out = X.given.labels(axis), X.layout.left_out(axis)
-    named = len(labels.shape) == 1 and len(labels) and (labels.plain or len(labels) < _MOST_NAMED)
-    header = labels.plain and len(labels.coordinates) == 1 and not labels.dimensions
-    return {
-        "names_A": np.array(list(labels), str) if named else None,
-        "axis_A": labels.as_json() if labels and not header else None,
-        "left_out_A": left_out if len(left_out) else None,
-    }
-
-
 def report_keys(problem: Problem, rank: int) -> dict[str, Any]:
-    """Those of a `Report`."""
-    options, counts = problem.options, problem.preprocessing.step(LogCounts)
+    """Return the keys of a `Report` that say what was read, and what its noise is."""
+    options = problem.options
     return {
         "inputs": inputs_of(problem),
         "scale": options.scale or ("none" if options.command == "select" else None),
-        "row_total": counts and counts.total,
         "noise": _noise(problem, rank),
     }
 

@@ -1,14 +1,14 @@
 """What the axes of each output run along."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..axes import Axis
-from ..labels.axis import Labels
+from ..axes import COLUMNS, ROWS, Axis
+from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
-from .types import Result
+from .types import Result, picked_axis
 
 #: Every output, in the order in which they are written. "row" and "column" are A's. Of "a|b" it
 #: is the first that the result has: a selection picks along one axis only, and B may be absent.
@@ -41,6 +41,7 @@ ALONG = {
     "W": "column component",
     "U": "column_B|row component",
     "V": "row_G|column component",
+    "projection": "column component",
     "alpha": "component",
     "beta": "component",
     "gamma": "component",
@@ -64,6 +65,10 @@ ALONG = {
     "names_A": "selected",
     "axis_A": "text",
     "left_out_A": "left_out",
+    "sample_axis_A": "text",
+    "left_out_samples": "left_out_sample",
+    "row_totals": "row",
+    "row_months": "row",
 }
 
 
@@ -82,7 +87,7 @@ class Dataset(NamedTuple):
 
 def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
     axes, units = _axes(result), _units(result.report)
-    selected = "column" if result.report.get("axis") == "columns" else "row"
+    selected = picked_axis(result.report).word[:-1]
 
     def chosen(choice: str) -> str:
         names = [selected] if choice == "selected" else choice.split("|")
@@ -95,36 +100,35 @@ def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
     return Dataset(variables, axes)
 
 
-def responses_of(report: Mapping[str, Any]) -> Labels:
-    """Those that were named by their position have no label."""
-    titles = report.get("responses", ())
+def labels_of_responses(titles: Sequence[str]) -> Labels:
+    """Return the titles as labels, or none if a response was named by its position."""
     return Labels.of(() if any(title.startswith("index:") for title in titles) else titles)
 
 
 def _axes(result: Result) -> dict[str, Labels]:
     report, inputs = result.report, result.report["inputs"]
-    axes = dict(zip(("row", "column"), result._axes or _stored_axes(result), strict=True))
+    grid = Labels(tuple(next(iter(inputs.values())).get("grid", (0,))))
+    stored = labels_along(result, ROWS), labels_along(result, COLUMNS) or grid
+    axes = dict(zip(("row", "column"), result._axes or stored, strict=True))
     axes |= {ALONG[name]: Labels.of(report["labels"].get(name, ())) for name in report["indices"]}
     for name, role, axis in (("column_B", "B", 1), ("row_G", "G", 0)):
         if role in inputs:
             axes[name] = Labels((inputs[role]["shape"][axis],))
     if "Y" in inputs:
         classes = Labels.of(report.get("classes", ()))
-        axes["response"] = classes or responses_of(report)
+        axes["response"] = classes or labels_of_responses(report.get("responses", ()))
     axes["month"] = Labels((12,), [Coordinate("month", (0,), np.arange(1, 13))])
     return axes
 
 
-def _stored_axes(result: Result) -> list[Labels]:
-    """A result that was loaded knows the shape of a grid, and the labels that it picked among."""
-    described = next(iter(result.report["inputs"].values()))
-    axes = [Labels((0,)), Labels(tuple(described.get("grid", (0,))))]
-    selected = Axis(int(result.report.get("axis") == "columns"))
-    if text := getattr(result, "axis_A", None):
-        axes[selected] = Labels.from_json(text)
-    elif (names := getattr(result, "names_A", None)) is not None:
-        axes[selected] = Labels.of(names.tolist())
-    return axes
+def labels_along(result: Result, axis: Axis) -> Labels:
+    """Return what a result knows of the labels of A's rows or columns."""
+    picked = axis is picked_axis(result.report)
+    if text := result.axis_A if picked else result.sample_axis_A:
+        return Labels.from_json(text)
+    if picked and result.names_A is not None:
+        return Labels.of(result.names_A.tolist())
+    return result._axes[axis] if result._axes else NO_LABELS
 
 
 def _units(report: Mapping[str, Any]) -> dict[str, str]:

@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError
+from ..labels.axis import Labels
 from .destination import ResultFile, ResultFolder, is_one_file
-from .dimensions import ALONG, dataset_of
+from .dimensions import ALONG, dataset_of, labels_along
 from .encoders import Product
-from .types import COUNTED, Result, RSVDResult
+from .types import COUNTED, Result, RSVDResult, picked_axis
 
-_KINDS = dict.fromkeys(COUNTED, "txt") | {"names_A": "json", "axis_A": "json"}
+_KINDS = dict.fromkeys(COUNTED, "txt") | dict.fromkeys(
+    ("names_A", "axis_A", "sample_axis_A"), "json"
+)
+#: What `apply` needs to know of the axis that is picked from, and of A's own samples.
+OF_PICKED_AXIS = ("names_A", "axis_A", "left_out_A")
+OF_SAMPLES = ("sample_axis_A", "left_out_samples", "row_totals", "row_months")
 
 
-def save(result: Result, path: str | os.PathLike[str], force: bool = False) -> None:
+def save(result: Result, path: str | os.PathLike[str], force: bool, factors: bool) -> None:
     """Write what `-o PATH` writes."""
     if not (name := os.fspath(path)):
         raise OptionError("The path is empty. Name a folder, or a .nc, .h5, .npz or .mat file.")
-    names = names_in(result)
+    names = names_in(result, factors)
     target = target_at(name, force, names)
     target.check()
     write(result, names, target, numbered_from(default_base(name), result.report))
@@ -44,10 +50,14 @@ def target_at(
 
 
 def names_in(result: Result, factors: bool = False, approx: bool = False) -> list[str]:
-    """Those that are as large as A are written only on request."""
-    wanted = {name: factors for name in ALONG if name[:2] in ("C_", "R_")}
-    wanted["values"] = isinstance(result, RSVDResult)
+    """Return the names of the outputs to write. Those that are as long as A need a request."""
+    components = isinstance(result, RSVDResult)
+    wanted = {name: factors for name in ALONG if name[:2] in ("C_", "R_")} | {"values": components}
+    wanted |= dict.fromkeys(OF_SAMPLES, factors or components)
+    if result.report["command"] != "select":
+        wanted |= dict.fromkeys(OF_PICKED_AXIS, factors or components)
     present = {name for name, value in vars(result).items() if value is not None}
+    present |= {"sample_axis_A"} if _sample_labels(result).says_something else set()
     present |= {"A_k"} if approx else set()
     return [name for name in ALONG if name in present and wanted.get(name, True)]
 
@@ -73,9 +83,15 @@ def write(
         target.write(arrays, report, lambda: dataset_of(result, arrays))
 
 
+def _sample_labels(result: Result) -> Labels:
+    return labels_along(result, picked_axis(result.report).other)
+
+
 def _array(result: Result, name: str, base: int) -> Any:
     if name == "A_k":
         return Product(*result._rebuilt())
+    if name == "sample_axis_A":
+        return np.array([result.sample_axis_A or _sample_labels(result).as_json()])
     if name == "axis_A":
         return np.array([getattr(result, name)])
     return getattr(result, name) + base if name in COUNTED else getattr(result, name)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..axes import COLUMNS, ROWS, Axis
 from ..errors import NumericalError
 from ..labels.axis import Labels
 from ..matrices.arrays import Array, Indices, adjoint, is_sparse, two_factors
@@ -16,7 +17,9 @@ from .summary.parts import Summary
 from .summary.sections import summary_of
 
 #: The outputs that are indices, and so count from --index-base.
-COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A")
+COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A", "left_out_samples")
+# Stands for an output that every such result has, but that was not read.
+_UNREAD: Any = None
 
 
 class Map(NamedTuple):
@@ -50,6 +53,17 @@ class Result:
     #: The deviations of the rows' and of the columns' noise, where they were learnt or measured.
     noise_B: Array | None = None
     noise_G: Array | None = None
+    #: Along the axis that is picked from, or else along the columns: the labels, the coordinates as
+    #: JSON, and the indices that were left out.
+    names_A: Array | None = None
+    axis_A: str | None = None
+    left_out_A: Indices | None = None
+    #: Along the other axis: the indices that were left out, and after `load` the coordinates.
+    left_out_samples: Indices | None = None
+    sample_axis_A: str | None = None
+    #: What undoes scale="log-counts" or "anomaly" on A's own rows. January is 1.
+    row_totals: Array | None = None
+    row_months: Indices | None = None
     #: The rows and the columns of A that were left out.
     _left_out: tuple[Indices, ...] = ()
     #: The labels of A's rows and of its columns, unless the result was loaded.
@@ -81,13 +95,16 @@ class Result:
         left, right = self._rebuilt()
         return left[:] @ right
 
-    def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
+    def save(
+        self, path: str | os.PathLike[str], force: bool = False, *, factors: bool = False
+    ) -> None:
         """Write what `-o PATH` writes: a folder, or one .nc, .h5, .npz or .mat file.
 
-        `force` replaces an earlier result, but never any other file.
+        `force` replaces an earlier result, but never any other file. `factors` adds the picked
+        columns and rows, which `apply` needs of a CUR.
         """
         # By name, since writing is built on these types.
-        resolve_name("rsvdcur_cli.results.saving:save")(self, path, force)
+        resolve_name("rsvdcur_cli.results.saving:save")(self, path, force, factors)
 
     def _rebuilt(self) -> tuple[Any, Array]:
         left, right = self._product()
@@ -161,11 +178,6 @@ class SkeletonResult(Result):
     rmse: Array | None = None
     #: After log-counts: the fit on log(1 + count) of the picks alone, above its intercept.
     panel: Array | None = None
-    #: Of a selection: all labels along its axis, and the indices there that were left out.
-    names_A: Array | None = None
-    left_out_A: Indices | None = None
-    #: Of a selection from a field: the coordinates along that axis, as JSON.
-    axis_A: str | None = None
 
     def _product(self) -> tuple[Array, Array]:
         M = self.M_A if self.M_A_core is None else self.M_A_core
@@ -188,13 +200,15 @@ class RSVDResult(Result):
     are square instead, and A = Z D_A Wᴴ, B = Z D_B Uᴴ, G = V D_G Wᴴ.
     """
 
-    Z: Array
+    Z: Array = _UNREAD
     W: Array
-    U: Array
+    U: Array = _UNREAD
     V: Array
     alpha: Array
     beta: Array
     gamma: Array
+    #: G⁺V: rows X that are scaled as A was have the scores X @ projection.
+    projection: Array | None = None
     #: With `shrink`: what each component is multiplied by in `A_k`.
     gains: Array | None = None
     D_A: Array | None = None
@@ -205,6 +219,11 @@ class RSVDResult(Result):
         count = len(self.alpha)
         sizes = self.alpha if self.gains is None else self.gains * self.alpha
         return self.Z[:, :count] * sizes, adjoint(self.W[:, :count])
+
+
+def picked_axis(report: dict[str, Any]) -> Axis:
+    """Return the axis that a model takes its picks from, which for a CUR is the columns."""
+    return ROWS if report.get("axis") == "rows" or "basis" in report["inputs"] else COLUMNS
 
 
 def require_representable(arrays: dict[str, Any]) -> None:

@@ -19,13 +19,19 @@ from ..matrices.arrays import (
     to_dense,
     triangular_factor,
 )
+from ..model.fits import SelectionFit
+from ..model.learning import training_data
+from ..model.model import Model
+from ..model.storage import saved
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of, surplus
 from ..pipeline.prepare import require_nonzero, require_rank_fits
 from ..pipeline.quality import Quality
 from ..preprocessing.leaving_out import numeric_part
+from ..preprocessing.scaling import Scaling
+from ..preprocessing.steps import Preprocessing
 from ..resources import require_memory
-from ..results.describing import as_stored, axes_of, described, labels_of, picked_from
+from ..results.describing import as_stored, described, labels_of
 from ..results.report import Report
 from ..results.types import SkeletonResult
 
@@ -63,13 +69,10 @@ def select_from_basis(options: Options) -> SkeletonResult:
         labels=labels_of(indices, {"A": U}),
         oversample=surplus([len(indices["rows"])], rank, options.oversample),
     )
+    steps, fit = Preprocessing(Scaling.none(0)), SelectionFit(U.layout.spread(M, ROWS, 0))
+    outputs = saved(Model(steps, indices["rows"], fit, training_data(U, ROWS))).outputs
     return SkeletonResult(
-        rows=indices["rows"],
-        M_A=U.layout.spread(M, ROWS, 0),
-        values=np.zeros(0),
-        report=report.as_json(),
-        _axes=axes_of(U),
-        **picked_from(U, ROWS),
+        values=np.zeros(0), report=report.as_json(), rows=indices["rows"], **outputs
     )
 
 

@@ -7,15 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..kernels.norms import LowRank, Norms, compared, distance, spectral_norm
-from ..kernels.triangles import is_tall, triangles
+from ..kernels.norms import LowRank, Norms, distance
 from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, adjoint, squares, to_dense
 from ..matrices.changes import Fill
-from ..matrices.dense import Dense
 from ..matrices.facts import Findings
 from ..matrices.protocol import Matrix
-from ..pipeline.quality import Error
 from ..preprocessing.steps import Preprocessing
 from ..resources import require_memory
 
@@ -54,22 +51,6 @@ class HeldOut:
         near, rng = LowRank(left, right), np.random.default_rng(0)
         X = self._agreeing_with(left, right) if self.has_gaps else self.whole
         return distance(X, near, rng, spectral=spectral)
-
-    def error(self, cols: Indices, M: Array, picks: Array | None = None) -> Error:
-        """Of the rows rebuilt from prepared `picks`, by default their own columns."""
-        whole, rng = self.whole, np.random.default_rng(0)
-        if picks is None and not self.has_gaps and is_tall(whole):
-            whole = Dense(triangles(whole)[0])
-            error, whole = compared(whole, LowRank(whole.columns(cols), M), rng)
-        else:
-            if picks is None:
-                picks = self.preprocessing.of_columns(cols).transform(self.picks(cols), slice(None))
-            if self.has_gaps:
-                error = self.norms(picks, M, spectral=True)
-            else:
-                error, whole = compared(whole, LowRank(picks, M), rng)
-        sizes = spectral_norm(whole, rng) or 1.0, whole.frobenius or 1.0
-        return Error(*error, error.spectral / sizes[0], error.frobenius / sizes[1])
 
 
 #: From some rows, and their preprocessed picks, to the left factor of an estimate of them.

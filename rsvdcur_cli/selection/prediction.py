@@ -1,6 +1,6 @@
 """--predict: the regression that the picks are searched for, and the fit on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ..axes import COLUMNS
 from ..errors import DataError
 from ..journal import warn
 from ..kernels import middle
-from ..kernels.discriminant import best_shrinkage, discriminant, probabilities
+from ..kernels.discriminant import best_shrinkage, discriminant
 from ..kernels.indicators import Indicators
 from ..kernels.picking.picks import Picks
 from ..kernels.picking.separation import separating
@@ -28,8 +28,8 @@ from ..matrices.arrays import (
 from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit, ones
 from ..matrices.protocol import Matrix
+from ..model.fits import Prediction
 from ..pipeline.quality import Error
-from ..preprocessing.scaling import Scaling
 from ..resources import memory_left, require_memory
 from ..results.report import Training
 from ..weights.protocol import Diagonal
@@ -41,30 +41,6 @@ _FEW_ROWS = 10
 _MOST_ROWS = 20000
 # The search that separates classes goes over all their pairs, which are too many beyond this.
 _MOST_PAIRED = 500
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """Y ≈ C coef + intercept. For classes these are scores, and the largest names the class."""
-
-    coef: Array
-    intercept: Array
-    classes: bool
-
-    def __call__(self, C: Array) -> Array:
-        """The responses, or the probability of each class."""
-        scores = C @ self.coef + self.intercept
-        return probabilities(scores) if self.classes else scores
-
-    def in_scaled_units(self, scaling: Scaling) -> "Prediction":
-        """The reverse of `in_units`."""
-        intercept = self.intercept + scaling.center @ self.coef
-        return Prediction(self.coef * scaling.unit[:, None], intercept, self.classes)
-
-    def in_units(self, scaling: Scaling) -> "Prediction":
-        """For picks before their scaling, if this one is for them after it."""
-        coef = self.coef / scaling.unit[:, None]
-        return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)
 
 
 def error_of(Y: Array, predicted: Array, alike: bool = False) -> Error:

@@ -40,8 +40,15 @@ def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> S
 
 
 def summary_of_apply(report: Report) -> Summary:
+    """Return the summary of `apply`. Where Y is predicted, an error of A is beside the point."""
     output = report["output"]
-    what = f"{shape_text(output['shape'])} {'predictions' if output['name'] == 'Y' else 'rebuilt'}"
+    kind = {"Y": "predictions", "scores": "scores"}.get(output["name"], "rebuilt")
+    what = f"{shape_text(output['shape'])} {kind}"
+    if output["name"] == "Y":
+        report = {
+            **report,
+            "errors": {name: error for name, error in report["errors"].items() if name != "A"},
+        }
     return Summary.of(
         f"apply of {report['result']} in {_took(report)}",
         {

@@ -1,6 +1,6 @@
 """One fold: the model of the other rows, and how it does on those that are held out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,14 +10,14 @@ from ...axes import COLUMNS, ROWS
 from ...matrices import statistics
 from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
 from ...matrices.dense import Dense
+from ...model.model import Model
 from ...options.table import Options
 from ...pipeline.pick import Picker
 from ...pipeline.shorten import shortened
-from ...preprocessing.imputation import GapFill
 from ...preprocessing.scaling import Scaling
 from ...preprocessing.seasons import monthly_means, months_in_use
+from ..fitting import fold_model
 from ..held_out import Estimate, HeldOut, squared_errors
-from ..model import Model
 from ..problem import Table, selection_problem
 from ..solve import selected
 
@@ -70,7 +70,7 @@ class Fold:
         """
         ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
         ends = ends[np.minimum(counts, len(ends)) - 1]
-        models = [Model.fitted(self.solved, self.selection, int(end)) for end in ends]
+        models = [fold_model(self.solved, self.selection, int(end)) for end in ends]
         picks = self.problem.A.layout.outer(COLUMNS, self.cols)
         if self.problem.target:
             return self._of_responses(picks, models, unit)
@@ -121,7 +121,8 @@ class Fold:
             mean, spread = statistics.column_moments(A.matrix)
             varies = spread > A.shape[ROWS] * (4 * EPS * abs(mean)) ** 2
         estimates: list[Estimate] = [
-            (partial(_filled, it.gap_fill, len(it.picks)), it.M) for it in models
+            (partial(_filled, model.gap_fill, len(model.picks)), model.fit.decoder)
+            for model in models
         ]
         estimates.append((_constant, mean[None]))
         if self.problem.options.scale != "anomaly" and (months := self._months()):
@@ -149,7 +150,7 @@ class Fold:
         return learnt, held
 
 
-def _filled(fill: GapFill | None, count: int, rows: slice, picks: Array) -> Array:
+def _filled(fill: Callable[[Array], Array] | None, count: int, rows: slice, picks: Array) -> Array:
     return fill(picks[:, :count]) if fill else picks[:, :count]
 
 

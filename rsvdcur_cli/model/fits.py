@@ -1,0 +1,113 @@
+"""The linear maps of a model. A field that is saved has the name of its output.
+
+Each fit rebuilds preprocessed rows as `scores(picks) @ decoder`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels.discriminant import probabilities
+from ..matrices.arrays import Array, Indices, adjoint, or_one, solve_lower, to_dense
+from ..preprocessing.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class SelectionFit:
+    """A ≈ A[:, cols] M_A. If rows were picked, A ≈ M_A A[rows, :] instead."""
+
+    M_A: Array
+
+    def scores(self, picks: Array) -> Array:
+        return picks
+
+    @property
+    def decoder(self) -> Array:
+        return self.M_A
+
+
+@dataclass(frozen=True, eq=False)
+class CURFit:
+    """A ≈ A[:, cols] M_A R_A, where M_A may be in the three factors of --stable."""
+
+    R_A: Any
+    M_A: Any = None
+    M_A_left: Any = None
+    M_A_core: Any = None
+    M_A_right: Any = None
+
+    def scores(self, picks: Array) -> Array:
+        if self.M_A_core is None:
+            return picks @ self.M_A
+        return solve_lower(self.M_A_left.T, picks.T).T @ self.M_A_core
+
+    @cached_property
+    def decoder(self) -> Array:
+        R = np.nan_to_num(to_dense(self.R_A))  # NaN stands in the columns that were left out
+        return R if self.M_A_core is None else solve_lower(self.M_A_right, R)
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentFit:
+    """A ≈ (A projection) diag(gains · gamma) Wᴴ, where a gamma of zero counts as one.
+
+    Its picks are all the columns in use.
+    """
+
+    projection: Array
+    W: Array
+    gamma: Array
+    gains: Array | None = None
+    #: The columns that were left out, where `projection` is zero.
+    left_out_A: Indices | None = None
+
+    def scores(self, picks: Array) -> Array:
+        return picks @ self.encoder
+
+    @cached_property
+    def encoder(self) -> Array:
+        """The rows of `projection` that belong to the columns in use."""
+        if self.left_out_A is None:
+            return self.projection
+        return np.delete(self.projection, self.left_out_A, axis=0)
+
+    @cached_property
+    def decoder(self) -> Array:
+        sizes = or_one(self.gamma) * (1.0 if self.gains is None else self.gains)
+        return adjoint(self.W[:, : len(sizes)] * sizes)
+
+
+Fit = SelectionFit | CURFit | ComponentFit
+
+
+def fit_in(outputs: Mapping[str, Any], command: str) -> Fit:
+    """Return the fit that these outputs of a command make up."""
+    kind: Any = {"select": SelectionFit, "rsvd": ComponentFit}.get(command, CURFit)
+    return kind(**{field.name: outputs.get(field.name) for field in fields(kind)})
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Y ≈ C coef + intercept. For classes these are scores, and the largest names the class."""
+
+    coef: Array
+    intercept: Array
+    classes: bool
+
+    def __call__(self, C: Array) -> Array:
+        """Return the responses, or the probability of each class."""
+        scores = C @ self.coef + self.intercept
+        return probabilities(scores) if self.classes else scores
+
+    def in_scaled_units(self, scaling: Scaling) -> "Prediction":
+        """Return the same prediction from scaled picks, if this one takes them as measured."""
+        intercept = self.intercept + scaling.center @ self.coef
+        return Prediction(self.coef * scaling.unit[:, None], intercept, self.classes)
+
+    def in_units(self, scaling: Scaling) -> "Prediction":
+        """Return the same prediction from picks as measured, if this one takes them scaled."""
+        coef = self.coef / scaling.unit[:, None]
+        return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)

@@ -1,0 +1,78 @@
+"""Filling the gaps of a new row with their expected values, given its other entries."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..matrices.arrays import Array, Indices, adjoint, gram, or_one, triangular_factor
+
+
+@dataclass(frozen=True, eq=False)
+class GapFill:
+    """Fills gaps in the picks from their mean and covariance, of which only the ratios count."""
+
+    mean: Array
+    covariance: Array
+
+    @staticmethod
+    def fitted(C: Array, lacking: Array | None = None) -> "GapFill":
+        """Return the fill for picks like the rows of C. `lacking` is the sum of squares of the
+        noise that the imputed cells of each column lack.
+        """
+        mean = C.mean(axis=0)
+        scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))
+        return GapFill(mean, scatter / max(len(C) - 1, 1))
+
+    def __call__(self, block: Array) -> Array:
+        if not (gaps := np.isnan(block)).any():
+            return block
+        block, unit = block.copy(), or_one(np.sqrt(self.covariance.diagonal().real))
+        S = self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
+        for rows, lost in _patterns(gaps):
+            slopes = np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
+            known = ((block[rows] - self.mean) / unit)[:, ~lost]
+            block[np.ix_(rows, lost)] = self.mean[lost] + known @ slopes * unit[lost]
+        return block
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentFill:
+    """Fills gaps in whole rows by probabilistic PCA (Tipping and Bishop 1999), which takes a row
+    for a random combination of the components plus white noise.
+    """
+
+    #: Orthonormal rows that span the components.
+    directions: Array
+    #: For each direction, the variance of the noise over that of the rows along it.
+    damping: Array
+
+    @staticmethod
+    def fitted(scores: Array, decoder: Array, error: float) -> "ComponentFill":
+        """Return the fill for rows like scores @ decoder, with noise of this Frobenius norm."""
+        sizes = or_one(abs(scores).max(axis=0))
+        loadings = triangular_factor(scores / sizes) @ (sizes[:, None] * decoder)
+        _, values, directions = np.linalg.svd(loadings, full_matrices=False)
+        real = values > 1e-13 * values[0]
+        damping = (error / values[real]) ** 2 / decoder.shape[1]
+        return ComponentFill(directions[real], damping + 1e-13)
+
+    def __call__(self, block: Array) -> Array:
+        if not (gaps := np.isnan(block)).any():
+            return block
+        Q = self.directions
+        block = np.where(gaps, 0, block).astype(np.result_type(block, Q), copy=False)
+        for rows, lost in _patterns(gaps):
+            # The rows of Q are orthonormal, so the few columns that are lost tell of all others.
+            overlap = np.diag(1 + self.damping) - Q[:, lost] @ adjoint(Q[:, lost])
+            weights = adjoint(np.linalg.solve(overlap, Q @ adjoint(block[rows])))
+            block[np.ix_(rows, lost)] = weights @ Q[:, lost]
+        return block
+
+
+def _patterns(gaps: Array) -> Iterator[tuple[Indices, Array]]:
+    """Yield each set of rows that have gaps in the same columns, and the mask of those columns."""
+    alike: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+        alike.setdefault(gaps[row].tobytes(), []).append(row)
+    return ((np.array(rows), gaps[rows[0]]) for rows in alike.values())

@@ -1,0 +1,93 @@
+"""The fitted model, from rows as they are measured to what is rebuilt or predicted from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs.operand import Operand
+from ..matrices.arrays import Array, Indices
+from ..preprocessing.counts import LogCounts
+from ..preprocessing.seasons import Seasons
+from ..preprocessing.steps import Preprocessing
+from .fits import Fit, Prediction, SelectionFit
+from .gap_fill import ComponentFill, GapFill
+from .training import TrainingData
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The steps, the picks, the fit, and what is known of the training data.
+
+    The fits and the gap fill act on rows after `preprocessing`. The model of a result runs over all
+    of A's stored columns, and that of a fold over the columns in use.
+    """
+
+    preprocessing: Preprocessing
+    #: The positions that the fit takes, in the order in which it takes them.
+    picks: Indices
+    fit: Fit
+    training: TrainingData
+    gap_fill: GapFill | ComponentFill | None = None
+    #: The least and the largest value of each pick, before the scaling.
+    ranges: Array | None = None
+    #: The held-out root mean square error of each response, or else of each column.
+    rmse: Array | None = None
+    #: After log-counts: a fit on log(1 + count) of the picks alone, above its intercept.
+    panel: Array | None = None
+
+    prediction: Prediction | None = None
+    #: The titles of Y's columns, and the names of its classes.
+    responses: Sequence[str] = ()
+    classes: Sequence[str] = ()
+    #: The monthly means of the responses, if `prediction` gives their anomalies.
+    seasons: Seasons | None = None
+
+    #: The preprocessing of the picks, where it is not that of all columns.
+    steps_of_panel: Preprocessing | None = None
+
+    def for_rows(self, X: Operand) -> "Model":
+        """Return the model knowing what its steps need of X's rows, such as their months."""
+        return self.with_steps(self.preprocessing.for_rows(X))
+
+    def with_steps(self, steps: Preprocessing) -> "Model":
+        """Return the model for the rows that `steps`, its own preprocessing, is ready for."""
+        seasons, dated = self.seasons, steps.step(Seasons)
+        if seasons and dated:
+            seasons = replace(seasons, months=dated.months)
+        return replace(self, preprocessing=steps, seasons=seasons)
+
+    def for_panel(self, rows: int) -> "Model":
+        """Return the model for so many rows of counts of the picks alone, with unknown totals."""
+        assert self.panel is not None
+        scaling = self.of_picks.scaling
+        fit = Prediction(self.panel[:-1], self.panel[-1], bool(self.classes))
+        fit = fit.in_scaled_units(scaling)
+        logarithms = Preprocessing(scaling, (LogCounts(1.0, np.ones(rows)),))
+        model = replace(self, steps_of_panel=logarithms)
+        if self.prediction:
+            return replace(model, prediction=fit)
+        whole = self.preprocessing.scaling
+        steps = replace(self.preprocessing, scaling=replace(whole, mean=whole.mean + fit.intercept))
+        return replace(model, preprocessing=steps, fit=SelectionFit(fit.coef))
+
+    @cached_property
+    def of_picks(self) -> Preprocessing:
+        """The preprocessing of the picked columns alone."""
+        return self.steps_of_panel or self.preprocessing.of_columns(self.picks)
+
+    def prepared(self, picks: Array, rows: slice = slice(None)) -> Array:
+        """Return measured picks as the fits take them: preprocessed, and with any gaps filled."""
+        picks = self.of_picks.transform(picks, rows)
+        return self.gap_fill(picks) if self.gap_fill else picks
+
+    def scores(self, picks: Array, rows: slice = slice(None)) -> Array:
+        """Return what the fit's decoder rebuilds the rows from, given their measured picks."""
+        return self.fit.scores(self.prepared(picks, rows))
+
+    def predicted(self, picks: Array, rows: slice = slice(None)) -> Array:
+        """Return the responses, or the probabilities of the classes, given the measured picks."""
+        assert self.prediction
+        predicted = self.prediction(self.prepared(picks, rows))
+        return self.seasons.inverse(predicted, rows) if self.seasons else predicted

@@ -1,0 +1,72 @@
+"""The adapter for the results of earlier releases, which lack some of today's outputs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..axes import COLUMNS, ROWS, Axis
+from ..errors import DataError
+from ..matrices.arrays import Indices, is_sparse
+from ..results.types import Result, RSVDResult, SkeletonResult
+
+
+def upgraded(result: Result) -> tuple[Result, bool]:
+    """Return a result with the outputs that a model needs, and whether A's labels are lost.
+
+    Up to version 0.3, only `select` stored labels and what was left out, and `rsvd` stored no
+    `projection`. What cannot be worked out from the other outputs is refused.
+    """
+    report = result.report
+    if report.get("scale", "none") != "none" and result.center is None:
+        raise _lacks(result, "the means and scales of the columns")
+    if isinstance(result, RSVDResult):
+        if result.projection is not None:
+            return result, False
+        if "G" in report["inputs"] or result.noise_G is not None or not _is_plain(result):
+            raise _lacks(result, "the projection that its G calls for")
+        projected = replace(result, projection=result.V[:, : len(result.gamma)])
+        return _with_left_out(projected, result.Z, result.W), True
+    assert isinstance(result, SkeletonResult)
+    if report["command"] != "select":
+        return _with_left_out(result, result.C_A, result.R_A.T), False
+    if result.M_A is None:
+        raise _lacks(result, "M_A")
+    return result, False
+
+
+def _is_plain(result: RSVDResult) -> bool:
+    """Whether V is W but for the lengths of its columns, as it is without a G."""
+    count = len(result.gamma)
+    V, W = result.V[:, :count], result.W[:, :count]
+    return V.shape == W.shape and np.allclose(W * result.gamma, V, atol=1e-9)
+
+
+def _with_left_out(result: Result, down: Any, across: Any) -> Result:
+    """Return the result knowing what was left out, from the factors along A's rows and columns."""
+    return replace(
+        result,
+        left_out_samples=_left_out(result, ROWS, result.left_out_samples, down),
+        left_out_A=_left_out(result, COLUMNS, result.left_out_A, across),
+    )
+
+
+def _left_out(result: Result, axis: Axis, known: Indices | None, factor: Any) -> Indices | None:
+    """Return the positions that were left out. A factor has only NaN or zeros in their rows."""
+    count = result.report["inputs"]["A"].get("left_out", {}).get(("rows", "cols")[axis], 0)
+    if known is not None or not count or factor is None:
+        return known
+    if axis is COLUMNS and result.center is not None:
+        return np.flatnonzero(np.isnan(result.center))
+    sizes = np.ravel(abs(factor).sum(axis=1))
+    for empty in (np.isnan(sizes), sizes == 0)[is_sparse(factor) :]:
+        if np.count_nonzero(empty) == count:
+            return np.flatnonzero(empty)
+    raise _lacks(result, f"the positions of the {axis.word} that were left out")
+
+
+def _lacks(result: Result, what: str) -> DataError:
+    version, command = result.report["version"], result.report["command"]
+    return DataError(
+        f"This result lacks {what}, which rsvdcur {version} did not store. Run {command} again."
+    )
