@@ -13,9 +13,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from rsvdcur_cli import isolated
 from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.matrices.arrays import to_dense
-from rsvdcur_cli.reading.hdf5 import datasets, isolated
+from rsvdcur_cli.reading.hdf5 import datasets
 from rsvdcur_cli.reading.opened import Opened
 from rsvdcur_cli.results.encoders import write_h5
 
@@ -294,7 +295,7 @@ def test_the_child_contains_a_failure(work, message, monkeypatch):
 def test_the_child_does_not_outlive_the_parent(number):
     script = (
         "import os, signal, time; from rsvdcur_cli.reading import opened\n"
-        "from rsvdcur_cli.reading.hdf5 import isolated\n"
+        "from rsvdcur_cli import isolated\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "isolated.run(opened.Opened('a', os.devnull), lambda: (os.write(1, b'.'), time.sleep(90)))"
     )

@@ -9,8 +9,9 @@ import h5py
 import numpy as np
 import pytest
 
+from rsvdcur_cli import isolated
 from rsvdcur_cli.errors import DataError
-from rsvdcur_cli.reading.hdf5 import isolated, tables
+from rsvdcur_cli.reading.hdf5 import tables
 from rsvdcur_cli.reading.pandas.literals import Named, literal
 
 from .reads import entries, read

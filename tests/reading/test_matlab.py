@@ -11,9 +11,9 @@ import pytest
 import scipy.io
 import scipy.sparse
 
+from rsvdcur_cli import isolated
 from rsvdcur_cli.matrices.arrays import to_dense
 from rsvdcur_cli.reading import matlab
-from rsvdcur_cli.reading.hdf5 import isolated
 from rsvdcur_cli.reading.opened import Opened
 from rsvdcur_cli.reading.reader import Reader
 

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pytest
 
+from rsvdcur_cli import isolated
 from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.labels import calendars
 from rsvdcur_cli.reading import cf, netcdf3
-from rsvdcur_cli.reading.hdf5 import isolated
 
 from .reads import entries, read
 

@@ -14,8 +14,8 @@ import h5py
 import numpy as np
 
 from ...errors import DataError
+from ...isolated import next_step
 from ...matrices.arrays import Array
-from .isolated import next_step
 
 # Importing it registers its filters, here and in every child that is forked later.
 with suppress(ImportError):

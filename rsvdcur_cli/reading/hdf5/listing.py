@@ -7,11 +7,11 @@ from typing import Any
 import h5py
 
 from ...errors import DataError
+from ...isolated import next_step
 from .. import anndata
 from . import conventions, frames, marks, tables, texts
 from .datasets import attribute, member, naming_filters, open_file
 from .found import Found, failed
-from .isolated import next_step
 from .matlab import in_matlab, in_octave, referring
 from .numeric import dense, sparse, text_scales
 from .sources import links_to

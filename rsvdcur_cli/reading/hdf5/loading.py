@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import isolated
 from ...errors import DataError
 from ...journal import warn
 from ...labels.coordinate import Coordinate
@@ -22,7 +23,7 @@ from ..opened import Opened
 from ..plain import StoredArray
 from ..sparse_parts import compressed
 from ..tenx import warnings_of
-from . import conventions, frames, isolated, tables, texts
+from . import conventions, frames, tables, texts
 from .datasets import member, naming_filters, open_file, read
 from .found import Found, Part, restored
 from .listing import listing

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import h5py
 
 from ...errors import DataError
+from ...isolated import next_step
 from .datasets import key_of, locks_sources, member, open_file, require_filters, require_inside
-from .isolated import next_step
 from .search import LINK, RAW, VIRTUAL, Lookup, absolute, locate, steer
 
 _MOST_NESTED_SOURCES = 8

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from ...isolated import next_step
 from ...matrices.arrays import Array
 from .. import anndata, cf
 from ..entry import Names
 from . import marks, texts
 from .datasets import member
-from .isolated import next_step
 from .sources import require_sound
 
 _BYTES_A_READ = 2**24

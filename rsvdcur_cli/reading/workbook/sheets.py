@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from ...isolated import next_step
 from ..delimited.cells import Row, has_number, is_comment
-from ..hdf5.isolated import next_step
 
 _BREAKS = re.compile(r"[\t\r\n]+")
 

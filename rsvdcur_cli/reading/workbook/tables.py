@@ -8,12 +8,12 @@ from typing import NoReturn
 
 from ...atomic import workspace
 from ...errors import DataError
+from ...isolated import run
 from ...journal import aside
 from ...resources import format_size, memory_left, require_memory
 from ..delimited.layout import find_layout
 from ..delimited.table import read_table
 from ..entry import Entry
-from ..hdf5.isolated import run
 from ..opened import Opened
 from .sheets import Sheet, write_sheets
 

@@ -11,16 +11,14 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
-from ...errors import DataError
-from ...matrices.arrays import Array
-from ...resources import memory_left
-from ..opened import Opened
+from .errors import DataError
+from .resources import memory_left
 
 # One step of work may take this much CPU time, and a second more for so many bytes. Waiting for
 # a slow disk or for a busy core does not count.
@@ -32,7 +30,16 @@ _REMEDY = "It is probably damaged: copy or write it again."
 _seconds: float | None = None  # set in the child only
 
 
-def shared_array(shape: tuple[int, ...], dtype: Any) -> Array:
+class Suspect(Protocol):
+    """A file that may be damaged: its size in bytes, and how to word an error about it."""
+
+    @property
+    def size(self) -> int: ...
+
+    def error(self, problem: str) -> DataError: ...
+
+
+def shared_array(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """Zeros that a child can fill, so that its result is never copied."""
     count = math.prod(shape)
     try:
@@ -49,7 +56,7 @@ def next_step() -> None:
 
 
 def run(
-    file: Opened, work: Callable[[], Any], unpacked: int = 0, least: int = _LEAST_MEMORY
+    file: Suspect, work: Callable[[], Any], unpacked: int = 0, least: int = _LEAST_MEMORY
 ) -> Any:
     """What `work` returns, by way of JSON. `unpacked` is how many bytes it has to produce.
 
@@ -72,6 +79,11 @@ def run(
     return value
 
 
+def _hdf5_lock() -> Any:
+    """Return h5py's lock. A child would wait for ever if another thread held it at the fork."""
+    return getattr(sys.modules.get("h5py._objects"), "phil", nullcontext())
+
+
 def _fork(confine: Callable[[], None], work: Callable[[], Any]) -> tuple[bytes, int | None]:
     parent, child, status = os.getpid(), 0, None
     reading, writing = os.pipe()
@@ -84,7 +96,7 @@ def _fork(confine: Callable[[], None], work: Callable[[], Any]) -> tuple[bytes, 
                 signal.pthread_sigmask(
                     signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
                 )
-                with warnings.catch_warnings():
+                with _hdf5_lock(), warnings.catch_warnings():
                     # The child takes none of the locks that the progress thread may hold.
                     warnings.simplefilter("ignore", DeprecationWarning)
                     child = os.fork()
