@@ -24,6 +24,8 @@ _LOCK = PREFIX + "lock"
 _STALE_SECONDS = 60
 # Whether a job elsewhere still lives cannot be asked, but none pauses this long while it writes.
 _ABANDONED_SECONDS = 7 * 24 * 3600
+# Each other job can get in the way of a removal once. What outlasts these cannot be removed.
+_MOST_REMOVALS = 20
 
 
 @cache
@@ -37,12 +39,13 @@ def _process_table() -> str:
     return f"{socket.gethostname()}.{hashlib.sha256(table).hexdigest()[:12]}"
 
 
-def _owner() -> str:
-    return f"{_process_table()}~{os.getpid()}"
+def _signature() -> str:
+    """Return a new name that says which process made it. No two threads get the same one."""
+    return f"{_process_table()}~{os.getpid()}~{os.urandom(4).hex()}"
 
 
-def _is_dead(owner: str) -> bool:
-    table, _, pid = owner.partition("~")
+def _is_dead(signature: str) -> bool:
+    table, pid, *_ = *signature.split("~"), ""
     if table == _process_table() and pid.isdecimal():
         try:
             os.kill(int(pid), 0)
@@ -77,16 +80,28 @@ def _made(path: Path, make: Callable[[Path], object]) -> bool:
 def workspace(folder: Path) -> Iterator[Path]:
     """A hidden folder inside `folder`, removed on exit. Those of killed jobs go too."""
     for old in folder.glob(f"{_PARTIAL}~*"):
-        if _is_dead("~".join(old.name.split("~")[1:3])) or _is_abandoned(old):
+        if _is_dead(old.name.partition("~")[2]) or _is_abandoned(old):
             shutil.rmtree(old, ignore_errors=True)
-    path = folder / f"{_PARTIAL}~{_owner()}~{os.urandom(4).hex()}"
+    path = folder / f"{_PARTIAL}~{_signature()}"
     try:
         while not _made(path, Path.mkdir):
             pass
         yield path
     finally:
         with uninterrupted():
-            shutil.rmtree(path, ignore_errors=True)
+            _remove(path)
+
+
+def _remove(folder: Path) -> None:
+    """Remove a workspace, even if another job's lock lands in it meanwhile.
+
+    That happens when the workspace holds a result that was exchanged for a new one just after the
+    other job had looked up its folder.
+    """
+    for _ in range(_MOST_REMOVALS):
+        shutil.rmtree(folder, ignore_errors=True)
+        if not os.path.lexists(folder):
+            return
 
 
 @contextmanager
@@ -120,15 +135,16 @@ def uninterrupted() -> Iterator[None]:
 def locked(folder: Path) -> Iterator[None]:
     """One job at a time. By exclusive creation, as cluster file systems may lack flock."""
     lock, deadline = folder / _LOCK, time.monotonic() + 2 * _STALE_SECONDS
+    signature = _signature()
 
     def sign(path: Path) -> None:
         with open(path, "x") as stream:
-            stream.write(_owner())
+            stream.write(signature)
 
     def is_mine() -> bool:
         """The folder may have been exchanged since, for one that another job has locked."""
         with suppress(FileNotFoundError):
-            return lock.read_text() == _owner()
+            return lock.read_text() == signature
         return False
 
     while True:

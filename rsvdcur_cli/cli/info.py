@@ -21,10 +21,10 @@ from ..reading.choice import NoChoice, choose, split_columns, split_key
 from ..reading.entry import Entry
 from ..reading.opened import Opened, ReadSettings, TextSettings
 from ..reading.reader import Reader
-from ..results.destination import REPORT
 from ..results.encoders import report_text
-from ..results.loading import NewerResult, report_in
+from ..results.loading import report_in
 from ..results.report import plain
+from ..results.stored import REPORT, NewerResult
 from ..results.summary.drawing import MARGIN, WIDTH, fitted, layout, table, wrapped
 from ..results.summary.parts import Block, Table
 from ..results.summary.sections import one_line, summary_of

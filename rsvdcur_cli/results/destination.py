@@ -14,15 +14,9 @@ from ..matrices.arrays import is_sparse
 from . import encoders, netcdf
 from .dimensions import Dataset
 from .encoders import Arrays, Stream
+from .stored import EARLIER, REPORT, is_ours, results_among
 
-REPORT = "report.json"
-# While files are replaced one by one, the earlier result stands whole in this hidden folder.
-_EARLIER = atomic.PREFIX + "earlier"
 _NOT_FOLDERS = (".npy", ".mtx", ".csv", ".txt", ".json", ".tsv", ".h5ad")
-
-
-def is_ours(report: Any) -> bool:
-    return isinstance(report, dict) and {"format_version", "command", "indices"} <= report.keys()
 
 
 @contextmanager
@@ -117,9 +111,7 @@ class OneFile(Target):
 class ResultFile(OneFile):
     def __init__(self, name: str, force: bool, inputs: Sequence[str]) -> None:
         self.suffix = Path(name).suffix.lower()
-        super().__init__(
-            name, force, inputs, lambda path: is_ours(encoders.read_report(str(path), self.suffix))
-        )
+        super().__init__(name, force, inputs, lambda path: bool(results_among([str(path)])))
 
     def write(self, arrays: Arrays, report: dict[str, Any], dataset: Callable[[], Dataset]) -> None:
         """`dataset` gives the same arrays with their axes, for a format that holds those."""
@@ -152,10 +144,13 @@ class ResultFolder(Target):
                 f"-o {self.name}: a result has several arrays, so it goes to a folder or to one "
                 ".nc, .h5, .npz or .mat file. --format sets the type of the files in a folder."
             )
-        self._require_writable(self.path)
-        if self.path.is_dir():
-            with writing(self.name), atomic.locked(self.path):
-                self._replaceable(self.planned)
+        if not self.path.is_dir():
+            return self._require_writable(self.path.parent)
+        # Under the lock, so that no other job exchanges the folder while the trial is in it.
+        with writing(self.name), atomic.locked(self.path):
+            self._require_writable(self.path)
+            self._replaceable(self.planned)
+        return None
 
     def _own_files(self, report_path: Path) -> list[str]:
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -229,7 +224,7 @@ class ResultFolder(Target):
         for name in old:
             atomic.link_or_copy(self.path / name, earlier / name)
         (earlier / ".incoming").write_text(json.dumps(names))
-        os.rename(earlier, self.path / _EARLIER)
+        os.rename(earlier, self.path / EARLIER)
         try:
             for name in reversed(old):
                 (self.path / name).unlink()
@@ -239,7 +234,7 @@ class ResultFolder(Target):
             self._roll_back()
 
     def _roll_back(self) -> None:
-        earlier = self.path / _EARLIER
+        earlier = self.path / EARLIER
         if not earlier.is_dir():
             return
         if not (self.path / REPORT).exists():

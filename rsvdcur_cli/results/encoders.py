@@ -218,19 +218,6 @@ def _mat_element(kind: int, content: bytes) -> bytes:
     return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
 
 
-def read_report(path: str, suffix: str) -> Any:
-    """The report of a result in one file."""
-    if suffix == ".npz":
-        with np.load(path, allow_pickle=False) as archive:
-            return json.loads(str(archive["report"]))
-    if suffix == ".mat":
-        return json.loads(scipy.io.loadmat(path, variable_names=["report"])["report"].item())
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as root:
-        return json.loads(root["report"][()])
-
-
 IN_FOLDER: dict[str, Callable[[Stream, Any], None]] = {
     "txt": write_indices,
     "json": write_names,
