@@ -30,7 +30,7 @@ class Located:
     #: That of the file before it was listed.
     stamp: Stamp
 
-    def _watch(self, folders: tuple[str, ...] = ()) -> Watch:
+    def watch(self, folders: tuple[str, ...] = ()) -> Watch:
         """Start to watch the file as it was listed, and its links and these folders as they are."""
         paths = tuple(dict.fromkeys((self.file.path, *self.entry.linked_files)))
         watch = Watch(self.file.name, paths, folders)
@@ -49,7 +49,7 @@ class Located:
         if len(self.entry.shape) < 2:
             return None
         axes = Arrangement.of(self.known, self.entry.shape, transpose, row_axes)
-        entry, watch = self.entry, self._watch(self.entry.chunk_folders)
+        entry, watch = self.entry, self.watch(self.entry.chunk_folders)
         slabs = Watched(entry.slabs, watch) if entry.slabs else None
         stored = Watched(entry.stored, watch) if entry.stored else None
         return stored_table(replace(entry, slabs=slabs, stored=stored), transpose, axes)
@@ -74,7 +74,7 @@ class Located:
         )
 
     def load(self) -> Input:
-        with self._watch().reading():
+        with self.watch().reading():
             with as_bad_file(self.file.name):
                 loaded = self.entry.load()
             loaded = self.described(loaded)

@@ -15,15 +15,19 @@ from ..matrices.protocol import Matrix
 from ..matrices.streamed import Stored, Streamed
 from ..matrices.watch import Stamps, stamp_of
 from ..resources import format_size, memory_left, memory_limit, require_memory
+from ..results.stored import results_among
 from ..text import shape_text
 from .choice import choose, refusal, split_columns, split_key
 from .entry import Entry, limited
 from .formats import format_of
 from .located import Located, as_bad_file
 from .opened import Opened, ReadSettings, TextSettings, open_input
+from .result_basis import stored_basis
 from .slabs import Flattened, Transposed
 
 _LISTED_TOGETHER = 32
+# The role of the input of --basis.
+_BASIS = "U"
 
 
 class Contents(NamedTuple):
@@ -105,6 +109,9 @@ class Reader(ExitStack):
         row_axes: Any = None,
     ) -> Input:
         """A table. With `field`, a vector or any array, loaded and as stored."""
+        rearranged = transpose or row_axes is not None
+        if role == _BASIS and (basis := self._result_basis(name, rearranged)):
+            return basis
         found = self.located(name, role, main, field, transpose)
         stored = None
         if main and not (field or found.columns):
@@ -120,6 +127,21 @@ class Reader(ExitStack):
             return loaded
         loaded = loaded.of_columns(loaded.chosen) if loaded.chosen else loaded
         return as_table(loaded, transpose, row_axes=row_axes)
+
+    def _result_basis(self, name: str, rearranged: bool) -> Input | None:
+        """Return the basis of the result that the name stands for as a whole, if it is one."""
+        path, key = split_key(name)
+        if key:
+            return None
+        if os.path.isdir(path):
+            return stored_basis(path, name, rearranged)
+        file, _, entries = self.contents(path)
+        has_Z = any(entry.key == "Z" and not entry.unreadable for entry in entries)
+        # A file with a Z may be a result whose report is damaged, and must then be refused.
+        if not (has_Z or results_among([file.path])):
+            return None
+        Z = self.located(f"{path}:Z", _BASIS, True, False, False) if has_Z else None
+        return stored_basis(file.path, file.name, rearranged, Z)
 
     def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
         path, key = split_key(name)

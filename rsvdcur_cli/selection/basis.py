@@ -1,5 +1,7 @@
 """Rows of a given basis, such as interpolation points for its vectors."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from ..axes import ROWS
@@ -25,14 +27,15 @@ from ..pipeline.prepare import require_nonzero, require_rank_fits
 from ..pipeline.quality import Quality
 from ..preprocessing.leaving_out import numeric_part
 from ..resources import require_memory
+from ..results.basis import basis_of, require_basis
 from ..results.describing import as_stored, axes_of, described, labels_of, picked_from
 from ..results.report import Report
-from ..results.types import SkeletonResult
+from ..results.types import Result, RSVDResult, SkeletonResult
 
 
 def select_from_basis(options: Options) -> SkeletonResult:
     with stage("check"):
-        U = checked(numeric_part(arranged(options.basis, "the basis", options), options))
+        U = checked(numeric_part(arranged(_given_basis(options), "the basis", options), options))
         require_nonzero(U)
         require_rank_fits(options.rank, U.name, U.shape, U.layout.shape)
         asked = options.rank or min(U.shape)
@@ -71,6 +74,15 @@ def select_from_basis(options: Options) -> SkeletonResult:
         _axes=axes_of(U),
         **picked_from(U, ROWS),
     )
+
+
+def _given_basis(options: Options) -> Any:
+    """Return the basis as it was given, or the Z of a result of `rsvd`."""
+    if not isinstance(options.basis, Result):
+        return options.basis
+    rearranged = options.transpose or options.row_axes is not None
+    require_basis(options.basis.report, "The basis", rearranged)
+    return basis_of(cast(RSVDResult, options.basis))
 
 
 def _independent(vectors: Array) -> Array:

@@ -8,6 +8,9 @@ from decimal import Decimal
 from typing import Any
 
 from ...errors import DataError
+from ...journal import note
+from ...results.stored import results_among
+from ...text import in_words
 
 # 0.25 is one number, but 2001.1.10 is three.
 _NUMBER = re.compile(r"((?<![\d.])\d+\.\d+(?:e[-+]?\d+)?(?!\.?\d)|\d+(?:e[-+]\d+)?)")
@@ -22,14 +25,29 @@ def in_numeric_order(names: Iterable[str]) -> list[str]:
 
 
 def expanded(name: str) -> list[str] | None:
-    """Each with the pattern's :KEY. None if the name is a file's own, or no pattern."""
+    """Return the files that a pattern matches, each with the pattern's :KEY.
+
+    None if the name is a file's own, or no pattern.
+    """
     paths = [name[: colon.start()] for colon in re.finditer(":|$", name)]
     if any(map(os.path.exists, paths)) or not re.search(r"[*?[]", name):
         return None
     for path in reversed(paths):
-        if found := glob.glob(os.path.expanduser(path)):
-            return [it + name[len(path) :] for it in in_numeric_order(found)]
+        if matches := in_numeric_order(glob.glob(os.path.expanduser(path))):
+            key = name[len(path) :]
+            return [match + key for match in matches] if key else _without_results(matches, name)
     raise DataError(f"{name}: no such file, and no file matches it as a pattern. Check the path.")
+
+
+def _without_results(matches: list[str], pattern: str) -> list[str]:
+    """Pass over the results of rsvdcur among a pattern's matches, unless there is nothing else."""
+    results = in_numeric_order(results_among(matches)) if len(matches) > 1 else []
+    if len(results) in (0, len(matches)):
+        return matches
+    listed = results[:3] + [f"{len(results) - 3} more"] * (len(results) > 3)
+    what = "are results" if len(results) > 1 else "is a result"
+    note(f"{pattern} passes over {in_words(listed)}, which {what} of rsvdcur.")
+    return in_numeric_order(set(matches).difference(results))
 
 
 def files_of(names: Sequence[str]) -> list[str]:
