@@ -28,6 +28,7 @@ from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
 from ..reading.joining.repeats import read_repeats
 from ..results.encoders import report_text
+from ..results.stored import REPORT
 from ..results.summary.sections import summary_of
 from ..results.types import Result
 from ..text import in_words, plain_text
@@ -90,6 +91,8 @@ class Job:
         for model, file in (_model(self.given[role]) for role in "BG" if role in self.given):
             if file:
                 paths.append(split_key(file, "" if model else f" The models are {USAGE}.")[0])
+        if "basis" in self.given:  # it may be a result's folder, which -o must not replace
+            paths.append(os.path.join(self.given["basis"], REPORT))
         return paths
 
     def run(self) -> None:
@@ -165,7 +168,7 @@ class Job:
         if options.average is None:
             return read_files(self.reader, self.A, options.transpose, options.row_axes, base)
         if options.average == FILES:
-            return read_repeats(self.reader, self.files, options, base)
+            return read_repeats(self.reader, files_of(self.A), options, base)
         if len(self.files) > 1:
             raise OptionError("With several files, each is one repeat. Give --average files.")
         field = self.reader.read(self.files[0], "A", field=True)
