@@ -1,6 +1,7 @@
 """What the public functions return. Fields have the names of the command line's outputs."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -221,7 +222,7 @@ class RSVDResult(Result):
         return self.Z[:, :count] * sizes, adjoint(self.W[:, :count])
 
 
-def picked_axis(report: dict[str, Any]) -> Axis:
+def picked_axis(report: Mapping[str, Any]) -> Axis:
     """Return the axis that a model takes its picks from, which for a CUR is the columns."""
     return ROWS if report.get("axis") == "rows" or "basis" in report["inputs"] else COLUMNS
 

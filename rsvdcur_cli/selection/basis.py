@@ -1,5 +1,7 @@
 """Rows of a given basis, such as interpolation points for its vectors."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from ..axes import ROWS
@@ -31,14 +33,15 @@ from ..preprocessing.leaving_out import numeric_part
 from ..preprocessing.scaling import Scaling
 from ..preprocessing.steps import Preprocessing
 from ..resources import require_memory
+from ..results.basis import basis_of, require_basis
 from ..results.describing import as_stored, described, labels_of
 from ..results.report import Report
-from ..results.types import SkeletonResult
+from ..results.types import Result, RSVDResult, SkeletonResult
 
 
 def select_from_basis(options: Options) -> SkeletonResult:
     with stage("check"):
-        U = checked(numeric_part(arranged(options.basis, "the basis", options), options))
+        U = checked(numeric_part(arranged(_given_basis(options), "the basis", options), options))
         require_nonzero(U)
         require_rank_fits(options.rank, U.name, U.shape, U.layout.shape)
         asked = options.rank or min(U.shape)
@@ -74,6 +77,15 @@ def select_from_basis(options: Options) -> SkeletonResult:
     return SkeletonResult(
         values=np.zeros(0), report=report.as_json(), rows=indices["rows"], **outputs
     )
+
+
+def _given_basis(options: Options) -> Any:
+    """Return the basis as it was given, or the Z of a result of `rsvd`."""
+    if not isinstance(options.basis, Result):
+        return options.basis
+    rearranged = options.transpose or options.row_axes is not None
+    require_basis(options.basis.report, "The basis", rearranged)
+    return basis_of(cast(RSVDResult, options.basis))
 
 
 def _independent(vectors: Array) -> Array:

@@ -79,7 +79,7 @@ def test_apply_on_a_gives_the_approximation_and_its_reported_error(cli, number, 
     data = write_inputs(rng, A, kind) + " --missing drop-rows" * holed
     factors = " --factors" * (not command.startswith("rsvd ") and command != "rsvd")
     target = FORMATS[number % len(FORMATS)]
-    line = f"{command} {data} -k 4 --scale {scale}{' --drop 5 --index-base 0' * holed}{factors}"
+    line = f"{command} {data} -k 4 --scale {scale}{' --drop index:5' * holed}{factors}"
     report = cli(f"{line} --approx --json -o {target}").report
     path = target.split()[0]
     result = load(path)
@@ -92,7 +92,7 @@ def test_apply_on_a_gives_the_approximation_and_its_reported_error(cli, number, 
     np.testing.assert_allclose(scaled(result, own, A), expected, rtol=1e-7, atol=1e-7)
 
     by_rows = "--axis rows" in command
-    drop = " --drop 5" * (holed and by_rows)
+    drop = f" --drop {5 - report['index_base']}" * (holed and by_rows)
     data = data.replace("drop-rows", "refuse") if by_rows else data
     again = cli(f"apply {path} {data}{drop} -o again.npy --json").report
     assert_same_errors(again["errors"]["A"], report["errors"]["A"])
