@@ -77,8 +77,10 @@ class NewData:
         """For each row, what the model rebuilds it from. Columns were picked."""
         model, P = self.model, self.picks
         dtype = np.result_type(P.dtype, model.fit.decoder, model.preprocessing.scaling.mean)
-        if isinstance(model.fit, ComponentFit) and not (P.costs.slow_passes and P.upright):
-            return lazy_rows(self._projected(model.fit.encoder))
+        if isinstance(model.fit, ComponentFit):
+            encoder = model.fit.encoder  # which refuses a result without one before any row is made
+            if not (P.costs.slow_passes and P.upright):
+                return lazy_rows(self._projected(encoder))
         return lazy_columns(P, self.order).then(model.scores, model.fit.decoder.shape[:1], dtype)
 
     @property

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import DataError
 from ..kernels.discriminant import probabilities
 from ..matrices.arrays import Array, Indices, adjoint, or_one, solve_lower, to_dense
 from ..preprocessing.scaling import Scaling
+from ..results.types import require_representable
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ class ComponentFit:
     Its picks are all the columns in use.
     """
 
-    projection: Array
+    #: None in a result of an earlier release that had a G.
+    projection: Array | None
     W: Array
     gamma: Array
     gains: Array | None = None
@@ -70,6 +73,12 @@ class ComponentFit:
     @cached_property
     def encoder(self) -> Array:
         """The rows of `projection` that belong to the columns in use."""
+        if self.projection is None:
+            raise DataError(
+                "This result is from an earlier release, which did not store the projection that "
+                "new rows need under a G. Run rsvd again."
+            )
+        require_representable({"projection": self.projection})
         if self.left_out_A is None:
             return self.projection
         return np.delete(self.projection, self.left_out_A, axis=0)

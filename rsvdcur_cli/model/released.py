@@ -15,7 +15,7 @@ def upgraded(result: Result) -> tuple[Result, bool]:
     """Return a result with the outputs that a model needs, and whether A's labels are lost.
 
     Up to version 0.3, only `select` stored labels and what was left out, and `rsvd` stored no
-    `projection`. What cannot be worked out from the other outputs is refused.
+    `projection`. That stays None if there was a G, and the model then serves only for A itself.
     """
     report = result.report
     if report.get("scale", "none") != "none" and result.center is None:
@@ -23,10 +23,9 @@ def upgraded(result: Result) -> tuple[Result, bool]:
     if isinstance(result, RSVDResult):
         if result.projection is not None:
             return result, False
-        if "G" in report["inputs"] or result.noise_G is not None or not _is_plain(result):
-            raise _lacks(result, "the projection that its G calls for")
-        projected = replace(result, projection=result.V[:, : len(result.gamma)])
-        return _with_left_out(projected, result.Z, result.W), True
+        if _has_no_G(result):
+            result = replace(result, projection=result.V[:, : len(result.gamma)])
+        return _with_left_out(result, result.Z, result.W), True
     assert isinstance(result, SkeletonResult)
     if report["command"] != "select":
         return _with_left_out(result, result.C_A, result.R_A.T), False
@@ -35,8 +34,10 @@ def upgraded(result: Result) -> tuple[Result, bool]:
     return result, False
 
 
-def _is_plain(result: RSVDResult) -> bool:
-    """Whether V is W but for the lengths of its columns, as it is without a G."""
+def _has_no_G(result: RSVDResult) -> bool:
+    """Whether no G was given or learnt, so that V is W but for the lengths of its columns."""
+    if "G" in result.report["inputs"] or result.noise_G is not None:
+        return False
     count = len(result.gamma)
     V, W = result.V[:, :count], result.W[:, :count]
     return V.shape == W.shape and np.allclose(W * result.gamma, V, atol=1e-9)

@@ -16,7 +16,7 @@ from ..preprocessing.seasons import Seasons
 from ..preprocessing.steps import FittedStep, Preprocessing
 from ..results.dimensions import labels_along
 from ..results.types import Result, picked_axis, require_representable
-from .fits import ComponentFit, CURFit, Prediction, SelectionFit, fit_in
+from .fits import CURFit, Prediction, SelectionFit, fit_in
 from .gap_fill import ComponentFill, GapFill
 from .model import Model
 from .released import upgraded
@@ -85,8 +85,6 @@ def loaded(result: Result, fills: bool = False) -> Model:
     report, outputs = result.report, vars(result)
     fit, training = fit_in(outputs, report["command"]), _training_data(result, labels_lost)
     picks = outputs.get(("rows", "cols")[training.axis], training.picked.used)
-    if isinstance(fit, ComponentFit):
-        require_representable({"projection": fit.projection})
     model = Model(
         _preprocessing(result, training),
         picks,

@@ -144,7 +144,7 @@ def test_a_field_gets_its_grid_and_its_land_back(cli):
         np.testing.assert_array_equal(root["A_k"], np.load("f.npy"))
     np.testing.assert_allclose(np.loadtxt("f.csv", delimiter=","), expected[:5])
     np.testing.assert_allclose(apply(found, np.load("f.npy")[0]), np.load("f.npy")[:1])
-    with pytest.raises(DataError, match="is 18×12, but the picks were made on one of 12×18"):
+    with pytest.raises(DataError, match="is 18×12, but the result was made on one of 12×18"):
         apply(found, np.load("f.npy").swapaxes(1, 2))
     assert "--force" in cli("apply out readings.csv -o f.npy").err
     assert "would replace the input" in cli("apply out readings.csv -o readings.csv --force").err

@@ -1,5 +1,7 @@
 """`apply` for the results of rsvd and of the CUR commands, and its --scores and --truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +190,13 @@ def test_the_decompositions_of_earlier_releases_give_their_approximation(shared,
     output = apply(result).reshape(result.A_k.shape)
     scaled = output if result.center is None else (output - result.center) / result.scale
     np.testing.assert_allclose(scaled, result.A_k, atol=1e-9)
+
+
+def test_an_earlier_rsvd_takes_new_rows_only_if_it_had_no_g(rng):
+    A, X = frame(decaying(rng, 30, 8)), frame(gaussian(rng, 3, 8))
+    lost = {"projection": None, "names_A": None, "left_out_A": None, "_axes": ()}
+    plain, weighted = (rsvd(A, rank=3, G=G, drop="c4") for G in (None, "ar1:0.5"))
+    np.testing.assert_allclose(apply(replace(plain, **lost), X.to_numpy()), apply(plain, X))
+    np.testing.assert_allclose(apply(replace(weighted, **lost)), apply(weighted))
+    with pytest.raises(DataError, match="Run rsvd again"):
+        apply(replace(weighted, **lost), X)

@@ -1,4 +1,4 @@
-"""The model is the same however A is stored and the result is saved, and gives the reported error."""
+"""The model is the same however A and the result are stored, and gives the reported error."""
 
 import itertools
 
@@ -75,7 +75,7 @@ def test_apply_on_a_gives_the_approximation_and_its_reported_error(cli, number, 
     A, holed = counts(rng, m, n), rng.random() < 0.5
     kind = "dated" if scale == "anomaly" else rng.choice(["dated", "sparse", "dense"])
     if holed and kind != "sparse":
-        A[7, 2] = np.nan
+        A[7] = np.nan
     data = write_inputs(rng, A, kind) + " --missing drop-rows" * holed
     factors = " --factors" * (not command.startswith("rsvd ") and command != "rsvd")
     target = FORMATS[number % len(FORMATS)]
