@@ -6,6 +6,7 @@ dimension is a dimension scale.
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from ..labels.axis import Labels
 from ..labels.coordinate import Coordinate
 from ..labels.encoding import encoded
 from ..matrices.arrays import Array, is_sparse
+from ..resources import require_memory
 from .dimensions import Dataset, Variable
 from .encoders import Arrays, Stream, blocks, storable
 
@@ -53,9 +55,9 @@ def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None 
 class _Writer:
     def __init__(self, root: Any, dataset: Dataset) -> None:
         self.root, self.labels = root, dataset.axes
-        self.taken = {*dataset.variables, "report"}
+        self.taken = {*map(_composed, dataset.variables), "report"}
         self.axes: dict[tuple[str, int, bool], _Axis] = {}
-        self.count = 0
+        self.dimension_count = 0
         # A's own go first, so that they keep their names.
         used = {name for variable in dataset.variables.values() for name in variable.along}
         for name in ("column", "row"):
@@ -70,7 +72,7 @@ class _Writer:
             )
             for i, size in enumerate(array.shape)
         ]
-        stored = self._store(name, array, [axis.scales for axis in axes])
+        stored = self._store(_composed(name), array, [axis.scales for axis in axes])
         auxiliary = " ".join(name for axis in axes for name in axis.auxiliary)
         _describe(stored, units=variable.units, coordinates=auxiliary)
         _describe(stored, **{_SPARSE: "csr" * is_sparse(array)})
@@ -80,7 +82,7 @@ class _Writer:
 
     def _free(self, wanted: str) -> str:
         """A name that netCDF allows, that a list of names can hold, and that nothing else has."""
-        name = re.sub(r"^[.+@-]|[^\w.+@-]", "_", wanted)[:60]
+        name = re.sub(r"^[.+@-]|[^\w.+@-]", "_", _composed(wanted))[:60]
         names = (f"{name}_{i}" if i > 1 else name for i in range(1, len(self.taken) + 2))
         self.taken.add(name := next(it for it in names if it not in self.taken))
         return name
@@ -98,24 +100,46 @@ class _Writer:
         for i, (wanted, size) in enumerate(zip(labels.dimensions, labels.shape, strict=True)):
             name = self._free(wanted)
             own = [j for j, it in enumerate(others) if (it.name, it.axes) == (wanted, (i,))]
-            if own:
-                scale = self._coordinate(name, others.pop(own[0]), [])
-            else:
-                scale = self.root.create_dataset(name, (size,), ">f4", track_order=True)
-            scale.make_scale(name if own else _BARE.format(size))
-            scale.attrs["_Netcdf4Dimid"] = np.int32(self.count)
-            self.count += 1
-            scales.append(scale)
+            scales.append(self._dimension(name, size, others.pop(own[0]) if own else None))
         names = [self._free(it.name or "label") for it in others]
         for name, it in zip(names, others, strict=True):
             self._coordinate(name, it, [[scales[axis]] for axis in it.axes])
         return _Axis(scales, names)
 
+    def _dimension(self, name: str, size: int, coordinate: Coordinate | None = None) -> Any:
+        """Add a dimension, with its coordinate variable if it has one, and return its scale."""
+        if coordinate is None:
+            scale = self.root.create_dataset(name, (size,), ">f4", track_order=True)
+        elif coordinate.is_numeric:
+            scale = self._coordinate(name, coordinate, [])
+        else:
+            scale = self._characters(name, coordinate)
+        scale.make_scale(_BARE.format(size) if coordinate is None else name)
+        scale.attrs["_Netcdf4Dimid"] = np.int32(self.dimension_count)
+        self.dimension_count += 1
+        return scale
+
+    def _characters(self, name: str, coordinate: Coordinate) -> Any:
+        """Store the text labels of the next dimension as rows of UTF-8 bytes.
+
+        CF forbids a variable of strings that is named after its only dimension, and CDO fails on
+        it. One of characters has a second dimension, and xarray still makes an index of it.
+        """
+        words = coordinate.values
+        width = max(1, max((len(storable(word)) for word in words), default=0))
+        require_memory(1.0 * width * len(words), f"Writing {len(words)} labels", "write .h5")
+        letters = np.fromiter(map(storable, words), f"S{width}", len(words)).view("S1")
+        self._dimension(self._free(f"{name}_strlen"), width)
+        stored = self.root.create_dataset(name, data=letters.reshape(-1, width), track_order=True)
+        # No scale can be attached to a scale, so netCDF lists the numbers of its dimensions.
+        numbers = [self.dimension_count, self.dimension_count - 1]
+        stored.attrs["_Netcdf4Coordinates"] = np.array(numbers, np.int32)
+        _describe(stored, _Encoding="utf-8", **_attributes(coordinate))
+        return stored
+
     def _coordinate(self, name: str, coordinate: Coordinate, scales: list[list[Any]]) -> Any:
-        _, _, values, units, meaning, calendar = coordinate
-        stored = self._store(name, values, scales)
-        role = "timeseries_id" * (meaning == "platform_id")
-        _describe(stored, units=units, standard_name=meaning, calendar=calendar, cf_role=role)
+        stored = self._store(name, coordinate.values, scales)
+        _describe(stored, **_attributes(coordinate))
         return stored
 
     def _store(self, name: str, array: Any, scales: list[list[Any]]) -> Any:
@@ -139,6 +163,21 @@ class _Writer:
         for axis, scale in enumerate(scale for some in scales for scale in some):
             stored.dims[axis].attach_scale(scale)
         return stored
+
+
+def _composed(name: str) -> str:
+    """Return a name in Unicode's form NFC, the only one in which netCDF can look it up."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _attributes(coordinate: Coordinate) -> dict[str, str]:
+    """Return the CF attributes of a coordinate; those that it lacks are empty."""
+    return {
+        "units": coordinate.units,
+        "standard_name": coordinate.standard_name,
+        "calendar": coordinate.calendar,
+        "cf_role": "timeseries_id" * (coordinate.standard_name == "platform_id"),
+    }
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -121,6 +121,19 @@ def test_names_that_are_not_clearly_numbers_or_dates_stay_text(cli, rng, names):
     assert xr.load_dataset("c.nc").M_A.dims == ("picked_column", "picked_row")
 
 
+def test_text_labels_are_characters_that_xarray_selects_by(cli, rng):
+    names = ["a", "Tromsø", "日本", "a b", ""]
+    frame = pd.DataFrame(low_rank(rng, 9, 5), columns=names)
+    (result := select(frame, rank=3)).save("r.nc")
+    seen = xr.load_dataset("r.nc")
+    assert seen.column.values.tolist() == names and seen.M_A.dims == ("picked_column", "column")
+    np.testing.assert_array_equal(seen.M_A.sel(column="日本"), result.M_A[:, 2])
+    np.testing.assert_allclose(seen.M_A.sum("column"), result.M_A.sum(axis=1))
+    with netCDF4.Dataset("r.nc", "a") as root:
+        assert all(root[name].dtype != str for name in root.dimensions.keys() & root.variables)
+    assert labels_in("r.nc:M_A") == (result.report["labels"]["cols"], names)
+
+
 def test_predictions_and_classes(cli, rng):
     frame = pd.DataFrame(low_rank(rng, 30, 5), [f"s{i}" for i in range(30)], list("abcde"))
     frame.assign(kind=np.where(frame.a > 0, "größer", "less")).rename_axis("my id").to_csv("T.csv")
