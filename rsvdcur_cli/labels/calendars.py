@@ -14,6 +14,10 @@ from .coordinate import Array
 from .dates import BATCH
 
 _DAY = 86400
+# Microseconds in a second. A label has no finer unit.
+_MICRO = 10**6
+# Seconds by which times that are counted in a longer unit may drift as their steps are added up.
+_DRIFT = 1e-3
 _SECONDS: dict[str, float] = {
     name: seconds
     for names, seconds in {
@@ -43,25 +47,31 @@ _LEAP = (31, 29, *_COMMON[2:])
 # The lengths of the months, over the years after which a calendar repeats.
 _CYCLES = {
     "noleap": _COMMON,
-    "365_day": _COMMON,
     "all_leap": _LEAP,
-    "366_day": _LEAP,
     "360_day": (30,) * 12,
     "julian": _LEAP + 3 * _COMMON,
     "proleptic_gregorian": sum(
         (_COMMON if y % 4 or (y and not y % 100) else _LEAP for y in range(400)), ()
     ),
 }
+_SYNONYMS = {"": "standard", "gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _STARTS = {name: [0, *accumulate(months)] for name, months in _CYCLES.items()}
-_MIXED, _REFORM = ("", "standard", "gregorian"), (1582, 10, 15)
+# The standard calendar is Julian before this day, and Gregorian from it on.
+_REFORM = (1582, 10, 15)
 # Counted from their own 1 January of the year 0, Julian day numbers are this far ahead.
 _JULIAN_LEAD = 2
 
 Date = tuple[int, int, int]
 
 
+def calendar_name(calendar: str) -> str:
+    """Return the one name that stands for a calendar and all its synonyms."""
+    name = calendar.strip().lower()
+    return _SYNONYMS.get(name, name)
+
+
 def _number(date: Date, calendar: str) -> int:
-    if calendar in _MIXED:
+    if calendar == "standard":
         if date < _REFORM:
             return _number(date, "julian") - _JULIAN_LEAD
         calendar = "proleptic_gregorian"
@@ -71,7 +81,7 @@ def _number(date: Date, calendar: str) -> int:
 
 
 def _date(number: int, calendar: str) -> Date:
-    if calendar in _MIXED:
+    if calendar == "standard":
         if number < _number(_REFORM, calendar):
             return _date(number + _JULIAN_LEAD, "julian")
         calendar = "proleptic_gregorian"
@@ -89,7 +99,7 @@ def _origin(text: str, calendar: str) -> tuple[int, float] | None:
     year, month, day = map(int, match.groups("1")[:3])
     hour, minute, second, sign, *zone = match.groups("0")[3:]
     # In these calendars 1 BC is followed by AD 1.
-    year += year < 0 and calendar in (*_MIXED, "julian")
+    year += year < 0 and calendar in ("standard", "julian")
     ahead = (3600 * int(zone[0]) + 60 * int(zone[1])) * (-1 if sign == "-" else 1)
     clock = 3600 * int(hour) + 60 * int(minute) + float(second) - ahead
     return _number((year, month, day), calendar), clock
@@ -98,7 +108,7 @@ def _origin(text: str, calendar: str) -> tuple[int, float] | None:
 def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
     """The seconds in one unit, and the origin."""
     match = _UNITS.fullmatch(units.lower())
-    if not match or calendar not in (*_MIXED, *_CYCLES):
+    if not match or calendar not in ("standard", *_CYCLES):
         return None
     step = _SECONDS.get(match[1]) or _SECONDS.get(match[1].removesuffix("s"))
     origin = _origin(match[2], calendar)
@@ -110,7 +120,7 @@ def times(days: Array, seconds: Array, units: str, calendar: str) -> Array | Non
 
     None if the units are not those of a time, or if the calendar lacks one of the days.
     """
-    calendar = calendar.strip().lower()
+    calendar = calendar_name(calendar)
     if not (scale := _scale(units, calendar)):
         return None
     step, day, clock = scale
@@ -118,33 +128,91 @@ def times(days: Array, seconds: Array, units: str, calendar: str) -> Array | Non
     numbers = {date: _number(date, calendar) for date in set(each)}
     if any(_date(number, calendar) != date for date, number in numbers.items()):
         return None
-    whole, rest = _DAY * (np.array([numbers[date] for date in each]) - day), seconds - clock
+    whole = _DAY * (np.array([numbers[date] for date in each]) - day)
+    microseconds = np.rint((seconds - clock) * _MICRO).astype(np.int64)
     if step < 1:  # a float has too few digits for these
-        return whole * round(1 / step) + np.rint(rest / step).astype(np.int64)
-    return (whole + rest) / step
+        counts, rest = np.divmod(1000 * microseconds, round(1e9 * step))
+        if not rest.any():
+            return whole * round(1 / step) + counts
+    return (whole * float(_MICRO) + microseconds) / (step * _MICRO)
 
 
 def dates(values: Array, units: str, calendar: str) -> Array | None:
-    """In UTC, or None if these are no times, or if dates to the second cannot tell them apart."""
-    calendar = calendar.strip().lower()
+    """Return CF times as ISO dates in UTC, all with as many digits as any of them needs.
+
+    None if these are no times, or if dates to the microsecond cannot tell them apart.
+    """
+    calendar = calendar_name(calendar)
     scale = _scale(units, calendar)
     if not scale or not (np.abs(values.astype(float)) < 1e15 / scale[0]).all():
         return None
     step, day, clock = scale
-    require_memory(24.0 * values.size, f"Reading {values.size} dates")
-    seconds = np.rint(values.astype(float) * step + clock).astype(np.int64).ravel()
-    if _distinct(seconds) < _distinct(values):
+    require_memory(48.0 * values.size, f"Reading {values.size} dates")
+    if not (elapsed := _elapsed(values.ravel(), step)):
         return None
-    seconds += _DAY * day
-    form = "T{:02}:{:02}:{:02}" if (seconds % 60).any() else "T{:02}:{:02}"
-    form *= bool((seconds % _DAY).any())
-    ends = np.array([seconds.min(), seconds.max()]) if values.size else seconds
-    width = max(map(len, _written(ends, calendar, form)), default=1)
+    seconds, microseconds = elapsed
+    microseconds += round(clock * _MICRO)
+    seconds += _DAY * day + microseconds // _MICRO
+    microseconds %= _MICRO
+    form = _clock_form(seconds, microseconds)
+    ends = [seconds.argmin(), seconds.argmax()] if values.size else []
+    width = max(map(len, _written(seconds[ends], microseconds[ends], calendar, form)), default=1)
     require_memory(4.0 * width * values.size, f"Reading {values.size} dates")
     words = np.empty(values.size, f"U{width}")
     for start in range(0, values.size, BATCH):
-        words[start : start + BATCH] = _written(seconds[start : start + BATCH], calendar, form)
+        batch = slice(start, start + BATCH)
+        words[batch] = _written(seconds[batch], microseconds[batch], calendar, form)
     return words.reshape(values.shape)
+
+
+def _elapsed(values: Array, step: float) -> tuple[Array, Array] | None:
+    """Split counts of `step` seconds into whole seconds and microseconds; None if two then agree.
+
+    The fractions get the fewest decimals that explain the stored numbers, so that 0.041667 days
+    is an hour, and 0.1 seconds in single precision is a tenth.
+    """
+    count, slack = _distinct(values), _uncertainty(values) * step + _DRIFT * (step > 1)
+    if step < 1:  # a float has too few digits for these
+        wide = values.astype(float if values.dtype.kind == "f" else np.int64)
+        seconds, fractions = np.divmod(wide, round(1 / step))
+        fractions = fractions * step
+    else:
+        seconds, fractions = np.divmod(values.astype(float) * step, 1)
+    seconds = seconds.astype(np.int64)
+    for decimals in range(7):
+        rounded = fractions.round(decimals)
+        if decimals == 6 or (abs(rounded - fractions) <= slack).all():
+            microseconds = np.rint(rounded * _MICRO).astype(np.int64)
+            # A sum that overflows wraps around, and is as distinct as it was.
+            if _distinct(seconds * _MICRO + microseconds) == count:
+                return seconds, microseconds
+    return None
+
+
+def _uncertainty(values: Array) -> float:
+    """Return how far numbers may be from those meant, by their precision or their few decimals."""
+    if values.dtype.kind != "f" or not values.size:
+        return 0.0
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    # Times that were once in single precision are no better for having been copied to double.
+    stored = single if np.array_equal(single, values) else values
+    spacing = float(np.spacing(abs(stored).max()))
+    wide = values.astype(float)
+    written = (n for n in range(10) if (abs(wide.round(n) - wide) <= spacing / 2).all())
+    return spacing + 0.5 * 10.0 ** -next(written, np.inf)
+
+
+def _clock_form(seconds: Array, microseconds: Array) -> str:
+    """Return the shortest format that shows all these times of day in full.
+
+    Its fields are the hour, the minute, the second, and the fraction in milli- and microseconds.
+    """
+    if microseconds.any():
+        return "T{0:02}:{1:02}:{2:02}" + (".{4:06}" if (microseconds % 1000).any() else ".{3:03}")
+    if (seconds % 60).any():
+        return "T{0:02}:{1:02}:{2:02}"
+    return "T{0:02}:{1:02}" if (seconds % _DAY).any() else ""
 
 
 def _distinct(values: Array) -> int:
@@ -153,9 +221,13 @@ def _distinct(values: Array) -> int:
     return int(np.count_nonzero(ordered[1:] != ordered[:-1]))
 
 
-def _written(seconds: Array, calendar: str, form: str) -> list[str]:
+def _written(seconds: Array, microseconds: Array, calendar: str, form: str) -> list[str]:
     """Return the ISO date of each count of seconds, followed by its time of day in `form`."""
-    days, clocks = np.divmod(seconds, _DAY)
-    named = {day: "{:04}-{:02}-{:02}".format(*_date(day, calendar)) for day in set(days.tolist())}
-    times = {at: form.format(at // 3600, at // 60 % 60, at % 60) for at in set(clocks.tolist())}
-    return [named[day] + times[at] for day, at in zip(days.tolist(), clocks.tolist(), strict=True)]
+    days, clocks = (part.tolist() for part in np.divmod(seconds, _DAY))
+    moments = list(zip(clocks, microseconds.tolist(), strict=True))
+    named = {day: "{:04}-{:02}-{:02}".format(*_date(day, calendar)) for day in set(days)}
+    times = {
+        (at, fraction): form.format(at // 3600, at // 60 % 60, at % 60, fraction // 1000, fraction)
+        for at, fraction in set(moments)
+    }
+    return [named[day] + times[moment] for day, moment in zip(days, moments, strict=True)]

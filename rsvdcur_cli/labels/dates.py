@@ -38,7 +38,7 @@ _FORMS = (
     rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{4}})",
 )
 # The longest form that `iso_keys` reads, and the lengths at which a word may end.
-_ISO, _ISO_LENGTHS = "0000-00-00T00:00:00", (10, 16, 19)
+_ISO, _ISO_LENGTHS = "0000-00-00T00:00:00.000000", (10, 16, 19, 23, 26)
 #: So many dates are converted at a time, so that their temporary forms take little memory.
 BATCH = 2**13
 
@@ -60,11 +60,12 @@ def iso_keys(words: Array) -> Array | None:
         if letters[:, -1].any() or ((digits < 0) | (digits > 9 * (form == ord("0")))).any():
             return None
         digits = np.pad(digits, ((0, 0), (0, len(_ISO) - length)))
-        month, day, hour, minute, second = (10 * digits[:, 5::3] + digits[:, 6::3]).T
+        month, day, hour, minute, second = (10 * digits[:, 5:19:3] + digits[:, 6:19:3]).T
         if ((month < 1) | (month > 12) | (day < 1) | (day > 31)).any():
             return None
         date = digits[:, :4] @ [1000, 100, 10, 1] * YEAR + (month - 1) * MONTH + (day - 1) * DAY
-        keys[start : start + BATCH] = date + (3600 * hour + 60 * minute + second) * 10**6
+        fraction = digits[:, 20:] @ 10 ** np.arange(5, -1, -1)
+        keys[start : start + BATCH] = date + (3600 * hour + 60 * minute + second) * 10**6 + fraction
     return keys.reshape(words.shape)
 
 

@@ -11,7 +11,7 @@ from .coordinate import Array, Coordinate
 
 # A code such as 007 or 1E5 is a name, and so is one with more digits than a float holds.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+(e[+-]\d+)?)?", re.ASCII)
-_ISO = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d)(?::(\d\d))?)?")
+_ISO = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
 # What a label takes as Python objects while it is read as a number or a date.
 _BYTES_A_WORD = 300.0
 
@@ -77,8 +77,8 @@ def _times_of_iso(coordinate: Coordinate) -> Array | None:
         some = words.flat[start : start + dates.BATCH].tolist()
         if not all(matches := [_ISO.fullmatch(str(word)) for word in some]):
             return None
-        parts = np.array([match.groups("0") for match in matches if match], np.int64)
-        days, clock = parts[:, :3], parts[:, 3:] @ [3600, 60, 1]
+        parts = np.array([match.groups("0") for match in matches if match], float)
+        days, clock = parts[:, :3].astype(np.int64), parts[:, 3:] @ [3600, 60, 1]
         if (times := calendars.times(days, clock, coordinate.units, coordinate.calendar)) is None:
             return None
         batches.append(times)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import scipy
 
-from . import dates
+from . import calendars, dates
 from .coordinate import Array, Coordinate
 
 #: In place of a position: nothing has that label, or several have.
@@ -65,7 +65,12 @@ class Values:
 
     @cached_property
     def dates(self) -> list[Array]:
-        words = [f"{it:.15g}" for it in self.numbers] if self.is_numeric else list(self.places)
+        """The readings of the distinct values as dates. Numbers may be CF times, or like 2001."""
+        if not self.is_numeric:
+            return dates.readings(list(self.places))
+        coordinate = self.coordinate
+        times = calendars.dates(np.unique(coordinate.values), coordinate.units, coordinate.calendar)
+        words = [f"{number:.15g}" for number in self.numbers] if times is None else times.tolist()
         return dates.readings(words)
 
     @cached_property

@@ -161,7 +161,7 @@ def test_dates_agree_with_cftime(calendar):
         expected = [date.isoformat()[:16] for date in netCDF4.num2date(times, units, calendar)]
         assert calendars.dates(times, units, calendar).tolist() == expected
     assert calendars.dates(times, "months since 2000-1-1", calendar) is None
-    assert calendars.dates(times / 1e6, "seconds since 2000-1-1", calendar) is None
+    assert calendars.dates(times / 1e12, "seconds since 2000-1-1", calendar) is None
 
 
 @pytest.mark.parametrize(("version", "trials"), list(zip(VERSIONS, [60, 20, 60, 6], strict=True)))

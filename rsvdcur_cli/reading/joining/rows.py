@@ -8,14 +8,19 @@ import numpy as np
 from ...axes import ROWS
 from ...journal import warn
 from ...labels.axis import Labels
+from ...labels.calendars import calendar_name
 from ...labels.dates import NO_DATE
 from ...matrices.arrays import Array
 from ...matrices.given import Input
+
+# From this day on, the standard calendar and the proleptic Gregorian one are the same.
+_GREGORIAN_START = "1582-10-15"
 
 
 def joined_labels(tables: Sequence[Input]) -> Labels | None:
     every = [table.labels(ROWS) for table in tables]
     first, names = every[0], [{it.name: it for it in labels.coordinates} for labels in every]
+    _warn_of_calendars(tables)
     if not all(every):
         return None
     _warn_of_overlap(tables)
@@ -42,6 +47,25 @@ def joined_labels(tables: Sequence[Input]) -> Labels | None:
 
     flat = [it._replace(axes=(0,), values=at_points(it.name)) for it in first.coordinates]
     return Labels((sum(map(len, every)),), flat) if flat else None
+
+
+def _warn_of_calendars(tables: Sequence[Input]) -> None:
+    """Warn if the CF times of the files' rows are in unlike calendars."""
+    sources: dict[str, str | None] = {}
+    all_modern = True
+    for table in tables:
+        for time in table.labels(ROWS).coordinates:
+            if time.calendar or " since " in time.units:
+                sources.setdefault(calendar_name(time.calendar), table.source)
+                all_modern &= not time.is_numeric and bool((time.values >= _GREGORIAN_START).all())
+    if all_modern and "standard" in sources:
+        sources.pop("proleptic_gregorian", None)
+    if len(sources) > 1:
+        (calendar, source), (other, other_source), *_ = sources.items()
+        warn(
+            f"{source} has the calendar {calendar}, but {other_source} has {other}. Each row keeps "
+            "the date that its file gives it, so the rows do not lie on one time axis."
+        )
 
 
 def _warn_of_overlap(tables: Sequence[Input]) -> None:
