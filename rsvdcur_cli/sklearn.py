@@ -9,10 +9,11 @@ from typing import Any, Literal, Self
 import numpy as np
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator
     from sklearn.feature_selection import SelectorMixin
     from sklearn.utils.multiclass import type_of_target
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         "ColumnSelector needs scikit-learn 1.6 or later, from the extra 'sklearn': "
@@ -22,6 +23,8 @@ except ImportError as error:
 from .api.applying import apply
 from .api.functions import select
 from .errors import DataError, RankTooLarge
+from .inputs.frames import column_names, from_frame, is_frame, library_of
+from .inputs.objects import as_input
 from .labels.lookup import listed
 from .matrices.arrays import Array, is_sparse
 from .matrices.given import Input
@@ -99,8 +102,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
         """Pick the columns. `y` and `subjects` go with the rows of X by position."""
-        if _is_frame(X):  # select reads its labels, and leaves out its columns of text
-            validate_data(self, X, skip_check_array=True)
+        if is_frame(X):  # select reads its labels, and leaves out its columns of text and dates
+            self._check_columns(X, reset=True)
         else:
             X = validate_data(
                 self, X, accept_sparse="csr", ensure_all_finite="allow-nan", ensure_min_samples=2
@@ -127,25 +130,37 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             warnings.warn(message, stacklevel=2)
         return self
 
+    def transform(self, X: Any) -> Any:
+        """Return the picked columns, in the order of X. A frame's others may hold anything."""
+        if not is_frame(X):
+            return super().transform(X)
+        positions, library = self.get_support(indices=True).tolist(), library_of(X)
+        self._check_columns(X, reset=False)
+        if library == "pandas":
+            picked = X.iloc[:, positions]
+        else:
+            picked = X[:, positions] if library == "polars" else X.select(positions)
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        if library == (output or get_config()["transform_output"]):
+            return picked
+        table = from_frame(picked, "X")
+        for j, text in table.text.items():
+            name = column_names(picked)[j]
+            raise DataError(text.fault or f"X: the picked column {name!r} holds no numbers.")
+        finite = self.missing == "refuse"
+        return check_array(table.data, dtype=None, ensure_all_finite=finite, input_name="X")
+
     def reconstruct(self, X: Any) -> Any:
         """Rebuild all columns, in their own units, from what `transform` gives or from a whole X.
 
-        Only the picked columns are used. A frame gives a frame.
+        Only the picked columns are used. A frame gives a frame of its kind. The columns that `fit`
+        left out, such as those of text or dates, are NaN.
         """
         check_is_fitted(self)
-        result, picks, data = self.result_, self.result_.cols, X
-        assert picks is not None
-        if not (_is_frame(X) and self._names() and all(isinstance(it, str) for it in X.columns)):
-            data = X.tocsr() if is_sparse(X) else np.asarray(X)
-            if data.ndim != 2 or data.shape[1] not in (len(picks), self.n_features_in_):
-                raise DataError(
-                    f"X has the shape {data.shape}, but reconstruct takes rows of the {len(picks)} "
-                    f"picked columns or of all {self.n_features_in_}."
-                )
-            if data.shape[1] < self.n_features_in_:
-                data = data[:, np.argsort(np.argsort(picks))]  # apply wants the order picked
-            if _is_frame(X):  # its dates may be needed
-                data = Input(data, row_labels=list(map(str, X.index)))
+        result, data = self.result_, X
+        named = is_frame(X) and all(isinstance(name, str) for name in column_names(X))
+        if not (named and self._names()):
+            data = self._by_position(X)
         if result.coef is not None and result.panel is not None:
             if np.shape(X)[1] < self.n_features_in_:
                 raise DataError(
@@ -157,9 +172,49 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         missing = "drop-rows" if self.missing == "drop-columns" else self.missing
         gaps = self._given().get("na_values", ())
         rebuilt = apply(rebuilding, data, missing=missing, na_values=gaps)
-        if not _is_frame(X):
+        if not is_frame(X):
             return rebuilt
-        return type(X)(rebuilt, index=X.index, columns=self._names())
+        if library_of(X) == "pandas":
+            return type(X)(rebuilt, index=X.index, columns=self._names())
+        names = self._names() or [f"x{j}" for j in range(self.n_features_in_)]
+        make = type(X) if library_of(X) == "polars" else type(X).from_pydict
+        return make(dict(zip(names, rebuilt.T, strict=True)))
+
+    def _by_position(self, X: Any) -> Input:
+        """Return all columns or the picked ones, without names, in the order that `apply` wants."""
+        picks = self.result_.cols
+        assert picks is not None
+        if is_frame(X):  # the dates of its rows may be needed
+            table = replace(from_frame(X, "X"), column_labels=None)
+        else:
+            table = as_input(X.tocsr() if is_sparse(X) else np.asarray(X), "X")
+        shape = table.data.shape
+        if len(shape) != 2 or shape[1] not in (len(picks), self.n_features_in_):
+            raise DataError(
+                f"X has the shape {shape}, but reconstruct takes rows of the {len(picks)} "
+                f"picked columns or of all {self.n_features_in_}."
+            )
+        if shape[1] < self.n_features_in_:
+            return table.of_columns(np.argsort(np.argsort(picks)).tolist())
+        return table
+
+    def _check_columns(self, frame: Any, reset: bool) -> None:
+        """Record the number and the names of a frame's columns, or require those recorded."""
+        if library_of(frame) == "pandas":
+            validate_data(self, frame, skip_check_array=True, reset=reset)
+            return
+        # Whether scikit-learn sees the names in other frames depends on the libraries' versions.
+        names = column_names(frame)
+        if reset:
+            self.n_features_in_, self.feature_names_in_ = len(names), np.array(names, object)
+        if len(names) != self.n_features_in_:
+            raise DataError(f"X has {len(names)} columns, but had {self.n_features_in_} in fit.")
+        for name, expected in zip(names, self._names() or names, strict=True):
+            if name != expected:
+                raise DataError(
+                    f"X has the column {name!r} where it had {expected!r} in fit. Give the same "
+                    "columns, in the same order."
+                )
 
     def _given(self) -> dict[str, Any]:
         """In scikit-learn, None also stands for an empty list."""
@@ -183,10 +238,6 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         tags.input_tags.allow_nan = self.missing != "refuse"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-def _is_frame(X: Any) -> bool:
-    return hasattr(X, "iloc") and X.ndim == 2
 
 
 def _target(y: Any, classes: bool | None) -> dict[str, Any]:

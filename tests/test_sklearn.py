@@ -97,6 +97,58 @@ def test_reconstruct_rebuilds_a_matrix_of_low_rank(low, supervised, columns, out
         np.testing.assert_allclose(rebuilt, low[40:], atol=1e-8)
 
 
+def frame_of(library, columns):
+    module = pytest.importorskip(library)
+    return module.table(columns) if library == "pyarrow" else module.DataFrame(columns)
+
+
+def with_other_kinds(low):
+    """Return the columns of a matrix by name, after one of dates and before one of text."""
+    days = np.datetime64("2001-01-01", "us") + np.arange(60).astype("m8[D]")
+    return {"day": days, **dict(zip(NAMES, low.T, strict=True)), "note": ["x", None, "y"] * 20}
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+def test_dates_and_text_are_passed_over(low, library, output):
+    if output == "polars":
+        pytest.importorskip("polars")
+    frame = frame_of(library, with_other_kinds(low))
+    selector = ColumnSelector(3, ridge=0, keep=["f", "j", "b"]).set_output(transform=output)
+    picked = selector.fit(frame).transform(frame)
+    assert type(picked).__module__.startswith(output.replace("default", "numpy"))
+    np.testing.assert_array_equal(np.asarray(picked), low[:, [1, 5, 9]], strict=True)
+    assert list(selector.get_feature_names_out()) == ["b", "f", "j"]
+    for given in (frame, picked):
+        rebuilt = selector.reconstruct(given)
+        assert type(rebuilt) is type(given)
+        np.testing.assert_allclose(np.asarray(rebuilt)[:, 1:-1], low, atol=1e-8)
+        assert np.isnan(np.asarray(rebuilt)[:, [0, -1]]).all()
+
+
+def test_columns_without_names_may_hold_dates_and_categories(low):
+    frame = pd.DataFrame(with_other_kinds(low)).astype({"note": "category", "b": "Float64"})
+    frame.columns = range(14)
+    selector = ColumnSelector(3, ridge=0, keep=[6, 10, 2]).fit(frame)
+    np.testing.assert_array_equal(selector.transform(frame), low[:, [1, 5, 9]], strict=True)
+    np.testing.assert_allclose(selector.reconstruct(frame).iloc[:, 1:-1], low, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:The data are in another order")
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_other_columns_than_in_fit_give_no_wrong_answer(low, library):
+    columns = dict(zip(NAMES, low.T, strict=True))
+    selector = ColumnSelector(3, ridge=0, keep=["a"]).fit(frame_of(library, columns))
+    backwards = frame_of(library, dict(reversed(columns.items())))
+    np.testing.assert_allclose(np.asarray(selector.reconstruct(backwards)), low, atol=1e-8)
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(backwards)
+    with pytest.raises(DataError, match="'a' holds no numbers"):
+        selector.transform(frame_of(library, columns | {"a": ["x"] * 60}))
+    with pytest.raises(ValueError, match="NaN"):
+        selector.transform(frame_of(library, columns | {"a": [None, 1.0] * 30}))
+
+
 def test_reconstruct_refuses_what_it_cannot_use(low):
     with pytest.raises(NotFittedError):
         ColumnSelector().reconstruct(low)

@@ -1,0 +1,170 @@
+"""From a frame or a series of pandas, polars or pyarrow to an `Input`.
+
+None of these libraries is imported here: whoever holds such an object has loaded its library.
+"""
+
+import sys
+from dataclasses import replace
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ..matrices.arrays import Array
+from ..matrices.given import Input, Text
+
+# The names of each library's classes.
+_FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame"], "pyarrow": ["Table", "RecordBatch"]}
+_SERIES = {"pandas": ["Series"], "polars": ["Series"], "pyarrow": ["Array", "ChunkedArray"]}
+
+
+def _library_among(classes: dict[str, list[str]], value: Any) -> str | None:
+    for library, names in classes.items():
+        module = sys.modules.get(library)
+        if any(isinstance(value, getattr(module, name, ())) for name in names):
+            return library
+    return None
+
+
+def library_of(value: Any) -> str | None:
+    """Return "pandas", "polars" or "pyarrow" for a frame or a series, and None for all else."""
+    return _library_among(_FRAMES, value) or _library_among(_SERIES, value)
+
+
+def is_frame(value: Any) -> bool:
+    """Whether it is a table of one of the three libraries. A series is none."""
+    return _library_among(_FRAMES, value) is not None
+
+
+def column_names(frame: Any) -> list[Any]:
+    """Return the labels of a frame's columns, which only in pandas may be other than text."""
+    return list(frame.schema.names if library_of(frame) == "pyarrow" else frame.columns)
+
+
+def from_frame(frame: Any, name: str) -> Input:
+    """Return a frame or a series with its labels, NaN for its nulls, and its text set apart."""
+    library = library_of(frame)
+    if library == "pandas":
+        return _from_pandas(frame, name)
+    read = _polars_column if library == "polars" else _arrow_column
+    given = Input(None, declares_gaps=True, numbered=True)
+    if not is_frame(frame):
+        if library == "polars" and isinstance(frame.dtype, sys.modules["polars"].Array):
+            return Input(frame.to_numpy())  # each of its cells is a row
+        column = read(frame, name)
+        if isinstance(column, Text):
+            return _with_columns(given, [column], len(frame))
+        return replace(given, data=column)
+    columns = frame.get_columns() if library == "polars" else frame.columns
+    labelled = list(zip(column_names(frame), columns, strict=True))
+    if library == "pyarrow" and (levels := _index_levels(frame)):
+        parts = zip(*(frame[level].to_pylist() for level in levels), strict=True)
+        rows = [str(part if len(levels) > 1 else part[0]) for part in parts]
+        title = None if levels[1:] or levels[0].startswith("__") else levels[0]
+        given = Input(None, row_labels=rows, declares_gaps=True, row_title=title)
+        labelled = [(label, column) for label, column in labelled if label not in levels]
+    given = replace(given, column_labels=[label for label, _ in labelled])
+    columns = [read(column, f"{name}: its column {label!r}") for label, column in labelled]
+    return _with_columns(given, columns, len(frame))
+
+
+def _index_levels(table: Any) -> list[str]:
+    """Return the names of the columns in which an Arrow table keeps a pandas frame's index."""
+    levels = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    return [level for level in levels if level in table.schema.names]
+
+
+def _from_pandas(frame: Any, name: str) -> Input:
+    pandas = sys.modules["pandas"]
+    rows, *others = (
+        None if axis.equals(pandas.RangeIndex(len(axis))) else list(map(str, axis))
+        for axis in frame.axes
+    )
+    title = None if frame.index.name is None else str(frame.index.name)
+    given = Input(None, None, rows, (others or [None])[0], declares_gaps=True, row_title=title)
+    given = replace(given, numbered=rows is None)
+    table = frame.to_frame() if frame.ndim == 1 else frame
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iufc" for dtype in table.dtypes):
+        return replace(given, data=frame.to_numpy())
+    columns = [
+        _pandas_column(column, f"{name}: its column {label!r}") for label, column in table.items()
+    ]
+    return _with_columns(given, columns, len(table))
+
+
+def _with_columns(given: Input, columns: list[Array | Text], height: int) -> Input:
+    """Return the input with these columns as its data, in which one of text is NaN."""
+    text = {j: column for j, column in enumerate(columns) if isinstance(column, Text)}
+    arrays = [np.full(height, np.nan) if isinstance(column, Text) else column for column in columns]
+    data = np.column_stack(arrays) if arrays else np.empty((height, 0))
+    return replace(given, data=data, text=text)
+
+
+def _pandas_column(column: Any, name: str) -> Array | Text:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufc":
+        return column.to_numpy()
+    cells, gaps = column.astype(object).to_numpy(), column.isna().to_numpy(bool)
+    categorical = column.dtype.name == "category"
+    return _numbers_or_text(cells, gaps, categorical, name, "pandas.to_numeric")
+
+
+def _polars_column(column: Any, name: str) -> Array | Text:
+    polars, dtype = sys.modules["polars"], column.dtype
+    if dtype.is_integer() or dtype.is_float():
+        # NumPy has no integers of 128 bits.
+        return (column.cast(polars.Float64) if "128" in str(dtype) else column).to_numpy()
+    categorical = isinstance(dtype, polars.Categorical | polars.Enum)
+    return _from_list(column.to_list(), categorical, name, "cast(polars.Float64)")
+
+
+def _arrow_column(column: Any, name: str) -> Array | Text:
+    types = sys.modules["pyarrow"].types
+    if types.is_integer(column.type) or types.is_floating(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    return _from_list(column.to_pylist(), types.is_dictionary(column.type), name, 'cast("float64")')
+
+
+def _from_list(values: list[Any], categorical: bool, name: str, converter: str) -> Array | Text:
+    """Return a column of Python objects, with None for a gap, as numbers or as text."""
+    if values and all(isinstance(value, bool) for value in values):
+        return np.array(values)
+    cells, gaps = np.fromiter(values, object), np.array([cell is None for cell in values], bool)
+    return _numbers_or_text(cells, gaps, categorical, name, converter)
+
+
+def _numbers_or_text(
+    cells: Array, gaps: Array, categorical: bool, name: str, converter: str
+) -> Array | Text:
+    """Return a column of objects as numbers if all are such, and else as text.
+
+    Text that is mostly numbers has a fault, whose message may advise the library's `converter`.
+    """
+    cells = np.where(gaps, np.nan, cells)
+    if (numbers := unboxed(cells)).dtype != object:
+        return numbers
+    texts = ["" if gap else str(cell) for gap, cell in zip(gaps, cells, strict=True)]
+    words = [i for i, text in enumerate(texts) if text and not _reads_as_number(text)]
+    if 2 * len(words) > np.count_nonzero(~gaps) or categorical:
+        return Text(texts)
+    if not words:
+        return Text(texts, f"{name} holds numbers as text. Convert it, as with {converter}.")
+    return Text(texts, f"{name} has {texts[words[0]]!r} among its numbers, at row {words[0]}.")
+
+
+def unboxed(array: Array) -> Array:
+    """Return an array of objects as one of numbers if all are such, and any other as it is."""
+    if array.dtype != object or not all(map(_is_number, array.flat)):
+        return array
+    return array.astype(complex if any(isinstance(cell, complex) for cell in array.flat) else float)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Number | np.bool_) and not isinstance(value, np.timedelta64)
+
+
+def _reads_as_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
