@@ -79,6 +79,7 @@ VALUES = {
     "response": ["--response b.npy"],
     "solver": ["--solver krylov", "--solver sketch", "--solver double-gsvd"],
     "truth": ["--truth A.csv"],
+    "scores": ["--scores"],
     "bounds": ["--bounds"],
     "format": ["--format mtx"],
     "factors": ["--factors"],
