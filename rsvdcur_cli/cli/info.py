@@ -92,7 +92,7 @@ def describe(names: Sequence[str], options: dict[str, Any]) -> None:
 def _contents(reader: Reader, name: str) -> dict[str, Any]:
     """With the `report`, if the name stands for a whole result."""
     path, key = split_key(name)
-    if key is None and (Path(path) / REPORT).is_file() and (stored := _report(Path(path), True)):
+    if key is None and Path(path).is_dir() and (stored := _report(Path(path), True)):
         return {"source": name, "format": "result folder"} | stored
     _, kind, entries = reader.contents(path)
     found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}

@@ -9,7 +9,7 @@ from ..resources import require_memory
 from ..results.basis import basis_of, require_basis
 from ..results.loading import opened, report_in
 from ..results.stored import NotAResult
-from .located import Located
+from .located import Located, as_bad_file
 
 
 def stored_basis(path: str, name: str, rearranged: bool, Z: Located | None = None) -> Input | None:
@@ -23,12 +23,16 @@ def stored_basis(path: str, name: str, rearranged: bool, Z: Located | None = Non
     except NotAResult:
         return None
     require_basis(report, name, rearranged)
+    with as_bad_file(name):
+        described = report["inputs"]["A"]
+        item = 16 if "complex" in described["dtype"] else 8
+        size = item * sum(described["shape"]) * report["rank"]
+    require_memory(3.0 * size, f"The basis in {name}")  # for Z and W, U and V, and a copy of Z
     result = opened(path, lambda output: output != "A_k" and output[:2] != "D_", name)
-    require_memory(result.Z.nbytes, f"The basis in {name}")
     basis = basis_of(result, name)
     if Z is None or not Z.entry.dimensions:
         return basis
     with Z.watch().reading():  # so that the labels are not those of a result it has replaced
-        shape, described = Z.entry.shape, Z.described(Input(None))
-    table = as_table(described, shape=shape, row_axes=list(range(len(shape) - 1)))
+        shape, field = Z.entry.shape, Z.described(Input(None))
+    table = as_table(field, shape=shape, row_axes=list(range(len(shape) - 1)))
     return replace(basis, row_labels=table.row_labels)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import warnings
 from collections.abc import Callable
 from itertools import islice
@@ -17,6 +18,8 @@ from .netcdf import read_nc
 
 #: Given the name of an output, says whether it is to be read.
 Wanted = Callable[[str], bool]
+# Lines of comment, and then only the characters of numbers, among which are nan and inf.
+_MATRIX_MARKET = re.compile(rb"(%[ -~]*\r?\n)+[-+.0-9eEnaif \r\n]*")
 
 
 class Container(NamedTuple):
@@ -63,9 +66,12 @@ def _from_csv(stream: Stream) -> Array:
 
 def _from_mtx(stream: Stream) -> Any:
     _require_last_line(stream)
-    # After an error SciPy's reader still uses its stream, and aborts if that has been closed.
+    # SciPy's reader crashes on a zero byte, and after an error it aborts if its stream is closed.
+    content = stream.read()
+    if not _MATRIX_MARKET.fullmatch(content):
+        raise ValueError("it holds more than numbers")
     with warnings.catch_warnings(action="ignore"):  # of the type of sparse matrix to come
-        return scipy.io.mmread(io.BytesIO(stream.read()))
+        return scipy.io.mmread(io.BytesIO(content))
 
 
 def _csr(parts: Any, shape: Any) -> Any:

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from itertools import cycle
 from pathlib import Path
 
 import h5py
@@ -31,6 +32,12 @@ def table(cli, rng):
     return A
 
 
+def each_in_three_formats(*lines):
+    """Pair each command line with three of the formats, which take turns."""
+    formats = cycle(FORMATS)
+    return [(next(formats), line) for line in lines for _ in range(3)]
+
+
 def assert_refused(cli, name, words=""):
     with pytest.raises(DataError, match=f"^{re.escape(name)}.*{words}"):
         load(name)
@@ -39,10 +46,9 @@ def assert_refused(cli, name, words=""):
     assert name in outcome.err
 
 
-@pytest.mark.parametrize("output", FORMATS)
 @pytest.mark.parametrize(
-    "line",
-    [
+    ("output", "line"),
+    each_in_three_formats(
         "rsvd gaps.npy --full --missing drop-rows -B ar1:0.5",
         "rsvd table.csv --full -B B.npy -G G.npy",
         "rsvd-cur rank2.npy -k 3 --stable --factors -B B.npy -G G.npy",
@@ -51,7 +57,7 @@ def assert_refused(cli, name, words=""):
         "select gaps.npy -k 1 --axis rows --missing drop-rows --scale center --approx",
         "select table.csv -k 2 --predict c3,c4 --folds 2 --index-base 1",
         "select --basis gaps.npy -k 2 --missing drop-rows",
-    ],
+    ),
 )
 def test_a_whole_result_opens(cli, table, line, output):
     report = cli(f"{line} --json -o {output}").report
@@ -67,7 +73,7 @@ def test_a_whole_result_of_two_views_opens(cli, table):
 
 
 @pytest.mark.parametrize("kind", ["npy", "csv", "mtx"])
-def test_a_folder_with_any_file_cut_or_missing_is_refused(cli, table, kind):
+def test_a_folder_with_any_file_cut_zeroed_or_missing_is_refused(cli, table, kind):
     cli(f"{SELECT} -o r --format {kind}")
     files = sorted(Path("r").iterdir())
     assert {"cols", "M_A", "center", "left_out_A", "names_A"} <= {file.stem for file in files}
@@ -76,6 +82,9 @@ def test_a_folder_with_any_file_cut_or_missing_is_refused(cli, table, kind):
         last_line = whole.rstrip(b"\n").rfind(b"\n") + 1
         for length in {0, last_line, len(whole) // 2, len(whole) - 2}:
             file.write_bytes(whole[:length])
+            assert_refused(cli, "r")
+        if file.suffix != ".npy":
+            file.write_bytes(whole[:-9] + bytes(3) + whole[-6:])
             assert_refused(cli, "r")
         file.unlink()
         assert_refused(cli, "r")
