@@ -89,12 +89,14 @@ def rough_normal(A: Matrix) -> Callable[[Array], Array] | None:
 
 
 def rough_gram(A: Matrix) -> Array:
-    """Return Aᴴ A of a real, upright matrix to six digits, in half the time."""
+    """Return Aᴴ A of a real, upright matrix to six digits, in half the time.
+
+    Beside the sum, it holds only the term of one block, in single precision.
+    """
     if A.costs.slow_passes:
-        return A.over_parts(lambda *_: rough_gram)
+        return A.over_parts(lambda *_: _rough_whole, _added).astype(float, copy=False)
     if isinstance(A, Narrow) and A.array.dtype == np.float32:
-        starts = range(0, A.shape[0], _SUMMED)
-        return reduce(np.add, (gram(A.array[at : at + _SUMMED]).astype(float) for at in starts))
+        return _rough_whole(A).astype(float, copy=False)
     total = np.zeros((A.shape[1],) * 2)
     for start, stop in A.edges:
         total += gram(_rounded_block(A, start, stop))
@@ -102,8 +104,23 @@ def rough_gram(A: Matrix) -> Array:
     return total
 
 
+def _rough_whole(A: Matrix) -> Array:
+    """Return Aᴴ A in as few products as rounding allows, and in single precision if that is one."""
+    spans = ((at, min(at + _SUMMED, A.shape[0])) for at in range(0, A.shape[0], _SUMMED))
+    return reduce(_added, (gram(_rounded_block(A, *span)) for span in spans))
+
+
+def _added(total: Array, part: Array) -> Array:
+    """Return their sum in double precision. It overwrites a `total` that has that precision."""
+    total = total.astype(float, copy=False)
+    total += part
+    return total
+
+
 def _rounded_block(A: Matrix, start: int, stop: int) -> Array:
     """Return a block of rows in single precision, made without a copy in double."""
+    if isinstance(A, Narrow) and A.array.dtype == np.float32:
+        return A.array[start:stop]
     by_columns = A.block(start, min(stop, start + 2)).flags.f_contiguous
     out = np.empty((stop - start, A.shape[1]), np.float32, "F" if by_columns else "C")
 

@@ -93,6 +93,7 @@ class Blocks:
             for done, (span, task) in enumerate(steps, 1):
                 part = task(self.read(*span))
                 total = part if total is None else combine(total, part)
+                del part  # it may be as large as a Gram matrix, and the next block needs the room
                 if tell:
                     progress(done, len(steps))
         return total

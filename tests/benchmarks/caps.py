@@ -54,6 +54,10 @@ select classed.npy -k 10 --predict classes.npy --classes --folds 3 --memory 300M
 ! select hourly.nc -k 5 --scale anomaly --approx --memory 300M -o out.nc --force
 ! select weekly.nc -k 5 --scale anomaly --approx --memory 150M -o out.nc --force
 ! apply out.nc weekly.nc --memory 150M -o applied.nc --force
+! select daily.nc -k 10 --scale center --memory 150M
+! select daily.nc -k 10 --scale anomaly --memory 150M
+! select daily.nc -k 10 --scale center --memory 170M
+! select daily.nc -k 10 --scale anomaly --memory 170M
 ! select book.xlsx -k 3 --memory 100M
 select stray.xlsx -k 3 --memory 150M
 """
@@ -61,7 +65,8 @@ _REFUSAL = re.compile("of memory, but|of memory that is left")
 
 
 def caps():
-    need("awkward", "slender.npy", "classed.npy", "hourly.nc", "weekly.nc", "book.xlsx")
+    need("awkward", "slender.npy", "classed.npy", "book.xlsx")
+    need("hourly.nc", "daily.nc", "weekly.nc")
     for case in LINES.strip().splitlines():
         line, must_run = case.removeprefix("! "), case.startswith("!")
         own_cap = re.search(r"--memory (\d+)M", line)

@@ -211,6 +211,7 @@ MAKERS = {
     "awkward": awkward,
     "classed.npy": many_classes,
     "hourly.nc": lambda rng: dated(rng, "hourly.nc", "hours", (1_000_000, 20)),
+    "daily.nc": lambda rng: dated(rng, "daily.nc", "days", (1500, 100, 200)),
     "weekly.nc": lambda rng: dated(rng, "weekly.nc", "weeks", (240, 300, 400)),
     "book.xlsx": workbook,
     "slender.npy": lambda rng: decaying(rng, "slender", 1_500_000, 12),

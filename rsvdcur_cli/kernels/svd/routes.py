@@ -57,8 +57,10 @@ def routes(
     m, n = A.shape
     item = max(A.dtype.itemsize, left.dtype.itemsize, right.dtype.itemsize)
     vectors = 5.0 * (m + n) * count
+    # A pass over a file may fill half the memory with its blocks, beside the sum and a term of it.
+    squares = 4.0 if A.costs.slow_passes else 3.0
     needs = {
-        "mixed": 3.0 * n * n + 2.0 * n * basis_size(count, 16) + vectors,
+        "mixed": squares * n * n + 2.0 * n * basis_size(count, 16) + vectors,
         "mixed-krylov": 40.0 * n * (count + 20) + vectors,
         "gram": 6.0 * n * n + vectors + (0 if left.blockwise else m * n),
         "block-qr": 10.0 * n * n + vectors + (0 if left.blockwise else m * n),
