@@ -59,12 +59,12 @@ def iso_keys(words: Array) -> Array | None:
         digits = letters[:, :-1] - form
         if letters[:, -1].any() or ((digits < 0) | (digits > 9 * (form == ord("0")))).any():
             return None
-        digits = np.pad(digits, ((0, 0), (0, len(_ISO) - length)))
+        digits = np.pad(digits, ((0, 0), (0, max(0, 19 - length))))
         month, day, hour, minute, second = (10 * digits[:, 5:19:3] + digits[:, 6:19:3]).T
         if ((month < 1) | (month > 12) | (day < 1) | (day > 31)).any():
             return None
         date = digits[:, :4] @ [1000, 100, 10, 1] * YEAR + (month - 1) * MONTH + (day - 1) * DAY
-        fraction = digits[:, 20:] @ 10 ** np.arange(5, -1, -1)
+        fraction = digits[:, 20:] @ 10 ** np.arange(5, 25 - length, -1)
         keys[start : start + BATCH] = date + (3600 * hour + 60 * minute + second) * 10**6 + fraction
     return keys.reshape(words.shape)
 
