@@ -67,7 +67,7 @@ def _by_blocks(operator: Operator, n: int, width: int, rng: np.random.Generator)
     """
     basis = Basis.of(rng.standard_normal((n, width)))
     # A Gaussian block has less than this of a given unit vector with a probability below _RISK.
-    unlikely = (width / np.e * _RISK ** (2 / width) / n) ** 0.5
+    unlikely = (width / np.exp(1) * _RISK ** (2 / width) / n) ** 0.5
     for _ in range(_MOST_BLOCKS):
         size = len(basis)
         basis = basis.extended(operator(basis.Q[:, -width:]))
