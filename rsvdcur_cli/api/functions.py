@@ -1,6 +1,6 @@
 """The public functions. Each keyword means what the command-line option of its name does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -16,6 +16,8 @@ from .skeleton import approximate
 
 P = ParamSpec("P")
 T = TypeVar("T")
+#: Indices, labels, patterns, ranges "LOW..HIGH" and files "@FILE": one, several or none.
+Items = Iterable[int | str] | int | str | None
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -66,15 +68,19 @@ def cur(
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
-    drop: Sequence[int | str] = Options.drop,
-    na_values: Sequence[float | str] = Options.na_values,
+    drop: Items = Options.drop,
+    na_values: Sequence[float | str] | None = Options.na_values,
     missing: str = Options.missing,
     scale: str | None = Options.scale,
+    keep: Items = Options.keep,
+    keep_rows: Items = Options.keep_rows,
+    exclude: Items = Options.exclude,
 ) -> SkeletonResult:
     """A ≈ A[:, cols] @ M_A @ A[rows, :], picked from the leading singular vectors of A.
 
     A is an m×n array, masked array, SciPy sparse matrix or pandas frame, or a field whose first
     axis gives the rows. Indices count from 0, in the order picked.
+    Without a rank, `keep` and `keep_rows` are the picks, and the result tells how good they are.
     `only_a` has no effect here.
     """
     return approximate(A, _options("cur", locals() | {"only_a": False}))
@@ -103,10 +109,13 @@ def gcur(
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
-    drop: Sequence[int | str] = Options.drop,
-    na_values: Sequence[float | str] = Options.na_values,
+    drop: Items = Options.drop,
+    na_values: Sequence[float | str] | None = Options.na_values,
     missing: str = Options.missing,
     scale: str | None = Options.scale,
+    keep: Items = Options.keep,
+    keep_rows: Items = Options.keep_rows,
+    exclude: Items = Options.exclude,
 ) -> SkeletonResult:
     """Generalized CUR of A and either G, with the same columns, or B, with the same rows.
 
@@ -140,10 +149,13 @@ def rsvd_cur(
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
-    drop: Sequence[int | str] = Options.drop,
-    na_values: Sequence[float | str] = Options.na_values,
+    drop: Items = Options.drop,
+    na_values: Sequence[float | str] | None = Options.na_values,
     missing: str = Options.missing,
     scale: str | None = Options.scale,
+    keep: Items = Options.keep,
+    keep_rows: Items = Options.keep_rows,
+    exclude: Items = Options.exclude,
 ) -> SkeletonResult:
     """CUR of A (m×n) relative to B (m×l) and G (d×n), picked from their restricted SVD.
 
@@ -179,8 +191,8 @@ def rsvd(
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
-    drop: Sequence[int | str] = Options.drop,
-    na_values: Sequence[float | str] = Options.na_values,
+    drop: Items = Options.drop,
+    na_values: Sequence[float | str] | None = Options.na_values,
     missing: str = Options.missing,
     scale: str | None = Options.scale,
 ) -> RSVDResult:
@@ -217,12 +229,12 @@ def select(
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
-    drop: Sequence[int | str] = Options.drop,
-    na_values: Sequence[float | str] = Options.na_values,
+    drop: Items = Options.drop,
+    na_values: Sequence[float | str] | None = Options.na_values,
     missing: str = Options.missing,
     scale: str | None = Options.scale,
-    keep: Sequence[int | str] = Options.keep,
-    exclude: Sequence[int | str] = Options.exclude,
+    keep: Items = Options.keep,
+    exclude: Items = Options.exclude,
     predict: Any = Options.predict,
     classes: bool = Options.classes,
     subjects: Any = Options.subjects,
@@ -242,6 +254,7 @@ def select(
 
     `predict` is an array with one entry or row for each row of A, or names columns of A. Then
     Y ≈ A[:, cols] @ coef + intercept. `apply` uses a result on new data.
+    Without a rank, `keep` is the picks, and the result tells how good they are.
     """
     options = _options("select", locals())
     # Each is loaded when it is needed, so that the other commands start sooner.

@@ -16,18 +16,18 @@ from ..axes import COLUMNS
 from ..errors import DataError, OptionError
 from ..inputs.arranging import FILES
 from ..inputs.averaging import averaged
-from ..inputs.own_columns import Named, title_of_rows
 from ..journal import note, recording, stage, warn
-from ..labels.lookup import resolve, split_list
+from ..labels.items import ItemList
 from ..matrices.given import Input
 from ..options.declaring import File, Mode
-from ..options.table import DECLARED, Options
+from ..options.table import DECLARED, LISTS, Options
 from ..pipeline.prepare import room_beside
 from ..reading.choice import split_key
 from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
 from ..reading.joining.repeats import read_repeats
 from ..results.encoders import report_text
+from ..results.saving import default_base
 from ..results.summary.sections import summary_of
 from ..results.types import Result
 from ..text import in_words, plain_text
@@ -50,6 +50,12 @@ class Job:
     def __init__(self, command: str, A: Sequence[str], given: dict[str, Any]) -> None:
         self.A, self.given = A, {name: given[name] for name in DECLARED if name in given}
         self.files = files_of(A)
+        # Only the command line may count from 1. The functions look the items up.
+        base = given.get("index_base", default_base(given.get("output", "")))
+        self._list_of = partial(
+            ItemList, base=base, has_commas=True, base_is_implied="index_base" not in given
+        )
+        self.given |= {name: self._list_of(given[name]) for name in LISTS if name in given}
         # What can be refused without reading, is.
         models = {role: _model(given[role]) for role in "BG" if role in given}
         files: dict[str, Any] = {role: it for role, it in models.items() if it[1]}
@@ -90,7 +96,9 @@ class Job:
         for model, file in (_model(self.given[role]) for role in "BG" if role in self.given):
             if file:
                 paths.append(split_key(file, "" if model else f" The models are {USAGE}.")[0])
-        return paths
+        lists = [self.given[name] for name in LISTS if name in self.given]
+        lists += [self._list_of((self.given[name],)) for name in _OF_ROWS if name in self.given]
+        return paths + [path for items in lists for path in items.paths()]
 
     def run(self) -> None:
         self.outputs.check()
@@ -154,10 +162,6 @@ class Job:
         require_flags_apply(self.reader)
         if self.A and options.mode in Mode.WEIGHTED and not options.weighted:
             self._warn_of_unused_weights()
-        source = arguments.get("A") or arguments.get("basis") or arguments.get("views", [None])[0]
-        for option in ("keep", "exclude", "drop"):
-            if option in arguments and source and len(source.data.shape) == 2:
-                arguments[option] = self._positions(arguments[option], source, f"--{option}")
         return arguments
 
     def _read_A(self) -> Input:
@@ -179,23 +183,12 @@ class Job:
             return None
         return read_beside(self.reader, self.files, key)
 
-    def _own_columns(self, option: str, A: Input | None) -> Named | None:
-        """What it names in A, unless it names a file. A column's name wins over a file's."""
+    def _own_columns(self, option: str, A: Input | None) -> ItemList | None:
+        """Return an option as a list of A's columns, or None if it names a file and no column."""
         text = self.given[option]
-        if A is None or len(A.data.shape) != 2:
-            return Named([text])
-        labels = A.labels(COLUMNS)
-        if text not in labels and text != A.row_title and _is_file(text):
+        if A and text not in A.labels(COLUMNS) and text != A.row_title and _is_file(text):
             return None
-        items = split_list(text, labels)
-        title = title_of_rows(A, f"--{option}")
-        titles = [item for item in items if item == title and item not in labels]
-        others = [item for item in items if item not in titles]
-        try:
-            found = resolve(others, labels, A.data.shape[COLUMNS], f"--{option}", self.outputs.base)
-        except DataError as error:
-            raise DataError(f"{error} Nor is there a file {text!r}.") from None
-        return Named([*titles, *(f"index:{position}" for position in found)])
+        return self._list_of((text,), remark=f"Nor is there a file {text!r}.")
 
     def _warn_of_unused_weights(self) -> None:
         if 1 < len(self.A) == len(self.files) < 4 and self.options.average is None:
@@ -229,15 +222,6 @@ class Job:
         matrix = self.reader.read(file, role, main=False, field=vector)
         return (model, matrix) if model else matrix
 
-    def _positions(self, lists: tuple[str, ...], source: Input, flag: str) -> list[str]:
-        """Resolved here, since only the command line may count from 1."""
-        axis, base = COLUMNS if flag == "--drop" else self.options.axes[0], self.outputs.base
-        if flag == "--drop":
-            return dropped_by(lists, source, base)
-        labels = source.labels(axis)
-        items = [item for text in lists for item in split_list(text, labels)]
-        return [f"index:{j}" for j in resolve(items, labels, source.data.shape[axis], flag, base)]
-
     def _print(self, report: dict[str, Any]) -> None:
         quiet = "quiet" in self.printing
         if "json" in self.printing:
@@ -255,9 +239,11 @@ class Job:
                 )
 
 
-def dropped_by(lists: Sequence[str], source: Input, base: int) -> list[str]:
-    items = [item for text in lists for item in split_list(text, source.labels(COLUMNS))]
-    return [f"index:{j}" for j in source.dropped(items, base)] if items else []
+def dropped_by(lists: Sequence[str], source: Input, base: int) -> ItemList:
+    """Return the words after --drop as a list that has been checked against that input."""
+    items = ItemList(tuple(lists), base, has_commas=True)
+    source.dropped(items)
+    return items
 
 
 def _are_one_series(names: Sequence[str]) -> bool:

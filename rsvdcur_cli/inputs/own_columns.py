@@ -8,15 +8,12 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import DataError
-from ..labels.lookup import listed, resolve
+from ..labels.items import ItemList
+from ..labels.lookup import resolve
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.given import Input
 from .operand import Operand
 from .side_input import SideInput, side_input
-
-
-class Named(list[str]):
-    """Names of columns, however many they are."""
 
 
 def title_of_rows(given: Input, flag: str) -> str | None:
@@ -29,7 +26,7 @@ def names_columns(predict: Any, rows: int) -> bool:
     """A list with an entry for each row is the responses themselves."""
     if isinstance(predict, list | tuple) and len(predict) != rows:
         return all(isinstance(item, str | Integral) for item in predict)
-    return isinstance(predict, str | Integral | Named)
+    return isinstance(predict, str | Integral | ItemList)
 
 
 def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInput, list[int]]:
@@ -39,9 +36,9 @@ def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInp
     """
     given, labels = A.given, A.given.labels(COLUMNS)
     row_title = title_of_rows(given, flag)
-    by_title = [it for it in listed(items) if it == row_title and it not in labels]
-    others = [it for it in listed(items) if it not in by_title]
-    positions = resolve(others, labels, A.shape[COLUMNS], flag)
+    named = ItemList.of(items).items(labels)
+    by_title = [item for item in named if item == row_title and item not in labels]
+    positions = resolve(items, labels, A.shape[COLUMNS], flag, title=row_title)
     titles = by_title[:1] + [labels[j] if labels else f"index:{j}" for j in positions]
     if not titles:
         raise DataError(f"{flag} names no column of {A.name}.")

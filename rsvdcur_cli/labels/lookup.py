@@ -1,8 +1,8 @@
-"""From the indices, labels and shell patterns that a user writes to positions."""
+"""From the items of a list to positions: indices, labels, shell patterns, ranges and files."""
 
-import csv
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from numbers import Integral
 from typing import Any
@@ -11,70 +11,241 @@ import numpy as np
 
 from ..errors import DataError, OptionError
 from ..journal import note, warn
+from ..text import plain_text
 from .align import align
 from .axis import Labels
+from .items import ItemList, split_list, split_prefix
+from .list_files import ListFile, read_list
+from .ranges import between_values, ends_of
 from .values import ABSENT
+
+__all__ = ["listed", "resolve", "split_list"]
+
+_INDEX = re.compile(r"-?[0-9]{1,18}")
 
 
 def listed(items: Any) -> Sequence[Any]:
+    """Return a keyword's value as a sequence, though it may be a single item."""
     return [items] if isinstance(items, str | Integral) else items
 
 
 def resolve(
-    items: Any, labels: Labels, size: int, flag: str, base: int = 0, every: bool = False
+    items: Any, labels: Labels, size: int, flag: str, every: bool = False, title: str | None = None
 ) -> list[int]:
-    """Positions from 0. Integers count from `base`; a label names one place, or `every` one."""
-    found = (_positions(item, labels, size, flag, base, every) for item in listed(items))
-    return list(dict.fromkeys(position for some in found for position in some))
+    """Return the distinct positions, from 0 and in the order given, that a list names on an axis.
+
+    A label that repeats is refused, unless `every` place of it is wanted. An item that is the
+    `title` of the other axis's labels names nothing.
+    """
+    wanted = ItemList.of(items)
+    for known_labels, known_size, positions in wanted.resolved:
+        if known_labels is labels and known_size == size:
+            return list(positions)
+    lookup = _Lookup(labels, size, flag, wanted, every, title)
+    try:
+        positions = list(dict.fromkeys(lookup.all(wanted.items(labels))))
+    except DataError as error:
+        raise DataError(f"{error} {wanted.remark}".rstrip()) from None
+    wanted.resolved[:] = [(labels, size, positions)]
+    return list(positions)
 
 
-def _positions(
-    item: Any, labels: Labels, size: int, flag: str, base: int, every: bool
-) -> list[int]:
-    if isinstance(item, bool) or not isinstance(item, str | Integral):
-        raise OptionError(f"{flag} takes indices or labels, not {item!r}.")
-    text, named = str(item), []
-    number = re.fullmatch(r"(index:)?(-?[0-9]{1,18})", text)
-    index = int(number[2]) if number else None
-    if not isinstance(item, str):
-        _explain_integer(int(item), labels, flag)
-    elif not (number and number[1]):
-        named = _named(text, labels) or _named(text.removeprefix("label:"), labels)
-    if index is not None and base <= index < size + base:
-        if named and named != [index - base]:
-            both = (
-                f"{flag} {text} is both an index and a label. Write index:{text} or label:{text}."
-            )
-            if text in labels:
-                raise DataError(both)
-            warn(f"{both} It is taken as the index, which stands for {labels[index - base]!r}.")
-        return [index - base]
-    name = text.removeprefix("label:")
-    if len(named) == 1 or (named and every):
+class _UnknownLabel(DataError):
+    """An item is no label, index, pattern or range."""
+
+
+@dataclass(frozen=True)
+class _Lookup:
+    """Finds the items of one list on one axis. The fields are the arguments of `resolve`."""
+
+    labels: Labels
+    size: int
+    flag: str
+    source: ItemList
+    every: bool
+    title: str | None
+    #: Whether the items are the lines of a file, which cannot name further files.
+    in_file: bool = False
+
+    def all(self, items: Sequence[Any]) -> list[int]:
+        """Return the positions of all these items, one after the other."""
+        return [position for item in items for position in self._item(item)]
+
+    def _item(self, item: Any) -> list[int]:
+        """Try each meaning of an item in turn. A label or a pattern wins over a file or a range."""
+        labels, flag = self.labels, self.flag
+        if isinstance(item, bool) or not isinstance(item, str | Integral):
+            raise OptionError(f"{flag} takes indices or labels, not {item!r}.")
+        if not isinstance(item, str):
+            _explain_integer(int(item), labels, flag)
+            return [self._index(int(item))]
+        prefix, body = split_prefix(item)
+        if item == self.title and item not in labels:
+            return []
+        if positions := self._index_or_label(item):
+            return positions
+        name = item.removeprefix("label:")
+        if labels and {"*", "?", "["} & set(name):
+            positions = [i for i, label in enumerate(labels) if fnmatchcase(label, name)]
+            if positions or ("*" in name and not body.startswith("@")):
+                if not positions:
+                    warn(f"{flag}: no label matches {name!r}. Labels look like {labels[0]!r}.")
+                return positions
+        if labels.is_grid and (nearest := _nearest(labels, name)) is not None:
+            note(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
+            return [nearest]
+        if body.startswith("@") and not self.in_file:
+            return self._file(body[1:], prefix)
+        if ends_of(body):
+            return self._range(body, prefix)
+        raise self._unknown(name)
+
+    def _unknown(self, name: str) -> _UnknownLabel:
+        advice = "The input has none; give an index."
+        if self.labels:
+            advice = f"Labels look like {self.labels[0]!r}."
+        if ".." in name and not ends_of(name):
+            advice += " A range needs both ends, as in LOW..HIGH."
+        if self.in_file and re.search(r"[,;\t]|\d \d", name):
+            advice += " The file must have one item on each line."
+        return _UnknownLabel(f"{self.flag}: there is no label {name!r}. {advice}")
+
+    def _index_or_label(self, text: str) -> list[int]:
+        """Return the positions of an index or a label, or none if the text is neither."""
+        labels, flag, (prefix, body) = self.labels, self.flag, split_prefix(text)
+        index = int(body) if prefix != "label:" and _INDEX.fullmatch(body) else None
+        if index is not None and prefix:
+            return [self._index(index)]
+        name = body if prefix == "label:" and text not in labels else text
+        named = _named(name, labels)
+        if index is not None and (self._is_index(text) or not named):
+            position = self._index(index)
+            if named and named != [position]:
+                self._ambiguous(f"{flag} {text} is", text, text in labels, position)
+            return [position]
+        if len(named) > 1 and not self.every:
+            raise DataError(f"{flag}: the label {name!r} occurs {len(named)} times. Give an index.")
         return named
-    if named:
-        raise DataError(f"{flag}: the label {name!r} occurs {len(named)} times. Give an index.")
-    if index is not None:
-        raise DataError(
-            f"{flag} {index} is out of range: indices go from {base} to {size + base - 1}."
-        )
-    if labels and {"*", "?", "["} & set(name):
-        named = [i for i, label in enumerate(labels) if fnmatchcase(label, name)]
-        if named or "*" in name:
-            if not named:
-                warn(f"{flag}: no label matches {name!r}. Labels look like {labels[0]!r}.")
-            return named
-    if labels.is_grid and (nearest := _nearest(labels, name)) is not None:
-        note(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
-        return [nearest]
-    known = f"Labels look like {labels[0]!r}." if labels else "The input has none; give an index."
-    raise DataError(f"{flag}: there is no label {name!r}. {known}")
+
+    def _ambiguous(self, subject: str, item: str, is_exact: bool, position: int) -> None:
+        """Refuse an index that is exactly another point's label, and warn if it only may be."""
+        both = f"{subject} both an index and a label. Write index:{item} or label:{item}."
+        if is_exact:
+            raise DataError(both)
+        warn(f"{both} It is taken as the index, which stands for {self.labels[position]!r}.")
+
+    def _is_index(self, text: str) -> bool:
+        return bool(_INDEX.fullmatch(text)) and 0 <= int(text) - self.source.base < self.size
+
+    def _index(self, index: int) -> int:
+        """Return the position of an index that counts from the list's base."""
+        base = self.source.base
+        if not 0 <= index - base < self.size:
+            raise DataError(
+                f"{self.flag} {index} is out of range: indices go from {base} to "
+                f"{self.size + base - 1}."
+            )
+        if base and self.source.base_is_implied:
+            warn(
+                f"The indices in {self.flag} count from 1, because the output is a .mat file. "
+                "Give --index-base 1 if you mean that, or else --index-base 0."
+            )
+        return index - base
+
+    def _range(self, text: str, prefix: str) -> list[int]:
+        """Return the positions in LOW..HIGH, by value if possible and otherwise by position."""
+        where, readings, failure = f"{self.flag} {prefix}{text}", set(), None
+        for low, high in ends_of(text):
+            try:
+                by_index = prefix == "index:"
+                positions = None if by_index else between_values(low, high, self.labels, where)
+                readings.add(tuple(positions or self._between_ends(low, high, prefix, where)))
+            except DataError as error:
+                failure = error if failure is None or type(error) is DataError else failure
+        if len(readings) > 1:
+            raise DataError(
+                f"{where} can be read as several ranges. Put spaces around the two dots."
+            )
+        if not readings:
+            assert failure
+            raise failure
+        return list(readings.pop())
+
+    def _between_ends(self, low: str, high: str, prefix: str, where: str) -> range:
+        """Return the positions from one index or label to another, with both of those."""
+        ends = []
+        for end in (low, high):
+            item = end if split_prefix(end)[0] else prefix + end
+            if not (positions := replace(self, every=False)._index_or_label(item)):
+                error = self._unknown(f"{low}..{high}")
+                raise _UnknownLabel(f"{error} Nor is it a range, as {end!r} is no label or index.")
+            ends += positions
+        if ends[0] > ends[1]:
+            raise DataError(f"{where}: the range is reversed, as {high} comes before {low}.")
+        return range(ends[0], ends[1] + 1)
+
+    def _file(self, path: str, prefix: str) -> list[int]:
+        """Return the positions of a file's items. A `prefix` holds for each of them."""
+        content, item = read_list(path, self.flag), f"@{path}"
+        lookup = replace(self, flag=f"{self.flag} {item}", in_file=True)
+        if content.base is not None:
+            return lookup._saved_indices(content)
+        lines = [line for line in map(self._unprinted, content.lines) if line]
+        prefix = prefix or self._kind_of_numbers(lines, item)
+        return lookup.all([line if split_prefix(line)[0] else prefix + line for line in lines])
+
+    def _saved_indices(self, content: ListFile) -> list[int]:
+        """Return the positions in a result's own file. Warn if their labels have moved since."""
+        lookup = replace(self, source=ItemList(base=content.base or 0))
+        positions = lookup.all([f"index:{line.removeprefix('index:')}" for line in content.lines])
+        for position, label in zip(positions, content.labels if self.labels else (), strict=False):
+            named = [] if label == self.labels[position] else _named(label, self.labels)
+            if named and position not in named:
+                warn(
+                    f"{self.flag} holds indices, and the one that stood for {label!r} now stands "
+                    f"for {self.labels[position]!r}. If the order has changed, list the labels."
+                )
+                break
+        return positions
+
+    def _unprinted(self, line: str) -> str:
+        """Return the item on a line, undoing what `select` does to a label as it prints it."""
+        if self.source.for_views and line not in self.labels:
+            line = line.partition("\t")[0]
+        if line in self.labels:
+            return line
+        if "\\" in line and self.labels.plain:
+            line = next((label for label in self.labels if plain_text(label) == line), line)
+        return line if line in self.labels else line.strip()
+
+    def _kind_of_numbers(self, lines: list[str], item: str) -> str:
+        """Return the prefix that suits all lines of a file, or "" if each must decide for itself.
+
+        `select` prints only indices or only labels. So where labels are numbers too, a line that
+        can be just one of the two tells what the others are.
+        """
+        if not all(map(self._is_index, lines)):
+            return "label:" if all(line in self.labels for line in lines) else ""
+        lines = list(dict.fromkeys(lines))
+        if (line_numbers := align(self.labels, Labels.of(lines))) is None:
+            return "index:"
+        for labelled in np.flatnonzero(line_numbers >= 0):
+            line = lines[line_numbers[labelled]]
+            if (position := int(line) - self.source.base) != labelled:
+                is_exact = all(line in self.labels for line in lines)
+                subject = f"{self.flag} {item} has {line}, which is"
+                self._ambiguous(subject, item, is_exact, position)
+                break
+        return "index:"
 
 
 def _named(name: str, labels: Labels) -> list[int]:
-    """A pattern is no label, unless a table has exactly that one."""
-    found = align(labels, Labels.of([name])) if "*" not in name or name in labels else None
-    return [] if found is None else np.flatnonzero(found != ABSENT).tolist()
+    """Return the positions that have this label. A pattern is none, unless a table has just it."""
+    if name in labels:  # much quicker than a join, which counts in a long list
+        words = labels.values[0]
+        return np.flatnonzero(words.codes == words.places[name]).tolist()
+    places = None if "*" in name else align(labels, Labels.of([name]))
+    return [] if places is None else np.flatnonzero(places != ABSENT).tolist()
 
 
 def _nearest(labels: Labels, name: str) -> int | None:
@@ -106,9 +277,3 @@ def _explain_integer(index: int, labels: Labels, flag: str) -> None:
             f"{flag} {index} is a position, and stands for the label {labels[index]}. {advice}; "
             f"'index:{index}' is the position without this warning."
         )
-
-
-def split_list(text: str, labels: Labels) -> list[str]:
-    if "," in text and text in labels:  # a label may have a comma in it
-        return [text]
-    return [item.strip() for row in csv.reader(text.splitlines()) for item in row if item.strip()]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from ..axes import COLUMNS, ROWS, Axis
 from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
-from ..labels.lookup import listed, resolve
+from ..labels.items import ItemList
+from ..labels.lookup import resolve
 from .arrays import is_sparse
 
 #: The name under which version 0.2.0 pickled the labels of a field, as it did `Coordinate`.
@@ -121,11 +122,15 @@ class Input:
             chosen=(),
         )
 
-    def dropped(self, items: Sequence[Any], base: int = 0) -> list[int]:
-        """The columns that --drop names. The row labels are out of the matrix already."""
-        labels = self.labels(COLUMNS)
-        items = [it for it in listed(items) if it != self.row_title or it in labels]
-        return resolve(items, labels, (*self.data.shape, 1)[1], "--drop", base, every=True)
+    def dropped(self, items: Any, base: int = 0) -> list[int]:
+        """Return the columns that --drop names. The row labels are out of the matrix already.
+
+        `base` is for plain items, since an `ItemList` has its own.
+        """
+        if not isinstance(items, ItemList):
+            items = replace(ItemList.of(items), base=base)
+        width = (*self.data.shape, 1)[1]
+        return resolve(items, self.labels(COLUMNS), width, "--drop", True, self.row_title)
 
     @property
     def text_axis(self) -> Axis:

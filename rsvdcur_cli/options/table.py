@@ -11,6 +11,7 @@ from typing import Any
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError, OptionError
 from ..kernels.picking.table import RULES, Rule
+from ..labels.items import ItemList
 from ..text import in_words
 from ..weights.table import BACKGROUND, LEARNT, MEASURED, USAGE
 from .declaring import (
@@ -33,6 +34,8 @@ SCALES = ("none", "center", "standard", "anomaly", "log-counts")
 MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
 # These are met by a search over the columns themselves.
 _SEARCHED = ("predict", "budget", "costs", "groups")
+#: The options that list rows or columns. `Options` holds each as an `ItemList`.
+LISTS = ("keep", "keep_rows", "exclude", "drop")
 _METHODS = (f"{name} ({rule.remark})" if rule.remark else name for name, rule in RULES.items())
 
 
@@ -124,10 +127,10 @@ class Options:
         None, Section.PREPARING, "--average AXIS", Mode.WITH_A,
         "Average over repeated measurements first. Give the name or number of an axis, or the "
         "word files. -G repeats then measures the noise from their differences.")
-    drop: Sequence[int | str] = option(
+    drop: Any = option(
         (), Section.PREPARING, "--drop LIST", Mode.WRITING,
-        "Leave out these columns. Give indices, names or patterns such as 'MT-*', separated by "
-        "commas.",
+        "Leave out these columns. Give indices, names, patterns such as 'MT-*', ranges such as "
+        "400..450, or @FILE for the items in a file, separated by commas.",
         repeats=True)
     na_values: Sequence[float | str] = option(
         (), Section.PREPARING, "--na-values LIST", Mode.WRITING | Mode.INFO,
@@ -185,13 +188,18 @@ class Options:
     only_a: bool = option(
         False, Section.METHOD, "--only-a", Mode.SKELETON & Mode.WEIGHTED,
         "Approximate only A, and not B and G.")
-    keep: Sequence[int | str] = option(
-        (), Section.METHOD, "--keep LIST", Mode.SELECT,
-        "Indices or labels that must be picked. Separate them by commas.", repeats=True)
-    exclude: Sequence[int | str] = option(
-        (), Section.METHOD, "--exclude LIST", Mode.SELECT,
-        "Indices or labels that must not be picked. With --views, both --keep and --exclude refer "
-        "to X.",
+    keep: Any = option(
+        (), Section.METHOD, "--keep LIST", Mode.PICKING,
+        "The columns that must be picked, listed as for --drop. They are rows if only rows are "
+        "picked. Without a rank, none are added, and the result tells how good these are.",
+        repeats=True)
+    keep_rows: Any = option(
+        (), Section.METHOD, "--keep-rows LIST", Mode.CUR | Mode.GCUR | Mode.RSVD_CUR,
+        "The rows that must be picked, as --keep gives the columns.", repeats=True)
+    exclude: Any = option(
+        (), Section.METHOD, "--exclude LIST", Mode.PICKING,
+        "The columns that must not be picked, listed as for --drop. They are rows if only rows "
+        "are picked. With select --views, both --keep and --exclude refer to X.",
         repeats=True)
     response: Any = option(
         None, Section.METHOD, "--response FILE", Mode.COLUMNS,
@@ -212,6 +220,7 @@ class Options:
     # fmt: on
 
     def __post_init__(self) -> None:
+        self._settle_lists()
         given = [declared for name, declared in DECLARED.items() if self.has(name)]
         for declared in given:
             declared.check_value(getattr(self, declared.name))
@@ -224,6 +233,15 @@ class Options:
         self._check_purpose()
         self._check_noise()
         self._check_rule_without_svd()
+
+    def _settle_lists(self) -> None:
+        """Take None for an empty list, and make an `ItemList` of each list of rows or columns."""
+        for name, declared in DECLARED.items():
+            if declared.repeats and getattr(self, name) is None:
+                object.__setattr__(self, name, ())
+        for name in LISTS:
+            items = replace(ItemList.of(getattr(self, name)), for_views=self.views is not None)
+            object.__setattr__(self, name, items)
 
     def _settle_defaults(self) -> None:
         settle = partial(object.__setattr__, self)
@@ -255,6 +273,10 @@ class Options:
             )
         if self.tol is not None and self.target_error is not None:
             raise OptionError("--tol and --target-error both choose the rank. Give one of them.")
+        if self.oversample and self.judges:
+            raise OptionError(
+                "Without a rank nothing is added to the kept picks, so --oversample needs -k K."
+            )
         if self.bounds and self.middle != "optimal":
             raise OptionError(f"The bounds hold only for --middle optimal, not {self.middle}.")
         if self.sketched and (flag := self._given("bounds", "full")):
@@ -393,9 +415,47 @@ class Options:
         return self.solver == "sketch"
 
     @property
+    def judges(self) -> bool:
+        """Whether nothing sets a rank, so that the kept picks are reported on as they are."""
+        keeps = self.has("keep") or self.has("keep_rows")
+        return keeps and not self.chooses_rank and self.mode in Mode.SKELETON | Mode.VIEWS
+
+    @property
+    def given_axes(self) -> tuple[Axis, ...]:
+        """The axes of A along which the picks are exactly the kept ones."""
+        lists = zip(self.axes, ("keep", "keep_rows"), strict=False)
+        return tuple(axis for axis, name in lists if self.judges and self.has(name))
+
+    @property
+    def picks_nothing(self) -> bool:
+        """Whether every index set that the result needs is given."""
+        axes = (COLUMNS, ROWS) if self.middle == "interpolate" else self.axes
+        if self.mode not in Mode.SKELETON or self.given_axes != axes:
+            return False
+        # B has columns of its own to pick, and G has rows.
+        return not any(("B" if axis is COLUMNS else "G") in self.roles for axis in axes)
+
+    @property
     def without_svd(self) -> bool:
         """Whether neither the picks nor their fit need singular vectors."""
-        return not (self.rule.needs_vectors or self.middle == "denoise" or self.has("ridge"))
+        if self.middle == "denoise" or self.bounds:
+            return False
+        if self.picks_nothing:  # with weights, the ridge that rebuilds A is tuned on A_K
+            return not (self.ridge == "auto" and self.weighted and self.predict is None)
+        return not (self.rule.needs_vectors or self.has("ridge"))
+
+    @property
+    def by_lupp_alone(self) -> bool:
+        """Whether lupp's sketch takes the place of an SVD."""
+        return self.without_svd and not self.picks_nothing
+
+    @property
+    def idle_flag(self) -> str | None:
+        """The flag of an option for picking that was given, though nothing is left to pick."""
+        if not self.picks_nothing:
+            return None
+        names = ["method"] * (not self._given(*_SEARCHED)) + ["solver"] * self.without_svd
+        return self._given(*names)
 
     @property
     def multiplies_out(self) -> bool:
@@ -500,9 +560,10 @@ class Options:
             )
 
     def require_rank(self) -> None:
-        if not self.chooses_rank and self.mode not in Mode.RSVD | Mode.BASIS:
+        if not (self.chooses_rank or self.judges or self.mode in Mode.RSVD | Mode.BASIS):
             raise OptionError(
-                "Give the rank with -k K, or let -k auto, --tol or --target-error choose it."
+                "Give the rank with -k K, or let -k auto, --tol or --target-error choose it. To "
+                "judge picks that you already have, give them with --keep."
             )
 
 

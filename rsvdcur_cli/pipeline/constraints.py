@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..axes import Axis
+from ..axes import ROWS, Axis
 from ..errors import DataError, OptionError, RankTooLarge
 from ..inputs.operand import Operand
 from ..journal import warn
+from ..labels.items import ItemList
 from ..labels.lookup import resolve
 from ..options.table import Options
 
@@ -17,10 +18,10 @@ class Constraints(NamedTuple):
     keep: Sequence[int] = ()
     exclude: Sequence[int] = ()
 
-    def require_room_to_keep(self, count: int) -> None:
+    def require_room_to_keep(self, count: int, flag: str = "--keep") -> None:
         if len(self.keep) > count:
             raise OptionError(
-                f"--keep names {len(self.keep)} indices, but only {count} are picked. Raise -k."
+                f"{flag} names {len(self.keep)} indices, but only {count} are picked. Raise -k."
             )
 
     def require_room(self, rank: int, oversample: int, size: int, *others: int) -> None:
@@ -44,24 +45,45 @@ def surplus(counts: Sequence[int], rank: int, oversample: int) -> int | None:
     if min(counts) < rank + oversample:
         warn(f"Only {min(counts)} indices are there to be picked, not {rank + oversample}.")
     if max(counts) > rank + oversample:
-        warn(f"--keep names {max(counts)} indices, and all are picked though the rank is {rank}.")
+        flag = "--keep" if counts[0] == max(counts) else "--keep-rows"
+        warn(f"{flag} names {max(counts)} indices, and all are picked though the rank is {rank}.")
     return max(0, max(counts) - rank) or None
+
+
+def stored_positions(X: Operand, axis: Axis, items: ItemList, flag: str) -> list[int]:
+    """Return what a list names along one axis of X, counting also what is left out of X."""
+    return resolve(items, X.given.labels(axis), X.layout.shape[axis], flag)
+
+
+def count_kept(X: Operand, options: Options) -> int:
+    """Return the length of the longer of --keep and --keep-rows. It checks --exclude too."""
+    if not options.axes:
+        return 0
+    stored_positions(X, options.axes[0], options.exclude, "--exclude")
+    kept = stored_positions(X, options.axes[0], options.keep, "--keep")
+    return max(len(kept), len(stored_positions(X, ROWS, options.keep_rows, "--keep-rows")))
+
+
+def kept_in_use(X: Operand, axis: Axis, items: ItemList, flag: str, judged: bool) -> list[int]:
+    """Return the positions to keep, among those in use. A `judged` list must name some."""
+    named = stored_positions(X, axis, items, flag)
+    if judged and items and not named:
+        raise DataError(f"{flag} names nothing in {X.name}, so there are no picks to report on.")
+    for position in np.intersect1d(named, X.layout.left_out(axis)).tolist() if named else ():
+        raise DataError(
+            f"{flag} names {X.place(axis, int(position))}, which is left out of {X.name}."
+        )
+    return X.layout.inner(axis, named)
 
 
 def constraints_of(
     X: Operand, axis: Axis, options: Options, constant: Sequence[int] = ()
 ) -> Constraints:
     """Along one axis of X, among those in use. A `constant` index is excluded unless it is kept."""
-    labels, size = X.given.labels(axis), X.layout.shape[axis]
-    named = resolve(options.keep, labels, size, "--keep")
-    barred = resolve(options.exclude, labels, size, "--exclude")
-    if set(named) & set(barred):
+    keep = kept_in_use(X, axis, options.keep, "--keep", options.judges)
+    exclude = X.layout.inner(axis, stored_positions(X, axis, options.exclude, "--exclude"))
+    if set(keep) & set(exclude):
         raise OptionError("--keep and --exclude name the same index. Remove it from one of them.")
-    for position in np.intersect1d(named, X.layout.left_out(axis)).tolist() if named else ():
-        raise DataError(
-            f"--keep names {X.place(axis, int(position))}, which is left out of {X.name}."
-        )
-    keep, exclude = X.layout.inner(axis, named), X.layout.inner(axis, barred)
     if set(keep) & set(constant):
         warn(f"--keep names a constant feature of {X.name}, which explains nothing.")
     exclude = sorted({*exclude, *constant} - set(keep))

@@ -51,8 +51,8 @@ def _from_cores(
     pick: Picker, skeleton: Skeleton, final: Quality, wholes: Wholes
 ) -> dict[int, Quality]:
     """Return the quality at the last rank, and at all those below it that the cores can tell."""
-    problem, leading = pick.problem, skeleton.spectrum.leading
-    if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(leading):
+    problem, spectrum = pick.problem, skeleton.spectrum
+    if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(spectrum.leading):
         return {skeleton.rank: final}
     errors: dict[str, list[Error]] = {}
     for role in problem.roles:
@@ -62,7 +62,10 @@ def _from_cores(
             for axis in (COLUMNS, ROWS)
         )
         core = pick.core(skeleton.picked) if role == "A" else core_of(X.matrix, cols, rows)
-        counts = pick.counts(names[COLUMNS], leading)[1:-1], pick.counts(names[ROWS], leading)[1:-1]
+        counts = (
+            pick.counts(names[COLUMNS], spectrum)[1:-1],
+            pick.counts(names[ROWS], spectrum)[1:-1],
+        )
         norms = errors_by_rank(X.matrix, core, counts, problem.rng)
         trusted = _count_trusted(problem, role, core, counts, norms)
         errors[role] = [as_error(X, wholes[role], error) for error in norms[:trusted]]

@@ -93,12 +93,27 @@ def decompose(problem: Problem) -> Spectrum:
         rank = 1
     least, cap, have = problem.ranks[0], problem.ranks[-1], spectrum.rank
     if rank is not None and rank < min(least, have):
-        note(f"The rank would be {rank}, but is raised to make room for what --keep names.")
+        note(f"The rank would be {rank}, but is raised to make room for the kept picks.")
     elif (rank or have + 1) > have == cap < (options.rank or problem.svd.most):
         warn(f"The rank stops at {cap}, since no more indices are there to be picked.")
     spectrum = spectrum.at(min(max(rank or have, least), have))
     warn_of_spectrum(problem, spectrum)
     return spectrum
+
+
+def spectrum_for_kept(problem: Problem, rank: int) -> Spectrum:
+    """Return the spectrum for judging so many kept picks, without an SVD if nothing needs one.
+
+    The picks set its rank, so it has fewer triplets than that if A has.
+    """
+    if problem.options.without_svd:
+        return Spectrum.absent(problem.A.matrix, rank)
+    spectrum = leading(problem, min(rank, problem.svd.most))
+    warn_of_rank(spectrum.found, spectrum.rank, None, "")
+    warn_if_rough(spectrum)
+    if spectrum.rank == rank:
+        return spectrum
+    return replace(spectrum, found=spectrum.leading, rank=rank, beyond=None)
 
 
 def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:

@@ -26,6 +26,8 @@ _GAPS, _WIDEST_SPAN = (300, 100, 30), 3e4
 # A target that stands for A has 2K directions beyond the leading K. Past this many, more than K of
 # them make the search dearer and its picks no better.
 _AMPLE_FURTHER = 200
+# So many random mixes of A's columns tell the error of a fit to within a few per cent.
+_MIXES = 128
 
 
 class GreedyTargets:
@@ -43,6 +45,13 @@ class GreedyTargets:
             return self._on_sketch(axis, spectrum, ridge)
         aim = self._of_cells(axis, spectrum, by_rows)._replace(ridge=ridge)
         return aim if by_rows else aim.penalized(self.problem.lacking(axis))
+
+    def without_vectors(self, axis: Axis) -> Aim:
+        """Return an aim with A's own rows that takes no SVD: A itself, or random mixes of it."""
+        A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
+        if (width := A.shape[1]) <= _MIXES:
+            return Aim.at(A, A.matmul(np.eye(width)))
+        return Aim.at(A, A.matmul(self.problem.rng.standard_normal((width, _MIXES)) / _MIXES**0.5))
 
     def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Aim:
         """Each candidate is its part in the sketch, and the rest of it is taken for its own noise.

@@ -7,6 +7,7 @@ from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import times_power_of_two
 from ..matrices.protocol import Matrix
 from .bounds import Bounds
+from .pick import PICKED_BY
 from .problem import Problem
 from .quality import Error, Quality
 from .skeleton import Skeleton
@@ -35,9 +36,12 @@ def measure(
     with stage("measure"):
         products = {role: made.product for role, made in factors.items()}
         errors, wholes = errors_of(problem, products, wholes or wholes_of(problem, spectrum))
-        best = None if problem.weighted else _best_error(problem, spectrum, wholes["A"])
+        has_best = len(spectrum.found) and not problem.weighted
+        best = _best_error(problem, spectrum, wholes["A"]) if has_best else None
     if bounds is None:
         return Quality(skeleton.rank, errors, best)
+    if problem.options.judges:  # the theorem needs at least one pick for each vector
+        spectrum = spectrum.at(min(len(picked[name]) for name in PICKED_BY["A"] if name in picked))
     with stage("bounds"):
         return Quality(
             skeleton.rank, errors, best, *bounds.at(spectrum.leading, picked, factors, wholes)

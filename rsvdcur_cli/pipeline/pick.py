@@ -18,6 +18,7 @@ from ..kernels.picking.table import RULES
 from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets, paper_scaling, without_vectors
 from ..matrices.arrays import Array, Indices
+from .constraints import Constraints
 from .greedy_targets import GreedyTargets
 from .problem import Problem
 
@@ -50,7 +51,7 @@ class Picker:
     def steady(self) -> bool:
         """Whether the error falls as the rank grows: the picks are nested, or chosen for it."""
         options = self.options
-        nested = options.rule.nested and not (options.oversample or self.problem.constraints.keep)
+        nested = options.rule.nested and not (options.oversample or self.problem.most_kept)
         return options.middle == "optimal" and (nested or options.rule.needs_matrix)
 
     def is_nested(self, found: Triplets) -> bool:
@@ -58,25 +59,31 @@ class Picker:
         each begin with those of the rank below, and the middle matrix is the optimal one.
         """
         options, constraints = self.options, self.problem.constraints
-        if not options.rule.nested or options.middle != "optimal" or self.problem.gaps:
+        if options.middle != "optimal" or self.problem.gaps:
+            return False
+        if options.judges:
+            return options.picks_nothing and options.without_svd
+        if not options.rule.nested:
             return False
         if options.without_svd:
-            return True
-        if options.oversample or constraints.keep or not options.rule.needs_vectors:
+            return not any(self.problem.constraints_on(self._pivoted.other))
+        if options.oversample or self.problem.most_kept or not options.rule.needs_vectors:
             return False
         if not constraints.exclude:
             return True
         # A vector that lies on excluded indices alone picks none, and a later step makes up for it.
-        basis = basis_for(self._constrained, found)
-        options.rule.function(Subspace(basis), picks := self._picks(self._constrained, found))
+        name = PICKED_BY["A"][options.axes[0]]
+        options.rule.function(Subspace(basis_for(name, found)), picks := self._picks(name, found))
         return picks.done
 
-    def counts(self, name: str, found: Triplets) -> Indices:
-        """Return how many indices of this name are picked at each rank, from 0 to the triplets'."""
+    def counts(self, name: str, spectrum: Spectrum) -> Indices:
+        """Return how many indices of this name are picked at each rank, from 0 up."""
+        if self.options.judges:
+            return np.arange(spectrum.rank + 1).clip(max=self._judged_count(name))
+        found = spectrum.leading
         has_vector = {"cols_B": found.has_U, "rows_G": found.has_V}.get(name, np.ones(len(found)))
         vectors = np.append(0, np.cumsum(has_vector)).astype(np.intp)
-        kept = len(self.problem.constraints.keep) * (name == self._constrained)
-        return np.maximum(vectors + self.options.oversample, kept)
+        return np.maximum(vectors + self.options.oversample, len(self._constraints(name).keep))
 
     def __call__(
         self, spectrum: Spectrum, roles: Sequence[str], method: str, known: Picked | None = None
@@ -96,8 +103,15 @@ class Picker:
             }
 
     def along(self, name: str, spectrum: Spectrum, method: str) -> Indices:
+        """Return the index vector of this name, picked by that method unless it is given."""
+        count = None
+        if self.options.judges:
+            count = min(spectrum.rank, self._judged_count(name))
+            if kept := self._constraints(name).keep:
+                return np.array(kept[:count], np.intp)
+            spectrum = spectrum.at(min(count, len(spectrum.found)))
         found = spectrum.leading
-        basis, picks = basis_for(name, found), self._picks(name, found)
+        basis, picks = basis_for(name, found), self._picks(name, found, count)
         if name not in PICKED_BY["A"]:
             return pick(Subspace(basis), method, picks)
         axis = Axis(PICKED_BY["A"].index(name))
@@ -112,7 +126,7 @@ class Picker:
         A, axes, pivoted = self.problem.A.matrix, self.options.axes, self._pivoted
         rows, cols = (picked[PICKED_BY["A"][axis]] if axis in axes else None for axis in Axis)
         count = len(picked[PICKED_BY["A"][pivoted]])
-        if not self.options.without_svd or count > len(self.lupp.indices):
+        if not self.options.by_lupp_alone or count > len(self.lupp.indices):
             return core_of(A, cols, rows, self.options.sketched)
         core = replace(self.lupp.core.first(count, count), turned=pivoted is ROWS)
         other = cols if pivoted is ROWS else rows
@@ -123,7 +137,7 @@ class Picker:
         """The state of --method lupp, whose picks all ranks share."""
         problem, axis = self.problem, self._pivoted
         A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
-        keep, exclude = problem.constraints if axis is self.options.axes[0] else ((), ())
+        keep, exclude = problem.constraints_on(axis)
         return SketchedLU(A, keep, exclude, problem.rank_cutoff, self.options.seed)
 
     def rank_of_lupp(self) -> int:
@@ -148,22 +162,33 @@ class Picker:
     def _pivoted(self) -> Axis:
         """The axis that lupp picks from its sketch: in a CUR the short one, unless constrained."""
         axes, problem = self.options.axes, self.problem
+        if len(problem.row_constraints.keep) > len(problem.constraints.keep):
+            return ROWS
         free = len(axes) > 1 and not any(problem.constraints)
         return ROWS if free and not problem.A.matrix.upright else axes[0]
 
-    @property
-    def _constrained(self) -> str:
-        """The name of the indices that --keep and --exclude bind."""
-        return PICKED_BY["A"][self.options.axes[0]]
+    def _constraints(self, name: str) -> Constraints:
+        """Return what binds the indices of this name. Nothing binds B's columns or G's rows."""
+        if name not in PICKED_BY["A"]:
+            return Constraints()
+        return self.problem.constraints_on(Axis(PICKED_BY["A"].index(name)))
 
-    def _picks(self, name: str, found: Triplets) -> Picks:
-        """Return the empty picks of this name, at the rank of these triplets."""
+    def _judged_count(self, name: str) -> int:
+        """Return how many indices of this name there are if nothing is added to the kept picks.
+
+        B's columns are as many as the rows that they are linked with, and G's rows likewise.
+        """
+        partner = {"cols_B": "rows", "rows_G": "cols"}.get(name, name)
+        return len(self._constraints(partner).keep) or self.problem.most_kept
+
+    def _picks(self, name: str, found: Triplets, count: int | None = None) -> Picks:
+        """Return picks of this name to be filled: so many, or as many as these triplets ask for."""
         basis = basis_for(name, found)
         size = len(basis)
         if name in PICKED_BY["A"]:
             size = self.problem.A.shape[PICKED_BY["A"].index(name)]
-        bound = self.problem.constraints if name == self._constrained else ()
-        return Picks(size, basis.shape[1] + self.options.oversample, *bound)
+        count = count or basis.shape[1] + self.options.oversample
+        return Picks(size, count, *self._constraints(name))
 
     def _scaled(self, axis: Axis, found: Triplets) -> Array:
         # A common factor changes no pick, and could overflow.

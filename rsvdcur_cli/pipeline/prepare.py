@@ -10,7 +10,7 @@ from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
 from ..inputs.operators import is_operator, operator_input
 from ..inputs.own_columns import set_aside, subjects_of
-from ..journal import stage
+from ..journal import note, stage
 from ..kernels.picking.lupp import first_probes
 from ..kernels.svd.routes import bytes_if_small
 from ..labels.align import warn_of_order
@@ -23,7 +23,7 @@ from ..preprocessing.scaling import Scaling
 from ..preprocessing.steps import Preprocessing, scaled
 from ..resources import memory_left, require_memory
 from ..text import shape_text
-from .constraints import Constraints, constraints_of
+from .constraints import Constraints, constraints_of, count_kept, kept_in_use
 from .problem import COPIES, USUAL_RANK, Problem
 from .shorten import can_shorten
 from .weighing.measured import Observed
@@ -57,6 +57,9 @@ def unchecked_input(value: Any, options: Options) -> Operand:
         "A",
         options,
     )
+    count_kept(A, options)  # so that a slip in a list costs no pass
+    if flag := options.idle_flag:
+        note(f"{flag} changes nothing, as all picks are given.")
     if A.matrix.costs.slow_passes:
         require_rank_fits(options.vectors, A.name, A.shape)
         if not (A.given.declares_gaps or options.has("drop") or options.has("missing")):
@@ -67,7 +70,10 @@ def unchecked_input(value: Any, options: Options) -> Operand:
 def probes_for(A: Matrix, options: Options) -> Array | None:
     """Return lupp's first random vectors, if the first pass over a file can multiply by them."""
     by_columns = options.axes == (COLUMNS,) or (len(options.axes) > 1 and A.upright)
-    if not (options.without_svd and by_columns and A.costs.slow_passes) or can_shorten(A, options):
+    by_columns &= not options.has("keep_rows")
+    if not (options.by_lupp_alone and by_columns and A.costs.slow_passes) or can_shorten(
+        A, options
+    ):
         return None
     return first_probes(A, options.seed)
 
@@ -89,7 +95,8 @@ def preprocess(A: Operand, options: Options) -> Prepared:
     if A.matrix.costs.slow_passes:
         _require_memory_for(A.matrix, options)
     gappy = A.matrix if has_gaps(A) and options.missing == "impute" else None
-    A, fill = filled(A, options) if gappy else (A, None)
+    ranked = options.at_rank(max(1, count_kept(A, options))) if options.judges else options
+    A, fill = filled(A, ranked) if gappy else (A, None)
     with stage("check"):
         require_nonzero(A := A if gappy else checked(A))
         preprocessing = Preprocessing(Scaling.none(A.shape[COLUMNS], A.exponent))
@@ -103,6 +110,9 @@ def problem_of(
 ) -> Problem:
     """`subjects` has a code for each row in use."""
     A, preprocessing, gaps = prepared
+    rows = Constraints(kept_in_use(A, ROWS, options.keep_rows, "--keep-rows", options.judges))
+    if options.rank:
+        rows.require_room_to_keep(options.rank + options.oversample, "--keep-rows")
     truth, holes = None, {"A": gaps} if gaps else {}
     if options.truth is not None:
         with stage("check"):
@@ -112,7 +122,7 @@ def problem_of(
             require_nonzero(truth := truth if gaps else checked(truth))
     rng = np.random.default_rng(options.seed)
     sides = sides_of(Observed(A, preprocessing, gaps, subjects), options, rng)
-    problem = Problem(options, A, sides, truth, constraints, preprocessing, holes)
+    problem = Problem(options, A, sides, truth, constraints, preprocessing, holes, rows)
     if options.axes and not can_shorten(A.matrix, options):
         problem.require_memory_at(options.fixed_rank or 1)
     return problem
@@ -141,7 +151,8 @@ def room_beside(options: Options, A: Matrix) -> float:
 
 def _least_rank(A: Matrix, options: Options) -> int:
     n = min(A.shape)
-    return 1 if options.searches_rank or options.has("budget") else min(options.rank or n, n)
+    is_open = options.searches_rank or options.judges or options.has("budget")
+    return 1 if is_open else min(options.rank or n, n)
 
 
 def _vectors(A: Matrix, options: Options, rank: int) -> float:

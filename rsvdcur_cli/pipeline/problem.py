@@ -38,10 +38,13 @@ class Problem:
     #: B, and Gᴴ.
     sides: list[Side]
     truth: Operand | None
+    #: Along the first axis that is picked from.
     constraints: Constraints
     preprocessing: Preprocessing
     #: By role: those of A if they were imputed, and the same cells of the truth.
     gaps: dict[str, Gaps] = field(default_factory=dict)
+    #: Those of --keep-rows, where both columns and rows are picked.
+    row_constraints: Constraints = Constraints()  # noqa: RUF009
     #: The number of A's rows, if `A` has fewer that stand for them.
     height: int | None = None
 
@@ -81,6 +84,17 @@ class Problem:
         assert self.floor
         trusted = self.options.shrink and not self.options.learnt
         return self.floor.edge if trusted else self.floor.threshold
+
+    def constraints_on(self, axis: Axis) -> Constraints:
+        """Return what must and must not be picked along one axis of A."""
+        if axis is self.options.axes[0]:
+            return self.constraints
+        return self.row_constraints if axis is ROWS else Constraints()
+
+    @property
+    def most_kept(self) -> int:
+        """The number of kept columns or of kept rows, whichever is larger."""
+        return max(len(self.constraints.keep), len(self.row_constraints.keep))
 
     def with_options(self, options: Options) -> Self:
         return replace(self, options=options)
@@ -132,7 +146,7 @@ class Problem:
 
     def require_memory_at(self, rank: int) -> None:
         """For the picks at that rank, and their factors."""
-        count = max(rank + self.options.oversample, len(self.constraints.keep))
+        count = max(rank + self.options.oversample, self.most_kept)
         entries = sum(sum(self.operands[role].shape) for role in self.roles) * float(count)
         size = _LINK_COPIES * self.A.matrix.dtype.itemsize * entries
         require_memory(size, f"Linking {count} picks", "pick fewer")
@@ -146,4 +160,5 @@ class Problem:
         if not (options.axes and options.searches_rank):
             return range(1, most + 1)
         allowed = self.constraints.ranks(options.oversample, self.A.shape[options.axes[0]])
-        return range(min(allowed.start, most), min(allowed.stop, most + 1))
+        most = min(most, allowed.stop - 1)
+        return range(min(max(allowed.start, self.most_kept - options.oversample), most), most + 1)

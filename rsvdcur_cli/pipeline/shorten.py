@@ -42,7 +42,7 @@ def can_shorten(A: Matrix, options: Options) -> bool:
 
 def _sketch_fits(A: Matrix, options: Options) -> bool:
     """Whether a sketch was asked for, and its long vectors fit. It is then quicker than T."""
-    if not (options.sketched or options.without_svd):
+    if not (options.sketched or options.by_lupp_alone):
         return False
     vectors = COPIES * (options.rank or USUAL_RANK) + _SKETCH_VECTORS
     return A.dtype.itemsize * float(A.shape[0]) * vectors < memory_limit() / 2

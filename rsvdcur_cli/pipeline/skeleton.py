@@ -12,7 +12,13 @@ from ..kernels.core import Core
 from ..kernels.norms import missed_share
 from ..kernels.svd.spectrum import Spectrum
 from ..matrices.arrays import Indices, sum_of_squares
-from .decompose import decompose, growing_spectra, relative_error, warn_of_spectrum
+from .decompose import (
+    decompose,
+    growing_spectra,
+    relative_error,
+    spectrum_for_kept,
+    warn_of_spectrum,
+)
 from .link import Factors, link
 from .pick import PICKED_BY, Picked, Picker
 from .problem import Problem
@@ -56,6 +62,8 @@ def by_vectors(pick: Picker) -> Skeleton:
 def spectrum_for(pick: Picker) -> Spectrum:
     """Return the spectrum at the rank that is given, or that the values themselves decide."""
     problem = pick.problem
+    if problem.options.judges:
+        return spectrum_for_kept(problem, problem.most_kept)
     if not problem.options.without_svd:
         return decompose(problem)
     spectrum = pick.estimated_spectrum(problem.ranks[-1])
@@ -75,6 +83,8 @@ def _picked_and_linked(
     picked = pick(spectrum, roles, options.method)
     core = pick.core(picked) if options.without_svd and options.middle == "optimal" else None
     factors = link(problem, found, picked, roles, core=core)
+    if options.picks_nothing:
+        return picked, factors
     # Imputed picks would win that comparison, as they have no noise.
     if options.rule.rival is None or problem.weighted or problem.gaps or options.sketched:
         return picked, factors
@@ -114,7 +124,7 @@ def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
     with stage("search"):
         core, whole = pick.core(picked), problem.A.matrix.frobenius**2
         outside = missed_share(problem.A.matrix, sum_of_squares(core.S))
-        counts = pick.counts(PICKED_BY["A"][pick.options.axes[0]], spectrum.leading)
+        counts = np.max([pick.counts(name, spectrum) for name in picked], axis=0)
         bounds = outside + core.dropped_squares(counts) / whole
     return Batch(ranks, partial(_from_core, pick, spectrum, picked, core), bounds, last, True)
 
@@ -124,10 +134,7 @@ def _from_core(
 ) -> Trial[Skeleton]:
     """Link and measure the first of some nested picks, with no further product for the link."""
     spectrum = spectrum.at(rank)
-    first = {
-        name: indices[: pick.counts(name, spectrum.leading)[rank]]
-        for name, indices in picked.items()
-    }
+    first = {name: indices[: pick.counts(name, spectrum)[rank]] for name, indices in picked.items()}
     core = core.first(len(first.get("cols", ())), len(first.get("rows", ())))
     factors = link(pick.problem, spectrum.leading, first, ["A"], core=core)
     return _measured(pick.problem, Skeleton(rank, spectrum, first, factors))

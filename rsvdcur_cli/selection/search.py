@@ -47,6 +47,8 @@ class PickSearch:
 
     def _selection(self) -> Selection:
         options = self.options
+        if options.judges:
+            return self._of_kept()
         if options.target_error is not None:
             return self._within(options.target_error)
         if options.counts_picks and not options.searches_rank:
@@ -54,6 +56,14 @@ class PickSearch:
         spectrum = spectrum_for(self.pick)
         self._found = spectrum.rank, spectrum
         return self.of(spectrum.rank)
+
+    def _of_kept(self) -> Selection:
+        """Fit the kept picks as they are. Only the ridge may still have to be found."""
+        problem = self.problem
+        picks = Picks(self.size, problem.most_kept, *problem.constraints, problem.pricing.terms)
+        rank = len(problem.pricing.items(indices := picks.result()))
+        tuning = Tuning(self._ridge(picks, rank, False).ridge)
+        return self.linked(indices, self._for_fit(indices, tuning))
 
     def of(self, count: int) -> Selection:
         """With so many items at most."""
@@ -113,6 +123,8 @@ class PickSearch:
         return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.tuning)
 
     def _spectrum(self, rank: int) -> Spectrum:
+        if self.options.judges and self.options.without_svd:
+            return Spectrum.absent(self.problem.A.matrix, rank)
         rank = min(rank, self.problem.svd.most)
         if self._found is None or self._found[0] < rank:
             self._found = rank, leading(self.problem, rank)
@@ -175,6 +187,8 @@ class PickSearch:
             return best_ridge(regression, picks, searches, None, problem.subjects)
 
     def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Aim:
+        if self.options.without_svd:
+            return self.pick.aims.without_vectors(self.axis)
         spectrum = self._spectrum(rank)
         if self._levelled is None or self._levelled[0] != rank:
             self._levelled = rank, self.pick.aims.levelled(spectrum.found)

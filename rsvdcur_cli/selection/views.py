@@ -1,5 +1,6 @@
 """Features of two views of the same samples, picked by their canonical correlations."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -39,13 +40,17 @@ def select_from_views(options: Options) -> SkeletonResult:
         constraints = constraints_of(X, COLUMNS, options, of_X.scaling.constant)
     with stage("decompose"):
         spaces = [_space(view, options.ridge) for view in (X, Y)]
-        cap = options.rank or min(X.shape[1], Y.shape[1])
+        kept = len(constraints.keep) * options.judges
+        cap = options.rank or min(kept or X.shape[1], Y.shape[1])
         found = canonical_triplets(spaces[0], spaces[1], cap + options.oversample + 1)
         correlations = len(found)
     if not len(found):
         raise DataError(f"{X.name} and {Y.name} are uncorrelated, so no feature stands out.")
     _warn_of_overfit(spaces, X.shape[0] - (scale != "none"), options.ridge)
     found = _leading(found, cap, options)
+    asked = options
+    if kept:  # the picks of Y are as many, however few correlations there are
+        options = replace(options, rank=len(found), oversample=kept - len(found))
     constraints.require_room(len(found), options.oversample, X.shape[1])
     with stage("select"):
         beyond = len(found) + options.oversample > correlations
@@ -57,7 +62,7 @@ def select_from_views(options: Options) -> SkeletonResult:
         }
     indices = as_stored(indices, {"X": X, "Y": Y})
     report = Report(
-        options,
+        asked,
         "svd",
         Quality(len(found)),
         inputs={"X": described(X, len(spaces[0].s)), "Y": described(Y, len(spaces[1].s))},
@@ -117,7 +122,7 @@ def _view(options: Options, value: object, role: str) -> Operand:
 
 def _leading(found: Triplets, cap: int, options: Options) -> Triplets:
     above = None if options.tol is None else rank_by_tolerance(found, options.tol)
-    rank, asked = min(cap, above or len(found)), cap if options.tol is None else None
+    rank, asked = min(cap, above or len(found)), cap if options.fixed_rank else None
     warn_of_rank(found, rank, asked, "the number of nonzero canonical correlations")
     return found.first(rank)
 

@@ -58,6 +58,7 @@ VALUES = {
     "oversample": ["--oversample 2"],
     "only_a": ["--only-a"],
     "keep": ["--keep 0,1,2"],
+    "keep_rows": ["--keep-rows 0,1,2"],
     "exclude": ["--exclude 0,1,2,3,4,5"],
     "scale": ["--scale center", "--scale log-counts", "--scale anomaly"],
     "transpose": ["--transpose"],

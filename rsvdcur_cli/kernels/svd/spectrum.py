@@ -27,7 +27,8 @@ class Spectrum:
     #: The triplets, up to one beyond the rank if there are so many.
     found: Triplets
     rank: int
-    route: str
+    #: None if no value was computed.
+    route: str | None
     #: A itself, knowing what the route found out about it.
     A: Matrix
     #: With --solver sketch: that of the whitened matrix.
@@ -40,6 +41,11 @@ class Spectrum:
     def unknown(A: Matrix, rank: int) -> "Spectrum":
         """Return a spectrum that only says its rank, for picks that need no SVD."""
         return Spectrum(without_vectors(np.full(rank, np.nan)), rank, "", A)
+
+    @staticmethod
+    def absent(A: Matrix, rank: int) -> "Spectrum":
+        """Return a spectrum with no values at all, for a result whose picks were given."""
+        return Spectrum(without_vectors(np.zeros(0)), rank, None, A)
 
     @property
     def leading(self) -> Triplets:

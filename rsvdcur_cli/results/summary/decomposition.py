@@ -44,8 +44,10 @@ def noise(report: Report) -> Blocks:
         del found[0]
     least = learnt.get("cutoff", learnt["threshold"])
     above = sum(value is None or value > least for value in report["values"])
-    exact = above < report["rank"] or report["requested_rank"] in ("auto", None)
-    found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
+    is_searched = report["requested_rank"] in ("auto", None) and "given" not in report
+    exact = above < report["rank"] or is_searched
+    if report["values"]:
+        found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
     yield "; ".join(found)
     if learnt.get("measured"):
         yield "Its level is measured too, and not read off the values."
@@ -142,6 +144,8 @@ def curve(report: Report) -> Blocks:
         rest = [*report["values"][point["rank"] - 1 :], 0]
         value = point.get("cost", rest[0])
         rows.append([str(point["rank"]), *map(number, (value, *errors))])
+    if not (report["values"] or "cost" in report):  # given picks are judged without an SVD
+        rows = [[rank, *errors] for rank, _, *errors in rows]
     yield Table(rows)
     yield remark
     yield why_curve_differs(report, "A")

@@ -60,7 +60,7 @@ def picks(report: Report) -> Blocks:
     name = "cols" if report["axis"] == "columns" else "rows"
     indices, labels = report["indices"][name], report["labels"].get(name)
     starts = [0, *(step["count"] for step in steps)][:-1]
-    stability = report.get("validation", {}).get("stability")
+    stability = None if "given" in report else report.get("validation", {}).get("stability")
 
     def column(key: str, shown: Callable[[Any], str]) -> list[str] | None:
         return None if steps[0].get(key) is None else [shown(step[key]) for step in steps]
@@ -103,7 +103,13 @@ def outcome(report: Report) -> Blocks:
         yield from _classes(report)
     elif several:
         yield from _responses(report)
-    if held:
+    if held and "given" in report:
+        yield (
+            f"Each of {report['validation']['folds']} folds fits the given picks anew, and is "
+            "judged on rows that it did not see. That is too kind if the picks were chosen on "
+            f"these same rows. On the rows that they were fitted to, the picks reach {training}."
+        )
+    elif held:
         yield (
             f"Each of {report['validation']['folds']} folds picks anew, and is judged on rows that "
             f"it did not see. On the rows that they were fitted to, the picks reach {training}."

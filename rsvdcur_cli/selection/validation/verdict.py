@@ -174,7 +174,8 @@ def _warn_of_outlier(A: Operand, errors: Array) -> None:
 
 def _warn_of_no_skill(problem: SelectionProblem, evidence: str) -> None:
     ridge = ", --ridge auto" * (problem.options.ridge != "auto")
+    fewer = "other picks" if problem.options.judges else "a lower -k"
     warn(
-        f"On rows that they have not seen, the picks show no skill: {evidence}. Try a lower "
-        f"-k{ridge}, or more rows."
+        f"On rows that they have not seen, the picks show no skill: {evidence}. Try {fewer}"
+        f"{ridge}, or more rows."
     )
