@@ -32,9 +32,9 @@ def warn_of_useless(problem: Problem, error: Error) -> None:
             "for a contrast with a background. To approximate A itself, use no weight."
         )
         return
-    advice = "Try a higher rank."
+    advice = "Keep more or other picks." if problem.options.judges else "Try a higher rank."
     if problem.options.middle == "interpolate":
-        advice = "Try --middle optimal, or --oversample."
+        advice = f"Try --middle optimal{', or --oversample' * (not problem.options.judges)}."
     elif problem.weighted:
         advice = "The weights favour parts of A that are small in it; check that B and G are right."
     warn(f"{size}, so this approximation is worse than a matrix of zeros. {advice}")
@@ -86,6 +86,8 @@ def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:
             f"{count} picks can fit almost any {rows} samples, so the training error says "
             "little about new ones. Give --ridge auto."
         )
+    elif problem.options.judges:  # no search was made
+        return
     elif problem.options.has("predict") and count * np.log(among / count) >= rows / 4:
         warn(
             f"With {among} columns to choose from, {count} may fit {rows} rows by chance alone. "
@@ -102,5 +104,7 @@ def advice_for_few_rows(problem: Problem, skeleton: Skeleton) -> str | None:
     if problem.samples > 10 * count:
         return None
     others = options.axes[0].other.word
-    better = "--method greedy " * (options.method != "greedy") + "--ridge auto"
+    better = (
+        "--method greedy " * (options.method != "greedy" and not options.judges) + "--ridge auto"
+    )
     return f"With so few {others}, {better} does better on new ones."

@@ -36,6 +36,8 @@ def approximate(A: Any, options: Options) -> SkeletonResult:
 
 def surplus_of(solution: Solution) -> int | None:
     options, skeleton = solution.problem.options, solution.skeleton
+    if options.judges:
+        return None
     counts = [len(skeleton.picked[PICKED_BY["A"][axis]]) for axis in options.axes]
     return surplus(counts, skeleton.rank, options.oversample)
 

@@ -65,6 +65,8 @@ def figure_of(result: Result) -> Any:
 
     report = result.report
     by_rank = [_prediction_errors] if predicts(report) else [_values, _errors]
+    if not (report["values"] or predicts(report)):  # given picks are judged without an SVD
+        by_rank = [_errors]
     panels: list[Panel] = [partial(_by_rank, it, report) for it in by_rank]
     panels += [partial(_by_rank, _bounds, report)] * ("bounds" in report) + _held_out(result)
     across = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3

@@ -157,6 +157,12 @@ class Report:
             name: getattr(options, name) if mode in DECLARED[name].modes else None
             for name in ("method", "middle")
         }
+        if options.picks_nothing:
+            used["method"] = "given"
+        given = [
+            "cols_X" if options.views is not None else ("rows", "cols")[axis]
+            for axis in options.given_axes
+        ]
         asked = {name: getattr(options, name) or None for name in ("tol", "target_error")}
         asked["budget"] = options.budget
         content = _keys(self)
@@ -174,6 +180,7 @@ class Report:
                     "route": self.route,
                     **({"approximate": True} if self.route == "sketch" else {}),
                     **({"stable": True} if options.stable else {}),
+                    **({"given": given} if given else {}),
                     "seed": options.seed,
                     "index_base": 0,
                     **{name: value for name, value in asked.items() if value is not None},
