@@ -122,3 +122,10 @@ print(rsvdcur_cli.apply(result, frame.select("b", "a"))[2, 2:].round(6).tolist()
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout.strip() == "[4.0, 8.0]", run.stderr
+
+
+def test_labelled_output_keeps_the_cells_that_were_left_out(make, rng):
+    table = {"id": list("uvwxyz")} | {name: rng.random(6) for name in NAMES}
+    result = select(pd.DataFrame(table), rank=2)
+    found = apply(result, make(dict(reversed(table.items()))), labelled=True)
+    pd.testing.assert_frame_equal(found, apply(result, pd.DataFrame(table), labelled=True))

@@ -47,7 +47,9 @@ def written():
     """The files in out/, the names in the container out.*, or the layout of apply's out.*."""
     if Path("out.nc").exists():
         with h5py.File("out.nc") as file:
-            return [f"{name} with {item.ndim} axes" for name, item in file.items()]
+            # The last axis of an array of characters is no axis of the words that it spells.
+            axes = {name: item.ndim - (item.dtype == "S1") for name, item in file.items()}
+            return [f"{name} with {count} axes" for name, count in axes.items()]
     if Path("out.h5").exists():
         with h5py.File("out.h5") as file:
             return list(file)

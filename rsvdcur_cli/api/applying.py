@@ -12,7 +12,7 @@ from ..options.table import Options
 from ..results.loading import opened
 from ..results.report import plain
 from ..results.types import Result
-from .functions import public
+from .functions import Items, public
 
 # No model needs these, and they can be large.
 _UNUSED = {"A_k", "U", "D_A", "D_B", "D_G", "C_B", "R_B", "C_G", "R_G"}
@@ -39,7 +39,7 @@ def apply(
     truth: Any = Options.truth,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
-    drop: Sequence[int | str] = Options.drop,
+    drop: Items = Options.drop,
     na_values: Sequence[float | str] = Options.na_values,
     missing: str = Options.missing,
     labelled: bool = False,

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..axes import COLUMNS, ROWS
 from ..errors import OptionError
+from ..inputs import frames
 from ..labels.axis import Labels
 from ..labels.encoding import encoded
 from .labelling import dataset_for, rows_in, sources_of
@@ -54,6 +55,12 @@ def _as_frame(given: Any, use: Applied) -> Any:
                 frame.isetitem(
                     j, cells.take(rows_in(data), allow_fill=True) if data.axis is ROWS else cells
                 )
+    elif data and data.axis is COLUMNS and frames.is_frame(given) and not data.X.given.transposed:
+        for j, at in sources_of(data).items():
+            if at >= 0:
+                column = given[data.X.given.labels(COLUMNS)[at]]
+                in_arrow = frames.library_of(given) == "pyarrow"
+                frame.isetitem(j, column.to_pylist() if in_arrow else column.to_list())
     if output.column_labels:
         frame.columns = _index(output.column_labels, columns if output.name != "Y" else None)
     return frame

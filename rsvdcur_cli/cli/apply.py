@@ -19,6 +19,7 @@ from ..applying.output import Applied, Output, applied
 from ..axes import ROWS
 from ..errors import OptionError
 from ..journal import recording, stage, warn
+from ..labels.items import ItemList
 from ..matrices.given import Input
 from ..model.model import Model
 from ..options.table import DECLARED, Options
@@ -34,20 +35,20 @@ from ..results.summary.sections import summary_of_apply
 from ..results.types import RSVDResult, SkeletonResult
 from ..text import plain_text
 from .info import reader_for, require_flags_apply
-from .job import dropped_by
 from .progress import Display
 from .summary import show
 
 
 def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
-    reader, path, labels = reader_for(given), given.get("output"), given.get("labels", False)
+    drop = ItemList(tuple(given.get("drop", ())), has_commas=True)
+    reader, path, labels = reader_for(given, drop), given.get("output"), given.get("labels", False)
     suffix = _suffix(path, given)
     own = [str(file) for file in Path(result).glob("*")] if Path(result).is_dir() else [result]
     options = Options("apply", **{name: given[name] for name in DECLARED if name in given})
     options.require_data(bool(names))
     read_too = [given["truth"]] if "truth" in given else []
     inputs = [split_key(name)[0] for name in files_of([*names, *read_too])]
-    inputs += _files_of(result, own)
+    inputs += [*_files_of(result, own), *drop.paths()]
     # Only netCDF has a place for a mark of ours.
     is_ours = partial(netcdf.is_from, "apply") if suffix == netcdf.SUFFIX else Path.is_file
     file = OneFile(path, given.get("force", False), inputs, is_ours) if path else None
@@ -66,7 +67,6 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
                 _truth(reader, given["truth"], model, options, bool(names)) if read_too else None
             )
         require_flags_apply(reader)
-        drop = dropped_by(given.get("drop", ()), read, 0) if read else ()
         options = replace(options, na_values=reader.settings.na_values, drop=drop, truth=truth)
         use = applied(model, read, options)
         errors, output = use.errors(options), use.output

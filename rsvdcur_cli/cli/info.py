@@ -14,6 +14,7 @@ from ..errors import DataError, OptionError
 from ..inputs.sentinels import with_gaps_at
 from ..journal import recording, stage, warn
 from ..labels.axis import NO_LABELS
+from ..labels.items import ItemList
 from ..labels.lookup import split_list
 from ..matrices.given import Input
 from ..reading.census import census
@@ -37,12 +38,12 @@ _MOST_LISTED = 40
 T = TypeVar("T")
 
 
-def reader_for(given: dict[str, Any]) -> Reader:
-    """Takes the text options out of `given`."""
+def reader_for(given: dict[str, Any], drop: ItemList | None = None) -> Reader:
+    """Return the reader that these options describe, and take the text options out of `given`."""
     text = TextSettings(**{f.name: given.pop(f.name, None) for f in fields(TextSettings)})
     marks = [it for words in given.get("na_values") or () for it in split_list(words, NO_LABELS)]
     valid_range = not given.pop("no_valid_range", False)
-    return Reader(text, ReadSettings(tuple(marks), valid_range, given.get("drop", ())))
+    return Reader(text, ReadSettings(tuple(marks), valid_range, drop or ItemList()))
 
 
 def require_flags_apply(reader: Reader) -> None:

@@ -27,8 +27,8 @@ from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
 from ..reading.joining.repeats import read_repeats
 from ..results.encoders import report_text
-from ..results.stored import REPORT
 from ..results.saving import default_base
+from ..results.stored import REPORT
 from ..results.summary.sections import summary_of
 from ..results.types import Result
 from ..text import in_words, plain_text
@@ -65,7 +65,8 @@ class Job:
             self.options.require_rank()
         for name in given.keys() & OWN.keys():
             OWN[name].check_mode(self.options.mode)
-        self.reader, self.scheduler = reader_for(given), given.get("scheduler")
+        self.reader = reader_for(given, self.given.get("drop"))
+        self.scheduler = given.get("scheduler")
         # In memory, each fold takes a copy of its rows.
         self.reader.copies += 4 * self.options.has("folds") + 2 * (self.options.ridge == "auto")
         if self.options.mode in Mode.WITH_A:
@@ -168,11 +169,11 @@ class Job:
         return arguments
 
     def _read_A(self) -> Input:
-        options, base = self.options, self.outputs.base
+        options = self.options
         if options.average is None:
-            return read_files(self.reader, self.A, options.transpose, options.row_axes, base)
+            return read_files(self.reader, self.A, options.transpose, options.row_axes)
         if options.average == FILES:
-            return read_repeats(self.reader, files_of(self.A), options, base)
+            return read_repeats(self.reader, files_of(self.A), options)
         if len(self.files) > 1:
             raise OptionError("With several files, each is one repeat. Give --average files.")
         field = self.reader.read(self.files[0], "A", field=True)
@@ -240,13 +241,6 @@ class Job:
                 click.echo(
                     " ".join([name, *("inf" if item is None else str(item) for item in items)])
                 )
-
-
-def dropped_by(lists: Sequence[str], source: Input, base: int) -> ItemList:
-    """Return the words after --drop as a list that has been checked against that input."""
-    items = ItemList(tuple(lists), base, has_commas=True)
-    source.dropped(items)
-    return items
 
 
 def _are_one_series(names: Sequence[str]) -> bool:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from ..axes import COLUMNS, ROWS, Axis
 from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
-from ..labels.items import ItemList
 from ..labels.lookup import resolve
 from .arrays import is_sparse
 
@@ -122,13 +121,8 @@ class Input:
             chosen=(),
         )
 
-    def dropped(self, items: Any, base: int = 0) -> list[int]:
-        """Return the columns that --drop names. The row labels are out of the matrix already.
-
-        `base` is for plain items, since an `ItemList` has its own.
-        """
-        if not isinstance(items, ItemList):
-            items = replace(ItemList.of(items), base=base)
+    def dropped(self, items: Any) -> list[int]:
+        """Return the columns that --drop names. The row labels are out of the matrix already."""
         width = (*self.data.shape, 1)[1]
         return resolve(items, self.labels(COLUMNS), width, "--drop", True, self.row_title)
 

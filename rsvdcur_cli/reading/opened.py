@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from ..atomic import workspace
 from ..errors import DataError
+from ..labels.items import ItemList
 from ..resources import format_size, memory_limit
 
 _UNPACKERS: dict[tuple[bytes, ...], Callable[[str], Any]] = {
@@ -52,8 +53,8 @@ class ReadSettings:
     na_values: tuple[str, ...] = ()
     #: Whether netCDF's valid_range, valid_min and valid_max count.
     valid_range: bool = True
-    #: The lists of --drop as written. A reader may put NaN in place of a column that they name.
-    drop: tuple[str, ...] = ()
+    #: The columns of --drop, which a file that is joined to others may lack.
+    drop: ItemList = ItemList()  # noqa: RUF009
     #: Whether to keep the spelling of cells such as 007, which takes another pass over a text.
     codes: bool = False
 

@@ -90,8 +90,7 @@ class Reader(ExitStack):
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
                 self._stamps.setdefault(file.path, stamp_of(file.path))
-                settings = self.settings if main else replace(self.settings, drop=())
-                file = replace(file, settings=settings, listing=self._listings.get(path))
+                file = replace(file, settings=self.settings, listing=self._listings.get(path))
                 kind = format_of(file)
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
             self.formats.add(kind)

@@ -195,10 +195,10 @@ def test_no_result_depends_on_what_was_computed_before(rng, monkeypatch, kind):
         ask(used)
     norms.with_norm(norms.with_gram(used, 100), rng), used.rounded(), used.row_squares
     assert used.known == Findings()
-    for job in JOBS[::-1]:
-        assert run(job, used) == run(job, KINDS[kind](A))
+    reports = [run(job, used) for job in JOBS[::-1]]
     with_curve = run(("cur", {"rank": 6, "curve": True}), used)
     assert with_curve["errors"] == run(("cur", {"rank": 6}), used)["errors"]
+    assert reports == [run(job, KINDS[kind](A)) for job in JOBS[::-1]]  # which writes the file anew
 
 
 @pytest.mark.parametrize("solver", ["auto", "krylov", "sketch"])

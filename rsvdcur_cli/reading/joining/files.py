@@ -13,7 +13,6 @@ from ...inputs.arranging import FILES, as_table, axis_words
 from ...inputs.keys import with_first_column_as_labels
 from ...journal import progress, warn
 from ...labels.align import align, identical
-from ...labels.lookup import split_list
 from ...labels.values import ABSENT
 from ...matrices.arrays import Indices, is_sparse, to_dense, working_dtype
 from ...matrices.given import Input, Text
@@ -31,10 +30,8 @@ class Misfit(DataError):
     """A square file that does not fit the first, and so may have been meant as a weight."""
 
 
-def read_files(
-    reader: Reader, names: Sequence[str], transpose: bool, row_axes: Any, base: int = 0
-) -> Input:
-    """A or DATA, from one file, several or a pattern. `base` is that of the indices in --drop."""
+def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: Any) -> Input:
+    """Return A or DATA from one file, several or a pattern."""
     files = files_of(names)
     if (
         len(files) == 1
@@ -49,7 +46,7 @@ def read_files(
         with reader.briefly(files, done - 1) as own:
             name = with_key_of(name, tables[0].source, own) if tables else name
             table, data = table_in(reader, own, name, transpose, row_axes)
-        order = column_order(reader, tables[0], table, base) if tables else None
+        order = column_order(reader, tables[0], table) if tables else None
         # The labels of the columns are the first file's, and thousands of copies would add up.
         tables.append(replace(table, column_labels=None, coordinates=()) if tables else table)
         parts.append(Part(data, order))
@@ -138,7 +135,7 @@ def _memory_for(data: Any, gaps: bool) -> float:
     return math.prod(data.shape) * working_dtype(data.dtype).itemsize * (2.0 + gaps)
 
 
-def column_order(reader: Reader, first: Input, table: Input, base: int) -> Indices | None:
+def column_order(reader: Reader, first: Input, table: Input) -> Indices | None:
     ours, theirs = first.labels(COLUMNS), table.labels(COLUMNS)
     (_, n), (rows, width) = first.data.shape, table.data.shape
     misfit = f"{table.source} does not fit {first.source}"
@@ -162,8 +159,7 @@ def column_order(reader: Reader, first: Input, table: Input, base: int) -> Indic
             )
         return None
     if found.min() < 0:
-        items = [it for text in reader.settings.drop for it in split_list(text, ours)]
-        excused = [*first.dropped(items, base), *(() if first.transposed else first.text)]
+        excused = [*first.dropped(reader.settings.drop), *(() if first.transposed else first.text)]
         for j in np.setdiff1d(np.flatnonzero(found < 0), excused)[:1].tolist():
             has = "lacks" if found[j] == ABSENT else "has more than one of"
             raise DataError(f"{misfit}: it {has} the column {ours[j]!r}. --drop leaves it out.")

@@ -20,7 +20,7 @@ from .files import column_order, table_in, with_key_of
 from .stacked import Part
 
 
-def read_repeats(reader: Reader, files: Sequence[str], options: Options, base: int) -> Input:
+def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Input:
     first, repeats, gaps = None, [], False
     for done, name in enumerate(files, 1):
         with reader.briefly(files, done - 1) as own:
@@ -32,7 +32,7 @@ def read_repeats(reader: Reader, files: Sequence[str], options: Options, base: i
         for position in table.text.keys() - first.text.keys():
             if fault := table.text[position].fault:
                 raise DataError(fault)
-        part = Part(data, column_order(reader, first, table, base))
+        part = Part(data, column_order(reader, first, table))
         block = to_dense(part.read(slice(0, data.shape[0]), slice(0, first.data.shape[1])))
         repeats.append(block[_row_order(first, table)])
         gaps |= table.declares_gaps
