@@ -21,7 +21,7 @@ from ..matrices.protocol import Edited, Matrix, block_entries
 from ..matrices.sampling import sampled_frobenius
 from ..resources import memory_left
 from .lanczos import Operator, largest_eigenvalue
-from .linalg import orthonormal
+from .linalg import orthonormal, thin_svd
 
 _EXACT_FLOPS = 4e8
 # A difference of squares is right to several digits down to this share of them.
@@ -33,6 +33,8 @@ SUBTRACTION, _SAMPLING = 1e-12, 0.03
 _ROUGH_NORM = 1e-2
 # What a sketch misses is seldom more than so many times its last value.
 _CLEAR, _PROBES = 1.4, 6
+# A sketch that is made for the norms alone has so many random vectors.
+_SKETCH_WIDTH = 32
 
 
 class Norms(NamedTuple):
@@ -167,8 +169,8 @@ def _downdated_norm(
         return largest_eigenvalue(of_residual, A.shape[1], rng, _width(A)) ** 0.5
 
     if A.known.gram is None:
-        if A.known.sketch is not None:
-            top, A = _from_sketch(A, A.known.sketch, factors, swapped)
+        if (sketch := _sketch_of(A, right, rng)) is not None:
+            top, A = _from_sketch(A, sketch, factors, swapped)
             if top:
                 return top, A
         rough = None if gram_pays(A) and A.known.rough_gram is None else rough_normal(A)
@@ -176,6 +178,27 @@ def _downdated_norm(
             return norm, A
         A = with_gram(A)
     return with_products(A.normal if A.known.gram is None else A.known.gram.__matmul__), A
+
+
+def _sketch_of(A: Matrix, right: Array, rng: np.random.Generator) -> Array | None:
+    """Return a sketch F Fᴴ of AᴴA: a solver's, or else one from a single pass, if that may pay.
+
+    It pays where A's own norm is unknown too, since one more pass then tends to give both norms.
+    """
+    known, width = A.known, len(right) + _SKETCH_WIDTH
+    if known.sketch is not None or known.spectral_norm is not None or known.rough_gram is not None:
+        return known.sketch
+    if gram_pays(A) or (3 * width) ** 2 * A.shape[1] > A.costs.product or width > A.shape[1] // 4:
+        return None
+    probes = rng.standard_normal((A.shape[1], _SKETCH_WIDTH))
+    X = orthonormal(np.hstack([adjoint(right), probes]))
+    image = (rough_normal(A) or A.normal)(X)
+    # The upper triangle has the later and smaller images, whose rounding is smaller too.
+    values, turn = np.linalg.eigh(adjoint(X) @ image, "U")
+    if values[0] < 1e-10 * values[-1]:  # the last directions would be rounding
+        return None
+    vectors, sizes, _ = thin_svd(image @ (turn / np.sqrt(values)))  # Nyström's approximation
+    return vectors * sizes
 
 
 def _from_sketch(

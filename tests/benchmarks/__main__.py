@@ -113,12 +113,17 @@ def streaming():
 def field():
     need("field.nc")
     line = "select field.nc -k 10 --scale center"
-    more = {"": 1.5, "--solver sketch": 2.5, "--memory 500M": 0.8}
-    more |= {"--method lupp": 3, "--method lupp --memory 500M": 1.5}
-    theirs, *runs = in_turns(
-        script("others", "sspor field.nc 10"), *(ours(f"{line} {it}") for it in more), rounds=3
+    more = {"": 1.5, "--solver sketch": 2.5, "--method lupp": 3}
+    more |= {"--memory 500M": 0.8, "--method lupp --memory 500M": 1.5}
+    # A virtual machine may give up the memory that the capped runs leave idle, and the next
+    # process to need it would wait for seconds. So the first one of each round only touches it.
+    _, theirs, *runs = in_turns(
+        "-c 'import numpy; numpy.ones(750_000_000)'",
+        script("others", "sspor field.nc 10"),
+        *(ours(f"{line} {it}") for it in more),
+        rounds=3,
     )
-    require_same(runs[0], runs[2])
+    require_same(runs[0], runs[3])
     for (option, least), own in zip(more.items(), runs, strict=True):
         speed, capped = theirs.over(own), "memory" in option
         met = speed >= least and not (capped and own.megabytes > 500)
