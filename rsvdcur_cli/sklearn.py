@@ -82,6 +82,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         budget: float | None = None,
         groups: Any = None,
         folds: int | None = None,
+        split: str | None = None,
         subjects: Any = None,
         B: Any = None,
         G: Any = None,
@@ -98,7 +99,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         self.costs, self.budget, self.groups = costs, budget, groups
         self.folds, self.subjects, self.B, self.G = folds, subjects, B, G
         self.tol, self.target_error, self.oversample = tol, target_error, oversample
-        self.middle, self.solver, self.seed = middle, solver, seed
+        self.split, self.middle, self.solver, self.seed = split, middle, solver, seed
 
     def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
         """Pick the columns. `y` and `subjects` go with the rows of X by position."""

@@ -13,7 +13,10 @@ import pytest
 from .conftest import ROOT
 
 #: For each folder that has a manifest, the topics whose entries must hold.
-TOPICS = {"faults": ["matching", "reading", "statistics"], "faults-0.3": ["compression", "results"]}
+TOPICS = {
+    "faults": ["matching", "reading", "statistics"],
+    "faults-0.3": ["compression", "results", "verdicts"],
+}
 EXTRAS = {".zarr": "zarr", ".parquet": "pyarrow", ".xlsx": "python_calamine"}
 WORDS = {"stdout_has", "stdout_lacks", "stderr_has", "stderr_lacks"}
 #: How a value in the report must compare with the one in the manifest.

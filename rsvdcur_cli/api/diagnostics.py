@@ -6,6 +6,7 @@ from ..axes import COLUMNS
 from ..journal import note, warn
 from ..kernels.lanczos import SLACK
 from ..kernels.norms import is_small
+from ..matrices import statistics
 from ..matrices.arrays import Indices
 from ..options.table import Options
 from ..pipeline.problem import Problem
@@ -17,6 +18,8 @@ _OF_SAMPLES = ("samples", "background")
 # A contrast keeps little of A, so its relative Frobenius error is near 1, and with the middle
 # "denoise" up to about 1.02. One beyond this has added something large that is not in A.
 _WORST_CONTRAST = 1.05
+# Picks that leave this share of the means' error are no better than the means.
+_AS_GOOD = 0.9
 
 
 def warn_of_useless(problem: Problem, error: Error) -> None:
@@ -38,6 +41,21 @@ def warn_of_useless(problem: Problem, error: Error) -> None:
     elif problem.weighted:
         advice = "The weights favour parts of A that are small in it; check that B and G are right."
     warn(f"{size}, so this approximation is worse than a matrix of zeros. {advice}")
+
+
+def warn_if_means_suffice(problem: Problem, error: Error) -> None:
+    """Warn if picks that meet --target-error are no better than the means of A's columns."""
+    options, A = problem.options, problem.A
+    if options.target_error is None or options.centred or A.given.operator:
+        return
+    spread = statistics.column_moments(A.matrix)[1].sum()
+    of_means = float(spread) ** 0.5 / A.matrix.frobenius
+    if 0 < _AS_GOOD * of_means <= error.relative_frobenius <= options.target_error:
+        warn(
+            f"The picks meet the target error, but so do the means of A's columns: they leave "
+            f"{of_means:.3g} of A's norm, and the picks {error.relative_frobenius:.3g}. Give "
+            "--scale center, which makes the target relative to how much A varies."
+        )
 
 
 def _is_contrast(options: Options) -> bool:
@@ -107,4 +125,6 @@ def advice_for_few_rows(problem: Problem, skeleton: Skeleton) -> str | None:
     better = (
         "--method greedy " * (options.method != "greedy" and not options.judges) + "--ridge auto"
     )
+    if options.axes[0] is COLUMNS and not (options.judges or options.has("truth")):
+        better = "--rebuild"
     return f"With so few {others}, {better} does better on new ones."

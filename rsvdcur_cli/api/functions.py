@@ -235,6 +235,7 @@ def select(
     scale: str | None = Options.scale,
     keep: Items = Options.keep,
     exclude: Items = Options.exclude,
+    rebuild: bool = Options.rebuild,
     predict: Any = Options.predict,
     classes: bool = Options.classes,
     subjects: Any = Options.subjects,
@@ -243,6 +244,7 @@ def select(
     groups: Any = Options.groups,
     ridge: float | Literal["auto"] | None = Options.ridge,
     folds: int | None = Options.folds,
+    split: str | None = Options.split,
     response: Any = Options.response,
 ) -> SkeletonResult:
     """Pick indices from one of three things.
@@ -252,6 +254,7 @@ def select(
     - `basis`, whose leading `rank` columns (by default all) give `rows`.
     - `views`, a pair (X, Y) with one row for each sample: `cols_X` and `cols_Y`.
 
+    `rebuild` picks the columns that best rebuild the others in new rows.
     `predict` is an array with one entry or row for each row of A, or names columns of A. Then
     Y ≈ A[:, cols] @ coef + intercept. `apply` uses a result on new data.
     Without a rank, `keep` is the picks, and the result tells how good they are.
@@ -269,4 +272,6 @@ def select(
     from .selection import select_from_matrix
 
     # The second pair is how the signature of version 0.2.0 spelt the defaults.
-    return select_from_matrix(A, options, (method, ridge) in ((None, None), ("deim", 0)))
+    return select_from_matrix(
+        A, options, not rebuild and (method, ridge) in ((None, None), ("deim", 0))
+    )

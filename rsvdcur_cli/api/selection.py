@@ -20,53 +20,78 @@ from ..results.selection_plots import is_spectrum, places_of
 from ..results.types import Map, MeanSpectrum, SkeletonResult
 from ..selection.fitting import final_model
 from ..selection.gauss_markov import GaussMarkovFit
-from ..selection.problem import SelectionProblem, selection_problem, table_of
+from ..selection.problem import SelectionProblem, Table, selection_problem, table_of
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, residual_by_column, steps_of
-from .diagnostics import advice_for_few_rows, warn_of_overfit, warn_of_units, warn_of_useless
-from .skeleton import factor_outputs, result_of, surplus_of
+from .diagnostics import (
+    advice_for_few_rows,
+    warn_if_means_suffice,
+    warn_of_overfit,
+    warn_of_units,
+    warn_of_useless,
+)
+from .skeleton import Draft, draft_of, factor_outputs, surplus_of
 
 
 def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonResult:
-    """`by_default` says that the user chose neither the method nor the ridge."""
+    """Pick columns or rows of A. `by_default` says that the user chose no method and no ridge."""
     table = table_of(A, options)
-    folds = None
     if options.folds:
-        from ..selection.validation.folds import Folds  # a plain run starts sooner without it
-
-        folds = Folds(table, options)
+        return _with_folds(table, options, by_default)
     problem = selection_problem(table, options)
-    if not folds:
-        del table  # it may be an unscaled copy of A
-    elif options.auto_rank:
-        problem = problem.with_options(options.at_rank(folds.best_rank(problem)))
+    del table  # it may be an unscaled copy of A
+    return _drafted(problem, options, by_default)[0].result()
+
+
+def _with_folds(table: Table, options: Options, by_default: bool) -> SkeletonResult:
+    """Pick from all rows, at a rank that the folds may choose, and add what the folds say."""
+    # A plain run starts sooner without these.
+    from ..selection.validation.folds import Folds
+    from ..selection.validation.outcome import cross_validated
+    from ..selection.validation.rank import best_rank
+
+    folds, problem, curve = Folds(table, options), selection_problem(table, options), None
+    if options.auto_rank:
+        rank, curve = best_rank(folds, problem)
+        problem = problem.with_options(options.at_rank(rank))
+    # A copy is solved, so that what it learns has left memory by the time that the folds run.
+    (report, model, arrays), picks = _drafted(replace(problem), options, by_default)
+    validation, rmse, held_out = cross_validated(
+        folds, problem, picks, report.quality.rank, options.curve and not curve
+    )
+    report = replace(report, validation=replace(validation, curve=curve or validation.curve))
+    if options.curve and held_out:
+        arrays["_held_out"] = held_out
+    return Draft(report, replace(model, rmse=rmse), arrays).result()
+
+
+def _drafted(
+    problem: SelectionProblem, options: Options, by_default: bool
+) -> tuple[Draft, Indices]:
+    """Return the result but for its validation, and its picks as positions in use.
+
+    `options` are as the user gave them, before any rank was chosen.
+    """
     response = None if options.response is None else GaussMarkovFit(problem)
-    if folds:
-        folds.run(problem)
     solved = shortened(problem)
     selection, solution = solve_selection(solved)
-    validation = rmse = predicted = None
-    if folds:
-        from ..selection.validation.verdict import verdict_of
-
-        validation, rmse, predicted = verdict_of(folds, problem, selection)
+    error, picks = solution.quality.errors["A"], selection.indices(problem)
     if not problem.target:
-        warn_of_useless(problem, solution.quality.errors["A"])
+        warn_of_useless(problem, error)
+        warn_if_means_suffice(problem, error)
     warn_of_units(problem, selection.picked.get("cols"), bool(problem.target))
-    if options.counts_picks and not validation:
+    if options.counts_picks and not options.folds:
         warn_of_overfit(problem, selection)
-    keys: dict[str, Any] = {"validation": validation, "oversample": _surplus(solution)}
+    keys: dict[str, Any] = {"oversample": _surplus(solution)}
     keys["advice"] = advice_for_few_rows(problem, selection) if by_default else None
     with stage("measure"):
-        keys["steps"] = steps_of(solved, selection, solution.quality.errors["A"].relative_frobenius)
+        keys["steps"] = steps_of(solved, selection, error.relative_frobenius)
         arrays = factor_outputs(solution) | _arrays(problem, solved, selection)
         model = final_model(problem, selection, arrays["M_A"], solved is not problem)
         keys |= _keys(problem, selection)
-    if options.curve and problem.target and predicted is not None:
-        arrays["_held_out"] = problem.target.on(problem.A), predicted
     if response:
         arrays["x"], keys["fit"] = response.fit(selection.picked["cols"])
-    return result_of(options, problem, solution, replace(model, rmse=rmse), keys, arrays)
+    return draft_of(options, problem, solution, model, keys, arrays), picks
 
 
 def _surplus(solution: Solution) -> int | None:
@@ -87,6 +112,13 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
         keys["ridge"] = ridge / problem.ridge_unit if auto else options.ridge
         if taper and taper.share:
             keys["taper"] = {"share": taper.share, "width": taper.width}
+    if selection.alternatives is not None:
+        layout, labels = problem.A.layout, problem.A.given.labels(axis)
+        stored = [
+            layout.outer(axis, np.array(it, np.intp)).tolist() for it in selection.alternatives
+        ]
+        keys["alternatives"] = stored
+        keys["alternative_labels"] = [[labels[j] for j in it] for it in stored] if labels else None
     if target := problem.target:
         values, side = target.side.values, target.side
         dtype = "text" if side.is_text else values.dtype.name

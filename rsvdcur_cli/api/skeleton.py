@@ -1,7 +1,7 @@
 """cur, gcur and rsvd-cur, and their result: arrays at their stored size, in the user's units."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,21 @@ from ..results.types import SkeletonResult, require_representable
 from .diagnostics import warn_of_units, warn_of_useless
 
 
+class Draft(NamedTuple):
+    """All that a result is made of. Unlike a `Solution`, it holds no singular vectors."""
+
+    report: Report
+    model: Model
+    #: The outputs that are no part of the model.
+    arrays: dict[str, Any]
+
+    def result(self) -> SkeletonResult:
+        stored = saved(self.model)
+        report = replace(self.report, **stored.keys)
+        arrays: dict[str, Any] = self.arrays | stored.outputs | report.indices
+        return SkeletonResult(values=report.values, report=report.as_json(), **arrays)
+
+
 def approximate(A: Any, options: Options) -> SkeletonResult:
     problem = prepare(A, options)
     solution = solve(problem)
@@ -40,7 +55,7 @@ def approximate(A: Any, options: Options) -> SkeletonResult:
     arrays, ends = factor_outputs(solution), ranges(to_dense(solution.skeleton.factors["A"].C).real)
     model = replace(model_of(problem, arrays, cols), ranges=ranges_of(problem, cols, ends))
     keys = {"oversample": surplus_of(solution)}
-    return result_of(options, problem, solution, model, keys, arrays)
+    return draft_of(options, problem, solution, model, keys, arrays).result()
 
 
 def factor_outputs(solution: Solution) -> dict[str, Any]:
@@ -59,32 +74,30 @@ def surplus_of(solution: Solution) -> int | None:
     return surplus(counts, skeleton.rank, options.oversample)
 
 
-def result_of(
+def draft_of(
     options: Options,
     problem: Problem,
     solution: Solution,
     model: Model,
     keys: dict[str, Any],
     arrays: dict[str, Any],
-) -> SkeletonResult:
-    """Return the result that stores this model, with further `keys` and further `arrays`."""
+) -> Draft:
+    """Return the draft of a result with this model, with further `keys` and further `arrays`."""
     skeleton, quality, spectrum = solution.skeleton, solution.quality, solution.skeleton.spectrum
     picked = {name: skeleton.picked[name] for name in index_names(problem.roles, options.axes)}
-    stored = saved(model)
     indices = as_stored(picked, problem.operands)
     values = values_of(spectrum.leading, problem.units)
     report = Report(
         options,
         spectrum.route,
         quality,
-        **report_keys(problem, spectrum.rank) | stored.keys | keys,
+        **report_keys(problem, spectrum.rank) | keys,
         indices=indices,
         labels=labels_of(indices, problem.operands),
         values=values,
         curve=solution.curve,
     )
-    arrays = arrays | noise_outputs(problem) | stored.outputs | indices
-    return SkeletonResult(values=values, report=report.as_json(), **arrays)
+    return Draft(report, model, arrays | noise_outputs(problem))
 
 
 def _outputs(problem: Problem, role: str, made: Factors, error: Error) -> dict[str, Any]:

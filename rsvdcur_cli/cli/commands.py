@@ -170,12 +170,12 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
 
     \b
     Find the columns from which all others can be rebuilt:
-      rsvdcur select sample_data/sea.nc -k 8 --scale center --method greedy
+      rsvdcur select sample_data/sea.nc -k 8 --rebuild --folds 4
     Find those that predict a quantity, and cross-validate them:
       rsvdcur select sample_data/meats.csv --predict fat -k 5 --folds 5 \\
           --drop rownames,water,protein
     Find the best columns within a budget:
-      rsvdcur select sample_data/sea.nc --scale center \\
+      rsvdcur select sample_data/sea.nc --rebuild \\
           --costs sample_data/distance.nc --budget 30
     Find rows that represent the others:
       rsvdcur select sample_data/A.npy -k 5 --axis rows

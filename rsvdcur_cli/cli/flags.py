@@ -12,7 +12,7 @@ from . import mistakes
 _CUR = "rank method scale missing transpose target_error output approx plot json"
 #: By command, the options that -h lists, in order. It shows the first sentence of their help.
 SHORT_LISTS = {
-    "select": "rank predict classes method scale ridge folds subjects missing labels output plot",
+    "select": "rank rebuild predict classes scale folds split subjects missing labels output plot",
     "apply": "output labels missing transpose row_axes drop force json",
     "info": "json header row_labels delimiter decimal skip na_values",
     "rsvd": "rank B G average shrink scale missing transpose output approx plot json",

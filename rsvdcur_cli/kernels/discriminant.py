@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..matrices.arrays import Array, Indices, adjoint, lengths, or_one, squares, triangular_factor
+from ..matrices.arrays import Array, adjoint, lengths, or_one, squares, triangular_factor
 from .indicators import Indicators, row_blocks
-from .regression import blocks_of
+from .splits import Split
 
 _FOLDS = 5
 
@@ -42,7 +42,7 @@ def probabilities(scores: Array) -> Array:
 def best_shrinkage(
     X: Array,
     Y: Indicators,
-    subjects: Indices | None,
+    split: Split,
     choices: Sequence[float],
     pick: Callable[[Array, Array, Array, float], list[int]] | None = None,
 ) -> float:
@@ -51,12 +51,11 @@ def best_shrinkage(
     Y has a column of 0 and 1 for each class. Each fold picks its own columns of X with `pick`,
     from the means, the scatter, the counts and the shrinkage.
     """
-    blocks = blocks_of(len(X), _FOLDS, Y.codes, subjects)
     losses = np.zeros((len(choices), len(X)))
-    for held in (blocks == fold for fold in np.unique(blocks) if blocks.any()):
-        counts, center = Y[~held].counts, X[~held].mean(axis=0)
-        means = Y[~held].sums(X[~held] - center) / or_one(counts)[:, None]
-        within = X[~held] - center - means[Y.codes[~held]]
+    for learnt, held in split.folds(len(X), _FOLDS, Y.codes):
+        counts, center = Y[learnt].counts, X[learnt].mean(axis=0)
+        means = Y[learnt].sums(X[learnt] - center) / or_one(counts)[:, None]
+        within = X[learnt] - center - means[Y.codes[learnt]]
         within = within if pick else triangular_factor(within)
         for loss, shrinkage in zip(losses, choices, strict=True):
             some = pick(means, within, counts, shrinkage) if pick else list(range(X.shape[1]))

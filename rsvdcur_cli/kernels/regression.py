@@ -130,28 +130,3 @@ class Regression:
         if self.G is None:
             return np.eye(len(picked))
         return triangular_factor(to_dense(self.G.columns(picked)))
-
-
-def blocks_of(
-    count: int, folds: int, classes: Indices | None = None, subjects: Indices | None = None
-) -> Indices:
-    """The fold of each row: contiguous blocks, within each class if there are classes.
-
-    `subjects` are dealt out in turn instead, each with those of its commonest class.
-    """
-    if subjects is not None:
-        codes = np.unique(subjects, return_inverse=True)[1]
-        if classes is not None:
-            width = classes.max() + 1
-            pairs, votes = np.unique(codes * width + classes, return_counts=True)
-            pairs = pairs[np.lexsort((-votes, pairs // width))]
-            classes = pairs[np.unique(pairs // width, return_index=True)[1]] % width
-        order = np.arange(codes.max() + 1) if classes is None else classes.argsort(kind="stable")
-        return (np.argsort(order) % folds)[codes]
-    if classes is None:
-        return np.arange(count) * folds // count
-    order = np.argsort(classes, kind="stable")
-    dealt = np.arange(count) % folds  # so that the folds are of one size, and each class is spread
-    blocks = np.empty(count, np.intp)
-    blocks[order] = dealt[np.lexsort((dealt, classes[order]))]
-    return blocks

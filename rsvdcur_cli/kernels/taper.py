@@ -14,7 +14,7 @@ import numpy as np
 from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, adjoint, or_one, squares
 from ..matrices.protocol import Matrix
-from .regression import blocks_of
+from .splits import Split
 
 _FOLDS, _MOST_COLUMNS, _MOST_ROWS = 5, 400, 8000
 _SHARES, _WIDTHS, _RIDGES = (0.03, 0.1, 0.3, 0.6, 1.0), (0.1, 0.4, 1.6), (0.0, 0.1, 0.3, 1.0)
@@ -66,7 +66,7 @@ class Taper(NamedTuple):
         return own + np.diag(self.ridge + 1e-13 * len(picks) * or_one(own.diagonal().real))
 
 
-def best_taper(X: Matrix, picks: Indices, ridge: float, subjects: Indices | None) -> Taper | None:
+def best_taper(X: Matrix, picks: Indices, ridge: float, split: Split) -> Taper | None:
     """The one that rebuilds blocks of rows best from the others. None for plain least squares."""
     (m, n), plain = X.shape, Taper(ridge) if ridge else None
     if not 2 * _FOLDS <= m <= _MOST_ROWS or len(picks) == n:
@@ -76,23 +76,25 @@ def best_taper(X: Matrix, picks: Indices, ridge: float, subjects: Indices | None
         return plain
     by_size = np.argsort(spread, kind="stable")[::-1]
     some = np.union1d(picks, by_size[:: 1 + n // _MOST_COLUMNS])
-    block, blocks = X.part(None, some).dense(), blocks_of(m, _FOLDS, None, subjects)
-    if not blocks.any():
+    block, folds = X.part(None, some).dense(), list(split.folds(m, _FOLDS))
+    if not folds:
         return plain
     shapes = product(_SHARES, _WIDTHS, _RIDGES if ridge else [0.0])
     tapers = [Taper(ridge), *(Taper(part * ridge, share, width) for share, width, part in shapes)]
     errors = np.zeros(len(tapers))
-    for fold in np.unique(blocks):
-        errors += list(_errors(block, blocks == fold, some.searchsorted(picks), tapers))
+    for learnt, held in folds:
+        errors += list(_errors(block, learnt, held, some.searchsorted(picks), tapers))
     best = int(np.argmin(errors))
     if not errors[best] < 0.998 * errors[0] - 1e-11 * squares(block, 0).sum():
         return plain
     return tapers[best]._replace(offsets=m**0.5 * mean, spread=spread)
 
 
-def _errors(X: Array, held: Array, picks: Indices, tapers: list[Taper]) -> Iterator[float]:
+def _errors(
+    X: Array, learnt: Array, held: Array, picks: Indices, tapers: list[Taper]
+) -> Iterator[float]:
     """On the `held` rows, for each taper. Those of a centred X are centred by the other rows."""
-    train, test = X[~held], X[held]
+    train, test = X[learnt], X[held]
     mean = train.mean(axis=0)
     spread = squares(train - mean, 0)
     if (len(X) * abs(X.mean(axis=0)) ** 2 <= 1e-12 * spread.max()).all():

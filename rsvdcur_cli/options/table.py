@@ -31,6 +31,9 @@ from .declaring import (
 MIDDLES = ("optimal", "denoise", "interpolate")
 SOLVERS = ("auto", "direct", "krylov", "sketch", "double-gsvd")
 SCALES = ("none", "center", "standard", "anomaly", "log-counts")
+SPLITS = ("blocks", "shuffled", "forward")
+# The defaults under --rebuild. Of all such settings, they had the least held-out error.
+_REBUILDING = {"method": "greedy", "scale": "center", "ridge": "auto"}
 MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
 # These are met by a search over the columns themselves.
 _SEARCHED = ("predict", "budget", "costs", "groups")
@@ -83,6 +86,10 @@ class Options:
         False, Section.COMMON, "--scores", Mode.APPLY,
         "Give the K scores of each row, for a result of rsvd.")
 
+    rebuild: bool = option(
+        False, Section.PURPOSE, "--rebuild", Mode.SELECT_A,
+        "Pick the columns that best rebuild the others in new rows. It makes --method greedy, "
+        "--scale center and --ridge auto the defaults.")
     predict: Any = option(
         None, Section.PURPOSE, "--predict Y", Mode.COLUMNS,
         "Pick the columns that best predict Y. Y names columns of A, a file, or columns of a file "
@@ -113,12 +120,17 @@ class Options:
         None, Section.PURPOSE, "--ridge L", Mode.SELECT_A | Mode.VIEWS,
         "Guard against overfitting; auto finds the strength. L times the identity is added to the "
         "sample covariance of the picks, or of each view. auto uses cross-validation, and is the "
-        "default with --predict.", AMOUNT.or_auto(),
+        "default with --rebuild and --predict.", AMOUNT.or_auto(),
         usual=0.0)
     folds: int | None = option(
         None, Section.PURPOSE, "--folds N", Mode.COLUMNS,
         "Report the error by N-fold cross-validation. The selection is repeated without each of N "
         "blocks of rows, and tested on that block.", SEVERAL)
+    split: str | None = option(
+        None, Section.PURPOSE, "--split NAME", Mode.COLUMNS,
+        "How rows are held out: blocks, shuffled or forward. The default is contiguous blocks. "
+        "shuffled is for rows whose order means nothing. forward is for time series, and predicts "
+        "each block from the rows before it. It holds for --folds and --ridge auto.", SPLITS)
 
     transpose: bool = option(
         False, Section.PREPARING, "--transpose", Mode.WRITING,
@@ -254,6 +266,8 @@ class Options:
         if self.rank == "auto":
             settle("auto_rank", True)
             settle("rank", None)
+        for name, value in self._defaults_to_rebuild().items():
+            settle(name, value)
         noisy = self.learnt or self.measured
         if self.middle is None and noisy and self.mode in Mode.SKELETON and not self.bounds:
             settle("middle", "denoise")
@@ -266,6 +280,19 @@ class Options:
         for name, declared in DECLARED.items():
             if getattr(self, name) is None:
                 settle(name, declared.usual)
+
+    def _defaults_to_rebuild(self) -> dict[str, str]:
+        """Return those defaults of --rebuild that no other option sets or rules out."""
+        ruled_out = {
+            "method": self.judges,
+            "scale": self.truth is not None or "poisson" in self.learnt.values(),
+            "ridge": self.bounds or self.middle == "interpolate",
+        }
+        return {
+            name: value
+            for name, value in _REBUILDING.items()
+            if self.rebuild and getattr(self, name) is None and not ruled_out[name]
+        }
 
     def _check_combinations(self) -> None:
         if self.auto_rank and (self.tol is not None or self.target_error is not None):
@@ -302,6 +329,8 @@ class Options:
             raise OptionError("--axis rows does not apply with --views, which picks features.")
 
     def _check_purpose(self) -> None:
+        if self.rebuild and self.predict is not None:
+            raise OptionError("--rebuild and --predict are two purposes. Give one of them.")
         if self.classes and self.predict is None:
             raise OptionError("--classes says what the numbers of Y mean, so it needs --predict Y.")
         if self.budget is not None and self.costs is None:
@@ -556,6 +585,7 @@ class Options:
     def require_products_suffice(self) -> None:
         """Refuse the options that need the entries of A, for an A that gives only products."""
         needing = {
+            "--rebuild": self.rebuild,
             f"--scale {self.scale}": self.centred and self.scale != "center",
             "--ridge auto": self.ridge == "auto",
             f"--method {self.method}": self.rule.needs_matrix,

@@ -13,6 +13,7 @@ from ..axes import ROWS
 from ..errors import DataError, RsvdcurError
 from .checking import checked_arrays
 from .encoders import Arrays
+from .report import counted_from
 from .stored import read_stored
 from .types import RSVDResult, SkeletonResult, picked_axis
 
@@ -61,12 +62,11 @@ def _as_damage(name: str) -> Iterator[None]:
 
 def _result(arrays: Arrays, report: dict[str, Any]) -> SkeletonResult | RSVDResult:
     kind = RSVDResult if report["command"] == "rsvd" else SkeletonResult
-    base, given = report["index_base"], {"_A_k": arrays.get("A_k")}
+    given = {"_A_k": arrays.get("A_k")}
     given |= {field.name: arrays[field.name] for field in fields(kind) if field.name in arrays}
     given.setdefault("values", np.array([np.inf if it is None else it for it in report["values"]]))
-    indices = {name: [i - base for i in some] for name, some in report["indices"].items()}
     left_out = [
         given.get(name, np.zeros(0, np.intp)) for name in ("left_out_A", "left_out_samples")
     ]
     given["_left_out"] = tuple(left_out if picked_axis(report) is ROWS else left_out[::-1])
-    return kind(report=report | {"indices": indices, "index_base": 0}, **given)  # type: ignore[arg-type]
+    return kind(report=counted_from(0, report), **given)  # type: ignore[arg-type]

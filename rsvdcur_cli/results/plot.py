@@ -15,8 +15,8 @@ from ..kernels.noise.law import quantiles
 from ..text import plain_text
 from .field_map import draw_map, map_height
 from .selection_plots import draw_confusion, draw_predictions, draw_spectrum
+from .summary.figures import measure_of, predicts, rebuilding_rmse, responses, shortened, target
 from .summary.parts import Report
-from .summary.selection import measure_of, predicts, rebuilding_rmse, responses, shortened, target
 from .types import Result
 
 Panel = Callable[[Any], None]

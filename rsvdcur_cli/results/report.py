@@ -75,6 +75,36 @@ class Training:
 
 
 @dataclass(frozen=True)
+class ColumnError:
+    """The held-out error of one rebuilt column, in its own unit."""
+
+    index: int
+    rmse: float
+    r2: float
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Unpicked:
+    """The held-out error over the columns that are not measured, and the worst of those."""
+
+    #: In the user's unit, or under --scale standard in standard deviations.
+    rmse: float
+    r2: float
+    worst: list[ColumnError]
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The held-out error at one rank, relative to that of the mean."""
+
+    rank: int
+    relative_frobenius: float
+    standard_error: float
+    accuracy: float | None = None
+
+
+@dataclass(frozen=True)
 class Validation:
     folds: int
     relative_frobenius: float
@@ -87,6 +117,12 @@ class Validation:
     recall: Array | None = None
     balanced_accuracy: float | None = None
     auc: float | None = None
+    #: The name of --split, if it was given.
+    split: str | None = None
+    unpicked: Unpicked | None = None
+    #: The median relative error of as many random picks.
+    random: float | None = None
+    curve: list[CurvePoint] | None = None
 
 
 @dataclass(frozen=True)
@@ -142,6 +178,9 @@ class Report:
     #: How many more indices were picked than the rank.
     oversample: int | None = None
     steps: list[Step] | None = None
+    #: For each pick of greedy, the indices that could take its place, and any labels of those.
+    alternatives: list[list[int]] | None = None
+    alternative_labels: list[list[str]] | None = None
     #: For each pick, its least and its largest value.
     ranges: Array | None = None
     #: The picks' mean, and below it their covariance, after any scaling. They fill gaps in `apply`.
@@ -180,6 +219,7 @@ class Report:
                     "route": self.route,
                     **({"approximate": True} if self.route == "sketch" else {}),
                     **({"stable": True} if options.stable else {}),
+                    **({"rebuild": True} if options.rebuild else {}),
                     **({"given": given} if given else {}),
                     "seed": options.seed,
                     "index_base": 0,
@@ -191,6 +231,19 @@ class Report:
                     "seconds": journal.seconds,
                 }
             )
+
+
+def counted_from(base: int, report: dict[str, Any]) -> dict[str, Any]:
+    """Return the report with all its indices counted from this base."""
+    shift = base - report["index_base"]
+    indices = {name: [i + shift for i in picks] for name, picks in report["indices"].items()}
+    report = report | {"index_base": base, "indices": indices}
+    if "alternatives" in report:
+        report["alternatives"] = [[i + shift for i in some] for some in report["alternatives"]]
+    if unpicked := report.get("validation", {}).get("unpicked"):
+        worst = [column | {"index": column["index"] + shift} for column in unpicked["worst"]]
+        report["validation"] = report["validation"] | {"unpicked": unpicked | {"worst": worst}}
+    return report
 
 
 def _keys(part: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ..labels.axis import Labels
 from .destination import ResultFile, ResultFolder, is_one_file
 from .dimensions import ALONG, dataset_of, labels_along
 from .encoders import Product
+from .report import counted_from
 from .types import COUNTED, Result, RSVDResult, picked_axis
 
 _KINDS = dict.fromkeys(COUNTED, "txt") | dict.fromkeys(
@@ -64,9 +65,7 @@ def names_in(result: Result, factors: bool = False, approx: bool = False) -> lis
 
 def numbered_from(base: int, report: dict[str, Any]) -> dict[str, Any]:
     """The report as it is written. One that was loaded may list the files of another folder."""
-    indices = {name: [i + base for i in found] for name, found in report["indices"].items()}
-    kept = {key: value for key, value in report.items() if key != "files"}
-    return kept | {"index_base": base, "indices": indices}
+    return counted_from(base, {key: value for key, value in report.items() if key != "files"})
 
 
 def write(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..matrices.arrays import Array
-from .summary.selection import shortened
+from .summary.figures import shortened
 from .types import MeanSpectrum
 
 _NUMBERED = re.compile(r"(\D*?)(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D.*)?", re.S)

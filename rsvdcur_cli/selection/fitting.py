@@ -6,7 +6,7 @@ import numpy as np
 
 from ..axes import COLUMNS
 from ..kernels import middle
-from ..matrices.arrays import Array, adjoint, to_dense
+from ..matrices.arrays import Array, Indices, adjoint, to_dense
 from ..matrices.tasks import ranges
 from ..model.fits import SelectionFit
 from ..model.gap_fill import GapFill
@@ -36,6 +36,18 @@ def fold_model(problem: SelectionProblem, selection: Selection, count: int) -> M
         prediction=selection.fits.first(len(picks)) if selection.fits else None,
         seasons=problem.target.seasons if problem.target else None,
     )
+
+
+def refitted(problem: SelectionProblem, selection: Selection, picks: Indices) -> Selection:
+    """Return the selection with other picks, fitted under the same ridge, taper or shrinkage."""
+    selection, tuning = (
+        replace(selection, picked=selection.picked | {"cols": picks}),
+        selection.tuning,
+    )
+    if selection.fits:  # a prediction has no use for M
+        return replace(selection, fits=Fits(selection.fits.predictor, picks, tuning))
+    leading, ridge = selection.spectrum.leading, tuning.taper or tuning.ridge
+    return replace(selection, factors=link(problem, leading, selection.picked, ["A"], ridge))
 
 
 def final_model(problem: SelectionProblem, selection: Selection, M: Array, short: bool) -> Model:
@@ -77,7 +89,8 @@ def _ends(C: Array) -> tuple[Array, Array]:
 
 def _gap_fill(problem: SelectionProblem, selection: Selection, count: int) -> GapFill:
     made, picks = selection.factors["A"], selection.indices(problem)[:count]
-    C = to_dense(adjoint(made.R) if made.C is None else made.C)[:, :count]
+    C = selection.fits.C if selection.fits else adjoint(made.R) if made.C is None else made.C
+    C = to_dense(C)[:, :count]
     lacking = problem.lacking(problem.options.axes[0])
     return GapFill.fitted(C, None if lacking is None else lacking[picks])
 

@@ -155,18 +155,17 @@ class Predictor:
             partial(separating, picks),
         )
         # Columns that are as alike as a spectrum's differ only where little is shrunk.
-        shrinkage = best_shrinkage(
-            X, self.members, self.problem.subjects, (usual, usual / 1000), pick
-        )
+        shrinkage = best_shrinkage(X, self.members, self.problem.split, (usual, usual / 1000), pick)
         return pick(*self.scatter(X)[1:3], self.members.counts, shrinkage), shrinkage
 
     def shrinkage_for(self, cols: Indices) -> float:
-        C, subjects = to_dense(self.problem.A.matrix.columns(cols)), self.problem.subjects
+        C = to_dense(self.problem.A.matrix.columns(cols))
         usual = min(len(cols) / len(C), 0.7)
-        some = np.argsort(self.members.codes, kind="stable")[:: 1 + len(C) // _MOST_ROWS]
+        some = np.sort(np.argsort(self.members.codes, kind="stable")[:: 1 + len(C) // _MOST_ROWS])
         choices = usual, 0.0, usual / 30, min(10 * usual, 1.0)
-        subjects = None if subjects is None else subjects[some]
-        return best_shrinkage(C[some], self.members[some], subjects, choices)
+        return best_shrinkage(
+            C[some], self.members[some], self.problem.split.of_rows(some), choices
+        )
 
     def _target(self) -> Array | Indicators:
         """Return the whitened Y that the search aims at."""

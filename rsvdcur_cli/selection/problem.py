@@ -7,6 +7,7 @@ from ..axes import COLUMNS, ROWS
 from ..inputs.operand import Operand
 from ..inputs.own_columns import set_aside, subjects_of
 from ..journal import stage, warn
+from ..kernels.splits import Split
 from ..matrices.arrays import Indices, times_power_of_two
 from ..options.table import Options
 from ..pipeline.constraints import constraints_of
@@ -43,6 +44,11 @@ class SelectionProblem(Problem):
     subjects: Indices | None
 
     @property
+    def split(self) -> Split:
+        """How the samples are held out. If rows are picked those are columns, without subjects."""
+        return split_of(self.options, self.subjects if self.options.axes[0] is COLUMNS else None)
+
+    @property
     def ridge_unit(self) -> float:
         """The kernels' ridge for --ridge 1."""
         A, B, G = self.units
@@ -52,6 +58,10 @@ class SelectionProblem(Problem):
         return float(times_power_of_two(size, 2 * ((B + G) * bool(self.target) - A)))
 
 
+def split_of(options: Options, subjects: Indices | None) -> Split:
+    return Split(options.split or "blocks", subjects, options.seed)
+
+
 @stage("check")
 def table_of(value: Any, options: Options) -> Table:
     A = unchecked_input(value, options)
@@ -59,9 +69,12 @@ def table_of(value: Any, options: Options) -> Table:
     A, target = numeric_part(A, options, aside, probes_for(A.matrix, options)), None
     if options.predict is not None:
         A, target = target_of(A, own.get("predict"), options)
+    holds_out = options.folds or options.ridge == "auto"
+    if options.split and not holds_out:
+        warn("--split changes nothing here, as no rows are held out. Give --folds 5.")
     if options.subjects is None:
         return Table(A, target)
-    if not (options.folds or options.ridge == "auto" or options.measured):
+    if not (holds_out or options.measured):
         warn("--subjects changes nothing here, as no rows are held out. Give --folds 5.")
     return Table(A, target, subjects_of(A, own.get("subjects"), options.subjects))
 

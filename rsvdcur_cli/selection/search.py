@@ -100,7 +100,7 @@ class PickSearch:
         if problem.gaps:  # imputed cells would vouch for the correlations that filled them
             return tuning._replace(taper=Taper(tuning.ridge) if tuning.ridge else None)
         X = problem.A.matrix if self.axis is COLUMNS else problem.A.matrix.H
-        taper = best_taper(X, indices, tuning.ridge, problem.subjects)
+        taper = best_taper(X, indices, tuning.ridge, problem.split)
         return Tuning(taper.ridge if taper else 0.0, taper)
 
     def linked(self, indices: Indices, tuning: Tuning) -> Selection:
@@ -121,6 +121,12 @@ class PickSearch:
         """With only its first items."""
         items = self.problem.pricing.items(whole.indices(self.problem))
         return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.tuning)
+
+    def aim_of(self, selection: Selection) -> Aim:
+        """Return what the search for this selection aimed at."""
+        if selection.fits:
+            return selection.fits.predictor.regression.aim(selection.tuning.ridge)
+        return self._aim(selection.rank, ridge=selection.tuning.ridge)
 
     def _spectrum(self, rank: int) -> Spectrum:
         if self.options.judges and self.options.without_svd:
@@ -177,14 +183,14 @@ class PickSearch:
                 classes = predictor.members.codes if predictor.classes else None
                 seed = None if predictor.classes else options.seed
                 return best_ridge(
-                    predictor.regression, picks, searches, classes, problem.subjects, seed
+                    predictor.regression, picks, searches, problem.split, classes, seed
                 )
             aim = self._aim(rank, by_rows=True)
             X, Y = aim.candidates, aim.target()
             centred = options.centred and self.axis is COLUMNS
             one, lacking = ones(len(Y)) if centred else None, problem.lacking(self.axis)
             regression = Regression(X, Y, one, lacking=lacking)
-            return best_ridge(regression, picks, searches, None, problem.subjects)
+            return best_ridge(regression, picks, searches, problem.split)
 
     def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Aim:
         if self.options.without_svd:
@@ -215,7 +221,12 @@ class PickSearch:
                 return whole
             count = min(cap, 2 * count)
         enough = next(number for number, error in enumerate(errors, 1) if error <= target)
-        best = self.first(whole, max(1, max(enough, kept) - options.oversample))
+        # Fewer picks may be fitted to fewer components, so only their own fit tells their error.
+        for count in range(max(1, max(enough, kept) - options.oversample), whole.rank):
+            if self._errors(best := self.first(whole, count))[-1] <= target:
+                break
+        else:
+            best = whole
         # A search for so many may do better than the first of more, and spare further ones.
         for count in range(best.rank, max(0, kept - 1 - options.oversample), -1):
             if self._errors(tried := self.of(count))[-1] > target:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..journal import stage
 from ..pipeline.bounds import Bounds
 from ..pipeline.curve import curve
 from ..pipeline.measure import Wholes, measure
@@ -9,6 +10,7 @@ from ..pipeline.pick import Picker
 from ..pipeline.quality import Quality
 from ..pipeline.skeleton import at_rank, by_vectors
 from ..pipeline.solve import Solution
+from .alternatives import alternatives_of, has_alternatives
 from .problem import SelectionProblem
 from .search import PickSearch
 from .steps import Selection
@@ -39,4 +41,12 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
 
     quality = quality_of(whole)
     points = curve(problem, whole.spectrum, quality, quality_at, None if search else (pick, whole))
+    if has_alternatives(problem, whole):
+        with stage("measure"):
+            aim = (
+                search.aim_of(whole)
+                if search
+                else pick.aims(problem.options.axes[0], whole.spectrum)
+            )
+            whole = replace(whole, alternatives=alternatives_of(problem, whole, aim))
     return whole, Solution(problem, whole, quality, points)

@@ -23,6 +23,8 @@ class Selection(Skeleton):
     tuning: Tuning = Tuning()  # noqa: RUF009
     #: With --predict.
     fits: Fits | None = None
+    #: For each pick of greedy, the positions that could take its place.
+    alternatives: list[list[int]] | None = None
 
 
 class Residual(NamedTuple):

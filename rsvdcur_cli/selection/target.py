@@ -29,6 +29,13 @@ class Target:
     #: With --scale anomaly: the responses' monthly means, in the rows that are learnt from.
     seasons: Seasons | None = None
 
+    @property
+    def names(self) -> list[str]:
+        """What messages call each response."""
+        count = self.side.values.shape[1]
+        untitled = ["Y"] if count == 1 else [f"column {j} of Y" for j in range(count)]
+        return [repr(title) for title in self.side.titles] or untitled
+
     def on(self, A: Operand) -> Array:
         """For A's rows in use: the responses, or a column of 0 and 1 for each class."""
         return self.indicators(A).whole(1, "--folds") if self.classes else self._values(A)

@@ -77,6 +77,8 @@ VALUES = {
     "budget": ["--budget 9", "--costs costs.npy --budget 9"],
     "groups": ["--groups groups.txt"],
     "folds": ["--folds 3"],
+    "split": ["--split shuffled"],
+    "rebuild": ["--rebuild"],
     "response": ["--response b.npy"],
     "solver": ["--solver krylov", "--solver sketch", "--solver double-gsvd"],
     "truth": ["--truth A.csv"],

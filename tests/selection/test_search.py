@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
 
 from rsvdcur_cli import DataError, OptionError, apply, select
-from rsvdcur_cli.kernels.regression import blocks_of
+from rsvdcur_cli.kernels.splits import blocks_of
 
 from ..oracles import ar1, decaying, gaussian
 from ..paper import budgets

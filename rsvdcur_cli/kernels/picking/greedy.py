@@ -66,7 +66,7 @@ def capture(aim: Aim, picks: Picks, likely: list[int] | None = None, exact: bool
         missed = capture(fewer, some, listed.searchsorted(likely or []).tolist())
         picks.put(listed[some.indices].tolist())
         return missed
-    aim, total = _with_overlap(aim), aim.total
+    aim, total = with_overlap(aim), aim.total
     if (pool := pool_of_all(aim, picks)) is None:
         return _by_shortlists(aim, picks, likely or [], _USUAL_LISTS, exact)[0] / (total or 1)
     search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
@@ -79,10 +79,11 @@ def candidates(aim: Aim, picks: Picks) -> Indices:
     """So few that their Gram matrix is small, and likely to hold the best picks."""
     if _gram_is_small(aim.candidates, picks):
         return np.arange(len(picks.free))
-    return _by_shortlists(_with_overlap(aim), picks, [], 2, False)[1]
+    return _by_shortlists(with_overlap(aim), picks, [], 2, False)[1]
 
 
-def _with_overlap(aim: Aim) -> Aim:
+def with_overlap(aim: Aim) -> Aim:
+    """Return the aim with its overlap, which takes a pass if it is not known yet."""
     if (overlap := aim.overlap) is None:
         target = aim.target()
         size = 2.2 * target.itemsize * aim.candidates.shape[1] * target.shape[1]

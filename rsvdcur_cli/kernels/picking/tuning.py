@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from ...matrices.arrays import (
 from ...matrices.gram import gram_of
 from ...resources import memory_left
 from ..linalg import svd
-from ..regression import Regression, blocks_of
+from ..regression import Regression
+from ..splits import Split
 from .greedy import candidates
 from .picks import Picks
 from .restarts import can_restart, restarted
@@ -47,8 +49,8 @@ def best_ridge(
     whole: Regression,
     picks: Picks,
     search: bool,
+    split: Split,
     classes: Indices | None = None,
-    subjects: Indices | None = None,
     seed: int | None = None,
 ) -> Tuned:
     """With `search`, each fold makes its own picks from these; otherwise they stand.
@@ -60,21 +62,21 @@ def best_ridge(
     if count > 2 * most:
         rows = np.sort(np.random.default_rng(0).choice(count, most, replace=False))
         count, sample = most, whole.of_rows(rows)
-        classes, subjects = (None if it is None else it[rows] for it in (classes, subjects))
-    units = count if subjects is None else len(np.unique(subjects))
-    units, subjects = (units, subjects) if units > 1 else (count, None)
-    ridges, folds = SHARES * _typical(sample), min(_FOLDS, units)
+        classes, split = None if classes is None else classes[rows], split.of_rows(rows)
+    if split.most_folds(count) < 2:  # too few subjects to hold one out
+        split = replace(split, subjects=None)
     if count < 3:
         return Tuned(0.0)
-    blocks = blocks_of(count, folds, classes, subjects)
+    ridges = SHARES * _typical(sample)
+    folds = list(split.folds(count, min(_FOLDS, split.most_folds(count)), classes))
     wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
 
     def tried(listing: float, wide: float | None = None) -> tuple[Array, bool]:
         """The errors of each ridge and of the restarts, and whether the lists left any out."""
         errors, short = np.zeros(len(ridges) + (wide is not None)), False
-        for fold in range(folds):
-            progress(fold, folds)
-            train, test = (sample.of_rows(np.flatnonzero((blocks == fold) == it)) for it in (0, 1))
+        for number, masks in enumerate(folds):
+            progress(number, len(folds))
+            train, test = (sample.of_rows(np.flatnonzero(mask)) for mask in masks)
             listed = candidates(train.aim(listing), deepcopy(picks)) if search else picks.result()
             fits = list(map(_fitter(train, listed, picks if search else None), ridges))
             if wide is not None:

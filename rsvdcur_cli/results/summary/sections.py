@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from ...text import counted, shape_text
 from . import decomposition, selection
+from .figures import predicts, target
+from .outcome import chief_figure, outcome
 from .parts import Blocks, Report, Summary, number
 
 #: After what a selection leads with. A section that yields nothing is left out.
@@ -20,20 +22,23 @@ _SECTIONS: dict[str, Callable[[Report], Blocks]] = {
 }
 _LEADING: dict[str, Callable[[Report], Blocks]] = {
     "Picked": selection.picks,
-    "Result": selection.outcome,
+    "Result": outcome,
     "Cost": selection.cost,
     "Ridge": selection.ridge,
     "Advice": selection.advice,
     "Method": selection.method,
 }
-#: When Y is predicted, how well A is approximated is beside the point.
-_PREDICTING = {"Values": None, "Errors": selection.truth, "Curve": selection.curve}
+#: With --rebuild or --predict, singular values and the norms of A's error are beside the point.
+_FOR_A_PURPOSE = {"Values": None, "Errors": selection.truth}
 
 
 def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> Summary:
     """`written` has the outputs in each path, after a run. A run has printed its warnings."""
-    leading = _LEADING if report["command"] == "select" else {}
-    makers = leading | _SECTIONS | leading | (_PREDICTING if selection.predicts(report) else {})
+    makers: dict[str, Callable[[Report], Blocks] | None] = {**_SECTIONS}
+    if report["command"] == "select":
+        makers = {**_LEADING, **_SECTIONS, **_LEADING, "Curve": selection.curve}
+    if _has_purpose(report):
+        makers |= _FOR_A_PURPOSE
     sections = {title: list(make(report)) for title, make in makers.items() if make}
     last = {"Warned": report["warnings"]} if written is None else {"Wrote": _written(written)}
     return Summary.of(f"{_job(report)} ({_how(report)}) in {_took(report)}", {**sections, **last})
@@ -63,7 +68,7 @@ def summary_of_apply(report: Report) -> Summary:
 def one_line(report: Report) -> str:
     """Enough to tell a result from others, and to compare it with them."""
     parts = [f"{_job(report)} ({_how(report)})"]
-    if figure := report["command"] == "select" and selection.chief_figure(report):
+    if figure := report["command"] == "select" and chief_figure(report):
         parts.append(figure)
     elif error := report["errors"].get("A"):
         parts.append(f"relative error {number(error['relative_frobenius'])}")
@@ -72,19 +77,24 @@ def one_line(report: Report) -> str:
     return "; ".join(parts)
 
 
+def _has_purpose(report: Report) -> bool:
+    return predicts(report) or "rebuild" in report
+
+
 def _job(report: Report) -> str:
     more = f"+{report['oversample']}" if report.get("oversample") else ""
     size = f"at rank {report['rank']}{more}"
     if (steps := report.get("steps")) and "group" in steps[0]:
         size = f"of {counted(len(steps), 'group')}, {steps[-1]['count']} {report['axis']}"
-    elif selection.predicts(report):
-        size = f"of {counted(len(report['indices']['cols']), 'column')}"
-    aim = f" to predict {selection.target(report)}" if selection.predicts(report) else ""
-    return f"{report['command']} {size}{aim}"
+    elif _has_purpose(report):
+        picks = report["indices"]["cols" if report["axis"] == "columns" else "rows"]
+        size = f"of {counted(len(picks), report['axis'][:-1])}"
+    aim = f" to predict {target(report)}" if predicts(report) else ""
+    return f"{report['command']} {size}{aim}" + " to rebuild the others" * ("rebuild" in report)
 
 
 def _how(report: Report) -> str:
-    if selection.predicts(report):
+    if _has_purpose(report):
         return report["method"]
     middle = report["middle"] and f"{report['middle']} middle{' in factors' * ('stable' in report)}"
     solver = report["solver"] and f"{report['solver']} solver"

@@ -1,7 +1,8 @@
 """One fold: the model of the other rows, and how it does on those that are held out."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,143 +12,219 @@ from ...matrices import statistics
 from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
 from ...matrices.dense import Dense
 from ...model.model import Model
-from ...options.table import Options
 from ...pipeline.pick import Picker
 from ...pipeline.shorten import shortened
-from ...preprocessing.scaling import Scaling
 from ...preprocessing.seasons import monthly_means, months_in_use
-from ..fitting import fold_model
+from ..fitting import fold_model, refitted
 from ..held_out import Estimate, HeldOut, squared_errors
-from ..problem import Table, selection_problem
+from ..problem import SelectionProblem, Table, selection_problem
 from ..solve import selected
+from .order import MOST_COLUMNS, Drift, thinned
 
-_STRETCHES = 1000
+# The held-out rows are summed up in at most so many sets, which tell how sure a difference is.
+_MOST_SETS = 1000
+# Models that are judged in one pass have at most so many coefficients together.
+_COEFFICIENTS_AT_ONCE = 2**22
 
 
 class Scores(NamedTuple):
-    """Sums of squares for each response, or else for each column, in the user's units.
+    """Sums of squares over the held-out rows, for each response or else for each column.
 
     They are NaN for a column that does not vary in the rows that were learnt from.
     """
 
-    #: As stored.
+    #: The fold's own picks, as positions among the columns in use.
     picks: Indices
-    #: One row for each number of picks.
+    #: One row for each number of picks that was asked for.
     errors: Array
-    #: Of the other rows' mean, and of their mean for each calendar month.
+    #: The errors of the learnt rows' mean, and of their mean for each calendar month.
     baseline: Array
     calendar: Array | None
-    #: What makes those of all columns comparable, and how many values each has.
+    #: What makes the sums of all columns comparable, and how many values each sum has.
     weights: Array
     counts: Array
-    #: With all picks: the responses, or the probabilities of the classes.
+    #: For each number of picks: how many rows are given their own class.
+    hits: Array | None = None
+    #: With the most picks: the predicted responses, or the probabilities of the classes.
     predicted: Array | None = None
     #: The mean weighted errors of the responses, by sets of rows and by number of picks.
     by_rows: Array | None = None
     #: How many rows each of those sets has.
     sizes: Array | None = None
+    #: The errors of the result's own picks, and of numbered sets of random picks, in this fold.
+    of_final_picks: Array | None = None
+    of_random_picks: dict[int, Array] | None = None
+    drift: Drift | None = None
 
-    def total(self, squares: Array) -> Any:
-        return np.nansum(squares * self.weights, axis=-1)
+    def total(self, sums: Array) -> Any:
+        """Return the weighted total of these sums over all responses or columns."""
+        return np.nansum(sums * self.weights, axis=-1)
+
+
+def unit_of(problem: SelectionProblem) -> float:
+    """Return the unit of the errors in `Scores`: one in which their squares cannot overflow."""
+    if problem.target and problem.target.classes:
+        return 1.0
+    if problem.target:
+        return float(abs(problem.target.on(problem.A)).max())
+    return float(np.median(problem.preprocessing.scaling.unit))
 
 
 class Fold:
-    def __init__(self, table: Table, held: Array, options: Options) -> None:
-        self.table = table
-        self.problem = selection_problem(table.of_rows(np.flatnonzero(~held)), options, True)
+    """The whole selection, made anew on the `learnt` rows, to be judged on the `held` rows.
+
+    `whole` is the problem of all rows. It gives the options and the errors' units, but no fit sees
+    its data.
+    """
+
+    def __init__(self, table: Table, learnt: Array, held: Array, whole: SelectionProblem) -> None:
+        self.table, self.whole, self.unit = table, whole, unit_of(whole)
+        self.problem = selection_problem(table.of_rows(np.flatnonzero(learnt)), whole.options, True)
         self.solved = shortened(self.problem)
         self.selection = selected(Picker(self.solved), self.solved)[0]
-        self.cols = self.selection.indices(self.problem)
+        self.picks = self.selection.indices(self.problem)
         subjects = table.subjects_in_use
         self.subjects = None if subjects is None else subjects[held]
         self.rows = table.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
-    def scores(self, counts: Sequence[int], unit: float, whole: Scaling) -> Scores:
-        """With the first so many items, for each of the counts. Errors are in that `unit`.
-
-        The columns' errors are weighed by `whole`, the scaling of all rows, which no fit sees.
-        """
-        ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.cols)])
+    def scores(self, counts: Sequence[int]) -> Scores:
+        """Return the scores of the first so many picks or groups, for each of the counts."""
+        ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.picks)])
         ends = ends[np.minimum(counts, len(ends)) - 1]
-        models = [fold_model(self.solved, self.selection, int(end)) for end in ends]
-        picks = self.problem.A.layout.outer(COLUMNS, self.cols)
-        if self.problem.target:
-            return self._of_responses(picks, models, unit)
-        return self._of_columns(picks, models, unit, whole)
+        models = (fold_model(self.solved, self.selection, int(end)) for end in ends)
+        return self._of_responses(models) if self.problem.target else self._of_columns(models)
 
-    def _of_responses(self, picks: Indices, models: list[Model], unit: float) -> Scores:
-        target, C, steps = (
-            self.problem.target,
-            self.held_out.picks(self.cols),
-            self.held_out.preprocessing,
-        )
+    def errors_of(self, picks: Indices) -> Array:
+        """Return the errors of other picks, which are fitted as the fold's own are."""
+        model = fold_model(self.solved, refitted(self.solved, self.selection, picks), len(picks))
+        if self.problem.target:
+            missed = self._truth - self._predicted(model, self.held_out.picks(picks))
+            return squares(missed / self.unit, 0)
+        return self._column_errors(picks, [_estimate(model)])[0]
+
+    def drift(self, predicted: Array | None) -> Drift:
+        """Return how the held-out rows and their errors move, given any predicted responses."""
+        rows, target = thinned(self.rows.shape[ROWS]), self.problem.target
+        if target and predicted is not None:
+            truth = self._truth[rows]
+            return Drift.of(*((truth - it[rows]) / self.unit for it in (self._usual, predicted)))
+        others = np.setdiff1d(np.flatnonzero(self._moments[1]), self.picks)
+        others = others[:: 1 + len(others) // MOST_COLUMNS]
+        columns = np.union1d(self.picks, others)
+        block = self.rows.matrix.part(np.arange(self.rows.shape[ROWS])[rows], columns).dense()
+        block = self.held_out.preprocessing.of_columns(columns).transform(block, rows)
+        picks, truth = (block[:, columns.searchsorted(it)] for it in (self.picks, others))
+        scores, decoder = _estimate(fold_model(self.solved, self.selection, len(self.picks)))
+        missed = truth - scores(rows, picks) @ decoder[:, others]
+        return Drift.of(truth - self._moments[0][others], missed).pooled()
+
+    @cached_property
+    def _truth(self) -> Array:
+        """The responses of the held-out rows, or a column of 0 and 1 for each class."""
+        assert self.problem.target
+        return self.problem.target.on(self.rows)
+
+    @cached_property
+    def _usual(self) -> Array:
+        """The prediction that needs no picks: the learnt rows' mean, or else its monthly means."""
+        target, shape = self.problem.target, self._truth.shape
         assert target
-        Y = target.on(self.rows)
-        weights, sets = np.ones(Y.shape[1]), self._sets()
+        if target.seasons:
+            return target.seasons.for_rows(self.rows).inverse(np.zeros(shape), slice(None))
+        return np.broadcast_to(target.on(self.problem.A).mean(axis=0), shape)
+
+    def _predicted(self, model: Model, picks: Array) -> Array:
+        return model.with_steps(self.held_out.preprocessing).predicted(picks[:, : len(model.picks)])
+
+    def _of_responses(self, models: Iterator[Model]) -> Scores:
+        target, Y, unit = self.problem.target, self._truth, self.unit
+        assert target
+        C, weights, sets = self.held_out.picks(self.picks), np.ones(Y.shape[1]), self._sets()
         sizes = np.bincount(sets)
         if self.problem.options.scale == "standard" and not target.classes:
             weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
-        errors, by_rows = [], []
+        errors, by_rows, hits = [], [], []
         for model in models:
-            predicted = model.with_steps(steps).predicted(C[:, : len(model.picks)])
+            predicted = self._predicted(model, C)
             missed = abs((Y - predicted) / unit) ** 2
             errors.append(missed.sum(axis=0))
             by_rows.append(np.bincount(sets, missed @ weights) / sizes)
-        usual = target.on(self.problem.A).mean(axis=0)
-        if target.seasons:
-            usual = target.seasons.for_rows(self.rows).inverse(np.zeros(Y.shape), slice(None))
-        baseline = squares((Y - usual) / unit, 0)
-        counts, calendar = np.full(Y.shape[1], len(Y)), None
+            if target.classes:
+                hits.append(np.count_nonzero(predicted.argmax(axis=1) == Y.argmax(axis=1)))
+        calendar = None
         if not target.seasons and (months := self._months()):
             means = monthly_means(Dense(target.on(self.problem.A)), months[0])
             calendar = squares((Y - means[months[1]]) / unit, 0)
-        scores = Scores(picks, np.array(errors), baseline, calendar, weights, counts, predicted)
-        return scores._replace(by_rows=np.array(by_rows).T, sizes=sizes)
+        return Scores(
+            self.picks,
+            np.array(errors),
+            squares((Y - self._usual) / unit, 0),
+            calendar,
+            weights,
+            np.full(Y.shape[1], len(Y)),
+            np.array(hits) if hits else None,
+            predicted,
+            np.array(by_rows).T,
+            sizes,
+        )
 
     def _sets(self) -> Indices:
-        """A number for each held-out row, such that rows with different ones are independent."""
+        """Number the held-out rows, such that rows with different numbers are independent."""
         codes = np.arange(self.rows.shape[ROWS])
         if self.subjects is not None:
             codes = np.unique(self.subjects, return_inverse=True)[1]
-        return codes // (1 + (codes.max() + 1) // _STRETCHES)
+        return codes // (1 + (codes.max() + 1) // _MOST_SETS)
 
-    def _of_columns(
-        self, picks: Indices, models: list[Model], unit: float, whole: Scaling
-    ) -> Scores:
-        A, scaling, (m, n) = self.problem.A, self.problem.preprocessing.scaling, self.rows.shape
-        mean, varies = np.zeros(n), scaling.factors > 0
-        if not self.problem.options.centred:
-            mean, spread = statistics.column_moments(A.matrix)
-            varies = spread > A.shape[ROWS] * (4 * EPS * abs(mean)) ** 2
-        estimates: list[Estimate] = [
-            (partial(_filled, model.gap_fill, len(model.picks)), model.fit.decoder)
-            for model in models
-        ]
-        estimates.append((_constant, mean[None]))
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """The mean of each preprocessed column in the learnt rows, and whether it varies there."""
+        A = self.problem.A
+        if self.problem.options.centred:
+            return np.zeros(A.shape[COLUMNS]), self.problem.preprocessing.scaling.factors > 0
+        mean, spread = statistics.column_moments(A.matrix)
+        return mean, spread > A.shape[ROWS] * (4 * EPS * abs(mean)) ** 2
+
+    def _column_errors(self, picks: Indices, estimates: Sequence[Estimate]) -> Array:
+        units = (self.problem.preprocessing.scaling.unit / self.unit) ** 2
+        errors = squared_errors(self.held_out, picks, estimates)
+        return np.where(self._moments[1], errors * units, np.nan)
+
+    def _of_columns(self, models: Iterator[Model]) -> Scores:
+        (mean, varies), (m, n) = self._moments, self.rows.shape
+        without_picks: list[Estimate] = [(_constant, mean[None])]
         if self.problem.options.scale != "anomaly" and (months := self._months()):
-            estimates.append((partial(_month_of, months[1]), monthly_means(A.matrix, months[0])))
-        found = squared_errors(self.held_out, self.cols, estimates)
-        found = np.where(varies, found * (scaling.unit / unit) ** 2, np.nan)
-        gaps = (
-            statistics.count(self.rows.matrix, np.isnan)[1]
-            if self.held_out.has_gaps
-            else np.zeros(n)
-        )
-        standard = self.problem.options.scale == "standard"
-        # The fold's own deviation of a column may rest on two values, and be near zero by chance.
-        weights = (unit / whole.unit) ** 2 * varies if standard else np.ones(n)
-        baseline, calendar, *_ = *found[len(models) :], None
-        return Scores(picks, found[: len(models)], baseline, calendar, weights, m - gaps)
+            means = monthly_means(self.problem.A.matrix, months[0])
+            without_picks.append((partial(_month_of, months[1]), means))
+        sums: list[Array] = []
+        at_once = 1 + _COEFFICIENTS_AT_ONCE // (n * len(self.picks))
+        while estimates := list(map(_estimate, islice(models, at_once))):
+            sums += list(
+                self._column_errors(self.picks, ([] if sums else without_picks) + estimates)
+            )
+        baseline, calendar, *_ = *sums[: len(without_picks)], None
+        gaps = np.zeros(n)
+        if self.held_out.has_gaps:
+            gaps = statistics.count(self.rows.matrix, np.isnan)[1]
+        weights = np.ones(n)
+        if self.problem.options.scale == "standard":
+            # The fold's own deviation of a column may rest on two values, and be near zero.
+            weights = (self.unit / self.whole.preprocessing.scaling.unit) ** 2 * varies
+        errors = np.array(sums[len(without_picks) :])
+        return Scores(self.picks, errors, baseline, calendar, weights, m - gaps)
 
     def _months(self) -> tuple[Indices, Indices] | None:
-        """Of the other rows and of those held out, if the former have each month more than once."""
+        """Return the months of the learnt and the held-out rows, if the former have each twice."""
         learnt, held = months_in_use(self.problem.A), months_in_use(self.rows)
         if learnt is None or held is None:
             return None
         if len(np.unique(learnt)) < 12 or np.bincount(learnt).min() < 2:
             return None
         return learnt, held
+
+
+def _estimate(model: Model) -> Estimate:
+    return partial(_filled, model.gap_fill, len(model.picks)), model.fit.decoder
 
 
 def _filled(fill: Callable[[Array], Array] | None, count: int, rows: slice, picks: Array) -> Array:

@@ -1,0 +1,69 @@
+"""Warnings that the picks do no better on held-out rows than a rule that needs no picks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...axes import ROWS
+from ...inputs.operand import Operand
+from ...journal import warn
+from ...matrices.arrays import Array, Indices
+from ..problem import SelectionProblem
+from .fold import Scores
+
+#: From this share of the mean's error up, there is no skill.
+NO_SKILL = 0.97
+
+
+def relative_error(scores: list[Scores], errors: Sequence[Any], baselines: Sequence[Any]) -> float:
+    """Return the root of these errors' total over that of the baselines, each given by fold."""
+    above, below = (sum(map(Scores.total, scores, sums)) for sums in (errors, baselines))
+    return float(np.sqrt(above / (below or 1)))
+
+
+def warn_of_no_skill(problem: SelectionProblem, evidence: str) -> None:
+    ridge = ", --ridge auto" * (problem.options.ridge != "auto")
+    fewer = "other picks" if problem.options.judges else "a lower -k"
+    warn(
+        f"On rows that they have not seen, the picks show no skill: {evidence}. Try {fewer}"
+        f"{ridge}, or more rows."
+    )
+
+
+def warn_of_seasons(problem: SelectionProblem, scores: list[Scores]) -> None:
+    """Warn if there is a seasonal cycle, and the picks tell little more than it does."""
+    calendar = [it.calendar for it in scores]
+    if any(it is None for it in calendar):
+        return
+    errors, baselines = [it.errors[-1] for it in scores], [it.baseline for it in scores]
+    error, seasonal = (
+        relative_error(scores, errors, baselines),
+        relative_error(scores, calendar, baselines),
+    )
+    if error < 0.9 * seasonal or seasonal >= NO_SKILL:
+        return
+    rival, advice = "means", "Give --scale anomaly to pick for the departures from"
+    if problem.target and problem.target.classes:  # a class has no anomaly
+        rival, advice = "shares of the classes", "The picks may tell no more than"
+        if problem.options.scale == "anomaly":
+            advice = "Give --scale center, since the classes follow"
+    warn(
+        f"On rows that they have not seen, the relative error of the picks is {error:.2f}, against "
+        f"{seasonal:.2f} for the {rival} in each calendar month, which need no picks at all. "
+        f"{advice} the seasonal cycle."
+    )
+
+
+def warn_of_outlier(A: Operand, rows: Indices, errors: Array) -> None:
+    """Warn if one of these rows of A has more squared error than all the others together.
+
+    Of 40 normal errors, that happens in less than 1 case in 100,000.
+    """
+    worst = errors.argmax()
+    if len(errors) >= 40 and errors[worst] > max(errors.sum() / 2, 1e-14):
+        place = A.place(ROWS, int(A.layout.outer(ROWS, rows)[worst]))
+        warn(
+            f"{errors[worst] / errors.sum():.0%} of the held-out squared error comes from {place} "
+            "of A, which may sway the picks and their fit too. Check its values and its response."
+        )
