@@ -268,7 +268,8 @@ def test_folds_are_the_whole_run_on_the_other_rows(rng, options):
             train, test = (np.log1p(X * total / X.sum(1, keepdims=True)) for X in (train, test))
         sums += [np.sum(((test - it) / unit) ** 2) for it in (guess, train.mean(axis=0))]
         counts += np.isin(found.cols, fold.cols)
-    assert found.report["validation"] == {
+    validation = found.report["validation"]
+    assert {key: validation[key] for key in validation.keys() - {"random", "unpicked"}} == {
         "folds": 3,
         "relative_frobenius": pytest.approx((sums[0] / sums[1]) ** 0.5),
         "accuracy": None,

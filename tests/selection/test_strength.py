@@ -185,8 +185,8 @@ def test_restarts_spend_no_picks_on_copies(seed):
 def test_the_advice_for_few_rows_works(rng):
     A, new = field(rng, 30), field(rng, 300)
     plain = select(A, rank=12)
-    assert "--method greedy --ridge auto" in repr(plain)
-    better = select(A, rank=12, method="greedy", ridge="auto")
+    assert "--rebuild" in plain.report["advice"]
+    better = select(A, rank=12, rebuild=True)
     assert norm(apply(better, new) - new) < 0.9 * norm(apply(plain, new) - new)
     for quiet in (better, select(A, rank=12, method="deim"), select(new, rank=12)):
         assert "advice" not in quiet.report

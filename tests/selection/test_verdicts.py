@@ -159,9 +159,16 @@ def test_rmse_is_that_of_each_column_in_its_own_unit(rng, shape, form):
         for held in np.split(np.arange(len(A)), 3)
     ]
     found = select(scipy.sparse.csr_array(A) if form == "sparse" else A, folds=3, **options)
-    squares = np.vstack(missed) ** 2
-    np.testing.assert_allclose(found.rmse, np.nanmean(squares, axis=0) ** 0.5, atol=1e-5)
-    assert found.report["validation"]["rmse"] == pytest.approx(np.nanmean(squares) ** 0.5)
+    assert found.report["validation"]["rmse"] == pytest.approx(np.nanmean(np.square(missed)) ** 0.5)
+    options = options | {"rank": None, "keep": found.cols}
+    missed = [
+        apply(select(np.delete(A, held, 0), **options), A[held], missing="impute") - A[held]
+        for held in np.split(np.arange(len(A)), 3)
+    ]
+    of_final_picks = np.nanmean(np.vstack(missed) ** 2, axis=0) ** 0.5
+    widening = np.delete(found.rmse, found.cols) / np.delete(of_final_picks, found.cols)
+    assert np.ptp(widening) < 1e-5 and 1 - 1e-5 < widening[0] < 1.5
+    assert not found.rmse[found.cols].any()
 
 
 def test_anomalies_come_off_by_month_and_go_back_on(cli, rng):
