@@ -104,7 +104,7 @@ def test_the_subjects_of_rows_do_not_group_the_columns(rng):
 
 def test_forward_refuses_a_rank_that_its_first_fold_cannot_reach(rng):
     A = gaussian(rng, 30, 12)
-    with pytest.raises(DataError, match="learns from 5 rows.*fewer folds"):
+    with pytest.raises(DataError, match=r"learns from 5 rows.*fewer folds"):
         select(A, rank=8, folds=5, split="forward")
     assert select(A, rank=8, folds=2, split="forward").report["validation"]["folds"] == 2
 
