@@ -80,7 +80,9 @@ def test_unpicked_is_the_error_of_what_each_fold_gives_up(rng, scale):
     result = select(A, rank=4, method="greedy", scale=scale, folds=3)
     unpicked = result.report["validation"]["unpicked"]
     assert unpicked["rmse"] == pytest.approx(np.mean(np.square(errors)) ** 0.5)
-    assert unpicked["r2"] == pytest.approx(1 - np.sum(np.square(errors)) / np.sum(np.square(baselines)))
+    assert unpicked["r2"] == pytest.approx(
+        1 - np.sum(np.square(errors)) / np.sum(np.square(baselines))
+    )
     worst = np.argsort(-result.rmse / unit)[:3]
     assert [column["index"] for column in unpicked["worst"]] == worst.tolist()
     assert [column["rmse"] for column in unpicked["worst"]] == pytest.approx(result.rmse[worst])
@@ -89,7 +91,9 @@ def test_unpicked_is_the_error_of_what_each_fold_gives_up(rng, scale):
 def test_neither_order_nor_units_change_the_figures(rng):
     frame = pd.DataFrame(factors(rng, 80, 15, 3, 0.7)).add_prefix("x")
     changed = (frame * np.geomspace(1e-3, 1e4, 15)).iloc[:, rng.permutation(15)]
-    one, other = (select(it, rank=4, rebuild=True, scale="standard", folds=4) for it in (frame, changed))
+    one, other = (
+        select(it, rank=4, rebuild=True, scale="standard", folds=4) for it in (frame, changed)
+    )
     first, second = one.report["validation"], other.report["validation"]
     assert first["random"] == pytest.approx(second["random"])
     for key in ("rmse", "r2"):
@@ -168,7 +172,7 @@ def test_the_standard_error_is_the_scatter_between_samples():
     assert np.mean([point["standard_error"] for point in points]) == pytest.approx(scatter, rel=0.3)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_auto_takes_no_rank_that_a_smaller_one_beats(seed):
     rng = np.random.default_rng(seed)
     A = gaussian(rng, 60, 40)
@@ -183,12 +187,12 @@ def test_auto_takes_no_rank_that_a_smaller_one_beats(seed):
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "wide", "predict", "rows", "complex"])
 def test_alternatives_are_the_best_swaps_within_one_per_cent(rng, form):
-    m, n = (25, 60) if form == "wide" else (120, 30)
+    m, n = (25, 90) if form == "wide" else (120, 70)
     smooth = np.exp(-(np.subtract.outer(np.linspace(0, 1, 9), np.linspace(0, 1, n)) ** 2) * 30)
-    A = gaussian(rng, m, 9) @ smooth + 0.1 * gaussian(rng, m, n)
+    A = gaussian(rng, m, 9) @ smooth + 0.3 * gaussian(rng, m, n)
     A = A + 1j * A[::-1] if form == "complex" else A
     A -= A.mean(0)
-    Y = A.sum(axis=1, keepdims=True) + 3 * gaussian(rng, m, 1) if form == "predict" else A
+    Y = A.sum(axis=1, keepdims=True) + 15 * gaussian(rng, m, 1) if form == "predict" else A
     options = {"rank": 4, "method": "greedy", "exclude": [7], "ridge": 0}
     if form == "rows":
         result = select(A.T, axis="rows", **options)

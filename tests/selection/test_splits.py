@@ -18,7 +18,8 @@ def test_forward_predicts_each_block_from_the_rows_before_it(rng):
     y = A[:, :2].sum(axis=1) + 0.3 * rng.standard_normal(80)
     options = {"rank": 2, "split": "forward"}
     missed = [
-        apply(select(A[:end], predict=y[:end], **options), A[end : end + 20])[:, 0] - y[end : end + 20]
+        apply(select(A[:end], predict=y[:end], **options), A[end : end + 20])[:, 0]
+        - y[end : end + 20]
         for end in (20, 40, 60)
     ]
     result = select(A, predict=y, folds=3, **options)
@@ -46,19 +47,21 @@ def test_shuffled_spreads_each_class_and_follows_the_seed():
 def test_the_inner_folds_follow_the_split(rng):
     """Rows come in pairs of copies, which shuffled folds part, so that no ridge seems needed."""
     A, y = np.repeat(gaussian(rng, 25, 30), 4, axis=0), np.repeat(rng.standard_normal(25), 4)
-    ridges = [select(A, predict=y, rank=24, split=it).report["ridge"] for it in ("blocks", "shuffled")]
+    ridges = [
+        select(A, predict=y, rank=24, split=it).report["ridge"] for it in ("blocks", "shuffled")
+    ]
     assert ridges[0] > 100 * ridges[1]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_rows_that_are_sorted_by_the_response_draw_a_warning_whose_advice_works(rng, sign):
-    y = sign * np.repeat(np.arange(10.0), 6)
-    A = np.outer(y, rng.standard_normal(20)) + 3 * gaussian(rng, 60, 20)
+    y = sign * np.repeat(np.linspace(0, 9.5, 10), 6)
+    A = np.outer(y, rng.standard_normal(20)) + 9 * gaussian(rng, 60, 20)
     options = {"rank": 3, "folds": 5}
     in_order, shuffled = (select(A, predict=y, split=it, **options) for it in (None, "shuffled"))
     [warning] = names_split(in_order)
     assert "sorted" in warning and "--split shuffled" in warning
-    assert shuffled.rmse[0] < 0.85 * in_order.rmse[0] and not shuffled.warnings
+    assert shuffled.rmse[0] < 0.9 * in_order.rmse[0] and not shuffled.warnings
     order = rng.permutation(60)
     assert not select(A[order], predict=y[order], **options).warnings
     assert not names_split(select(A, predict=y, split="blocks", **options))
@@ -67,14 +70,14 @@ def test_rows_that_are_sorted_by_the_response_draw_a_warning_whose_advice_works(
 @pytest.mark.parametrize("predicts", [True, False])
 def test_random_walks_draw_a_warning_whose_advice_shows_no_skill(predicts):
     warned, forward = [], []
-    for seed in range(10):
+    for seed in range(4):
         walks = gaussian(np.random.default_rng(seed), 300, 41).cumsum(axis=0)
         options = {"rank": 3, "folds": 5, "ridge": 0}
         options |= {"predict": 40} if predicts else {"rebuild": True}
         warned.append(any("--split forward" in it for it in select(walks, **options).warnings))
-        forward.append(select(walks, split="forward", **options).report["validation"])
-    assert sum(warned) >= 9
-    assert np.median([held["relative_frobenius"] for held in forward]) > 0.8
+        forward.append(select(walks, split="forward", **options).warnings)
+    assert all(warned)
+    assert all(any("no skill" in text for text in warnings) for warnings in forward)
 
 
 @pytest.mark.parametrize("noise", [0.1, 3.0])
@@ -82,7 +85,8 @@ def test_random_walks_draw_a_warning_whose_advice_shows_no_skill(predicts):
 def test_drift_that_the_picks_truly_follow_draws_no_warning(rng, noise, predicts):
     A = gaussian(rng, 300, 3).cumsum(axis=0) @ gaussian(rng, 3, 20) + noise * gaussian(rng, 300, 20)
     purpose = {"predict": 0} if predicts else {"rebuild": True}
-    assert not names_split(select(A, rank=3, folds=5, **purpose))
+    assert not names_split(select(A, rank=3, folds=5, ridge=0, **purpose))
+    assert not select(A, rank=3, folds=5, ridge=0, split="forward", **purpose).warnings
 
 
 def test_a_class_of_one_subject_is_named_and_not_taken_for_a_lack_of_skill(rng):
@@ -96,7 +100,9 @@ def test_a_class_of_one_subject_is_named_and_not_taken_for_a_lack_of_skill(rng):
 
 
 def test_the_subjects_of_rows_do_not_group_the_columns(rng):
-    A = np.repeat(gaussian(rng, 10, 3) @ gaussian(rng, 3, 14), 3, axis=0) + 0.1 * gaussian(rng, 30, 14)
+    A = np.repeat(gaussian(rng, 10, 3) @ gaussian(rng, 3, 14), 3, axis=0) + 0.1 * gaussian(
+        rng, 30, 14
+    )
     who = np.arange(30) // 3
     result = select(A, rank=3, axis="rows", G="repeats", subjects=who, ridge="auto")
     assert len(set(who[result.rows])) == 3

@@ -23,7 +23,7 @@ def error_bars(problem: SelectionProblem, scores: list[Scores], picks: Indices) 
     that neither has picked, all bars are widened by as much.
     """
     final = np.array([fold.of_final_picks for fold in scores])
-    neither = np.array([_unpicked(fold) for fold in scores])
+    neither = np.array([fold.unpicked for fold in scores])
     neither[:, picks] = np.nan
     own_sums = np.nansum([fold.errors[-1] for fold in scores] * neither, axis=0)
     final_sums = np.nansum(final * neither, axis=0)
@@ -42,7 +42,7 @@ def unpicked_errors(
     problem: SelectionProblem, scores: list[Scores], picks: Indices, bars: Array
 ) -> Unpicked | None:
     """Return the errors over the columns that each fold did not pick, if any of those varies."""
-    masks = [_unpicked(fold) for fold in scores]
+    masks = [fold.unpicked for fold in scores]
     errors = [fold.errors[-1] * mask for fold, mask in zip(scores, masks, strict=True)]
     baselines = [fold.baseline * mask for fold, mask in zip(scores, masks, strict=True)]
     cells = sum(fold.counts[~np.isnan(it)].sum() for fold, it in zip(scores, errors, strict=True))
@@ -53,13 +53,6 @@ def unpicked_errors(
     rmse = unit * float(np.sqrt(sum(map(Scores.total, scores, errors)) / cells))
     r2 = 1 - relative_error(scores, errors, baselines) ** 2
     return Unpicked(rmse, r2, _worst(problem, scores, picks, bars))
-
-
-def _unpicked(fold: Scores) -> Array:
-    """Return NaN for each column that the fold picked, and 1 for the others."""
-    mask = np.ones(len(fold.weights))
-    mask[fold.picks] = np.nan
-    return mask
 
 
 def _worst(

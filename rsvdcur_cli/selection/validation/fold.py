@@ -9,7 +9,7 @@ import numpy as np
 
 from ...axes import COLUMNS, ROWS
 from ...matrices import statistics
-from ...matrices.arrays import EPS, Array, Indices, or_one, squares, unit_vectors
+from ...matrices.arrays import EPS, Array, Indices, or_one, squares, to_dense, unit_vectors
 from ...matrices.dense import Dense
 from ...model.model import Model
 from ...pipeline.pick import Picker
@@ -55,6 +55,15 @@ class Scores(NamedTuple):
     of_final_picks: Array | None = None
     of_random_picks: dict[int, Array] | None = None
     drift: Drift | None = None
+    #: In a forward split: the errors of carrying the last learnt row forward.
+    persistence: Array | None = None
+
+    @property
+    def unpicked(self) -> Array:
+        """NaN for each column that the fold picked, and 1 for the others."""
+        mask = np.ones(len(self.weights))
+        mask[self.picks] = np.nan
+        return mask
 
     def total(self, sums: Array) -> Any:
         """Return the weighted total of these sums over all responses or columns."""
@@ -102,6 +111,15 @@ class Fold:
             missed = self._truth - self._predicted(model, self.held_out.picks(picks))
             return squares(missed / self.unit, 0)
         return self._column_errors(picks, [_estimate(model)])[0]
+
+    def persistence(self) -> Array:
+        """Return the errors of taking the last learnt row for all that are held out."""
+        A, target = self.problem.A, self.problem.target
+        if not target:
+            last = to_dense(A.matrix.rows(np.array([A.shape[ROWS] - 1])))
+            return self._column_errors(self.picks, [(_constant, last)])[0]
+        last = target.prepared(A)[-1] + (self._usual if target.seasons else 0)
+        return squares((self._truth - last) / self.unit, 0)
 
     def drift(self, predicted: Array | None) -> Drift:
         """Return how the held-out rows and their errors move, given any predicted responses."""

@@ -18,7 +18,14 @@ from .folds import Folds
 from .order import warn_if_drifting, warn_if_sorted
 from .random_picks import RandomPicks, median_error
 from .rank import curve_of, ranks_between
-from .skill import NO_SKILL, relative_error, warn_of_no_skill, warn_of_outlier, warn_of_seasons
+from .skill import (
+    NO_SKILL,
+    relative_error,
+    warn_of_no_skill,
+    warn_of_outlier,
+    warn_of_persistence,
+    warn_of_seasons,
+)
 
 
 class CrossValidation(NamedTuple):
@@ -73,6 +80,7 @@ def _scores(
 ) -> list[Scores]:
     """Return the scores of each fold, with those of the result's picks and of random ones."""
     random = RandomPicks(problem, picks, folds.count)
+    goes_forward = folds.split.kind == "forward" and not (problem.target and problem.target.classes)
 
     def extended(number: int, fold: Fold, scores: Scores) -> Scores:
         of_final_picks = None
@@ -84,6 +92,7 @@ def _scores(
             of_final_picks=of_final_picks,
             of_random_picks={it: fold.errors_of(columns) for it, columns in sets.items()},
             drift=fold.drift(scores.predicted) if _has_default_blocks(problem) else None,
+            persistence=fold.persistence() if goes_forward else None,
         )
 
     return folds.scores(problem, counts, extended)
@@ -100,6 +109,7 @@ def _of_rebuilding(
         warn_of_no_skill(problem, evidence)
     else:
         warn_of_seasons(problem, scores)
+        warn_of_persistence(problem, scores)
     warn_of_one_block(problem, scores)
     rmse = unit_of(problem) * _overall_rmse(scores)
     return CrossValidation(
@@ -134,6 +144,7 @@ def _of_prediction(
         warn_of_no_skill(problem, f"their error is {error:.3g} times that of the mean")
     else:
         warn_of_seasons(problem, scores)
+        warn_of_persistence(problem, scores)
     sums, counts = np.sum([(fold.errors[-1], fold.counts) for fold in scores], axis=0)
     rmse = unit * np.sqrt(sums / or_one(counts))
     return CrossValidation(replace(validation, rmse=rmse), rmse, (Y, predicted))

@@ -55,6 +55,26 @@ def warn_of_seasons(problem: SelectionProblem, scores: list[Scores]) -> None:
     )
 
 
+def warn_of_persistence(problem: SelectionProblem, scores: list[Scores]) -> None:
+    """Warn if, in a forward split, the last known row does as well as the picks.
+
+    The mean of all earlier rows is easy to beat when the rows drift, even by chance.
+    """
+    errors, rivals = [], []
+    for fold in scores:
+        if fold.persistence is None:
+            return
+        judged = 1.0 if problem.target else fold.unpicked
+        errors.append(fold.errors[-1] * judged)
+        rivals.append(fold.persistence * judged)
+    if (error := relative_error(scores, errors, rivals)) >= NO_SKILL:
+        warn(
+            f"On later rows the picks show no skill: their error is {error:.3g} times that of "
+            "repeating the last row before each block, which needs no picks at all. The rows "
+            "drift, so their R² means little."
+        )
+
+
 def warn_of_outlier(A: Operand, rows: Indices, errors: Array) -> None:
     """Warn if one of these rows of A has more squared error than all the others together.
 
