@@ -33,6 +33,7 @@ from ..results.describing import noise_outputs, report_keys, representable
 from ..results.report import Report
 from ..results.types import RSVDResult, require_representable
 from .diagnostics import warn_of_units, warn_of_useless
+from .pictures import typical_row
 
 
 def restricted_svd(A: Any, options: Options) -> RSVDResult:
@@ -59,6 +60,7 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
         **report_keys(problem, spectrum.rank) | stored.keys,
     )
     arrays |= noise_outputs(problem) | stored.outputs
+    arrays["_row"] = typical_row(problem, spectrum.leading)
     return RSVDResult(values=values, report=report.as_json(), **arrays)
 
 

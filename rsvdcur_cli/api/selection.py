@@ -5,24 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..axes import COLUMNS, ROWS
+from ..axes import ROWS
 from ..journal import stage, warn
-from ..matrices import statistics
 from ..matrices.arrays import Indices
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..options.table import Options
 from ..pipeline.shorten import shortened
 from ..pipeline.solve import Solution
-from ..preprocessing.seasons import Seasons
 from ..results.describing import inputs_of
 from ..results.report import Described
-from ..results.selection_plots import is_spectrum, places_of
-from ..results.types import Map, MeanSpectrum, SkeletonResult
+from ..results.types import SkeletonResult
 from ..selection.fitting import final_model
 from ..selection.gauss_markov import GaussMarkovFit
 from ..selection.problem import SelectionProblem, Table, selection_problem, table_of
 from ..selection.solve import solve_selection
-from ..selection.steps import Selection, residual_by_column, steps_of
+from ..selection.steps import Selection, steps_of
 from .diagnostics import (
     advice_for_few_rows,
     warn_if_means_suffice,
@@ -30,6 +27,7 @@ from .diagnostics import (
     warn_of_units,
     warn_of_useless,
 )
+from .pictures import picks_in_place
 from .skeleton import Draft, draft_of, factor_outputs, surplus_of
 
 
@@ -131,30 +129,10 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
 def _arrays(
     problem: SelectionProblem, solved: SelectionProblem, selection: Selection
 ) -> dict[str, Any]:
-    A, axis, picks = problem.A, problem.options.axes[0], selection.indices(problem)
+    A, picks = problem.A, selection.indices(problem)
     arrays: dict[str, Any] = {}
     if solved is not problem:  # C is as long as A, so it is read only if it is written
         C = lazy_columns(A.matrix, picks)
         C = C.then(lambda block, _: A.in_user_unit(block), C.shape[1:], C.dtype)
         arrays["C_A"] = spread_rows(C, A.layout.kept[ROWS], A.layout.shape[ROWS])
-    grid = A.given.labels(COLUMNS)
-    if problem.options.curve and axis is COLUMNS and len(grid.sides) == 2:
-        left = A.layout.spread(residual_by_column(solved, selection), COLUMNS, 0, np.nan)
-        arrays["_map"] = Map(grid, left, A.layout.outer(COLUMNS, picks))
-    elif problem.options.curve and axis is COLUMNS and len(grid.sides) == 1:
-        arrays["_spectrum"] = _mean_spectrum(problem, picks)
-    return arrays
-
-
-def _mean_spectrum(problem: SelectionProblem, picks: Indices) -> MeanSpectrum | None:
-    A, labels, steps = problem.A, problem.A.given.labels(COLUMNS), problem.preprocessing
-    stored = A.layout.outer(COLUMNS, np.arange(A.shape[COLUMNS]))
-    if not (labels and (found := places_of(labels[j] for j in stored))):
-        return None
-    mean = steps.scaling.center
-    if not problem.options.centred:
-        mean = A.in_user_unit(statistics.column_moments(A.matrix)[0])
-    if seasons := steps.step(Seasons):
-        mean = mean + np.nanmean(seasons.means, axis=0)
-    spectrum = MeanSpectrum(*found, mean, picks)
-    return spectrum if is_spectrum(labels[stored[0]], spectrum) else None
+    return arrays | picks_in_place(problem, solved, selection)

@@ -117,8 +117,8 @@ _OWN = (
     Declared(Section.COMMON, "--strict", Mode.WRITING | Mode.INFO,
              "Stop at the first warning, with exit status 4, and write nothing."),
     Declared(Section.RANK, "--plot FILE", Mode.WITH_A,
-             "Draw the result as .png, .svg or .pdf. The picture shows the singular values, "
-             "errors, picks or predictions."),
+             "Draw the result as .png, .svg or .pdf. The picture shows the error against K, "
+             "and the picks on a map or a spectrum, or for rsvd a row before and after."),
 
     Declared(Section.OUTPUT, "--format NAME", Mode.WITH_A | Mode.BASIS,
              "The format of the matrices in an output folder: npy (the default), mtx or csv.",

@@ -9,9 +9,9 @@ from ..errors import OptionError
 from ..options.declaring import Mode
 from ..options.table import Options
 from ..pipeline.pick import index_names
-from ..results import plot as plotting
 from ..results import saving
 from ..results.destination import OneFile, ResultFile, ResultFolder, is_one_file
+from ..results.plots import figure as plotting
 from ..results.types import Result
 
 _IF_ANY = [*saving.OF_PICKED_AXIS, "rmse"]

@@ -24,11 +24,22 @@ _UNREAD: Any = None
 
 
 class Map(NamedTuple):
-    """For the plot of a field: the error that is left at each point, and the points picked."""
+    """For the plot of a grid or of stations: the training error of each, and those picked."""
 
     grid: Labels
-    error: Array
+    error: Array | None
     picks: Indices
+    #: In place of the error, if the picks are to predict something else.
+    mean: Array | None = None
+
+
+class TypicalRow(NamedTuple):
+    """For the plot of an SVD: one row of A and its approximation, with NaN where there is none."""
+
+    name: str
+    columns: Labels
+    before: Array
+    after: Array
 
 
 class MeanSpectrum(NamedTuple):
@@ -73,6 +84,7 @@ class Result:
     _A_k: Array | None = None
     _map: Map | None = None
     _spectrum: MeanSpectrum | None = None
+    _row: TypicalRow | None = None
     #: For the plot: Y, and its predictions when each row was held out.
     _held_out: tuple[Array, Array] | None = None
 

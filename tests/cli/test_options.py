@@ -117,7 +117,7 @@ def inputs(cli, rng, monkeypatch):
     monkeypatch.setattr(
         "rsvdcur_cli.matrices.cluster.connection.connect", lambda _: contextlib.nullcontext()
     )
-    monkeypatch.setattr("rsvdcur_cli.results.plot.draw", lambda *_: b"rsvdcur plot")
+    monkeypatch.setattr("rsvdcur_cli.results.plots.figure.draw", lambda *_: b"rsvdcur plot")
 
 
 def options_of(mode):

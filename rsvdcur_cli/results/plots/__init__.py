@@ -1,0 +1,1 @@
+"""The picture that --plot draws. Only drawing it needs matplotlib."""
