@@ -65,6 +65,9 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
     n_features_in_, feature_names_in_ : as in every estimator of scikit-learn.
     """
 
+    #: An estimator that an earlier release pickled has no split of its own.
+    split: str | None = None
+
     def __init__(
         self,
         rank: int | Literal["auto"] | None = None,

@@ -107,7 +107,8 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
     if options.has("ridge"):
         auto = options.ridge == "auto"
         ridge, taper, keys["shrinkage"] = selection.tuning
-        keys["ridge"] = ridge / problem.ridge_unit if auto else options.ridge
+        # In the user's unit, the ridge of extreme entries may lie beyond the range of float64.
+        keys["ridge"] = ridge and np.divide(ridge, problem.ridge_unit) if auto else options.ridge
         if taper and taper.share:
             keys["taper"] = {"share": taper.share, "width": taper.width}
     if selection.alternatives is not None:

@@ -55,6 +55,15 @@ def test_rebuild_goes_with_options_that_rule_out_one_of_its_defaults(rng, option
     assert "to rebuild the others" in repr(result) and not result.report["notes"]
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_extreme_entries_give_the_same_picks_and_figures(rng, unit):
+    A = factors(rng, 30, 12, 3, 0.8)
+    plain, extreme = (select(it, rank=4, rebuild=True, folds=3) for it in (A, unit * A))
+    np.testing.assert_array_equal(extreme.cols, plain.cols)
+    np.testing.assert_allclose(extreme.rmse / unit, plain.rmse, rtol=1e-6)
+    assert "cross-validated" in repr(extreme)
+
+
 def test_the_summary_of_rebuild_answers_in_the_users_terms(cli):
     outcome = cli("select sample_data/sea.nc -k 5 --rebuild --folds 4 -o sites")
     summary, held = " ".join(outcome.err.split()), load("sites").report["validation"]

@@ -101,7 +101,7 @@ def _against_random(report: Report) -> str:
     held = report.get("validation", {})
     if not (held.get("random") and held["relative_frobenius"]):
         return ""
-    if not (predicts(report) or "unpicked" in held):
+    if len(report["indices"]["cols"]) == size_in_use(report)[1]:  # there was no choice
         return ""
     ratio = held["random"] / held["relative_frobenius"]
     in_chances = " in the classes' probabilities" * bool(report.get("classes"))

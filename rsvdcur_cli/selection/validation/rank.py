@@ -77,7 +77,8 @@ def best_rank(folds: Folds, problem: SelectionProblem) -> tuple[int, list[CurveP
             unpicked = np.maximum(1 - counts / candidates, 1 / problem.A.shape[COLUMNS])
             losses.append(np.log(errors / unpicked**2))
             compared, sizes = np.hstack(losses), np.ones(len(errors))
-        rank = curve[_first_as_good(compared, sizes)].rank
+        tried = np.array([point.rank for point in curve])
+        rank = int(tried[_first_as_good(compared, sizes, tried if problem.target else None)])
         if reach >= min(most, max(2 * rank, _LEAST_REACH)):
             return rank, curve
         reach = min(2 * reach, most)
@@ -104,13 +105,16 @@ def _without_outliers(losses: Array, floor: float) -> Array:
     return losses * (most / losses.min(axis=1, keepdims=True).clip(most))
 
 
-def _first_as_good(losses: Array, sizes: Array) -> int:
+def _first_as_good(losses: Array, sizes: Array, ranks: Indices | None) -> int:
     """Return the first column whose loss is within one standard error of the lowest.
 
     Each row of `losses` is a mean over so many held-out rows, and the differences are paired.
+    Given the columns' `ranks`, each further pick must also be worth its negligible share.
     """
     shares, count = sizes / sizes.sum(), len(sizes)
-    excess = losses - losses[:, [(shares @ losses).argmin()]]
+    best = (shares @ losses).argmin()
+    excess = losses - losses[:, [best]]
     mean = shares @ excess
     doubt = np.sqrt(shares**2 @ (excess - mean) ** 2 * count / (count - 1))
-    return int(np.argmax(mean <= np.maximum(doubt, _NEGLIGIBLE)))
+    spared = 1 if ranks is None else ranks[best] - ranks
+    return int(np.argmax(mean <= np.maximum(doubt, _NEGLIGIBLE * spared)))
