@@ -9,6 +9,7 @@ from ..applying.output import applied
 from ..model.model import Model
 from ..model.storage import loaded
 from ..options.table import Options
+from ..resources import memory_left
 from ..results.loading import opened
 from ..results.report import plain
 from ..results.types import Result
@@ -18,6 +19,7 @@ from .functions import Items, public
 _UNUSED = {"A_k", "U", "D_A", "D_B", "D_G", "C_B", "R_B", "C_G", "R_G"}
 # These are as long as A, and are needed only for A's own rows and for filling gaps.
 _OF_SAMPLES = {"C_A", "Z", "sample_axis_A", "row_totals", "row_months"}
+_SHARE_FOR_C = 0.1
 
 
 def model_in(result: Result | str | os.PathLike[str], has_data: bool, missing: str) -> Model:
@@ -26,8 +28,18 @@ def model_in(result: Result | str | os.PathLike[str], has_data: bool, missing: s
     if isinstance(result, str | os.PathLike):
         skipped = _UNUSED | (_OF_SAMPLES if has_data else set())
         skipped -= {"C_A", "Z"} if fills else set()
-        result = opened(result, lambda name: name not in skipped)
+        path, result = result, opened(result, lambda name: name not in skipped)
+        if "C_A" in skipped and _has_small_C(result):
+            result = opened(path, lambda name: name not in skipped - {"C_A"})
     return loaded(result, fills)
+
+
+def _has_small_C(result: Any) -> bool:
+    """Whether this is a CUR whose columns are cheap to hold. New picks are checked against them."""
+    if result.report["command"] in ("select", "rsvd"):
+        return False
+    size = 16 * result.report["inputs"]["A"]["shape"][0] * len(result.cols)
+    return bool(size < _SHARE_FOR_C * memory_left())
 
 
 @public
@@ -49,7 +61,8 @@ def apply(
 
     `data` has the picks in the order picked, or all of A's columns; labels decide over position.
     A result of `rsvd` projects the rows on its components, or gives their `scores`. After `predict`
-    it gives the predictions: one column for each response, or the classes' names.
+    it gives the predictions: one column for each response, or the classes' names. With `scores` it
+    gives the probability of each of the report's `classes`. A faulty pick draws a warning.
 
     With `labelled` it gives an xarray array for one of those or a field, and else a pandas frame.
     With `truth` it gives a pair: that output, and the errors as a result's report has them.

@@ -62,7 +62,7 @@ def _as_frame(given: Any, use: Applied) -> Any:
                 in_arrow = frames.library_of(given) == "pyarrow"
                 frame.isetitem(j, column.to_pylist() if in_arrow else column.to_list())
     if output.column_labels:
-        frame.columns = _index(output.column_labels, columns if output.name != "Y" else None)
+        frame.columns = _index(output.column_labels, columns if output.name == "A_k" else None)
     return frame
 
 

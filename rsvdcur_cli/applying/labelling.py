@@ -11,16 +11,21 @@ from ..labels.values import ABSENT
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.lazy import lazy_columns
 from ..results.dimensions import Dataset, Variable
+from .error_bars import cell_errors
 from .new_data import NewData
 from .output import Applied
 
 _ACROSS = {"A_k": "column", "Y": "response", "scores": "component"}
 
 
-def dataset_for(use: Applied) -> Dataset:
-    """Return the output as netCDF has it. A rebuilt matrix has the name and the units of A."""
+def dataset_for(use: Applied, by_cell: bool = False) -> Dataset:
+    """Return the output as netCDF has it. A rebuilt matrix has the name and the units of A.
+
+    With `by_cell`, each cell has an error bar of its own if a pick was imputed.
+    """
     model, output = use.model, use.output
     name, units, across = output.name, "", _ACROSS[output.name]
+    across = "class" if name == "scores" and model.classes else across
     if name == "A_k" and not model.training.is_basis:
         key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", model.training.source or "")
         name, units = key[1] if key else name, model.training.units
@@ -28,6 +33,9 @@ def dataset_for(use: Applied) -> Dataset:
     if model.rmse is not None and (output.name == "Y") == bool(model.prediction):
         title = "rmse_2" if name == "rmse" else "rmse"
         variables[title] = Variable(np.ravel(model.rmse), (across,), units)
+        if by_cell and use.data and (bars := cell_errors(use.data)) is not None:
+            title = "cell_rmse_2" if name == "cell_rmse" else "cell_rmse"
+            variables[title] = Variable(bars, ("row", across), units)
     return Dataset(variables, dict(zip(("row", across), output.axes, strict=True)))
 
 

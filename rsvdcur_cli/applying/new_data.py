@@ -22,6 +22,7 @@ from ..matrices.layout import Some, where
 from ..matrices.lazy import LazyRows, lazy_columns, lazy_rows
 from ..matrices.protocol import Matrix, block_entries
 from ..model.fits import ComponentFit, SelectionFit
+from ..model.gap_fill import GapFill
 from ..model.model import Model
 from ..options.table import Options
 from ..preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
@@ -41,7 +42,11 @@ class NewData:
         self.axis = self.selection.axis
         self.X = self._operand(value)
         dropped = self.X.given.dropped(options.drop)
-        self.match = match(self.selection, self.X, dropped if self.axis is COLUMNS else ())
+        along = dropped if self.axis is COLUMNS else ()
+        fills = self.can_drop_picks and isinstance(model.gap_fill, GapFill)
+        self.match = match(self.selection, self.X, along, fills)
+        #: For each pick, whether --drop names it. It then counts as a gap in every row.
+        self.ignored = np.isin(self.match.picks, along)
         self.samples = self._samples(dropped)
         measured = self._along(self.match.picks, self.samples)
         #: In the order in which they are stored; and the samples that have them all.
@@ -67,6 +72,29 @@ class NewData:
                 f"{self.X.name} are taken by position. To match them by label, run rsvd again."
             )
 
+    @property
+    def can_drop_picks(self) -> bool:
+        """Whether --drop may name a pick under --missing impute. A total would still count it."""
+        return self.axis is COLUMNS and self.model.training.scale != "log-counts"
+
+    @cached_property
+    def measured(self) -> LazyRows:
+        """The picked columns in the order picked, with NaN in those that --drop names."""
+        C = lazy_columns(self.picks, self.order)
+        if not self.ignored.any():
+            return C
+        return C.then(lambda block, _: np.where(self.ignored, np.nan, block), C.shape[1:], C.dtype)
+
+    @cached_property
+    def picked_rows(self) -> Array:
+        """The picked rows in the order picked, preprocessed, and with any gaps."""
+        count, n = self.picks.shape[ROWS], self.X.shape[COLUMNS]
+        size = 3.0 * self.picks.dtype.itemsize * count * n
+        require_memory(size, f"Holding the {count} picked rows")
+        steps = self.model.preprocessing
+        steps = steps.of_columns(np.arange(n) if self.samples is None else self.samples)
+        return steps.transform(self.picks.dense(), slice(None))[self.order]
+
     @cached_property
     def order(self) -> Indices:
         """Where each pick is among `picks`."""
@@ -81,12 +109,12 @@ class NewData:
             encoder = model.fit.encoder  # which refuses a result without one before any row is made
             if not (P.costs.slow_passes and P.upright):
                 return lazy_rows(self._projected(encoder))
-        return lazy_columns(P, self.order).then(model.scores, model.fit.decoder.shape[:1], dtype)
+        return self.measured.then(model.scores, model.fit.decoder.shape[:1], dtype)
 
     @property
     def predictions(self) -> LazyRows:
         """The responses of each row, or the probabilities of its classes."""
-        C, prediction = lazy_columns(self.picks, self.order), self.model.prediction
+        C, prediction = self.measured, self.model.prediction
         assert prediction
         dtype = np.result_type(C.dtype, prediction.coef)
         return C.then(self.model.predicted, prediction.coef.shape[1:], dtype)
@@ -166,7 +194,7 @@ class NewData:
         size, usual = np.fmax(-least, most), np.fmax(-low, high)
         if np.nan_to_num(size).any() and not (size >= share * usual).any():
             below = size > 0
-        for i in np.flatnonzero(below | (most > high + margin))[:1].tolist():
+        for i in np.flatnonzero((below | (most > high + margin)) & ~self.ignored)[:1].tolist():
             value = least[i] if least[i] < low[i] - margin[i] else most[i]
             warn(
                 f"{X.name}: {X.place(COLUMNS, int(self.match.picks[i]))} has {value:.4g}, far "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import OptionError
-from ..journal import warn
+from ..journal import note, warn
 from ..kernels.indicators import row_blocks
 from ..labels.axis import NO_LABELS, Labels
 from ..matrices.arrays import Array
@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..options.table import Options
 from ..pipeline.quality import Error
 from ..results.dimensions import labels_of_responses
+from .checks import checked_picks, warn_of_predictions
 from .errors import errors_of
 from .new_data import NewData
 from .rebuilt import Rebuilt, approximation_of, rebuilt_from
@@ -72,6 +73,8 @@ class Applied(NamedTuple):
     data: NewData | None
     rebuilt: Rebuilt
     output: Output
+    #: The indices in A of the picks that look faulty, or None if the picks cannot be checked.
+    suspects: list[int] | None = None
 
     def errors(self, options: Options) -> dict[str, Error]:
         return errors_of(self.model, self.data, self.rebuilt, options)
@@ -79,12 +82,25 @@ class Applied(NamedTuple):
 
 def applied(model: Model, value: Any, options: Options) -> Applied:
     """Return the model applied to these data, or to A if they are None. Rows are made on demand."""
-    if options.scores and not isinstance(model.fit, ComponentFit):
-        raise OptionError("--scores needs a result of rsvd, whose components have scores.")
+    if options.scores and not (isinstance(model.fit, ComponentFit) or model.classes):
+        raise OptionError("--scores needs a result of rsvd, or one that predicts classes.")
+    if options.scores and model.classes and value is None:
+        raise OptionError("--scores needs DATA, whose rows get the probability of each class.")
     data = None if value is None else NewData(value, model, options)
     rebuilt = rebuilt_from(data) if data else approximation_of(model)
     rows, along = rebuilt.labels[ROWS], rebuilt.axes[ROWS]
-    if options.scores:
+    suspects = checked_picks(data) if data else None
+    if data:
+        warn_of_predictions(data)
+    if data and options.scores and model.classes:
+        if not model.calibrated:
+            note(
+                "These probabilities are not calibrated, and are likely to be too confident. The "
+                "result has no temperature, which select fits on held-out rows."
+            )
+        classes = Labels.of(model.classes)
+        output = Output("scores", data.predictions, rows, classes, (along, classes))
+    elif options.scores:
         output = Output("scores", rebuilt.scores, rows, NO_LABELS, (along, NO_LABELS))
     elif data and model.prediction:
         titles = labels_of_responses(model.responses)
@@ -97,7 +113,7 @@ def applied(model: Model, value: Any, options: Options) -> Applied:
         output = Output(
             "A_k", rebuilt.values, *rebuilt.labels, (along, across), rebuilt.grid, reordered
         )
-    return Applied(data.model if data else model, data, rebuilt, output)
+    return Applied(data.model if data else model, data, rebuilt, output, suspects)
 
 
 def _class_names(data: NewData) -> LazyRows:

@@ -75,10 +75,15 @@ class Match(NamedTuple):
     used: Indices | None
 
 
-def match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
-    """`dropped` are along the axis, and keep their positions if the data have all."""
-    found = _match(selection, X, dropped)
-    if len(lost := np.intersect1d(found.picks, dropped)):
+def match(selection: PickedAxis, X: Operand, dropped: Sequence[int], fills: bool) -> Match:
+    """Return where the picks are. `dropped` are along the axis, and keep their positions if the
+    data have all. If the model `fills` gaps in its picks, they may be among those.
+    """
+    numbers = X.shape[selection.axis] - len(X.given.text if X.given.text_axis is COLUMNS else ())
+    only_picks = fills and numbers == len(selection.picks)
+    found = _match(selection, X, () if only_picks else dropped)
+    lost = np.intersect1d(found.picks, dropped)
+    if len(lost) > fills * (len(found.picks) - 1):
         raise DataError(f"--drop names {X.place(selection.axis, int(lost[0]))}, {selection.role}.")
     if found.used is not None and len(np.intersect1d(found.used, dropped)):
         return Match(found.picks, None)

@@ -14,7 +14,6 @@ from ..model.fits import ComponentFit
 from ..model.model import Model
 from ..preprocessing.seasons import Seasons, months_of
 from ..preprocessing.steps import Preprocessing
-from ..resources import require_memory
 from ..results.describing import axes_of, described
 from .new_data import NewData
 
@@ -84,10 +83,8 @@ def _from_picked_rows(data: NewData) -> Rebuilt:
     """After log-counts the other rows' totals are unknown, so they get the common one."""
     model, picked, X = data.model, data.model.training.picked, data.X
     count, n = data.picks.shape[ROWS], X.shape[COLUMNS]
-    require_memory(3.0 * data.picks.dtype.itemsize * count * n, f"Holding the {count} picked rows")
     columns = np.arange(n) if data.samples is None else data.samples
-    R = model.preprocessing.of_columns(columns).transform(data.picks.dense(), slice(None))
-    R = adjoint(model.gap_fill(adjoint(R[data.order]))) if model.gap_fill else R[data.order]
+    R = adjoint(model.gap_fill(adjoint(data.picked_rows))) if model.gap_fill else data.picked_rows
     steps = data.steps_of_any_rows
     if seasons := steps.step(Seasons):
         steps = replace(steps, before=(seasons.for_months(months_of(picked.labels), "A"),))

@@ -91,6 +91,8 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
             "inputs": {"DATA": described(use.data.X)} if use.data else {},
             "output": {"name": output.name, "shape": shape, "path": path},
             "errors": errors,
+            **({} if use.suspects is None else {"suspects": use.suspects}),
+            **({"classes": model.classes} if options.scores and model.classes else {}),
             "warnings": display.warnings,
             "notes": display.notes,
             "seconds": display.seconds,
@@ -171,10 +173,13 @@ def _writer(use: Applied, suffix: str, labels: bool) -> Callable[[encoders.Strea
     if suffix == ".csv":
         return lambda stream: stream.writelines(_csv(use, labels))
     if suffix == netcdf.SUFFIX:
-        return lambda stream: netcdf.write_nc(stream, dataset_for(use), "apply")
+        return lambda stream: netcdf.write_nc(stream, dataset_for(use, by_cell=True), "apply")
     if suffix == ".npy":
         return lambda stream: encoders.write_npy(stream, output.shaped)
-    return lambda stream: encoders.write_h5(stream, {output.name: output.shaped})
+    arrays: dict[str, Any] = {output.name: output.shaped}
+    if output.name == "scores" and use.model.classes:
+        arrays["classes"] = np.array(use.model.classes, str)
+    return lambda stream: encoders.write_h5(stream, arrays)
 
 
 def _print(lines: Iterator[bytes]) -> None:

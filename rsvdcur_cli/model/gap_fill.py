@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,15 +25,24 @@ class GapFill:
         scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))
         return GapFill(mean, scatter / max(len(C) - 1, 1))
 
+    @cached_property
+    def correlation(self) -> Array:
+        """The picks' correlations, with just enough on the diagonal to be invertible."""
+        unit = or_one(np.sqrt(self.covariance.diagonal().real))
+        return self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
+
+    def slopes(self, lost: Array) -> Array:
+        """Return the regression of the picks in this mask on the others, all standardized."""
+        S = self.correlation
+        return np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
+
     def __call__(self, block: Array) -> Array:
         if not (gaps := np.isnan(block)).any():
             return block
         block, unit = block.copy(), or_one(np.sqrt(self.covariance.diagonal().real))
-        S = self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
-        for rows, lost in _patterns(gaps):
-            slopes = np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
+        for rows, lost in gap_patterns(gaps):
             known = ((block[rows] - self.mean) / unit)[:, ~lost]
-            block[np.ix_(rows, lost)] = self.mean[lost] + known @ slopes * unit[lost]
+            block[np.ix_(rows, lost)] = self.mean[lost] + known @ self.slopes(lost) * unit[lost]
         return block
 
 
@@ -62,7 +72,7 @@ class ComponentFill:
             return block
         Q = self.directions
         block = np.where(gaps, 0, block).astype(np.result_type(block, Q), copy=False)
-        for rows, lost in _patterns(gaps):
+        for rows, lost in gap_patterns(gaps):
             # The rows of Q are orthonormal, so the few columns that are lost tell of all others.
             overlap = np.diag(1 + self.damping) - Q[:, lost] @ adjoint(Q[:, lost])
             weights = adjoint(np.linalg.solve(overlap, Q @ adjoint(block[rows])))
@@ -70,7 +80,7 @@ class ComponentFill:
         return block
 
 
-def _patterns(gaps: Array) -> Iterator[tuple[Indices, Array]]:
+def gap_patterns(gaps: Array) -> Iterator[tuple[Indices, Array]]:
     """Yield each set of rows that have gaps in the same columns, and the mask of those columns."""
     alike: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(gaps.any(axis=1)).tolist():

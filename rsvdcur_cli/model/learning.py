@@ -1,6 +1,6 @@
 """From a solved problem to its model, over all of A's stored columns and in the user's unit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from ..weights.protocol import Weight
 from .fits import fit_in
 from .gap_fill import GapFill
 from .model import Model
+from .pick_check import calibration_rows
 from .training import TrainingAxis, TrainingData
 
 
@@ -86,6 +87,8 @@ class PickStatistics(NamedTuple):
     mean: Array
     scatter: Array
     ends: tuple[Array, Array]
+    #: Their values in the `calibration_rows`.
+    sample: Array
 
     @property
     def gap_fill(self) -> GapFill:
@@ -95,21 +98,27 @@ class PickStatistics(NamedTuple):
 def statistics_of(A: Matrix, picks: Indices) -> PickStatistics:
     """Return the statistics of these columns of a tall matrix, from one pass that holds none."""
     rising = np.sort(picks)
-    task = partial(_of_block, rising.searchsorted(picks))
-    return A.part(None, rising).fold(lambda *_: task, _merged)
+    order, sampled = rising.searchsorted(picks), calibration_rows(A.shape[ROWS])
+
+    def task(start: int, stop: int) -> Callable[[Array], PickStatistics]:
+        return partial(_of_block, order, sampled[(start <= sampled) & (sampled < stop)] - start)
+
+    return A.part(None, rising).fold(task, _merged)
 
 
-def _of_block(order: Indices, block: Array) -> PickStatistics:
+def _of_block(order: Indices, sampled: Indices, block: Array) -> PickStatistics:
     columns = block.T[order]  # each is then contiguous, which makes the sums several times quicker
     mean, ends = columns.mean(axis=1), tasks.row_ranges(columns.real)
-    return PickStatistics(len(block), mean, gram((columns - mean[:, None]).T), ends)
+    scatter = gram((columns - mean[:, None]).T)
+    return PickStatistics(len(block), mean, scatter, ends, columns[:, sampled].T)
 
 
 def _merged(a: PickStatistics, b: PickStatistics) -> PickStatistics:
     rows, step = a.rows + b.rows, b.mean - a.mean
     scatter = a.scatter + b.scatter + np.outer(step.conj(), step) * (a.rows * b.rows / rows)
     mean = a.mean + step * (b.rows / rows)
-    return PickStatistics(rows, mean, scatter, tasks.merge_ranges(a.ends, b.ends))
+    sample = np.vstack([a.sample, b.sample]) if len(b.sample) else a.sample
+    return PickStatistics(rows, mean, scatter, tasks.merge_ranges(a.ends, b.ends), sample)
 
 
 def ranges_of(problem: Problem, picks: Indices, ends: tuple[Array, Array]) -> Array | None:

@@ -13,6 +13,7 @@ from ..preprocessing.seasons import Seasons
 from ..preprocessing.steps import Preprocessing
 from .fits import Fit, Prediction, SelectionFit
 from .gap_fill import ComponentFill, GapFill
+from .pick_check import PickCheck
 from .training import TrainingData
 
 
@@ -32,6 +33,8 @@ class Model:
     gap_fill: GapFill | ComponentFill | None = None
     #: The least and the largest value of each pick, before the scaling.
     ranges: Array | None = None
+    #: What tells a faulty pick in new rows.
+    check: PickCheck | None = None
     #: The held-out root mean square error of each response, or else of each column.
     rmse: Array | None = None
     #: After log-counts: a fit on log(1 + count) of the picks alone, above its intercept.
@@ -41,6 +44,10 @@ class Model:
     #: The titles of Y's columns, and the names of its classes.
     responses: Sequence[str] = ()
     classes: Sequence[str] = ()
+    #: The least and the largest value of each response.
+    response_ranges: Array | None = None
+    #: Whether the probabilities of the classes were fitted to held-out rows.
+    calibrated: bool = False
     #: The monthly means of the responses, if `prediction` gives their anomalies.
     seasons: Seasons | None = None
 

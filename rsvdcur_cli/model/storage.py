@@ -19,11 +19,14 @@ from ..results.types import Result, picked_axis, require_representable
 from .fits import CURFit, Prediction, SelectionFit, fit_in
 from .gap_fill import ComponentFill, GapFill
 from .model import Model
+from .pick_check import PickCheck, calibration_rows
 from .released import upgraded
 from .training import TrainingAxis, TrainingData
 
 # A mesh of more points is stored by its coordinates alone.
 _MOST_NAMED = 10**6
+# Data within this factor of 1 were never rescaled to keep them from overflowing.
+_ORDINARY_SIZE = 1e15
 
 
 class Saved(NamedTuple):
@@ -38,7 +41,7 @@ def saved(model: Model) -> Saved:
     training, scaling = model.training, model.preprocessing.scaling
     outputs = {field.name: getattr(model.fit, field.name) for field in fields(model.fit)}
     outputs |= _saved_axes(training, isinstance(model.fit, SelectionFit))
-    keys: dict[str, Any] = {"ranges": model.ranges}
+    keys: dict[str, Any] = {"ranges": model.ranges, "response_ranges": model.response_ranges}
     if training.scale != "none":
         outputs["center"] = scaling.center
         outputs["scale"] = np.where(scaling.factors == 0, 1.0, scaling.unit)
@@ -49,6 +52,7 @@ def saved(model: Model) -> Saved:
             outputs["row_totals"], keys["row_total"] = step.total / step.factors, step.total
     if isinstance(fill := model.gap_fill, GapFill):
         keys["moments"] = packed(np.vstack([fill.mean, fill.covariance]))
+        keys["pick_check"] = model.check and model.check.as_json()
     if model.prediction:
         fit = model.prediction.in_units(model.of_picks.scaling)
         require_representable(coefficients := {"coef": fit.coef, "intercept": fit.intercept})
@@ -96,14 +100,17 @@ def loaded(result: Result, fills: bool = False) -> Model:
     )
     if outputs.get("coef") is not None:
         prediction = Prediction(outputs["coef"], outputs["intercept"], "classes" in report)
-        monthly = outputs.get("seasonal_Y")
+        monthly, ends = outputs.get("seasonal_Y"), report.get("response_ranges")
         model = replace(
             model,
             prediction=prediction.in_scaled_units(model.of_picks.scaling),
             responses=report.get("responses", ()),
             classes=report.get("classes", ()),
             seasons=None if monthly is None else Seasons(monthly),
+            response_ranges=None if ends is None else np.array(ends, float),
+            calibrated="temperature" in report,
         )
+    model = replace(model, check=_pick_check(model, report))
     return replace(model, gap_fill=_gap_fill(model, report)) if fills else model
 
 
@@ -180,11 +187,37 @@ def _preprocessing(result: Result, training: TrainingData) -> Preprocessing:
     return Preprocessing(scaling, tuple(before))
 
 
+def _moments(report: dict[str, Any]) -> GapFill:
+    moments = unpacked(report["moments"])
+    return GapFill(moments[0], moments[1:])
+
+
+def _pick_check(model: Model, report: dict[str, Any]) -> PickCheck | None:
+    """Return the check that a selection stores, or one from its moments or from a CUR's columns."""
+    training = model.training
+    if training.is_basis:  # its vectors are no sample of what will be measured
+        return None
+    if "pick_check" in report:
+        return PickCheck.from_json(_moments(report), report["pick_check"])
+    if "moments" in report:
+        check = PickCheck.cautious(_moments(report), len(training.samples.used))
+        # The covariance of data of an extreme size is in a unit that was not stored.
+        size = max(report["errors"]["A"]["frobenius"] or 0.0, abs(check.moments.mean).max())
+        return check if 1 / _ORDINARY_SIZE < size < _ORDINARY_SIZE else None
+    if not isinstance(model.fit, CURFit) or training.kept is None:
+        return None
+    rows = training.samples.used[calibration_rows(len(training.samples.used))]
+    C = to_dense(training.kept[rows])
+    unit = abs(C).max() or 1.0  # so that the covariance cannot overflow
+    steps = replace(model.preprocessing, before=training.own_steps or ()).of_columns(model.picks)
+    measured = steps.inverse(C, rows)  # type: ignore[arg-type]
+    return PickCheck.fitted(GapFill.fitted(C / unit), C / unit, measured, None).times(unit)
+
+
 def _gap_fill(model: Model, report: dict[str, Any]) -> GapFill | ComponentFill | None:
     """Return the fill that a selection stores, or the one that A's own factors give."""
     if "moments" in report:
-        moments = unpacked(report["moments"])
-        return GapFill(moments[0], moments[1:])
+        return _moments(report)
     training = model.training
     if isinstance(model.fit, SelectionFit) or training.kept is None:
         return None

@@ -84,7 +84,8 @@ class Options:
 
     scores: bool = option(
         False, Section.COMMON, "--scores", Mode.APPLY,
-        "Give the K scores of each row, for a result of rsvd.")
+        "Give the K scores of each row for a result of rsvd, or the probability of each class "
+        "for a result that predicts classes.")
 
     rebuild: bool = option(
         False, Section.PURPOSE, "--rebuild", Mode.SELECT_A,

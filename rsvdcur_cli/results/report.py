@@ -185,6 +185,9 @@ class Report:
     ranges: Array | None = None
     #: The picks' mean, and below it their covariance, after any scaling. They fill gaps in `apply`.
     moments: dict[str, Any] | None = None
+    #: How far those may stray in `apply`, and the least and the largest value of each response.
+    pick_check: dict[str, Any] | None = None
+    response_ranges: Array | None = None
     responses: Sequence[str] | None = None
     classes: list[str] | None = None
     training: Training | None = None

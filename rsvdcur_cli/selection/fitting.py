@@ -1,6 +1,7 @@
 """The model of a selection: that of a fold, and that of the result."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..model.fits import SelectionFit
 from ..model.gap_fill import GapFill
 from ..model.learning import model_of, ranges_of, statistics_of, training_data
 from ..model.model import Model
+from ..model.pick_check import PickCheck, calibration_rows
 from ..pipeline.link import link
 from .prediction import Fits
 from .problem import SelectionProblem
@@ -60,14 +62,17 @@ def final_model(problem: SelectionProblem, selection: Selection, M: Array, short
     ends: tuple[Array, Array] | None
     if short:
         statistics = statistics_of(A.matrix, picks)
-        fill, ends = statistics.gap_fill, statistics.ends
+        fill, ends, sample = statistics.gap_fill, statistics.ends, statistics.sample
     else:
         C = selection.factors["A"].C
         fill, ends = _gap_fill(problem, selection, len(picks)), None if C is None else _ends(C)
+        picked = to_dense(_picked(selection))
+        sample = picked[calibration_rows(len(picked))]
     model = replace(
         model,
         gap_fill=replace(fill, mean=A.in_user_unit(fill.mean)),
         ranges=ends and ranges_of(problem, picks, ends),
+        check=_pick_check(problem, picks, fill, sample),
     )
     if problem.options.scale == "log-counts" and model.training.axis is COLUMNS:
         model = replace(model, panel=_panel_fit(problem, selection))
@@ -80,6 +85,7 @@ def final_model(problem: SelectionProblem, selection: Selection, M: Array, short
         responses=problem.target.side.titles,
         classes=problem.target.classes or (),
         seasons=problem.target.seasons,
+        response_ranges=_response_ranges(problem),
     )
 
 
@@ -87,10 +93,35 @@ def _ends(C: Array) -> tuple[Array, Array]:
     return ranges(to_dense(C).real)
 
 
+def _response_ranges(problem: SelectionProblem) -> Array | None:
+    """Return the least and the largest value of each response, if those are real numbers."""
+    assert problem.target
+    if problem.target.classes or np.iscomplexobj(Y := problem.target.on(problem.A)):
+        return None
+    return np.array(_ends(Y)).T
+
+
+def _pick_check(
+    problem: SelectionProblem, picks: Indices, moments: GapFill, sample: Array
+) -> PickCheck:
+    """Return the check of the picks in the user's unit, given their `calibration_rows`."""
+    A, target, axis = problem.A, problem.target, problem.options.axes[0]
+    rows, measured, response = calibration_rows(A.shape[axis.other]), sample, None
+    if axis is COLUMNS:
+        measured = problem.preprocessing.of_columns(picks).inverse(sample, rows)  # type: ignore[arg-type]
+    if target:
+        response = (target.indicators(A).codes if target.classes else target.on(A)[:, 0].real)[rows]
+    return PickCheck.fitted(moments, sample, measured, response).times(A.in_user_unit(1.0))
+
+
+def _picked(selection: Selection) -> Any:
+    """Return the preprocessed picks, with a row for each sample. They may be sparse."""
+    made = selection.factors["A"]
+    return selection.fits.C if selection.fits else adjoint(made.R) if made.C is None else made.C
+
+
 def _gap_fill(problem: SelectionProblem, selection: Selection, count: int) -> GapFill:
-    made, picks = selection.factors["A"], selection.indices(problem)[:count]
-    C = selection.fits.C if selection.fits else adjoint(made.R) if made.C is None else made.C
-    C = to_dense(C)[:, :count]
+    picks, C = selection.indices(problem)[:count], to_dense(_picked(selection))[:, :count]
     lacking = problem.lacking(problem.options.axes[0])
     return GapFill.fitted(C, None if lacking is None else lacking[picks])
 

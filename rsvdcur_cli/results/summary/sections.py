@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from ...text import counted, shape_text
+from ...text import counted, in_words, shape_text
 from . import decomposition, selection
 from .figures import predicts, target
 from .outcome import chief_figure, outcome
 from .parts import Blocks, Report, Summary, number
 
+_MOST_CLASSES = 6
 #: After what a selection leads with. A section that yields nothing is left out.
 _SECTIONS: dict[str, Callable[[Report], Blocks]] = {
     "Read": decomposition.inputs,
@@ -48,8 +49,11 @@ def summary_of_apply(report: Report) -> Summary:
     """Return the summary of `apply`. Where Y is predicted, an error of A is beside the point."""
     output = report["output"]
     kind = {"Y": "predictions", "scores": "scores"}.get(output["name"], "rebuilt")
+    if classes := report.get("classes"):
+        more = [f"{len(classes) - _MOST_CLASSES} more"] * (len(classes) > _MOST_CLASSES)
+        kind = f"probabilities of {in_words([*map(repr, classes[:_MOST_CLASSES]), *more])}"
     what = f"{shape_text(output['shape'])} {kind}"
-    if output["name"] == "Y":
+    if output["name"] == "Y" or classes:
         report = {
             **report,
             "errors": {name: error for name, error in report["errors"].items() if name != "A"},
