@@ -112,17 +112,22 @@ class PickCheck:
     def _to_residuals(self) -> Array:
         return _residual_map(np.linalg.inv(self._correlation))
 
+    @property
+    def _with_gaps(self) -> Array:
+        """The inflation in a row with gaps. One below 1 may be owed to a pick that it lacks."""
+        return self.inflation.clip(1)
+
     def residuals(self, block: Array) -> Array:
         """Return each pick's residual given the others that its row has, in held-out standard
         deviations. A gap, and a pick that was constant in training, give NaN.
         """
         standard = (block - self.moments.mean) / or_one(self.deviations)
-        residuals = standard @ self._to_residuals
+        residuals = standard @ self._to_residuals / self.inflation
         for rows, lost in gap_patterns(np.isnan(standard)):
             precision = np.linalg.inv(self._correlation[np.ix_(~lost, ~lost)])
             known = np.ix_(rows, ~lost)
-            residuals[known] = standard[known] @ _residual_map(precision)
-        return np.where(self.deviations > 0, residuals / self.inflation, np.nan)
+            residuals[known] = standard[known] @ _residual_map(precision) / self._with_gaps[~lost]
+        return np.where(self.deviations > 0, residuals, np.nan)
 
     def excess(self, rows: Array, sums: Array, squares: Array) -> Array:
         """Return how many times its limit each pick's residual is, given the number of its values,
@@ -140,7 +145,9 @@ class PickCheck:
         missed = np.zeros((len(lost), lost.sum()), self._correlation.dtype)
         missed[lost], missed[~lost] = np.eye(lost.sum()), -self.moments.slopes(lost)
         values, vectors = np.linalg.eigh(adjoint(missed) @ self._correlation @ missed)
-        return adjoint(vectors * np.sqrt(values.clip(0))) * (self.deviations * self.inflation)[lost]
+        return (
+            adjoint(vectors * np.sqrt(values.clip(0))) * (self.deviations * self._with_gaps)[lost]
+        )
 
 
 def _residual_map(precision: Array) -> Array:

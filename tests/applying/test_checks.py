@@ -110,7 +110,9 @@ def test_picks_are_judged_after_their_preprocessing(rng, scale):
     check, pick = checker(result), result.cols[3]
     assert check(pd.DataFrame(A, months)[300:]) == ([], [])
     for fault in ("stuck", "doubled"):
-        assert check(pd.DataFrame(with_fault(A, pick, fault), months)[300:])[0] == [pick]
+        suspects = check(pd.DataFrame(with_fault(A, pick, fault), months)[300:])[0]
+        # A wrong count also changes its row's total, and so all other picks.
+        assert pick in suspects if scale == "log-counts" else suspects == [pick]
 
 
 def test_picked_rows_are_checked_too(rng):
@@ -175,7 +177,7 @@ def test_a_prediction_far_outside_the_range_of_y_draws_a_warning(rng, caplog):
 
 
 def test_faulty_sensors_in_real_networks(shared):
-    """The figures in docs/applying.md. Run with -s to see them."""
+    """A sample of the trials whose figures are in docs/applying.md."""
     named, alarms, single = {fault: [] for fault in FAULTS}, 0, []
     for name, rank in {"pm10": 10, "traffic": 20, "ozone": 20, "era5": 20}.items():
         X = np.load(shared / "benchmarks" / f"{name}.npz")["X"].astype(float)
@@ -191,11 +193,10 @@ def test_faulty_sensors_in_real_networks(shared):
                     faulty = with_fault(new, number, fault, A[:, pick].std())
                     outcomes.append(pick in check(faulty)[0])
     shares = {fault: np.mean(outcomes) for fault, outcomes in named.items()}
-    print(shares, alarms, sum(single), len(single))
     assert min(shares.values()) >= 0.9 and alarms <= 2 and np.mean(single) < 0.01
 
 
-@pytest.mark.parametrize("rank", [5, 10])
+@pytest.mark.parametrize("rank", [8, 15])
 def test_spectra_in_the_wrong_order_or_with_a_wrong_gain(shared, rng, rank):
     meats = pd.read_csv(shared / "jobs" / "meats.csv", index_col=0)
     X, fat = meats.filter(like="x_").to_numpy(), meats["fat"].to_numpy()

@@ -38,7 +38,6 @@ def test_error_bars_cover_the_truth_where_picks_were_imputed(cli, rng, purpose):
         unsure = bars[rows][0] > 1e-9
         errors = abs(missed[rows][:, unsure])
         covered = (errors < 1.96 * bars[rows][:, unsure]).mean(axis=0)
-        print(covered.mean(), covered.min(), (errors < 1.96 * rmse[unsure]).mean())
         assert covered.min() > 0.9 and covered.mean() == pytest.approx(0.95, abs=0.025)
         assert (errors < 1.96 * rmse[unsure]).mean() < 0.85
 
