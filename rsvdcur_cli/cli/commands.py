@@ -177,8 +177,8 @@ def select(matrices: tuple[str, ...], **options: Any) -> None:
     Find the best columns within a budget:
       rsvdcur select sample_data/sea.nc --rebuild \\
           --costs sample_data/distance.nc --budget 30
-    Find rows that represent the others:
-      rsvdcur select sample_data/A.npy -k 5 --axis rows
+    Find the rows from which all others can be rebuilt:
+      rsvdcur select sample_data/A.npy -k 5 --axis rows --method greedy
     Find interpolation points for a basis:
       rsvdcur select --basis sample_data/B.npy -k 5
     Find the features that relate two tables of the same samples:

@@ -41,7 +41,9 @@ def averaged(value: Any, along: Any, options: Reading) -> Input:
     ]
     if options.row_axes is None and not options.transpose:
         warn_of_time(tables[0])
-    return mean_of(tables[0], np.array([it.data for it in tables]), options.na_values)
+    named = given.labels_along([axis])
+    first = replace(tables[0], repeat_names=tuple(named) if named.coordinates else ())
+    return mean_of(first, np.array([it.data for it in tables]), options.na_values)
 
 
 def require_room_for(entries: int, dtype: np.dtype) -> None:

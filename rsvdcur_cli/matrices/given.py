@@ -57,6 +57,8 @@ class Input:
     chosen: tuple[int, ...] = ()
     #: If `data` is a mean: the tables that it is the mean of, one behind the other.
     repeats: Any = None
+    #: Their labels or files, if they have any.
+    repeat_names: Sequence[str] = ()
     #: By column and row, the cells such as 007 that their numbers do not spell, if asked for.
     codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
     #: Whether it has pandas' own numbering, which is not taken for labels.

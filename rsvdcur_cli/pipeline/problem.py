@@ -22,7 +22,7 @@ from ..resources import memory_left, require_memory
 from ..weights.protocol import Weight
 from .constraints import Constraints
 from .weighing.floor import floor_of
-from .weighing.sides import Side
+from .weighing.sides import Side, means_subtracted
 
 #: How many blocks of K long vectors a run holds at its peak.
 COPIES = 8
@@ -73,7 +73,8 @@ class Problem:
         """Where the noise is asked about."""
         if not self.options.asks_of_noise:
             return None
-        return floor_of(self.A, self.svd.whitened, self.options, self.rng)
+        means = means_subtracted(self.preprocessing, self.options)
+        return floor_of(self.A, self.svd.whitened, means, self.options, self.rng)
 
     @property
     def cutoff(self) -> float:

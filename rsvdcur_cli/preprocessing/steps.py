@@ -39,6 +39,11 @@ class Preprocessing:
     def step(self, kind: type[T]) -> T | None:
         return next((step for step in self.before if isinstance(step, kind)), None)
 
+    @property
+    def months(self) -> Indices | None:
+        """The calendar month of each row at hand, if monthly means are subtracted."""
+        return seasons.months if (seasons := self.step(Seasons)) else None
+
     def for_rows(self, X: Operand) -> "Preprocessing":
         return replace(self, before=tuple(step.for_rows(X) for step in self.before))
 

@@ -21,7 +21,7 @@ SYNTHETIC = (
 )
 # These read the UCI folder itself; the others one that holds it as uci/, beside jobs/.
 ON_UCI = ("digits", "thyroid", "rivals", "prices")
-ON_DATA = ("counts", "repeats", "pines", "sensors", "spectra", "selectors")
+ON_DATA = ("counts", "repeats", "pines", "sensors", "spectra", "calibration", "selectors")
 EXPERIMENTS = (*SYNTHETIC, *ON_UCI, *ON_DATA, "figure")
 
 

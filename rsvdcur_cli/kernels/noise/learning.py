@@ -29,6 +29,8 @@ class ModelChoice(NamedTuple):
     """What may be learnt of one side: these structures, simplest first."""
 
     structures: Sequence[Structure]
+    #: How many means were subtracted along this side, each of which uses up a degree of freedom.
+    means: int = 0
 
     @property
     def open(self) -> bool:
@@ -134,7 +136,9 @@ def _without_correlation(
 ) -> Learnt:
     """Where the choice is open. A family that was asked for stands."""
     left, right = (
-        ModelChoice([it for it in choice.structures if not it.order]) if choice.open else choice
+        choice._replace(structures=[it for it in choice.structures if not it.order])
+        if choice.open
+        else choice
         for choice in choices
     )
     dropped = (left, right) != choices
@@ -149,7 +153,11 @@ def _learnt_from(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
-    best = _simplest_that_fits(block, choices)
+    long, short = (
+        choice._replace(means=choice.means * part // whole)
+        for choice, part, whole in zip(choices, block.shape, X.shape, strict=True)
+    )
+    best = _simplest_that_fits(block, (long, short))
     if block.shape == X.shape or _serves_for(X, best):
         return best
     fit, start = _Fit(X, choices, best.position), list(best.shapes)
@@ -253,12 +261,13 @@ class _Fit:
         """Cut and fit in turns. At first at most so many values are cut, and then ever more."""
         X, (m, n), white = self.X, self.X.shape, set(self.structures) == {Structure()}
         rank, level, cautious = 0, 0.0, any(it.unequal for it in self.structures)
+        short, long = sorted((m - self.choices[0].means, n - self.choices[1].means))
         for done in range(rounds):
             progress(done, None)
             B, G = shapes[0].weight(m), shapes[1].weight(n)
             H = adjoint(G.solve(adjoint(B.solve(X))))
             s, V = _values(H)
-            floor = floor_under(s, m)
+            floor = floor_under(s[:short], long)
             # A variance that is too low makes a weak value, and cutting that would confirm it. So
             # the weak values wait until the variances have come to rest.
             strong = min(floor.outside, int(np.count_nonzero(s > 2 * floor.threshold)))

@@ -37,6 +37,7 @@ def shapes_of(
         _COPIES * A.dtype.itemsize * height * (n if whole else width), "Learning the noise"
     )
     strip = rows[(len(rows) - height) // 2 :][:height]
+    choices = choices[0]._replace(means=choices[0].means * height // len(rows)), choices[1]
     X = adjoint(known[1].solve(adjoint(_rows_of(A, known[0], strip, whole))))
     columns = squares(X, 0) > 0 if known[1].is_identity else np.ones(X.shape[1], bool)
     X = X if columns.all() else X[:, columns]

@@ -16,21 +16,25 @@ from .sides import FEWEST, active_in, not_empty
 
 
 @stage("learn")
-def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator) -> Floor | None:
+def floor_of(
+    A: Operand, H: Whitened, means: int, options: Options, rng: np.random.Generator
+) -> Floor | None:
     """Find the floor of noise under the values of H, which is A after whitening.
 
+    Each of the `means` that were subtracted from every column took the noise of one row with it.
     If A or a weight is too small to show one, refuse a rank that rests on it, or else give None.
     """
     if options.knows_level:
-        short, long = sorted((A.shape[0] - options.centred, A.shape[1]))
+        short, long = sorted((A.shape[0] - means, A.shape[1]))
         return floor_at(1.0, all_values(H, short, rng), long)
     rows, columns = (int(mask.sum()) for mask in not_empty(A))
-    sizes = min(rows - options.centred, H.left.rank), min(columns, H.right.rank)
-    if min(rows, columns) < FEWEST or min(sizes) < 2:
+    free = min(rows - options.centred, A.shape[0] - means)
+    sizes = min(free, H.left.rank), min(columns, H.right.rank)
+    if min(rows, free + 1, columns) < FEWEST or min(sizes) < 2:
         if not options.above_noise:
             return None
         advice = "Give the rank as a number" + (", without --shrink." if options.shrink else ".")
-        active_in(A, "--shrink" if options.shrink else "-k auto", advice)
+        active_in(A, means, "--shrink" if options.shrink else "-k auto", advice)
         raise DataError(f"B or G has too low a rank to show a floor of noise. {advice}")
     floor = floor_under(all_values(H, min(sizes), rng), max(sizes))
     if not floor.level:
@@ -38,7 +42,7 @@ def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator
             f"{A.name} shows no noise at all: beyond rank {floor.outside} it is rounding. So there "
             "is no noise to learn, and every value counts as signal."
         )
-    elif options.has_background and options.above_noise and _passes_by_chance(A, H, floor):
+    elif options.has_background and options.above_noise and _passes_by_chance(free, H, floor):
         warn(
             "The background has too few rows to tell the weakest components from chance, so the "
             "rank is probably too high. Give more rows, or choose the rank by --curve."
@@ -57,13 +61,13 @@ def floor_of(A: Operand, H: Whitened, options: Options, rng: np.random.Generator
     return floor
 
 
-def _passes_by_chance(A: Operand, H: Whitened, floor: Floor) -> bool:
+def _passes_by_chance(rows: int, H: Whitened, floor: Floor) -> bool:
     """Whether a value above the threshold could arise though A and its background are alike.
 
     Whitening by a finite sample spreads the noise up to the edge of Wachter's law (1980).
     """
     assert isinstance(H.right, Weight)
-    rows, background_rows = A.shape[0], H.right.matrix.shape[1]
+    background_rows = H.right.matrix.shape[1]
     ours, theirs = H.right.rank / rows, H.right.rank / background_rows
     spread = (1 + (ours + theirs - ours * theirs) ** 0.5) / (1 - theirs) if theirs < 1 else np.inf
     edge = floor.level * rows**0.5 * spread

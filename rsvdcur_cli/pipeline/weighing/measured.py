@@ -9,15 +9,19 @@ from ...errors import DataError
 from ...inputs.operand import Operand
 from ...journal import warn
 from ...kernels.noise.law import floor_under
-from ...matrices.arrays import EPS, Array, Indices, adjoint, sum_of_squares, to_dense, working_dtype
+from ...kernels.noise.prediction import has_rhythm, without_predictable
+from ...matrices.arrays import EPS, Array, Indices, adjoint, sum_of_squares, to_dense
 from ...preprocessing.imputation import Gaps
 from ...preprocessing.steps import Preprocessing
 from ...resources import memory_left, require_memory
 from ...weights.cross_validated import along_principal_axes, cross_validated
 from ...weights.protocol import Weight
+from .repeats import Repeats, note_gains
 
 # More entries than this add little to a covariance. They are held about so many times over.
 _MOST_ENTRIES, _COPIES = 2**24, 8
+# If not all rows fit, so many stretches of them are searched for fast signal.
+_STRETCHES = 4
 
 
 class Observed(NamedTuple):
@@ -35,6 +39,21 @@ class Observed(NamedTuple):
         return (
             np.where(np.isnan(to_dense(self.gaps.matrix.rows(some))), np.nan, X) if self.gaps else X
         )
+
+    def in_months(self, some: Indices) -> Array:
+        """Return these rows of an orthonormal basis of the monthly means that were subtracted.
+
+        A contrast of rows has lost the share of its noise that is its squared length in that basis.
+        """
+        if (months := self.preprocessing.months) is None:
+            return np.zeros((len(some), 0))
+        return np.eye(12)[months[some]] / np.sqrt(np.bincount(months)[months[some], None])
+
+
+def _restored(N: Array, in_months: Array) -> Array:
+    """Return the contrasts N at the level that the noise had before monthly means took some."""
+    left = 1 - sum_of_squares(in_months) / len(N)
+    return N / left**0.5 if 0 < left < 1 else N
 
 
 def noise_samples(seen: Observed, model: str, role: str, other: Weight | None) -> Array:
@@ -74,9 +93,9 @@ def _between_repeats(seen: Observed) -> Array:
     if len(repeats) < 2:
         raise DataError(f"{A.name} has one repeat, and it takes two to measure the noise.")
     _require_room(len(repeats) * A.shape[ROWS], A)
-    part = np.ix_(*(A.layout.outer(axis, np.arange(A.shape[axis])) for axis in Axis))
-    blocks = (it[part].astype(working_dtype(it.dtype)) for it in repeats)
-    prepared = np.array([seen.preprocessing.transform(it, slice(None)) for it in blocks])
+    levelled = Repeats(A, seen.preprocessing)
+    note_gains(levelled, A)
+    prepared = np.array([levelled.prepared(i) for i in range(len(repeats))])
     return _contrasts(prepared) / len(repeats) ** 0.5
 
 
@@ -92,27 +111,54 @@ def _within_subjects(seen: Observed) -> Array:
         )
     room = _room(seen.A)
     groups = [it[: max(2, room // len(groups))] for it in groups[:: 1 + 2 * len(groups) // room]]
-    X = seen.rows(np.concatenate(groups))
+    rows = np.concatenate(groups)
     ends = np.cumsum([len(it) for it in groups])[:-1]
-    return np.concatenate([_contrasts(it) for it in np.split(X, ends)])
+
+    def contrasts(X: Array) -> Array:
+        return np.concatenate([_contrasts(group) for group in np.split(X, ends)])
+
+    return _restored(contrasts(seen.rows(rows)), contrasts(seen.in_months(rows)))
+
+
+def _follows(A: Operand, rows: Indices) -> Array:
+    """Tell which of these rows are stored after the one before, on the same line of a grid."""
+    stored = A.layout.outer(ROWS, rows)
+    sides = A.given.labels(ROWS).sides
+    line = sides[-1] if len(sides) > 1 else A.layout.shape[ROWS]
+    return (np.diff(stored, prepend=stored[0]) == 1) & (stored % line > 0)
 
 
 def _neighbours(A: Operand) -> Indices:
-    """Some rows, and then the next of each: stored beside it, and on the same line of a grid."""
-    stored = A.layout.outer(ROWS, np.arange(A.shape[ROWS]))
-    sides = A.given.labels(ROWS).sides
-    line = sides[-1] if len(sides) > 1 else A.layout.shape[ROWS]
-    first = np.flatnonzero((np.diff(stored) == 1) & (stored[1:] % line > 0))
+    """Return some rows, and then the neighbour that follows each."""
+    first = np.flatnonzero(_follows(A, np.arange(A.shape[ROWS]))[1:])
     if not len(first):
         raise DataError(f"No two rows of {A.name} are neighbours, as -G differences needs.")
     first = first[:: 1 + 2 * len(first) // _room(A)]
     return np.concatenate([first, first + 1])
 
 
+def _stretches(A: Operand) -> Indices:
+    """Return all rows, or as many as there is room for, in a few unbroken runs."""
+    m, room = A.shape[ROWS], _room(A)
+    if m <= room:
+        return np.arange(m)
+    length = room // _STRETCHES
+    starts = np.linspace(0, m - length, _STRETCHES).astype(int)
+    return np.unique(starts[:, None] + np.arange(length))
+
+
 def _differences(seen: Observed) -> Array:
-    A = seen.A
-    X, Y = np.split(seen.rows(_neighbours(A)), 2)
-    N = (X - Y) / 2**0.5
+    """Return the differences of neighbouring rows, without the fast signal that they hold."""
+    A, pairs, runs = seen.A, _neighbours(seen.A), _stretches(seen.A)
+
+    def contrasts(X: Array) -> Array:
+        return np.subtract(*np.split(X, 2)) / 2**0.5
+
+    N = contrasts(to_dense(A.matrix.rows(pairs)))
+    N = without_predictable(N, to_dense(A.matrix.rows(runs)), _follows(A, runs))
+    if seen.gaps:
+        N[np.isnan(contrasts(seen.rows(pairs)))] = np.nan
+    X = seen.rows(pairs[: len(N)])
     spread = np.nanvar(X, axis=0) if len(X) > 1 else np.zeros(A.shape[COLUMNS])
     shares = np.nanmean(abs(N) ** 2, axis=0)[spread > 0] / spread[spread > 0]
     if len(shares) and np.mean(shares) > 0.95:
@@ -120,23 +166,28 @@ def _differences(seen: Observed) -> Array:
             f"Neighbouring rows of {A.name} are hardly more alike than any two, so -G differences "
             "takes nearly all of it for noise. It is for rows in order, as of time or place."
         )
-    return N
+    return _restored(N, contrasts(seen.in_months(pairs)))
 
 
 def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> None:
-    """If what left @ right removes from A is much, and is alike in neighbouring rows.
+    """Warn if what left @ right removes from A is much, and correlates between nearby rows.
 
     Differences hold some of the signal too, which caps its whitened values however strong it is.
     The more columns there are, the higher is the noise's edge that those must pass.
     """
-    rows = _neighbours(A)
-    removed = to_dense(A.matrix.rows(rows)) - left[rows] @ right
+
+    def removed_from(rows: Indices) -> Array:
+        return to_dense(A.matrix.rows(rows)) - left[rows] @ right
+
+    pairs, runs = _neighbours(A), _stretches(A)
+    removed = removed_from(pairs)
     size, (X, Y) = sum_of_squares(removed), np.split(removed, 2)
-    measured = len(rows) * np.sum(G.row_lengths**2)
+    if size <= len(pairs) * np.sum(G.row_lengths**2) / 4:
+        return
     # The squared differences of noise add up to `size`.
-    if size > max(1.5 * sum_of_squares(X - Y), measured / 4):
+    if size > 1.5 * sum_of_squares(X - Y) or has_rhythm(removed_from(runs), _follows(A, runs)):
         warn(
-            f"What is removed from {A.name} as noise is alike in neighbouring rows, so much of it "
+            f"What is removed from {A.name} as noise correlates between nearby rows, so much of it "
             "is probably signal, which changes too fast for -G differences. Leave that out, or "
             "give -G auto."
         )

@@ -11,15 +11,17 @@ from ...errors import DataError
 from ...inputs.arranging import as_table
 from ...inputs.objects import as_input
 from ...inputs.operand import Operand
-from ...journal import stage, warn
+from ...journal import note, stage, warn
 from ...matrices.arrays import Array, is_sparse, times_power_of_two
 from ...matrices.given import Input
+from ...options.declaring import Mode
 from ...options.table import Options
 from ...preprocessing.counts import require_counts
 from ...preprocessing.steps import Preprocessing
 from ...weights.protocol import Identity, Weight
 from ...weights.table import BACKGROUND, LEARNT, Structure
 from .measured import Observed, noise_samples, weight_from
+from .repeats import Repeats, warn_of_noisy_repeats
 
 #: Fewer rows or columns than this show no floor of noise.
 FEWEST = 8
@@ -45,13 +47,34 @@ def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list
             elif options.has(role) and role not in options.learnt | options.measured:
                 sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
     _warn_of_unscaled_rows(sides[COLUMNS].operand, options)
+    if A.given.repeats is not None:
+        with stage("check"):
+            _judge_repeats(seen, options)
     if options.measured:
         with stage("learn"):
             _measure(seen, options, sides)
     if options.learnt:
         with stage("learn"):
-            _learn(A, options, sides, rng)
+            _learn(A, means_subtracted(seen.preprocessing, options), options, sides, rng)
     return sides
+
+
+def means_subtracted(preprocessing: Preprocessing, options: Options) -> int:
+    """Return how many means --scale took from each column. Each uses up a degree of freedom."""
+    months = preprocessing.months
+    return int(options.centred) if months is None else len(np.unique(months))
+
+
+def _judge_repeats(seen: Observed, options: Options) -> None:
+    """Warn of repeats that spoil the mean, and say so if their noise could be put to use."""
+    A, repeats = seen.A, Repeats(seen.A, seen.preprocessing)
+    warn_of_noisy_repeats(repeats, A)
+    takes_weights = options.mode in Mode.WEIGHTED and options.rule.needs_vectors
+    if len(repeats) > 1 and takes_weights and not options.weighted:
+        note(
+            f"The differences between the {len(repeats)} repeats show their noise. Give "
+            "-G repeats to weigh the columns by it, and rsvd --shrink to remove it."
+        )
 
 
 def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> Any:
@@ -138,7 +161,7 @@ def not_empty(A: Operand) -> tuple[Array, Array]:
     return A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
 
 
-def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
+def active_in(A: Operand, means: int, purpose: str, advice: str) -> tuple[Array, Array]:
     """Masks of the rows and the columns that are not empty, of which there must be enough."""
     active = not_empty(A)
     m, n = map(np.count_nonzero, active)
@@ -147,10 +170,18 @@ def active_in(A: Operand, purpose: str, advice: str) -> tuple[Array, Array]:
             f"{A.name} is too small for {purpose}: it has {m} rows and {n} columns that are not "
             f"empty, and it takes {FEWEST} of each to tell noise from signal. {advice}"
         )
+    if A.shape[0] - means + 1 < FEWEST:
+        raise DataError(
+            f"{A.name} is too small for {purpose}: the {means} monthly means leave only "
+            f"{A.shape[0] - means} of its {A.shape[0]} rows free, and it takes {FEWEST - 1} to "
+            f"tell noise from signal. {advice} Or give --scale center."
+        )
     return active
 
 
-def _learn(A: Operand, options: Options, sides: list[Side], rng: np.random.Generator) -> None:
+def _learn(
+    A: Operand, means: int, options: Options, sides: list[Side], rng: np.random.Generator
+) -> None:
     from ...kernels.noise.counts import poisson_deviations
     from ...kernels.noise.learning import ModelChoice
     from ...kernels.noise.sampling import shapes_of
@@ -166,7 +197,8 @@ def _learn(A: Operand, options: Options, sides: list[Side], rng: np.random.Gener
 
     names = options.learnt
     role = next(iter(names))
-    active = active_in(A, f"-{role} {names[role]}", "Give the model's parameters, or no weight.")
+    advice = "Give the model's parameters, or no weight."
+    active = active_in(A, means, f"-{role} {names[role]}", advice)
     if counted := [role for role, name in names.items() if name == "poisson"]:
         require_counts(A, f"-{counted[0]} poisson")
         deviations = poisson_deviations(A.matrix)
@@ -176,6 +208,8 @@ def _learn(A: Operand, options: Options, sides: list[Side], rng: np.random.Gener
         B, G = (
             ModelChoice(LEARNT[names[role]] if role in others else [Structure()]) for role in "BG"
         )
+        # A month's only row is empty after centring, and is left out together with its mean.
+        B = B._replace(means=max(means - int(np.count_nonzero(~active[0])), 0))
         shapes = shapes_of(A.matrix, (B, G), (sides[0].weight, sides[1].weight), active, rng)
         for role in others:
             settle(role, shapes[WEIGHED_BY[role]])

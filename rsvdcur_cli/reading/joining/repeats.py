@@ -39,7 +39,7 @@ def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Inpu
         progress(done, len(files))
     assert first
     source = f"{counted(len(files), 'file')} from {first.source}"
-    first = replace(first, source=source, declares_gaps=gaps)
+    first = replace(first, source=source, declares_gaps=gaps, repeat_names=tuple(files))
     return mean_of(first, np.array(repeats), reader.settings.na_values)
 
 
