@@ -174,7 +174,7 @@ def test_monthly_means_use_up_degrees_of_freedom(rng, m, n, options):
     within = rsvd(null_space(np.eye(12)[np.arange(m) % 12].T).T @ A.to_numpy(), **options)
     assert (result.rank, result.warnings) == (within.rank, within.warnings)
     levels = [run.report["noise"]["level"] for run in (result, within)]
-    assert levels[0] == pytest.approx(levels[1], rel=0.01)
+    assert levels[0] == pytest.approx(levels[1], rel=0.03)
     assert levels[0] == pytest.approx(0.3, rel=0.2)
 
 

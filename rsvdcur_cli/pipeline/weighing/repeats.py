@@ -126,7 +126,8 @@ def warn_of_noisy_repeats(repeats: Repeats, A: Operand) -> None:
     kept, share = sizes[best], (variances / sizes)[best] / (variances[-1] / count)
     if share > _WORTH_DROPPING:
         return
-    cells = _independent_cells(deviation(order[0]) - deviation(order[1]))
+    first, second, worst = map(deviation, order[[0, 1, -1]])
+    cells = _independent_cells(first - second, worst - (first + second) / 2)
     ratio = (scatters[count] - scatters[kept]) / (count - kept) / variances[best]
     if count * scipy.special.fdtrc(cells * (count - kept), cells * (kept - 1), ratio) > _BY_CHANCE:
         return
@@ -140,13 +141,19 @@ def warn_of_noisy_repeats(repeats: Repeats, A: Operand) -> None:
     )
 
 
-def _independent_cells(noise: Array) -> float:
-    """Return about how many independent cells would give as steady a sum of squares, judging by
-    the correlation of neighbours along each axis.
+def _independent_cells(noise: Array, other: Array) -> float:
+    """Return about how many independent cells would give as steady a sum of squares as the noise.
+
+    They are few if it comes in bursts, if neighbours correlate, or if an `other` sample has much
+    the same pattern.
     """
-    cells, total = 1.0, sum_of_squares(noise)
+    if not (total := sum_of_squares(noise)):
+        return float(noise.size)
+    kurtosis = noise.size * sum_of_squares(abs(noise) ** 2 / total)
+    cells = 3 / max(kurtosis, 3)
     for table in (noise, noise.T):
-        if len(table) > 1 and total:
+        if len(table) > 1:
             alike = abs(np.vdot(table[1:], table[:-1])) / total * len(table) / (len(table) - 1)
             cells *= max(1.0, len(table) * (1 - alike**2) / (1 + alike**2))
-    return cells if total else float(noise.size)
+    shared = abs(np.vdot(noise, other)) ** 2 / (total * sum_of_squares(other))
+    return float(max(1.0, 1 / max(1 / cells, shared)))
