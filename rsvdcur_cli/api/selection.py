@@ -108,7 +108,7 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
     keys: dict[str, Any] = {"axis": axis.word}
     if options.has("ridge"):
         auto = options.ridge == "auto"
-        ridge, taper, keys["shrinkage"] = selection.tuning
+        ridge, taper, keys["shrinkage"] = selection.tuning[:3]
         keys["ridge"] = ridge / problem.ridge_unit if auto else options.ridge
         if taper and taper.share:
             keys["taper"] = {"share": taper.share, "width": taper.width}
@@ -125,6 +125,9 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
         Y = Described(side.source, (len(values), values.shape[1]), dtype, False)
         keys["inputs"] = inputs_of(problem) | {"Y": Y}
         keys["training"] = selection.fits and selection.fits.training()
+        if target.classes is not None:
+            keys["classifier"] = "logistic" if selection.tuning.logistic else "discriminant"
+            keys["temperature"] = selection.tuning.temperature(len(selection.indices(problem)))
     return keys
 
 

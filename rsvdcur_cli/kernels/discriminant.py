@@ -1,14 +1,29 @@
 """Fisher's linear rule, with the covariance within the classes shrunk toward its diagonal."""
 
-from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices.arrays import Array, adjoint, lengths, or_one, squares, triangular_factor
-from .indicators import Indicators, row_blocks
-from .splits import Split
+from ..matrices.arrays import Array, adjoint, lengths, or_one, triangular_factor
+from .indicators import Indicators
 
-_FOLDS = 5
+
+class Scatter(NamedTuple):
+    """The mean of some columns, the classes' means about it, and the rows about those."""
+
+    center: Array
+    means: Array
+    within: Array
+
+    @staticmethod
+    def of(X: Array, Y: Indicators) -> "Scatter":
+        """Return the scatter of rows that have one weight. A constant column gets exact zeros."""
+        within = X - X[0]
+        offset = within.mean(axis=0)
+        within -= offset
+        means = Y.sums(within) / or_one(Y.counts)[:, None]
+        within -= means[Y.codes]
+        return Scatter(X[0] + offset, means, within)
 
 
 def discriminant(
@@ -37,34 +52,3 @@ def probabilities(scores: Array) -> Array:
     np.exp(odds, out=odds)
     odds /= odds.sum(axis=1, keepdims=True)
     return odds
-
-
-def best_shrinkage(
-    X: Array,
-    Y: Indicators,
-    split: Split,
-    choices: Sequence[float],
-    pick: Callable[[Array, Array, Array, float], list[int]] | None = None,
-) -> float:
-    """The first choice, unless another predicts rows held out clearly better.
-
-    Y has a column of 0 and 1 for each class. Each fold picks its own columns of X with `pick`,
-    from the means, the scatter, the counts and the shrinkage.
-    """
-    losses = np.zeros((len(choices), len(X)))
-    for learnt, held in split.folds(len(X), _FOLDS, Y.codes):
-        counts, center = Y[learnt].counts, X[learnt].mean(axis=0)
-        means = Y[learnt].sums(X[learnt] - center) / or_one(counts)[:, None]
-        within = X[learnt] - center - means[Y.codes[learnt]]
-        within = within if pick else triangular_factor(within)
-        for loss, shrinkage in zip(losses, choices, strict=True):
-            some = pick(means, within, counts, shrinkage) if pick else list(range(X.shape[1]))
-            M, b = discriminant(
-                means[:, some], within[:, some], counts, within[:0, some], shrinkage
-            )
-            C, at = (X[held] - center)[:, some], np.flatnonzero(held)
-            for rows in row_blocks(len(at), Y.width):
-                loss[at[rows]] = squares(Y[at[rows]].dense() - probabilities(C[rows] @ M + b), 1)
-    gains = losses[0] - losses
-    clear = gains.mean(axis=1) > 2 * gains.std(axis=1) / len(X) ** 0.5
-    return choices[int(np.argmax(gains.mean(axis=1) * clear))]

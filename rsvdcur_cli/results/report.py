@@ -170,6 +170,9 @@ class Report:
     #: What --ridge auto adds to that: for rebuilding, and for classes.
     taper: dict[str, float] | None = None
     shrinkage: float | None = None
+    #: For classes: "discriminant" or "logistic", and what its scores have been divided by.
+    classifier: str | None = None
+    temperature: float | None = None
     #: What would do better than the defaults, where that is known.
     advice: str | None = None
     curve: list[Quality] | None = None

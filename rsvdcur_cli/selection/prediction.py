@@ -1,7 +1,7 @@
 """--predict: the regression that the picks are searched for, and the fit on them."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,9 @@ from ..axes import COLUMNS
 from ..errors import DataError
 from ..journal import warn
 from ..kernels import middle
-from ..kernels.discriminant import best_shrinkage, discriminant
+from ..kernels.discriminant import discriminant
 from ..kernels.indicators import Indicators
-from ..kernels.picking.picks import Picks
-from ..kernels.picking.separation import separating
+from ..kernels.logistic import logistic
 from ..kernels.regression import Regression
 from ..kernels.taper import Taper
 from ..matrices.arrays import (
@@ -30,17 +29,11 @@ from ..matrices.edit import Edit, ones
 from ..matrices.protocol import Matrix
 from ..model.fits import Prediction
 from ..pipeline.quality import Error
-from ..resources import memory_left, require_memory
+from ..resources import require_memory
 from ..results.report import Training
 from ..weights.protocol import Diagonal
 from .class_errors import ClassErrors
 from .problem import SelectionProblem
-
-# Rows are few if there are no more than so many for each pick, or for each class.
-_FEW_ROWS = 10
-_MOST_ROWS = 20000
-# The search that separates classes goes over all their pairs, which are too many beyond this.
-_MOST_PAIRED = 500
 
 
 def error_of(Y: Array, predicted: Array, alike: bool = False) -> Error:
@@ -66,6 +59,14 @@ class Tuning(NamedTuple):
     taper: Taper | None = None
     #: For classes, likewise: the share by which their covariance is drawn to its diagonal.
     shrinkage: float | None = None
+    #: Whether classes are fitted by logistic regression, and not by the discriminant.
+    logistic: bool = False
+    #: What the classes' scores are divided by, in the fit on one pick, on two, and so on.
+    temperatures: tuple[float, ...] = ()
+
+    def temperature(self, count: int) -> float:
+        """Return the temperature of the fit on so many picks."""
+        return self.temperatures[:count][-1] if self.temperatures else 1.0
 
 
 class Predictor:
@@ -140,32 +141,11 @@ class Predictor:
         """Whether the discriminant has a shrinkage of its own, in place of the search's ridge."""
         return self.classes and self.problem.options.ridge == "auto" and self.regression.G is None
 
-    def has_few_rows(self, picks: Picks) -> bool:
-        """Whether the picks are to come from `separated`."""
-        (m, n), plain = self.problem.A.shape, picks.terms.plain and not self.problem.gaps
-        if not (self.shrinks and plain) or (width := self.members.width) > _MOST_PAIRED:
-            return False
-        return m <= _FEW_ROWS * max(picks.count, width) and 80 * m * n < memory_left()
-
-    def separated(self, picks: Picks) -> tuple[list[int], float]:
-        """The picks, and the shrinkage that they were made under."""
-        X = self.problem.A.matrix.dense()
-        usual, pick = (
-            float(np.clip(3 * picks.count / len(X), 0.05, 0.7)),
-            partial(separating, picks),
-        )
-        # Columns that are as alike as a spectrum's differ only where little is shrunk.
-        shrinkage = best_shrinkage(X, self.members, self.problem.split, (usual, usual / 1000), pick)
-        return pick(*self.scatter(X)[1:3], self.members.counts, shrinkage), shrinkage
-
-    def shrinkage_for(self, cols: Indices) -> float:
-        C = to_dense(self.problem.A.matrix.columns(cols))
-        usual = min(len(cols) / len(C), 0.7)
-        some = np.sort(np.argsort(self.members.codes, kind="stable")[:: 1 + len(C) // _MOST_ROWS])
-        choices = usual, 0.0, usual / 30, min(10 * usual, 1.0)
-        return best_shrinkage(
-            C[some], self.members[some], self.problem.split.of_rows(some), choices
-        )
+    def penalty(self, cols: Indices, tuning: Tuning) -> Array:
+        """Return the P for which the fit on these columns adds ‖P coef‖² to its squared error."""
+        ridge, lacking = tuning.ridge * (tuning.shrinkage is None), self.regression.lacking
+        penalty = ridge**0.5 * self.regression.penalty(cols)
+        return penalty if lacking is None else np.vstack([penalty, np.diag(lacking[cols] ** 0.5)])
 
     def _target(self) -> Array | Indicators:
         """Return the whitened Y that the search aims at."""
@@ -205,7 +185,7 @@ class Predictor:
 
 
 class Fits:
-    """The fit on any number of the first picks, from one factorization."""
+    """The fit on any number of the first picks, from one factorization unless it is logistic."""
 
     def __init__(
         self, predictor: Predictor, cols: Indices, tuning: Tuning, C: Array | None = None
@@ -213,10 +193,9 @@ class Fits:
         """`C` stands in for those columns of A."""
         problem, self.predictor, regression = predictor.problem, predictor, predictor.regression
         self.C = to_dense(problem.A.matrix.columns(cols)) if C is None else C
-        ridge, self.shrinkage = tuning.ridge * (tuning.shrinkage is None), tuning.shrinkage or 0.0
-        self.penalty, self.cols = ridge**0.5 * regression.penalty(cols), cols
-        if regression.lacking is not None:
-            self.penalty = np.vstack([self.penalty, np.diag(regression.lacking[cols] ** 0.5)])
+        self.penalty, self.cols, self.tuning = predictor.penalty(cols, tuning), cols, tuning
+        if tuning.logistic:
+            return
         if predictor.classes:
             self.center, self.means, within, gain = predictor.scatter(self.C)
             self.T, self.penalty = triangular_factor(within), gain * self.penalty
@@ -226,15 +205,23 @@ class Fits:
         self.T = triangular_factor(np.hstack([regression.about_means(it) for it in (C, Y)]))
 
     def first(self, count: int) -> Prediction:
-        T, penalty, classes = self.T[:, :count], self.penalty[:, :count], self.predictor.classes
-        if classes:
-            counts = self.predictor.members.counts
-            coef, intercept = discriminant(
-                self.means[:, :count], T, counts, penalty, self.shrinkage
-            )
-        else:
-            coef, intercept = middle.shrunk(T, self.T[:, len(self.center) :], penalty), self.means
-        return Prediction(coef, intercept - self.center[:count] @ coef, classes)
+        """Return the fit on so many picks. The scores of classes are calibrated."""
+        if self.predictor.classes:
+            coef, intercept = self._class_scores(count)
+            temperature = self.tuning.temperature(count)
+            return Prediction(coef / temperature, intercept / temperature, True)
+        T, penalty = self.T[:, :count], self.penalty[:, :count]
+        coef = middle.shrunk(T, self.T[:, len(self.center) :], penalty)
+        return Prediction(coef, self.means - self.center[:count] @ coef, False)
+
+    def _class_scores(self, count: int) -> tuple[Array, Array]:
+        members = self.predictor.members
+        if self.tuning.logistic:
+            return logistic(self.C[:, :count], members.codes, members.width)
+        means, T, penalty = (part[:, :count] for part in (self.means, self.T, self.penalty))
+        shrinkage = self.tuning.shrinkage or 0.0
+        coef, intercept = discriminant(means, T, members.counts, penalty, shrinkage)
+        return coef, intercept - self.center[:count] @ coef
 
     def error(self, count: int) -> Error:
         """Return the error in Y of the fit on so many picks."""

@@ -26,6 +26,7 @@ from ..pipeline.greedy_targets import GreedyTargets
 from ..pipeline.link import link
 from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
 from ..pipeline.skeleton import spectrum_for
+from .class_tuning import ClassTuner
 from .prediction import Fits, Predictor, Tuning
 from .problem import SelectionProblem
 from .steps import Selection, errors_by_step
@@ -86,14 +87,23 @@ class PickSearch:
                 "Nothing that may be picked explains any part of the data to be predicted or "
                 "rebuilt."
             )
-        return self.linked(indices, self._for_fit(indices, tuning))
+        task = self._task(count) if self.options.rule.needs_matrix else None
+        return self.linked(indices, self._for_fit(indices, tuning, task))
+
+    def _task(self, count: int) -> Picks:
+        """Return the picks before any search, for so many items."""
+        count, problem = count + self.options.oversample, self.problem
+        return Picks(self.size, count, *problem.constraints, problem.pricing.terms)
 
     @stage("tune")
-    def _for_fit(self, indices: Indices, tuning: Tuning) -> Tuning:
-        """The ridge suits the search. Once the picks stand, their fit can do better."""
+    def _for_fit(self, indices: Indices, tuning: Tuning, task: Picks | None = None) -> Tuning:
+        """Return the tuning of the fit on picks that stand, given that of their search.
+
+        The `task` is given if they were searched for by their error.
+        """
         problem, predictor = self.problem, self.predictor
-        if predictor and predictor.shrinks and tuning.shrinkage is None:
-            return tuning._replace(shrinkage=predictor.shrinkage_for(indices))
+        if predictor and predictor.classes and not tuning.temperatures:
+            return ClassTuner(predictor, len(indices)).for_picks(indices, tuning, task)
         plain = not problem.weighted and self.options.middle == "optimal"
         if predictor or self.options.ridge != "auto" or not plain:
             return tuning
@@ -141,21 +151,21 @@ class PickSearch:
         return replace(spectrum, found=found, rank=min(rank, len(found)), beyond=None)
 
     def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
-        problem, options, predictor = self.problem, self.options, self.predictor
-        picks = Picks(
-            self.size, count + options.oversample, *problem.constraints, problem.pricing.terms
-        )
+        options, predictor, picks = self.options, self.predictor, self._task(count)
         spectrum = self._spectrum(rank)
         if predictor:  # the search gains by any Gram matrix that the solver has made
             self.predictor = predictor = predictor.on(spectrum.A)
         if not options.rule.needs_matrix:
             picks.put(self.pick(spectrum, ["A"], options.method)[self.name].tolist())
             tuning = tuning or Tuning(self._ridge(picks, rank, False).ridge)
-        elif predictor and predictor.has_few_rows(picks):
+        elif (
+            predictor
+            and predictor.classes
+            and (tuner := ClassTuner(predictor, picks.count)).can_compare_searches(picks)
+        ):
             with stage("select"):
-                picked, shrinkage = predictor.separated(picks)
+                picked, tuning = tuner.searched(picks)
             picks.put(picked)
-            tuning = Tuning(shrinkage=shrinkage)
         else:
             tuning = self._search(picks, rank, Tuned(tuning.ridge) if tuning else None)
         if picks.terms.plain and not picks.done:

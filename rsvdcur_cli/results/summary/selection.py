@@ -76,6 +76,8 @@ def cost(report: Report) -> Blocks:
 def ridge(report: Report) -> Blocks:
     if "shrinkage" in report:
         yield f"The classes' covariance is shrunk {report['shrinkage']:.1%} toward its diagonal."
+    elif report.get("classifier") == "logistic":
+        yield "The classes are fitted by logistic regression, which did best in the inner folds."
     elif "A" in report["inputs"] and "ridge" in report:
         yield number(report["ridge"]) + ", and weak correlations are tapered" * ("taper" in report)
 
