@@ -1,6 +1,5 @@
 """The inner cross-validation for classes, which chooses the search, the fit and the temperature."""
 
-from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,6 +21,8 @@ from .prediction import Predictor, Tuning
 _FOLDS = 5
 # From so many rows on, fewer folds tell as much.
 _MANY_ROWS, _FOLDS_OF_MANY = 1000, 3
+# Below so many, a fit on four fifths is clearly worse, so the temperature gets more folds.
+_SCARCE_ROWS, _FOLDS_OF_SCARCE = 200, 10
 # The folds take a sample of about so many rows, or of so many for each pick or class.
 _ROWS, _ROWS_EACH = 4000, 20
 # The held-out rows are thinned until they have so many scores, but not below so many rows.
@@ -38,7 +39,7 @@ _BYTES_A_CELL = 80
 # The logistic fit is repeated for each step and alternative, so it may take these flops a pick.
 _LOGISTIC_FLOPS = 2e9
 # With more rows than this for each pick, having been picked on them hardly flatters a column.
-_UNBIASED_ROWS = 200
+_UNBIASED_ROWS = 100
 # The default gives way to what lowers the held-out loss by so many standard errors.
 _CLEAR = 2.0
 # A smaller gain in the mean loss is none, however steady it is.
@@ -46,16 +47,25 @@ _NEGLIGIBLE = 1e-4
 
 
 class _Fold(NamedTuple):
-    """Positions in the sample of rows."""
+    """The positions of its rows in the sample, and the columns that it picked."""
 
     learnt: Indices
     held: Indices
+    cols: Indices = np.zeros(0, np.intp)
 
 
 class _Candidate(NamedTuple):
-    #: The picks of each fold.
-    picks: list[Indices]
+    folds: list[_Fold]
     tuning: Tuning
+
+
+class _Sample(NamedTuple):
+    """The columns that some folds have picked, in the sampled rows."""
+
+    cols: Indices
+    C: Array
+    #: The factor that brings a penalty from whitened rows to these.
+    gain: float
 
 
 class ClassTuner:
@@ -65,17 +75,21 @@ class ClassTuner:
         self.predictor, self.count, members = predictor, count, predictor.members
         stride = max(1, len(members) // max(_ROWS, _ROWS_EACH * max(count, members.width)))
         self.rows = np.sort(np.argsort(members.codes, kind="stable")[::stride])
-        self.Y, split = members[self.rows], predictor.problem.split.of_rows(self.rows)
-        if split.most_folds(len(self.rows)) < 2:  # too few subjects to hold one out
+        self.Y = members[self.rows]
+
+    def _folds(self, wanted: int | None = None) -> list[_Fold]:
+        """Return the folds that have rows to score, as yet without picks."""
+        count, split = len(self.rows), self.predictor.problem.split.of_rows(self.rows)
+        if split.most_folds(count) < 2:  # too few subjects to hold one out
             split = replace(split, subjects=None)
-        wanted = _FOLDS if len(self.rows) < _MANY_ROWS else _FOLDS_OF_MANY
-        folds = max(1, min(wanted, split.most_folds(len(self.rows))))
-        thinning = max(1, len(self.rows) // max(_LEAST_SCORED, _MOST_SCORES // members.width))
-        self.folds = []
-        for learnt, held in split.folds(len(self.rows), folds, self.Y.codes):
+        wanted = wanted or (_FOLDS if count < _MANY_ROWS else _FOLDS_OF_MANY)
+        thinning = max(1, count // max(_LEAST_SCORED, _MOST_SCORES // self.Y.width))
+        folds = []
+        for learnt, held in split.folds(count, min(wanted, split.most_folds(count)), self.Y.codes):
             # The final fit knows every class, so one that a fold never saw is not held against it.
             if (scored := held & (self.Y[learnt].counts > 0)[self.Y.codes]).any():
-                self.folds.append(_Fold(np.flatnonzero(learnt), np.flatnonzero(scored)[::thinning]))
+                folds.append(_Fold(np.flatnonzero(learnt), np.flatnonzero(scored)[::thinning]))
+        return folds
 
     def can_compare_searches(self, picks: Picks) -> bool:
         """Whether `searched` can make these picks, and is worth its time and memory."""
@@ -88,48 +102,59 @@ class ClassTuner:
         return has_room and (is_quick or m <= _FEW_ROWS * max(self.count, width))
 
     def searched(self, picks: Picks) -> tuple[list[int], Tuning]:
-        """Return the picks of the search that does best in the folds, and the tuning of their fit."""
-        X = self.predictor.problem.A.matrix.dense()
+        """Return the picks of the search that does best in the folds, and their fit's tuning."""
+        predictor, X = self.predictor, self.predictor.problem.A.matrix.dense()
         entries = class_searches(picks, len(X), self._allows_logistic)
-        made: dict[ClassSearch, list[Indices]] = {entry.search: [] for entry in entries}
-        for number, fold in enumerate(self.folds):
-            progress(number, len(self.folds))
+        folds_of = self._picked_by([entry.search for entry in entries], X, self._folds())
+        candidates = [
+            _Candidate(folds_of[search], Tuning(shrinkage=shrinkage, logistic=shrinkage is None))
+            for search, shrinkage in entries
+        ]
+        winner = self._winner(candidates)
+        search, (folds, tuning) = entries[winner].search, candidates[winner]
+        if len(X) < _SCARCE_ROWS:
+            folds = self._picked_by([search], X, self._folds(_FOLDS_OF_SCARCE))[search]
+        if predictor.problem.left.is_identity:
+            scatter = Scatter.of(X, predictor.members)
+        else:
+            scatter = Scatter(*predictor.scatter(X)[:3])
+        return search(predictor.members, scatter), self._calibrated(_Candidate(folds, tuning))
+
+    def _picked_by(
+        self, searches: list[ClassSearch], X: Array, folds: list[_Fold]
+    ) -> dict[ClassSearch, list[_Fold]]:
+        """Return for each search the folds with its picks among the columns of X."""
+        folds_of: dict[ClassSearch, list[_Fold]] = {search: [] for search in searches}
+        for number, fold in enumerate(folds):
+            progress(number, len(folds))
             Y = self.Y[fold.learnt]
             scatter = Scatter.of(X[self.rows[fold.learnt]], Y)
-            for search, by_fold in made.items():
-                by_fold.append(np.array(search(Y, scatter), np.intp))
-        best, tuning = self._best(
-            [
-                _Candidate(made[search], Tuning(shrinkage=shrinkage, logistic=shrinkage is None))
-                for search, shrinkage in entries
-            ]
-        )
-        members = self.predictor.members
-        if self.predictor.problem.left.is_identity:
-            return entries[best].search(members, Scatter.of(X, members)), tuning
-        return entries[best].search(members, Scatter(*self.predictor.scatter(X)[:3])), tuning
+            for search, done in folds_of.items():
+                done.append(fold._replace(cols=np.array(search(Y, scatter), np.intp)))
+        return folds_of
 
     def for_picks(self, cols: Indices, tuning: Tuning, task: Picks | None) -> Tuning:
         """Return the tuning of the fit on these picks.
 
         If least squares found them for a `task`, the folds do that anew where it matters.
         """
-        by_fold = [cols] * len(self.folds)
-        if task and len(self.predictor.members) < _UNBIASED_ROWS * len(cols):
-            by_fold = [self._by_least_squares(fold, task, tuning.ridge) for fold in self.folds]
-        tunings = [tuning]
+        rows, tunings = len(self.predictor.members), [tuning]
+        folds = [fold._replace(cols=cols) for fold in self._folds()]
+        if task and rows < _UNBIASED_ROWS * len(cols):
+            folds = [self._by_least_squares(fold, task, tuning.ridge) for fold in folds]
         if self.predictor.shrinks:
-            usual = min(len(cols) / len(self.predictor.members), 0.7)
+            usual = min(len(cols) / rows, 0.7)
             shrinkages = usual, 0.0, usual / 30, min(10 * usual, 1.0)
             tunings = [tuning._replace(shrinkage=shrinkage) for shrinkage in shrinkages]
             if self._allows_logistic(len(cols)):
                 tunings.append(tuning._replace(logistic=True))
-        return self._best([_Candidate(by_fold, tuning) for tuning in tunings])[1]
+        candidates = [_Candidate(folds, tuning) for tuning in tunings]
+        return self._calibrated(candidates[self._winner(candidates)])
 
-    def _by_least_squares(self, fold: _Fold, task: Picks, ridge: float) -> Indices:
+    def _by_least_squares(self, fold: _Fold, task: Picks, ridge: float) -> _Fold:
         picks = deepcopy(task)
         capture(self.predictor.regression.of_rows(self.rows[fold.learnt]).aim(ridge), picks)
-        return picks.result()
+        return fold._replace(cols=picks.result())
 
     def _allows_logistic(self, count: int) -> bool:
         """Whether a logistic fit is cheap enough. It knows nothing of weights or imputed cells."""
@@ -139,53 +164,50 @@ class ClassTuner:
         is_quick = count * logistic_flops(rows, count, width) <= _LOGISTIC_FLOPS
         return is_plain and has_room and is_quick and rows > _FEW_ROWS * self.count
 
-    def _best(self, candidates: list[_Candidate]) -> tuple[int, Tuning]:
-        """Return which candidate wins, and its tuning with the temperatures."""
-        if not self.folds:
-            return 0, candidates[0].tuning._replace(temperatures=(1.0,))
-        used = np.unique(np.concatenate([picks for it in candidates for picks in it.picks]))
-        C = to_dense(self.predictor.problem.A.matrix.columns(used))[self.rows]
-        codes = np.concatenate([self.Y.codes[fold.held] for fold in self.folds])
+    def _winner(self, candidates: list[_Candidate]) -> int:
+        """Return which candidate is clearly better than the first, and by the most, or else 0."""
+        if len(candidates) == 1 or not candidates[0].folds:
+            return 0
+        sample = self._sample_for(candidates)
+        losses = np.array([brier_losses(*self._scores(it, sample)) for it in candidates])
+        gains = losses[0] - losses
+        margin = _CLEAR * gains.std(axis=1) / gains.shape[1] ** 0.5
+        is_clear = gains.mean(axis=1) > margin + _NEGLIGIBLE
+        return first_largest(gains.mean(axis=1) * is_clear) if is_clear.any() else 0
 
-        def scores(candidate: _Candidate, count: int | None = None) -> Array:
-            firsts = (picks[:count] for picks in candidate.picks)
-            return np.vstack(
-                [
-                    self._held_scores(fold, C[:, used.searchsorted(cols)], cols, candidate.tuning)
-                    for fold, cols in zip(self.folds, firsts, strict=True)
-                ]
-            )
+    def _calibrated(self, candidate: _Candidate) -> Tuning:
+        """Return its tuning with a temperature for each number of picks, mostly interpolated."""
+        if not (most := max((len(fold.cols) for fold in candidate.folds), default=0)):
+            return candidate.tuning._replace(temperatures=(1.0,))
+        counts, sample = sorted({1, max(1, most // 3), most}), self._sample_for([candidate])
+        measured = [best_temperature(*self._scores(candidate, sample, count)) for count in counts]
+        temperatures = np.exp(np.interp(np.arange(1, most + 1), counts, np.log(measured)))
+        return candidate.tuning._replace(temperatures=tuple(temperatures.tolist()))
 
-        winner = 0
-        if len(candidates) > 1:
-            winner = _clearly_least(
-                np.array([brier_losses(scores(it), codes) for it in candidates])
-            )
-        best = candidates[winner]
-        # The first picks have fits of their own, whose temperatures lie between those measured.
-        most = max(1, *map(len, best.picks))
-        counts = sorted({1, max(1, most // 3), most})
-        logs = np.log([best_temperature(scores(best, count), codes) for count in counts])
-        temperatures = np.exp(np.interp(np.arange(1, most + 1), counts, logs))
-        return winner, best.tuning._replace(temperatures=tuple(temperatures.tolist()))
+    def _sample_for(self, candidates: list[_Candidate]) -> _Sample:
+        cols = np.unique(np.concatenate([fold.cols for it in candidates for fold in it.folds]))
+        predictor = self.predictor
+        C = to_dense(predictor.problem.A.matrix.columns(cols))
+        is_plain = predictor.problem.left.is_identity or not len(cols)
+        return _Sample(cols, C[self.rows], 1.0 if is_plain else predictor.scatter(C)[3])
 
-    def _held_scores(self, fold: _Fold, C: Array, cols: Indices, tuning: Tuning) -> Array:
-        """Return the scores of a fold's held-out rows, from the sample C of the columns `cols`."""
-        learnt, Y = C[fold.learnt], self.Y[fold.learnt]
-        if tuning.logistic:
-            M, b = logistic(learnt, Y.codes, Y.width)
-            return C[fold.held] @ M + b
-        center, means, within = Scatter.of(learnt, Y)
-        penalty = (
-            self.predictor.penalty(cols, tuning) * (len(Y) / len(self.predictor.members)) ** 0.5
-        )
-        M, b = discriminant(means, within, Y.counts, penalty, tuning.shrinkage or 0.0)
-        return (C[fold.held] - center) @ M + b
-
-
-def _clearly_least(losses: Array) -> int:
-    """Return which row of losses is clearly below the first, and by the most. Otherwise 0."""
-    gains = losses[0] - losses
-    margin = _CLEAR * gains.std(axis=1) / gains.shape[1] ** 0.5
-    is_clear = gains.mean(axis=1) > margin + _NEGLIGIBLE
-    return first_largest(gains.mean(axis=1) * is_clear) if is_clear.any() else 0
+    def _scores(
+        self, candidate: _Candidate, sample: _Sample, count: int | None = None
+    ) -> tuple[Array, Indices]:
+        """Return the scores of the held-out rows from the first picks, and their classes."""
+        scores, tuning = [], candidate.tuning
+        for fold in candidate.folds:
+            cols, Y = fold.cols[:count], self.Y[fold.learnt]
+            C = sample.C[:, sample.cols.searchsorted(cols)]
+            center, means, within = Scatter.of(C[fold.learnt], Y)
+            if not len(cols):  # nothing varied in these rows
+                M, b = means.T, np.log(Y.counts)
+            elif tuning.logistic:
+                M, b = logistic(C[fold.learnt] - center, Y.codes, Y.width)
+            else:
+                share = len(Y) / len(self.predictor.members)
+                penalty = sample.gain * share**0.5 * self.predictor.penalty(cols, tuning)
+                M, b = discriminant(means, within, Y.counts, penalty, tuning.shrinkage or 0.0)
+            scores.append((C[fold.held] - center) @ M + b)
+        held = np.concatenate([fold.held for fold in candidate.folds])
+        return np.vstack(scores), self.Y.codes[held]

@@ -154,7 +154,7 @@ def test_classes_under_a_fixed_ridge_do_not_depend_on_the_scale_of_B(rng, size):
     means = np.array([C[~rare].mean(axis=0), C[rare].mean(axis=0)])
     within = C - means[rare.astype(int)]
     slope = 398 * np.linalg.solve(within.T @ within + 39.9 * np.eye(2), means[1] - means[0])
-    np.testing.assert_allclose(found.coef @ [-1, 1], slope, rtol=1e-6)
+    np.testing.assert_allclose(found.coef @ [-1, 1] * found.report["temperature"], slope, rtol=1e-6)
     uneven = rng.uniform(0.5, 2, 400)
     for B in (np.diag(uneven), np.diag(uneven) + 0.3 * np.eye(400, k=-1)):
         plain, scaled = (select(A, B=it * B, only_a=True, **options) for it in (1, size))
