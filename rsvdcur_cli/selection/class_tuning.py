@@ -37,7 +37,7 @@ _MOST_PAIRED = 500
 # The searches hold so many bytes for each cell of A.
 _BYTES_A_CELL = 80
 # The logistic fit is repeated for each step and alternative, so it may take these flops a pick.
-_LOGISTIC_FLOPS = 2e9
+_LOGISTIC_FLOPS = 4e9
 # With more rows than this for each pick, having been picked on them hardly flatters a column.
 _UNBIASED_ROWS = 100
 # The default gives way to what lowers the held-out loss by so many standard errors.
@@ -139,7 +139,8 @@ class ClassTuner:
         If least squares found them for a `task`, the folds do that anew where it matters.
         """
         rows, tunings = len(self.predictor.members), [tuning]
-        folds = [fold._replace(cols=cols) for fold in self._folds()]
+        folds = self._folds(_FOLDS_OF_SCARCE if rows < _SCARCE_ROWS else None)
+        folds = [fold._replace(cols=cols) for fold in folds]
         if task and rows < _UNBIASED_ROWS * len(cols):
             folds = [self._by_least_squares(fold, task, tuning.ridge) for fold in folds]
         if self.predictor.shrinks:

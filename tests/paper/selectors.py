@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from scipy.special import softmax
 
 from rsvdcur_cli import apply, select
 
@@ -54,14 +55,28 @@ def fits_for(y):
     return [LogisticRegression(max_iter=500), LinearDiscriminantAnalysis("lsqr", "auto")]
 
 
+def held_out(y):
+    """Yield the mask of every fourth row, in each of the four ways."""
+    order = np.argsort(y, kind="stable") if y.dtype.kind == "U" else np.arange(len(y))
+    return (np.argsort(order) % FOLDS == fold for fold in range(FOLDS))
+
+
+def own_confidence(result, new):
+    """Return the mean probability of the class that is named."""
+    return softmax(new[:, result.cols] @ result.coef + result.intercept, axis=1).max(axis=1).mean()
+
+
 def scores(X, y, k):
-    """Accuracies, or errors over the mean's. A peer gets whichever of its fits scores better."""
-    classes, found = y.dtype.kind == "U", []
-    order = np.argsort(y, kind="stable") if classes else np.arange(len(y))
-    for fold in range(FOLDS):
-        held = np.argsort(order) % FOLDS == fold
+    """Accuracies, or errors over the mean's. A peer gets whichever of its fits scores better.
+
+    Our confidence comes last.
+    """
+    classes, found, confidences = y.dtype.kind == "U", [], []
+    for held in held_out(y):
         A, new, known, truth = X[~held], X[held], y[~held], y[held]
-        guesses = [np.ravel(apply(select(A, predict=known, rank=k), new))] * 2
+        result = select(A, predict=known, rank=k)
+        guesses = [np.ravel(apply(result, new))] * 2
+        confidences.append(own_confidence(result, new) if classes else np.nan)
         A, new = ((it - A.mean(axis=0)) / (A.std(axis=0) + 1e-300) for it in (A, new))
         new[:, ~A.any(axis=0)] = 0
         for cols in (eliminated(A, known, k), by_lasso(A, known, k)):
@@ -73,7 +88,7 @@ def scores(X, y, k):
                 for it in guesses
             ]
         )
-    return np.mean(found, axis=0).reshape(3, 2).max(axis=1)
+    return np.append(np.mean(found, axis=0).reshape(3, 2).max(axis=1), np.mean(confidences))
 
 
 def of_set(folder, name):
@@ -90,14 +105,20 @@ def show(folder):
     verdicts = []
     for title, names in (("Few rows", FEW), ("Many rows", MANY), ("Spectra", SPECTRA)):
         found = {name: of_set(folder, name) for name in names}
-        own, *peers = means = np.mean([it[2] for it in found.values()], axis=0)
+        header = HEADER if names is SPECTRA else [*HEADER, "Our confidence"]
+        means = np.mean([it[2] for it in found.values()], axis=0)[: len(header)]
+        own, *peers = means[: len(HEADER)]
         rows = [
-            [name, f"{m}×{n}", k, *(f"{it:.3f}" for it in row)]
+            [name, f"{m}×{n}", k, *(f"{it:.3f}" for it in row[: len(header)])]
             for name, ((m, n), k, row) in found.items()
         ]
-        table([title, "Shape", "K", *HEADER], [*rows, ["mean", "", "", *means.round(3)]])
+        table([title, "Shape", "K", *header], [*rows, ["mean", "", "", *means.round(3)]])
         lead = min(peers) - own if names is SPECTRA else own - max(peers)
         claim = f"{title}: lead over the better peer {lead:+.3f}"
         verdicts.append(verdict(claim, "no more than 0.01 behind", lead >= -0.01))
+        if names is not SPECTRA:
+            gap = max(abs(row[-1] - row[0]) for _, _, row in found.values())
+            claim = f"{title}: largest gap of confidence and accuracy {gap:.3f}"
+            verdicts.append(verdict(claim, "at most 0.05", gap <= 0.05))
         print(flush=True)
     return verdicts
