@@ -1,0 +1,214 @@
+"""The inner cross-validation for classes, which chooses the search, the fit and the temperature."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..journal import progress
+from ..kernels.calibration import best_temperature, brier_losses
+from ..kernels.discriminant import Scatter, discriminant
+from ..kernels.linalg import first_largest
+from ..kernels.logistic import logistic, logistic_flops
+from ..kernels.picking.class_searches import ClassSearch, class_searches
+from ..kernels.picking.greedy import capture
+from ..kernels.picking.picks import Picks
+from ..matrices.arrays import Array, Indices, to_dense
+from ..resources import memory_left
+from .prediction import Predictor, Tuning
+
+_FOLDS = 5
+# From so many rows on, fewer folds tell as much.
+_MANY_ROWS, _FOLDS_OF_MANY = 1000, 3
+# Below so many, a fit on four fifths is clearly worse, so the temperature gets more folds.
+_SCARCE_ROWS, _FOLDS_OF_SCARCE = 200, 10
+# The folds take a sample of about so many rows, or of so many for each pick or class.
+_ROWS, _ROWS_EACH = 4000, 20
+# The held-out rows are thinned until they have so many scores, but not below so many rows.
+_MOST_SCORES, _LEAST_SCORED = 2**17, 200
+# Searches are compared if rows and pairs of classes, times columns and picks, are at most this.
+_SEARCH_WORK = 2e8
+# With no more rows than this for each pick or class, that is worth any time. And with so few for
+# each pick, a logistic fit seldom beats the discriminant.
+_FEW_ROWS = 10
+# The search that separates classes goes over all their pairs, which are too many beyond this.
+_MOST_PAIRED = 500
+# The searches hold so many bytes for each cell of A.
+_BYTES_A_CELL = 80
+# The logistic fit is repeated for each step and alternative, so it may take these flops a pick.
+_LOGISTIC_FLOPS = 4e9
+# With more rows than this for each pick, having been picked on them hardly flatters a column.
+_UNBIASED_ROWS = 100
+# The default gives way to what lowers the held-out loss by so many standard errors.
+_CLEAR = 2.0
+# A smaller gain in the mean loss is none, however steady it is.
+_NEGLIGIBLE = 1e-4
+
+
+class _Fold(NamedTuple):
+    """The positions of its rows in the sample, and the columns that it picked."""
+
+    learnt: Indices
+    held: Indices
+    cols: Indices = np.zeros(0, np.intp)
+
+
+class _Candidate(NamedTuple):
+    folds: list[_Fold]
+    tuning: Tuning
+
+
+class _Sample(NamedTuple):
+    """The columns that some folds have picked, in the sampled rows."""
+
+    cols: Indices
+    C: Array
+    #: The factor that brings a penalty from whitened rows to these.
+    gain: float
+
+
+class ClassTuner:
+    """Inner folds over a sample of the rows, for so many picks. They give all rows one weight."""
+
+    def __init__(self, predictor: Predictor, count: int) -> None:
+        self.predictor, self.count, members = predictor, count, predictor.members
+        stride = max(1, len(members) // max(_ROWS, _ROWS_EACH * max(count, members.width)))
+        self.rows = np.sort(np.argsort(members.codes, kind="stable")[::stride])
+        self.Y = members[self.rows]
+
+    def _folds(self, wanted: int | None = None) -> list[_Fold]:
+        """Return the folds that have rows to score, as yet without picks."""
+        count, split = len(self.rows), self.predictor.problem.split.of_rows(self.rows)
+        if split.most_folds(count) < 2:  # too few subjects to hold one out
+            split = replace(split, subjects=None)
+        wanted = wanted or (_FOLDS if count < _MANY_ROWS else _FOLDS_OF_MANY)
+        thinning = max(1, count // max(_LEAST_SCORED, _MOST_SCORES // self.Y.width))
+        folds = []
+        for learnt, held in split.folds(count, min(wanted, split.most_folds(count)), self.Y.codes):
+            # The final fit knows every class, so one that a fold never saw is not held against it.
+            if (scored := held & (self.Y[learnt].counts > 0)[self.Y.codes]).any():
+                folds.append(_Fold(np.flatnonzero(learnt), np.flatnonzero(scored)[::thinning]))
+        return folds
+
+    def can_compare_searches(self, picks: Picks) -> bool:
+        """Whether `searched` can make these picks, and is worth its time and memory."""
+        problem, width = self.predictor.problem, self.Y.width
+        if not (self.predictor.shrinks and picks.terms.plain) or problem.gaps:
+            return False
+        m, n = problem.A.shape
+        is_quick = (m + width**2 / 2) * n * self.count <= _SEARCH_WORK
+        has_room = width <= _MOST_PAIRED and _BYTES_A_CELL * m * n < memory_left()
+        return has_room and (is_quick or m <= _FEW_ROWS * max(self.count, width))
+
+    def searched(self, picks: Picks) -> tuple[list[int], Tuning]:
+        """Return the picks of the search that does best in the folds, and their fit's tuning."""
+        predictor, X = self.predictor, self.predictor.problem.A.matrix.dense()
+        entries = class_searches(picks, len(X), self._allows_logistic)
+        folds_of = self._picked_by([entry.search for entry in entries], X, self._folds())
+        candidates = [
+            _Candidate(folds_of[search], Tuning(shrinkage=shrinkage, logistic=shrinkage is None))
+            for search, shrinkage in entries
+        ]
+        winner = self._winner(candidates)
+        search, (folds, tuning) = entries[winner].search, candidates[winner]
+        if len(X) < _SCARCE_ROWS:
+            folds = self._picked_by([search], X, self._folds(_FOLDS_OF_SCARCE))[search]
+        if predictor.problem.left.is_identity:
+            scatter = Scatter.of(X, predictor.members)
+        else:
+            scatter = Scatter(*predictor.scatter(X)[:3])
+        return search(predictor.members, scatter), self._calibrated(_Candidate(folds, tuning))
+
+    def _picked_by(
+        self, searches: list[ClassSearch], X: Array, folds: list[_Fold]
+    ) -> dict[ClassSearch, list[_Fold]]:
+        """Return for each search the folds with its picks among the columns of X."""
+        folds_of: dict[ClassSearch, list[_Fold]] = {search: [] for search in searches}
+        for number, fold in enumerate(folds):
+            progress(number, len(folds))
+            Y = self.Y[fold.learnt]
+            scatter = Scatter.of(X[self.rows[fold.learnt]], Y)
+            for search, done in folds_of.items():
+                done.append(fold._replace(cols=np.array(search(Y, scatter), np.intp)))
+        return folds_of
+
+    def for_picks(self, cols: Indices, tuning: Tuning, task: Picks | None) -> Tuning:
+        """Return the tuning of the fit on these picks.
+
+        If least squares found them for a `task`, the folds do that anew where it matters.
+        """
+        rows, tunings = len(self.predictor.members), [tuning]
+        folds = self._folds(_FOLDS_OF_SCARCE if rows < _SCARCE_ROWS else None)
+        folds = [fold._replace(cols=cols) for fold in folds]
+        if task and rows < _UNBIASED_ROWS * len(cols):
+            folds = [self._by_least_squares(fold, task, tuning.ridge) for fold in folds]
+        if self.predictor.shrinks:
+            usual = min(len(cols) / rows, 0.7)
+            shrinkages = usual, 0.0, usual / 30, min(10 * usual, 1.0)
+            tunings = [tuning._replace(shrinkage=shrinkage) for shrinkage in shrinkages]
+            if self._allows_logistic(len(cols)):
+                tunings.append(tuning._replace(logistic=True))
+        candidates = [_Candidate(folds, tuning) for tuning in tunings]
+        return self._calibrated(candidates[self._winner(candidates)])
+
+    def _by_least_squares(self, fold: _Fold, task: Picks, ridge: float) -> _Fold:
+        picks = deepcopy(task)
+        capture(self.predictor.regression.of_rows(self.rows[fold.learnt]).aim(ridge), picks)
+        return fold._replace(cols=picks.result())
+
+    def _allows_logistic(self, count: int) -> bool:
+        """Whether a logistic fit is cheap enough. It knows nothing of weights or imputed cells."""
+        problem, (rows, width) = self.predictor.problem, self.predictor.members.shape
+        is_plain = problem.left.is_identity and not problem.gaps
+        has_room = 3 * 8 * (rows + (count + 1) * width) * (count + 1) * width < memory_left()
+        is_quick = count * logistic_flops(rows, count, width) <= _LOGISTIC_FLOPS
+        return is_plain and has_room and is_quick and rows > _FEW_ROWS * self.count
+
+    def _winner(self, candidates: list[_Candidate]) -> int:
+        """Return which candidate is clearly better than the first, and by the most, or else 0."""
+        if len(candidates) == 1 or not candidates[0].folds:
+            return 0
+        sample = self._sample_for(candidates)
+        losses = np.array([brier_losses(*self._scores(it, sample)) for it in candidates])
+        gains = losses[0] - losses
+        margin = _CLEAR * gains.std(axis=1) / gains.shape[1] ** 0.5
+        is_clear = gains.mean(axis=1) > margin + _NEGLIGIBLE
+        return first_largest(gains.mean(axis=1) * is_clear) if is_clear.any() else 0
+
+    def _calibrated(self, candidate: _Candidate) -> Tuning:
+        """Return its tuning with a temperature for each number of picks, mostly interpolated."""
+        if not (most := max((len(fold.cols) for fold in candidate.folds), default=0)):
+            return candidate.tuning._replace(temperatures=(1.0,))
+        counts, sample = sorted({1, max(1, most // 3), most}), self._sample_for([candidate])
+        measured = [best_temperature(*self._scores(candidate, sample, count)) for count in counts]
+        temperatures = np.exp(np.interp(np.arange(1, most + 1), counts, np.log(measured)))
+        return candidate.tuning._replace(temperatures=tuple(temperatures.tolist()))
+
+    def _sample_for(self, candidates: list[_Candidate]) -> _Sample:
+        cols = np.unique(np.concatenate([fold.cols for it in candidates for fold in it.folds]))
+        predictor = self.predictor
+        C = to_dense(predictor.problem.A.matrix.columns(cols))
+        is_plain = predictor.problem.left.is_identity or not len(cols)
+        return _Sample(cols, C[self.rows], 1.0 if is_plain else predictor.scatter(C)[3])
+
+    def _scores(
+        self, candidate: _Candidate, sample: _Sample, count: int | None = None
+    ) -> tuple[Array, Indices]:
+        """Return the scores of the held-out rows from the first picks, and their classes."""
+        scores, tuning = [], candidate.tuning
+        for fold in candidate.folds:
+            cols, Y = fold.cols[:count], self.Y[fold.learnt]
+            C = sample.C[:, sample.cols.searchsorted(cols)]
+            center, means, within = Scatter.of(C[fold.learnt], Y)
+            if not len(cols):  # nothing varied in these rows
+                M, b = means.T, np.log(Y.counts)
+            elif tuning.logistic:
+                M, b = logistic(C[fold.learnt] - center, Y.codes, Y.width)
+            else:
+                share = len(Y) / len(self.predictor.members)
+                penalty = sample.gain * share**0.5 * self.predictor.penalty(cols, tuning)
+                M, b = discriminant(means, within, Y.counts, penalty, tuning.shrinkage or 0.0)
+            scores.append((C[fold.held] - center) @ M + b)
+        held = np.concatenate([fold.held for fold in candidate.folds])
+        return np.vstack(scores), self.Y.codes[held]
