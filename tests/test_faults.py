@@ -15,7 +15,7 @@ from .conftest import ROOT
 #: For each folder that has a manifest, the topics whose entries must hold.
 TOPICS = {
     "faults": ["matching", "reading", "statistics"],
-    "faults-0.3": ["compression", "results", "verdicts"],
+    "faults-0.3": ["compression", "results", "verdicts", "tables"],
 }
 EXTRAS = {".zarr": "zarr", ".parquet": "pyarrow", ".xlsx": "python_calamine"}
 WORDS = {"stdout_has", "stdout_lacks", "stderr_has", "stderr_lacks"}
