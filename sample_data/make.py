@@ -11,6 +11,7 @@
 - flow/: snapshots of a flow on an uneven mesh, one in each file, and the mesh's mass matrix.
 - trials.npy: repeats of one recording, with noise that is correlated between the channels.
 - patients.csv, controls.csv: blood tests in unlike units, two of which vary more in the patients.
+- weather.nc, sites.nc: two winds and a temperature on one grid, and a number for each point of it.
 
 Run `python sample_data/make.py [FOLDER]`.
 """
@@ -206,6 +207,30 @@ def write_blood(folder: Path) -> None:
         write_table(folder / f"{group}.csv", [["id", *names[order]], *rows])
 
 
+def write_weather(folder: Path) -> None:
+    """The winds blow around six drifting lows and highs, which also carry warm and cold air."""
+    rng, lat, lon = np.random.default_rng(11), np.arange(44.0, 56, 2), np.arange(0.0, 16, 2)
+    y, x = np.meshgrid(lat, lon, indexing="ij")
+    centres = rng.uniform([44, 0], [54, 14], (6, 2))
+    bumps = np.array([np.exp(-((y - a) ** 2 + (x - b) ** 2) / 30) for a, b in centres])
+    pressure, warmth = np.tensordot(ar1_factor(120, 0.5) @ rng.normal(size=(2, 120, 6)), bumps, 1)
+    north, east = np.gradient(pressure, axis=(1, 2))
+    fields = {"u": 3 - 15 * north, "v": 15 * east, "t": 310 - y / 2 + 2 * pressure + warmth}
+    axes = {"time": np.arange(120), "lat": lat, "lon": lon}
+    units = {"time": "days since 2020-01-01", "lat": "degrees_north", "lon": "degrees_east"}
+    units |= {"u": "m s-1", "v": "m s-1", "t": "K", "site": "1"}
+    noisy = {name: field + rng.normal(0, 0.1, field.shape) for name, field in fields.items()}
+    sites = {"site": np.arange(y.size).reshape(y.shape)}
+    for file, arrays, first in (("weather.nc", noisy, 0), ("sites.nc", sites, 1)):
+        with scipy.io.netcdf_file(folder / file, "w") as root:
+            dimensions = tuple(axes)[first:]
+            for axis in dimensions:
+                root.createDimension(axis, len(axes[axis]))
+            for name, values in ({axis: axes[axis] for axis in dimensions} | arrays).items():
+                variable = root.createVariable(name, "f", (name,) if name in axes else dimensions)
+                variable[:], variable.units = values, units[name]
+
+
 def write(folder: Path) -> None:
     write_blood(folder)
     write_air(folder)
@@ -224,6 +249,7 @@ def write(folder: Path) -> None:
             np.save(folder / f"{name}.npy", np.ascontiguousarray(X))
             stored = X if name == "A" else scipy.sparse.coo_array(X)
             scipy.io.mmwrite(folder / f"{name}.mtx", stored)
+    write_weather(folder)
 
 
 if __name__ == "__main__":

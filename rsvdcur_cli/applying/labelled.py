@@ -85,7 +85,7 @@ def _as_array(given: Any, use: Applied) -> Any:
     """With the dimensions and coordinates that a netCDF file of it has."""
     xarray, dataset = _library("xarray"), dataset_for(use)
     output, picked = use.output, use.model.training.axis
-    name, (_, along, units) = next(iter(dataset.variables.items()))
+    name, (_, along, units, _) = next(iter(dataset.variables.items()))
     values, coords, own = output.rows.toarray(), {}, set()
     dims: list[str] = []
     shape: list[int] = []

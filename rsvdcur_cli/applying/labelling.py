@@ -26,16 +26,18 @@ def dataset_for(use: Applied, by_cell: bool = False) -> Dataset:
     model, output = use.model, use.output
     name, units, across = output.name, "", _ACROSS[output.name]
     across = "class" if name == "scores" and model.classes else across
-    if name == "A_k" and not model.training.is_basis:
+    is_like_A = name == "A_k" and not model.training.is_basis
+    if is_like_A:
         key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", model.training.source or "")
-        name, units = key[1] if key else name, model.training.units
-    variables = {name: Variable(output.rows, ("row", across), units)}
+        has_several = any(labels.blocks for labels in output.axes)
+        name, units = key[1] if key and not has_several else name, model.training.units
+    variables = {name: Variable(output.rows, ("row", across), units, is_like_A)}
     if model.rmse is not None and (output.name == "Y") == bool(model.prediction):
         title = "rmse_2" if name == "rmse" else "rmse"
-        variables[title] = Variable(np.ravel(model.rmse), (across,), units)
+        variables[title] = Variable(np.ravel(model.rmse), (across,), units, is_like_A)
         if by_cell and use.data and (bars := cell_errors(use.data)) is not None:
             title = "cell_rmse_2" if name == "cell_rmse" else "cell_rmse"
-            variables[title] = Variable(bars, ("row", across), units)
+            variables[title] = Variable(bars, ("row", across), units, is_like_A)
     return Dataset(variables, dict(zip(("row", across), output.axes, strict=True)))
 
 

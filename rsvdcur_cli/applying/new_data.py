@@ -15,6 +15,7 @@ from ..journal import stage, warn
 from ..kernels.impute import Imputer, imputed
 from ..labels.align import align
 from ..labels.values import ABSENT
+from ..labels.variables import unlike_units
 from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
 from ..matrices.given import Input
@@ -180,8 +181,11 @@ class NewData:
     def _warn_of_units(self) -> None:
         """By the attribute, and by values such as another unit or a fill value like -999 gives."""
         X, ours, theirs = self.X, self.model.training.units, self.X.given.units
+        name = X.name
+        if clash := unlike_units(self.selection.labels, X.given.labels(self.axis)):
+            name, ours, theirs = f"{clash[0]} of {X.name}", *clash[1:]
         if ours and theirs and unit_spelling(ours) != unit_spelling(theirs):
-            warn(f"{X.name} is in the unit {theirs!r}, but A was in {ours!r}. Convert it.")
+            warn(f"{name} is in the unit {theirs!r}, but A was in {ours!r}. Convert it.")
         if self.model.ranges is None or self.picks.dtype.kind == "c":
             return
         low, high = self.model.ranges.T

@@ -18,7 +18,7 @@ from ..labels.items import ItemList
 from ..labels.lookup import split_list
 from ..matrices.given import Input
 from ..reading.census import census
-from ..reading.choice import NoChoice, choose, split_columns, split_key
+from ..reading.choice import NoChoice, choose, split_columns, split_key, split_variables
 from ..reading.entry import Entry
 from ..reading.opened import Opened, ReadSettings, TextSettings
 from ..reading.reader import Reader
@@ -142,7 +142,10 @@ def _stored(found: dict[str, Any]) -> list[Block]:
 def _matrix(reader: Reader, name: str) -> dict[str, Any]:
     path, key = split_key(name)
     file, _, entries = reader.contents(path)
-    if not (chosen := _chosen(file, entries, split_columns(entries, key)[0])):
+    chosen: Entry | None
+    if split_variables(entries, key):
+        chosen = reader.located(name, "A", True, False, False).entry
+    elif not (chosen := _chosen(file, entries, split_columns(entries, key)[0])):
         return {}
     given = with_gaps_at(reader.read(name, "A"), reader.settings.na_values)
     return _listed(chosen) | _described(given)

@@ -219,7 +219,9 @@ class Job:
         if not file:
             return name
         if model == BACKGROUND:  # read by A's settings, but arranged only once A's shape is known
-            located = self.reader.located(file, BACKGROUND, True, False, self.options.transpose)
+            located = self.reader.located(
+                file, BACKGROUND, True, False, self.options.transpose, self.options.row_axes
+            )
             rows = self.reader.loaded(located, main=False)
             return model, rows.of_columns(rows.chosen) if rows.chosen else rows
         vector = model is not None and FROM_DATA[model] == "vector"

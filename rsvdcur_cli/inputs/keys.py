@@ -7,7 +7,7 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..journal import warn
-from ..labels.align import align, join
+from ..labels.align import broadcast, join
 from ..labels.axis import Labels
 from ..labels.coordinate import Coordinate
 from ..labels.values import ABSENT, AMBIGUOUS
@@ -88,7 +88,11 @@ def _placing(given: Input, ours: Labels) -> list[int | None]:
         for title, j in _titles(given).items()
         if {title, Coordinate(title, (), np.zeros(0)).meaning} & names
     ]
-    enough = len(keys) >= max(1, len(ours.sides)) and keys != [None]
+    enough = len(keys) >= max(1, len(ours.sides))
+    if keys and not enough:  # a table on fewer axes has each of its points once
+        points = set(zip(*(_key(given, j).values.tolist() for j in keys), strict=True))
+        enough = len(points) == given.data.shape[0] < len(ours)
+    enough &= keys != [None]
     return keys if enough and len(set(keys) - {None}) < given.data.shape[1] else []
 
 
@@ -137,7 +141,7 @@ def _is_distinct(labels: Labels) -> bool:
 
 
 def _mostly_match(ours: Labels, theirs: Labels) -> bool:
-    found = align(ours, theirs)
+    found = broadcast(ours, theirs)
     return found is not None and _is_most(found, len(theirs))
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
-from ..journal import warn
-from ..labels.align import align
-from ..labels.axis import Labels
+from ..journal import note, warn
+from ..labels.align import broadcast
+from ..labels.axis import Labels, SideBySide, spans_of
 from ..labels.values import ABSENT, AMBIGUOUS, agreement
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.given import Input
@@ -60,7 +60,11 @@ def side_input(
     name, size = name_of(role, table), A.layout.shape[axis]
     if not table.data.shape:
         raise DataError(f"{name} is a single value. Give one for each of the {axis.word} of A.")
+    if ours.blocks and table.labels(COLUMNS).blocks and axis is COLUMNS:
+        table = _as_one_column(table)
     given = with_keys(table, ours, several)
+    if not (several or words or coded):
+        given = _only_numbers(given, name)
     if words and given.data.dtype.kind in "iu":
         given = replace(given, data=to_dense(given.data).astype(str))
     values = _cells(given, name, words or coded)
@@ -124,7 +128,7 @@ def _orientation(
         count = max(1, len(ours.sides))
         splits = [*map(list, combinations(sides, count)), sides[:1], sides]
     tried = [(axes, given.labels_along(axes)) for axes in splits]
-    aligned = [(axes, labels, align(ours, labels)) for axes, labels in tried]
+    aligned = [(axes, labels, broadcast(ours, labels)) for axes, labels in tried]
     best = max(aligned, key=lambda it: (0, 0) if it[2] is None else agreement(it[2]))
     if best[2] is not None and (best[2] != ABSENT).any():
         return best
@@ -132,11 +136,39 @@ def _orientation(
     return next(leading, aligned[0])
 
 
+def _as_one_column(table: Input) -> Input:
+    """Return a table of FILE:u,v as one column, in which each variable has all its axes again."""
+    rows, columns, data = table.labels_along([0]), table.labels(COLUMNS), to_dense(table.data)
+    blocks, count = [], len(rows.shape)
+    for block in columns.blocks:
+        own = block.labels
+        shifted = [it._replace(axes=tuple(count + i for i in it.axes)) for it in own.coordinates]
+        names = table.dimensions + own.dimensions
+        whole = Labels(rows.shape + own.shape, [*rows.coordinates, *shifted], names)
+        blocks.append(block._replace(labels=whole))
+    values = np.concatenate([data[:, span].ravel() for span in spans_of(columns)])
+    return Input(values[:, None], table.source, SideBySide(blocks), arranged=True)
+
+
+def _only_numbers(given: Input, name: str) -> Input:
+    """Return the one column of numbers of a table whose other columns are text, or the table."""
+    if not given.text or any(text.fault for text in given.text.values()):
+        return given
+    numeric = [j for j in range(given.data.shape[1]) if j not in given.text]
+    if len(numeric) != 1:
+        return given
+    if titles := given.labels(COLUMNS):
+        note(f"{name}: its only column of numbers, {titles[numeric[0]]!r}, is taken.")
+    return given.of_columns(numeric)
+
+
 def _cells(given: Input, name: str, coded: bool) -> Array:
     data = to_dense(given.data)
     for text in given.text.values():
         if (text.fault and not coded) or data.shape[1] > 1:
-            title = given.labels(COLUMNS)[-1] if given.column_labels and given.source else None
+            numeric = [j for j in range(data.shape[1]) if j not in given.text and not coded]
+            named = given.column_labels and given.source
+            title = given.labels(COLUMNS)[max(numeric, default=-1)] if named else None
             advice = f"Name one, as in {given.source}:{title}." if title else "Give one."
             raise DataError(text.fault or f"{name} has text among several columns. {advice}")
         return np.array(text.cells, str)[:, None]

@@ -1,19 +1,23 @@
 """The one join: where each point of one axis lies on another. docs/input.md states the rule."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
 
 import numpy as np
 
 from ..journal import warn
-from .axis import Labels
+from .axis import Labels, spans_of
 from .coordinate import Array, Coordinate
 from .values import ABSENT, AMBIGUOUS, Values, agreement, equal_keys, nearest_points, same_values
+from .variables import by_variable
 
 #: Coordinates of ours and of theirs that say the same thing.
 Pairs = list[tuple[Values, Values]]
 # Each pairing of unnamed axes is tried, up to so many axes.
 _MOST_PERMUTED = 4
+# What is taken off a file's path, one after the other: its folder, and then its suffix.
+_AROUND_NAME = re.compile(r".*[/\\]"), re.compile(r"\.\w+(\.(gz|bz2|xz))?$")
 
 
 def align(ours: Labels, theirs: Labels) -> Array | None:
@@ -25,6 +29,98 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
         return None
     if ours.coordinates and identical(ours, theirs):
         return np.arange(len(ours))
+    if any(labels.blocks and not labels.plain for labels in (ours, theirs)):
+        return _by_variables(ours, theirs)
+    best = _by_coordinates(ours, theirs)
+    for names in _file_names(ours) if best is not None and best.min() < 0 else ():
+        best = _better(best, _by_coordinates(names, theirs))
+    return best
+
+
+def broadcast(ours: Labels, theirs: Labels) -> Array | None:
+    """As `align`, but labels on fewer axes hold along our others, and for all our variables."""
+    if ours.blocks and not ours.plain:
+        return _over_variables(ours, theirs)
+    best = align(ours, theirs)
+    if best is not None and best.min() >= 0:
+        return best
+    # Values alone do not say which axes are meant, as levels may equal latitudes.
+    their_names = _names_along(theirs, _sides(theirs))
+    axes = tuple(axis for axis in _sides(ours) if _names_along(ours, [axis]) & their_names)
+    if not len(_sides(theirs)) <= len(axes) < len(_sides(ours)):
+        return best
+    places = align(some := ours.along(axes), theirs)
+    if places is None or (len(theirs) == len(ours) and places.min() < 0):
+        return best
+    return _better(best, ours.at_points(axes, places.reshape(some.shape)))
+
+
+def _names_along(labels: Labels, axes: Sequence[int]) -> set[str]:
+    """Return what these axes and the coordinates on them are called, in CF's words."""
+    own = (one.meaning for one in labels.coordinates if set(one.axes) & set(axes))
+    return {*own, *_titles(labels, list(axes))} - {""}
+
+
+def _better(first: Array | None, second: Array | None) -> Array | None:
+    """Return the alignment that matches more points, or the first in a tie."""
+    return max((one for one in (first, second) if one is not None), key=agreement, default=None)
+
+
+def _file_names(labels: Labels) -> Iterator[Labels]:
+    """Yield the labels of files without folder, and then without suffix, while they differ."""
+    if labels.plain and labels.coordinates[0].name == "file":
+        names = list(labels)
+        for pattern in _AROUND_NAME:
+            names = [pattern.sub("", name) for name in names]
+            if len(set(names)) == len(set(labels)):
+                yield Labels.of(names)
+
+
+def _by_variables(ours: Labels, theirs: Labels) -> Array | None:
+    """Align each variable with the one of the same name. One side has several side by side."""
+    if not (ours.coordinates and theirs.coordinates):
+        return None
+    names = [block.name for block in (*ours.blocks, *theirs.blocks)]
+    others, places = by_variable(theirs, names), np.full(len(ours), ABSENT)
+    for name, (positions, own) in by_variable(ours, names).items():
+        if name in others:
+            places[positions] = _among(others[name][0], _or_by_position(own, others[name][1]))
+    return places
+
+
+def _over_variables(ours: Labels, theirs: Labels) -> Array | None:
+    """Give each of our variables what theirs have under its name, or else all that they have."""
+    named = by_variable(theirs, [block.name for block in ours.blocks])
+    places = np.full(len(ours), ABSENT)
+    for block, span in zip(ours.blocks, spans_of(ours), strict=True):
+        if block.name in named:
+            positions, labels = named[block.name]
+            is_whole = len(labels) == 1 and not labels.coordinates
+            own = np.zeros(1, int) if is_whole else _or_by_position(block.labels, labels, True)
+            places[span] = _among(positions, own)
+        elif not (named or block.is_single):
+            places[span] = _or_by_position(block.labels, theirs, True)
+    return places if theirs.coordinates or (places != ABSENT).any() else None
+
+
+def _or_by_position(ours: Labels, theirs: Labels, broadcasts: bool = False) -> Array:
+    """Align one variable. Without labels to go by, only the same shape matches."""
+    places = (
+        (broadcast if broadcasts else align)(ours, theirs) if ours.shape and theirs.shape else None
+    )
+    if places is not None:
+        return places
+    fits = ours.sides == theirs.sides and not (theirs.plain and len(theirs) == 1)
+    return np.arange(len(ours)) if fits else np.full(len(ours), ABSENT)
+
+
+def _among(positions: Array, places: Array) -> Array:
+    """Turn places among some positions into those positions. ABSENT and AMBIGUOUS stay."""
+    return np.where(places < 0, places, positions[places.clip(0)])
+
+
+def _by_coordinates(ours: Labels, theirs: Labels) -> Array | None:
+    """Try each way to pair the coordinates, and return the alignment that matches most."""
     best, labelled = np.full(len(ours), ABSENT), bool(ours.coordinates and theirs.coordinates)
     for pairs, decides in _pairings(ours, theirs):
         found, labelled = _joined(ours, theirs, pairs), True
@@ -41,6 +137,11 @@ def join(pairs: Sequence[tuple[Coordinate, Coordinate]]) -> Array:
 
 
 def identical(ours: Labels, theirs: Labels) -> bool:
+    if ours.blocks and theirs.blocks:
+        return len(ours.blocks) == len(theirs.blocks) and all(
+            a.name == b.name and identical(a.labels, b.labels)
+            for a, b in zip(ours.blocks, theirs.blocks, strict=True)
+        )
     return (ours.shape, len(ours.coordinates)) == (theirs.shape, len(theirs.coordinates)) and all(
         a[:2] == b[:2] and np.array_equal(a.values, b.values)
         for a, b in zip(ours.coordinates, theirs.coordinates, strict=True)

@@ -2,10 +2,11 @@
 
 import json
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import product
-from typing import Any
+from itertools import accumulate, pairwise, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Labels(Sequence[str]):
     dimensions: tuple[str, ...] = ()
     #: Whether a label is just the word of the first coordinate, as in a table's header.
     plain = False
+    #: The variables, if the axis has several side by side.
+    blocks: Sequence["Block"] = ()
 
     def __init__(
         self,
@@ -129,6 +132,10 @@ class Labels(Sequence[str]):
     @staticmethod
     def from_json(text: str) -> "Labels":
         parts = json.loads(text)
+        if "variables" in parts:
+            return SideBySide(
+                [Block(name, Labels.from_json(own), unit) for name, own, unit in parts["variables"]]
+            )
         coordinates = [
             Coordinate(**it)._replace(axes=tuple(it["axes"]), values=unpacked(it["values"]))
             for it in parts["coordinates"]
@@ -139,6 +146,63 @@ class Labels(Sequence[str]):
 
 
 NO_LABELS = Labels((0,))
+#: The name of the coordinate that says which variable a point belongs to.
+VARIABLE = "variable"
+
+
+class Block(NamedTuple):
+    """The points of one variable on an axis that has several."""
+
+    name: str
+    #: Of the shape () if the variable is a single column.
+    labels: Labels
+    units: str = ""
+
+    @property
+    def is_single(self) -> bool:
+        """Whether its name alone is its label."""
+        return len(self.labels) == 1 and not self.labels.coordinates
+
+
+class SideBySide(Labels):
+    """The points of several variables, one after the other, with labels like "u lat=1 lon=2".
+
+    If all of them are single columns, it is a table's header that knows their units.
+    """
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks, self.plain = blocks, all(block.is_single for block in blocks)
+        self.starts = [0, *accumulate(len(block.labels) for block in blocks)]
+        self.shape, self.dimensions = (self.starts[-1],), (VARIABLE,) * self.plain
+        names = np.array([block.name for block in blocks], object).repeat(np.diff(self.starts))
+        self.coordinates = [Coordinate(VARIABLE, (0,), names), *self._flat_coordinates()]
+
+    def _flat_coordinates(self) -> Iterable[Coordinate]:
+        """Return each coordinate at all points, with a gap where a variable does not have it."""
+        flat: dict[tuple[str, bool], Coordinate] = {}
+        for block, span in zip(self.blocks, spans_of(self), strict=True):
+            for own in block.labels.coordinates:
+                if (key := (own.name, own.is_numeric)) not in flat:
+                    gap = np.array(np.nan) if own.is_numeric else np.array("", object)
+                    flat[key] = own._replace(axes=(0,), values=np.full(len(self), gap))
+                flat[key].values[span] = block.labels.at_points(own.axes, own.values)
+        return flat.values()
+
+    def _label(self, at: Sequence[Any]) -> str:
+        number = bisect_right(self.starts, at[0]) - 1
+        block = self.blocks[number]
+        own = "" if block.is_single else f" {block.labels[at[0] - self.starts[number]]}"
+        return block.name + own
+
+    def as_json(self) -> str:
+        blocks = [(name, labels.as_json(), units) for name, labels, units in self.blocks]
+        return json.dumps({"variables": blocks})
+
+
+def spans_of(labels: Labels) -> list[slice]:
+    """Return where each variable lies on an axis that has several."""
+    ends = accumulate((len(block.labels) for block in labels.blocks), initial=0)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 def _word(value: Any) -> str:

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..errors import DataError, OptionError
 from ..journal import note, warn
-from ..text import plain_text
-from .align import align
-from .axis import Labels
+from ..text import in_words, plain_text
+from .align import align, broadcast
+from .axis import Labels, spans_of
 from .items import ItemList, split_list, split_prefix
 from .list_files import ListFile, read_list
 from .ranges import between_values, ends_of
@@ -91,9 +91,10 @@ class _Lookup:
                 if not positions:
                     warn(f"{flag}: no label matches {name!r}. Labels look like {labels[0]!r}.")
                 return positions
-        if labels.is_grid and (nearest := _nearest(labels, name)) is not None:
-            note(f"{flag}: {name!r} is taken for the nearest point, {labels[nearest]!r}.")
-            return [nearest]
+        if labels.is_grid and (nearest := _nearest_of_each(labels, name)):
+            points = in_words([repr(labels[position]) for position in nearest])
+            note(f"{flag}: {name!r} is taken for the nearest point, {points}.")
+            return nearest
         if body.startswith("@") and not self.in_file:
             return self._file(body[1:], prefix)
         if ends_of(body):
@@ -123,7 +124,8 @@ class _Lookup:
             if named and named != [position]:
                 self._ambiguous(f"{flag} {text} is", text, text in labels, position)
             return [position]
-        if len(named) > 1 and not self.every:
+        # A variable stands for all its points, and a place for all the variables there.
+        if len(named) > 1 and not (self.every or labels.blocks):
             raise DataError(f"{flag}: the label {name!r} occurs {len(named)} times. Give an index.")
         return named
 
@@ -244,8 +246,20 @@ def _named(name: str, labels: Labels) -> list[int]:
     if name in labels:  # much quicker than a join, which counts in a long list
         words = labels.values[0]
         return np.flatnonzero(words.codes == words.places[name]).tolist()
-    places = None if "*" in name else align(labels, Labels.of([name]))
+    places = None if "*" in name else broadcast(labels, Labels.of([name]))
     return [] if places is None else np.flatnonzero(places != ABSENT).tolist()
+
+
+def _nearest_of_each(labels: Labels, name: str) -> list[int]:
+    """Return the nearest point of a grid, of the variable that is named, or of each variable."""
+    grids = [(labels, 0, name)]
+    if labels.blocks:
+        grids = [
+            (block.labels, span.start, name.removeprefix(f"{block.name} "))
+            for block, span in zip(labels.blocks, spans_of(labels), strict=True)
+        ]
+    points = ((start, _nearest(grid, place)) for grid, start, place in grids)
+    return [start + point for start, point in points if point is not None]
 
 
 def _nearest(labels: Labels, name: str) -> int | None:

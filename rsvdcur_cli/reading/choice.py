@@ -2,9 +2,11 @@
 
 import math
 import os
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -42,6 +44,32 @@ def split_columns(entries: list[Entry], key: str | None) -> tuple[str | None, st
     if len(entries) == 1 and tables:
         return tables[0].key, key
     return key, None
+
+
+def split_variables(entries: list[Entry], key: str | None) -> list[str]:
+    """Return the keys in a list like u,v or rain_*, or none if the key is not such a list.
+
+    A key that exists under the whole name wins, and so do the columns of a table.
+    """
+    if not key or not {",", "*"} & set(key) or len(entries) < 2:
+        return []
+    keys = {entry.key for entry in entries}
+    items = [_listed_key(item, entries[0].aliases) for item in split_list(key, ())]
+    is_of_table = split_columns(entries, key)[1] and not keys.issuperset(items)
+    if is_of_table or {key.strip("/"), _listed_key(key, entries[0].aliases)} & keys:
+        return []
+    data = [str(entry.key) for entry in entries if _is_data(entry)]
+    matches = (
+        [item] if item in keys else [name for name in data if fnmatchcase(name, item)] or [item]
+        for item in items
+    )
+    return list(dict.fromkeys(name for names in matches for name in names))
+
+
+def _is_data(entry: Entry) -> bool:
+    """Whether it is an array of numbers that does not just describe another."""
+    is_numeric = not entry.unreadable and entry.dtype != "text"
+    return is_numeric and _size(entry) > 1 and not (entry.auxiliary or _is_coordinate(entry))
 
 
 def named_columns(table: Input, text: str, file: Opened) -> Input:
@@ -178,13 +206,34 @@ def _no_choice(
     file: Opened, entries: list[Entry], key: str | None, role: str, vector: bool
 ) -> NoChoice:
     usable = [e for e in entries if not e.unreadable and (vector or len(e.shape) > 1)]
-    if not usable:
+    together = "" if key or vector or role in ("B", "G") else _side_by_side(file, entries)
+    if not usable and together:
+        return NoChoice(f"{file.name}: it holds no numeric matrix, but vectors.{together}")
+    if not usable and not (key and _side_by_side(file, entries)):
         more = " rsvdcur info lists what it does hold." if entries else ""
         return NoChoice(f"{file.name}: it holds no numeric matrix.{more}")
     problem = f"it has no matrix '{key}'" if key else f"it is not clear which matrix is {role}"
     if not key and all(entry.auxiliary for entry in entries):
         problem = "it has no main matrix"
-    return NoChoice(f"{file.name}: {problem}. Add :KEY with one of these:{_listing(usable)}")
+    keys = _listing(usable or list(filter(_is_data, entries)))
+    return NoChoice(f"{file.name}: {problem}.{together} Add :KEY with one of these:{keys}")
+
+
+def _side_by_side(file: Opened, entries: list[Entry]) -> str:
+    """Return the advice to take the largest set of variables of one shape together, if any."""
+    alike: dict[object, list[str]] = {}
+    for entry in filter(_is_data, entries):
+        if entry.key and not set(entry.key) & set(',"') and (entry.dimensions or _is_vector(entry)):
+            alike.setdefault((entry.shape, entry.dimensions), []).append(entry.key)
+    keys = max(alike.values(), key=len, default=[])
+    if len(keys) < 2:
+        return ""
+    items = ",".join(keys[:_MOST_LISTED])
+    if len(keys) > _MOST_LISTED:
+        pattern = os.path.commonprefix(keys) + "*"  # noqa: RUF071, as keys are no paths
+        items = pattern if split_variables(entries, pattern) == keys else items
+    name = shlex.quote(f"{file.name}:{items}")
+    return f" To take variables side by side, name them, as in {name}."
 
 
 def _listing(entries: list[Entry]) -> str:

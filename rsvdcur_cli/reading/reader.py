@@ -17,13 +17,14 @@ from ..matrices.watch import Stamps, stamp_of
 from ..resources import format_size, memory_left, memory_limit, require_memory
 from ..results.stored import results_among
 from ..text import shape_text
-from .choice import choose, refusal, split_columns, split_key
+from .choice import choose, refusal, split_columns, split_key, split_variables
 from .entry import Entry, limited
 from .formats import format_of
 from .located import Located, as_bad_file
 from .opened import Opened, ReadSettings, TextSettings, open_input
 from .result_basis import stored_basis
 from .slabs import Flattened, Transposed
+from .variables import side_by_side
 
 _LISTED_TOGETHER = 32
 # The role of the input of --basis.
@@ -111,7 +112,7 @@ class Reader(ExitStack):
         rearranged = transpose or row_axes is not None
         if role == _BASIS and (basis := self._result_basis(name, rearranged)):
             return basis
-        found = self.located(name, role, main, field, transpose)
+        found = self.located(name, role, main, field, transpose, row_axes)
         stored = None
         if main and not (field or found.columns):
             stored = found.stored(transpose, row_axes)
@@ -142,9 +143,19 @@ class Reader(ExitStack):
         Z = self.located(f"{path}:Z", _BASIS, True, False, False) if has_Z else None
         return stored_basis(file.path, file.name, rearranged, Z)
 
-    def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
+    def located(
+        self, name: str, role: str, main: bool, field: bool, transpose: bool, row_axes: Any = None
+    ) -> Located:
+        """Return the array that a name stands for, or the table that several variables make."""
         path, key = split_key(name)
         file, _, entries = self.contents(path, main)
+        if keys := split_variables(entries, key):
+            chosen = [choose(file, entries, own, role, field) for own in keys]
+            for entry in (entry for entry in chosen if entry.unreadable):
+                raise refusal(file, entry, entries)
+            stamp = self._stamps[file.path]
+            each = [Located(file, it, f"{path}:{it.key}", None, transpose, stamp) for it in chosen]
+            return side_by_side(each, name, transpose, row_axes)
         key, names = split_columns(entries, key)
         entry = choose(file, entries, key, role, field)
         if entry.unreadable:

@@ -14,7 +14,7 @@ import scipy
 from ..isolated import next_step
 from ..matrices.arrays import Array
 from .encoders import Arrays, Stream
-from .netcdf import read_nc
+from .netcdf import parts_of, read_nc
 
 #: Given the name of an output, says whether it is to be read.
 Wanted = Callable[[str], bool]
@@ -184,7 +184,8 @@ def rehearse_hdf5(stream: Stream, wanted: Wanted) -> None:
     with _hdf5_root(stream) as root:
         dict(root.attrs)
         for name in filter(wanted, root):
-            visit(root[name])
+            for member in (name, *parts_of(root[name])):
+                visit(root[member])
 
 
 HDF5 = Container(b"\x89HDF\r\n\x1a\n", "h5py", _hdf5_report, _hdf5_names, _from_hdf5)

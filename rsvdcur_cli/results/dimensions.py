@@ -77,6 +77,8 @@ class Variable(NamedTuple):
     #: The name of what each axis runs along.
     along: tuple[str, ...]
     units: str = ""
+    #: Whether it is in A's own units, which differ if A has several variables.
+    has_units_of_A: bool = False
 
 
 class Dataset(NamedTuple):
@@ -94,7 +96,9 @@ def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
         return next((name for name in names if name in axes), names[-1])
 
     variables = {
-        name: Variable(array, tuple(map(chosen, ALONG[name].split())), units.get(name, ""))
+        name: Variable(
+            array, tuple(map(chosen, ALONG[name].split())), units.get(name, ""), name in units
+        )
         for name, array in arrays.items()
     }
     return Dataset(variables, axes)

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from .. import __version__
-from ..labels.axis import Labels
+from ..labels.axis import NO_LABELS, Block, Labels, spans_of
 from ..labels.coordinate import Coordinate
 from ..labels.encoding import encoded
 from ..matrices.arrays import Array, is_sparse
@@ -28,6 +28,9 @@ SUFFIX = ".nc"
 _BARE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 # The attributes by which `load` knows an output, and gives it back the form that it had.
 _SHAPE, _SPARSE = "rsvdcur_shape", "rsvdcur_sparse"
+# An output that is split by variable has no values itself, but the names of its parts, and the
+# axis along which they are put together.
+_PARTS, _SPLIT = "rsvdcur_parts", "rsvdcur_split_axis"
 _CHUNK = 2**16
 
 
@@ -45,7 +48,7 @@ def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None 
     # netCDF opens a file for changing only if it records the order in which it was made.
     with h5py.File(stream, "w", track_order=True) as root:
         _describe(root, Conventions="CF-1.9", source=f"rsvdcur {command} {__version__}")
-        writer = _Writer(root, dataset)
+        writer = _Writer(root, dataset, report is not None)
         for name, variable in dataset.variables.items():
             writer.add(name, variable)
         if report is not None:
@@ -53,19 +56,30 @@ def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None 
 
 
 class _Writer:
-    def __init__(self, root: Any, dataset: Dataset) -> None:
-        self.root, self.labels = root, dataset.axes
+    def __init__(self, root: Any, dataset: Dataset, is_result: bool) -> None:
+        self.root, self.labels, self.is_result = root, dataset.axes, is_result
+        #: The dimensions and coordinates that variables side by side may have in common.
+        self.shared: dict[Any, Any] = {}
         self.taken = {*map(_composed, dataset.variables), "report"}
         self.axes: dict[tuple[str, int, bool], _Axis] = {}
         self.dimension_count = 0
         # A's own go first, so that they keep their names.
         used = {name for variable in dataset.variables.values() for name in variable.along}
         for name in ("column", "row"):
-            if name in used and self.labels.get(name):
-                self._axis(name, len(self.labels[name]), False)
+            if name in used and (labels := self.labels.get(name)):
+                for block in labels.blocks:
+                    self._block_axis(block, name)
+                if not labels.blocks:
+                    self._axis(name, len(labels), False)
 
     def add(self, name: str, variable: Variable) -> None:
         array, along = variable.array, variable.along
+        for axis, size in enumerate(array.shape):
+            labels = self.labels.get(along[axis], NO_LABELS)
+            # Of variables that are single columns, only the data themselves are split.
+            is_split = labels.blocks and (not labels.plain or along == ("row", "column"))
+            if is_split and len(labels) == size:
+                return self._add_by_variable(name, variable, axis)
         axes = [
             self._axis(
                 along[i], size, (along[i], size) in zip(along[:i], array.shape, strict=False)
@@ -73,12 +87,45 @@ class _Writer:
             for i, size in enumerate(array.shape)
         ]
         stored = self._store(_composed(name), array, [axis.scales for axis in axes])
-        auxiliary = " ".join(name for axis in axes for name in axis.auxiliary)
-        _describe(stored, units=variable.units, coordinates=auxiliary)
-        _describe(stored, **{_SPARSE: "csr" * is_sparse(array)})
+        _describe_values(stored, array, axes, variable.units)
         stored.attrs[_SHAPE] = np.array(array.shape, np.int64)
-        if array.dtype.kind == "f":
-            stored.attrs["_FillValue"] = np.full(1, np.nan, array.dtype)
+
+    def _add_by_variable(self, name: str, variable: Variable, split: int) -> None:
+        """Add an output as one part for each of A's variables, such as W_u and W_v.
+
+        What `apply` rebuilds gets the variables' own names.
+        """
+        array, along, labels = variable.array, variable.along, self.labels[variable.along[split]]
+        prefix = f"{name}_" if self.is_result or name != "A_k" else ""
+        parts = []
+        for block in labels.blocks:
+            axes = [
+                self._block_axis(block, role) if i == split else self._axis(role, size, False)
+                for i, (role, size) in enumerate(zip(along, array.shape, strict=False))
+            ]
+            stored = self._create(
+                self._free(prefix + block.name), array, [it.scales for it in axes]
+            )
+            _describe_values(stored, array, axes, block.units * variable.has_units_of_A)
+            parts.append((stored, tuple(map(len, axes[0].scales))))
+        for rows, values in blocks(array.tocsr() if is_sparse(array) else array):
+            for (stored, grid), span in zip(parts, spans_of(labels), strict=True):
+                if split:
+                    _put(stored, (), grid, rows.start, values[:, span])
+                else:
+                    own = values[max(0, span.start - rows.start) : max(0, span.stop - rows.start)]
+                    _put(stored, (), grid, max(0, rows.start - span.start), own)
+        if self.is_result:
+            whole = self.root.create_dataset(name, data=np.int8(0), track_order=True)
+            _describe(whole, **{_PARTS: " ".join(stored.name[1:] for stored, _ in parts)})
+            whole.attrs[_SHAPE], whole.attrs[_SPLIT] = np.array(array.shape), np.int32(split)
+
+    def _block_axis(self, block: Block, role: str) -> _Axis:
+        """Return the dimensions of one of the variables that lie side by side along an axis."""
+        if (key := (f"{role} {block.name}", 0, False)) not in self.axes:
+            labels = Labels(()) if block.is_single and not block.labels.dimensions else block.labels
+            self.axes[key] = self._new_axis(encoded(labels, f"{block.name}_{role}"), self.shared)
+        return self.axes[key]
 
     def _free(self, wanted: str) -> str:
         """A name that netCDF allows, that a list of names can hold, and that nothing else has."""
@@ -92,18 +139,26 @@ class _Writer:
         if (name, size, again) not in self.axes:
             labels = self.labels.get(name)
             labels = labels if labels and len(labels) == size else Labels((size,))
-            self.axes[name, size, again] = self._new_axis(encoded(labels, name))
+            self.axes[name, size, again] = self._new_axis(encoded(labels, name), {})
         return self.axes[name, size, again]
 
-    def _new_axis(self, labels: Labels) -> _Axis:
-        scales, others = [], list(labels.coordinates)
+    def _new_axis(self, labels: Labels, made: dict[Any, Any]) -> _Axis:
+        """Add the dimensions and coordinates of an axis, except those that were `made` before."""
+        scales, names, others = [], [], list(labels.coordinates)
         for i, (wanted, size) in enumerate(zip(labels.dimensions, labels.shape, strict=True)):
-            name = self._free(wanted)
             own = [j for j, it in enumerate(others) if (it.name, it.axes) == (wanted, (i,))]
-            scales.append(self._dimension(name, size, others.pop(own[0]) if own else None))
-        names = [self._free(it.name or "label") for it in others]
-        for name, it in zip(names, others, strict=True):
-            self._coordinate(name, it, [[scales[axis]] for axis in it.axes])
+            coordinate = others.pop(own[0]) if own else None
+            key: Any = wanted, size, made is self.shared and _content(coordinate)
+            if key not in made or made[key] in scales:
+                made[key] = self._dimension(self._free(wanted), size, coordinate)
+            scales.append(made[key])
+        for it in others:
+            on = [scales[axis] for axis in it.axes]
+            key = it.name, *(scale.name for scale in on), made is self.shared and _content(it)
+            if key not in made or made[key] in names:
+                made[key] = self._free(it.name or "label")
+                self._coordinate(made[key], it, [[scale] for scale in on])
+            names.append(made[key])
         return _Axis(scales, names)
 
     def _dimension(self, name: str, size: int, coordinate: Coordinate | None = None) -> Any:
@@ -144,6 +199,17 @@ class _Writer:
 
     def _store(self, name: str, array: Any, scales: list[list[Any]]) -> Any:
         """`scales` has the dimensions that each axis of the array unfolds into."""
+        stored, text = self._create(name, array, scales), array.dtype.kind in "UO"
+        grid = tuple(map(len, scales[0])) if scales else array.shape
+        for rows, block in (
+            blocks(array.tocsr() if is_sparse(array) else array) if stored.size else ()
+        ):
+            block = np.vectorize(lambda it: storable(str(it)), "O")(block) if text else block
+            _put(stored, (), grid, rows.start, block)
+        return stored
+
+    def _create(self, name: str, array: Any, scales: list[list[Any]]) -> Any:
+        """Add a variable of the array's kind on these dimensions, as yet without values."""
         import h5py
 
         sides = [tuple(map(len, some)) for some in scales] or [array.shape]
@@ -153,16 +219,27 @@ class _Writer:
             if (key := f"_{array.dtype.name}") not in self.root:
                 self.root[key] = array.dtype
             dtype = self.root[key]
-        packing = {}
-        if is_sparse(array):
-            array, packing = array.tocsr(), {"chunks": _chunks(shape), "compression": 1}
+        packing = {"chunks": _chunks(shape), "compression": 1} if is_sparse(array) and shape else {}
         stored = self.root.create_dataset(name, shape, dtype, track_order=True, **packing)
-        for rows, block in blocks(array) if stored.size else ():
-            block = np.vectorize(lambda it: storable(str(it)), "O")(block) if text else block
-            _put(stored, (), sides[0], rows.start, block)
         for axis, scale in enumerate(scale for some in scales for scale in some):
             stored.dims[axis].attach_scale(scale)
         return stored
+
+
+def _describe_values(stored: Any, array: Any, axes: list[_Axis], units: str) -> None:
+    """Give a variable of values its units, its coordinates and the mark of its gaps."""
+    auxiliary = " ".join(name for axis in axes for name in axis.auxiliary)
+    _describe(stored, units=units, coordinates=auxiliary, **{_SPARSE: "csr" * is_sparse(array)})
+    if array.dtype.kind == "f":
+        stored.attrs["_FillValue"] = np.full(1, np.nan, array.dtype)
+
+
+def _content(coordinate: Coordinate | None) -> Any:
+    """Return a key that is equal for two coordinates with the same values and units."""
+    if coordinate is None:
+        return None
+    values = coordinate.values
+    return coordinate.units, values.tobytes() if coordinate.is_numeric else tuple(values.flat)
 
 
 def _composed(name: str) -> str:
@@ -188,6 +265,9 @@ def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def _put(stored: Any, at: tuple[int, ...], grid: tuple[int, ...], start: int, block: Array) -> None:
     """Rows from `start` on, where the rows of stored[at] are the points of a `grid`."""
+    if not grid and len(block):  # a variable that is a single row has no dimension for it
+        stored[...] = block.reshape(stored.shape)
+        return
     step = math.prod(grid[1:])
     while len(block):
         index, offset = divmod(start, step)
@@ -222,8 +302,19 @@ def read_nc(path: Path, wanted: Callable[[str], bool]) -> Arrays:
         return {name: _array(it) for name, it in found.items() if _SHAPE in it.attrs}
 
 
+def parts_of(stored: Any) -> list[str]:
+    """Return the names of the parts of an output that is split by variable."""
+    return bytes(stored.attrs.get(_PARTS, b"")).decode().split()
+
+
 def _array(stored: Any) -> Any:
     shape = tuple(np.ravel(stored.attrs[_SHAPE]))
+    if names := parts_of(stored):
+        split = int(np.ravel(stored.attrs[_SPLIT])[0])
+        own = (*shape[:split], -1, *shape[split + 1 :])
+        whole = np.concatenate([np.reshape(stored.parent[it][()], own) for it in names], split)
+        is_stored_sparse = _SPARSE in stored.parent[names[0]].attrs
+        return scipy.sparse.csr_array(whole) if is_stored_sparse else whole.reshape(shape)
     if _SPARSE in stored.attrs:
         parts = [scipy.sparse.csr_array(it.reshape(-1, shape[1])) for _, it in blocks(stored)]
         return scipy.sparse.vstack(parts, "csr")

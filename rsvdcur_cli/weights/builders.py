@@ -92,9 +92,9 @@ def identity(request: Request) -> Built:
 def diagonal(request: Request) -> Built:
     role, A, given = request
     shape = given.data.shape
-    if len(shape) == 1 and not (
-        given.row_labels or given.coordinates or shape == (request.stored_size,)
-    ):
+    is_labelled = given.row_labels or given.coordinates or given.dimensions
+    may_repeat = is_labelled or A.given.labels(request.axis).blocks
+    if len(shape) == 1 and not (may_repeat or shape == (request.stored_size,)):
         raise request.misfit(
             unchecked(given, role, vector=True), f"have {request.stored_size} entries"
         )

@@ -14,10 +14,11 @@ from ...inputs.keys import with_first_column_as_labels
 from ...journal import progress, warn
 from ...labels.align import align, identical
 from ...labels.values import ABSENT
+from ...labels.variables import unlike_units
 from ...matrices.arrays import Indices, is_sparse, to_dense, working_dtype
 from ...matrices.given import Input, Text
 from ...text import counted, shape_text, unit_spelling
-from ..choice import split_key
+from ..choice import split_key, split_variables
 from ..entry import limited
 from ..reader import Reader
 from ..slabs import Flattened
@@ -86,6 +87,9 @@ def with_key_of(name: str, source: str | None, reader: Reader) -> str:
     path, key = split_key(name)
     keys = (entry.key for entry in reader.contents(path).entries)
     same = next((it for it in keys if it and (source or "").endswith(f":{it}")), None)
+    entries, listed = reader.contents(path).entries, (source or "").rpartition(":")[2]
+    if not same and {it.key for it in entries} & set(split_variables(entries, listed)):
+        same = listed
     return f"{path}:{same}" if same and not key else name
 
 
@@ -93,7 +97,7 @@ def table_in(
     reader: Reader, own: Reader, name: str, transpose: bool, row_axes: Any
 ) -> tuple[Input, Any]:
     """One file's table, which holds only its shape, and its numbers or where they lie."""
-    found = own.located(name, "A", True, False, transpose)
+    found = own.located(name, "A", True, False, transpose, row_axes)
     shape = found.entry.shape
     if len(shape) > 1 and not transpose and (moment := found.known.moment):  # a snapshot
         by_time = row_axes is None or axis_words(row_axes) == list(moment.dimensions)
@@ -141,6 +145,10 @@ def column_order(reader: Reader, first: Input, table: Input) -> Indices | None:
     misfit = f"{table.source} does not fit {first.source}"
     if first.units and table.units and unit_spelling(first.units) != unit_spelling(table.units):
         raise DataError(f"{misfit}: its unit is {table.units!r}, not {first.units!r}. Convert it.")
+    if clash := unlike_units(ours, theirs):
+        raise DataError(
+            f"{misfit}: its {clash[0]} is in {clash[2]!r}, not {clash[1]!r}. Convert it."
+        )
     if width == n and ours.dimensions == theirs.dimensions and identical(ours, theirs):
         return None
     found = align(ours, theirs)

@@ -45,7 +45,7 @@ class Chart(NamedTuple):
 
 def chart_of(labels: Labels) -> Chart | None:
     """Return where the columns lie, if they form a 2-D grid or have two spatial coordinates."""
-    if len(labels.sides) not in (1, 2):
+    if len(labels.sides) not in (1, 2) or labels.blocks:  # variables would cover each other
         return None
     chart = _by_coordinates(labels) or (_by_sides(labels) if len(labels.sides) == 2 else None)
     if chart and not 1 / _MOST_OBLONG <= chart.shape <= _MOST_OBLONG:
