@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import COLUMNS
 from ..errors import DataError, OptionError
 from ..matrices.arrays import Array, working_dtype
 from ..matrices.given import Input
@@ -24,6 +25,11 @@ def averaged(value: Any, along: Any, options: Reading) -> Input:
     if along == FILES:
         raise OptionError("--average files is for the command line. Stack the arrays instead.")
     name, shape = name_of("A", given), given.data.shape
+    if given.labels(COLUMNS).blocks:
+        raise DataError(
+            f"--average {along} takes one variable, but {name} has several. Name one of them, or "
+            "put each repeat in its own file and give --average files."
+        )
     if len(shape) < 3 or given.data.dtype.kind not in "biufc" or 0 in shape:
         raise DataError(
             f"--average needs numbers with an axis for the repeats and two more, but {name} is "

@@ -67,7 +67,7 @@ def _saved_axes(training: TrainingData, names_points: bool) -> dict[str, Any]:
     they stay in `_axes`, and become `sample_axis_A` only if they are written.
     """
     picked, samples, labels = training.picked, training.samples, training.picked.labels
-    named = len(labels.shape) == 1 and len(labels) > 0
+    named = len(labels.shape) == 1 and len(labels) > 0 and (labels.plain or not labels.blocks)
     named = named and (labels.plain or (names_points and len(labels) < _MOST_NAMED))
     header = labels.plain and len(labels.coordinates) == 1 and not labels.dimensions
     return {

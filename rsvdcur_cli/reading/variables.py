@@ -11,7 +11,7 @@ import scipy
 
 from ..axes import ROWS
 from ..errors import DataError
-from ..inputs.arranging import FILES, Arrangement, axis_words
+from ..inputs.arranging import FILES, Arrangement, axis_named, axis_words
 from ..labels.align import align
 from ..labels.axis import NO_LABELS, Block, SideBySide
 from ..matrices.arrays import Array, is_sparse, to_dense
@@ -169,15 +169,13 @@ def _row_axes(
     words = [] if row_axes is None else axis_words(row_axes)
     if (moment := leader.known.moment) and not transpose and words in ([], [*moment.dimensions]):
         return [()] * len(entries)  # all of a snapshot is one row
-    # A further axis lets --row-axes name all the axes of variables that are single columns.
-    named = leader.entry.dimensions
-    known = replace(leader.known, dimensions=named and (*named, ""))
-    if words == [FILES] or (words and len(words) >= len(shape)):
-        rows = Arrangement.of(known, (*shape, 1), False, row_axes).rows
+    told = [axis_named(word, leader.known, shape, "--row-axes") for word in words if word != FILES]
+    if sorted(told) == list(range(len(shape))):  # all variables are single columns
+        rows = tuple(told)
     else:
         rows = Arrangement.of(leader.known, shape, transpose and not words, row_axes).rows
     if all(entry.dimensions for entry in entries):
-        names = [named[axis] for axis in rows]
+        names = [leader.entry.dimensions[axis] for axis in rows]
         axes = [
             tuple(entry.dimensions.index(name) for name in names if name in entry.dimensions)
             for entry in entries

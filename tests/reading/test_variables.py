@@ -117,6 +117,21 @@ def test_picks_do_not_depend_on_order_files_or_axes(cli, data):
         assert [set(it.split()) for it in labels] == [set(it.split()) for it in expected], source
 
 
+def test_row_axes_may_name_all_axes_of_single_columns(cli, data):
+    both = xr.concat([data, data**2], "member").assign(twice=lambda it: it.nao**3)
+    both.to_netcdf("members.nc")
+    values = report(cli, "rsvd members.nc:nao,twice --row-axes member,time -k 2")["values"]
+    columns = np.column_stack([both[name].values.ravel() for name in ("nao", "twice")])
+    np.testing.assert_allclose(values, spectrum(columns))
+    assert "takes one variable" in cli("rsvd members.nc:u,t --average member -k 2").err
+
+
+def test_anomalies_are_those_of_each_variable(cli, data):
+    months = data.groupby("time.month")
+    values = report(cli, "rsvd w.nc:u,t,nao --scale anomaly -k 3")["values"]
+    np.testing.assert_allclose(values[:3], spectrum(matrix(months - months.mean())))
+
+
 def test_snapshots_are_one_row_each(cli, data):
     for i in range(6):
         data.isel(time=i).to_netcdf(f"s{i}.nc")
@@ -216,10 +231,8 @@ def test_variables_without_the_same_rows_are_refused(cli, data):
     data.assign(height=data.u[0].drop_vars("time")).to_netcdf("h.nc")
     refusal = " ".join(cli("rsvd h.nc:t,height -k 2").err.split())
     assert "must share" in refusal
-    assert report(
-        cli,
-        f"rsvd h.nc:t,height -k 2 {re.search(r'--row-axes [a-z]+', refusal)[0]} --missing drop-rows",
-    )
+    advice = re.search(r"--row-axes [a-z]+", refusal)[0]
+    assert report(cli, f"rsvd h.nc:t,height -k 2 {advice} --missing drop-rows")["rank"] == 2
     assert "no matrix 'wind'" in cli("rsvd w.nc:u,wind -k 2").err
 
 
