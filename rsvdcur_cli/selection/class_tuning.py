@@ -76,6 +76,9 @@ class ClassTuner:
         stride = max(1, len(members) // max(_ROWS, _ROWS_EACH * max(count, members.width)))
         self.rows = np.sort(np.argsort(members.codes, kind="stable")[::stride])
         self.Y = members[self.rows]
+        subjects = predictor.problem.subjects
+        #: How many of all rows are independent. Those of one subject may be mere copies.
+        self.independent = len(members if subjects is None else np.unique(subjects))
 
     def _folds(self, wanted: int | None = None) -> list[_Fold]:
         """Return the folds that have rows to score, as yet without picks."""
@@ -112,7 +115,7 @@ class ClassTuner:
         ]
         winner = self._winner(candidates)
         search, (folds, tuning) = entries[winner].search, candidates[winner]
-        if len(X) < _SCARCE_ROWS:
+        if self.independent < _SCARCE_ROWS:
             folds = self._picked_by([search], X, self._folds(_FOLDS_OF_SCARCE))[search]
         if predictor.problem.left.is_identity:
             scatter = Scatter.of(X, predictor.members)
@@ -139,9 +142,9 @@ class ClassTuner:
         If least squares found them for a `task`, the folds do that anew where it matters.
         """
         rows, tunings = len(self.predictor.members), [tuning]
-        folds = self._folds(_FOLDS_OF_SCARCE if rows < _SCARCE_ROWS else None)
+        folds = self._folds(_FOLDS_OF_SCARCE if self.independent < _SCARCE_ROWS else None)
         folds = [fold._replace(cols=cols) for fold in folds]
-        if task and rows < _UNBIASED_ROWS * len(cols):
+        if task and self.independent < _UNBIASED_ROWS * len(cols):
             folds = [self._by_least_squares(fold, task, tuning.ridge) for fold in folds]
         if self.predictor.shrinks:
             usual = min(len(cols) / rows, 0.7)
@@ -172,7 +175,7 @@ class ClassTuner:
         sample = self._sample_for(candidates)
         losses = np.array([brier_losses(*self._scores(it, sample)) for it in candidates])
         gains = losses[0] - losses
-        margin = _CLEAR * gains.std(axis=1) / gains.shape[1] ** 0.5
+        margin = _CLEAR * gains.std(axis=1) / min(gains.shape[1], self.independent) ** 0.5
         is_clear = gains.mean(axis=1) > margin + _NEGLIGIBLE
         return first_largest(gains.mean(axis=1) * is_clear) if is_clear.any() else 0
 
