@@ -5,10 +5,12 @@ from importlib import import_module
 from types import ModuleType
 
 from .opened import Opened
+from .unread import refuse_by_name
 
 # Each is a module here with NAME, matches(file) and entries(file). The first that matches is taken,
 # and the later ones are not loaded. Only those with FOLDERS = True are asked about a folder.
 # One that lists many files sooner than each alone has listings(files) too.
+# One with BY_KEY = True reads, in entries(file), only what `file.key` asks for.
 FORMATS = (
     "numpy.npy",
     "zarr",
@@ -30,6 +32,7 @@ def _modules() -> Iterator[ModuleType]:
 
 
 def format_of(file: Opened) -> ModuleType:
+    refuse_by_name(file)
     for kind in _modules():
         if (not file.is_folder or getattr(kind, "FOLDERS", False)) and kind.matches(file):
             return kind

@@ -1,6 +1,7 @@
 """Parquet, as pandas and pyarrow write it."""
 
 import sys
+import uuid
 from decimal import Decimal
 from pathlib import Path
 
@@ -135,3 +136,30 @@ def test_too_little_address_space(frame, tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "pyarrow")
     with pytest.raises(DataError, match=r"pyarrow.*500 MB.*ulimit -v allows 300 MB"):
         read(tmp_path / "A")
+
+
+@pytest.mark.parametrize("name", ["{0.hex}-0", "part-00000-{0}-c000.snappy", "{0.hex:.10}"])
+def test_parts_with_random_names_are_in_the_order_of_pandas(tmp_path, rng, name):
+    for i in range(20):
+        part = name.format(uuid.UUID(bytes=rng.bytes(16)))
+        pd.DataFrame({"a": [i]}).to_parquet(tmp_path / f"{part}.parquet")
+    assert read(tmp_path).data[:, 0].tolist() == pd.read_parquet(tmp_path)["a"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("log", "parts", "kind"),
+    [
+        ("_delta_log/00000000000000000000.json", "year=2024", "Delta Lake"),
+        ("metadata/00001-ab.metadata.json", "data", "Iceberg"),
+        (".hoodie/hoodie.properties", "year=2024", "Hudi"),
+    ],
+)
+def test_tables_that_keep_deleted_rows_are_refused(frame, tmp_path, log, parts, kind):
+    for folder in ((tmp_path / log).parent, tmp_path / parts):
+        folder.mkdir()
+    (tmp_path / log).write_text("{}")
+    frame.to_parquet(tmp_path / parts / "0.parquet")
+    for folder in (tmp_path, tmp_path / parts):
+        with pytest.raises(DataError, match=f"{kind} table.*to_parquet"):
+            read(folder)
+    assert len(read(tmp_path / parts / "0.parquet").data) == 3

@@ -11,6 +11,12 @@ from ..opened import Opened
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 2**20, 256
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+# A UUID or a hash, which is compared as a whole and not by the digits in it; or else a number.
+_RANDOM_OR_NUMBER = re.compile(
+    r"[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}"
+    r"|(?<![\da-z])(?=\d*[a-f])[\da-f]{8,}(?![\da-z])|\d+",
+    re.IGNORECASE,
+)
 
 
 class Part(NamedTuple):
@@ -20,7 +26,7 @@ class Part(NamedTuple):
 
 
 def parts_of(path: str, keys: dict[str, str]) -> Iterator[Part]:
-    """Files by their numbers, so that part.10 follows part.9; partitions as pandas has them."""
+    """Yield the files in the order of pandas, except that part.10 follows part.9."""
     if not os.path.isdir(path):
         yield Part(path, keys)
         return
@@ -28,7 +34,7 @@ def parts_of(path: str, keys: dict[str, str]) -> Iterator[Part]:
     def order(name: str) -> str:
         if "=" in name and os.path.isdir(os.path.join(path, name)):
             return f"{name}/"
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+        return _RANDOM_OR_NUMBER.sub(lambda match: match[0].zfill(20), name)
 
     # Spark and Dask put their own records beside the parts, under such names.
     for name in sorted((it for it in os.listdir(path) if it[0] not in "_."), key=order):
