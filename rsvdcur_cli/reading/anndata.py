@@ -38,6 +38,9 @@ class Element(Protocol):
     def attribute(self, name: str) -> str:
         """A text attribute, or "" if there is none."""
 
+    def column_order(self) -> list[str]:
+        """The names of a data frame's columns."""
+
     def member(self, name: str) -> "Element | None":
         """None if there is no such member, or if it cannot be read."""
 
@@ -55,6 +58,20 @@ def is_anndata(root: Element, tables: Iterable[str]) -> bool:
 
 def label_places(key: str) -> Places:
     return _TABLES.get(key) or _TABLES.get(key.rpartition("/")[0], (None, None))
+
+
+def is_frame_matrix(key: str, element: Element) -> bool:
+    """Return whether it is a data frame that stands where a matrix may, as under obsm."""
+    in_place = key.rpartition("/")[0] in ("obsm", "varm", "raw/varm")
+    return in_place and element.attribute("encoding-type") == "dataframe"
+
+
+def frame_shape(frame: Element) -> tuple[int, int]:
+    """Return the rows and columns of a data frame. Raise ValueError if its columns differ."""
+    shape, order = column_shape(part(frame, frame.attribute("_index"))), frame.column_order()
+    if len(shape) != 1 or any(column_shape(part(frame, name)) != shape for name in order):
+        raise ValueError("its columns differ in length")
+    return shape[0], len(order)
 
 
 def encoding(element: Element) -> str:

@@ -30,6 +30,8 @@ def table_of(item: Any) -> Table:
     """Of any object that is read column by column."""
     if isinstance(item, h5py.Dataset):
         return tables.records(item)
+    if attribute(item, "encoding-type") == "dataframe":
+        return tables.anndata_frame(item)
     kind = attribute(item, "pandas_type")
     return tables.masked(item) if not kind else _fixed(item) if kind == "frame" else _appended(item)
 

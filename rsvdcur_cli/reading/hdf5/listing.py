@@ -72,6 +72,8 @@ class _Walk:
             if not isinstance(link, h5py.HardLink):
                 links_to(group, name)
             item = member(group, name)
+            if anndata.is_frame_matrix(key, texts.Element(item)):  # its columns have keys too
+                yield _table(item, key)
             if (arrays := _described(self.root, item, key)) is not None:
                 yield from arrays
             elif isinstance(link, h5py.SoftLink):

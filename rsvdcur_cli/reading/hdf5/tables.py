@@ -156,6 +156,18 @@ def _converter(kind: np.dtype) -> Callable[[Array], Array]:
     return lambda values: decoder(values) if decoder else values
 
 
+def anndata_frame(group: Any) -> Table:
+    """Return AnnData's data frame, which has a member for each column, as a table."""
+    frame = texts.Element(group)
+    shape, names = anndata.frame_shape(frame), frame.column_order()
+
+    def pieces() -> Iterator[Piece]:
+        for at, name in enumerate(names):
+            yield Piece(0, [at], anndata.column(anndata.part(frame, name)))
+
+    return Table(shape, [], [], pieces, lambda: (anndata.names(frame, shape[0]), names))
+
+
 def masked(group: Any) -> Table:
     """AnnData's column of numbers with gaps."""
     values, mask = member(group, "values"), member(group, "mask")

@@ -27,6 +27,10 @@ class Element:
     def attribute(self, name: str) -> str:
         return attribute(self.item, name)
 
+    def column_order(self) -> list[str]:
+        names = self.item.attrs.get("column-order", ())
+        return [name.decode() if isinstance(name, bytes) else str(name) for name in names]
+
     def member(self, name: str) -> "Element | None":
         if isinstance(self.item, h5py.Group):
             with suppress(KeyError):

@@ -3,8 +3,10 @@
 import posixpath
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...matrices.arrays import Array
-from ...matrices.given import Input
+from ...matrices.given import Input, Text
 from .. import anndata
 from ..entry import Entry, Names
 from .arrays import StoredSparse, chunk_folders, whole
@@ -25,6 +27,9 @@ class Element:
     def attribute(self, name: str) -> str:
         value = self.node.attributes.get(name)
         return value if isinstance(value, str) else ""
+
+    def column_order(self) -> list[str]:
+        return list(map(str, self.node.attributes.get("column-order", ())))
 
     def member(self, name: str) -> "Element | None":
         key = posixpath.join(self.key, name)
@@ -54,7 +59,32 @@ def in_anndata(nodes: Nodes, entries: list[Entry]) -> list[Entry]:
         main = entry.key == "X"
         return replace(entry, conventional=main, auxiliary=not main, labels=labels)
 
-    return list(map(named, entries)) if anndata.is_anndata(root, tables) else entries
+    if not anndata.is_anndata(root, tables):
+        return entries
+    elements = (Element(nodes, key) for key in nodes)
+    frames = [_frame(it) for it in elements if anndata.is_frame_matrix(it.key, it)]
+    return [*map(named, entries), *frames]
+
+
+def _frame(frame: Element) -> Entry:
+    """Return the entry of a data frame, whose columns of text are kept apart from its numbers."""
+
+    def load() -> Input:
+        data, text, names = np.full(shape, np.nan), {}, frame.column_order()
+        for at, name in enumerate(names):
+            values = anndata.column(anndata.part(frame, name))
+            if values.dtype.kind == "U":
+                text[at] = Text(values.tolist())
+            else:
+                data[:, at] = values.astype(float, casting="same_kind")
+        rows = anndata.names(frame, shape[0])
+        return Input(data, row_labels=rows, column_labels=names, text=text, declares_gaps=True)
+
+    try:
+        shape = anndata.frame_shape(frame)
+    except (ValueError, TypeError) as error:
+        return Entry(frame.key, (), "unknown", load, auxiliary=True, unreadable=str(error))
+    return Entry(frame.key, shape, "float64", load, auxiliary=True)
 
 
 def encoded_entry(nodes: Nodes, key: str) -> Entry | None:
