@@ -72,6 +72,8 @@ class Opened:
     settings: ReadSettings = ReadSettings()
     #: What its format's `listings` found, if it was listed together with other files.
     listing: Any = None
+    #: The KEY of PATH:KEY, for a format that must read an array to list it. Empty for all arrays.
+    key: str = ""
 
     @property
     def reached_by(self) -> str:

@@ -83,7 +83,11 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
-    def contents(self, path: str, main: bool = True) -> Contents:
+    def contents(self, path: str, main: bool = True, key: str | None = None) -> Contents:
+        """Return what a file holds. A workbook's sheets are read as far as `key` asks for them.
+
+        An empty key asks for all. So does None, unless the file has been listed before.
+        """
         if path not in self._contents:
             with as_bad_file(path):
                 file = open_input(
@@ -92,9 +96,15 @@ class Reader(ExitStack):
                 self._stamps.setdefault(file.path, stamp_of(file.path))
                 file = replace(file, settings=self.settings, listing=self._listings.get(path))
                 kind = format_of(file)
+                file = replace(file, key=key) if key and hasattr(kind, "BY_KEY") else file
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
             self.formats.add(kind)
             self._main_is_text |= main and getattr(kind, "TEXT", False)
+        file, name, _ = self._contents[path]
+        if file.key and key is not None and not f"{key}/".startswith(f"{file.key}/"):
+            with as_bad_file(path):
+                file = replace(file, key=key)
+                self._contents[path] = Contents(file, name, format_of(file).entries(file))
         return self._contents[path]
 
     def read(
@@ -144,7 +154,7 @@ class Reader(ExitStack):
 
     def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
         path, key = split_key(name)
-        file, _, entries = self.contents(path, main)
+        file, _, entries = self.contents(path, main, key or "")
         key, names = split_columns(entries, key)
         entry = choose(file, entries, key, role, field)
         if entry.unreadable:

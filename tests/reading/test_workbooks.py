@@ -147,3 +147,147 @@ def test_the_wheat_spectra(shared):
     table, frame = read(path), pd.read_excel(path)
     np.testing.assert_array_equal(table.data, frame.to_numpy())
     assert list(table.column_labels) == list(map(str, frame))
+
+
+def write(path, rows, merged=()):
+    """Write one sheet with the format's own library. A range is (top, bottom, left, right)."""
+    if path.suffix == ".xlsx":
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        for top, bottom, left, right in merged:
+            book.active.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
+    elif path.suffix == ".xls":
+        book = xls_book(rows, merged)
+    else:
+        book = ods_book(rows, merged)
+    book.save(str(path))
+    return path
+
+
+def xls_book(rows, merged):
+    xlwt = pytest.importorskip("xlwt")
+    book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    sheet = book.add_sheet("S", cell_overwrite_ok=True)
+    for span in merged:
+        sheet.merge(*span)
+    for i, row in enumerate(rows):
+        for j, value in enumerate(row):
+            if value == "#DIV/0!":
+                sheet.row(i).set_cell_error(j, value)
+            elif isinstance(value, datetime.date | datetime.time):
+                sheet.write(i, j, value, dated)
+            elif value is not None:
+                sheet.write(i, j, value)
+    return book
+
+
+def ods_book(rows, merged):
+    pytest.importorskip("odf")
+    from odf import opendocument, table, text
+
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="S")
+    book.spreadsheet.addElement(sheet)
+    spans = {
+        (top, left): {"numberrowsspanned": end - top + 1, "numbercolumnsspanned": right - left + 1}
+        for top, end, left, right in merged
+    }
+    for i, row in enumerate(rows):
+        sheet.addElement(line := table.TableRow())
+        for j, value in enumerate(row):
+            if value is None:
+                covered = any(a <= i <= b and c <= j <= d for a, b, c, d in merged)
+                line.addElement(table.CoveredTableCell() if covered else table.TableCell())
+                continue
+            if isinstance(value, datetime.date):
+                typed = {"valuetype": "date", "datevalue": value.isoformat()}
+            elif isinstance(value, str):  # LibreOffice gives an error an empty value
+                typed = {"valuetype": "string", "stringvalue": value * (value != "#DIV/0!")}
+            else:
+                typed = {"valuetype": "float", "value": value}
+            line.addElement(cell := table.TableCell(**typed, **spans.get((i, j), {})))
+            cell.addElement(text.P(text=str(value)))
+    return book
+
+
+def test_text_cells_are_headers_and_labels(path):
+    table = read(write(path, [["7157", "672"], *VALUES]))
+    assert (table.data.tolist(), table.column_labels) == (VALUES, ["7157", "672"])
+    codes = ["06933", "812", "4410"]
+    body = [[code, *row, "f"] for code, row in zip(codes, VALUES, strict=True)]
+    for header in (["patient", "a", "b", "sex"], ["patient", "7157", "672", "sex"]):
+        table = read(write(path, [header, *body]))
+        assert (table.data[:, :2].tolist(), table.row_labels) == (VALUES, codes)
+        assert table.column_labels == header[1:]
+
+
+@pytest.mark.parametrize("as_text", [np.s_[:], np.s_[0, 1], np.s_[:2], np.s_[:, 1], np.s_[2]])
+def test_measurements_stored_as_text_are_numbers(path, as_text):
+    cells = np.array(VALUES, object)
+    cells[as_text] = np.array(VALUES).astype(str).astype(object)[as_text]
+    assert read(write(path, cells.tolist())).data.tolist() == VALUES
+
+
+@pytest.mark.parametrize("margin", [0, 2])
+def test_merged_cells_fill_the_table_but_not_its_titles(path, margin):
+    rows = [
+        ["Wines of 2024", None, None, None],
+        ["variety", "Acids", None, "pH"],
+        [None, "malic", "citric", None],
+        ["red", 1.5, 2, 3.5],
+        [None, 4, 5.5, None],
+        ["white", 7, None, 3],
+        [None, 8, 9, 3.25],
+    ]
+    merged = [(0, 0, 0, 3), (1, 2, 0, 0), (1, 1, 1, 2), (1, 2, 3, 3)]
+    merged += [(3, 4, 0, 0), (5, 6, 0, 0), (3, 4, 3, 3), (5, 5, 1, 2)]
+    shifted = [(top, end, left + margin, right + margin) for top, end, left, right in merged]
+    table = read(write(path, [[None] * margin + row for row in rows], shifted))
+    assert table.data.tolist() == [[1.5, 2, 3.5], [4, 5.5, 3.5], [7, 7, 3], [8, 9, 3.25]]
+    assert (table.row_title, table.row_labels) == ("variety", ["red", "red", "white", "white"])
+    assert table.column_labels == ["malic", "citric", "pH"]
+
+
+def test_merged_rows_add_samples_only_to_a_single_column(path):
+    rows = [["a", "b"], [1.5, 2], [None, None], [3, 4]]
+    assert read(write(path, rows, [(1, 2, 0, 0), (1, 2, 1, 1)])).data.tolist() == [[1.5, 2], [3, 4]]
+    rows = [["class"], ["red"], [None], ["white"], [None]]
+    table = read(write(path, rows, [(1, 2, 0, 0), (3, 4, 0, 0)]))
+    assert table.text[0].cells == ["red", "red", "white", "white"]
+
+
+def test_dates_before_1900(path, cli):
+    days = [datetime.date(1850, 3, 2), datetime.datetime(1851, 3, 2, 6), datetime.date(1901, 1, 1)]
+    write(path, [["day", "a", "b"], *([day, *row] for day, row in zip(days, VALUES, strict=True))])
+    day = 1 if path.suffix == ".xls" else 2  # xlwt counts from a day later than other writers
+    expected = [f"1850-03-0{day}", f"1851-03-0{day} 06:00:00", "1901-01-01"]
+    assert read(path).row_labels == expected
+    assert ("one day early" in str(cli(f"info {path} --json").report["warnings"])) == (day == 1)
+
+
+def test_early_dates_and_times_in_the_1904_system(tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1)
+    for moment in (datetime.date(1902, 5, 6), datetime.time(8, 30)):
+        book.active.append([moment, 1.5, 2])
+    book.save(tmp_path / "book.xlsx")
+    assert read(tmp_path / "book.xlsx").row_labels == ["1902-05-06", "08:30:00"]
+
+
+@pytest.mark.parametrize("header", [[], [["A title"]], [["x", "a", "b"]]])
+def test_a_first_column_of_errors_is_a_column_of_gaps(path, header):
+    table = read(write(path, [*header, *(["#DIV/0!", *row] for row in VALUES)]))
+    np.testing.assert_array_equal(table.data, [[np.nan, *row] for row in VALUES])
+
+
+def test_only_the_sheet_that_is_asked_for_is_read(tmp_path, cli, monkeypatch):
+    book = openpyxl.load_workbook(save(tmp_path / "book.xlsx", data=TABLE, y=[[1], [2], [4]]))
+    stray = book.create_sheet("stray")
+    stray["A1"] = stray["XFD1048576"] = 1
+    book.save(path := tmp_path / "book.xlsx")
+    with pytest.raises(DataError, match=r"(?s)stray cannot be read.*stray cells.*data"):
+        read(path)
+    monkeypatch.setattr("rsvdcur_cli.reading.workbook.tables._write_all", None)
+    assert read(f"{path}:data").data.tolist() == VALUES
+    assert cli(f"rsvd {path}:data -k 1").status == 0
+    assert cli(f"select {path}:data -k 1 --predict {path}:y").status == 0

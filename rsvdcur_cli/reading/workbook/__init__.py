@@ -7,6 +7,7 @@ from ..entry import Entry
 from ..opened import Opened
 
 TEXT = True
+BY_KEY = True
 NAME = "workbook"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

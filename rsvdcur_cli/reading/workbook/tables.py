@@ -1,31 +1,43 @@
 """The sheets of a workbook as entries, by the layout rules of text files."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ...atomic import workspace
 from ...errors import DataError
 from ...isolated import run
-from ...journal import aside
+from ...journal import aside, warn
 from ...resources import format_size, memory_left, require_memory
 from ..delimited.layout import find_layout
 from ..delimited.table import read_table
 from ..entry import Entry
 from ..opened import Opened
-from .sheets import Sheet, write_sheets
+from .sheets import Sheet, sheet_names, write_sheets
 
 # The work that is allowed, as bytes: so many for each of the file's, and some for any file.
 _GROWTH, _LEAST_WORK = 40, 2**24
 # What calamine needs for the smallest workbook.
 _LEAST_MEMORY = 2**22
+# A sheet that cannot be read may be the largest, so no other is taken in its place.
+_ANY_SIZE = 2**62
 
 
 def sheet_entries(file: Opened) -> list[Entry]:
+    """Return an entry for each sheet. If `file.key` names one, the others are not read."""
     with workspace(Path(tempfile.gettempdir())) as folder:
-        sheets = _written(file, Path(folder))
+        write = partial(write_sheets, file.path, Path(folder), file.text.decimal or ".")
+        if file.key:
+            names, sheets = _in_child(file, partial(_write_asked, file, write))
+            if sheets:
+                asked = Sheet(*sheets[0])
+                unasked = file.error("it was not asked for.")
+                others = [_unread(file, name, unasked) for name in names if name != asked.name]
+                return [_entry(file, asked), *others]
+        sheets, failed = _write_all(file, write)
         if not sheets:
             raise file.error("its sheets are all empty.")
         # Hidden sheets and notes are read only by name, unless there is nothing else.
@@ -33,16 +45,44 @@ def sheet_entries(file: Opened) -> list[Entry]:
         return [
             replace(_entry(file, sheet), auxiliary=(sheet.has_numbers, sheet.visible) < best)
             for sheet in sheets
-        ]
+        ] + failed
 
 
-def _written(file: Opened, folder: Path) -> list[Sheet]:
-    """Calamine allocates the whole range that a sheet spans, and may abort if it cannot."""
-    work = partial(write_sheets, file.path, folder, file.text.decimal or ".")
+def _write_asked(file: Opened, write: Callable[[list[str]], list[Sheet]]) -> Any:
+    """Return the names of all sheets, and the sheet of a key such as SHEET or SHEET/COLUMN."""
+    names = sheet_names(file.path)
+    asked = [name for name in names if f"{file.key}/".startswith(f"{name}/")]
+    return names, write(asked) if asked else []
+
+
+def _write_all(
+    file: Opened, write: Callable[[list[str]], list[Sheet]]
+) -> tuple[list[Sheet], list[Entry]]:
+    """Return the sheets that could be written, and entries that refuse the others."""
+    sheets, failed = [], []
+    try:
+        sheets = _in_child(file, lambda: write(sheet_names(file.path)))
+    except DataError:
+        for name in _in_child(file, partial(sheet_names, file.path)):
+            try:
+                sheets += _in_child(file, partial(write, [name]))
+            except DataError as error:
+                failed.append(_unread(file, name, error))
+        if not sheets:
+            raise
+    return [Sheet(*sheet) for sheet in sheets], failed
+
+
+def _unread(file: Opened, name: str, error: DataError) -> Entry:
+    why = str(error).removeprefix(f"{file.name}: ")
+    return Entry(name, (), "unknown", partial(_refuse, error), unreadable=why, holds=_ANY_SIZE)
+
+
+def _in_child(file: Opened, work: Callable[[], Any]) -> Any:
+    """Return the work's result. Calamine allocates all that a sheet spans, and may abort."""
     require_memory(_LEAST_MEMORY + file.size, f"Reading {file.name}")
     try:
-        sheets = run(file, work, _LEAST_WORK + _GROWTH * file.size, _LEAST_MEMORY)
-        return [Sheet(*sheet) for sheet in sheets]
+        return run(file, work, _LEAST_WORK + _GROWTH * file.size, _LEAST_MEMORY)
     except (DataError, ValueError) as error:
         if isinstance(error, DataError) or "limit exceeded" in str(error):
             raise file.error(
@@ -61,6 +101,11 @@ def _entry(file: Opened, sheet: Sheet) -> Entry:
     try:
         with aside() as journal:  # a sheet's warnings are due only if it is chosen
             table = read_table(text, replace(find_layout(text), margin=sheet.margin))
+            if sheet.has_unsure_dates:
+                warn(
+                    f"{text.name}: its dates before 1900 may be read one day early, as programs "
+                    "differ in how they write them to .xls. Store them as text to be sure."
+                )
     except DataError as error:
         why = str(error).removeprefix(f"{text.name}: ")
         shape = (sheet.height, sheet.width)
