@@ -169,8 +169,6 @@ def xls_book(rows, merged):
     xlwt = pytest.importorskip("xlwt")
     book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
     sheet = book.add_sheet("S", cell_overwrite_ok=True)
-    for span in merged:
-        sheet.merge(*span)
     for i, row in enumerate(rows):
         for j, value in enumerate(row):
             if value == "#DIV/0!":
@@ -179,6 +177,8 @@ def xls_book(rows, merged):
                 sheet.write(i, j, value, dated)
             elif value is not None:
                 sheet.write(i, j, value)
+    for span in merged:
+        sheet.merge(*span)
     return book
 
 
@@ -226,6 +226,10 @@ def test_measurements_stored_as_text_are_numbers(path, as_text):
     cells = np.array(VALUES, object)
     cells[as_text] = np.array(VALUES).astype(str).astype(object)[as_text]
     assert read(write(path, cells.tolist())).data.tolist() == VALUES
+
+
+def test_one_text_cell_above_a_column_is_a_number(path):
+    assert read(write(path, [["1.5"], [2], [3]])).data.tolist() == [[1.5], [2], [3]]
 
 
 @pytest.mark.parametrize("margin", [0, 2])

@@ -158,8 +158,8 @@ def _keep_marks_of_names(rows: Rows, measured: Measured) -> None:
     meant = sum(counts.values()) <= _MOSTLY_TEXT * measured.columns.total()
     spelling = [i for i, count in counts.items() if count]
     above = [i for i in spelling if meant and i < measured.rows[0]]
-    # A title, such as a year, has one cell. Several full rows of such text are data.
-    headers = [i for i in above if len(rows[i]) - rows[i].count("") > 1] or above
+    # One such cell alone is a title or a stray number, and several rows of them are data.
+    headers = [i for i in above if len(rows[i]) - rows[i].count("") > 1]
     for i in spelling:
         next_step()
         if [i] == headers:
