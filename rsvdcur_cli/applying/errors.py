@@ -7,6 +7,7 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
+from ..inputs.codes import as_classes, as_words
 from ..inputs.keys import with_keys
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand, arranged
@@ -22,7 +23,7 @@ from ..options.table import Options
 from ..pipeline.quality import Error
 from ..selection.class_errors import ClassErrors
 from ..selection.prediction import error_of
-from ..selection.target import as_words, indicators_of
+from ..selection.target import indicators_of
 from ..text import counted, in_words
 from .distance import error_against
 from .new_data import NewData, require_numbers
@@ -182,7 +183,7 @@ def _own_responses(data: NewData) -> SideInput | None:
     except DataError as error:
         warn(f"The predictions are not compared with the data's own responses. {error}")
         return None
-    side = _as_classes(side) if coded else side
+    side = _as_classes(side, model.classes) if model.classes else side
     return side if side.is_text == coded else None
 
 
@@ -212,7 +213,7 @@ def _true_responses(data: NewData) -> SideInput:
             f"{side.name} names only some of the responses {in_words(model.responses)}. "
             "Give all of them."
         )
-    side = _as_classes(side) if coded else side
+    side = _as_classes(side, model.classes) if model.classes else side
     if 0 < (lacking := int(side.gaps.sum())) < len(every):
         note(
             f"{side.name} has no value for {counted(lacking, 'row')}. Its error is over the others."
@@ -232,5 +233,6 @@ def _with_responses(given: Any, data: NewData) -> Any:
     return given
 
 
-def _as_classes(side: SideInput) -> SideInput:
-    return side if side.is_text else side._replace(values=as_words(side.values))
+def _as_classes(side: SideInput, classes: list[str]) -> SideInput:
+    words = side.values if side.is_text else as_words(side.values)
+    return side._replace(values=as_classes(words, classes))

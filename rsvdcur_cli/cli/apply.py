@@ -107,10 +107,11 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
 def _data(
     reader: Reader, names: Sequence[str], model: Model, options: Options, to_csv: bool
 ) -> Input:
-    """Read DATA. The spelling of its cells is kept if CSV will repeat some of them."""
+    """Read DATA. The spelling of its cells is kept if they may be classes, or CSV repeats some."""
     training = model.training
     repeats = bool(len(training.picked.left_out)) or training.axis is ROWS
-    reader.settings = replace(reader.settings, codes=to_csv and repeats and not model.prediction)
+    codes = bool(model.classes) or (to_csv and repeats and not model.prediction)
+    reader.settings = replace(reader.settings, codes=codes)
     return _like_A(reader, names, model, options)
 
 

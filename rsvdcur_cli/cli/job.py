@@ -66,6 +66,8 @@ class Job:
         for name in given.keys() & OWN.keys():
             OWN[name].check_mode(self.options.mode)
         self.reader = reader_for(given, self.given.get("drop"))
+        if given.get("classes") or "subjects" in given:  # they may be among A's own columns
+            self.reader.settings = replace(self.reader.settings, codes=True)
         self.scheduler = given.get("scheduler")
         # In memory, each fold takes a copy of its rows.
         self.reader.copies += 4 * self.options.has("folds") + 2 * (self.options.ridge == "auto")

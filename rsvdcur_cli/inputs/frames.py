@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import COLUMNS
 from ..matrices.arrays import Array
 from ..matrices.given import Input, Text
+from .codes import LongIntegers, has_long
 
 # The names of each library's classes.
 _FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame"], "pyarrow": ["Table", "RecordBatch"]}
@@ -43,9 +45,31 @@ def column_names(frame: Any) -> list[Any]:
 
 def from_frame(frame: Any, name: str) -> Input:
     """Return a frame or a series with its labels, NaN for its nulls, and its text set apart."""
+    given = _from_pandas(frame, name) if library_of(frame) == "pandas" else _from_arrow(frame, name)
+    return replace(given, codes=_long_integers(frame, given))
+
+
+def _long_integers(frame: Any, given: Input) -> dict[int, LongIntegers]:
+    """Return `Input.codes` for the columns whose integers may have lost digits as floats."""
+    if given.data.dtype.kind not in "fc" or not given.data.size:
+        return {}
+    library, table = library_of(frame), given.data.reshape(len(given.data), -1)
+    if not is_frame(frame) and table.shape[1] > 1:
+        return {}
+    # These two skip NaN, and make no copy of the table.
+    ends = np.array([np.fmin.reduce(table.real), np.fmax.reduce(table.real)])
+    codes = {}
+    for j in filter(lambda j: has_long(ends[:, j]), range(len(ends.T)) if has_long(ends) else ()):
+        column = frame
+        if is_frame(frame):
+            column = frame.iloc[:, j] if library == "pandas" else frame[given.labels(COLUMNS)[j]]
+        codes[j] = LongIntegers(column.to_pylist if library == "pyarrow" else column.to_list)
+    return codes
+
+
+def _from_arrow(frame: Any, name: str) -> Input:
+    """Return a frame or a series of polars or pyarrow, whose columns are both Arrow's."""
     library = library_of(frame)
-    if library == "pandas":
-        return _from_pandas(frame, name)
     read = _polars_column if library == "polars" else _arrow_column
     given = Input(None, declares_gaps=True, numbered=True)
     if not is_frame(frame):

@@ -1,6 +1,5 @@
 """The columns of a table that say which row it is, where the reader has not made them labels."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +9,12 @@ from ..journal import warn
 from ..labels.align import align, join
 from ..labels.axis import Labels
 from ..labels.coordinate import Coordinate
+from ..labels.identifiers import names_identifiers
 from ..labels.values import ABSENT, AMBIGUOUS
 from ..matrices.arrays import Indices, to_dense
 from ..matrices.given import Input
+from .codes import column_words, has_long
 
-_UNITS = "sample|subject|patient|participant|specimen|node|row"
-_IDENTIFIER = re.compile(
-    rf"(.*[ _.-])?(id|index|no|nr)\.?|({_UNITS})(id|name)?|name|unnamed.*|#|(?-i:.*[a-z]I[Dd])|",
-    re.I,
-)
 _MOST_TRIED = 8
 
 
@@ -42,7 +38,7 @@ def with_first_column_as_labels(given: Input) -> Input:
         key = _key(given, 0)
         steps = np.diff(key.values) if key.is_numeric else np.zeros(1)
         ordered = len(steps) > 6 and ((steps > 0).all() or (steps < 0).all())
-        likely = ordered or 0 in given.doubts or 0 in given.text or _is_identifier(key)
+        likely = ordered or 0 in given.doubts or 0 in given.text or _is_identifier(given, key)
         if likely and len(set(key.values.tolist())) == len(key.values):
             return _labelled_by(given, 0)
     return given
@@ -55,7 +51,11 @@ def _key(given: Input, j: int | None) -> Coordinate:
     title, text = (given.labels(COLUMNS) or {j: ""})[j], given.text.get(j)
     if text:
         return Coordinate(title, (0,), np.fromiter(text.cells, object))
-    return Coordinate(title, (0,), to_dense(given.of_columns([j]).data)[:, 0])
+    numbers = to_dense(given.of_columns([j]).data)[:, 0]
+    words = column_words(given, j, numbers)
+    if words is not None and (has_long(numbers) or len(set(words)) > len(np.unique(numbers))):
+        return Coordinate(title, (0,), words.astype(object))
+    return Coordinate(title, (0,), numbers)
 
 
 def _labels(key: Coordinate) -> Labels:
@@ -99,7 +99,7 @@ def _naming(given: Input, ours: Labels, several: bool) -> list[int | None]:
     later = [
         j
         for title, j in _titles(given).items()
-        if j is not None and (j in given.text or (j and _IDENTIFIER.fullmatch(title)))
+        if j is not None and (j in given.text or (j and names_identifiers(title)))
     ]
     for j in later[:_MOST_TRIED] if ours.coordinates else ():
         if _is_distinct(labels := _labels(_key(given, j))) and _mostly_match(ours, labels):
@@ -116,7 +116,9 @@ def _first_identifies(given: Input, ours: Labels) -> bool:
     if len(ours.sides) > 1 and not (named or given.text) and given.data.shape[1] != 2:
         return False  # a map, whose first column is a part of it
     distinct = _is_distinct(labels := _labels(key))
-    if (0 in given.text and (distinct or not given.chosen)) or (named and _is_identifier(key)):
+    if (0 in given.text and (distinct or not given.chosen)) or (
+        named and _is_identifier(given, key)
+    ):
         return True
     if distinct and _mostly_match(ours, labels):
         return True
@@ -124,8 +126,10 @@ def _first_identifies(given: Input, ours: Labels) -> bool:
     return bool(named or given.source) and len(ours.sides) < 2 and counts_rows(labels)
 
 
-def _is_identifier(key: Coordinate) -> bool:
-    return _is_whole(key) and bool(_IDENTIFIER.fullmatch(key.name))
+def _is_identifier(given: Input, first: Coordinate) -> bool:
+    """Return whether the first column has whole numbers or codes, under a title such as "id"."""
+    coded = _is_whole(first) if first.is_numeric else 0 not in given.text
+    return coded and names_identifiers(first.name)
 
 
 def _is_whole(key: Coordinate) -> bool:

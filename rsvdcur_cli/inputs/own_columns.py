@@ -12,6 +12,7 @@ from ..labels.items import ItemList
 from ..labels.lookup import resolve
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.given import Input
+from .codes import CODE, column_words, warn_of_lost_digits
 from .operand import Operand
 from .side_input import SideInput, side_input
 
@@ -32,7 +33,8 @@ def names_columns(predict: Any, rows: int) -> bool:
 def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInput, list[int]]:
     """Of an A that is still whole: those columns or its row labels, and the columns' positions.
 
-    If they are `coded`, words may stand among their numbers, as in 1, 2, 3a.
+    If they are `coded`, words may stand among their numbers, as in 1, 2, 3a, and codes such as
+    1.10 keep their spelling.
     """
     given, labels = A.given, A.given.labels(COLUMNS)
     row_title = title_of_rows(given, flag)
@@ -42,13 +44,19 @@ def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInp
     titles = by_title[:1] + [labels[j] if labels else f"index:{j}" for j in positions]
     if not titles:
         raise DataError(f"{flag} names no column of {A.name}.")
-    columns = [_numbers_or_words(given.labels(ROWS))] if by_title else []
+    columns = [_numbers_or_words(given.labels(ROWS), coded)] if by_title else []
     numbers = to_dense(A.matrix.columns(np.array(positions, np.intp))).T if positions else ()
     for j, column in zip(positions, numbers, strict=True):
         text = given.text.get(j) if given.text_axis is COLUMNS else None
         if text and text.fault and not coded:
             raise DataError(text.fault)
-        columns.append(np.array(text.cells, str) if text else column)
+        if text:
+            column = np.array(text.cells, str)
+        elif coded and len(titles) == 1:
+            spelt = column_words(given, j, column)
+            column = column if spelt is None else spelt
+            warn_of_lost_digits(column, f"{flag} {titles[0]}")
+        columns.append(column)
     words = [title for title, it in zip(titles, columns, strict=True) if it.dtype.kind == "U"]
     if words and len(columns) > 1:
         raise DataError(f"{flag}: {words[0]!r} holds classes, which are predicted on their own.")
@@ -56,11 +64,17 @@ def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInp
     return SideInput(np.column_stack(columns), name, given.source, titles), positions
 
 
-def _numbers_or_words(cells: Sequence[str]) -> Array:
+def _numbers_or_words(cells: Sequence[str], coded: bool) -> Array:
+    """Return row labels as numbers if all are such and, where they are `coded`, spelt as such."""
+    words = np.array(list(cells), str)
     try:
-        return np.array([cell or "nan" for cell in cells], float)
+        numbers = np.array([cell or "nan" for cell in cells], float)
     except ValueError:
-        return np.array(list(cells), str)
+        return words
+    if not coded:
+        return numbers
+    words[~np.isfinite(numbers)] = ""
+    return words if any(map(CODE["."].fullmatch, words.tolist())) else numbers
 
 
 def subjects_of(A: Operand, own: SideInput | None, subjects: Any) -> Indices:

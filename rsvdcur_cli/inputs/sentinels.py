@@ -14,6 +14,7 @@ from ..matrices.changes import Blank
 from ..matrices.given import Input
 from ..matrices.protocol import Matrix
 from ..matrices.tasks import ranges
+from .codes import integer_codes
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999]
 _USUAL = [*(-it for it in _NINES), *_NINES[3:], -32768, -32767, 32767, 65535]
@@ -45,10 +46,11 @@ def with_gaps_at(given: Input, marks: Any) -> Input:
     change = Blank(_as_stored(numbers))
     if isinstance(data, Matrix):
         return replace(given, data=data.mapped(change), declares_gaps=True)
+    codes = given.codes or integer_codes(data.T if given.transposed else data)
     dtype = given.dtype or data.dtype.name
     data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
     data = change(data.tocsr() if is_sparse(data) else data)
-    return replace(given, data=data, dtype=dtype, declares_gaps=True)
+    return replace(given, data=data, dtype=dtype, declares_gaps=True, codes=codes)
 
 
 def warn_of_sentinels(sample: Array, name: str) -> None:

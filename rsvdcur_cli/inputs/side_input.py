@@ -17,6 +17,7 @@ from ..labels.values import ABSENT, AMBIGUOUS, agreement
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.given import Input
 from ..text import counted, shape_text
+from .codes import array_words, warn_of_lost_digits
 from .keys import by_shared_keys, is_shuffled_count, with_keys
 from .objects import as_input
 from .operand import Operand, checked, name_of, unchecked
@@ -147,6 +148,10 @@ def _cells(given: Input, name: str, coded: bool) -> Array:
         return np.char.decode(data, errors="replace") if data.dtype.kind == "S" else data
     if data.dtype.kind not in "biufc":
         raise DataError(f"{name} holds {data.dtype.name}. Give numbers or text.")
+    if coded:
+        if (spelt := array_words(given, data)) is not None:
+            return spelt
+        warn_of_lost_digits(data, name)
     return data.astype(np.result_type(data, float))
 
 

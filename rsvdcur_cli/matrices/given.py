@@ -59,7 +59,7 @@ class Input:
     repeats: Any = None
     #: Their labels or files, if they have any.
     repeat_names: Sequence[str] = ()
-    #: By column and row, the cells such as 007 that their numbers do not spell, if asked for.
+    #: By column and row, the cells such as 007 and 1.10 that their numbers do not spell.
     codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
     #: Whether it has pandas' own numbering, which is not taken for labels.
     numbered: bool = False

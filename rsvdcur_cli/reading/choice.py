@@ -50,7 +50,7 @@ def named_columns(table: Input, text: str, file: Opened) -> Input:
     if text == table.row_title and text not in labels:
         cells = {0: Text(list(table.labels(ROWS)))}
         data = np.full((len(table.labels(ROWS)), 1), np.nan)
-        return replace(table, data=data, column_labels=[text], text=cells, doubts={})
+        return replace(table, data=data, column_labels=[text], text=cells, doubts={}, codes={})
     if not labels.coordinates:
         raise NoChoice(
             f"{file.name}: it has no matrix '{text}'. It holds one matrix, which has no keys and "

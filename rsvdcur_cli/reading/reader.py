@@ -83,14 +83,16 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
-    def contents(self, path: str, main: bool = True) -> Contents:
+    def contents(self, path: str, main: bool = True, codes: bool = False) -> Contents:
+        """Return what a file holds. With `codes`, text keeps them whatever the settings say."""
         if path not in self._contents:
             with as_bad_file(path):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
                 self._stamps.setdefault(file.path, stamp_of(file.path))
-                file = replace(file, settings=self.settings, listing=self._listings.get(path))
+                settings = replace(self.settings, codes=codes or self.settings.codes)
+                file = replace(file, settings=settings, listing=self._listings.get(path))
                 kind = format_of(file)
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
             self.formats.add(kind)
@@ -144,7 +146,7 @@ class Reader(ExitStack):
 
     def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
         path, key = split_key(name)
-        file, _, entries = self.contents(path, main)
+        file, _, entries = self.contents(path, main, codes=field and not main)
         key, names = split_columns(entries, key)
         entry = choose(file, entries, key, role, field)
         if entry.unreadable:

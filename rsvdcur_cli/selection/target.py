@@ -6,6 +6,7 @@ import numpy as np
 
 from ..axes import ROWS
 from ..errors import DataError
+from ..inputs.codes import as_words, in_numeric_order
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand
 from ..inputs.sentinels import warn_of_sentinels, with_gaps_at
@@ -90,8 +91,7 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
                 "is never imputed."
             )
     values = side.values[used[~gaps]]
-    order = np.unique(values) if options.classes and not side.is_text else None
-    if order is not None:
+    if options.classes and not side.is_text:
         if values.shape[1] > 1 or values.dtype.kind == "c":
             raise DataError(f"--classes takes one column of codes, which {side.name} is not.")
         side = side._replace(values=as_words(side.values))
@@ -104,7 +104,7 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
     if (values == values[0]).all():
         raise DataError(f"{side.name} is the same in every row, so there is nothing to predict.")
     classes = np.unique(values).tolist() if side.is_text else None
-    classes = classes if order is None else as_words(order).tolist()
+    classes = in_numeric_order(classes) if classes and options.classes else classes
     whole = not classes and values.shape[1] == 1 and (values == values.round()).all()
     if whole and (codes := len(np.unique(values))) <= min(_MOST_CODES, len(values) / 5):
         warn(
@@ -130,12 +130,3 @@ def indicators_of(words: Array, classes: list[str]) -> Indicators:
     order = names.argsort()
     codes = order[names.searchsorted(words, sorter=order).clip(max=len(names) - 1)]
     return Indicators.of(np.where(names[codes] == words, codes, -1), len(names))
-
-
-def as_words(codes: Array) -> Array:
-    """Numbers as the names of classes or subjects. A gap is an empty word."""
-    distinct, which = np.unique(codes, return_inverse=True)
-    words = np.array(
-        ["" if np.isnan(it) else f"{it:.17g}" if it % 1 == 0 else str(it) for it in distinct]
-    )
-    return words[which].reshape(codes.shape)

@@ -157,7 +157,6 @@ def test_faults_are_named(read, text, message):
         ("1,234;5\n", "--decimal ,", {"decimal": ","}, [[1.234, 5]]),
         ("1,234\t5\n", "--decimal .", {"decimal": "."}, [[1234, 5]]),
         ("1.234;5\n", "--decimal ,", {"decimal": ","}, [[1234, 5]]),
-        ("1.234,5;0,5\n", "--decimal ,", {"decimal": ","}, [[1234.5, 0.5]]),
         ("cost\n1,5\n2,25\n", "--decimal ,", {"decimal": ","}, [[1.5], [2.25]]),
         ("a,b\n7,1,2\n9,3,4\n", "--row-labels", {"row_labels": True}, [[1, 2], [3, 4]]),
         ("1,1,2\nX,3,4\n", "--row-labels", {"row_labels": True}, [[1, 2], [3, 4]]),

@@ -119,3 +119,70 @@ def test_the_cane_files(read, shared, name):
     np.testing.assert_array_equal(table.data, frame.to_numpy().astype(float))
     assert table.row_labels == list(map(str, frame.index))
     assert table.column_labels == [name.strip() for name in frame]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("title", ["id", ""])
+def test_a_header_of_wavelengths_from_detectors_that_overlap(read, rng, order, title):
+    axis = np.r_[900:1000:4, 990:1100:4, 1085:1200:4][::order]
+    frame = pd.DataFrame(rng.random((9, len(axis))), list("abcdefghi"), axis)
+    table = read(frame.to_csv(index_label=title))
+    np.testing.assert_array_equal(table.data, frame)
+    assert table.column_labels == list(map(str, axis))
+
+
+def test_unnamed_columns_of_coordinates_label_the_rows(read, rng):
+    points = pd.MultiIndex.from_product([[1, 3, 5], [4.5, 7.5]])
+    frame = pd.DataFrame(rng.random((6, 8)), points, np.arange(1650, 1630, -2.5))
+    table = read(frame.to_csv(sep="\t"))
+    np.testing.assert_array_equal(table.data, frame)
+    assert table.row_labels == [f"{x} {y}" for x, y in points]
+    assert read(",,a\n1,u,2\n1,v,3\n").text[0].cells == ["u", "v"]
+
+
+@pytest.mark.parametrize(
+    "top", ["!title = x", '!Sample_age\t"31"\t"45"', "^DATABASE = Geo\n!name = x\n#ID_REF = probe"]
+)
+def test_the_mark_that_opens_a_file_may_close_it(read, top):
+    table = read(f"{top}\n!table_begin\nID_REF\ta\tb\nr\t1.5\t2\ns\t3\t4\n!table_end\n")
+    assert (table.data.tolist(), table.column_labels) == ([[1.5, 2], [3, 4]], ["a", "b"])
+
+
+def test_those_marks_start_labels_in_other_files(read):
+    assert read("^GSPC,^DJI\n1.5,2\n3,4\n").column_labels == ["^GSPC", "^DJI"]
+    assert read("id,a\n!r,1.5\n^s,3\n").row_labels == ["!r", "^s"]
+
+
+@pytest.mark.parametrize("form", ["%g (%g %g %g)", "%g\t( %g %g %g )", "[%g %g] [%g %g]"])
+def test_brackets_around_vectors_separate_cells(read, rng, form):
+    A = rng.standard_normal((5, 4)).round(3)
+    np.testing.assert_array_equal(read("\n".join(form % tuple(row) for row in A)).data, A)
+
+
+def test_other_brackets_stay(read):
+    assert read("(1 2)\t3\t4\n(5 6)\t7\t8\n").row_labels == ["(1 2)", "(5 6)"]
+    assert read("1 2\n3 (4)\n5 6\n").text[1].fault
+
+
+@pytest.mark.parametrize("names", ["type,1800.25,1796.25", "type,a,b"])
+@pytest.mark.parametrize(
+    "declared", ["d,c,c\nclass", "fat bone,continuous,continuous\nclass,,meta", "d,c,c\n,,"]
+)
+def test_the_header_of_orange(read, warned, names, declared):
+    text = f"{names}\n{declared}\nfat,1.5,2\nbone,3,4\nfat,5,7\n"
+    table = read(text)
+    assert table.data.tolist() == [[1.5, 2], [3, 4], [5, 7]]
+    assert [table.row_title, *table.column_labels] == names.split(",")
+    assert not warned(text)
+
+
+@pytest.mark.parametrize(("delimiter", "marks"), [(",", ",."), (";", ".,"), ("\t", "'.")])
+def test_thousands_that_are_grouped_beyond_doubt(read, delimiter, marks):
+    frame = pd.DataFrame({"a": [3750.25, 12.5, 1234567.0], "b": [1234, 5, 999999]})
+    words = frame.apply(lambda column: [f"{value:,}" for value in column])
+    words = words.apply(lambda column: column.str.translate(str.maketrans(",.", marks)))
+    np.testing.assert_array_equal(read(words.to_csv(sep=delimiter, index=False)).data, frame)
+
+
+def test_thousands_are_refused_if_another_cell_has_the_other_decimal_mark(read):
+    assert "--decimal" in read("a;b\n1.234.567;0.5\n2;1.25\n").text[0].fault

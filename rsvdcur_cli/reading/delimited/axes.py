@@ -6,6 +6,8 @@ from ...matrices.arrays import Array
 
 #: How many of the following lines a line is compared with.
 NEIGHBOURS = 20
+# A detector has at least so many channels, so an axis steps back no more often than that.
+_FEWEST_CHANNELS = 12
 
 
 def counts_columns(lines: Array) -> bool:
@@ -20,7 +22,7 @@ def counts_columns(lines: Array) -> bool:
 @np.errstate(all="ignore")
 def is_axis_row(lines: Array, fewest: int = 4) -> bool:
     """Tables are seldom sorted by a row, so it is enough that a long one is unlike the next."""
-    first = lines[0]
+    first = without_overlaps(lines[0])
     if len(first) < fewest or not is_monotone(first):
         return False
     apart, alike = stands_apart(lines), _runs_like_the_next(lines)
@@ -40,6 +42,23 @@ def is_axis_column(lines: Array) -> bool:
     if _runs_like_the_next(lines):
         return is_even(first) and stands_apart(lines)
     return is_even(first) or (len(first) >= 10 and is_regular(first))
+
+
+@np.errstate(all="ignore")
+def without_overlaps(line: Array) -> Array:
+    """Return an axis with its usual step wherever it steps back, as at the edge of a detector.
+
+    A line that is not regular but for a few such steps is returned as it is.
+    """
+    if np.iscomplexobj(line) or len(line) < _FEWEST_CHANNELS or not np.isfinite(line).all():
+        return line
+    steps = np.diff(line)
+    usual = np.sort(steps)[len(steps) // 2]
+    back = steps * usual <= 0
+    if not 0 < back.sum() <= len(line) // _FEWEST_CHANNELS:
+        return line
+    joined = np.cumsum([line[0], *np.where(back, usual, steps)])
+    return joined if is_regular(joined) else line
 
 
 def is_monotone(line: Array) -> bool:

@@ -60,7 +60,7 @@ def read_clean(file: Opened, layout: Layout) -> Body | None:
     NumPy is told of no quotes and no comments, so it fails on them and cannot read them in a
     way of its own.
     """
-    if layout.decimal != "." or layout.words:
+    if layout.decimal != "." or layout.words or layout.labelled > 1:
         return None
     labels: list[str] = []
 
@@ -68,7 +68,7 @@ def read_clean(file: Opened, layout: Layout) -> Body | None:
         label = cell.strip(" ")
         if len(label) > 1 and label[0] == '"' == cell[-1]:
             label = label[1:-1]
-        if '"' in label or "\ufeff" in label or label.lstrip().startswith(("#", "%")):
+        if '"' in label or "\ufeff" in label or label.lstrip().startswith(("#", "%", "!", "^")):
             raise ValueError(label)
         labels.append(label.strip())
         return 0.0
@@ -148,7 +148,7 @@ def read_carefully(file: Opened, layout: Layout) -> Body:
             values = [value.real for value in values]
         real.fromlist(values)
         if layout.labelled:
-            labels.append(row.names[0])
+            labels.append(" ".join(row.names[: layout.labelled]).lstrip(" "))
         marked = marked or (row if row.comment else None)
     if marked:
         warn(
@@ -180,7 +180,7 @@ def _values(
     file: Opened, layout: Layout, row: Row, cells: list[str], strays: set[int]
 ) -> list[Any]:
     """NaN for a cell that is neither a number nor a gap, whose column joins `strays`."""
-    values = [number(cell, layout.decimal, bool(file.text.decimal)) for cell in cells]
+    values = [number(cell, layout.decimal, layout.grouped) for cell in cells]
     bad = [i for i, value in enumerate(values) if value is None and not is_gap(cells[i])]
     # Units, a second header or a footer: the fault lies with the row, not with its columns.
     if len(bad) == len(cells) - len(layout.words) > 1:

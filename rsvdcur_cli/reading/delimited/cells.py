@@ -23,6 +23,12 @@ _GROUPED = {
 _ERROR = r"#(?:n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!|nv|wert!)"
 _MISSING = re.compile(rf"|[-?.]|--|n/?a|<na>|null|none|missing|[+-]?(?:nan|inf|infinity)|{_ERROR}")
 _COMMENT = re.compile(rf"\s*+(?!{_ERROR})[#%]", re.IGNORECASE)
+# GEO's tables and some instruments have other marks, which count only in a file that they open.
+_OTHER_MARKS = r"!|\^[A-Z]++ = "
+_ANY_COMMENT = re.compile(rf"{_COMMENT.pattern}|{_OTHER_MARKS}", re.IGNORECASE)
+_VECTOR = re.compile(
+    rf"[(\[]{{1,2}} *+({_NUMBER.pattern}(?: ++{_NUMBER.pattern})++) *+[)\]]{{1,2}}", re.IGNORECASE
+)
 _WORD = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S++)')
 _GUARDED = re.compile(r"'++[-=+@\t\r\n]")
 #: What is missing even among words, where "none" may be a class and "Na" is sodium.
@@ -123,14 +129,15 @@ def counts_from(cells: list[str]) -> int | None:
     return values[0] if values and all(b == a + 1 for a, b in pairwise(values)) else None
 
 
-def is_comment(line: str) -> bool:
-    """Whether it starts with # or %, other than as a spreadsheet's #N/A does."""
-    return bool(_COMMENT.match(line))
+def comment_pattern(file: Opened) -> re.Pattern[str]:
+    """Return what a comment starts with: # or %, but not #N/A, or the mark that opens the file."""
+    opening = file.head(64).decode("utf-8-sig", "replace")
+    return _ANY_COMMENT if re.match(_OTHER_MARKS, opening) else _COMMENT
 
 
 def is_marked_row(row: Row, width: int) -> bool:
     """Whether a seeming comment in a labelled table is a row with a label like '% fat'."""
-    if len(row.cells) < width or row.width > width or row.cells[0] in ("#", "%"):
+    if len(row.cells) < width or row.width > width or row.cells[0] in ("#", "%", "!"):
         return False
     return any(kind(cell) is Kind.NUMBER for cell in row.cells[1:])
 
@@ -138,7 +145,7 @@ def is_marked_row(row: Row, width: int) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, taken by itself."""
     if '"' not in line:
-        return line.split() if delimiter == " " else list(map(str.strip, line.split(delimiter)))
+        return _at_blanks(line) if delimiter == " " else list(map(str.strip, line.split(delimiter)))
     if delimiter == " ":
         return [bare or quoted.replace('""', '"').strip() for quoted, bare in _WORD.findall(line)]
     try:
@@ -148,6 +155,14 @@ def split(line: str, delimiter: str) -> list[str]:
         return list(map(str.strip, line.split(delimiter)))
 
 
+def _at_blanks(line: str) -> list[str]:
+    """Split a line at its blanks, and at the brackets around a vector such as (1 0 0)."""
+    is_label = line.startswith(("(", "[")) and "\t" in line
+    if ("(" in line or "[" in line) and not is_label:
+        line = _VECTOR.sub(r" \1 ", line)
+    return line.split()
+
+
 def _unquoted(lines: Iterator[str], delimiter: str) -> list[str]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     return list(map(str.strip, next(reader)))
@@ -155,11 +170,11 @@ def _unquoted(lines: Iterator[str], delimiter: str) -> list[str]:
 
 def rows(file: Opened, lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     """All but the blank lines. A line break inside quotes does not end a row."""
-    gaps = stated_gaps(file)[0]
+    gaps, comments = stated_gaps(file)[0], comment_pattern(file)
     for line, text in lines:
         if not text.strip(" \n\x1a"):
             continue
-        comment = is_comment(text)
+        comment = bool(comments.match(text))
         cells = split(text, delimiter)
         unclosed = text.count('"') % 2 and any(cell.startswith('"') for cell in cells)
         if unclosed and not comment and delimiter != " ":

@@ -5,14 +5,13 @@ import re
 import numpy as np
 
 from ...journal import warn
+from ...labels.identifiers import names_identifiers
 from ...matrices.arrays import Array
 from ..opened import Opened
 from .axes import NEIGHBOURS, counts_columns, is_axis_column, is_axis_row, is_monotone, stands_apart
-from .cells import counts_from, integers, shown
+from .cells import counts_from, shown
 from .layout import Layout
 
-_INDEX_NAMES = ("", "id", "idx", "index", "row", "rownames", "unnamed: 0")
-_ID = re.compile(r"(?i:(^|[ _.-])id)$|[a-z]I[Dd]$")
 _AXIS_NAME = re.compile(
     r"(t|time|timestamp|date|year|wave[ _]?(length|number)s?|lambda|nm|ppm|freq|frequency|m/?z"
     r"|raman[ _]?shift)([ _]*[(\[/].*|[ _](s|ms|min|h|nm|um|hz))?",
@@ -96,13 +95,14 @@ def column_doubts(file: Opened, layout: Layout, data: Array) -> dict[int, str]:
 
 
 def _holds_identifiers(layout: Layout, name: str, place: int) -> bool:
-    return bool(_ID.search(name) and integers([row.cells[place] for row in layout.sample]))
+    cells = (row.cells[place] for row in layout.sample)
+    return names_identifiers(name, surely=True) and all(map(str.isdecimal, cells))
 
 
 def _first_column(layout: Layout, data: Array) -> str | None:
     name = layout.names[0] if layout.names else "?"
     counts = counts_from([row.cells[0] for row in layout.sample]) in (0, 1)
-    if counts and (len(data) >= 8 or name.lower() in _INDEX_NAMES):
+    if counts and (len(data) >= 8 or names_identifiers(name)):
         return "counts the rows"
     if _holds_identifiers(layout, name, 0):
         return "looks like identifiers"

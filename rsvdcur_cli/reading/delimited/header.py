@@ -7,7 +7,15 @@ import numpy as np
 from ...journal import warn
 from ...text import counted
 from ..opened import Opened
-from .axes import NEIGHBOURS, is_axis_row, is_even, is_monotone, is_regular, stands_apart
+from .axes import (
+    NEIGHBOURS,
+    is_axis_row,
+    is_even,
+    is_monotone,
+    is_regular,
+    stands_apart,
+    without_overlaps,
+)
 from .cells import (
     GAPS,
     GLANCE,
@@ -25,6 +33,10 @@ from .cells import (
 )
 
 _MOST_HEADERS = 6
+# What Orange writes below the names: each column's type or its list of classes, and then its role.
+_CONTINUOUS = ("c", "continuous")
+_TYPE = re.compile(r"[cdst]|continuous|discrete|string|time|\S++ .*+")
+_ROLE = re.compile(r"|[cmwi]|class|meta|weight|ignore|\S+=.*+")
 
 
 def divide(
@@ -37,6 +49,8 @@ def divide(
             titles += 1
         return table[:titles], None, table[titles:]
     if not any(map(has_number, table)) and Kind.TEXT in first_kinds(table[0].cells):
+        return [], table[0], table[1:]
+    if declarations(table[1:], width):
         return [], table[0], table[1:]
     words = set(word_columns(table[len(table) // 2 :], width)) - {0}
     top = next((i for i, row in enumerate(table) if _may_be_data(row, width)), len(table))
@@ -134,6 +148,7 @@ def _is_axis_header(file: Opened, table: list[Row], width: int) -> bool:
     if len(axis) < 4 or not (names or corner):
         return False
     lines = np.array([[_value(cells[i]) for i in axis] for cells in (first, *below)])
+    lines[0] = without_overlaps(lines[0])
     if not is_monotone(lines[0]):
         return False
     if corner:
@@ -153,6 +168,18 @@ def _is_axis_header(file: Opened, table: list[Row], width: int) -> bool:
 def _value(cell: str) -> float:
     value = number(cell.replace(",", "."))
     return value if isinstance(value, float) and np.isfinite(value) else np.nan
+
+
+def declarations(body: list[Row], width: int) -> list[Row]:
+    """Return the rows at the top of `body` that state the columns' types and roles, if any do."""
+    if len(body) < 2 or body[0].width != width:
+        return []
+    types = body[0].cells[:width]
+    below = zip(types, body[-1].cells, strict=False)
+    measured = any(name in _CONTINUOUS and kind(cell) is Kind.NUMBER for name, cell in below)
+    if width < 2 or not measured or has_number(body[0]) or not all(map(_TYPE.fullmatch, types)):
+        return []
+    return body[: 1 + all(map(_ROLE.fullmatch, body[1].cells))]
 
 
 def further_headers(body: list[Row], width: int) -> list[Row]:

@@ -13,10 +13,10 @@ from .cells import (
     GLANCE,
     Kind,
     Row,
+    comment_pattern,
     counts_from,
     has_number,
     integers,
-    is_comment,
     is_marked_row,
     kind,
     rows,
@@ -24,7 +24,7 @@ from .cells import (
     word_columns,
 )
 from .encoding import numbered_lines
-from .header import commented_header, divide, further_headers, naming_row
+from .header import commented_header, declarations, divide, further_headers, naming_row
 from .marks import check_aligning_tabs, check_lone_commas, find_decimal, find_delimiter
 
 T = TypeVar("T")
@@ -40,9 +40,10 @@ class Layout:
     decimal: str
     #: The line of the first row of numbers.
     start: int
-    #: The cells in a row, its label included.
+    #: The cells in a row, its labels included.
     width: int
-    labelled: bool
+    #: How many columns at the left label the rows.
+    labelled: int
     #: The names of the columns, without that of the labels, which is `row_title`.
     names: list[str] | None
     notes: list[str]
@@ -53,11 +54,13 @@ class Layout:
     sample: tuple[Row, ...] = ()
     #: The empty columns of a sheet that lie to the left of the table.
     margin: int = 0
+    #: Whether numbers may have marks between their thousands.
+    grouped: bool = False
 
 
 def find_layout(file: Opened) -> Layout:
     first, delimiter = _find_start(file)
-    sample = _sample(rows(file, numbered_lines(file, first), delimiter), lambda row: row.text)
+    sample = _sample(file, rows(file, numbered_lines(file, first), delimiter), lambda row: row.text)
     table = [row for row in sample if not row.comment and (row.width or row.text == '""')]
     # A Campbell logger describes itself in a line that may be as long as the header.
     logger = table[:1] if table and table[0].cells[0] == "TOA5" else []
@@ -70,12 +73,13 @@ def find_layout(file: Opened) -> Layout:
             raise _no_numbers(file)
         if len(table) == 1:
             start, words = table[0].line, tuple(range(width))
-            return Layout(delimiter, ".", start, width, False, None, ["no header"], words=words)
+            return Layout(delimiter, ".", start, width, 0, None, ["no header"], words=words)
     titles, header, body = divide(file, table, width, delimiter)
     if not body:
         raise _no_numbers(file)
     titles, passed = logger + titles, []
-    if header and (further := further_headers(body, width)):
+    declared = declarations(body, width) if header else []
+    if header and (further := declared or further_headers(body, width)):
         headers, body = [header, *further], body[len(further) :]
         header = naming_row(headers, width)
         passed = [row for row in headers if row is not header]
@@ -83,9 +87,13 @@ def find_layout(file: Opened) -> Layout:
         check_lone_commas(file, body, header.width if header else None)
     if delimiter == "\t":
         check_aligning_tabs(file, [header, *body] if header else body, width)
-    labelled = _has_labels(file, header, body, width, delimiter)
+    labelled = (
+        _label_count(header, body, width)
+        if _has_labels(file, header, body, width, delimiter)
+        else 0
+    )
 
-    if labelled and not logger:
+    if labelled and not (logger or declared):
         _warn_of_labelled_headers(file, passed)
 
     above = max((row.line for row in (header, *titles, *passed) if row), default=0)
@@ -99,7 +107,7 @@ def find_layout(file: Opened) -> Layout:
     if header and _is_short(header, body, width):
         names, title = header.names[: width - 1], None
     words = tuple(column - labelled for column in word_columns(body, width) if column >= labelled)
-    decimal = find_decimal(file, body, labelled, delimiter)
+    decimal, grouped = find_decimal(file, body, labelled, delimiter)
 
     skipped = sum(row.comment and row.line < start for row in sample)
     skipped -= bool(header and header.comment)
@@ -112,10 +120,21 @@ def find_layout(file: Opened) -> Layout:
         "skipped empty cells at the ends of rows" if len(body[0].cells) > width else "",
         _DELIMITER_NOTES.get(delimiter, f"delimiter {shown(delimiter)}"),
         "decimal comma" if decimal == "," else "",
+        "marks between thousands" if grouped and not file.text.decimal else "",
     ]
     notes = list(filter(None, notes))
     return Layout(
-        delimiter, decimal, start, width, labelled, names, notes, title or None, words, tuple(body)
+        delimiter,
+        decimal,
+        start,
+        width,
+        labelled,
+        names,
+        notes,
+        title or None,
+        words,
+        tuple(body),
+        grouped=grouped,
     )
 
 
@@ -135,13 +154,13 @@ def _no_numbers(file: Opened) -> Exception:
     )
 
 
-def _sample(items: Iterator[T], text_of: Callable[[T], str]) -> list[T]:
+def _sample(file: Opened, items: Iterator[T], text_of: Callable[[T], str]) -> list[T]:
     """The first rows. Comments do not count, and only so many of them are kept."""
     sample: list[T] = []
-    count = size = 0
+    count, size, comments = 0, 0, comment_pattern(file)
     for item in items:
         text = text_of(item)
-        if not is_comment(text):
+        if not comments.match(text):
             count, size = count + 1, size + len(text)
         elif len(sample) > 50 * _MOST_ROWS:
             if count:
@@ -156,10 +175,11 @@ def _sample(items: Iterator[T], text_of: Callable[[T], str]) -> list[T]:
 def _find_start(file: Opened) -> tuple[int, str]:
     """The first line to look at, and the delimiter."""
     first = (file.text.skip or 0) + 1
-    lines = _sample((x for x in numbered_lines(file, first) if x[1].strip()), lambda x: x[1])
+    lines = _sample(file, (x for x in numbered_lines(file, first) if x[1].strip()), lambda x: x[1])
     if lines and (stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*+', lines[0][1], re.IGNORECASE)):
         return lines[0][0] + 1, file.text.delimiter or stated[1]
-    texts = [text for _, text in lines if not is_comment(text)]
+    comments = comment_pattern(file)
+    texts = [text for _, text in lines if not comments.match(text)]
     if not texts:
         raise _no_numbers(file)
     # With tabs, the header of a single column may have blanks and commas in it.
@@ -180,6 +200,18 @@ def _quotes_only_labels(body: list[Row]) -> bool:
 def _is_short(header: Row, body: list[Row], width: int) -> bool:
     """Whether the header has no cell above the labels, as R writes it."""
     return header.width == width - 1 and len(header.cells) < max(len(r.cells) for r in body)
+
+
+def _label_count(header: Row | None, body: list[Row], width: int) -> int:
+    """Return how many columns label the rows: all that lead the table with numbers but no name.
+
+    Those are the x and y of a map, say. A second column of words stays a column, with its index.
+    """
+    if not header or header.width != width:
+        return 1
+    unnamed = next(i for i, name in enumerate(header.cells) if name)
+    numeric = all(kind(cell) is Kind.NUMBER for row in body for cell in row.cells[1:unnamed])
+    return unnamed if unnamed and numeric and all(header.cells[unnamed:width]) else 1
 
 
 def _has_labels(

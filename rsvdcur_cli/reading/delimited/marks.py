@@ -81,10 +81,27 @@ def _score(lines: list[str], delimiter: str) -> int:
     return score
 
 
-def find_decimal(file: Opened, body: list[Row], labelled: bool, delimiter: str) -> str:
+def find_decimal(file: Opened, body: list[Row], labelled: int, delimiter: str) -> tuple[str, bool]:
+    """Return the decimal mark, and whether there may be marks between thousands."""
     if file.text.decimal:
-        return file.text.decimal
+        return file.text.decimal, True
     cells = [(row.line, cell) for row in body for cell in row.cells[labelled:GLANCE]]
+    if mark := _mark_of_grouped({cell for _, cell in cells if "," in cell or "." in cell}):
+        return mark, True
+    return _mark_of_plain(file, cells, delimiter), False
+
+
+def _mark_of_grouped(cells: set[str]) -> str | None:
+    """Return the decimal mark if a cell like 3,750.00 proves it, and no cell speaks against it."""
+    readable = {mark: {c for c in cells if number(c, mark, True) is not None} for mark in ".,"}
+    for mark, other in (".,", ",."):
+        proofs = (cell for cell in readable[mark] - readable[other] if number(cell, mark) is None)
+        if readable[other] <= readable[mark] and any(proofs):
+            return mark
+    return None
+
+
+def _mark_of_plain(file: Opened, cells: list[tuple[int, str]], delimiter: str) -> str:
     commas = [(line, c) for line, c in cells if "," in c and number(c, ",") is not None]
     points = [(line, c) for line, c in cells if "." in c and number(c) is not None]
     sure_commas = sum(not _MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)

@@ -1,7 +1,6 @@
 """A text file as an `Input`: its numbers, labels, columns of words, and what is in doubt."""
 
 import cmath
-import re
 from collections import Counter
 from itertools import islice
 
@@ -11,13 +10,11 @@ from ...matrices.given import Input, Text
 from ..opened import Opened
 from .body import Body, DataRows, read_body
 from .cells import GAPS, Kind, is_gap, kind, number, stated_gaps, unguarded_cell
+from .codes import read_codes
 from .doubts import column_doubts, warn_of_first_row, warn_of_second_row, warn_of_summaries
 from .encoding import UTF8, encoding_of, repaired
 from .faults import bad_cell
 from .layout import Layout
-
-# As a float, it would lose its leading zeros, its plus sign or its last digits.
-_CODE = re.compile(r"[0+]\d+|-?\d{16,}", re.ASCII)
 
 
 def read_table(file: Opened, layout: Layout) -> Input:
@@ -43,7 +40,7 @@ def read_table(file: Opened, layout: Layout) -> Input:
         text=text,
         doubts=column_doubts(file, layout, data),
         row_title=layout.row_title and _text(layout.row_title),
-        codes=_codes(file, layout, data) if file.settings.codes else {},
+        codes=read_codes(file, layout),
     )
     is_row_of_words = len(data) == 1 and len(text) == data.shape[1] > 1 and not faults
     return _upright(table, file.text.header) if is_row_of_words else table
@@ -61,7 +58,8 @@ def _check_labels(file: Opened, layout: Layout, labels: list[str]) -> None:
 def _notes(file: Opened, layout: Layout, body: Body) -> list[str]:
     notes = [*layout.notes, *body.notes]
     if any(body.labels):
-        notes.insert(1, "row labels in the first column")
+        columns = "column" if layout.labelled == 1 else f"{layout.labelled} columns"
+        notes.insert(1, f"row labels in the first {columns}")
     elif body.labels:
         notes.append("skipped an empty first column")
     if (encoding := encoding_of(file)) != UTF8:
@@ -81,16 +79,6 @@ def _mask_stated_numbers(file: Opened, layout: Layout, body: Body) -> None:
             cells[:] = ["" if cell in found else cell for cell in cells]
 
 
-def _codes(file: Opened, layout: Layout, data: np.ndarray) -> dict[int, dict[int, str]]:
-    found: dict[int, dict[int, str]] = {}
-    whole = [j for j, column in enumerate(data.real.T) if (column % 1 == 0).any()]
-    for i, row in enumerate(DataRows(file, layout) if whole else ()):
-        for j in whole:
-            if _CODE.fullmatch(cell := row.cells[j + layout.labelled]):
-                found.setdefault(j, {})[i] = cell
-    return found
-
-
 def _text(cell: str) -> str:
     return unguarded_cell(repaired(cell))
 
@@ -106,7 +94,7 @@ def _faults(file: Opened, layout: Layout, body: Body) -> dict[int, str]:
     columns: dict[int, list[int]] = {}
     for column, cells in body.cells.items():
         if lone or _is_meant_as_numbers(cells):
-            bad = (i for i, cell in enumerate(cells) if not _is_value(file, layout, cell))
+            bad = (i for i, cell in enumerate(cells) if not _is_value(layout, cell))
             if (index := next(bad, None)) is not None:
                 columns.setdefault(index, []).append(column)
     rows = enumerate(islice(DataRows(file, layout), max(columns, default=-1) + 1))
@@ -117,8 +105,8 @@ def _faults(file: Opened, layout: Layout, body: Body) -> dict[int, str]:
     }
 
 
-def _is_value(file: Opened, layout: Layout, cell: str) -> bool:
-    value = number(cell, layout.decimal, bool(file.text.decimal))
+def _is_value(layout: Layout, cell: str) -> bool:
+    value = number(cell, layout.decimal, layout.grouped)
     return is_gap(cell) if value is None else cmath.isfinite(value)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...inputs.codes import integer_codes
 from ...matrices.arrays import Array
 from ...matrices.given import Input, Text
 from ..entry import Entry
@@ -54,4 +55,5 @@ def _table(records: Array, dtype: str) -> Input:
             data[:, position] = records[name]
         else:
             text[position] = Text(as_text(records[name]).tolist())
-    return Input(data, column_labels=names, text=text)
+    codes = {j: long[0] for j, name in enumerate(names) if (long := integer_codes(records[name]))}
+    return Input(data, column_labels=names, text=text, codes=codes)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import RsvdcurError
+from ...inputs.codes import LongIntegers, has_long
 from ...matrices.arrays import Array
 from ...matrices.given import Input, Text
 from ...resources import require_memory, ulimit
@@ -137,6 +138,12 @@ def _load(
             at: Text(_Cells(partial(cells, i)), _fault(file, fields[i]))
             for at, i in enumerate(places)
             if at not in numeric
+        },
+        codes={
+            at: LongIntegers(partial(cells, i))
+            for at, i in numeric.items()
+            if "int" in str(fields[i].type) or "decimal" in str(fields[i].type)
+            if has_long(data[:, at])
         },
         row_title=frame.title if labels else None,
         numbered=not labels and bool(frame.steps),

@@ -1,0 +1,19 @@
+"""The titles that tables give to a column of identifiers."""
+
+import re
+
+_UNITS = "sample|subject|patient|participant|specimen|node|row"
+_TITLE = re.compile(
+    r"(?P<sure>(.*[ _.-])?id|(?-i:.*[a-z]I[Dd]))"
+    rf"|(.*[ _.-])?(id|idx|index|no|nr)\.?|({_UNITS})(id|names?)?|name|unnamed.*|#|",
+    re.IGNORECASE,
+)
+
+
+def names_identifiers(title: str, surely: bool = False) -> bool:
+    """Return whether a column of this title may say which row it is, as "sample no" does.
+
+    With `surely`, the title must be one that no measurement has, unlike "heat index" or "NO".
+    """
+    match = _TITLE.fullmatch(title)
+    return bool(match and (match["sure"] or not surely))
