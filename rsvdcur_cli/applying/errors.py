@@ -1,5 +1,6 @@
 """The errors that `apply` reports: against the data themselves, and against --truth."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -233,6 +234,6 @@ def _with_responses(given: Any, data: NewData) -> Any:
     return given
 
 
-def _as_classes(side: SideInput, classes: list[str]) -> SideInput:
+def _as_classes(side: SideInput, classes: Sequence[str]) -> SideInput:
     words = side.values if side.is_text else as_words(side.values)
     return side._replace(values=as_classes(words, classes))

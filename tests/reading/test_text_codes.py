@@ -88,7 +88,7 @@ def test_long_integers_with_a_gap_in_frames(frame, library, own):
     columns = frame.to_dict("list") | {"code": pd.array(codes) if library == "pandas" else codes}
     table = (module.table if library == "pyarrow" else module.DataFrame)(columns)
     A, y = (table, "code") if own else (frame.to_numpy(), table["code"])
-    result = rsvdcur_cli.select(A, 1, predict=y, classes=True, missing="drop-rows")
+    result = rsvdcur_cli.select(A, rank=1, predict=y, classes=True, missing="drop-rows")
     assert result.report["classes"] == CODES["long"]
 
 
@@ -143,9 +143,9 @@ def test_apply_compares_codes_as_it_would_words(cli, frame, codes, truth):
         (frame if truth else table).to_csv("new.csv", index=False)
         table["code"].to_csv("y.csv", index=False)
         assert cli("apply r.npz new.csv").out.split()[-40:] == list(table["code"])
-        return cli(f"apply r.npz new.csv {truth} --json").report["errors"]["Y"]["error_rate"]
+        return cli(f"apply r.npz new.csv {truth} --json").report["errors"]["Y"]["accuracy"]
 
-    assert errors(codes) == errors(list("wxyz")) == 0
+    assert errors(codes) == errors(list("wxyz")) == 1
 
 
 def test_another_spelling_of_a_class_counts_only_where_it_is_the_only_one():

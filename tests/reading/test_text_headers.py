@@ -160,7 +160,7 @@ def test_brackets_around_vectors_separate_cells(read, rng, form):
 
 
 def test_other_brackets_stay(read):
-    assert read("(1 2)\t3\t4\n(5 6)\t7\t8\n").row_labels == ["(1 2)", "(5 6)"]
+    assert read("(1 2)\t3\t4\n(5 6)\t7\t8\n").text[0].fault  # they may be labels
     assert read("1 2\n3 (4)\n5 6\n").text[1].fault
 
 

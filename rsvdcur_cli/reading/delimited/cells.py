@@ -129,8 +129,13 @@ def counts_from(cells: list[str]) -> int | None:
     return values[0] if values and all(b == a + 1 for a, b in pairwise(values)) else None
 
 
+def is_comment(line: str) -> bool:
+    """Whether it starts with # or %, other than as a spreadsheet's #N/A does."""
+    return bool(_COMMENT.match(line))
+
+
 def comment_pattern(file: Opened) -> re.Pattern[str]:
-    """Return what a comment starts with: # or %, but not #N/A, or the mark that opens the file."""
+    """Return what a comment of this file starts with: # or %, or the mark that opens the file."""
     opening = file.head(64).decode("utf-8-sig", "replace")
     return _ANY_COMMENT if re.match(_OTHER_MARKS, opening) else _COMMENT
 
