@@ -83,10 +83,13 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
-    def contents(self, path: str, main: bool = True, key: str | None = None) -> Contents:
-        """Return what a file holds. A workbook's sheets are read as far as `key` asks for them.
+    def contents(
+        self, path: str, main: bool = True, key: str | None = None, codes: bool = False
+    ) -> Contents:
+        """Return what a file holds. With `codes`, text keeps them whatever the settings say.
 
-        An empty key asks for all. So does None, unless the file has been listed before.
+        A workbook's sheets are read as far as `key` asks for them. An empty key asks for all, and
+        so does None, unless the file has been listed before.
         """
         if path not in self._contents:
             with as_bad_file(path):
@@ -94,7 +97,8 @@ class Reader(ExitStack):
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
                 self._stamps.setdefault(file.path, stamp_of(file.path))
-                file = replace(file, settings=self.settings, listing=self._listings.get(path))
+                settings = replace(self.settings, codes=codes or self.settings.codes)
+                file = replace(file, settings=settings, listing=self._listings.get(path))
                 kind = format_of(file)
                 file = replace(file, key=key) if key and hasattr(kind, "BY_KEY") else file
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
@@ -154,7 +158,7 @@ class Reader(ExitStack):
 
     def located(self, name: str, role: str, main: bool, field: bool, transpose: bool) -> Located:
         path, key = split_key(name)
-        file, _, entries = self.contents(path, main, key or "")
+        file, _, entries = self.contents(path, main, key or "", codes=field and not main)
         key, names = split_columns(entries, key)
         entry = choose(file, entries, key, role, field)
         if entry.unreadable:
