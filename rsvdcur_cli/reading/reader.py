@@ -84,18 +84,32 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
-    def contents(self, path: str, main: bool = True) -> Contents:
+    def contents(
+        self, path: str, main: bool = True, key: str | None = None, codes: bool = False
+    ) -> Contents:
+        """Return what a file holds. With `codes`, text keeps them whatever the settings say.
+
+        A workbook's sheets are read as far as `key` asks for them. An empty key asks for all, and
+        so does None, unless the file has been listed before.
+        """
         if path not in self._contents:
             with as_bad_file(path):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
                 )
                 self._stamps.setdefault(file.path, stamp_of(file.path))
-                file = replace(file, settings=self.settings, listing=self._listings.get(path))
+                settings = replace(self.settings, codes=codes or self.settings.codes)
+                file = replace(file, settings=settings, listing=self._listings.get(path))
                 kind = format_of(file)
+                file = replace(file, key=key) if key and hasattr(kind, "BY_KEY") else file
                 self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
             self.formats.add(kind)
             self._main_is_text |= main and getattr(kind, "TEXT", False)
+        file, name, _ = self._contents[path]
+        if file.key and key is not None and not f"{key}/".startswith(f"{file.key}/"):
+            with as_bad_file(path):
+                file = replace(file, key=key)
+                self._contents[path] = Contents(file, name, format_of(file).entries(file))
         return self._contents[path]
 
     def read(
@@ -148,7 +162,7 @@ class Reader(ExitStack):
     ) -> Located:
         """Return the array that a name stands for, or the table that several variables make."""
         path, key = split_key(name)
-        file, _, entries = self.contents(path, main)
+        file, _, entries = self.contents(path, main, key or "", codes=field and not main)
         if keys := split_variables(entries, key):
             chosen = [choose(file, entries, own, role, field) for own in keys]
             for entry in (entry for entry in chosen if entry.unreadable):
