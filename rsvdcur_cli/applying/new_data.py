@@ -14,6 +14,8 @@ from ..inputs.operand import Operand, arranged, unchecked
 from ..journal import stage, warn
 from ..kernels.impute import Imputer, imputed
 from ..labels.align import align
+from ..labels.axis import Labels
+from ..labels.clocks import read_as_trained
 from ..labels.values import ABSENT
 from ..matrices import statistics
 from ..matrices.arrays import Array, Indices, times_power_of_two, to_dense
@@ -150,7 +152,7 @@ class NewData:
             labels = replace(given, arranged=False).labels_along(range(given.data.ndim))
             given = replace(given, data=given.data.reshape(1, -1), declares_gaps=True)
             given = replace(given, row_labels=None, column_labels=labels, arranged=True)
-        X = arranged(given, "DATA", self.options)
+        X = self._with_trained_dates(arranged(given, "DATA", self.options))
         along, across = X.shape[self.axis], X.shape[self.axis.other]
         if along == 1 != len(self.selection.picks) and (
             self.selection.fits(across) or self.selection.is_among(X.given.labels(self.axis.other))
@@ -160,6 +162,16 @@ class NewData:
             data = X.matrix.H.dense().conj()
             return unchecked(replace(turned, data=data, transposed=not turned.transposed), "DATA")
         return X
+
+    def _with_trained_dates(self, X: Operand) -> Operand:
+        """Return the data with dates that fall in the months whose means the model holds."""
+        rows, training = X.given.labels(ROWS), self.model.training
+        if training.scale != "anomaly" or not rows.is_grid:
+            return X
+        trained = training.axes[ROWS].coordinates.coordinates
+        times = [read_as_trained(time, trained) for time in rows.coordinates]
+        rows = Labels(rows.shape, times, rows.dimensions)
+        return replace(X, given=replace(X.given, row_labels=rows))
 
     def _is_snapshot(self, given: Input) -> bool:
         """Whether it is the field at one time."""

@@ -54,6 +54,12 @@ def as_input(value: Any, name: str = "the input") -> Input:
         raise DataError(f"{name} is not a matrix: {error}") from error
 
 
+def _is_fixed(values: Any) -> bool:
+    """Whether a coordinate varies in space but is the same at each time, as WRF's latitudes are."""
+    numeric = values.dtype.kind in "iuf" and values.size > 0
+    return bool(numeric and np.ptp(values[0]) > 0 and (values == values[0]).all())
+
+
 def _coordinates(array: Any) -> list[Coordinate]:
     found = []
     for name, coordinate in array.coords.items():
@@ -63,5 +69,7 @@ def _coordinates(array: Any) -> list[Coordinate]:
         known |= {"standard_name": "platform_id"} if "cf_role" in known else {}
         terms = (str(known.get(key, "")) for key in ("units", "standard_name", "calendar"))
         axes = tuple(map(array.dims.index, coordinate.dims))
+        if len(axes) > 1 and str(coordinate.dims[0]).lower() == "time" and _is_fixed(values):
+            axes, values = axes[1:], values[0]
         found.append(Coordinate(str(name), axes, values, *terms))
     return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..journal import warn
 from .axis import Labels
+from .clocks import on_one_clock
 from .coordinate import Array, Coordinate
 from .values import ABSENT, AMBIGUOUS, Values, agreement, equal_keys, nearest_points, same_values
 
@@ -42,7 +43,7 @@ def join(pairs: Sequence[tuple[Coordinate, Coordinate]]) -> Array:
 
 def identical(ours: Labels, theirs: Labels) -> bool:
     return (ours.shape, len(ours.coordinates)) == (theirs.shape, len(theirs.coordinates)) and all(
-        a[:2] == b[:2] and np.array_equal(a.values, b.values)
+        a[:2] == b[:2] and np.array_equal(a.values, b.values) and on_one_clock(a, b)
         for a, b in zip(ours.coordinates, theirs.coordinates, strict=True)
     )
 

@@ -5,7 +5,9 @@ Written by hand since cftime is not required, and NumPy knows only one of the ca
 
 import re
 from bisect import bisect_right
+from fractions import Fraction
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +40,7 @@ _ZONE = r"\s*(?:z|utc|gmt)?(?:\s*([+-]|(?<=\s))(\d\d?)(?::?(\d\d))?)?(?:\s*(?:ut
 _ORIGINS = (
     re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t\s]+(\d\d):?(\d\d)?:?(\d\d(?:\.\d*)?)?)?" + _ZONE),
     re.compile(
-        r"([+-]?\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
+        r"([+-]?(?:\d{1,4}|\d{5,8}(?=-)))(?:-(\d\d?)(?:-(\d\d?))?)?"
         r"(?:[t_\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?" + _ZONE
     ),
 )
@@ -60,6 +62,11 @@ _STARTS = {name: [0, *accumulate(months)] for name, months in _CYCLES.items()}
 _REFORM = (1582, 10, 15)
 # Counted from their own 1 January of the year 0, Julian day numbers are this far ahead.
 _JULIAN_LEAD = 2
+
+# Units whose length depends on the date, in months.
+_MONTHS = {"month": 1, "mon": 1, "year": 12, "yr": 12}
+#: The periods that a date may stand for.
+PERIODS = ("day", "month", "year")
 
 Date = tuple[int, int, int]
 
@@ -92,8 +99,8 @@ def _date(number: int, calendar: str) -> Date:
     return year, month + 1, day - starts[at] + 1
 
 
-def _origin(text: str, calendar: str) -> tuple[int, float] | None:
-    """The number of its day, and the seconds from that day's start in UTC."""
+def _origin(text: str, calendar: str) -> tuple[Date, float] | None:
+    """Return a reference date, and the seconds from that day's start in UTC."""
     if not (match := next(filter(None, (form.fullmatch(text) for form in _ORIGINS)), None)):
         return None
     year, month, day = map(int, match.groups("1")[:3])
@@ -102,7 +109,7 @@ def _origin(text: str, calendar: str) -> tuple[int, float] | None:
     year += year < 0 and calendar in ("standard", "julian")
     ahead = (3600 * int(zone[0]) + 60 * int(zone[1])) * (-1 if sign == "-" else 1)
     clock = 3600 * int(hour) + 60 * int(minute) + float(second) - ahead
-    return _number((year, month, day), calendar), clock
+    return (year, month, day), clock
 
 
 def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
@@ -112,7 +119,65 @@ def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
         return None
     step = _SECONDS.get(match[1]) or _SECONDS.get(match[1].removesuffix("s"))
     origin = _origin(match[2], calendar)
-    return (step, *origin) if step and origin else None
+    return (step, _number(origin[0], calendar), origin[1]) if step and origin else None
+
+
+def ruler(units: str, calendar: str) -> tuple[tuple[Any, ...], Fraction, Fraction] | None:
+    """Return what a CF time is measured in, the length of its unit there, and its origin.
+
+    Two times can be converted exactly if they are measured in the same: seconds of one calendar,
+    or months from one day of the month. None if the units are not those of a time.
+    """
+    calendar = calendar_name(calendar)
+    match = _UNITS.fullmatch(units.lower())
+    if not match or not (origin := _origin(match[2], calendar)):
+        return None
+    (year, month, day), clock = origin
+    if count := _MONTHS.get(match[1].removesuffix("s")):
+        return ("months", day, clock), Fraction(count), Fraction(12 * year + month - 1)
+    if not (step := _SECONDS.get(match[1]) or _SECONDS.get(match[1].removesuffix("s"))):
+        return None
+    length, seconds = Fraction(str(step)), Fraction(f"{clock:.9f}")
+    if calendar not in ("standard", *_CYCLES):  # nothing is known of the lengths of its months
+        return ("seconds", calendar, year, month), length, _DAY * day + seconds
+    # Day numbers of these two calendars agree, whatever they call a day.
+    measure = "seconds", calendar.replace("proleptic_gregorian", "standard")
+    return measure, length, _DAY * _number(origin[0], calendar) + seconds
+
+
+def months(values: Array, units: str, calendar: str) -> Array | None:
+    """Return the months, as in 2001-04, of times that count months or years.
+
+    None for other units, and if two of the times lie in one month.
+    """
+    measured = ruler(units, calendar)
+    if not measured or measured[0][0] != "months" or not (abs(values.astype(float)) < 1e9).all():
+        return None
+    (_, day, _), length, origin = measured
+    # A twelfth that was rounded down must not fall into the month before.
+    counts = values.astype(float) * float(length) + float(origin) + (day - 1) / 31 + 0.01
+    whole = np.floor(counts).astype(np.int64)
+    if _distinct(whole) < _distinct(values):
+        return None
+    return np.array([f"{count // 12:04}-{count % 12 + 1:02}" for count in whole.tolist()])
+
+
+def period_starts(ends: Array, period: str, calendar: str) -> Array | None:
+    """Return the first day of the day, month or year that ends as each of these ISO dates begins.
+
+    None unless each is a date without a time of day at which such a period can end.
+    """
+    calendar, starts = calendar_name(calendar), []
+    for word in ends.tolist():
+        if not (match := re.fullmatch(r"(-?\d+)-(\d\d)-(\d\d)", word)):
+            return None
+        year, month, day = map(int, match.groups())
+        if (period != "day" and day > 1) or (period == "year" and month > 1):
+            return None
+        year, month, day = _date(_number((year, month, day), calendar) - 1, calendar)
+        month, day = 1 if period == "year" else month, day if period == "day" else 1
+        starts.append(f"{year:04}-{month:02}-{day:02}")
+    return np.array(starts)
 
 
 def times(days: Array, seconds: Array, units: str, calendar: str) -> Array | None:

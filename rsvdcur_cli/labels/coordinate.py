@@ -25,6 +25,10 @@ class Coordinate(NamedTuple):
     units: str = ""
     standard_name: str = ""
     calendar: str = ""
+    #: "day", "month" or "year" if each date is the end of such a period, and stands for it.
+    period: str = ""
+    #: Whether bounds say the opposite: that each date is the start of its period.
+    starts_period: bool = False
 
     @property
     def is_numeric(self) -> bool:

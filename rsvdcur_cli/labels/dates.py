@@ -17,6 +17,8 @@ from .coordinate import Array
 DAY = 86_400 * 10**6
 MONTH, YEAR = 31 * DAY, 372 * DAY
 NO_DATE = -1
+# The microseconds of a later year would not fit in 64 bits.
+_LAST_YEAR = 2**63 // YEAR - 1
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -31,6 +33,8 @@ _FORMS = (
     r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
     r"(?P<y>\d{4})(?:(?P<m>\d\d)(?P<d>\d\d)?)?",
     r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
+    r"(?P<y>\d{5,6})-(?P<m>\d\d)(?:-(?P<d>\d\d))?",
+    r"(?P<y>\d{5})",
     _EITHER_WAY,
     r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})",
     r"(?P<m>\d\d?)/(?P<y>\d{4})",
@@ -70,8 +74,9 @@ def iso_keys(words: Array) -> Array | None:
 
 
 def is_date(word: str) -> bool:
-    """A number such as 2001 counts as one only beside others."""
-    return not word.strip().isdigit() and max(_key(word, False), _key(word, True)) != NO_DATE
+    """Whether a word is a date by itself. 2001 and 10001-02 may be codes, so they are not."""
+    may_be_code = word.strip().isdigit() or re.fullmatch(r"\d{5,}-\d\d", word.strip())
+    return not may_be_code and max(_key(word, False), _key(word, True)) != NO_DATE
 
 
 def readings(words: Sequence[str], local: bool = False) -> list[Array]:
@@ -104,7 +109,7 @@ def _key(word: str, month_first: bool, local: bool = False) -> int:
 
 
 def _at(year: int, month: int, day: int, clock: re.Match[str], local: bool) -> int:
-    if not (1 <= month <= 12 and 1 <= day <= 31):
+    if not (1 <= month <= 12 and 1 <= day <= 31 and year <= _LAST_YEAR):
         return NO_DATE
     hour, minute, second, half, sign, hours, minutes = clock.groups("0")
     of_day = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")

@@ -107,6 +107,6 @@ def _duration(date: str) -> int:
         return dates.DAY
     if re.search(r":|\dt\d|[ap]m$|\s\d\d?$", date):
         return 1
-    if re.fullmatch(r"\d{4}", date):
+    if re.fullmatch(r"\d{4,5}", date):
         return dates.YEAR
     return 3 * dates.MONTH if re.search(r"q[1-4]$", date) else dates.MONTH

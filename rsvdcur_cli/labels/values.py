@@ -9,7 +9,9 @@ from itertools import product
 import numpy as np
 import scipy
 
+from ..journal import warn
 from . import calendars, dates
+from .clocks import count_differently, in_units_of
 from .coordinate import Array, Coordinate
 
 #: In place of a position: nothing has that label, or several have.
@@ -22,7 +24,9 @@ _SUBSCRIPTS = re.compile(r"(?:^| )\[([\d,]+)\]$")
 class Values:
     """Each distinct value is compared once. `bare` ones are a table's labels, without a name."""
 
-    def __init__(self, coordinate: Coordinate, bare: bool = False) -> None:
+    def __init__(self, coordinate: Coordinate, bare: bool = False, spelt: bool = False) -> None:
+        #: Whether they were read from printed labels such as "time=2001-02-01".
+        self.spelt = spelt
         self.coordinate, self.axes, self.bare = coordinate, coordinate.axes, bare
         self.name, self.meaning = coordinate.name.lower(), coordinate.meaning
         self.is_place = self.meaning in ("latitude", "longitude")
@@ -66,12 +70,22 @@ class Values:
     @cached_property
     def dates(self) -> list[Array]:
         """The readings of the distinct values as dates. Numbers may be CF times, or like 2001."""
-        if not self.is_numeric:
-            return dates.readings(list(self.places))
         coordinate = self.coordinate
-        times = calendars.dates(np.unique(coordinate.values), coordinate.units, coordinate.calendar)
-        words = [f"{number:.15g}" for number in self.numbers] if times is None else times.tolist()
-        return dates.readings(words)
+        if not self.is_numeric:
+            words, period = list(self.places), coordinate.period
+            starts = (
+                calendars.period_starts(np.array(words), period, coordinate.calendar)
+                if period
+                else None
+            )
+            return dates.readings(words if starts is None else starts.tolist())
+        clock = np.unique(coordinate.values), coordinate.units, coordinate.calendar
+        for as_dates in (calendars.dates, calendars.months):
+            if (times := as_dates(*clock)) is not None:
+                return dates.readings(times.tolist())
+        if calendars.ruler(*clock[1:]):  # 2001 days since some date are not that year
+            return [np.full(self.count, dates.NO_DATE)]
+        return dates.readings([f"{number:.15g}" for number in self.numbers])
 
     @cached_property
     def local_dates(self) -> list[Array]:
@@ -100,7 +114,7 @@ def spelt_out(words: Array) -> list[Values]:
         return []
     parts = list(map(_parts, words))
     columns = {name: np.array([it.get(name, "") for it in parts], object) for name in names}
-    return [Values(Coordinate(name, (0,), column)) for name, column in columns.items()]
+    return [Values(Coordinate(name, (0,), column), spelt=True) for name, column in columns.items()]
 
 
 def _parts(word: str) -> dict[str, str]:
@@ -129,6 +143,12 @@ def _folded(word: str) -> str:
 
 def same_values(ours: Values, theirs: Values, on_grid: bool) -> Array:
     """For each distinct value of ours, the place of the same one among theirs."""
+    if count_differently(ours.coordinate, theirs.coordinate):
+        return _by_instant(ours, theirs)
+    if ours.coordinate.period != theirs.coordinate.period:
+        if not _share_stamps(ours, theirs):
+            return _by_date(ours, theirs)
+        return _by_word(ours.places, theirs.places, ours.count)
     found = np.full(ours.count, ABSENT)
     ways = [lambda: _by_date(ours, theirs), lambda: _by_number(ours, theirs, on_grid)]
     if not (ours.is_numeric or theirs.is_numeric):
@@ -140,6 +160,52 @@ def same_values(ours: Values, theirs: Values, on_grid: bool) -> Array:
         if np.count_nonzero(found >= 0) >= min(ours.count, theirs.count):
             break
     return found
+
+
+def _share_stamps(ours: Values, theirs: Values) -> bool:
+    """Whether dates without bounds are copies of those that the other has at its periods' ends.
+
+    So are its printed labels, and its own axis in a result or in a file that lost the bounds.
+    """
+    bounded, other = (ours, theirs) if ours.coordinate.period else (theirs, ours)
+    if other.coordinate.period or other.coordinate.starts_period or other.is_numeric:
+        return False
+    stamps, words = bounded.places.keys(), other.places.keys()
+    if other.spelt:
+        return not stamps.isdisjoint(words)
+    if other.coordinate.units != bounded.coordinate.units:
+        return False
+    if stamps < words or words < stamps:
+        period = bounded.coordinate.period
+        warn(
+            f"One input has bounds by which its dates end a {period}, and another has the same "
+            f"dates and units without bounds. They are paired by these dates. If the other's dates "
+            f"begin a {period}, give it bounds that say so."
+        )
+    return stamps <= words or words <= stamps
+
+
+def _by_instant(ours: Values, theirs: Values) -> Array:
+    """Match two times that stayed numbers, and that differ in their unit or reference date."""
+    # The finer unit is the one in which both are most likely to be whole numbers.
+    rulers = [
+        calendars.ruler(one.coordinate.units, one.coordinate.calendar) for one in (ours, theirs)
+    ]
+    if rulers[0] and rulers[1]:
+        target = (theirs if rulers[1][1] < rulers[0][1] else ours).coordinate
+        mine, others = (in_units_of(target, _distinct(one)) for one in (ours, theirs))
+        if mine is not None and others is not None:
+            if mine.dtype.kind == others.dtype.kind == "i":
+                codes = np.unique(np.append(mine, others), return_inverse=True)[1]
+                return equal_keys(codes[: len(mine)], codes[len(mine) :])
+            return nearest_points(mine[:, None].astype(float), others[:, None].astype(float), False)
+    return _by_date(ours, theirs)
+
+
+def _distinct(values: Values) -> Coordinate:
+    """Return the coordinate with each of its values once, in the order of their codes."""
+    firsts = np.unique(values.codes, return_index=True)[1]
+    return values.coordinate._replace(values=values.coordinate.values.ravel()[firsts])
 
 
 def _by_word(ours: dict[str, int], theirs: dict[str, int], count: int) -> Array:
@@ -159,7 +225,9 @@ def equal_keys(ours: Array, theirs: Array) -> Array:
 def _by_date(ours: Values, theirs: Values) -> Array:
     """Monthly data agree by month, whichever day stands for it; and so do daily and yearly."""
     tried = [np.full(ours.count, ABSENT)]
-    if not (ours.is_dated or theirs.is_dated):
+    if not (
+        ours.is_dated or theirs.is_dated or count_differently(ours.coordinate, theirs.coordinate)
+    ):
         return tried[0]
     for unit in (1, dates.DAY, dates.MONTH, dates.YEAR):
         pairs = product(*(it.local_dates if unit > 1 else it.dates for it in (ours, theirs)))

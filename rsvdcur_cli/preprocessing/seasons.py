@@ -20,7 +20,10 @@ from ..resources import require_memory
 def months_of(labels: Labels) -> Indices | None:
     """Of each point, from 0 for January; None unless all have a date that can be read one way."""
     for values in (it for it in labels.values if it.is_dated):
-        if (keys := iso_keys(values.coordinate.values)) is not None:
+        if (
+            not values.coordinate.period
+            and (keys := iso_keys(values.coordinate.values)) is not None
+        ):
             return labels.at_points(values.axes, keys // MONTH % 12)
         # 1/4/2001 and its kin are the first of each month, not the first days of January.
         readings = [it for it in values.local_dates if (it % MONTH < DAY).all()]

@@ -79,6 +79,12 @@ class Entry:
     aliases: Mapping[str, str] = field(default_factory=dict)
 
 
+def box_of(shape: Sequence[int], step: int | None = None) -> tuple[slice, ...]:
+    """Return the box that holds a whole array or, given a `step`, that slice of its first axis."""
+    box = tuple(slice(0, size) for size in shape)
+    return box if step is None else (slice(step, step + 1), *box[1:])
+
+
 def limited(given: Input, limits: str) -> Input:
     """With a note of the attributes, if any, outside of which its values are missing."""
     if not limits:

@@ -18,7 +18,7 @@ from ..errors import DataError
 from ..matrices.arrays import Array
 from ..matrices.given import Input
 from . import cf
-from .entry import Entry, Names
+from .entry import Entry, box_of
 from .opened import Opened
 
 NAME = "netCDF-3"
@@ -138,7 +138,7 @@ class StoredVariable:
         return self.stored_type.itemsize + sum((size - 1) * stride for size, stride in steps)
 
     def whole(self) -> Array:
-        return self.read(tuple(slice(0, size) for size in self.shape))
+        return self.read(box_of(self.shape))
 
     def read(self, box: tuple[slice, ...]) -> Array:
         out = np.empty([cut.stop - cut.start for cut in box], self.stored_type.newbyteorder("="))
@@ -176,11 +176,22 @@ def entries(file: Opened) -> list[Entry]:
         raise ValueError("a variable starts inside its header")
     record, count = _records(header, file.size)
     stored = {it.variable.name: _stored(file, it, record, count) for it in arrays}
-    scalar = partial(_scalar, file, header)
-    variables = [_as_read(file, it.variable, stored[it.variable.name], scalar) for it in arrays]
-    side = cf.side_variables(variables, header.attributes)
-    contents = _Contents(stored, [it for it in variables if stored[it.name].end <= file.size])
-    return [_entry(file, it, contents, it.name in side) for it in variables if it.shape]
+    variables = {
+        it.variable.name: _as_read(file, it.variable, stored[it.variable.name]) for it in arrays
+    }
+    sides = cf.side_keys(variables, lambda _: header.attributes)
+    cut_off = {name for name in stored if stored[name].end > file.size}
+    catalogue = cf.Catalogue(
+        variables,
+        cut_off,
+        lambda name, step: _values(stored[name], step),
+        partial(_scalar, file, header),
+    )
+    return [
+        catalogue.described(name, _entry(file, variable, stored[name], name in sides))
+        for name, variable in variables.items()
+        if variable.shape
+    ]
 
 
 def _records(header: _Header, size: int) -> tuple[int, int]:
@@ -211,47 +222,32 @@ def _scalar(file: Opened, header: _Header, name: str) -> tuple[Array, cf.Attribu
     return None
 
 
-def _as_read(
-    file: Opened, variable: cf.Variable, stored: StoredVariable, scalar: cf.Scalars
-) -> cf.Variable:
-    count = len(stored.shape) - (stored.dtype.kind == "S")
-    attributes = cf.in_force(variable.attributes, file.settings.valid_range)
-    attributes = {**attributes, **cf.moment(attributes, scalar)}
-    return cf.Variable(variable.name, variable.dimensions[:count], stored.shape[:count], attributes)
-
-
-class _Contents(NamedTuple):
-    stored: dict[str, StoredVariable]
-    #: Those that the file holds in full.
-    variables: list[cf.Variable]
-
-    def values(self, variable: cf.Variable) -> Array:
-        raw = self.stored[variable.name].whole()
-        return cf.strings(raw, letters=True) if raw.dtype.kind == "S" else raw
-
-    def labels(self, variable: cf.Variable) -> Names:
-        texts = (it for it in self.variables if self.stored[it.name].dtype.kind == "S")
-        return cf.labels(variable, texts, self.values)
-
-
-def _entry(file: Opened, variable: cf.Variable, contents: _Contents, side: bool) -> Entry:
-    stored = contents.stored[variable.name]
+def _as_read(file: Opened, variable: cf.Variable, stored: StoredVariable) -> cf.Variable:
     is_text = stored.dtype.kind == "S"
+    count = len(stored.shape) - is_text
+    attributes = cf.in_force(variable.attributes, file.settings.valid_range)
+    dimensions, shape = variable.dimensions[:count], stored.shape[:count]
+    return cf.Variable(variable.name, dimensions, shape, attributes, is_text)
+
+
+def _values(stored: StoredVariable, step: int | None = None) -> Array:
+    """Return a variable, or one slice of its first axis, with its letters joined to strings."""
+    raw = stored.read(box_of(stored.shape, step))
+    return cf.strings(raw, letters=True) if raw.dtype.kind == "S" else raw
+
+
+def _entry(file: Opened, variable: cf.Variable, stored: StoredVariable, side: bool) -> Entry:
     entry = Entry(
         variable.name,
         variable.shape,
-        "text" if is_text else stored.dtype.name,
-        lambda: Input(contents.values(variable)),
-        auxiliary=side or is_text,
-        coordinates=partial(cf.coordinates, variable, contents.variables, contents.values),
-        dimensions=variable.dimensions,
-        units=variable.units,
-        labels=partial(contents.labels, variable),
+        "text" if variable.is_text else stored.dtype.name,
+        lambda: Input(_values(stored)),
+        auxiliary=side or variable.is_text,
     )
     if stored.end > file.size:
         problem = f"it ends at byte {stored.end}, but the file is cut off at {file.size}"
         return replace(entry, unreadable=problem)
-    if is_text:
+    if variable.is_text:
         return entry
     try:
         decode = cf.decoder(variable.attributes, stored.dtype)

@@ -80,29 +80,19 @@ def variable(found: Found) -> cf.Variable:
     name = found.key.rpartition("/")[2].removeprefix(_RENAMED)
     # An axis with no name must match that of no other variable.
     axes = (key.rpartition("/")[2] or f"{found.key}/{i}" for i, key in enumerate(found.dimensions))
-    return cf.Variable(name, tuple(axes), found.shape, found.attributes or {})
-
-
-def in_reach(found: Found, others: Sequence[Found]) -> dict[str, Found]:
-    """By name, the variables of its own group and of those around it. The nearest wins."""
-    near = [it for it in others if found.key.startswith(it.key[: it.key.rfind("/") + 1])]
-    near.sort(key=lambda it: it.key.count("/"))
-    return {variable(it).name: it for it in near if it.dimensions and not it.problem}
+    return cf.Variable(
+        name, tuple(axes), found.shape, found.attributes or {}, found.dtype == "text"
+    )
 
 
 def _in_cf(root: Any, found: list[Found]) -> list[Found]:
-    groups = defaultdict(list)
-    for array in found:
-        if array.attributes is not None:
-            groups[array.key.rpartition("/")[0]].append(variable(array))
-    side = set()
-    for folder, variables in groups.items():
-        listed = {"coordinates": attribute(root[folder or "/"], "coordinates")}
-        names, path = cf.side_variables(variables, listed), folder.split("/") if folder else []
-        # A variable may point to one in any group around its own.
-        side |= {"/".join([*path[:n], name]) for name in names for n in range(len(path) + 1)}
+    variables = {array.key: variable(array) for array in found if array.attributes is not None}
+    sides = cf.side_keys(
+        variables, lambda group: {"coordinates": attribute(root[group or "/"], "coordinates")}
+    )
     return [
-        it._replace(auxiliary=True) if it.key.replace(_RENAMED, "") in side else it for it in found
+        array._replace(auxiliary=True) if array.key.replace(_RENAMED, "") in sides else array
+        for array in found
     ]
 
 

@@ -4,6 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +13,12 @@ import numpy as np
 from ... import isolated
 from ...errors import DataError
 from ...journal import warn
-from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array, working_dtype
 from ...matrices.given import Input, Text
 from ...matrices.streamed import Stored
 from ...resources import require_memory
 from .. import anndata, cf
-from ..entry import Entry, Names, Slabs, limited
+from ..entry import Entry, Names, Slabs, box_of, limited
 from ..opened import Opened
 from ..plain import StoredArray
 from ..sparse_parts import compressed
@@ -62,7 +62,8 @@ def entries(file: Opened) -> list[Entry]:
         if all(array.dtype == "text" for array in found):
             raise file.error(f"{problem}. Copy or write the file again, with any that it links to.")
         warn(f"{file.name}: {problem}, so that is left out.")
-    return [_entry(file, array, found, aliases) for array in found]
+    catalogue = _catalogue(file, found)
+    return [_entry(file, array, catalogue, aliases) for array in found]
 
 
 def _without_limits(found: Found) -> Found:
@@ -72,9 +73,9 @@ def _without_limits(found: Found) -> Found:
     )
 
 
-def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, str]) -> Entry:
+def _entry(file: Opened, found: Found, catalogue: cf.Catalogue, aliases: dict[str, str]) -> Entry:
     slabs = _slabs(file, found)
-    return Entry(
+    entry = Entry(
         found.key,
         found.shape,
         found.dtype,
@@ -87,14 +88,18 @@ def _entry(file: Opened, found: Found, others: list[Found], aliases: dict[str, s
         linked_files=tuple(path for part in found.parts for path in part.address.files),
         declares_gaps=found.declares_gaps,
         limits=found.decoder.limits if found.decoder else "",
-        coordinates=partial(_coordinates, file, found, others),
-        dimensions=conventions.variable(found).dimensions if all(found.dimensions) else (),
-        units=conventions.variable(found).units,
         unreadable=found.problem,
         holds=found.holds,
         warnings=partial(_warnings, file, found),
-        labels=partial(_labels, file, found),
         aliases=aliases,
+    )
+    entry = catalogue.described(found.key, entry)
+    # HDF5 has more ways than CF to name rows and columns, and may leave an axis without a name.
+    return replace(
+        entry,
+        labels=partial(_labels, file, found),
+        dimensions=entry.dimensions if all(found.dimensions) else (),
+        coordinates=entry.coordinates if any(found.dimensions) else tuple,
     )
 
 
@@ -165,11 +170,21 @@ def _whole(file: Opened, part: Part) -> Array:
             raise ValueError(f"{part.key} runs past the end of the file")
         stored = StoredArray(file.path, (count,), np.dtype(part.dtype), offset=part.offset)
         return stored.read((slice(0, count),)).reshape(part.shape)
-    out = isolated.shared_array(part.shape, part.dtype)
+    return _filled(file, part, part.shape, ())
+
+
+def _slice(file: Opened, part: Part, step: int) -> Array:
+    """Return one slice of a dataset's first axis, and keep that axis."""
+    return _filled(file, part, (1, *part.shape[1:]), (step, *[0] * len(part.shape[1:])))
+
+
+def _filled(file: Opened, part: Part, shape: tuple[int, ...], start: tuple[int, ...]) -> Array:
+    """Return the box of this shape from the corner `start` on, which a child process reads."""
+    out = isolated.shared_array(shape, part.dtype)
 
     def fill() -> None:
         with open_dataset(part.address) as dataset:
-            read(dataset, out)
+            read(dataset, out, start)
 
     isolated.run(file, fill, out.nbytes)
     return out
@@ -237,23 +252,31 @@ def _labels(file: Opened, found: Found) -> Names:
     return rows, columns
 
 
-def _coordinates(file: Opened, found: Found, others: list[Found]) -> list[Coordinate]:
-    if not any(found.dimensions):
-        return []
-    near = conventions.in_reach(found, others)
+def _catalogue(file: Opened, arrays: list[Found]) -> cf.Catalogue:
+    by_key = {array.key: array for array in arrays}
 
-    def values(variable: cf.Variable) -> Array:
-        it = near[variable.name]
-        if it.dtype == "text":
-            return _text(file, it)
-        return decoded(_whole(file, it.parts[0]), it.decoder if _is_padded(it) else None, it.shape)
+    def values(key: str, step: int | None) -> Array:
+        array = by_key[key]
+        if array.dtype == "text":
+            return _text(file, array)
+        if _is_padded(array):
+            padded = decoded(_whole(file, array.parts[0]), array.decoder, array.shape)
+            return padded[box_of(array.shape, step)]
+        return _whole(file, array.parts[0]) if step is None else _slice(file, array.parts[0], step)
 
-    def described(it: Found) -> cf.Variable:
-        """What had to be decoded to be padded must not be decoded again."""
-        kept = {k: v for k, v in (it.attributes or {}).items() if isinstance(v, str)}
-        return conventions.variable(it._replace(attributes=kept) if _is_padded(it) else it)
+    def variable(array: Found) -> cf.Variable:
+        """Describe it so that what had to be decoded to be padded is not decoded again."""
+        if _is_padded(array) and array.attributes:
+            items = array.attributes.items()
+            array = array._replace(attributes={k: v for k, v in items if not _is_numbers(v)})
+        return conventions.variable(array)
 
-    return cf.coordinates(conventions.variable(found), map(described, near.values()), values)
+    unreadable = {array.key for array in arrays if array.problem}
+    return cf.Catalogue({array.key: variable(array) for array in arrays}, unreadable, values)
+
+
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, list) and not any(isinstance(item, str) for item in value)
 
 
 def _is_padded(found: Found) -> bool:

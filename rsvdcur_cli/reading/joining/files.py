@@ -21,6 +21,7 @@ from ..choice import split_key
 from ..entry import limited
 from ..reader import Reader
 from ..slabs import Flattened
+from .agreement import warn_of_other_variable, without_bare_headers
 from .patterns import files_of
 from .rows import joined_labels
 from .stacked import Part, Spool, Stack
@@ -39,6 +40,7 @@ def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: 
         and not (row_axes and FILES in axis_words(row_axes))
     ):
         return reader.read(files[0], "A", transpose=transpose, row_axes=row_axes)
+    files = without_bare_headers(files, reader)
     tables: list[Input] = []
     parts: list[Part] = []
     spool, held, size = Spool(reader), 0.0, 0.0
@@ -46,6 +48,8 @@ def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: 
         with reader.briefly(files, done - 1) as own:
             name = with_key_of(name, tables[0].source, own) if tables else name
             table, data = table_in(reader, own, name, transpose, row_axes)
+        if tables:
+            warn_of_other_variable(tables[0], table, name, own)
         order = column_order(reader, tables[0], table) if tables else None
         # The labels of the columns are the first file's, and thousands of copies would add up.
         tables.append(replace(table, column_labels=None, coordinates=()) if tables else table)
@@ -109,6 +113,10 @@ def table_in(
             raise DataError(f"{found.source} holds no numbers, so it cannot be joined.")
     reader.require_distributable(found, stored, True)
     if given and row_axes is None and shape[1:] in ((), (1,)):  # a vector is one row
+        for text in given.text.values():
+            raise DataError(
+                text.fault or f"{found.source} holds no numbers, so it cannot be joined."
+            )
         labels = given.labels_along([0])
         data, names = to_dense(given.data).reshape(1, -1), labels if labels.coordinates else None
         table = Input(data, found.source, given.moment, names, units=given.units, arranged=True)

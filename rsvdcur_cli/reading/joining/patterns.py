@@ -14,14 +14,24 @@ from ...text import in_words
 
 # 0.25 is one number, but 2001.1.10 is three.
 _NUMBER = re.compile(r"((?<![\d.])\d+\.\d+(?:e[-+]?\d+)?(?!\.?\d)|\d+(?:e[-+]\d+)?)")
+_DIGITS = re.compile(r"(\d+)")
 
 
 def in_numeric_order(names: Iterable[str]) -> list[str]:
-    def key(name: str) -> list[Any]:
-        parts = _NUMBER.split(name)
-        return [Decimal(part) if i % 2 else part for i, part in enumerate(parts)]
+    """Sort names by the numbers in them, so that t2 comes before t10.
 
-    return sorted(sorted(names), key=key)
+    A dot is a decimal point, unless that makes two names equal, as it does 2001.1 and 2001.10.
+    """
+    names = sorted(names)
+    as_decimals, as_integers = (
+        {name: _sort_key(name, number) for name in names} for number in (_NUMBER, _DIGITS)
+    )
+    dots_separate = len(set(as_decimals.values())) < len(set(as_integers.values()))
+    return sorted(names, key=(as_integers if dots_separate else as_decimals).__getitem__)
+
+
+def _sort_key(name: str, number: re.Pattern[str]) -> tuple[Any, ...]:
+    return tuple(Decimal(part) if i % 2 else part for i, part in enumerate(number.split(name)))
 
 
 def expanded(name: str) -> list[str] | None:

@@ -16,6 +16,7 @@ from ...matrices.given import Input
 from ...options.table import Options
 from ...text import counted
 from ..reader import Reader
+from .agreement import warn_of_other_variable
 from .files import column_order, table_in, with_key_of
 from .stacked import Part
 
@@ -29,6 +30,8 @@ def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Inpu
         if first is None:
             first = table
             require_room_for(len(files) * table.data.size, data.dtype)
+        else:
+            warn_of_other_variable(first, table, name, own)
         for position in table.text.keys() - first.text.keys():
             if fault := table.text[position].fault:
                 raise DataError(fault)

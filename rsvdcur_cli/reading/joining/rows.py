@@ -9,6 +9,8 @@ from ...axes import ROWS
 from ...journal import warn
 from ...labels.axis import Labels
 from ...labels.calendars import calendar_name
+from ...labels.clocks import count_differently, in_units_of
+from ...labels.coordinate import Coordinate
 from ...labels.dates import NO_DATE
 from ...matrices.arrays import Array
 from ...matrices.given import Input
@@ -18,7 +20,7 @@ _GREGORIAN_START = "1582-10-15"
 
 
 def joined_labels(tables: Sequence[Input]) -> Labels | None:
-    every = [table.labels(ROWS) for table in tables]
+    every = _on_first_clock(tables)
     first, names = every[0], [{it.name: it for it in labels.coordinates} for labels in every]
     _warn_of_calendars(tables)
     if not all(every):
@@ -49,6 +51,45 @@ def joined_labels(tables: Sequence[Input]) -> Labels | None:
     return Labels((sum(map(len, every)),), flat) if flat else None
 
 
+def _on_first_clock(tables: Sequence[Input]) -> list[Labels]:
+    """Return the row labels of each file, with times that stayed numbers in the first's units."""
+    firsts = {one.name: one for one in tables[0].labels(ROWS).coordinates}
+    clashes: list[str] = []
+
+    def converted(time: Coordinate, source: str | None) -> Coordinate:
+        first = firsts.get(time.name, time)
+        if time.period != first.period:
+            clashes.append(
+                f"Of {tables[0].source} and {source}, only one has bounds by which each date ends "
+                f"a {time.period or first.period}. All dates are read as those of the first are."
+            )
+        if not count_differently(first, time):
+            return time
+        if (values := in_units_of(first, time)) is not None:
+            return time._replace(values=values, units=first.units)
+        clashes.append(
+            f"{source} counts {time.name} in {time.units!r}, which cannot be converted to the "
+            f"{first.units!r} of {tables[0].source}. Each row keeps the number that its file gives "
+            "it, so the rows do not lie on one time axis."
+        )
+        return time
+
+    every = []
+    for table in tables:
+        labels = table.labels(ROWS)
+        coordinates = [converted(one, table.source) for one in labels.coordinates]
+        every.append(Labels(labels.shape, coordinates, labels.dimensions, labels.plain))
+    for clash in clashes[:1]:
+        warn(clash)
+    return every
+
+
+def _is_gregorian(words: Array) -> bool:
+    """Whether no ISO date lies before the reform. As text, the year 10000 would seem to."""
+    early = words[words < _GREGORIAN_START].tolist()
+    return all(word.find("-") > len("1582") for word in early)
+
+
 def _warn_of_calendars(tables: Sequence[Input]) -> None:
     """Warn if the CF times of the files' rows are in unlike calendars."""
     sources: dict[str, str | None] = {}
@@ -57,7 +98,7 @@ def _warn_of_calendars(tables: Sequence[Input]) -> None:
         for time in table.labels(ROWS).coordinates:
             if time.calendar or " since " in time.units:
                 sources.setdefault(calendar_name(time.calendar), table.source)
-                all_modern &= not time.is_numeric and bool((time.values >= _GREGORIAN_START).all())
+                all_modern &= not time.is_numeric and _is_gregorian(time.values)
     if all_modern and "standard" in sources:
         sources.pop("proleptic_gregorian", None)
     if len(sources) > 1:

@@ -3,18 +3,16 @@
 import base64
 import posixpath
 import struct
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from typing import Any
 
-from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array
 from ...matrices.given import Input
 from .. import cf
-from ..entry import Entry, Names
-from .arrays import DenseSlabs, chunk_folders, whole
+from ..entry import Entry, box_of
+from .arrays import DenseSlabs, chunk_folders, part, whole
 from .elements import Nodes, encoded_entry, in_anndata
 from .nodes import Node
 
@@ -27,17 +25,14 @@ def listed(nodes: Nodes, valid_range: bool) -> list[Entry]:
         raise ValueError(damage)
     for node in nodes.values():
         node.attributes = cf.in_force(node.attributes, valid_range)
-    groups = _variables(nodes)
-    # A variable may point to one in any group around its own.
-    sides = {
-        posixpath.join(around, name)
-        for group, variables in groups.items()
-        for name in cf.side_variables(variables, nodes.get(group, nodes[""]).attributes)
-        for around in _around(group)
-    }
+    variables = {key: _variable(key, node) for key, node in nodes.items()}
+    unusable = {key for key, node in nodes.items() if node.problem or not (key and node.dimensions)}
+    usable = {key: variable for key, variable in variables.items() if key not in unusable}
+    sides = cf.side_keys(usable, lambda group: nodes.get(group, nodes[""]).attributes)
+    catalogue = cf.Catalogue(variables, unusable, partial(_values, nodes), partial(_scalar, nodes))
     found: dict[str, Entry] = {}
     for key in nodes:
-        if not _is_part(key, found) and (entry := _entry(nodes, key, groups)):
+        if not _is_part(key, found) and (entry := _entry(nodes, key, catalogue)):
             aside = entry.auxiliary or key in sides or entry.dtype in ("text", "dates")
             found[key] = replace(entry, key=key or None, auxiliary=aside)
     entries = in_anndata(nodes, list(found.values()))
@@ -48,17 +43,9 @@ def _is_part(key: str, found: dict[str, Entry]) -> bool:
     return posixpath.dirname(key) in found or "__categories" in key.split("/")
 
 
-def _variables(nodes: Nodes) -> dict[str, list[cf.Variable]]:
-    """By group, the arrays whose dimensions have names."""
-    groups = defaultdict(list)
-    for key, node in nodes.items():
-        if key and node.dimensions and not node.problem:
-            groups[posixpath.dirname(key)].append(_variable(key, node))
-    return groups
-
-
 def _variable(key: str, node: Node) -> cf.Variable:
-    variable = cf.Variable(posixpath.basename(key), node.dimensions, node.shape, node.attributes)
+    name = posixpath.basename(key)
+    variable = cf.Variable(name, node.dimensions, node.shape, node.attributes, node.dtype == "text")
     # A coordinate variable has no gaps, so a fill value of 0 there is only Zarr's default.
     if node.numeric and node.dimensions != (variable.name,):
         with suppress(ValueError, struct.error):  # its own entry gives the reason
@@ -66,19 +53,24 @@ def _variable(key: str, node: Node) -> cf.Variable:
     return variable
 
 
-def _around(group: str) -> list[str]:
-    """The groups from the root down to this one."""
-    path = group.split("/") if group else []
-    return ["/".join(path[:depth]) for depth in range(len(path) + 1)]
+def _values(nodes: Nodes, key: str, step: int | None) -> Array:
+    node = nodes[key]
+    return whole(node) if step is None else part(node, box_of(node.shape, step))
 
 
-def _entry(nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entry | None:
+def _scalar(nodes: Nodes, key: str) -> tuple[Array, cf.Attributes] | None:
+    node = nodes.get(key)
+    single = node and node.numeric and not (node.shape or node.problem)
+    return (whole(node), node.attributes) if node and single else None
+
+
+def _entry(nodes: Nodes, key: str, catalogue: cf.Catalogue) -> Entry | None:
     """None for a scalar, and for a group that is only a folder."""
     node = nodes[key]
     if node.dtype and not node.shape:
         return None
     plain = Entry(key, node.shape, node.dtype or "unknown", lambda: Input(whole(node)))
-    plain = _in_cf(plain, nodes, key, groups)
+    plain = catalogue.described(key, plain)
     if node.problem:
         return replace(plain, unreadable=node.problem, holds=_ANY_SIZE if node.damage else None)
     try:
@@ -121,36 +113,3 @@ def _attributes(node: Node) -> dict[str, Any]:
     if isinstance(fill, str) and len(fill) == 12 and fill.endswith("="):
         (found["_FillValue"],) = struct.unpack("<d", base64.standard_b64decode(fill))
     return found
-
-
-def _in_cf(entry: Entry, nodes: Nodes, key: str, groups: dict[str, list[cf.Variable]]) -> Entry:
-    """With the coordinates in its own group and in those around it. The nearest wins."""
-    own, around = _variable(key, nodes[key]), _around(posixpath.dirname(key))
-
-    @cache
-    def near() -> dict[str, tuple[cf.Variable, Node]]:
-        pairs = ((group, it) for group in around for it in groups.get(group, ()))
-        return {it.name: (it, nodes[posixpath.join(group, it.name)]) for group, it in pairs}
-
-    def read(variable: cf.Variable) -> Array:
-        return whole(near()[variable.name][1])
-
-    def scalar(name: str) -> tuple[Array, cf.Attributes] | None:
-        node = nodes.get(posixpath.join(around[-1], name))
-        single = node and node.numeric and not (node.shape or node.problem)
-        return (whole(node), node.attributes) if node and single else None
-
-    def coordinates() -> list[Coordinate]:
-        dated = own._replace(attributes={**own.attributes, **cf.moment(own.attributes, scalar)})
-        return cf.coordinates(dated, (it for it, _ in near().values()), read)
-
-    def labels() -> Names:
-        return cf.labels(own, (it for it, node in near().values() if node.dtype == "text"), read)
-
-    return replace(
-        entry,
-        dimensions=own.dimensions,
-        units=own.units,
-        coordinates=coordinates,
-        labels=labels,
-    )

@@ -1,0 +1,70 @@
+"""The attributes that CF gives a meaning, and their values as text or as numbers."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...matrices.arrays import Array
+
+#: The values are text, bytes, numbers, lists or NumPy arrays.
+Attributes = Mapping[str, Any]
+
+#: The attributes by which one variable names others that only describe it.
+POINTERS = (
+    *("coordinates", "bounds", "climatology", "grid_mapping"),
+    *("cell_measures", "formula_terms", "ancillary_variables"),
+)
+LIMITS = ("valid_range", "valid_min", "valid_max")
+#: Every attribute that this package looks at.
+ATTRIBUTES = (
+    *("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"),
+    *(*LIMITS, "units", "calendar", "cf_role", "standard_name"),
+    *POINTERS,
+)
+
+
+def in_force(attributes: Attributes, valid_range: bool) -> dict[str, Any]:
+    """Return the attributes, without the limits unless `valid_range`."""
+    return {name: it for name, it in attributes.items() if valid_range or name not in LIMITS}
+
+
+def text_of(attributes: Attributes, name: str) -> str:
+    """A text attribute, or "" if there is none."""
+    value = attributes.get(name)
+    if isinstance(value, np.ndarray | list):
+        return " ".join(text_of({name: part}, name) for part in np.ravel(value).tolist())
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return value.rstrip("\0") if isinstance(value, str) else ""
+
+
+def numbers_in(value: Any) -> Array:
+    """Return the numbers in an attribute, if any, which some writers give as text."""
+    array = np.ravel(value)
+    if array.dtype.kind in "iuf":
+        return array
+    try:
+        return np.array(text_of({"": value}, "").replace(",", " ").split(), float)
+    except ValueError:
+        return np.empty(0)
+
+
+def named_by(attributes: Attributes, pointer: str) -> list[str]:
+    """Return the variables that an attribute names. In "area: cell_area", "area:" is a role."""
+    words = re.sub(r"\S+:", " ", text_of(attributes, pointer)).split()
+    return [word.rpartition("/")[2] for word in words]
+
+
+def strings(raw: Array, letters: bool = False) -> Array:
+    """A NumPy array of strings. With `letters`, the last axis runs along each string."""
+    if letters:
+        if not raw.size:
+            return np.zeros(raw.shape[:-1], str)
+        raw = np.ascontiguousarray(raw).view(f"S{raw.shape[-1]}")[..., 0]
+    cells = [
+        cell.partition(b"\0")[0].decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+        for cell in raw.ravel().tolist()
+    ]
+    # Fortran pads with blanks.
+    return np.array([cell.rstrip() for cell in cells] if letters else cells, str).reshape(raw.shape)
