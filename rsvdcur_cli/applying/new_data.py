@@ -168,8 +168,7 @@ class NewData:
         rows, training = X.given.labels(ROWS), self.model.training
         if training.scale != "anomaly" or not rows.is_grid:
             return X
-        trained = training.axes[ROWS].coordinates.coordinates
-        times = [read_as_trained(time, trained) for time in rows.coordinates]
+        times = [read_as_trained(time, training.dating) for time in rows.coordinates]
         rows = Labels(rows.shape, times, rows.dimensions)
         return replace(X, given=replace(X.given, row_labels=rows))
 

@@ -67,9 +67,10 @@ def _coordinates(array: Any) -> list[Coordinate]:
         values = np.datetime_as_string(values, "auto") if values.dtype.kind == "M" else values
         known = coordinate.encoding | coordinate.attrs
         known |= {"standard_name": "platform_id"} if "cf_role" in known else {}
-        terms = (str(known.get(key, "")) for key in ("units", "standard_name", "calendar"))
+        terms = ("units", "standard_name", "calendar")
+        units, meaning, calendar = (str(known.get(key, "")) for key in terms)
         axes = tuple(map(array.dims.index, coordinate.dims))
         if len(axes) > 1 and str(coordinate.dims[0]).lower() == "time" and _is_fixed(values):
             axes, values = axes[1:], values[0]
-        found.append(Coordinate(str(name), axes, values, *terms))
+        found.append(Coordinate(str(name), axes, values, units, meaning, calendar))
     return found

@@ -1,13 +1,13 @@
 """Whether two coordinates of time count alike, and the numbers of one in the other's units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from ..journal import warn
 from ..resources import require_memory
-from .calendars import period_starts, ruler
+from .calendars import ruler
 from .coordinate import Array, Coordinate
 
 # What a number takes as a Python fraction.
@@ -30,26 +30,38 @@ def on_one_clock(ours: Coordinate, theirs: Coordinate) -> bool:
     return ours.period == theirs.period and not count_differently(ours, theirs)
 
 
-def read_as_trained(time: Coordinate, trained: Sequence[Coordinate]) -> Coordinate:
-    """Return the dates of new data so that they fall in the same months as a model's own did.
+def dating_of(coordinates: Sequence[Coordinate]) -> dict[str, str]:
+    """Return the units of the CF dates among these, and the period that each date ends, if any.
 
-    Dates without bounds are read like those with bounds if both have the same units: they come
-    from one source, and a tool or an earlier release has dropped the bounds.
+    The period is "unknown" if the dates have no bounds, and all lie at the turn of
+    a month, so that they may as well end a month as begin it.
     """
-    known = next((one for one in trained if one.meaning == time.meaning == "time"), None)
-    if known is None:
-        return time if trained else time._replace(period="")
-    bounded, bare = (time, known) if time.period else (known, time)
-    if not bounded.period or bare.period or bare.starts_period or bare.is_numeric:
+    for time in coordinates:
+        if " since " in time.units and not time.is_numeric:
+            at_turns = np.char.endswith(time.values.astype(str), "-01").all()
+            unknown = "unknown" if at_turns and not time.starts_period else ""
+            return {"units": time.units, "ends": time.period or unknown}
+    return {"units": "", "ends": ""}
+
+
+def read_as_trained(time: Coordinate, trained: Mapping[str, str] | None) -> Coordinate:
+    """Return new dates so that they fall in the months that a model's own would have.
+
+    `trained` is what `dating_of` gave for those, or None for a release that ignored bounds. Dates
+    with and without bounds are read alike if they have the same units: they then come from one
+    source, and a tool has dropped the bounds.
+    """
+    if trained is None:
+        return time._replace(period="")
+    ours, theirs = dating_of([time])["ends"], trained["ends"]
+    if "unknown" not in (ours, theirs) or not {ours, theirs} & {"month", "year"}:
         return time
-    if period_starts(bare.values.ravel(), bounded.period, bounded.calendar) is None:
-        return time
-    if time.units == known.units:
-        return time._replace(period=known.period)
+    if time.units == trained["units"]:
+        return time._replace(period="" if time.period else theirs)
     if time.period:
         warn(
-            f"By its bounds, each date of the new data ends a {time.period}. The result knows no "
-            f"bounds, so its dates are taken to begin one. If they ended one too, make it again."
+            f"By its bounds, each date of the new data ends a {time.period}. Those of A had no "
+            "bounds, and are taken to begin one. If they ended one too, give A its bounds."
         )
     return time
 

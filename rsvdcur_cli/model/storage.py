@@ -8,6 +8,7 @@ import numpy as np
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..labels.axis import Labels
+from ..labels.clocks import dating_of
 from ..labels.packing import packed, unpacked
 from ..matrices.arrays import Array, or_one, to_dense
 from ..preprocessing.counts import LogCounts
@@ -48,6 +49,7 @@ def saved(model: Model) -> Saved:
     for step in training.own_steps or ():
         if isinstance(step, Seasons) and step.months is not None:
             outputs |= {"seasonal": step.means, "row_months": step.months + 1}
+            keys["row_dates"] = dating_of(training.axes[ROWS].coordinates.coordinates)
         elif isinstance(step, LogCounts) and step.factors is not None:
             outputs["row_totals"], keys["row_total"] = step.total / step.factors, step.total
     if isinstance(fill := model.gap_fill, GapFill):
@@ -156,6 +158,7 @@ def _training_data(result: Result, labels_lost: bool) -> TrainingData:
         "basis" in report["inputs"],
         "moments" in report or report["command"] != "select",
         labels_lost,
+        report.get("row_dates"),
     )
 
 

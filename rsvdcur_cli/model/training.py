@@ -59,6 +59,8 @@ class TrainingData:
     can_fill: bool = True
     #: True for the results of old releases that stored no labels, though A may have had some.
     labels_lost: bool = False
+    #: How the rows were dated, as `dating_of` says. A loaded model of anomalies may have it.
+    dating: dict[str, str] | None = None
 
     @property
     def picked(self) -> TrainingAxis:

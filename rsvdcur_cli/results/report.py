@@ -166,6 +166,8 @@ class Report:
     scale: str | None = None
     #: What log-counts brought each row to.
     row_total: float | None = None
+    #: For anomalies: the units of the rows' dates, and the period that each date ends.
+    row_dates: dict[str, str] | None = None
     ridge: float | None = None
     #: What --ridge auto adds to that: for rebuilding, and for classes.
     taper: dict[str, float] | None = None
