@@ -8,6 +8,7 @@ import numpy as np
 
 from ..journal import warn
 from .axis import Labels, spans_of
+from .clocks import on_one_clock
 from .coordinate import Array, Coordinate
 from .values import ABSENT, AMBIGUOUS, Values, agreement, equal_keys, nearest_points, same_values
 from .variables import by_variable
@@ -143,7 +144,7 @@ def identical(ours: Labels, theirs: Labels) -> bool:
             for a, b in zip(ours.blocks, theirs.blocks, strict=True)
         )
     return (ours.shape, len(ours.coordinates)) == (theirs.shape, len(theirs.coordinates)) and all(
-        a[:2] == b[:2] and np.array_equal(a.values, b.values)
+        a[:2] == b[:2] and np.array_equal(a.values, b.values) and on_one_clock(a, b)
         for a, b in zip(ours.coordinates, theirs.coordinates, strict=True)
     )
 
