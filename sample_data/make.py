@@ -11,6 +11,8 @@
 - flow/: snapshots of a flow on an uneven mesh, one in each file, and the mesh's mass matrix.
 - trials.npy: repeats of one recording, with noise that is correlated between the channels.
 - patients.csv, controls.csv: blood tests in unlike units, two of which vary more in the patients.
+- download.csv: a long table of daily dust at twelve sites, with some readings absent.
+- study/: a workbook of metabolites with quality controls, later samples, and their classes.
 
 Run `python sample_data/make.py [FOLDER]`.
 """
@@ -155,7 +157,7 @@ def write_cube(folder: Path) -> None:
 
 
 def write_grain(folder: Path) -> None:
-    import openpyxl  # a development dependency, which only this sample needs
+    import openpyxl  # a development dependency, which only the workbooks need
 
     rng, waves = np.random.default_rng(8), np.arange(1900, 2300, 40)
     batch, names = np.arange(60) // 6, [f"S{i + 1:02}" for i in range(60)]
@@ -206,7 +208,48 @@ def write_blood(folder: Path) -> None:
         write_table(folder / f"{group}.csv", [["id", *names[order]], *rows])
 
 
+def write_download(folder: Path) -> None:
+    """Dust comes from three sources, and each site gets its own share of each."""
+    rng, days = np.random.default_rng(11), np.datetime64("2023-01-01") + np.arange(90)
+    dust = rng.gamma(4, 2, (90, 3)) @ rng.dirichlet([0.4] * 3, 12).T + rng.normal(4, 0.3, (90, 12))
+    rows = (
+        [day, f"S{j + 1:02}", dust[i, j].round(1), "ug/m3"]
+        for j in range(12)
+        for i, day in enumerate(days)
+        if rng.random() > 0.03
+    )
+    write_table(folder / "download.csv", [["date", "site", "pm25", "unit"], *rows])
+
+
+def write_study(folder: Path) -> None:
+    """Five of 16 metabolites are raised in the cases. Every ninth run is a quality control."""
+    import openpyxl
+
+    folder.mkdir(exist_ok=True)
+    rng, names = np.random.default_rng(12), [f"m{j + 1:02}" for j in range(16)]
+    is_case = rng.random(110) < 0.5
+    levels = rng.normal(10, 1, (110, 16)) + 1.3 * np.outer(is_case, np.arange(16) % 3 == 1)
+    classes = np.where(is_case, "case", "control").tolist()
+    study, new = [["sample", "type", "class", *names]], [["sample", *names]]
+    for i, row in enumerate(levels.round(2).tolist()):
+        if i >= 90:
+            new.append([f"P{i:03}", *row])
+        elif i % 9:
+            study.append([f"P{i:03}", "serum", classes[i], *row])
+        else:
+            study.append([f"QC{i // 9}", "QC", None, *rng.normal(10.2, 0.1, 16).round(2).tolist()])
+    for name, rows in (("study", study), ("new", new)):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(folder / f"{name}.xlsx")
+    later = ([f"P{i:03}", classes[i]] for i in rng.permutation(np.arange(90, 110)))
+    write_table(folder / "references.csv", [["sample", "class"], *later])
+
+
 def write(folder: Path) -> None:
+    write_download(folder)
+    write_study(folder / "study")
     write_blood(folder)
     write_air(folder)
     write_cube(folder)

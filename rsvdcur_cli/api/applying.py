@@ -13,7 +13,7 @@ from ..resources import memory_left
 from ..results.loading import opened
 from ..results.report import plain
 from ..results.types import Result
-from .functions import Items, public
+from .functions import Items, PivotColumns, public
 
 # No model needs these, and they can be large.
 _UNUSED = {"A_k", "U", "D_A", "D_B", "D_G", "C_B", "R_B", "C_G", "R_G"}
@@ -49,6 +49,8 @@ def apply(
     *,
     scores: bool = Options.scores,
     truth: Any = Options.truth,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     drop: Items = Options.drop,
@@ -71,6 +73,8 @@ def apply(
         "apply",
         scores=scores,
         truth=truth,
+        pivot=pivot,
+        where=where,
         transpose=transpose,
         row_axes=row_axes,
         drop=drop,

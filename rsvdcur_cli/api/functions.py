@@ -18,6 +18,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 #: Indices, labels, patterns, ranges "LOW..HIGH" and files "@FILE": one, several or none.
 Items = Iterable[int | str] | int | str | None
+#: "ROW,COLUMN,VALUE", or those three. A key of several columns is "lat+lon" or a list.
+PivotColumns = str | Sequence[int | str | Sequence[int | str]] | None
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -65,6 +67,8 @@ def cur(
     truth: Any = Options.truth,
     bounds: bool = Options.bounds,
     seed: int = Options.seed,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
@@ -106,6 +110,8 @@ def gcur(
     truth: Any = Options.truth,
     bounds: bool = Options.bounds,
     seed: int = Options.seed,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
@@ -146,6 +152,8 @@ def rsvd_cur(
     truth: Any = Options.truth,
     bounds: bool = Options.bounds,
     seed: int = Options.seed,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
@@ -188,6 +196,8 @@ def rsvd(
     solver: str = Options.solver,
     truth: Any = Options.truth,
     seed: int = Options.seed,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,
@@ -226,6 +236,8 @@ def select(
     truth: Any = Options.truth,
     bounds: bool = Options.bounds,
     seed: int = Options.seed,
+    pivot: PivotColumns = Options.pivot,
+    where: str | Sequence[str] | None = Options.where,
     transpose: bool = Options.transpose,
     row_axes: int | str | Sequence[int | str] | None = Options.row_axes,
     average: int | str | None = Options.average,

@@ -13,6 +13,8 @@ from ..inputs.operand import Operand, arranged
 from ..inputs.own_columns import own_columns
 from ..inputs.sentinels import with_gaps_at
 from ..inputs.side_input import SideInput, side_input
+from ..inputs.tables.filtering import with_only_rows
+from ..inputs.tables.pivot import as_wide
 from ..journal import note, stage, warn
 from ..labels.align import align
 from ..matrices.arrays import Array
@@ -45,7 +47,7 @@ def errors_of(
             if given and errors["Y"] is None:
                 raise DataError(f"{side.name} has no value for any row that has a prediction.")
     elif options.truth is not None:
-        errors["truth"] = _error_on_truth(model, rebuilt, options)
+        errors["truth"] = _error_on_truth(model, data, rebuilt, options)
     return {name: error for name, error in errors.items() if error}
 
 
@@ -65,9 +67,15 @@ def _error_on_data(data: NewData, whole: Operand, rebuilt: Rebuilt) -> Error:
     return error_against(rebuilt, reference, data.complete, stored, standardized, left_of)
 
 
-def _error_on_truth(model: Model, rebuilt: Rebuilt, options: Options) -> Error:
+def _error_on_truth(
+    model: Model, data: NewData | None, rebuilt: Rebuilt, options: Options
+) -> Error:
     """Return the error on the rows and the columns that the rebuilt matrix and the truth share."""
     truth = _as_matrix(options, rebuilt)
+    if data and data.kept is not None and data.axis is COLUMNS:
+        by_position = not (truth.given.labels(ROWS) and rebuilt.labels[ROWS])
+        if by_position and truth.shape[ROWS] == data.stored.shape[ROWS]:
+            truth = with_only_rows(truth, data.kept)
     rows, in_rows = _shared(rebuilt, truth, ROWS, rebuilt.rows)
     columns, in_columns = _shared(rebuilt, truth, COLUMNS, rebuilt.columns)
     assert columns is not None
@@ -84,7 +92,9 @@ def _error_on_truth(model: Model, rebuilt: Rebuilt, options: Options) -> Error:
 
 def _as_matrix(options: Options, rebuilt: Rebuilt) -> Operand:
     """Return the truth as DATA is arranged. If one sample is rebuilt, it may lack that axis."""
-    given = as_input(options.truth, "the truth")
+    truth = options.truth
+    truth = as_wide(truth, "the truth", options, required=False) if options.pivot else truth
+    given = as_input(truth, "the truth")
     shape = tuple(side for side in given.data.shape if side != 1)
     if (
         rebuilt.shape[ROWS] == 1
@@ -188,13 +198,14 @@ def _own_responses(data: NewData) -> SideInput | None:
 
 def _true_responses(data: NewData) -> SideInput:
     """Return the values of --truth for each row of the data, with gaps for the rows it lacks."""
-    model, X, coded = data.model, data.X, bool(data.model.classes)
+    model, X, coded = data.model, data.stored, bool(data.model.classes)
     assert model.prediction
     given = _with_responses(
         with_gaps_at(as_input(data.options.truth, "--truth"), data.options.na_values), data
     )
     every = np.arange(X.shape[ROWS])
     side = side_input(given, "--truth", X, ROWS, several=True, coded=coded, excused=every)
+    side = side if data.kept is None else side._replace(values=side.values[data.kept])
     count = 1 if coded else len(model.prediction.intercept)
     if side.values.shape[1] != count or (side.is_text and not coded):
         titles = [repr(title) for title in model.responses if not title.startswith("index:")]
@@ -213,7 +224,7 @@ def _true_responses(data: NewData) -> SideInput:
             "Give all of them."
         )
     side = _as_classes(side) if coded else side
-    if 0 < (lacking := int(side.gaps.sum())) < len(every):
+    if 0 < (lacking := int(side.gaps.sum())) < len(side.values):
         note(
             f"{side.name} has no value for {counted(lacking, 'row')}. Its error is over the others."
         )

@@ -12,12 +12,14 @@ from ..inputs import frames
 from ..labels.axis import Labels
 from ..labels.encoding import encoded
 from .labelling import dataset_for, rows_in, sources_of
+from .new_data import NewData
 from .output import Applied
 
 
 def with_labels(given: Any, use: Applied) -> Any:
     """Return the output with its labels. Those of the data that were `given` keep their types."""
     xarray, output = sys.modules.get("xarray"), use.output
+    given = _as_used(given, use.data) if use.data else given
     if xarray and isinstance(given, xarray.DataArray):
         return _as_array(given, use)
     if output.row_labels.is_grid or output.column_labels.is_grid or output.grid:
@@ -27,6 +29,18 @@ def with_labels(given: Any, use: Applied) -> Any:
         spellings = [f"{name}_label" for name in array.dims if dated]
         return array.drop_vars(spellings, errors="ignore")
     return _as_frame(given, use)
+
+
+def _as_used(given: Any, data: NewData) -> Any:
+    """Return the caller's data with only the rows of --where, or None if it has another shape."""
+    if data.X.given.pivoted or data.kept is None:
+        return None if data.X.given.pivoted else given
+    turned, dimensions = data.X.given.transposed, data.X.given.labels(ROWS).dimensions
+    if frames.library_of(given) == "pandas":
+        return given.take(data.kept, axis=int(turned))
+    if frames.is_frame(given) and not turned:
+        return given.take(data.kept) if hasattr(given, "take") else given[data.kept]
+    return given.isel({dimensions[0]: data.kept}) if dimensions else None
 
 
 def _library(name: str) -> Any:

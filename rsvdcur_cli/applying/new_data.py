@@ -11,6 +11,8 @@ from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError
 from ..inputs.objects import as_input
 from ..inputs.operand import Operand, arranged, unchecked
+from ..inputs.tables.filtering import filtered, with_only_rows
+from ..inputs.tables.pivot import as_wide
 from ..journal import stage, warn
 from ..kernels.impute import Imputer, imputed
 from ..labels.align import align
@@ -40,7 +42,12 @@ class NewData:
     def __init__(self, value: Any, model: Model, options: Options) -> None:
         self.model, self.options, self.selection = model, options, PickedAxis.of(model)
         self.axis = self.selection.axis
-        self.X = self._operand(value)
+        if options.pivot:
+            value = as_wide(value, "DATA", options, model.responses)
+        #: With all its rows; and the positions of those that --where keeps, unless it keeps all.
+        self.stored = filtered(self._operand(value), options.where)
+        self.kept = where(self.stored.admitted[ROWS]) if self.stored.admitted else None
+        self.X = self.stored if self.kept is None else with_only_rows(self.stored, self.kept)
         dropped = self.X.given.dropped(options.drop)
         along = dropped if self.axis is COLUMNS else ()
         fills = self.can_drop_picks and isinstance(model.gap_fill, GapFill)
@@ -152,6 +159,8 @@ class NewData:
             given = replace(given, row_labels=None, column_labels=labels, arranged=True)
         X = arranged(given, "DATA", self.options)
         along, across = X.shape[self.axis], X.shape[self.axis.other]
+        if given.pivoted:
+            return X
         if along == 1 != len(self.selection.picks) and (
             self.selection.fits(across) or self.selection.is_among(X.given.labels(self.axis.other))
         ):

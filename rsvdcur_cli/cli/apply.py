@@ -26,6 +26,7 @@ from ..options.table import DECLARED, Options
 from ..reading.choice import split_key
 from ..reading.joining.files import read_files, with_key_of
 from ..reading.joining.patterns import expanded, files_of
+from ..reading.long_tables import read_pivoted, with_variables
 from ..reading.reader import Reader
 from ..results import encoders, netcdf
 from ..results.describing import described
@@ -49,6 +50,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     read_too = [given["truth"]] if "truth" in given else []
     inputs = [split_key(name)[0] for name in files_of([*names, *read_too])]
     inputs += [*_files_of(result, own), *drop.paths()]
+    inputs += ItemList(tuple(one.items for one in options.where), has_commas=True).paths()
     # Only netCDF has a place for a mark of ours.
     is_ours = partial(netcdf.is_from, "apply") if suffix == netcdf.SUFFIX else Path.is_file
     file = OneFile(path, given.get("force", False), inputs, is_ours) if path else None
@@ -62,12 +64,14 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     ):
         with stage("read"):
             model = model_in(result, bool(names), options.missing)
+            options = replace(options, na_values=reader.settings.na_values)
             read = _data(reader, names, model, options, suffix == ".csv") if names else None
+            where = with_variables(reader, names, read, options.where) if read else ()
             truth = (
                 _truth(reader, given["truth"], model, options, bool(names)) if read_too else None
             )
         require_flags_apply(reader)
-        options = replace(options, na_values=reader.settings.na_values, drop=drop, truth=truth)
+        options = replace(options, where=where, drop=drop, truth=truth)
         use = applied(model, read, options)
         errors, output = use.errors(options), use.output
         if labels and not output.row_labels:
@@ -108,6 +112,8 @@ def _data(
     reader: Reader, names: Sequence[str], model: Model, options: Options, to_csv: bool
 ) -> Input:
     """Read DATA. The spelling of its cells is kept if CSV will repeat some of them."""
+    if options.pivot:
+        return read_pivoted(reader, names, options, model.responses)
     training = model.training
     repeats = bool(len(training.picked.left_out)) or training.axis is ROWS
     reader.settings = replace(reader.settings, codes=to_csv and repeats and not model.prediction)

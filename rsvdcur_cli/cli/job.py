@@ -16,6 +16,8 @@ from ..axes import COLUMNS
 from ..errors import DataError, OptionError
 from ..inputs.arranging import FILES
 from ..inputs.averaging import averaged
+from ..inputs.tables.pivot import named_by
+from ..inputs.tables.requests import Condition, Pivot
 from ..journal import note, recording, stage, warn
 from ..labels.items import ItemList
 from ..matrices.given import Input
@@ -57,6 +59,12 @@ class Job:
             ItemList, base=base, has_commas=True, base_is_implied="index_base" not in given
         )
         self.given |= {name: self._list_of(given[name]) for name in LISTS if name in given}
+        # Even if it is empty, this list tells advice what the numbers of columns count from.
+        self.given.setdefault("drop", self._list_of(()))
+        if "pivot" in given:
+            self.given["pivot"] = replace(Pivot.of(given["pivot"]), base=base)
+        conditions = Condition.all_of(given.get("where", ()))
+        self.given["where"] = tuple(replace(condition, base=base) for condition in conditions)
         # What can be refused without reading, is.
         models = {role: _model(given[role]) for role in "BG" if role in given}
         files: dict[str, Any] = {role: it for role, it in models.items() if it[1]}
@@ -76,6 +84,8 @@ class Job:
         wanted = {name: given[name] for name in _OF_OUTPUT if name in given}
         if self.scheduler and self.options.has("average"):
             raise OptionError("--average holds the repeats in memory. Leave out --scheduler.")
+        if self.scheduler and self.options.pivot:
+            raise OptionError("--pivot holds the matrix in memory. Leave out --scheduler.")
         self.outputs = Outputs(self.options, self._paths(), **wanted)
         if "plot" in wanted:
             self.given["curve"] = True
@@ -102,6 +112,7 @@ class Job:
             paths.append(os.path.join(self.given["basis"], REPORT))
         lists = [self.given[name] for name in LISTS if name in self.given]
         lists += [self._list_of((self.given[name],)) for name in _OF_ROWS if name in self.given]
+        lists += [self._list_of((condition.items,)) for condition in self.options.where]
         return paths + [path for items in lists for path in items.paths()]
 
     def run(self) -> None:
@@ -142,6 +153,10 @@ class Job:
             arguments["na_values"] = self.reader.settings.na_values
         if self.A:
             arguments["A"] = self._read_A()
+        if options.where:
+            from ..reading.long_tables import with_variables
+
+            arguments["where"] = with_variables(self.reader, self.A, arguments["A"], options.where)
         # The main inputs go first, since they have first call on the memory and the text options.
         for option, file, names in sorted(self._files(), key=lambda named: not named[1].main):
             if option in _OF_ROWS and (beside := self._beside(names[0], arguments.get("A"))):
@@ -170,6 +185,12 @@ class Job:
 
     def _read_A(self) -> Input:
         options = self.options
+        if options.pivot:
+            from ..reading.long_tables import read_pivoted
+
+            options = replace(options, na_values=self.reader.settings.na_values)
+            carried = named_by(options.predict, options.subjects)
+            return read_pivoted(self.reader, self.A, options, carried)
         if options.average is None:
             return read_files(self.reader, self.A, options.transpose, options.row_axes)
         if options.average == FILES:
@@ -183,7 +204,7 @@ class Job:
 
     def _beside(self, key: str, A: Input | None) -> Input | None:
         """Another variable in A's own files, such as obs/type."""
-        if A is None or key in A.labels(COLUMNS) or _is_file(key):
+        if A is None or A.pivoted or key in A.labels(COLUMNS) or _is_file(key):
             return None
         return read_beside(self.reader, self.files, key)
 
@@ -195,6 +216,8 @@ class Job:
         return self._list_of((text,), remark=f"Nor is there a file {text!r}.")
 
     def _warn_of_unused_weights(self) -> None:
+        if self.options.pivot:  # every file has had to be a long table
+            return
         if 1 < len(self.A) == len(self.files) < 4 and self.options.average is None:
             joined = f"{in_words(self.files)} are joined along the rows as A."
             if _are_one_series(self.files):

@@ -11,7 +11,7 @@ from ..axes import Axis
 from ..errors import DataError, OptionError
 from ..journal import warn
 from ..matrices import statistics
-from ..matrices.arrays import is_sparse, times_power_of_two, working_dtype
+from ..matrices.arrays import Array, is_sparse, times_power_of_two, working_dtype
 from ..matrices.dense import dense_matrix
 from ..matrices.edit import Edit
 from ..matrices.given import Input
@@ -21,22 +21,17 @@ from ..matrices.protocol import FEW, Matrix
 from .arranging import FILES, as_table, axis_words, warn_of_time
 from .objects import as_input
 from .sentinels import with_gaps_at
+from .tables.pivot import Pivoting, as_wide
 
 # Within this range, the squares of a product of three matrices neither overflow nor underflow.
 _SAFE_NORMS = (1e-30, 1e30)
 
 
-class Reading(Protocol):
+class Reading(Pivoting, Protocol):
     """The options that say how a main input becomes a matrix."""
 
     @property
-    def transpose(self) -> bool: ...
-
-    @property
     def row_axes(self) -> Any: ...
-
-    @property
-    def na_values(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,8 @@ class Operand:
     sparse: bool = False
     #: None while all of it is in use.
     cut: Layout | None = None
+    #: Masks of the stored rows and columns that --where lets through, if it is given.
+    admitted: tuple[Array, Array] | None = None
 
     @property
     def layout(self) -> Layout:
@@ -105,6 +102,8 @@ def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
 
 def arranged(value: Any, role: str, options: Reading) -> Operand:
     """A main input, unchecked, as `options` say to read it."""
+    if options.pivot:
+        value = as_wide(value, role, options, required=False)
     given = with_gaps_at(as_input(value, role), options.na_values)
     if options.row_axes is not None and not given.arranged:
         if FILES in axis_words(options.row_axes):

@@ -15,6 +15,10 @@ from .values import Values
 _SHOWN_PRECISION = 5e-7
 
 
+class EmptyRange(DataError):
+    """No label lies in a range."""
+
+
 def ends_of(text: str) -> list[tuple[str, str]]:
     """Return each way to read the text as LOW..HIGH. A label may have two dots of its own."""
     cuts = (match.start() for match in re.finditer(r"(?=\.\.)", text))
@@ -48,7 +52,7 @@ def between_values(low: str, high: str, labels: Labels, where: str) -> list[int]
             "2001-12-31 or, if the labels are in doubt, give positions as index:LOW..HIGH."
         )
     if not (positions := choices.pop()):
-        raise DataError(
+        raise EmptyRange(
             f"{where}: no label lies in this range. The first is {labels[0]!r} and the last "
             f"{labels[-1]!r}. For positions, write index:LOW..HIGH."
         )

@@ -53,6 +53,8 @@ class Input:
     #: Whether `as_table` has been through it, and whether that transposed it.
     arranged: bool = False
     transposed: bool = False
+    #: Whether --pivot made it of a long table, to whose lines --where was then applied.
+    pivoted: bool = False
     #: Of a side table, the columns that FILE:NAME asks for.
     chosen: tuple[int, ...] = ()
     #: If `data` is a mean: the tables that it is the mean of, one behind the other.

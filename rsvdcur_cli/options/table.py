@@ -10,6 +10,7 @@ from typing import Any
 
 from ..axes import COLUMNS, ROWS, Axis
 from ..errors import DataError, OptionError
+from ..inputs.tables.requests import Condition, Pivot
 from ..kernels.picking.table import RULES, Rule
 from ..labels.items import ItemList
 from ..text import in_words
@@ -133,6 +134,16 @@ class Options:
         "shuffled is for rows whose order means nothing. forward is for time series, and predicts "
         "each block from the rows before it. It holds for --folds and --ridge auto.", SPLITS)
 
+    pivot: Any = option(
+        None, Section.PREPARING, "--pivot ROW,COLUMN,VALUE", Mode.WITH_A | Mode.APPLY,
+        "Make the matrix from a long table with a line for each value. Name or number its "
+        "columns, and join those of one key as in lat+lon. An absent pair is a gap, and a "
+        "repeated one is averaged.")
+    where: Any = option(
+        (), Section.PREPARING, "--where CONDITION", Mode.WITH_A | Mode.APPLY,
+        "Keep only the rows with NAME=LIST or NAME!=LIST. NAME is a column, a coordinate of the "
+        "rows, or a variable such as obs/batch. LIST has values, patterns, ranges or @FILE. If it "
+        "is repeated, all conditions must hold.", repeats=True)
     transpose: bool = option(
         False, Section.PREPARING, "--transpose", Mode.WRITING,
         "Swap rows and columns on reading. The last axis of a field then gives the rows.")
@@ -254,13 +265,16 @@ class Options:
         self._check_rule_without_svd()
 
     def _settle_lists(self) -> None:
-        """Take None for an empty list, and make an `ItemList` of each list of rows or columns."""
+        """Take None for an empty list, and parse the lists, the conditions and the pivot."""
         for name, declared in DECLARED.items():
             if declared.repeats and getattr(self, name) is None:
                 object.__setattr__(self, name, ())
         for name in LISTS:
             items = replace(ItemList.of(getattr(self, name)), for_views=self.views is not None)
             object.__setattr__(self, name, items)
+        object.__setattr__(self, "where", Condition.all_of(self.where))
+        if self.pivot is not None:
+            object.__setattr__(self, "pivot", Pivot.of(self.pivot))
 
     def _settle_defaults(self) -> None:
         settle = partial(object.__setattr__, self)
@@ -296,6 +310,10 @@ class Options:
         }
 
     def _check_combinations(self) -> None:
+        if self.pivot and (flag := self._given("row_axes", "average")):
+            raise OptionError(
+                f"{flag} does not go with --pivot, which names the rows and averages repeats."
+            )
         if self.auto_rank and (self.tol is not None or self.target_error is not None):
             other = "--tol" if self.tol is not None else "--target-error"
             raise OptionError(f"-k auto and {other} both choose the rank. Give one of them.")
@@ -580,7 +598,7 @@ class Options:
     def require_data(self, has_data: bool) -> None:
         """Refuse the options of apply that say how to read DATA, if there is none to read."""
         reading = () if self.has("truth") else ("transpose", "row_axes", "na_values")
-        if not has_data and (flag := self._given("drop", "missing", *reading)):
+        if not has_data and (flag := self._given("drop", "missing", "pivot", "where", *reading)):
             raise OptionError(f"{flag} says how DATA is read, but none is given.")
 
     def require_products_suffice(self) -> None:
@@ -595,7 +613,7 @@ class Options:
             "Judging the noise, as -k auto and learnt or measured models do,": self.asks_of_noise,
         }
         named = "predict", "costs", "groups", "folds", "response", "full", "missing", "na_values"
-        flag = self._given(*named, "average", "row_axes")
+        flag = self._given(*named, "average", "row_axes", "pivot", "where")
         if flag := flag or next((words for words, given in needing.items() if given), None):
             raise DataError(
                 f"{flag} needs the entries of A, but a LinearOperator gives only products. Leave "

@@ -10,6 +10,9 @@ from ..inputs.averaging import averaged
 from ..inputs.operand import Operand, arranged, checked
 from ..inputs.operators import is_operator, operator_input
 from ..inputs.own_columns import set_aside, subjects_of
+from ..inputs.tables.filtering import filtered
+from ..inputs.tables.looks_long import warn_if_long
+from ..inputs.tables.pivot import as_wide, named_by
 from ..journal import note, stage
 from ..kernels.picking.lupp import first_probes
 from ..kernels.svd.routes import bytes_if_small
@@ -52,11 +55,16 @@ def unchecked_input(value: Any, options: Options) -> Operand:
     if is_operator(value):
         options.require_products_suffice()
         value = operator_input(value, options.transpose)
+    if options.pivot:
+        value = as_wide(value, "A", options, named_by(options.predict, options.subjects))
     A = arranged(
         value if options.average is None else averaged(value, options.average, options),
         "A",
         options,
     )
+    A = filtered(A, options.where)
+    if options.predict is None and options.subjects is None:  # those tell what the table is
+        warn_if_long(A, options.drop.base)
     count_kept(A, options)  # so that a slip in a list costs no pass
     if flag := options.idle_flag:
         note(f"{flag} changes nothing, as all picks are given.")

@@ -1,4 +1,4 @@
-"""Leaving out what is not to be decomposed: text, what --drop names, and gaps."""
+"""Leaving out what is not to be decomposed: text, what --drop and --where name, and gaps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,6 +32,8 @@ def numeric_part(
     """
     # Only text can leave a row out here, and a long matrix has none.
     wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]
+    if X.admitted:
+        wanted = [mask.copy() for mask in X.admitted]
     if aside is not None:
         wanted[COLUMNS][[*aside, *X.given.dropped(options.drop)]] = False
     leave_out_text(X, wanted[X.given.text_axis], droppable=aside is not None)

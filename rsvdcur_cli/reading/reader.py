@@ -50,6 +50,7 @@ class Reader(ExitStack):
         self.text, self._main_is_text = text, False
         #: The modules of those that were read.
         self.formats: set[ModuleType] = set()
+        self._opened: dict[str, tuple[Opened, ModuleType]] = {}
         self._contents: dict[str, Contents] = {}
         self._listings: dict[str, Any] = {}
         # By real path: each file's stamp from before anything was first read from it.
@@ -83,8 +84,9 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
-    def contents(self, path: str, main: bool = True) -> Contents:
-        if path not in self._contents:
+    def opened(self, path: str, main: bool = True) -> tuple[Opened, ModuleType]:
+        """Return a file and the module of its format, without reading what it holds."""
+        if path not in self._opened:
             with as_bad_file(path):
                 file = open_input(
                     path, self.text if main or not self._main_is_text else TextSettings(), self
@@ -92,9 +94,16 @@ class Reader(ExitStack):
                 self._stamps.setdefault(file.path, stamp_of(file.path))
                 file = replace(file, settings=self.settings, listing=self._listings.get(path))
                 kind = format_of(file)
-                self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
+            self._opened[path] = file, kind
             self.formats.add(kind)
             self._main_is_text |= main and getattr(kind, "TEXT", False)
+        return self._opened[path]
+
+    def contents(self, path: str, main: bool = True) -> Contents:
+        if path not in self._contents:
+            file, kind = self.opened(path, main)
+            with as_bad_file(path):
+                self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
         return self._contents[path]
 
     def read(

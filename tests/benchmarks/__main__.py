@@ -235,6 +235,20 @@ def reading():
 
 
 @case
+def pivot():
+    need("download.csv")
+    theirs, runs = in_turns(
+        *(script("others", f"{name} download.csv") for name in ("pivot_table", "pivot")), rounds=3
+    )
+    if runs.report != theirs.report:
+        raise SystemExit(f"the matrices differ: {runs.report}, {theirs.report}")
+    time, memory = runs.over(theirs), runs.megabytes / theirs.megabytes
+    figure = f"{time:.2f}× pandas' time, {memory:.2f}× its memory"
+    met = time <= 2 and memory <= 1
+    row("`--pivot` of a CSV of ten million lines", runs, theirs, figure, "2×, 1×", met)
+
+
+@case
 def others():
     need("A.npy", "small.npy")
     line = "rsvd-cur small.npy -k 20 -B cs:0.25 -G ar1:0.99 --only-a"

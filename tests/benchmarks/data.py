@@ -194,7 +194,23 @@ def gauss(rng, name, size):
     np.save(name, np.exp(-3 * distances(rng, size) ** 2))
 
 
+def long_table(rng, name, hours=10_500, sites=1000):
+    """A line for each hour and site, of which one in 21 is absent: ten million by default."""
+    import pandas
+
+    times = np.datetime_as_string(np.datetime64("2020-01-01T00:00") + 60 * np.arange(hours))
+    values = rng.gamma(4, 2, (hours, 8)) @ rng.random((8, sites)) + rng.random((hours, sites))
+    cells = np.sort(rng.permutation(values.size)[: values.size * 20 // 21])
+    columns = {
+        "date": pandas.Categorical.from_codes(cells // sites, times),
+        "site": pandas.Categorical.from_codes(cells % sites, [f"S{j:04}" for j in range(sites)]),
+        "pm25": values.ravel()[cells].round(2),
+    }
+    pandas.DataFrame(columns).to_csv(name, index=False)
+
+
 MAKERS = {
+    "download.csv": lambda rng: long_table(rng, "download.csv"),
     "laplace.npy": lambda rng: np.save("laplace.npy", 1 / distances(rng, 6000, 1.5)),
     "gauss.npy": lambda rng: gauss(rng, "gauss.npy", 6000),
     "small_gauss.npy": lambda rng: gauss(rng, "small_gauss.npy", 1897),

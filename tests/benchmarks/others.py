@@ -57,6 +57,28 @@ def read(path):
     return seconds(lambda: Reader().read(path, "A"))
 
 
+def _fingerprint(X):
+    """The shape, and a sum that changes if values, rows or columns are misplaced."""
+    sums = np.nansum(X[::7], axis=0) @ np.arange(X.shape[1])
+    return [*X.shape, float(f"{sums:.10g}")]
+
+
+def pivot_table(path):
+    import pandas
+
+    table = pandas.read_csv(path).pivot_table("pm25", "date", "site")
+    return _fingerprint(table.to_numpy())
+
+
+def pivot(path):
+    from rsvdcur_cli.options.table import Options
+    from rsvdcur_cli.reading.long_tables import read_pivoted
+    from rsvdcur_cli.reading.reader import Reader
+
+    options = Options("cur", pivot="date,site,pm25")
+    return _fingerprint(read_pivoted(Reader(), [path], options, ()).data)
+
+
 def cur_error(A, cols, rows):
     C, R = A[:, cols], A[rows]
     M = np.linalg.pinv(C) @ A @ np.linalg.pinv(R)

@@ -61,6 +61,8 @@ VALUES = {
     "keep_rows": ["--keep-rows 0,1,2"],
     "exclude": ["--exclude 0,1,2,3,4,5"],
     "scale": ["--scale center", "--scale log-counts", "--scale anomaly"],
+    "pivot": ["--pivot f0,f1,f2"],
+    "where": ["--where f7!=0.125"],
     "transpose": ["--transpose"],
     "row_axes": ["--row-axes 1"],
     "average": ["--average files"],

@@ -102,8 +102,12 @@ class DataRows:
         self.comments = self.hollow = 0
 
     def __iter__(self) -> Iterator[Row]:
+        return self.among(numbered_lines(self.file, self.layout.start))
+
+    def among(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+        """Yield the rows of data in these numbered lines."""
         file, layout, pending = self.file, self.layout, 0
-        for row in rows(file, numbered_lines(file, layout.start), layout.delimiter):
+        for row in rows(file, lines, layout.delimiter):
             width = row.width
             if row.comment and not (layout.labelled and is_marked_row(row, layout.width)):
                 self.comments += 1

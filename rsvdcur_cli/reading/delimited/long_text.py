@@ -1,0 +1,132 @@
+"""A text file as a long table. It is split a block at a time, and kept as codes and values."""
+
+import csv
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+
+import numpy as np
+
+from ...inputs.tables.coded import Coder
+from ...inputs.tables.long_table import UNTITLED, Lines
+from ...journal import progress
+from ...matrices.arrays import Array
+from ...resources import require_memory
+from ..opened import Opened
+from .body import DataRows
+from .cells import GAPS, is_gap, number, stated_gaps, unguarded_cell
+from .encoding import UTF8, encoding_of, repaired
+from .layout import find_layout
+
+# The cells of so many characters stay in the processor's cache.
+_BLOCK = 2**16
+# Memory is asked for once in so many blocks, and so many bytes ahead.
+_BLOCKS_AT_ONCE, _ROOM_AHEAD = 32, 2**24
+_MOST_LINES_IN_A_CELL = 1000
+_AS_NAN = dict.fromkeys(GAPS, "nan")
+
+
+class LongText:
+    """A `LongTable` whose columns are all those of the file, the one with row labels too."""
+
+    def __init__(self, file: Opened) -> None:
+        self.file, self.name, self.layout = file, file.name, find_layout(file)
+        layout = self.layout
+        names = layout.names or [""] * (layout.width - layout.labelled)
+        first = [layout.row_title or UNTITLED * bool(layout.names)] * layout.labelled
+        self.titles = [unguarded_cell(repaired(title)) for title in first + names]
+        self._rows, self._gaps = DataRows(file, layout), GAPS | stated_gaps(file)[0]
+
+    def read(self, keys: Sequence[int], value: int) -> Lines:
+        coders, values = [Coder() for _ in keys], array("d")
+        strays: list[str] = []
+        for cells, step in self._blocks():
+            for coder, key in zip(coders, keys, strict=True):
+                coder.add(cells[key::step])
+            values.frombytes(self._numbers(cells[value::step], strays).tobytes())
+        columns = [coder.coded(self._word) for coder in coders]
+        notes = [*self.layout.notes, *self._rows.notes()]
+        return Lines(columns, np.frombuffer(values), strays, notes)
+
+    def _word(self, cell: str) -> str:
+        cell = cell.strip()
+        if self.layout.decimal == "," and isinstance(number(cell, ","), float):
+            cell = cell.replace(",", ".")
+        return "" if cell in self._gaps else unguarded_cell(repaired(cell))
+
+    def _numbers(self, cells: list[str], strays: list[str]) -> Array:
+        """Return the values of some cells. One that has none is infinite, and joins `strays`."""
+        joined, plain = "\n".join(cells), cells
+        has_commas = self.layout.decimal == ","
+        if "_" not in joined and not (has_commas and "." in joined):
+            if has_commas:
+                plain = [cell.replace(",", ".") for cell in cells]
+            for words in (plain, map(_AS_NAN.get, plain, plain)):
+                with suppress(ValueError):
+                    values = np.fromiter(map(float, words), float, len(cells))
+                    break
+            else:
+                values = np.fromiter(map(self._number, cells), float, len(cells))
+        else:
+            values = np.fromiter(map(self._number, cells), float, len(cells))
+        strays += [cells[at].strip() for at in np.flatnonzero(np.isinf(values))]
+        return values
+
+    def _number(self, cell: str) -> float:
+        cell = cell.strip()
+        value = number(cell, self.layout.decimal, bool(self.file.text.decimal))
+        if isinstance(value, float):
+            return value
+        return math.nan if cell in self._gaps or is_gap(cell) else math.inf
+
+    def _blocks(self) -> Iterator[tuple[list[str], int]]:
+        """Yield the cells of some lines in one list, and how far apart those of a column lie."""
+        file, layout = self.file, self.layout
+        encoding, line, size = encoding_of(file), layout.start, file.size
+        errors = "surrogateescape" if encoding == UTF8 and not file.text.encoding else "strict"
+        with open(file.path, encoding=encoding, errors=errors) as stream:
+            for _ in islice(stream, line - 1):
+                pass
+            for count, block in enumerate(iter(lambda: stream.read(_BLOCK), "")):
+                if count % _BLOCKS_AT_ONCE == 0:
+                    require_memory(min(_ROOM_AHEAD, 8 * size), f"{file.name}: reading its lines")
+                    progress(min(count * _BLOCK, size), size)
+                block += stream.readline()
+                for _ in range(_MOST_LINES_IN_A_CELL * (block.count('"') % 2)):
+                    block += (more := stream.readline())
+                    if more.count('"') % 2:
+                        break
+                block += "\n" * (block[-1] != "\n")
+                yield self._regular_cells(block) or self._careful_cells(block, line)
+                line += block.count("\n")
+
+    def _regular_cells(self, block: str) -> tuple[list[str], int] | None:
+        """Return the cells of lines that all have the table's width, or None if any is unusual."""
+        width, delimiter, lines = self.layout.width, self.layout.delimiter, block.count("\n")
+        marks = (mark for mark in "#%" if mark in block)
+        if "\ufeff" in block or any(f"\n{mark}" in f"\n{block}".replace(" ", "") for mark in marks):
+            return None
+        if '"' in block:
+            if delimiter == " ":
+                return None
+            texts = block.split("\n")[:-1]
+            with suppress(csv.Error):
+                rows = list(
+                    csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
+                )
+                if len(rows) == lines and set(map(len, rows)) == {width}:
+                    return list(chain.from_iterable(rows)), width
+            return None
+        # The end of each line becomes a cell, which shows whether all lines are as long.
+        marked = block.replace("\n", f"{delimiter}\0{delimiter}")
+        cells = marked.split() if delimiter == " " else marked.split(delimiter)[:-1]
+        is_regular = cells[width :: width + 1].count("\0") == lines == len(cells) / (width + 1)
+        return (cells, width + 1) if is_regular else None
+
+    def _careful_cells(self, block: str, first: int) -> tuple[list[str], int]:
+        """Return the cells of lines by the rules of any text file. They start at line `first`."""
+        lines = (text.lstrip("\ufeff") + "\n" for text in block.split("\n")[:-1])
+        rows, width = self._rows.among(enumerate(lines, first)), self.layout.width
+        return [cell for row in rows for cell in row.cells[:width]], width
