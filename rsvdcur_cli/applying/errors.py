@@ -93,7 +93,9 @@ def _error_on_truth(
 def _as_matrix(options: Options, rebuilt: Rebuilt) -> Operand:
     """Return the truth as DATA is arranged. If one sample is rebuilt, it may lack that axis."""
     truth = options.truth
-    truth = as_wide(truth, "the truth", options, required=False) if options.pivot else truth
+    if options.pivot:  # labels do the matching, so the truth may have more keys than the data
+        where = [one for one in options.where if not options.pivot.has_key(one.name)]
+        truth = as_wide(truth, "the truth", replace(options, where=where), required=False)
     given = as_input(truth, "the truth")
     shape = tuple(side for side in given.data.shape if side != 1)
     if (

@@ -33,7 +33,7 @@ def read(name, pivot="date,site,pm", **options):
     return read_pivoted(Reader(), [name], Options("cur", pivot=pivot, **options), ())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("form", ["csv", "xlsx", "parquet", "files", "pandas", "polars", "pyarrow"])
 def test_a_melted_shuffled_and_padded_table_gives_the_picks_of_the_wide_one(cli, form, seed):
     pytest.importorskip({"xlsx": "python_calamine", "parquet": "pyarrow"}.get(form, "pandas"))

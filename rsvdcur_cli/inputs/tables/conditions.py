@@ -93,7 +93,7 @@ class _Values:
         if item in _GAPS:
             return self.places.get("", [])
         if {"*", "?", "["} & set(item):
-            return [place for place in self.known if fnmatchcase(self.words[place], item)]
+            return [place for place in self.known.tolist() if fnmatchcase(self.words[place], item)]
         # As a range of its own, 2.50 is 2.5 and 2001-06 is every day of that month.
         for low, high in (ends_of(item) or [(item, item)]) if len(self.known) else ():
             with suppress(EmptyRange):

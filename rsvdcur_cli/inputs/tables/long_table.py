@@ -102,8 +102,9 @@ class _Loaded:
         lines = self.given.data.shape[self.across.other]
         require_memory(32.0 * lines * len(keys), f"Pivoting the {counted(lines, 'line')}")
         cells = self._cells(value)
-        numbers = (cells, ()) if isinstance(cells, np.ndarray) else values_of(Coded.of(cells))
-        return Lines([Coded.of(self._cells(key)) for key in keys], *numbers, self.given.notes)
+        is_numeric = isinstance(cells, np.ndarray)
+        values, strays = (cells, []) if is_numeric else values_of(Coded.of(cells))
+        return Lines([Coded.of(self._cells(key)) for key in keys], values, strays, self.given.notes)
 
     def _cells(self, position: int) -> Any:
         given, j = self.given, self.columns[position]

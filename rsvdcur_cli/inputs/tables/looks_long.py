@@ -13,6 +13,7 @@ from ...journal import warn
 from ...labels import dates
 from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array, Indices
+from ...resources import memory_left
 from ..operand import Operand
 from .coded import Coded, combined
 from .long_table import UNTITLED
@@ -20,6 +21,9 @@ from .long_table import UNTITLED
 # A smaller table says too little, and a wider one is a matrix. A longer one is sampled.
 _FEWEST_LINES, _WIDEST, _MOST_LINES = 12, 30, 20_000
 _MOST_KEYS_TRIED = 6
+# Columns with fractions: the values, and what describes a site, such as its place and height.
+_MOST_FRACTIONAL = 7
+_WORD_COST = 200
 # Several measurements on each line are repeated measurements, unless the table lists places.
 _MOST_VALUES_AT_PLACES = 4
 # Keys single out the lines if chance would repeat so many of their pairs, and a tenth of that do.
@@ -36,7 +40,7 @@ class _Column(NamedTuple):
     coded: Coded
 
     @property
-    def count(self) -> int:
+    def distinct(self) -> int:
         return len(self.coded.values)
 
     @property
@@ -65,10 +69,10 @@ def warn_if_long(X: Operand, base: int) -> None:
     columns = _sampled_columns(X)
     lines = len(columns[0].coded.codes) if columns else 0
     keys = [one for one in columns if one.is_text or one.is_whole or one.is_place]
-    keys = [one for one in keys if 1 < one.count <= lines / 2]
+    keys = [one for one in keys if 1 < one.distinct <= lines / 2]
     keys.sort(key=lambda one: (not one.is_text, one.is_place))
     for row, *column in _key_sets(keys[:_MOST_KEYS_TRIED]):
-        counts = row.count, _count(column)
+        counts = row.distinct, _count(column)
         if min(counts) < 3 or counts[0] * counts[1] < _DISTINCT_PAIRS * lines:
             continue
         values = _values(columns, [row], column)
@@ -104,8 +108,10 @@ def _sampled_columns(X: Operand) -> list[_Column]:
         rows = rows if among is None else among[rows]
     first = given.data[rows[:_FEWEST_LINES]]
     with np.errstate(invalid="ignore"):
-        may_be_keys = np.count_nonzero(~(first % 1 > 0).any(axis=0)) + bool(labels)
-    if len(rows) < _FEWEST_LINES or not may_be_keys:
+        fractional = np.count_nonzero((first % 1 > 0).any(axis=0))
+    may_have_keys = fractional < n + bool(labels) and fractional <= _MOST_FRACTIONAL
+    has_room = _WORD_COST * m * len(given.text) < memory_left()  # text may not be read yet
+    if len(rows) < _FEWEST_LINES or not (may_have_keys and has_room):
         return []
     shift = int(bool(labels and given.source))
     columns = []
@@ -133,7 +139,7 @@ def _count(columns: Sequence[_Column]) -> int:
 
 def _values(columns: list[_Column], *keys: list[_Column]) -> list[_Column]:
     """Return the columns of numbers that neither key settles, or none if they are too many."""
-    places = sum(one.is_place and one.count < len(one.coded.codes) / 2 for one in columns)
+    places = sum(one.is_place and one.distinct < len(one.coded.codes) / 2 for one in columns)
     most = _MOST_VALUES_AT_PLACES if places > 1 else 1
     counts, values = list(map(_count, keys)), []
     for one in columns:
@@ -143,7 +149,9 @@ def _values(columns: list[_Column], *keys: list[_Column]) -> list[_Column]:
             values.append(one)
         if len(values) > most:
             return []
-    return [] if any(one.is_place for one in values) else sorted(values, key=lambda one: -one.count)
+    return (
+        [] if any(one.is_place for one in values) else sorted(values, key=lambda one: -one.distinct)
+    )
 
 
 def _rises(codes: Array) -> bool:

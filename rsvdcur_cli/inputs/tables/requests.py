@@ -35,7 +35,14 @@ class Pivot:
                 f"--pivot takes three columns as ROW,COLUMN,VALUE, not {given!r}. Join the "
                 "columns of one key by +, as in date,lat+lon,rain."
             )
-        return Pivot(*(tuple(part) if isinstance(part, list) else part for part in parts))
+        row, column, value = (tuple(part) if isinstance(part, list) else part for part in parts)
+        return Pivot(row, column, value)
+
+    def has_key(self, name: str) -> bool:
+        """Whether the column of this name is ROW or COLUMN, or a part of one of them."""
+        keys = (key if isinstance(key, tuple) else [key] for key in (self.row, self.column))
+        words = [str(part) for key in keys for part in key]
+        return any(name in (word, *word.split("+")) for word in words)
 
 
 def _is_key(key: Any) -> bool:
