@@ -64,7 +64,7 @@ def unchecked_input(value: Any, options: Options) -> Operand:
     )
     A = filtered(A, options.where)
     if options.predict is None and options.subjects is None:  # those tell what the table is
-        warn_if_long(A, options.drop.base)
+        warn_if_long(A, options.drop)
     count_kept(A, options)  # so that a slip in a list costs no pass
     if flag := options.idle_flag:
         note(f"{flag} changes nothing, as all picks are given.")

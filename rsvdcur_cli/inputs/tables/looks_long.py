@@ -12,6 +12,7 @@ from ...axes import COLUMNS, ROWS
 from ...journal import warn
 from ...labels import dates
 from ...labels.coordinate import Coordinate
+from ...labels.items import ItemList
 from ...matrices.arrays import Array, Indices
 from ...resources import memory_left
 from ..operand import Operand
@@ -61,12 +62,12 @@ class _Column(NamedTuple):
         return is_named or (self.is_text and dates.is_date(self.coded.values[0]))
 
 
-def warn_if_long(X: Operand, base: int) -> None:
+def warn_if_long(X: Operand, drop: ItemList) -> None:
     """Warn of a table whose keys repeat, single out its lines, and settle all but its values.
 
-    The numbers of columns in the advice count from `base`.
+    The columns of `drop` are not looked at, and numbers in the advice count as they do there.
     """
-    columns = _sampled_columns(X)
+    columns, base = _sampled_columns(X, drop), drop.base
     lines = len(columns[0].coded.codes) if columns else 0
     keys = [one for one in columns if one.is_text or one.is_whole or one.is_place]
     keys = [one for one in keys if 1 < one.distinct <= lines / 2]
@@ -91,7 +92,7 @@ def warn_if_long(X: Operand, base: int) -> None:
             return
 
 
-def _sampled_columns(X: Operand) -> list[_Column]:
+def _sampled_columns(X: Operand, drop: ItemList) -> list[_Column]:
     """Return the columns at some of the admitted rows, or none if the table cannot be long."""
     given, titles, labels = X.given, X.given.labels(COLUMNS), X.given.labels(ROWS)
     is_table = isinstance(given.data, np.ndarray) and given.data.dtype.kind in "iuf"
@@ -118,7 +119,7 @@ def _sampled_columns(X: Operand) -> list[_Column]:
     if labels:
         words = Coded.of(labels.coordinates[0].values[rows])
         columns.append(_Column(given.row_title or "", 0 if shift else -1, words))
-    for j in range(n):
+    for j in sorted(set(range(n)) - set(given.dropped(drop))):
         text = given.text.get(j)
         cells = [text.cells[i] for i in rows.tolist()] if text else given.data[rows, j]
         columns.append(_Column(titles[j] if titles else "", j + shift, Coded.of(cells)))
