@@ -58,21 +58,22 @@ class LongText:
 
     def _numbers(self, cells: list[str], strays: list[str]) -> Array:
         """Return the values of some cells. One that has none is infinite, and joins `strays`."""
-        joined, plain = "\n".join(cells), cells
-        has_commas = self.layout.decimal == ","
-        if "_" not in joined and not (has_commas and "." in joined):
-            if has_commas:
-                plain = [cell.replace(",", ".") for cell in cells]
-            for words in (plain, map(_AS_NAN.get, plain, plain)):
-                with suppress(ValueError):
-                    values = np.fromiter(map(float, words), float, len(cells))
-                    break
-            else:
-                values = np.fromiter(map(self._number, cells), float, len(cells))
-        else:
+        values = self._plain_numbers(cells)
+        if values is None:
             values = np.fromiter(map(self._number, cells), float, len(cells))
         strays += [cells[at].strip() for at in np.flatnonzero(np.isinf(values))]
         return values
+
+    def _plain_numbers(self, cells: list[str]) -> Array | None:
+        """Return the values at once if the cells have only real numbers and the usual gaps."""
+        joined, has_commas = "\n".join(cells), self.layout.decimal == ","
+        if "_" in joined or (has_commas and "." in joined):
+            return None
+        cells = [cell.replace(",", ".") for cell in cells] if has_commas else cells
+        for words in (cells, map(_AS_NAN.get, cells, cells)):
+            with suppress(ValueError):
+                return np.fromiter(map(float, words), float, len(cells))
+        return None
 
     def _number(self, cell: str) -> float:
         cell = cell.strip()
