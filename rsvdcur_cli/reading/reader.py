@@ -51,6 +51,7 @@ class Reader(ExitStack):
         self.text, self._main_is_text = text, False
         #: The modules of those that were read.
         self.formats: set[ModuleType] = set()
+        self._opened: dict[str, tuple[Opened, ModuleType]] = {}
         self._contents: dict[str, Contents] = {}
         self._listings: dict[str, Any] = {}
         # By real path: each file's stamp from before anything was first read from it.
@@ -84,6 +85,21 @@ class Reader(ExitStack):
         self.formats |= own.formats
         self._main_is_text |= own._main_is_text
 
+    def opened(self, path: str, main: bool = True) -> tuple[Opened, ModuleType]:
+        """Return a file and the module of its format, without reading what it holds."""
+        if path not in self._opened:
+            with as_bad_file(path):
+                file = open_input(
+                    path, self.text if main or not self._main_is_text else TextSettings(), self
+                )
+                self._stamps.setdefault(file.path, stamp_of(file.path))
+                file = replace(file, settings=self.settings, listing=self._listings.get(path))
+                kind = format_of(file)
+            self._opened[path] = file, kind
+            self.formats.add(kind)
+            self._main_is_text |= main and getattr(kind, "TEXT", False)
+        return self._opened[path]
+
     def contents(
         self, path: str, main: bool = True, key: str | None = None, codes: bool = False
     ) -> Contents:
@@ -92,24 +108,16 @@ class Reader(ExitStack):
         A workbook's sheets are read as far as `key` asks for them. An empty key asks for all, and
         so does None, unless the file has been listed before.
         """
-        if path not in self._contents:
-            with as_bad_file(path):
-                file = open_input(
-                    path, self.text if main or not self._main_is_text else TextSettings(), self
-                )
-                self._stamps.setdefault(file.path, stamp_of(file.path))
-                settings = replace(self.settings, codes=codes or self.settings.codes)
-                file = replace(file, settings=settings, listing=self._listings.get(path))
-                kind = format_of(file)
-                file = replace(file, key=key) if key and hasattr(kind, "BY_KEY") else file
-                self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
-            self.formats.add(kind)
-            self._main_is_text |= main and getattr(kind, "TEXT", False)
-        file, name, _ = self._contents[path]
-        if file.key and key is not None and not f"{key}/".startswith(f"{file.key}/"):
-            with as_bad_file(path):
-                file = replace(file, key=key)
-                self._contents[path] = Contents(file, name, format_of(file).entries(file))
+        file, kind = self.opened(path, main)
+        if listed := self._contents.get(path):
+            file = listed.file
+            if not file.key or key is None or f"{key}/".startswith(f"{file.key}/"):
+                return listed
+        file = replace(file, settings=replace(file.settings, codes=codes or file.settings.codes))
+        if hasattr(kind, "BY_KEY"):
+            file = replace(file, key=key or "")
+        with as_bad_file(path):
+            self._contents[path] = Contents(file, kind.NAME, kind.entries(file))
         return self._contents[path]
 
     def read(
