@@ -11,7 +11,7 @@ from ..matrices.arrays import Indices
 from ..options.table import Options
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Error
-from ..pipeline.skeleton import Skeleton
+from ..pipeline.rsvd_cur import Skeleton
 
 #: The models of a weight whose file holds other samples, which A may be contrasted with.
 _OF_SAMPLES = ("samples", "background")

@@ -1,6 +1,6 @@
 """The bounds of --bounds, put together from their constants."""
 
-from ..axes import ROWS
+from ..axes import COLUMNS, ROWS
 from ..journal import stage
 from ..kernels.bounds import outside_span, tail_constants
 from ..kernels.picking.rules import interpolation_constant
@@ -16,7 +16,10 @@ from .quality import Bound
 
 
 class Bounds:
-    """The theorem speaks of the discarded vectors, so with weights all of them are computed."""
+    """The error bounds of Theorem 3.4 of Gidisu and Hochstenbach, at any rank of one problem.
+
+    The theorem speaks of the discarded vectors, so with weights all of them are computed.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -63,5 +66,15 @@ class Bounds:
             projection = operand.in_user_unit(projection)
             # Without weights the theorem is Sorensen and Embree's, which is the projection bound.
             theorem = etas * tails[role] if tails else projection
-            bounds[role] = Bound(theorem + rounding, projection + rounding)
+            sharper = self._sharper(constants) + rounding if tails and role == "A" else None
+            bounds[role] = Bound(theorem + rounding, projection + rounding, sharper)
         return bounds, constants
+
+    def _sharper(self, constants: dict[str, float]) -> float:
+        """Return the theorem's first bound for A, with a term for each axis that is picked from."""
+        terms = []
+        if ROWS in self.problem.options.axes:
+            terms.append((constants["eta_rows"], constants["norm_T_Z22"], constants["norm_T_W"]))
+        if COLUMNS in self.problem.options.axes:
+            terms.append((constants["eta_cols"], constants["norm_T_Z"], constants["norm_T_W22"]))
+        return sum(eta * (constants["alpha_next"] * Z * W) for eta, Z, W in terms)

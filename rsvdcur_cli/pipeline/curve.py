@@ -18,7 +18,7 @@ from .measure import Wholes, as_error, for_many_errors, wholes_of
 from .pick import PICKED_BY, Picker
 from .problem import Problem
 from .quality import Error, Quality
-from .skeleton import Skeleton
+from .rsvd_cur import Skeleton
 
 # A core knows nothing of rounding in the factors. So a rank is measured by itself if its relative
 # error is below the first of these, or if rounding in C M R is above the second share of it.

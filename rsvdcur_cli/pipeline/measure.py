@@ -10,7 +10,7 @@ from .bounds import Bounds
 from .pick import PICKED_BY
 from .problem import Problem
 from .quality import Error, Quality
-from .skeleton import Skeleton
+from .rsvd_cur import Skeleton
 
 #: By the names of the report's errors: the matrices that those are relative to, each knowing what
 #: has been learnt of it.

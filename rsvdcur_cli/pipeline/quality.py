@@ -15,8 +15,12 @@ class Error:
 
 @dataclass(frozen=True)
 class Bound:
+    """Upper bounds on the absolute spectral error of one matrix."""
+
     theorem: float
     projection: float
+    #: For A under weights: the theorem's first form, which lies between the other two.
+    sharper: float | None = None
 
 
 @dataclass(frozen=True)

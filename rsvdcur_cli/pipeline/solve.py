@@ -1,4 +1,4 @@
-"""The paper's RSVD-CUR algorithm, behind cur, gcur and rsvd-cur: decompose, pick, link, measure."""
+"""The work of cur, gcur and rsvd-cur: the RSVD-CUR of a problem, and its errors."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,8 @@ from .measure import Wholes, measure
 from .pick import Picker
 from .problem import Problem
 from .quality import Quality
-from .skeleton import Skeleton, at_rank, by_vectors
+from .rank_search import skeleton_for
+from .rsvd_cur import Skeleton, rsvd_cur
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,10 @@ class Solution:
 
 def solve(problem: Problem) -> Solution:
     pick, bounds = Picker(problem), Bounds(problem) if problem.options.bounds else None
-    skeleton = by_vectors(pick)
+    skeleton = skeleton_for(pick)
 
     def quality_at(rank: int, wholes: Wholes) -> Quality:
-        lower = at_rank(pick, skeleton.spectrum.at(rank), problem.roles)
+        lower = rsvd_cur(pick, problem.roles, skeleton.spectrum.at(rank))
         return measure(problem, lower, bounds, wholes)
 
     quality = measure(problem, skeleton, bounds)

@@ -25,7 +25,7 @@ from ..pipeline.decompose import leading, warn_if_rough
 from ..pipeline.greedy_targets import GreedyTargets
 from ..pipeline.link import link
 from ..pipeline.pick import PICKED_BY, Picker, basis_for, index_names
-from ..pipeline.skeleton import spectrum_for
+from ..pipeline.rsvd_cur import spectrum_for
 from .prediction import Fits, Predictor, Tuning
 from .problem import SelectionProblem
 from .steps import Selection, errors_by_step

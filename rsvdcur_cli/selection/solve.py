@@ -8,7 +8,8 @@ from ..pipeline.curve import curve
 from ..pipeline.measure import Wholes, measure
 from ..pipeline.pick import Picker
 from ..pipeline.quality import Quality
-from ..pipeline.skeleton import at_rank, by_vectors
+from ..pipeline.rank_search import skeleton_for
+from ..pipeline.rsvd_cur import rsvd_cur
 from ..pipeline.solve import Solution
 from .alternatives import alternatives_of, has_alternatives
 from .problem import SelectionProblem
@@ -18,7 +19,7 @@ from .steps import Selection
 
 def selected(pick: Picker, problem: SelectionProblem) -> tuple[Selection, PickSearch | None]:
     if not problem.options.searches_picks:
-        return Selection(**vars(by_vectors(pick))), None
+        return Selection(**vars(skeleton_for(pick))), None
     search = PickSearch(pick, problem)
     return search.selection(), search
 
@@ -36,7 +37,7 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
     def quality_at(rank: int, wholes: Wholes) -> Quality:
         if search:
             return quality_of(search.first(whole, rank), wholes)
-        lower = at_rank(pick, whole.spectrum.at(rank), problem.roles)
+        lower = rsvd_cur(pick, problem.roles, whole.spectrum.at(rank))
         return quality_of(Selection(**vars(lower)), wholes)
 
     quality = quality_of(whole)

@@ -11,7 +11,7 @@ from ..kernels.core import Basis
 from ..kernels.norms import LowRank
 from ..matrices.arrays import Array, adjoint, to_dense
 from ..pipeline.decompose import relative_error
-from ..pipeline.skeleton import Skeleton
+from ..pipeline.rsvd_cur import Skeleton
 from ..results.report import Step
 from .held_out import residual_squares
 from .prediction import Fits, Tuning

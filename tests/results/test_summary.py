@@ -59,7 +59,9 @@ def test_training_figures_are_those_of_the_fit_on_the_rows_in_use(rng, scale):
     fit = apply(one, X)[9:, 0]
     expected = rms(fit - Y[9:, 1]), r2_score(Y[9:, 1], fit)
     assert figures(r"training RMSE # \(R² #\)", one) == pytest.approx(expected, rel=0.02)
-    assert figures(r"# (?:(?:none|\d+(?:, \d+)*) )?Each RMSE", one) == figures("reach training RMSE #", one)
+    assert figures(r"# (?:(?:none|\d+(?:, \d+)*) )?Each RMSE", one) == figures(
+        "reach training RMSE #", one
+    )
     assert "cross-validated" not in repr(one)
     both = select(X, predict=Y, rank=3, scale=scale, missing="drop-rows")
     fit = apply(both, X)[9:]

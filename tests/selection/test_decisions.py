@@ -80,7 +80,9 @@ def test_unpicked_is_the_error_of_what_each_fold_gives_up(rng, scale):
     result = select(A, rank=4, method="greedy", scale=scale, folds=3)
     unpicked = result.report["validation"]["unpicked"]
     assert unpicked["rmse"] == pytest.approx(np.mean(np.square(errors)) ** 0.5)
-    assert unpicked["r2"] == pytest.approx(1 - np.sum(np.square(errors)) / np.sum(np.square(baselines)))
+    assert unpicked["r2"] == pytest.approx(
+        1 - np.sum(np.square(errors)) / np.sum(np.square(baselines))
+    )
     worst = np.argsort(-result.rmse / unit)[:3]
     assert [column["index"] for column in unpicked["worst"]] == worst.tolist()
     assert [column["rmse"] for column in unpicked["worst"]] == pytest.approx(result.rmse[worst])
@@ -89,7 +91,9 @@ def test_unpicked_is_the_error_of_what_each_fold_gives_up(rng, scale):
 def test_neither_order_nor_units_change_the_figures(rng):
     frame = pd.DataFrame(factors(rng, 80, 15, 3, 0.7)).add_prefix("x")
     changed = (frame * np.geomspace(1e-3, 1e4, 15)).iloc[:, rng.permutation(15)]
-    one, other = (select(it, rank=4, rebuild=True, scale="standard", folds=4) for it in (frame, changed))
+    one, other = (
+        select(it, rank=4, rebuild=True, scale="standard", folds=4) for it in (frame, changed)
+    )
     first, second = one.report["validation"], other.report["validation"]
     assert first["random"] == pytest.approx(second["random"])
     for key in ("rmse", "r2"):

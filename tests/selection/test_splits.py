@@ -18,7 +18,8 @@ def test_forward_predicts_each_block_from_the_rows_before_it(rng):
     y = A[:, :2].sum(axis=1) + 0.3 * rng.standard_normal(80)
     options = {"rank": 2, "split": "forward"}
     missed = [
-        apply(select(A[:end], predict=y[:end], **options), A[end : end + 20])[:, 0] - y[end : end + 20]
+        apply(select(A[:end], predict=y[:end], **options), A[end : end + 20])[:, 0]
+        - y[end : end + 20]
         for end in (20, 40, 60)
     ]
     result = select(A, predict=y, folds=3, **options)
@@ -46,7 +47,9 @@ def test_shuffled_spreads_each_class_and_follows_the_seed():
 def test_the_inner_folds_follow_the_split(rng):
     """Rows come in pairs of copies, which shuffled folds part, so that no ridge seems needed."""
     A, y = np.repeat(gaussian(rng, 25, 30), 4, axis=0), np.repeat(rng.standard_normal(25), 4)
-    ridges = [select(A, predict=y, rank=24, split=it).report["ridge"] for it in ("blocks", "shuffled")]
+    ridges = [
+        select(A, predict=y, rank=24, split=it).report["ridge"] for it in ("blocks", "shuffled")
+    ]
     assert ridges[0] > 100 * ridges[1]
 
 
@@ -96,7 +99,9 @@ def test_a_class_of_one_subject_is_named_and_not_taken_for_a_lack_of_skill(rng):
 
 
 def test_the_subjects_of_rows_do_not_group_the_columns(rng):
-    A = np.repeat(gaussian(rng, 10, 3) @ gaussian(rng, 3, 14), 3, axis=0) + 0.1 * gaussian(rng, 30, 14)
+    A = np.repeat(gaussian(rng, 10, 3) @ gaussian(rng, 3, 14), 3, axis=0) + 0.1 * gaussian(
+        rng, 30, 14
+    )
     who = np.arange(30) // 3
     result = select(A, rank=3, axis="rows", G="repeats", subjects=who, ridge="auto")
     assert len(set(who[result.rows])) == 3

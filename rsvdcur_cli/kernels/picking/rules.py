@@ -14,9 +14,14 @@ from .table import RULES
 _SPENT = 1e-13
 # DEIM takes the earlier vectors out of so many later ones at once, as a blocked LU does.
 _PANEL = 32
+# A vector has a fair share of a row if its entry there is at least this part of the largest.
+_FAIR_SHARE = 0.1
+# Squared distances that have fallen to this share by updates are computed afresh.
+_STALE = 1e-4
 
 
 def pick(subspace: Subspace, method: str, picks: Picks) -> Indices:
+    """Fill `picks` by the rule of this name, and by volume where more are wanted than it gives."""
     if subspace.basis.shape[1]:
         RULES[method].function(subspace, picks)
         add_by_volume(subspace.basis, picks)
@@ -24,84 +29,145 @@ def pick(subspace: Subspace, method: str, picks: Picks) -> Indices:
 
 
 def deim(subspace: Subspace, picks: Picks) -> None:
-    """Each vector picks the row where the earlier ones interpolate it worst.
+    """Let each vector in turn pick the row where the earlier vectors interpolate it worst.
 
-    Chaturantabut and Sorensen (2010), as an LU factorization with partial pivoting.
+    This is DEIM (Chaturantabut and Sorensen 2010), Algorithm 3.1 of Gidisu and Hochstenbach.
     """
     if picks.done:
         return
-    vectors = np.array(subspace.basis, order="F")
+    U = _Interpolator(_vectors_left(subspace.basis, picks.indices))
+    for j in range(U.count):
+        # Line 3: u = U[:, j] − U[:, :j] U[s, :j]⁻¹ U[s, j], where s has the rows picked so far.
+        residual = U.residual(j)
+        # Lines 1 and 4: s[j] = argmax |u|. A vector that lies on excluded rows alone picks none.
+        sizes = abs(residual)
+        if sizes.max(where=picks.free, initial=0) > _SPENT * sizes.max():
+            U.interpolate_at(picks.add_best(sizes), residual)
+        if picks.done:
+            return
+
+
+def _vectors_left(basis: Array, kept: list[int]) -> Array:
+    """Return the vectors that DEIM still picks with, at unit length, once these rows are kept.
+
+    A kept row uses up the first vector that has a fair share of it, and the others vanish there.
+    """
+    vectors = np.array(basis, order="F")
     vectors /= or_one(lengths(vectors, 0))
-    for index in picks.indices:
-        # A kept row uses up the first vector that has a fair share of it.
-        sizes = abs(vectors[index])
+    for row in kept:
+        sizes = abs(vectors[row])
         if sizes.max(initial=0) > _SPENT:
-            used = int(np.argmax(sizes >= 0.1 * sizes.max()))
-            vectors = vectors - np.outer(vectors[:, used], vectors[index] / vectors[index, used])
+            used = int(np.argmax(sizes >= _FAIR_SHARE * sizes.max()))
+            vectors = vectors - np.outer(vectors[:, used], vectors[row] / vectors[row, used])
             vectors = np.asfortranarray(np.delete(vectors, used, axis=1))
-    # Column j of `vectors` becomes column j of L, and `inverse` is that of the triangle L[rows].
-    rows: list[int] = []
-    inverse = np.eye(vectors.shape[1], dtype=vectors.dtype)
-    for start in range(0, vectors.shape[1], _PANEL):
-        panel, before = vectors[:, start : start + _PANEL], len(rows)
-        if before and not picks.done:
-            panel -= vectors[:, :before] @ (inverse[:before, :before] @ panel[rows])
-        for vector in panel.T:
-            if picks.done:
-                return
-            j, recent = len(rows), slice(before, len(rows))
-            residual = vector - vectors[:, recent] @ (
-                inverse[recent, recent] @ vector[rows[recent]]
-            )
-            sizes = abs(residual)
-            if sizes.max(where=picks.free, initial=0) > _SPENT * sizes.max():
-                rows.append(picks.add_best(sizes))
-                vectors[:, j] = residual / residual[rows[-1]]
-                inverse[j, :j] = -vectors[rows[-1], :j] @ inverse[:j, :j]
+    return vectors
 
 
-def pivoted_qr(basis: Array, picks: Picks) -> None:
-    """The row farthest from the span of those before it: column-pivoted QR of the transpose."""
-    rest = basis / or_one(abs(basis).max(initial=0))
-    directions = np.zeros((basis.shape[1], 0), rest.dtype)
-    left, removed = squares(rest, 1), 0
-    full, exact = left.copy(), left.max()
-    kept = list(picks.indices)
-    while (kept or not picks.done) and removed < basis.shape[1]:
-        if not kept and left[picks.free].max() < 1e-4 * exact:
-            # Downdated norms have lost too many digits to tell a tie, so they are made anew.
-            for _ in range(2):
-                rest = rest - (rest @ directions) @ adjoint(directions)
-            left = squares(rest, 1)
-            left[left < 1e-60 * full] = 0
-            exact = left[picks.free].max()
-        if not kept and exact == 0:
-            break
-        forced = bool(kept)
-        index = kept.pop(0) if forced else picks.add_best(left)
-        direction = rest[index].conj()
-        for _ in range(2):
-            direction = direction - directions @ (adjoint(directions) @ direction)
-        length = np.linalg.norm(direction)
-        if length > (_SPENT if forced else 0):
-            directions, removed = np.column_stack([directions, direction / length]), removed + 1
-            left -= abs(rest @ directions[:, -1]) ** 2
+class _Interpolator:
+    """DEIM's interpolation of each vector by the earlier ones, as a blocked LU factorization.
+
+    The first columns of `vectors` are overwritten with those of L, one for each picked row.
+    """
+
+    def __init__(self, vectors: Array) -> None:
+        self.vectors, self.count = vectors, vectors.shape[1]
+        self.rows: list[int] = []
+        #: The inverse of the triangle L[rows].
+        self.inverse = np.eye(self.count, dtype=vectors.dtype)
+        #: So many columns of L have been taken out of the whole panel at hand.
+        self.settled = 0
+
+    def residual(self, j: int) -> Array:
+        """Return vector j less its interpolant at the picked rows. Ask for each j in turn."""
+        if j % _PANEL == 0 and self.rows:
+            self.settled = len(self.rows)
+            panel = self.vectors[:, j : j + _PANEL]
+            panel -= self._interpolant(panel, slice(self.settled))
+        vector = self.vectors[:, j]
+        return vector - self._interpolant(vector, slice(self.settled, len(self.rows)))
+
+    def _interpolant(self, values: Array, some: slice) -> Array:
+        """Return the combination of some columns of L that equals the values at their rows."""
+        return self.vectors[:, some] @ (self.inverse[some, some] @ values[self.rows[some]])
+
+    def interpolate_at(self, row: int, residual: Array) -> None:
+        """Add this row to those that later vectors are interpolated at, by this residual."""
+        j = len(self.rows)
+        self.rows.append(row)
+        self.vectors[:, j] = residual / residual[row]
+        self.inverse[j, :j] = -self.vectors[row, :j] @ self.inverse[:j, :j]
 
 
 def qdeim(subspace: Subspace, picks: Picks) -> None:
-    """Drmač and Gugercin (2016), on an orthonormal basis, so that only the span matters."""
+    """Pick the rows that column-pivoted QR of the basis's transpose takes as its first pivots.
+
+    This is QDEIM (Drmač and Gugercin 2016), as in Section 3.1 of Gidisu and Hochstenbach. The basis
+    is made orthonormal first, so that only its span matters.
+    """
     pivoted_qr(orthonormal(subspace.basis), picks)
 
 
+def pivoted_qr(basis: Array, picks: Picks) -> None:
+    """Pick, again and again, the row that is farthest from the span of the rows picked so far."""
+    span = _RowSpan(basis, picks.free)
+    for row in picks.indices:
+        span.add(row, least_length=_SPENT)
+    while not (picks.done or span.is_full):
+        distances = span.squared_distances()
+        if not distances[picks.free].any():
+            return
+        span.add(picks.add_best(distances))
+
+
+class _RowSpan:
+    """The span of some rows of a basis, and how far all its rows are from that span.
+
+    It is written by hand, since LAPACK's pivoted QR can neither keep nor exclude rows.
+    """
+
+    def __init__(self, basis: Array, free: Array) -> None:
+        """`free` marks the rows that may still be picked. It is read anew each time."""
+        self.rows, self.free = basis / or_one(abs(basis).max(initial=0)), free
+        #: Orthonormal columns, whose conjugates span the rows that were added.
+        self.directions = np.zeros((basis.shape[1], 0), self.rows.dtype)
+        self.lengths = squares(self.rows, 1)
+        self.distances = self.lengths.copy()
+        #: The largest squared distance when they were last computed afresh.
+        self.fresh = self.distances.max()
+
+    @property
+    def is_full(self) -> bool:
+        return self.directions.shape[1] == self.rows.shape[1]
+
+    def squared_distances(self) -> Array:
+        """Return those of all rows, computed afresh if updates have cost the digits of a tie."""
+        if self.distances[self.free].max() < _STALE * self.fresh:
+            for _ in range(2):
+                self.rows = self.rows - (self.rows @ self.directions) @ adjoint(self.directions)
+            self.distances = squares(self.rows, 1)
+            self.distances[self.distances < 1e-60 * self.lengths] = 0
+            self.fresh = self.distances[self.free].max()
+        return self.distances
+
+    def add(self, row: int, least_length: float = 0.0) -> None:
+        """Add a row to the span, unless no more than `least_length` of it lies outside."""
+        direction = self.rows[row].conj()
+        for _ in range(2):
+            direction = direction - self.directions @ (adjoint(self.directions) @ direction)
+        if not self.is_full and (length := np.linalg.norm(direction)) > least_length:
+            self.directions = np.column_stack([self.directions, direction / length])
+            self.distances -= abs(self.rows @ self.directions[:, -1]) ** 2
+
+
 def qdeim_raw(subspace: Subspace, picks: Picks) -> None:
-    """As in the paper's experiments: on the vectors as its scaling leaves them."""
+    """Pick by QDEIM on the vectors as the paper scales them, which is what its experiments do."""
     basis = subspace.scaled() if subspace.scaled else subspace.basis
     pivoted_qr(basis, picks)
     add_by_volume(basis, picks)
 
 
 def maxvol(subspace: Subspace, picks: Picks) -> None:
-    """From DEIM's rows, swap until no row needs an interpolation coefficient above 1.01."""
+    """Pick DEIM's rows, and swap until no row needs an interpolation coefficient above 1.01."""
     Q = orthonormal(subspace.basis)
     deim(Subspace(Q), picks)
     if len(picks.indices) == picks.kept:
@@ -121,14 +187,16 @@ def maxvol(subspace: Subspace, picks: Picks) -> None:
 
 
 def leverage(subspace: Subspace, picks: Picks) -> None:
-    """The longest rows of an orthonormal basis."""
+    """Pick the longest rows of an orthonormal basis."""
     scores = squares(orthonormal(subspace.basis), 1)
     while not picks.done:
         picks.add_best(scores)
 
 
 def add_by_volume(basis: Array, picks: Picks) -> None:
-    """Rows beyond one for each vector: each is the one that most grows det(Q_sᴴ Q_s)."""
+    """Fill `picks` with the rows that each most increase det(Qₛᴴ Qₛ), where Qₛ has the picked rows
+    of an orthonormal basis. That is how more rows are picked than there are vectors.
+    """
     if picks.done:
         return
     Q = orthonormal(basis)
@@ -143,11 +211,14 @@ def add_by_volume(basis: Array, picks: Picks) -> None:
 
 
 def pivots(basis: Array, count: int) -> Indices:
+    """Return the first so many pivots of the column-pivoted QR of the transposed basis."""
     return pick(Subspace(basis), "qdeim-raw", Picks(len(basis), count))
 
 
 def interpolation_constant(basis: Array, indices: Indices) -> float:
-    """η = ‖Q[indices]⁺‖ for an orthonormal basis Q: the most that interpolation can amplify."""
+    """Return η = ‖Q[indices]⁺‖ for an orthonormal basis Q, which is the most that interpolation
+    at these rows can amplify an error.
+    """
     if basis.shape[1] == 0:
         return 1.0
     values = np.linalg.svd(orthonormal(basis)[indices], compute_uv=False)

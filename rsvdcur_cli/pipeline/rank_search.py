@@ -1,7 +1,7 @@
-"""Picks with their factors, and the paper's way to them: as many picks as vectors."""
+"""RSVD-CUR at the rank that is asked for, which under --target-error takes a search."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import starmap
 
@@ -11,17 +11,16 @@ from ..journal import stage
 from ..kernels.core import Core
 from ..kernels.norms import missed_share
 from ..kernels.svd.spectrum import Spectrum
-from ..matrices.arrays import Indices, sum_of_squares
+from ..matrices.arrays import sum_of_squares
 from .decompose import (
-    decompose,
     growing_spectra,
     relative_error,
-    spectrum_for_kept,
     warn_of_spectrum,
 )
-from .link import Factors, link
-from .pick import PICKED_BY, Picked, Picker
+from .link import link
+from .pick import Picked, Picker
 from .problem import Problem
+from .rsvd_cur import Skeleton, rsvd_cur
 from .tolerance import Batch, Trial, lowest_rank, svd_bounds
 
 # Picking rows as well as columns about doubles the squared error. lupp goes on until its columns
@@ -29,24 +28,11 @@ from .tolerance import Batch, Trial, lowest_rank, svd_bounds
 _ROOM_FOR_ROWS = 1.6
 
 
-@dataclass(frozen=True)
-class Skeleton:
-    #: K. It exceeds the spectrum's where it counts picks and A has fewer vectors.
-    rank: int
-    spectrum: Spectrum
-    picked: Picked
-    factors: dict[str, Factors]
-
-    def indices(self, problem: Problem) -> Indices:
-        """Return the picks along the axis that a selection is about."""
-        return self.picked[PICKED_BY["A"][problem.options.axes[0]]]
-
-
-def by_vectors(pick: Picker) -> Skeleton:
+def skeleton_for(pick: Picker) -> Skeleton:
     """Decompose, pick and link, at the rank that is given or that meets the target error."""
     problem = pick.problem
     if problem.options.target_error is None:
-        return at_rank(pick, spectrum_for(pick), problem.roles)
+        return rsvd_cur(pick, problem.roles)
     without_svd = problem.options.without_svd
     spectra = _ranks_of_lupp(pick) if without_svd else growing_spectra(problem)
     skeleton = lowest_rank(problem, starmap(partial(_batch, pick), spectra)).approximation
@@ -57,42 +43,6 @@ def by_vectors(pick: Picker) -> Skeleton:
     picked = pick(skeleton.spectrum, problem.roles, problem.options.method, skeleton.picked)
     factors = skeleton.factors | link(problem, leading, picked, others)
     return replace(skeleton, picked=picked, factors=factors)
-
-
-def spectrum_for(pick: Picker) -> Spectrum:
-    """Return the spectrum at the rank that is given, or that the values themselves decide."""
-    problem = pick.problem
-    if problem.options.judges:
-        return spectrum_for_kept(problem, problem.most_kept)
-    if not problem.options.without_svd:
-        return decompose(problem)
-    spectrum = pick.estimated_spectrum(problem.ranks[-1])
-    warn_of_spectrum(problem, spectrum)
-    return spectrum
-
-
-def at_rank(pick: Picker, spectrum: Spectrum, roles: list[str]) -> Skeleton:
-    return Skeleton(spectrum.rank, spectrum, *_picked_and_linked(pick, spectrum, roles))
-
-
-def _picked_and_linked(
-    pick: Picker, spectrum: Spectrum, roles: list[str]
-) -> tuple[Picked, dict[str, Factors]]:
-    """Pick by the rule that was asked for, or by its rival if that does better, and link."""
-    problem, options, found = pick.problem, pick.options, spectrum.leading
-    picked = pick(spectrum, roles, options.method)
-    core = pick.core(picked) if options.without_svd and options.middle == "optimal" else None
-    factors = link(problem, found, picked, roles, core=core)
-    if options.picks_nothing:
-        return picked, factors
-    # Imputed picks would win that comparison, as they have no noise.
-    if options.rule.rival is None or problem.weighted or problem.gaps or options.sketched:
-        return picked, factors
-    other = pick(spectrum, roles, options.rule.rival)
-    others = link(problem, found, other, roles)
-    with stage("measure"):
-        own, theirs = (relative_error(problem, it["A"].product) for it in (factors, others))
-    return (other, others) if theirs < (1 - 1e-9) * own else (picked, factors)
 
 
 def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
@@ -116,7 +66,7 @@ def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
     if not pick.is_nested(spectrum.leading):
 
         def attempt(rank: int) -> Trial[Skeleton]:
-            return _measured(problem, at_rank(pick, spectrum.at(rank), ["A"]))
+            return _measured(problem, rsvd_cur(pick, ["A"], spectrum.at(rank)))
 
         bounds = np.zeros(top + 1) if pick.options.without_svd else svd_bounds(problem, spectrum)
         return Batch(ranks, attempt, bounds, last, steady=pick.steady)
