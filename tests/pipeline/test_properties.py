@@ -84,7 +84,8 @@ def test_the_bounds_are_the_theorems(seed):
         projection = eta[p] * np.linalg.norm(X - X @ Q[p] @ H(Q[p]), 2)
         projection += eta[s] * np.linalg.norm(X - Q[s] @ H(Q[s]) @ X, 2)
         expected = {"theorem": (eta[p] + eta[s]) * tails[role], "projection": projection}
-        assert found.report["bounds"][role] == pytest.approx(expected, rel=1e-8)
+        reported = {name: found.report["bounds"][role][name] for name in expected}
+        assert reported == pytest.approx(expected, rel=1e-8)
     assert found.report["constants"]["eta_rows"] == pytest.approx(eta["rows"])
 
 
