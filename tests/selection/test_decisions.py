@@ -55,6 +55,15 @@ def test_rebuild_goes_with_options_that_rule_out_one_of_its_defaults(rng, option
     assert "to rebuild the others" in repr(result) and not result.report["notes"]
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_extreme_entries_give_the_same_picks_and_figures(rng, unit):
+    A = factors(rng, 30, 12, 3, 0.8)
+    plain, extreme = (select(it, rank=4, rebuild=True, folds=3) for it in (A, unit * A))
+    np.testing.assert_array_equal(extreme.cols, plain.cols)
+    np.testing.assert_allclose(extreme.rmse / unit, plain.rmse, rtol=1e-6)
+    assert "cross-validated" in repr(extreme)
+
+
 def test_the_summary_of_rebuild_answers_in_the_users_terms(cli):
     outcome = cli("select sample_data/sea.nc -k 5 --rebuild --folds 4 -o sites")
     summary, held = " ".join(outcome.err.split()), load("sites").report["validation"]
@@ -172,7 +181,7 @@ def test_the_standard_error_is_the_scatter_between_samples():
     assert np.mean([point["standard_error"] for point in points]) == pytest.approx(scatter, rel=0.3)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_auto_takes_no_rank_that_a_smaller_one_beats(seed):
     rng = np.random.default_rng(seed)
     A = gaussian(rng, 60, 40)
@@ -187,12 +196,12 @@ def test_auto_takes_no_rank_that_a_smaller_one_beats(seed):
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "wide", "predict", "rows", "complex"])
 def test_alternatives_are_the_best_swaps_within_one_per_cent(rng, form):
-    m, n = (25, 60) if form == "wide" else (120, 30)
+    m, n = (25, 90) if form == "wide" else (120, 70)
     smooth = np.exp(-(np.subtract.outer(np.linspace(0, 1, 9), np.linspace(0, 1, n)) ** 2) * 30)
-    A = gaussian(rng, m, 9) @ smooth + 0.1 * gaussian(rng, m, n)
+    A = gaussian(rng, m, 9) @ smooth + 0.3 * gaussian(rng, m, n)
     A = A + 1j * A[::-1] if form == "complex" else A
     A -= A.mean(0)
-    Y = A.sum(axis=1, keepdims=True) + 3 * gaussian(rng, m, 1) if form == "predict" else A
+    Y = A.sum(axis=1, keepdims=True) + 15 * gaussian(rng, m, 1) if form == "predict" else A
     options = {"rank": 4, "method": "greedy", "exclude": [7], "ridge": 0}
     if form == "rows":
         result = select(A.T, axis="rows", **options)

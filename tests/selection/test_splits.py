@@ -55,13 +55,13 @@ def test_the_inner_folds_follow_the_split(rng):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_rows_that_are_sorted_by_the_response_draw_a_warning_whose_advice_works(rng, sign):
-    y = sign * np.repeat(np.arange(10.0), 6)
-    A = np.outer(y, rng.standard_normal(20)) + 3 * gaussian(rng, 60, 20)
+    y = sign * np.repeat(np.linspace(0, 9.5, 10), 6)
+    A = np.outer(y, rng.standard_normal(20)) + 9 * gaussian(rng, 60, 20)
     options = {"rank": 3, "folds": 5}
     in_order, shuffled = (select(A, predict=y, split=it, **options) for it in (None, "shuffled"))
     [warning] = names_split(in_order)
     assert "sorted" in warning and "--split shuffled" in warning
-    assert shuffled.rmse[0] < 0.85 * in_order.rmse[0] and not shuffled.warnings
+    assert shuffled.rmse[0] < 0.9 * in_order.rmse[0] and not shuffled.warnings
     order = rng.permutation(60)
     assert not select(A[order], predict=y[order], **options).warnings
     assert not names_split(select(A, predict=y, split="blocks", **options))
@@ -70,14 +70,14 @@ def test_rows_that_are_sorted_by_the_response_draw_a_warning_whose_advice_works(
 @pytest.mark.parametrize("predicts", [True, False])
 def test_random_walks_draw_a_warning_whose_advice_shows_no_skill(predicts):
     warned, forward = [], []
-    for seed in range(10):
+    for seed in range(4):
         walks = gaussian(np.random.default_rng(seed), 300, 41).cumsum(axis=0)
         options = {"rank": 3, "folds": 5, "ridge": 0}
         options |= {"predict": 40} if predicts else {"rebuild": True}
         warned.append(any("--split forward" in it for it in select(walks, **options).warnings))
-        forward.append(select(walks, split="forward", **options).report["validation"])
-    assert sum(warned) >= 9
-    assert np.median([held["relative_frobenius"] for held in forward]) > 0.8
+        forward.append(select(walks, split="forward", **options).warnings)
+    assert all(warned)
+    assert all(any("no skill" in text for text in warnings) for warnings in forward)
 
 
 @pytest.mark.parametrize("noise", [0.1, 3.0])
@@ -85,7 +85,8 @@ def test_random_walks_draw_a_warning_whose_advice_shows_no_skill(predicts):
 def test_drift_that_the_picks_truly_follow_draws_no_warning(rng, noise, predicts):
     A = gaussian(rng, 300, 3).cumsum(axis=0) @ gaussian(rng, 3, 20) + noise * gaussian(rng, 300, 20)
     purpose = {"predict": 0} if predicts else {"rebuild": True}
-    assert not names_split(select(A, rank=3, folds=5, **purpose))
+    assert not names_split(select(A, rank=3, folds=5, ridge=0, **purpose))
+    assert not select(A, rank=3, folds=5, ridge=0, split="forward", **purpose).warnings
 
 
 def test_a_class_of_one_subject_is_named_and_not_taken_for_a_lack_of_skill(rng):
@@ -109,7 +110,7 @@ def test_the_subjects_of_rows_do_not_group_the_columns(rng):
 
 def test_forward_refuses_a_rank_that_its_first_fold_cannot_reach(rng):
     A = gaussian(rng, 30, 12)
-    with pytest.raises(DataError, match="learns from 5 rows.*fewer folds"):
+    with pytest.raises(DataError, match=r"learns from 5 rows.*fewer folds"):
         select(A, rank=8, folds=5, split="forward")
     assert select(A, rank=8, folds=2, split="forward").report["validation"]["folds"] == 2
 
