@@ -8,6 +8,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 import gc
 import json
 import shlex
+import signal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,16 @@ from rsvdcur_cli.cli.commands import rsvdcur
 from rsvdcur_cli.cli.exits import status_of
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure():
+    """A background or batch job ignores some signals, and the commands that tests send them to
+    would inherit that.
+    """
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
+    for number, handler in usual.items():
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, handler)
 
 
 def pytest_collection_finish():

@@ -6,7 +6,9 @@ from collections import defaultdict
 import click
 
 from rsvdcur_cli.cli.commands import rsvdcur
+from rsvdcur_cli.cli.flags import OWN
 from rsvdcur_cli.options.declaring import Section
+from rsvdcur_cli.options.table import DECLARED
 
 HEAD = """# Commands
 
@@ -32,6 +34,14 @@ def row(usage, text, takers, names):
     return f"| {' | '.join(cells)} |\n"
 
 
+def whole_help(option):
+    """With the sentences that a command leaves out, as they are about flags that it lacks."""
+    declared = (DECLARED | OWN)[option.name]
+    return (
+        declared.help if declared.help.startswith(option.help.partition(". ")[0]) else option.help
+    )
+
+
 def reference():
     root = click.Context(rsvdcur, info_name="rsvdcur", terminal_width=80)
     pages, names = [HEAD, introduction(root)], rsvdcur.list_commands(root)
@@ -41,7 +51,8 @@ def reference():
         pages.append(f"## {name}\n\n{introduction(context)}")
         for option in context.command.params:
             if isinstance(option, click.Option):
-                takers[option.section][option.get_help_record(context)].append(name)
+                usage = option.get_help_record(context)[0]
+                takers[option.section][usage, whole_help(option)].append(name)
     for section, options in takers.items():
         rows = "".join(row(*record, some, names) for record, some in options.items())
         pages.append(

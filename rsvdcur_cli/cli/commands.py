@@ -21,7 +21,7 @@ class Commands(click.Group):
     command_class = Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(SHORT_LISTS)  # the most wanted first
+        return list(SHORT_LISTS)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in self.commands and os.path.isfile(args[0]):
@@ -35,16 +35,16 @@ class Commands(click.Group):
 def rsvdcur() -> None:
     """Find the rows and columns that matter in a matrix.
 
-    Most users want select, which picks the columns worth measuring, and apply, which uses them on
-    new data. rsvd removes noise. The three CUR commands approximate a matrix by its own rows and
-    columns.
+    cur, gcur and rsvd-cur approximate a matrix by its own rows and columns, and rsvd by its leading
+    components. select picks the columns that are worth measuring. apply uses any of their results
+    on new data.
 
     \b
-    Try:
-      rsvdcur select sample_data/meats.csv --predict fat -k 5 \\
-          --drop rownames,water,protein
-      rsvdcur rsvd-cur sample_data/A.npy -B auto -G auto -k auto
-      rsvdcur select -h
+    Approximate A relative to its noise B and G:
+      rsvdcur rsvd-cur sample_data/A.npy -k 8 \\
+          -B sample_data/B.mtx -G sample_data/G.mtx
+    Pick five sites from which a whole field can be rebuilt:
+      rsvdcur select sample_data/sea.nc -k 5 --rebuild
 
     Name a matrix by its PATH, by PATH:KEY if the file holds several, or by - for standard input.
     Several files, or a quoted pattern, are joined along the rows.
@@ -204,7 +204,7 @@ def apply(result: str, data: tuple[str, ...], **options: Any) -> None:
 
     \b
     Rebuild a field from eight sites:
-      rsvdcur select sample_data/sea.nc -k 8 --scale center -o sites
+      rsvdcur select sample_data/sea.nc -k 8 --rebuild -o sites
       rsvdcur apply sites sample_data/sea.nc -o field.nc
     Compress a matrix, and get it back:
       rsvdcur cur sample_data/A.npy -k 8 --factors -o small

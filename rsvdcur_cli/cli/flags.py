@@ -9,16 +9,18 @@ from ..options.declaring import COMMANDS, POSITIVE, Declared, Mode, Range, Secti
 from ..options.table import DECLARED
 from . import mistakes
 
+_FLAG = re.compile(r"(?<![\w'-])--?[A-Za-z][\w-]*")
+_SENTENCE_END = re.compile(r"(?<=\.) ")
 _CUR = "rank method scale missing transpose target_error output approx plot json"
-#: By command, the options that -h lists, in order. It shows the first sentence of their help.
+#: The commands in order, each with the options that -h lists. It shows the first sentence of their help.
 SHORT_LISTS = {
+    "rsvd-cur": f"B G {_CUR}",
+    "gcur": f"B G {_CUR}",
+    "cur": _CUR,
+    "rsvd": "rank B G average shrink scale missing transpose output approx plot json",
     "select": "rank rebuild predict classes scale folds split subjects missing labels output plot",
     "apply": "output labels missing transpose row_axes drop force json",
     "info": "json header row_labels delimiter decimal skip na_values",
-    "rsvd": "rank B G average shrink scale missing transpose output approx plot json",
-    "cur": _CUR,
-    "gcur": f"B G {_CUR}",
-    "rsvd-cur": f"B G {_CUR}",
 }
 
 
@@ -61,7 +63,7 @@ class Command(click.Command):
         rows = [params[name].get_help_record(ctx) for name in SHORT_LISTS[str(self.name)].split()]
         with formatter.section("Main options"):
             formatter.write_dl(
-                [(row[0], re.split(r"(?<=\.) ", row[1])[0]) for row in rows if row], 22
+                [(row[0], _SENTENCE_END.split(row[1])[0]) for row in rows if row], 22
             )
         formatter.write_paragraph()
         formatter.write_text(f"{ctx.command_path} --help describes all options in full.")
@@ -118,7 +120,7 @@ _OWN = (
              "Stop at the first warning, with exit status 4, and write nothing."),
     Declared(Section.RANK, "--plot FILE", Mode.WITH_A,
              "Draw the result as .png, .svg or .pdf. The picture shows the error against K, "
-             "and the picks on a map or a spectrum, or for rsvd a row before and after."),
+             "and any picks on a map or a spectrum, or else a row before and after."),
 
     Declared(Section.OUTPUT, "--format NAME", Mode.WITH_A | Mode.BASIS,
              "The format of the matrices in an output folder: npy (the default), mtx or csv.",
@@ -173,13 +175,21 @@ _CONVERSIONS: dict[str, dict[str, Any]] = {
 
 
 def flags_of(command: str) -> list[click.Parameter]:
-    """Those of the options that apply to any of its modes."""
-    options = (*_OF_APPLY, *DECLARED.values(), *OWN.values())
-    return [_flag(declared) for declared in options if declared.modes & COMMANDS[command]]
+    """Return the flags of the options that apply to any mode of this command."""
+    every = (*_OF_APPLY, *DECLARED.values(), *OWN.values())
+    options = [declared for declared in every if declared.modes & COMMANDS[command]]
+    own_flags = {flag for declared in options for flag in _FLAG.findall(declared.usage)}
+    return [_flag(declared, _help_within(declared.help, own_flags)) for declared in options]
 
 
-def _flag(declared: Declared) -> Option:
-    """Defaults are left to the functions, so None is 'not given'."""
+def _help_within(text: str, own_flags: set[str]) -> str:
+    """Return an option's help without the sentences about flags that the command does not have."""
+    sentences = _SENTENCE_END.split(text)
+    return " ".join(part for part in sentences if own_flags.issuperset(_FLAG.findall(part)))
+
+
+def _flag(declared: Declared, text: str) -> Option:
+    """Return the flag of an option. Its default is left to the functions, so None is "not given"."""
     words = declared.usage.split()[len(declared.flags) :]
     settings: dict[str, Any] = {"is_flag": True}
     if words:
@@ -191,4 +201,4 @@ def _flag(declared: Declared) -> Option:
         settings["type"] = click.Choice(declared.values)
     settings |= _CONVERSIONS.get(declared.name, {})
     names = [*declared.flags, declared.name]
-    return Option(names, section=declared.section, help=declared.help, default=None, **settings)
+    return Option(names, section=declared.section, help=text, default=None, **settings)

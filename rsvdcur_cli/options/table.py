@@ -55,7 +55,7 @@ class Options:
     rank: Any = option(
         None, Section.COMMON, "-k --rank K", Mode.DECOMPOSING & ~Mode.FULL,
         "How many to pick, or how many components to keep. auto keeps the components that stand "
-        "above the noise; with --folds or --predict, it chooses K by cross-validation.",
+        "above the noise. With --folds or --predict, auto chooses K by cross-validation.",
         POSITIVE.or_auto())
     B: Any = option(
         None, Section.COMMON, "-B B", Mode.WEIGHTED,
@@ -161,7 +161,7 @@ class Options:
         "none, center, standard, anomaly or log-counts. center subtracts each column's mean, and "
         "standard also divides by its standard deviation. anomaly subtracts its mean for each "
         "calendar month. log-counts scales all rows to the same total, takes log(1 + x) and "
-        "centres. The default is none, or standard with --views.", SCALES)
+        "centres. The default is none. With --rebuild it is center, and with --views standard.", SCALES)
 
     tol: float | None = option(
         None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,
@@ -215,7 +215,7 @@ class Options:
     exclude: Any = option(
         (), Section.METHOD, "--exclude LIST", Mode.PICKING,
         "The columns that must not be picked, listed as for --drop. They are rows if only rows "
-        "are picked. With select --views, both --keep and --exclude refer to X.",
+        "are picked. With --views, both --keep and --exclude refer to X.",
         repeats=True)
     response: Any = option(
         None, Section.METHOD, "--response FILE", Mode.COLUMNS,
@@ -225,8 +225,8 @@ class Options:
 
     truth: Any = option(
         None, Section.CHECKING, "--truth FILE", Mode.WITH_A | Mode.APPLY,
-        "Also measure the error against these true values. They are a noise-free version of A. In "
-        "apply they are what should be rebuilt or predicted, and are matched by label.",
+        "Also measure the error against these true values, such as a noise-free version of the "
+        "data.",
         file=File(("truth",)))
     bounds: bool = option(
         False, Section.CHECKING, "--bounds", Mode.SKELETON | Mode.BASIS,
