@@ -7,7 +7,7 @@ QUICK := tests/test_released_surface.py tests/cli/test_commands.py tests/weights
 	tests/reading/test_formats.py tests/reading/test_hdf5.py tests/matrices tests/test_sklearn.py \
 	-k 'not (damage or other_programs or shape1 or every_exit)'
 
-.PHONY: demo test test-oldest lint docs bench accuracy paper clean
+.PHONY: demo test test-all test-oldest lint docs bench accuracy paper clean
 
 demo: .venv/base
 	$(BIN)/rsvdcur cur sample_data/A.npy -k 8 --truth sample_data/truth.npy
@@ -16,18 +16,21 @@ demo: .venv/base
 		--truth sample_data/truth.npy
 	@printf '\nCompare the rows "truth": cur follows the noise in A, and rsvd-cur, given B and G, finds the signal.\n'
 
-test: .venv/dev
+test: .venv/test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
+
+test-all: .venv/test
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-oldest: .venv/oldest/ready
 	.venv/oldest/bin/pytest -q -n 2 $(QUICK)
 
-lint: .venv/dev
+lint: .venv/test .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: .venv/dev
+docs: .venv/base
 	$(BIN)/python -m tests.reference > docs/commands.md
 
 # ONLY="name ..." runs some of the cases.
@@ -50,8 +53,8 @@ clean:
 	$(BIN)/pip install -q --no-compile -e .
 	@touch $@
 
-.venv/dev: .venv/base
-	$(BIN)/pip install -q --no-compile -e '.[dev]'
+.venv/test .venv/lint .venv/dev: .venv/base
+	$(BIN)/pip install -q --no-compile -e '.[$(@F)]'
 	@touch $@
 
 .venv/oldest/ready: pyproject.toml .ci/oldest.txt

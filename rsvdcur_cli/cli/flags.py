@@ -12,7 +12,7 @@ from . import mistakes
 _FLAG = re.compile(r"(?<![\w'-])--?[A-Za-z][\w-]*")
 _SENTENCE_END = re.compile(r"(?<=\.) ")
 _CUR = "rank method scale missing transpose target_error output approx plot json"
-#: The commands in order, each with the options that -h lists. It shows the first sentence of their help.
+#: The commands in order, each with the options that -h lists by the first sentence of their help.
 SHORT_LISTS = {
     "rsvd-cur": f"B G {_CUR}",
     "gcur": f"B G {_CUR}",
@@ -189,7 +189,7 @@ def _help_within(text: str, own_flags: set[str]) -> str:
 
 
 def _flag(declared: Declared, text: str) -> Option:
-    """Return the flag of an option. Its default is left to the functions, so None is "not given"."""
+    """Return the flag of an option. The functions have its default, so None is "not given"."""
     words = declared.usage.split()[len(declared.flags) :]
     settings: dict[str, Any] = {"is_flag": True}
     if words:

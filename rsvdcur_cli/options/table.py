@@ -161,7 +161,8 @@ class Options:
         "none, center, standard, anomaly or log-counts. center subtracts each column's mean, and "
         "standard also divides by its standard deviation. anomaly subtracts its mean for each "
         "calendar month. log-counts scales all rows to the same total, takes log(1 + x) and "
-        "centres. The default is none. With --rebuild it is center, and with --views standard.", SCALES)
+        "centres. The default is none. With --rebuild it is center, and with --views "
+        "standard.", SCALES)
 
     tol: float | None = option(
         None, Section.RANK, "--tol T", Mode.SKELETON | Mode.LEADING | Mode.VIEWS,

@@ -33,6 +33,6 @@ def test_long_help_has_every_option(cli, name):
 def test_the_options_of_a_command_mention_only_its_own(name):
     params = rsvdcur.commands[name].params
     own = {flag for param in params for flag in (*param.opts, *param.secondary_opts)}
-    texts = [param.help for param in params if hasattr(param, "help")]
+    texts = [param.help for param in params if param.param_type_name == "option"]
     assert all(texts)
     assert set(re.findall(r"(?<![\w'-])--?[A-Za-z][\w-]*", " ".join(texts))) <= own
