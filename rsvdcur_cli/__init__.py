@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .api.functions import cur, gcur, rsvd, rsvd_cur, select
     from .results.loading import load
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "DataError",
     "NumericalError",

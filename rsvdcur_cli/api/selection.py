@@ -17,7 +17,7 @@ from ..results.report import Described
 from ..results.types import SkeletonResult
 from ..selection.fitting import final_model
 from ..selection.gauss_markov import GaussMarkovFit
-from ..selection.problem import SelectionProblem, Table, selection_problem, table_of
+from ..selection.problem import Observations, SelectionProblem, observations_of, selection_problem
 from ..selection.solve import solve_selection
 from ..selection.steps import Selection, steps_of
 from .diagnostics import (
@@ -33,7 +33,7 @@ from .skeleton import Draft, draft_of, factor_outputs, surplus_of
 
 def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonResult:
     """Pick columns or rows of A. `by_default` says that the user chose no method and no ridge."""
-    table = table_of(A, options)
+    table = observations_of(A, options)
     if options.folds:
         return _with_folds(table, options, by_default)
     problem = selection_problem(table, options)
@@ -41,7 +41,7 @@ def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonRe
     return _drafted(problem, options, by_default)[0].result()
 
 
-def _with_folds(table: Table, options: Options, by_default: bool) -> SkeletonResult:
+def _with_folds(table: Observations, options: Options, by_default: bool) -> SkeletonResult:
     """Pick from all rows, at a rank that the folds may choose, and add what the folds say."""
     # A plain run starts sooner without these.
     from ..selection.validation.folds import Folds

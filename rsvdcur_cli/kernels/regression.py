@@ -21,7 +21,7 @@ from ..matrices.edit import Edit
 from ..matrices.protocol import Edited, Matrix
 from ..resources import require_memory
 from .indicators import Indicators, row_blocks
-from .picking.picks import Aim
+from .picking.picks import Objective
 
 # A search holds the overlap of columns and classes, and what its trial picks leave of it.
 _OVERLAP_COPIES = 6.0
@@ -119,8 +119,10 @@ class Regression:
             total += sum_of_squares(Y - C[rows] @ M)
         return total
 
-    def aim(self, ridge: float) -> Aim:
-        aim = Aim(self.centred.X, self.target, self.total, self.overlap).penalized(self.lacking)
+    def aim(self, ridge: float) -> Objective:
+        aim = Objective(self.centred.X, self.target, self.total, self.overlap).penalized(
+            self.lacking
+        )
         if self.G is None or not ridge:
             return aim._replace(ridge=ridge)
         return aim.above(self.G, ridge**0.5)

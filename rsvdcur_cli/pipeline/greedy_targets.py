@@ -8,7 +8,7 @@ import numpy as np
 from ..axes import ROWS, Axis
 from ..journal import note
 from ..kernels.linalg import orthonormal
-from ..kernels.picking.picks import Aim, target_factor
+from ..kernels.picking.picks import Objective, target_factor
 from ..kernels.svd.further import Extended, extended
 from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets
@@ -39,21 +39,23 @@ class GreedyTargets:
 
     def __call__(
         self, axis: Axis, spectrum: Spectrum, by_rows: bool = False, ridge: float = 0.0
-    ) -> Aim:
+    ) -> Objective:
         """With `by_rows`, its rows are A's own, so that some of them can be held out."""
         if spectrum.sketch and not by_rows:
             return self._on_sketch(axis, spectrum, ridge)
         aim = self._of_cells(axis, spectrum, by_rows)._replace(ridge=ridge)
         return aim if by_rows else aim.penalized(self.problem.lacking(axis))
 
-    def without_vectors(self, axis: Axis) -> Aim:
+    def without_vectors(self, axis: Axis) -> Objective:
         """Return an aim with A's own rows that takes no SVD: A itself, or random mixes of it."""
         A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
         if (width := A.shape[1]) <= _MIXES:
-            return Aim.at(A, A.matmul(np.eye(width)))
-        return Aim.at(A, A.matmul(self.problem.rng.standard_normal((width, _MIXES)) / _MIXES**0.5))
+            return Objective.at(A, A.matmul(np.eye(width)))
+        return Objective.at(
+            A, A.matmul(self.problem.rng.standard_normal((width, _MIXES)) / _MIXES**0.5)
+        )
 
-    def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Aim:
+    def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Objective:
         """Each candidate is its part in the sketch, and the rest of it is taken for its own noise.
 
         Dividing it by the size of that rest makes the noise a ridge of 1.
@@ -76,27 +78,29 @@ class GreedyTargets:
         rest = np.maximum(full - squares(seen, 1), 1e-14 * full) + ridge
         seen /= or_one(np.sqrt(rest if lacking is None else rest + lacking))[:, None]
         beyond = 0.0 if problem.weighted else max(0.0, A.frobenius**2 - sketch.s @ sketch.s)
-        aim = Aim.at(dense_matrix(adjoint(seen)), target)
+        aim = Objective.at(dense_matrix(adjoint(seen)), target)
         return aim._replace(ridge=1.0, beyond=beyond, sketch=seen)
 
-    def _of_cells(self, axis: Axis, spectrum: Spectrum, by_rows: bool) -> Aim:
+    def _of_cells(self, axis: Axis, spectrum: Spectrum, by_rows: bool) -> Objective:
         A, found = spectrum.A.H if axis is ROWS else spectrum.A, spectrum.leading
         if self.problem.weighted:
-            return Aim.at(A, target_factor(*(found.H if axis is ROWS else found).product))
+            return Objective.at(A, target_factor(*(found.H if axis is ROWS else found).product))
         if sketch := spectrum.sketch:
             vectors = sketch.V if (axis is ROWS) != sketch.flipped else sketch.left(len(sketch.s))
-            return Aim.at(A, vectors * sketch.s)
+            return Objective.at(A, vectors * sketch.s)
         if whole := self._whole:
             # In the basis of its left vectors, A is diag(s) Wᴴ.
             seen = (whole.Z if axis is ROWS else whole.W) * whole.s
             if by_rows:
-                return Aim.at(A, (whole.W if axis is ROWS else whole.Z) * whole.s, seen * whole.s)
-            return Aim.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
+                return Objective.at(
+                    A, (whole.W if axis is ROWS else whole.Z) * whole.s, seen * whole.s
+                )
+            return Objective.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
         V, s, image = self._extended(spectrum)
         if A.upright:
-            aim = Aim(A, partial(A.matmul, V), float(s @ s), image)
+            aim = Objective(A, partial(A.matmul, V), float(s @ s), image)
         else:
-            aim = Aim.at(A, image / s)._replace(hint=found.Z if axis is ROWS else found.W)
+            aim = Objective.at(A, image / s)._replace(hint=found.Z if axis is ROWS else found.W)
         return aim._replace(beyond=max(0.0, A.frobenius**2 - aim.total))
 
     def levelled(self, found: Triplets) -> "GreedyTargets | None":

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..journal import aside
 from ..kernels.picking.alternatives import SLACK, alternatives
-from ..kernels.picking.picks import Aim
+from ..kernels.picking.picks import Objective
 from ..resources import memory_left
 from .prediction import Fits
 from .problem import SelectionProblem
@@ -29,7 +29,9 @@ def has_alternatives(problem: SelectionProblem, selection: Selection) -> bool:
     return options.middle != "interpolate" and size < memory_left()
 
 
-def alternatives_of(problem: SelectionProblem, selection: Selection, aim: Aim) -> list[list[int]]:
+def alternatives_of(
+    problem: SelectionProblem, selection: Selection, aim: Objective
+) -> list[list[int]]:
     """Return the alternatives of each pick, as positions in use. `aim` is that of their search."""
     picks, terms = selection.indices(problem), problem.pricing.terms
     allowed = np.ones(aim.candidates.shape[1], bool)

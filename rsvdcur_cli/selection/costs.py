@@ -10,7 +10,7 @@ from ..axes import Axis
 from ..errors import DataError, OptionError, RankTooLarge
 from ..inputs.operand import Operand
 from ..inputs.side_input import side_input
-from ..kernels.picking.picks import Terms
+from ..kernels.picking.picks import CostRules
 from ..matrices.arrays import Array, Indices
 from ..options.table import Options
 from ..pipeline.constraints import Constraints
@@ -20,7 +20,7 @@ from ..pipeline.constraints import Constraints
 class Pricing:
     """An item is what is picked at once: an index, or a whole group."""
 
-    terms: Terms = Terms()  # noqa: RUF009
+    terms: CostRules = CostRules()  # noqa: RUF009
     #: The group's label at each index in use.
     names: Array | None = None
 
@@ -56,7 +56,7 @@ def pricing_of(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]
     costs = None
     if options.costs is not None:
         costs = _costs(A, axis, options, pricing.whole(np.array(excluded, np.intp)))
-    return replace(pricing, terms=Terms(costs, budget, pricing.terms.groups))
+    return replace(pricing, terms=CostRules(costs, budget, pricing.terms.groups))
 
 
 def _grouped(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) -> Pricing:
@@ -67,7 +67,7 @@ def _grouped(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) 
     names = distinct if side.is_text else np.array([f"{it:.15g}" for it in distinct])
     names = np.where(alone, "", names[groups])
     groups[alone] = len(distinct) + np.arange(np.count_nonzero(alone))
-    return Pricing(Terms(groups=groups), names)
+    return Pricing(CostRules(groups=groups), names)
 
 
 def _costs(A: Operand, axis: Axis, options: Options, excluded: Indices) -> Array:

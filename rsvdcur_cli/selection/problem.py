@@ -19,7 +19,7 @@ from .costs import Pricing, pricing_of, within
 from .target import Target, target_of
 
 
-class Table(NamedTuple):
+class Observations(NamedTuple):
     """A's numbers, and what is to be predicted from them. Nothing has been learnt from either."""
 
     A: Operand
@@ -32,7 +32,7 @@ class Table(NamedTuple):
         rows = self.A.layout.kept[ROWS]
         return self.subjects if self.subjects is None or rows is None else self.subjects[rows]
 
-    def of_rows(self, rows: Indices) -> "Table":
+    def of_rows(self, rows: Indices) -> "Observations":
         return self._replace(A=self.A.part(rows, None))
 
 
@@ -63,7 +63,7 @@ def split_of(options: Options, subjects: Indices | None) -> Split:
 
 
 @stage("check")
-def table_of(value: Any, options: Options) -> Table:
+def observations_of(value: Any, options: Options) -> Observations:
     A = unchecked_input(value, options)
     own, aside = set_aside(A, options.classes, predict=options.predict, subjects=options.subjects)
     A, target = numeric_part(A, options, aside, probes_for(A.matrix, options)), None
@@ -73,13 +73,15 @@ def table_of(value: Any, options: Options) -> Table:
     if options.split and not holds_out:
         warn("--split changes nothing here, as no rows are held out. Give --folds 5.")
     if options.subjects is None:
-        return Table(A, target)
+        return Observations(A, target)
     if not (holds_out or options.measured):
         warn("--subjects changes nothing here, as no rows are held out. Give --folds 5.")
-    return Table(A, target, subjects_of(A, own.get("subjects"), options.subjects))
+    return Observations(A, target, subjects_of(A, own.get("subjects"), options.subjects))
 
 
-def selection_problem(table: Table, options: Options, fold: bool = False) -> SelectionProblem:
+def selection_problem(
+    table: Observations, options: Options, fold: bool = False
+) -> SelectionProblem:
     """All that is learnt from A before it is decomposed is learnt here.
 
     In a `fold`, fewer columns may vary than there are to be picks.

@@ -12,7 +12,7 @@ from ..axes import COLUMNS
 from ..errors import DataError
 from ..journal import stage, warn
 from ..kernels.picking.greedy import capture
-from ..kernels.picking.picks import Aim, Picks, Subspace
+from ..kernels.picking.picks import Objective, Picks, Subspace
 from ..kernels.picking.rules import pick as pick_by
 from ..kernels.picking.tuning import Tuned, best_ridge, with_restarts
 from ..kernels.regression import Regression
@@ -132,7 +132,7 @@ class PickSearch:
         items = self.problem.pricing.items(whole.indices(self.problem))
         return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.tuning)
 
-    def aim_of(self, selection: Selection) -> Aim:
+    def aim_of(self, selection: Selection) -> Objective:
         """Return what the search for this selection aimed at."""
         if selection.fits:
             return selection.fits.predictor.regression.aim(selection.tuning.ridge)
@@ -202,7 +202,7 @@ class PickSearch:
             regression = Regression(X, Y, one, lacking=lacking)
             return best_ridge(regression, picks, searches, problem.split)
 
-    def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Aim:
+    def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Objective:
         if self.options.without_svd:
             return self.pick.aims.without_vectors(self.axis)
         spectrum = self._spectrum(rank)

@@ -12,7 +12,7 @@ from ..inputs.operand import Operand, arranged, checked, name_of, unchecked
 from ..inputs.sentinels import with_gaps_at
 from ..journal import stage, warn
 from ..kernels.linalg import thin_qr
-from ..kernels.picking.picks import Aim, Picks, Subspace, target_factor
+from ..kernels.picking.picks import Objective, Picks, Subspace, target_factor
 from ..kernels.picking.rules import add_by_volume, pick
 from ..kernels.picking.unlike import add_unlike
 from ..kernels.svd.triplets import Exponents, Triplets, paper_scaling
@@ -160,12 +160,14 @@ def _features(
         scaling = paper_scaling(found if first else found.H, Exponents())
         return scaling.Z if first else scaling.W
 
-    def aim() -> Aim:
+    def aim() -> Objective:
         # The candidates are the columns of YᴴX. Those lie in Y's row space, so its basis serves.
         require_memory(64.0 * len(Y.s) * (X.shape[1] + len(Y.V)), "--views with --method greedy")
         Q, T = thin_qr(Y.unit * Y.V * Y.s)
         cross = np.hstack([X.matrix.rmatmul(Y.basis_times(it)) for it in Y.in_pieces(adjoint(T))])
-        return Aim.at(dense_matrix(adjoint(cross)), adjoint(Q) @ target_factor(*found.H.product))
+        return Objective.at(
+            dense_matrix(adjoint(cross)), adjoint(Q) @ target_factor(*found.H.product)
+        )
 
     picks = Picks(X.shape[1], len(found) + options.oversample, *constraints)
     if beyond:

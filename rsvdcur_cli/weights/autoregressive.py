@@ -8,7 +8,7 @@ import scipy
 from ..matrices.arrays import Array, by_parts, to_dense
 from ..matrices.parallel import in_threads, stretches
 from ..matrices.protocol import Matrix
-from .models import Model
+from .models import StationaryNoise
 
 
 def filters(reflections: Array) -> tuple[list[Array], Array]:
@@ -20,7 +20,7 @@ def filters(reflections: Array) -> tuple[list[Array], Array]:
     return found, np.sqrt(np.cumprod([1.0, *(1 - reflections**2)]))
 
 
-class Autoregressive(Model):
+class Autoregressive(StationaryNoise):
     """The lower Cholesky factor of D C D, where C has these partial autocorrelations.
 
     The series runs over the `active` rows. The others are uncorrelated with all.

@@ -22,7 +22,7 @@ from ..text import shape_text
 from .correlation import COVARIANCE, INNER_PRODUCT, Kind
 from .covariance import covariance_weight
 from .inverse import Inverse
-from .models import AR1, CompoundSymmetry, Model
+from .models import AR1, CompoundSymmetry, StationaryNoise
 from .protocol import Diagonal, Identity, Weight
 from .samples import shrunk_weight
 from .table import USAGE
@@ -175,7 +175,7 @@ def compound_symmetry(request: Request) -> Built:
     return _correlated(request, CompoundSymmetry, -1 / max(request.stored_size - 1, 1))
 
 
-def _correlated(request: Request, model: type[Model], lowest: float) -> Built:
+def _correlated(request: Request, model: type[StationaryNoise], lowest: float) -> Built:
     name = f"{request.role} ({request.given.source})"
     arguments = str(request.given.source).partition(":")[2]
     try:

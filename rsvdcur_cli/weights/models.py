@@ -17,7 +17,7 @@ from .protocol import Weight
 _LARGEST_PIVOTED = 2000
 
 
-class Model(Unformed):
+class StationaryNoise(Unformed):
     """The lower Cholesky factor of a covariance with a constant diagonal.
 
     Row i of L⁻¹X is row i of X, less its prediction from the rows before, over the standard
@@ -66,7 +66,7 @@ class Model(Unformed):
         return super().pivoted() if self.size <= _LARGEST_PIVOTED else self
 
 
-class AR1(Model):
+class AR1(StationaryNoise):
     """Covariance deviation² · rho^|i−j|."""
 
     @cached_property
@@ -118,7 +118,7 @@ class AR1(Model):
         return by_parts(partial(self._recur, trans="T"), self.dtype, Y) * self._innovation
 
 
-class CompoundSymmetry(Model):
+class CompoundSymmetry(StationaryNoise):
     """Covariance deviation² on the diagonal and deviation² · rho elsewhere."""
 
     @cached_property

@@ -80,7 +80,7 @@ class Weight(Whitener):
         return self
 
 
-class Scaling(Matrix):
+class DiagonalMatrix(Matrix):
     """A diagonal matrix."""
 
     def __init__(self, diagonal: Array) -> None:
@@ -105,7 +105,7 @@ class Diagonal(Weight):
 
     def __init__(self, diagonal: Array, matrix: Matrix | None = None) -> None:
         self.diagonal, self.dtype = diagonal, diagonal.dtype
-        self.matrix = matrix or Scaling(diagonal)
+        self.matrix = matrix or DiagonalMatrix(diagonal)
         self.size = self.width = len(diagonal)
         self.rank = int(np.count_nonzero(diagonal))
         self.row_lengths = abs(diagonal)
@@ -137,7 +137,7 @@ class Identity(Diagonal):
     def __init__(self, size: int) -> None:
         self.size = self.width = self.rank = size
         self.diagonal = self.row_lengths = np.broadcast_to(1.0, size)  # which takes no memory
-        self.matrix, self._inverse = Scaling(self.diagonal), self.diagonal[:, None]
+        self.matrix, self._inverse = DiagonalMatrix(self.diagonal), self.diagonal[:, None]
 
     def solve(self, X: Array) -> Array:
         return X

@@ -6,7 +6,7 @@ import scipy.sparse
 
 from rsvdcur_cli import cur, select
 from rsvdcur_cli.kernels.picking import greedy, swaps
-from rsvdcur_cli.kernels.picking.picks import Terms
+from rsvdcur_cli.kernels.picking.picks import CostRules
 from rsvdcur_cli.kernels.picking.search import Search
 from rsvdcur_cli.kernels.picking.span import Pool, Span, swap_gains
 from rsvdcur_cli.pipeline import greedy_targets
@@ -102,7 +102,7 @@ def test_a_sweep_stays_right_when_its_swaps_leave_next_to_nothing(rng):
 def test_a_guess_that_repeats_a_column_is_made_up_for(rng):
     X, T = gaussian(rng, 30, 25), gaussian(rng, 30, 4)
     X[:, 1], X[:, 3] = X[:, 0], X[:, 2]
-    search = Search(pool_of(X, T), Terms(), 6, [0, 1], np.arange(25) > 1)
+    search = Search(pool_of(X, T), CostRules(), 6, [0, 1], np.arange(25) > 1)
     picks = search.in_order(search.run(range(6)))
     assert picks[:2] == [0, 1] and len(set(picks)) == 6
     assert np.linalg.matrix_rank(X[:, picks]) == 5

@@ -6,7 +6,7 @@ import scipy.linalg
 import scipy.signal
 
 from rsvdcur_cli import rsvd
-from rsvdcur_cli.kernels.noise.shapes import comes_in_bursts
+from rsvdcur_cli.kernels.noise.covariance_models import comes_in_bursts
 
 from ..oracles import gaussian, with_values
 from ..paper import pines

@@ -17,8 +17,8 @@ from ...matrices.arrays import Array, adjoint, gram, squares, sum_of_squares
 from ...weights.protocol import Weight
 from ...weights.table import Structure
 from ..linalg import svd
+from .covariance_models import CovarianceModel, comes_in_bursts, fitted, serial_correlation
 from .law import Floor, floor_under
-from .shapes import Shape, comes_in_bursts, fitted, serial_correlation
 
 _MOST_ROUNDS, _LAST_ROUNDS = 20, 6
 # Structures are compared on a block of at most so many rows and columns, the longer side first.
@@ -39,7 +39,7 @@ class ModelChoice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    shapes: tuple[Shape, Shape]
+    shapes: tuple[CovarianceModel, CovarianceModel]
     floor: Floor
     #: The leading right singular vectors of the whitened matrix, which hold the signal. Without
     #: unequal variances, they and the floor may be those of a block.
@@ -97,11 +97,13 @@ def _beside_row_means(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Lea
     """Without them the correlation comes out too weak, so it is refined on X, from both sides."""
     start = _learnt_from(X - _mean_row(X.T)[:, None], choices)
     fit, (long, short) = _Fit(X, choices, start.position), start.shapes
-    tries = (fit.refined((long, it), X.shape[1], _MOST_ROUNDS) for it in (short, short.overdone()))
+    tries = (
+        fit.refined((long, it), X.shape[1], _MOST_ROUNDS) for it in (short, short.exaggerated())
+    )
     return min(tries, key=lambda it: it.floor.misfit)
 
 
-def _share_of_mean(shape: Shape, size: int) -> float:
+def _share_of_mean(shape: CovarianceModel, size: int) -> float:
     """The share of the noise that is the same all along that side."""
     weight = shape.weight(size)
     along = sum_of_squares(weight.matrix.rmatmul(np.ones((size, 1)))) / size
@@ -122,7 +124,9 @@ def _hides_mean(X: Array, mean: Array, learnt: Learnt) -> bool:
     return whole > 3 * centred
 
 
-def _below_threshold(X: Array, shapes: Sequence[Shape], threshold: float | None = None) -> Array:
+def _below_threshold(
+    X: Array, shapes: Sequence[CovarianceModel], threshold: float | None = None
+) -> Array:
     """X without its whitened values above the threshold, by default that of their own floor."""
     B, G = (shape.weight(size) for shape, size in zip(shapes, X.shape, strict=True))
     H = adjoint(G.solve(adjoint(B.solve(X))))
@@ -193,7 +197,9 @@ def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> L
         full = tried(last)
         if (
             full.floor.misfit <= 2 * full.floor.chance
-            and any(map(Shape.is_beyond, full.shapes, _Fit(X, choices, position).structures))
+            and any(
+                map(CovarianceModel.is_beyond, full.shapes, _Fit(X, choices, position).structures)
+            )
             and not _takes_signal(X, full)
         ):
             continue
@@ -230,9 +236,9 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
 
 def _from_both_sides(fit: "_Fit") -> Learnt:
     """If many values are cut, too weak a correlation is slow to mend, but too strong is not."""
-    start = fit.shapes_for(fit.X, fit.shapes_for(fit.X, [Shape(), Shape()]))
+    start = fit.shapes_for(fit.X, fit.shapes_for(fit.X, [CovarianceModel(), CovarianceModel()]))
     first = fit.refined(start, 1, _MOST_ROUNDS)
-    floor, strong = first.floor, [it.overdone() for it in first.shapes]
+    floor, strong = first.floor, [it.exaggerated() for it in first.shapes]
     if floor.outside < floor.short / 8 or not any(it.correlated for it in first.shapes):
         return first
     second = fit.refined(strong, floor.short, _MOST_ROUNDS)
@@ -247,7 +253,7 @@ class _Fit:
         self.X, self.choices, self.position = X, choices, position
         self.structures = [it.structures[min(position, len(it.structures) - 1)] for it in choices]
 
-    def shapes_for(self, E: Array, shapes: Sequence[Shape]) -> list[Shape]:
+    def shapes_for(self, E: Array, shapes: Sequence[CovarianceModel]) -> list[CovarianceModel]:
         """Each side in turn, fitted to the noise E as whitened on the other."""
         shapes = list(shapes)
         for side, structure in enumerate(self.structures):
@@ -257,7 +263,7 @@ class _Fit:
                 shapes[side] = fitted(half, structure, self.choices[side].open)
         return shapes
 
-    def refined(self, shapes: Sequence[Shape], most: int, rounds: int) -> Learnt:
+    def refined(self, shapes: Sequence[CovarianceModel], most: int, rounds: int) -> Learnt:
         """Cut and fit in turns. At first at most so many values are cut, and then ever more."""
         X, (m, n), white = self.X, self.X.shape, set(self.structures) == {Structure()}
         rank, level, cautious = 0, 0.0, any(it.unequal for it in self.structures)

@@ -9,8 +9,8 @@ from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ...weights.protocol import Diagonal, Weight
 from ..linalg import orthonormal
+from .covariance_models import CovarianceModel, deviations_from
 from .learning import ModelChoice, learn
-from .shapes import Shape, deviations_from
 
 _MOST_ENTRIES = 2**24
 # A strip is held about so many times over.
@@ -24,7 +24,7 @@ def shapes_of(
     known: tuple[Weight, Weight],
     active: tuple[Array, Array],
     rng: np.random.Generator,
-) -> tuple[Shape, Shape]:
+) -> tuple[CovarianceModel, CovarianceModel]:
     """`known` are the identity where a side is learnt. `active` masks what is not empty."""
     if active[0].sum() < active[1].sum():
         return shapes_of(A.H, choices[::-1], known[::-1], active[::-1], rng)[::-1]
@@ -67,7 +67,12 @@ def _rows_of(A: Matrix, weight: Weight, strip: Array, whole: bool) -> Array:
 
 
 def _beside_signal(
-    A: Matrix, known: Weight, shape: Shape, columns: Array, V: Array, rng: np.random.Generator
+    A: Matrix,
+    known: Weight,
+    shape: CovarianceModel,
+    columns: Array,
+    V: Array,
+    rng: np.random.Generator,
 ) -> tuple[Array, int]:
     """Each row's sum of squares along so many whitened directions outside the signal's."""
     count, weight = min(len(V) - V.shape[1], _MOST_PROBES), shape.weight(len(V))

@@ -5,7 +5,7 @@ import numpy as np
 from ...matrices.arrays import Array, Indices, adjoint, lengths, squares, sum_of_squares, to_dense
 from ..linalg import thin_qr
 from .greedy import with_overlap
-from .picks import Aim
+from .picks import Objective
 from .span import SPENT, swap_gains
 
 #: An alternative leaves at most this share more error than its pick.
@@ -16,7 +16,11 @@ _CANDIDATES_AT_ONCE = 4096
 
 
 def alternatives(
-    aim: Aim, picks: Indices, allowed: Array, costs: Array | None = None, spare: float = np.inf
+    aim: Objective,
+    picks: Indices,
+    allowed: Array,
+    costs: Array | None = None,
+    spare: float = np.inf,
 ) -> list[list[int]]:
     """Return for each pick the best few `allowed` candidates that could replace it, best first.
 

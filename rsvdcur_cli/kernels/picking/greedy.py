@@ -9,7 +9,7 @@ from ...matrices.gram import gram_is_cheap, gram_of
 from ...matrices.protocol import Matrix
 from ...resources import memory_left, require_memory
 from ..linalg import orthonormal
-from .picks import Aim, Picks, Subspace
+from .picks import Objective, Picks, Subspace
 from .polish import polished
 from .rules import add_by_volume, deim
 from .search import Search, has_settled
@@ -55,7 +55,9 @@ def _completed(subspace: Subspace, picks: Picks) -> Picks:
     return picks
 
 
-def capture(aim: Aim, picks: Picks, likely: list[int] | None = None, exact: bool = False) -> float:
+def capture(
+    aim: Objective, picks: Picks, likely: list[int] | None = None, exact: bool = False
+) -> float:
     """Fill `picks` as far as that gains anything, and return the share of the target missed.
 
     If `exact`, the search starts from forward selection however many passes that takes.
@@ -75,14 +77,14 @@ def capture(aim: Aim, picks: Picks, likely: list[int] | None = None, exact: bool
     return subset.span.missing / (total or 1)
 
 
-def candidates(aim: Aim, picks: Picks) -> Indices:
+def candidates(aim: Objective, picks: Picks) -> Indices:
     """So few that their Gram matrix is small, and likely to hold the best picks."""
     if _gram_is_small(aim.candidates, picks):
         return np.arange(len(picks.free))
     return _by_shortlists(with_overlap(aim), picks, [], 2, False)[1]
 
 
-def with_overlap(aim: Aim) -> Aim:
+def with_overlap(aim: Objective) -> Objective:
     """Return the aim with its overlap, which takes a pass if it is not known yet."""
     if (overlap := aim.overlap) is None:
         target = aim.target()
@@ -107,7 +109,7 @@ def _gram_is_small(A: Matrix, picks: Picks) -> bool:
     return n <= 2 * _list_size(picks) or (n <= _SMALL_GRAM and cheap)
 
 
-def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
+def pool_of_all(aim: Objective, picks: Picks) -> Pool | None:
     """If all candidates can be searched at once."""
     A, overlap, total = aim.candidates, aim.overlap, aim.total
     assert overlap is not None
@@ -128,7 +130,7 @@ def pool_of_all(aim: Aim, picks: Picks) -> Pool | None:
 
 
 def _by_shortlists(
-    aim: Aim, picks: Picks, likely: list[int], usual: int, exact: bool
+    aim: Objective, picks: Picks, likely: list[int], usual: int, exact: bool
 ) -> tuple[float, Indices]:
     """What is missing in the end, and all that were on the lists."""
     lister, size, chosen = Shortlister(aim, picks), _list_size(picks), np.zeros(0, np.intp)
@@ -161,7 +163,7 @@ def _by_shortlists(
     return span.missing, seen
 
 
-def _polish(aim: Aim, basis: Array, picks: Picks, rival: Picks) -> None:
+def _polish(aim: Objective, basis: Array, picks: Picks, rival: Picks) -> None:
     m = aim.candidates.shape[0]
     room = min(2**22, memory_left() // 128) // m
     if room < 2 * picks.count or room < 2 * picks.count + (target := aim.target()).shape[1]:

@@ -14,7 +14,7 @@ from ...matrices.stacked import Stacked
 from ..linalg import first_largest, thin_qr
 
 
-class Aim(NamedTuple):
+class Objective(NamedTuple):
     """Columns of `candidates` are wanted whose span captures the columns of a target T."""
 
     candidates: Matrix
@@ -34,10 +34,10 @@ class Aim(NamedTuple):
     sketch: Array | None = None
 
     @staticmethod
-    def at(candidates: Matrix, target: Array, overlap: Array | None = None) -> "Aim":
-        return Aim(candidates, lambda: target, sum_of_squares(target), overlap)
+    def at(candidates: Matrix, target: Array, overlap: Array | None = None) -> "Objective":
+        return Objective(candidates, lambda: target, sum_of_squares(target), overlap)
 
-    def above(self, penalty: Matrix, weight: float) -> "Aim":
+    def above(self, penalty: Matrix, weight: float) -> "Objective":
         """With ‖weight · penalty · coefficients‖² added to the error."""
 
         def target() -> Array:
@@ -45,7 +45,7 @@ class Aim(NamedTuple):
 
         return self._replace(candidates=Stacked(self.candidates, penalty, weight), target=target)
 
-    def penalized(self, squares: Array | None) -> "Aim":
+    def penalized(self, squares: Array | None) -> "Objective":
         """As if each candidate had noise of its own, with that sum of squares."""
         if squares is None or not len(some := np.flatnonzero(squares)):
             return self
@@ -61,7 +61,7 @@ def target_factor(left: Array, right: Array) -> Array:
     return left @ adjoint(thin_qr(adjoint(right))[1])
 
 
-class Terms(NamedTuple):
+class CostRules(NamedTuple):
     """What each index costs, and the group that it is picked with."""
 
     costs: Array | None = None
@@ -87,9 +87,9 @@ class Terms(NamedTuple):
             return inf
         return int(self.budget / np.quantile(self.costs[self.costs > 0], 0.02)) + 1
 
-    def of(self, some: Indices) -> "Terms":
+    def of(self, some: Indices) -> "CostRules":
         costs, groups = (None if it is None else it[some] for it in (self.costs, self.groups))
-        return Terms(costs, self.budget, groups)
+        return CostRules(costs, self.budget, groups)
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Subspace:
     #: The same in the paper's scaling, where that differs.
     scaled: Callable[[], Array] | None = None
     #: None where the indices belong to no matrix that is approximated well.
-    aim: Callable[[], Aim] | None = None
+    aim: Callable[[], Objective] | None = None
 
 
 class Picks:
@@ -113,7 +113,7 @@ class Picks:
         count: int,
         keep: Sequence[int] = (),
         exclude: Sequence[int] = (),
-        terms: Terms = Terms(),  # noqa: B008
+        terms: CostRules = CostRules(),  # noqa: B008
     ) -> None:
         self.terms = terms
         self.indices, self.kept = list(keep), len(keep)

@@ -15,7 +15,7 @@ from ...matrices.arrays import Array, Indices
 from ...resources import require_memory
 from ..linalg import first_largest
 from .exhaustive import FEW, best_subset
-from .picks import Picks, Terms
+from .picks import CostRules, Picks
 from .span import SPENT, Pool, Span
 from .swaps import swept, to_beat
 
@@ -34,7 +34,7 @@ class Search:
     """For at most `count` items, which include those of `keep`, from the `free` candidates."""
 
     def __init__(
-        self, pool: Pool, terms: Terms, count: int, keep: Sequence[int], free: Array
+        self, pool: Pool, terms: CostRules, count: int, keep: Sequence[int], free: Array
     ) -> None:
         self.pool, self.terms, self.count = pool, terms, count
         groups = np.arange(len(free)) if terms.groups is None else terms.groups

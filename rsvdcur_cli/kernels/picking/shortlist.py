@@ -16,7 +16,7 @@ from ...matrices.arrays import (
 )
 from ...matrices.gram import gram_columns, gram_of
 from ..linalg import first_largest
-from .picks import Aim, Picks
+from .picks import Objective, Picks
 from .span import SPENT, Pool, Span, swap_gains
 
 _MOST_AHEAD = 8
@@ -25,7 +25,7 @@ _MOST_AHEAD = 8
 class Shortlister:
     """For an aim whose overlap is known."""
 
-    def __init__(self, aim: Aim, picks: Picks) -> None:
+    def __init__(self, aim: Objective, picks: Picks) -> None:
         assert aim.overlap is not None
         self.A, self.overlap, self.ridge = aim.candidates, aim.overlap, aim.ridge
         self.total, self.full = aim.total, self.A.column_squares + aim.ridge

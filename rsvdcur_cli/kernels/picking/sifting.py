@@ -8,7 +8,7 @@ from ...matrices.arrays import Array, Indices, adjoint, lengths, or_one, squares
 from ...matrices.dense import dense_matrix
 from ...matrices.protocol import Matrix
 from ...resources import memory_left
-from .picks import Aim, Picks
+from .picks import Objective, Picks
 from .shortlist import Shortlister
 
 _MOST, _MOST_ENTRIES, _FOR_A_PICK = 2**14, 2**24, 100
@@ -16,7 +16,7 @@ _MOST, _MOST_ENTRIES, _FOR_A_PICK = 2**14, 2**24, 100
 _IN_SKETCH = 100
 
 
-def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | None:
+def sift(aim: Objective, picks: Picks, likely: list[int]) -> tuple[Indices, Objective] | None:
     """Those, and the aim among them. None unless that saves much.
 
     Some lie close to each leading direction, some to all of them together, and some are drawn at
@@ -43,8 +43,8 @@ def sift(aim: Aim, picks: Picks, likely: list[int]) -> tuple[Indices, Aim] | Non
 
 
 def _in_sketch(
-    aim: Aim, rows: Array, picks: Picks, likely: list[int]
-) -> tuple[Indices, Aim] | None:
+    aim: Objective, rows: Array, picks: Picks, likely: list[int]
+) -> tuple[Indices, Objective] | None:
     """Those that show the leading directions best against all that lies beyond those.
 
     Half do so for all the directions together, and half for one, each in its stretch of the rows.

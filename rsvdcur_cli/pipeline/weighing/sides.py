@@ -183,12 +183,12 @@ def _learn(
     A: Operand, means: int, options: Options, sides: list[Side], rng: np.random.Generator
 ) -> None:
     from ...kernels.noise.counts import poisson_deviations
+    from ...kernels.noise.covariance_models import CovarianceModel
     from ...kernels.noise.learning import ModelChoice
     from ...kernels.noise.sampling import shapes_of
-    from ...kernels.noise.shapes import Shape
     from ...weights.builders import Request, built
 
-    def settle(role: str, shape: Shape, name: str | None = None) -> None:
+    def settle(role: str, shape: CovarianceModel, name: str | None = None) -> None:
         axis = WEIGHED_BY[role]
         weight = shape.weight(A.shape[axis], active[axis])
         operand = built(Request(role, A, Input(None, names[role])), weight, 0).operand
@@ -203,7 +203,7 @@ def _learn(
         require_counts(A, f"-{counted[0]} poisson")
         deviations = poisson_deviations(A.matrix)
         for role in counted:
-            settle(role, Shape(deviations[WEIGHED_BY[role]]), "poisson")
+            settle(role, CovarianceModel(deviations[WEIGHED_BY[role]]), "poisson")
     if others := [role for role in names if role not in counted]:
         B, G = (
             ModelChoice(LEARNT[names[role]] if role in others else [Structure()]) for role in "BG"

@@ -17,7 +17,7 @@ from ...pipeline.shorten import shortened
 from ...preprocessing.seasons import monthly_means, months_in_use
 from ..fitting import fold_model, refitted
 from ..held_out import Estimate, HeldOut, squared_errors
-from ..problem import SelectionProblem, Table, selection_problem
+from ..problem import Observations, SelectionProblem, selection_problem
 from ..solve import selected
 from .order import MOST_COLUMNS, Drift, thinned
 
@@ -86,7 +86,9 @@ class Fold:
     its data.
     """
 
-    def __init__(self, table: Table, learnt: Array, held: Array, whole: SelectionProblem) -> None:
+    def __init__(
+        self, table: Observations, learnt: Array, held: Array, whole: SelectionProblem
+    ) -> None:
         self.table, self.whole, self.unit = table, whole, unit_of(whole)
         self.problem = selection_problem(table.of_rows(np.flatnonzero(learnt)), whole.options, True)
         self.solved = shortened(self.problem)

@@ -14,7 +14,7 @@ from ...journal import aside, progress, stage, warn
 from ...matrices.arrays import Indices
 from ...options.table import Options
 from ...resources import require_memory
-from ..problem import SelectionProblem, Table, split_of
+from ..problem import Observations, SelectionProblem, split_of
 from .fold import Fold, Scores
 
 # Judging classes holds so many arrays with an entry for each row and class.
@@ -26,7 +26,7 @@ _LARGE = 1e7
 class Folds:
     """The rows of a table in the blocks of --folds. It refuses a table that has too few."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Observations, options: Options) -> None:
         assert options.folds
         self.table, self.count, m = table, options.folds, table.A.shape[ROWS]
         target, subjects = table.target, table.subjects_in_use

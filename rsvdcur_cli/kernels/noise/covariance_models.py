@@ -15,7 +15,7 @@ from ...weights.table import Structure
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class CovarianceModel:
     """D C D, with a diagonal D and a stationary correlation C. Each part may be missing."""
 
     deviations: Array | None = None
@@ -43,7 +43,7 @@ class Shape:
         correlated = (abs(self.reflections[structure.order :]) > 0.4).any()
         return bool(correlated or (unequal and not structure.unequal))
 
-    def overdone(self) -> "Shape":
+    def exaggerated(self) -> "CovarianceModel":
         """With a correlation stronger than is likely."""
         common = None if self.common is None else 0.6
         return replace(self, reflections=np.full(len(self.reflections[:1]), 0.997), common=common)
@@ -63,7 +63,7 @@ class Shape:
             found["coefficients"] = -filters(self.reflections)[0][-1][1:]
         return found
 
-    def spread(self, active: Array) -> "Shape":
+    def spread(self, active: Array) -> "CovarianceModel":
         """From the active rows to all. The others get a common deviation."""
         if self.deviations is None:
             return self
@@ -72,17 +72,17 @@ class Shape:
         return replace(self, deviations=deviations)
 
 
-def fitted(E: Array, structure: Structure, prune: bool) -> Shape:
+def fitted(E: Array, structure: Structure, prune: bool) -> CovarianceModel:
     """Each column of E is a sample. With `prune`, parts that chance explains are left out."""
-    (size, count), shape = E.shape, Shape()
+    (size, count), shape = E.shape, CovarianceModel()
     if structure.common:
         along = float(squares(E.sum(axis=0)[None], 1)[0]) / size
         across = (float(squares(E, 1).sum()) - along) / (size - 1)
-        return Shape(common=min((along - across) / (along + (size - 1) * across), 0.999))
+        return CovarianceModel(common=min((along - across) / (along + (size - 1) * across), 0.999))
     lags = range(min(structure.order, size // 4) + 1)
     lagged = list((in_threads if E.size > FEW else map)(partial(_lagged, E), lags))
     if structure.unequal:
-        shape = Shape(deviations_from(lagged[0], count, prune))
+        shape = CovarianceModel(deviations_from(lagged[0], count, prune))
     if (unit := shape.deviations) is not None:
         lagged = [sums / unit[lag:] / unit[: size - lag] for lag, sums in enumerate(lagged)]
     reflections = _burg(lagged)
