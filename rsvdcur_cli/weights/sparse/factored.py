@@ -57,7 +57,7 @@ class SparseSquare(KeptSparse):
         self.rank = min(csr.shape)
         require_copies(csr, 3 if self.size == self.width else 8, factoring(csr))
         self.row_lengths = sparse_lengths(csr)
-        # DiagonalMatrix rows would change the pseudoinverse of a B without full row rank.
+        # Scaling rows would change the pseudoinverse of a B without full row rank.
         scale = np.full(self.size, self.row_lengths.max()) if self.deficient else self.row_lengths
         self._scale = or_one(scale)[:, None]
         self._system = self._square(over(csr, scale).tocsc())
