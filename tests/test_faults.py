@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+from .advice import assert_advice_works
 from .conftest import ROOT
 
 #: For each folder that has a manifest, the topics whose entries must hold.
@@ -97,3 +98,4 @@ def test_every_entry_of_the_manifest_holds(cli, shared, folder, case):
             assert leading == pytest.approx(case["values"], rel=1e-5)
         if "error_below" in case:
             assert report["errors"]["A"]["relative_frobenius"] < case["error_below"]
+    assert_advice_works(cli, forced(line), err)

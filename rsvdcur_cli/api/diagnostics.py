@@ -7,7 +7,6 @@ from ..journal import note, warn
 from ..kernels.lanczos import SLACK
 from ..kernels.norms import is_small
 from ..matrices import statistics
-from ..matrices.arrays import Indices
 from ..options.table import Options
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Error
@@ -65,34 +64,6 @@ def _is_contrast(options: Options) -> bool:
         return False
     model = weights[0][0] if isinstance(weights[0], tuple) else weights[0]
     return not isinstance(model, str) or model in _OF_SAMPLES
-
-
-def warn_of_units(problem: Problem, cols: Indices | None, predicting: bool = False) -> None:
-    """If the columns of a table differ widely in size, and the picks are just the largest."""
-    A, options = problem.A, problem.options
-    table = (
-        not (A.matrix.costs.slow_passes or A.sparse or A.given.operator) and 3 <= A.shape[1] <= 2000
-    )
-    weighed = options.has("G") and not options.has_background  # a background evens out no units
-    if options.scale or weighed or not table or (predicting and not options.ridge):
-        return
-    squares = A.matrix.column_squares
-    order = np.argsort(-squares, kind="stable")
-    ratio = (squares.max() / np.quantile(squares[squares > 0], 0.25, method="lower")) ** 0.5
-    largest = (
-        cols is not None
-        and len(cols) < len(order)
-        and set(cols) <= set(order[: 4 * len(cols) // 3])
-    )
-    named = A.given.labels(COLUMNS).plain  # as the columns of a table are
-    dominant = squares.max() > 0.9 * squares.sum() and not predicting
-    if ratio >= (15 if named else 50) and (largest or dominant):
-        top = A.place(COLUMNS, int(A.layout.outer(COLUMNS, order[0])))
-        warn(
-            f"The columns of A differ so much in size that this decides the picks and the errors: "
-            f"{top} is at least {ratio:.3g} times as large as the smallest quarter of them. "
-            "If their units differ, give --scale standard; if not, --scale none."
-        )
 
 
 def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:

@@ -5,14 +5,14 @@ from functools import partial
 from itertools import starmap
 from typing import Any
 
-from ..axes import COLUMNS, ROWS
+from ..axes import COLUMNS, ROWS, Axis
 from ..errors import NumericalError
 from ..journal import note, stage
 from ..kernels.norms import LowRank
 from ..kernels.svd.complete import full_factors, padded
 from ..kernels.svd.spectrum import Spectrum
 from ..kernels.svd.triplets import Triplets, paper_scaling, user_values
-from ..matrices.arrays import Array, times_power_of_two
+from ..matrices.arrays import Array, Indices, times_power_of_two
 from ..model.learning import dual_vectors, model_of
 from ..model.storage import saved
 from ..options.table import Options
@@ -24,6 +24,7 @@ from ..pipeline.decompose import (
     warn_of_spectrum,
 )
 from ..pipeline.measure import Wholes, errors_of, wholes_of
+from ..pipeline.oddities.check import warn_of_oddities
 from ..pipeline.prepare import prepare
 from ..pipeline.problem import Problem
 from ..pipeline.quality import Quality
@@ -32,8 +33,11 @@ from ..resources import require_memory
 from ..results.describing import noise_outputs, report_keys, representable
 from ..results.report import Report
 from ..results.types import RSVDResult, require_representable
-from .diagnostics import warn_of_units, warn_of_useless
+from .diagnostics import warn_of_useless
 from .pictures import typical_row
+
+# So many components are checked for oddities. One that matters is among the largest.
+_CHECKED = 8
 
 
 def restricted_svd(A: Any, options: Options) -> RSVDResult:
@@ -49,7 +53,7 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
         arrays["gains"] = _gains(problem, spectrum.leading)
     warn_of_useless(problem, quality.errors["A"])
     points = curve(problem, spectrum, quality, partial(_quality, problem, spectrum))
-    warn_of_units(problem, None)
+    warn_of_oddities(problem.A, options, _peaks(spectrum.leading), picked=False)
     stored = saved(model_of(problem, arrays))
     report = Report(
         options,
@@ -62,6 +66,12 @@ def restricted_svd(A: Any, options: Options) -> RSVDResult:
     arrays |= noise_outputs(problem) | stored.outputs
     arrays["_row"] = typical_row(problem, spectrum.leading)
     return RSVDResult(values=values, report=report.as_json(), **arrays)
+
+
+def _peaks(triplets: Triplets) -> dict[Axis, Indices]:
+    """Return the row and the column in which each of the first components is largest."""
+    vectors = {ROWS: triplets.Z, COLUMNS: triplets.W}
+    return {axis: abs(vectors[axis][:, :_CHECKED]).argmax(axis=0) for axis in Axis}
 
 
 def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ..journal import stage, warn
 from ..matrices.arrays import Indices
 from ..matrices.lazy import lazy_columns, spread_rows
 from ..options.table import Options
+from ..pipeline.oddities.check import warn_of_oddities
 from ..pipeline.shorten import shortened
 from ..pipeline.solve import Solution
 from ..results.describing import inputs_of
@@ -24,7 +25,6 @@ from .diagnostics import (
     advice_for_few_rows,
     warn_if_means_suffice,
     warn_of_overfit,
-    warn_of_units,
     warn_of_useless,
 )
 from .pictures import picks_in_place
@@ -77,7 +77,7 @@ def _drafted(
     if not problem.target:
         warn_of_useless(problem, error)
         warn_if_means_suffice(problem, error)
-    warn_of_units(problem, selection.picked.get("cols"), bool(problem.target))
+    warn_of_oddities(problem.A, options, {options.axes[0]: picks})
     if options.counts_picks and not options.folds:
         warn_of_overfit(problem, selection)
     keys: dict[str, Any] = {"oversample": _surplus(solution)}

@@ -15,6 +15,7 @@ from ..model.storage import saved
 from ..options.table import Options
 from ..pipeline.constraints import surplus
 from ..pipeline.link import Factors
+from ..pipeline.oddities.check import warn_of_oddities
 from ..pipeline.pick import PICKED_BY, index_names
 from ..pipeline.prepare import prepare
 from ..pipeline.problem import Problem
@@ -29,7 +30,7 @@ from ..results.describing import (
 )
 from ..results.report import Report
 from ..results.types import SkeletonResult, require_representable
-from .diagnostics import warn_of_units, warn_of_useless
+from .diagnostics import warn_of_useless
 
 
 class Draft(NamedTuple):
@@ -51,7 +52,8 @@ def approximate(A: Any, options: Options) -> SkeletonResult:
     problem = prepare(A, options)
     solution = solve(problem)
     warn_of_useless(problem, solution.quality.errors["A"])
-    warn_of_units(problem, cols := solution.skeleton.picked["cols"])
+    rows, cols = (solution.skeleton.picked[name] for name in PICKED_BY["A"])
+    warn_of_oddities(problem.A, options, {ROWS: rows, COLUMNS: cols})
     arrays, ends = factor_outputs(solution), ranges(to_dense(solution.skeleton.factors["A"].C).real)
     model = replace(model_of(problem, arrays, cols), ranges=ranges_of(problem, cols, ends))
     keys = {"oversample": surplus_of(solution)}

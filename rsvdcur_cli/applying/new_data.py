@@ -13,7 +13,7 @@ from ..inputs.objects import as_input
 from ..inputs.operand import Operand, arranged, unchecked
 from ..inputs.tables.filtering import filtered, with_only_rows
 from ..inputs.tables.pivot import as_wide
-from ..journal import stage, warn
+from ..journal import note, stage, warn
 from ..kernels.impute import Imputer, imputed
 from ..labels.align import align
 from ..labels.axis import Labels
@@ -30,6 +30,7 @@ from ..model.fits import ComponentFit, SelectionFit
 from ..model.gap_fill import GapFill
 from ..model.model import Model
 from ..options.table import Options
+from ..preprocessing.counts import looks_like_logarithms
 from ..preprocessing.leaving_out import advice_on_limits, has_gaps, with_zeros
 from ..preprocessing.scaling import Scaling
 from ..preprocessing.steps import Preprocessing
@@ -71,6 +72,8 @@ class NewData:
         if self.axis is ROWS and model.training.scale == "none":  # any columns may then be given
             self.steps_of_any_rows = Preprocessing(Scaling.none(self.X.shape[COLUMNS]))
         self.model = self._ready(model.with_steps(self.steps_of_any_rows), measured)
+        if model.training.scale == "log-counts":
+            _tell_of_logarithms(self.whole or measured)
         self._warn_of_units()
         if (
             model.training.labels_lost
@@ -301,6 +304,18 @@ class NewData:
                 + (advice if isinstance(model.fit, SelectionFit) else " Give all, or use select.")
             )
         return model.for_rows(self.whole or self.X)
+
+
+def _tell_of_logarithms(X: Operand) -> None:
+    """Say that the logarithms of new data are taken, and warn if they seem to be taken already."""
+    taken = f"The result is of --scale log-counts, so apply takes the logarithms of {X.name}"
+    if looks_like_logarithms(X):
+        warn(
+            f"{taken}. But its values are small and not whole, so they look like logarithms "
+            "already. Give the raw counts."
+        )
+    else:
+        note(f"{taken}, which must hold raw counts.")
 
 
 def require_numbers(X: Operand, axis: Axis, positions: Some) -> None:

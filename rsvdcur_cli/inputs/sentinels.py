@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import DataError
 from ..journal import warn
 from ..matrices.arrays import Array, is_sparse, to_dense
 from ..matrices.changes import Blank
 from ..matrices.given import Input
 from ..matrices.protocol import Matrix
 from ..matrices.tasks import ranges
+from ..resources import require_memory
 from .codes import integer_codes
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999]
@@ -34,16 +36,21 @@ def _as_stored(values: Sequence[float]) -> Array:
     return np.concatenate(found)
 
 
-def with_gaps_at(given: Input, marks: Any) -> Input:
-    """With NaN for the numbers among the marks. Words are for the readers of text."""
+def with_gaps_at(given: Input, marks: Any, spared: Sequence[float] = ()) -> Input:
+    """Return the input with NaN for the numbers among the marks, but for those that are `spared`.
+
+    Words among the marks are for the readers of text.
+    """
     numbers = []
     for mark in np.ravel(marks).tolist():
         with suppress(ValueError):
             numbers.append(float(mark))
-    data = given.data
+    data, numbers = given.data, [number for number in numbers if number not in spared]
     if not numbers or data.dtype.kind not in "iufc":
         return given
     change = Blank(_as_stored(numbers))
+    if 0 in numbers:
+        data = _with_zeros_stored(data, given.source or "the sparse matrix")
     if isinstance(data, Matrix):
         return replace(given, data=data.mapped(change), declares_gaps=True)
     codes = given.codes or integer_codes(data.T if given.transposed else data)
@@ -53,8 +60,25 @@ def with_gaps_at(given: Input, marks: Any) -> Input:
     return replace(given, data=data, dtype=dtype, declares_gaps=True, codes=codes)
 
 
-def warn_of_sentinels(sample: Array, name: str) -> None:
-    """Of a value like -999 that lies far beyond all others of its column."""
+def _with_zeros_stored(data: Any, name: str) -> Any:
+    """Return a sparse matrix as a dense one, so that the zeros that it omits can become gaps."""
+    if isinstance(data, Matrix) and data.stored_sparse:
+        raise DataError(
+            f"--na-values 0 makes a gap of every cell that {name} omits, which cannot be done "
+            "while it is read in blocks. Allow more --memory, or store it as a dense matrix."
+        )
+    if not is_sparse(data):
+        return data
+    size = 3.0 * max(8, data.dtype.itemsize) * math.prod(data.shape)
+    require_memory(size, f"Making a gap of every zero of {name}", "leave 0 out of --na-values")
+    return data.toarray()
+
+
+def warn_of_sentinels(sample: Array, name: str, missing: str = "refuse") -> None:
+    """Warn of a value like -999 that lies far beyond all others of its column.
+
+    `missing` is what the run does with gaps. If it refuses them, the advice must change that.
+    """
     if sample.dtype.kind != "f":
         return
     usual = np.sort(_as_stored(_USUAL))  # np.isin would load numpy.ma, a twentieth of a small job
@@ -65,15 +89,29 @@ def warn_of_sentinels(sample: Array, name: str) -> None:
             rest = column[column != value]
             repeats = value < 0 or len(column) - len(rest) > 1
             if repeats and (not len(rest) or abs(rest - value).min() > 2 * np.ptp(rest)):
-                _warn(name, value)
+                _warn(name, value, _way_around(sample == value) if missing == "refuse" else "")
                 return
 
 
-def _warn(name: str, value: float) -> None:
+def _way_around(gaps: Array) -> str:
+    """Return the --missing that these gaps need. Empty rows and columns are left out anyway."""
+    gaps = gaps[~gaps.all(axis=1)][:, ~gaps.all(axis=0)]
+    if not gaps.any():
+        return ""
+    return " --missing drop-rows" if gaps.any(axis=1).mean() <= 0.5 else " --missing impute"
+
+
+def is_warned_of(value: float, A: Matrix) -> bool:
+    """Return whether one such outlier in a dense A draws the warning of `warn_of_sentinels`."""
+    seen_whole = not A.costs.slow_passes and math.prod(A.shape) <= _MOST_ENTRIES
+    return seen_whole and value < 0 and value in _USUAL
+
+
+def _warn(name: str, value: float, more_advice: str) -> None:
     word = f"{value:.7g}" if abs(value) < 1e30 else repr(float(value))
     warn(
         f"{name} has the value {word}, far from the others, and it is taken as a number. If it "
-        f"stands for a missing value, give --na-values={word}."
+        f"stands for a missing value, give --na-values={word}{more_advice}."
     )
 
 

@@ -23,6 +23,19 @@ class Text(NamedTuple):
     fault: str | None = None
 
 
+class TextHead(NamedTuple):
+    """How the first row and column of a text file or a sheet were read, for advice on them."""
+
+    #: The line of the first row of data, counting from 1.
+    line: int
+    #: Whether the file has a header, and row labels.
+    named: bool
+    labelled: bool
+    #: Whether a flag says that the first row or column is data, or the reader has warned of it.
+    row_settled: bool
+    column_settled: bool
+
+
 @dataclass(frozen=True)
 class Input:
     """An array, a sparse array or a `Matrix`, with what is known of where it came from."""
@@ -43,6 +56,7 @@ class Input:
     text: Mapping[int, Text] = field(default_factory=dict)
     #: By position, warnings about columns, which are given unless the column is left out.
     doubts: Mapping[int, str] = field(default_factory=dict)
+    text_head: TextHead | None = None
     #: What the header calls the row labels.
     row_title: str | None = None
     #: Of the array as stored, before it is flattened or transposed.
@@ -120,6 +134,7 @@ class Input:
             column_labels=[labels[j] for j in positions] if labels else None,
             text={i: self.text[j] for i, j in kept if j in self.text},
             doubts={i: self.doubts[j] for i, j in kept if j in self.doubts},
+            text_head=None,
             codes={i: self.codes[j] for i, j in kept if j in self.codes},
             coordinates=[it for it in self.coordinates if it.axes == (0,)],
             chosen=(),

@@ -41,7 +41,7 @@ def prepared_background(
     # A column that is constant in A counts for nothing, except in the total of a row of counts.
     needed = np.flatnonzero((factors > 0) | bool(log_counts))
     positions = _matching_columns(background, A, A.layout.outer(COLUMNS, needed), options)
-    background = _complete_rows(_numeric_columns(background, np.sort(positions)), options)
+    background = _complete_rows(_numeric_columns(background, np.sort(positions), options), options)
     background = checked(background)
     if log_counts:
         logarithms = log_counts.for_rows(background).on_matrix(background.matrix)
@@ -132,7 +132,7 @@ def _matching_columns(
     return needed
 
 
-def _numeric_columns(background: Operand, positions: Indices) -> Operand:
+def _numeric_columns(background: Operand, positions: Indices, options: Options) -> Operand:
     """Keep the columns at these rising positions, which must all hold numbers."""
     given, rows = background.given, np.ones(background.shape[ROWS], bool)
     if given.text_axis is ROWS:
@@ -149,7 +149,7 @@ def _numeric_columns(background: Operand, positions: Indices) -> Operand:
     all_columns = len(positions) == background.shape[COLUMNS]
     background = background.part(where(rows), None if all_columns else positions)
     if not background.sparse:
-        warn_of_sentinels(sample_of(background.matrix), background.name)
+        warn_of_sentinels(sample_of(background.matrix), background.name, options.missing)
     return background
 
 

@@ -25,7 +25,12 @@ class LogCounts:
     def fitted(X: Operand) -> "LogCounts":
         """To the median of the rows' totals."""
         totals = _totals(X)
-        _warn_of_logarithms(X)
+        if looks_like_logarithms(X):
+            warn(
+                f"The values of {X.name} are small and not whole, so they look like logarithms and "
+                "not like counts. --scale log-counts takes the logarithm again. Give the raw "
+                "counts, or --scale center."
+            )
         total = float(np.median(totals[totals > 0]))
         return LogCounts(total, total / or_one(totals))
 
@@ -50,19 +55,17 @@ class LogCounts:
         return counts if self.factors is None else counts / self.factors[rows, None]
 
 
-def _warn_of_logarithms(X: Operand) -> None:
-    """Counts that were corrected or normalized are not whole either, but some are large."""
+def looks_like_logarithms(X: Operand) -> bool:
+    """Return whether the values are small and not whole.
+
+    Counts that were corrected or normalized are not whole either, but some are large.
+    """
     tall = X.matrix if X.matrix.upright else X.matrix.H
     sample = tall.block(
         0, max(1, min(tall.shape[0] // 50 + 8, tall.edges[0][1], 2**20 // tall.shape[1]))
     )
     sample = sample[sample > 0]
-    if len(sample) and np.mean(sample % 1 != 0) > 0.5 and sample.max() < 25:
-        warn(
-            f"The values of {X.name} are small and not whole, so they look like logarithms and not "
-            "like counts. --scale log-counts takes the logarithm again. Give the raw counts, or "
-            "--scale center."
-        )
+    return bool(len(sample) and np.mean(sample % 1 != 0) > 0.5 and sample.max() < 25)
 
 
 def _totals(X: Operand) -> Array:

@@ -44,7 +44,7 @@ def numeric_part(
         return X
     suspect = False
     if not X.sparse:
-        warn_of_sentinels(sample := sample_of(X.matrix), X.name)
+        warn_of_sentinels(sample := sample_of(X.matrix), X.name, options.missing)
         suspect = bool(np.isnan(sample).any())
     if probes is not None and len(probes) != X.shape[ROWS]:
         probes = None

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..axes import COLUMNS, ROWS
 from ..errors import DataError, NumericalError
+from ..inputs.objects import as_input
+from ..inputs.sentinels import with_gaps_at
 from ..inputs.side_input import side_vector
 from ..journal import stage, warn
 from ..kernels import gauss_markov
@@ -27,7 +29,9 @@ class GaussMarkovFit:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.b = side_vector(problem.options.response, "the response", problem.A, ROWS)
+        options = problem.options
+        response = with_gaps_at(as_input(options.response, "the response"), options.na_values)
+        self.b = side_vector(response, "the response", problem.A, ROWS)
         # In the units of A, B and b that the kernels use, G must carry the difference.
         units = problem.units
         self.exponent = units.G + units.B - units.A

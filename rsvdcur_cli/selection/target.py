@@ -100,7 +100,7 @@ def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Oper
         raise DataError(f"{side.name} has {values.shape[1]} columns of text. Classes take one.")
     if not side.is_text and np.isinf(values).any():
         raise DataError(f"{side.name} has an infinite value. Remove or fill in such entries.")
-    warn_of_sentinels(values, side.name)
+    warn_of_sentinels(values, side.name, options.missing)
     if (values == values[0]).all():
         raise DataError(f"{side.name} is the same in every row, so there is nothing to predict.")
     classes = np.unique(values).tolist() if side.is_text else None

@@ -23,6 +23,7 @@ from ..matrices.dense import dense_matrix
 from ..options.table import Options
 from ..pipeline.constraints import Constraints, constraints_of, surplus
 from ..pipeline.decompose import rank_by_tolerance, warn_of_rank
+from ..pipeline.oddities.check import warn_of_oddities
 from ..pipeline.quality import Quality
 from ..preprocessing.leaving_out import numeric_part
 from ..preprocessing.steps import scaled
@@ -60,6 +61,9 @@ def select_from_views(options: Options) -> SkeletonResult:
             "cols_X": cols,
             "cols_Y": _features(Y, spaces[0], found.H, options, free, beyond),
         }
+    for view in (X, Y):
+        picks = {COLUMNS: indices[f"cols_{view.role}"]}
+        warn_of_oddities(view, replace(options, scale=scale), picks)
     indices = as_stored(indices, {"X": X, "Y": Y})
     report = Report(
         asked,

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse
 
 from ..oracles import deim
+from ..pipeline.oddities.cases import alarms
 
 
 def field(path, name):
@@ -71,8 +72,10 @@ def test_a_real_file_gives_the_picks_of_its_own_library(cli, shared, job):
     X = X - X.mean(axis=0) if "--scale" in job else X
     X = X / X.std(axis=0) if "standard" in job else X
     leading = np.linalg.eigh(X @ X.T)[1][:, :-5:-1]
-    picks = cli(f"select {shared}/jobs/{job} -k 4 --json").report["indices"]["cols"]
-    assert picks == used[deim(X.T @ leading)].tolist()
+    report = cli(f"select {shared}/jobs/{job} -k 4 --json").report
+    assert report["indices"]["cols"] == used[deim(X.T @ leading)].tolist()
+    for text in alarms(report["warnings"]):  # two tables do hold dates beside their measurements
+        assert any(f"('{name}')" in text for name in ("year", "Month", "Day"))
 
 
 def forward(X, Y, count):
@@ -153,7 +156,9 @@ def test_an_owner_s_files_go_to_picks_in_one_command(cli, shared, job):
     used = np.flatnonzero(~np.isnan(X).all(axis=0))
 
     def run(options):
-        return cli(f"select {source} {options} --json".replace("{}", str(shared))).report
+        report = cli(f"select {source} {options} --json".replace("{}", str(shared))).report
+        assert not alarms(report["warnings"])
+        return report
 
     if Y is None:
         report = run("-k 4")

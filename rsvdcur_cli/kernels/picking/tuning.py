@@ -81,7 +81,7 @@ def best_ridge(
             fits = list(map(_fitter(train, listed, picks if search else None), ridges))
             if wide is not None:
                 picked, ridge = with_restarts(train, picks, wide, seed or 0)
-                fits.append(_fitter(train, np.array(picked), None)(ridge))
+                fits.append(_fitter(train, np.array(picked, np.intp), None)(ridge))
             errors += _errors(train, test, fits)
             short |= search and len(listed) < len(picks.free)
         return errors, short
@@ -113,6 +113,8 @@ def with_restarts(
     """The picks under that ridge, and the one for their own fit."""
     X, total = whole.centred.X.dense(), whole.total
     picked = restarted(Pool.of_columns(X, whole.overlap, total, ridge), picks, seed)
+    if not picked:  # the responses are constant in these rows
+        return picked, ridge
     return picked, _by_leaving_one_out(whole, X[:, picked])
 
 

@@ -11,6 +11,7 @@ from ...errors import DataError
 from ...inputs.arranging import as_table
 from ...inputs.objects import as_input
 from ...inputs.operand import Operand
+from ...inputs.sentinels import with_gaps_at
 from ...journal import note, stage, warn
 from ...matrices.arrays import Array, is_sparse, times_power_of_two
 from ...matrices.given import Input
@@ -25,6 +26,8 @@ from .repeats import Repeats, warn_of_noisy_repeats
 
 #: Fewer rows or columns than this show no floor of noise.
 FEWEST = 8
+# Triangular factors and difference operators are made of these, so in a weight they mark no gap.
+_STRUCTURAL = (0, 1, -1, 2, -2)
 
 
 class Side(NamedTuple):
@@ -79,7 +82,7 @@ def _judge_repeats(seen: Observed, options: Options) -> None:
 
 def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> Any:
     """A covariance of the columns, or samples of their noise, in the units of the scaled A."""
-    value = getattr(options, role)
+    value = _with_gaps(role, options)
     kind = value[0] if isinstance(value, tuple) and len(value) == 2 else None
     if not (isinstance(kind, str) and kind in ("cov", "samples")):
         return value
@@ -93,6 +96,18 @@ def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Option
     square = kind == "cov" and given.data.shape[0] == len(factors)
     data = scipy.sparse.csr_array(given.data) if is_sparse(given.data) else given.data
     return kind, replace(given, data=data * factors * (factors[:, None] if square else 1))
+
+
+def _with_gaps(role: str, options: Options) -> Any:
+    """Return B or G as it was given, with NaN for the numbers of --na-values in its data."""
+    value = getattr(options, role)
+    if isinstance(value, str) or not options.has("na_values"):
+        return value
+    is_model = isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str)
+    kind, data = value if is_model else (None, value)
+    spared = () if kind == "samples" else _STRUCTURAL
+    given = with_gaps_at(as_input(data, role), options.na_values, spared)
+    return (kind, given) if is_model else given
 
 
 def _given(value: object, role: str, A: Operand) -> Side:

@@ -8,7 +8,7 @@ from ...journal import warn
 from ...labels.identifiers import names_identifiers
 from ...matrices.arrays import Array
 from ..opened import Opened
-from .axes import NEIGHBOURS, counts_columns, is_axis_column, is_axis_row, is_monotone, stands_apart
+from .axes import NEIGHBOURS, counts_columns, is_axis_column, is_axis_row, is_monotone
 from .cells import counts_from, shown
 from .layout import Layout
 
@@ -29,9 +29,10 @@ _SHORT_SUMMARY = re.compile(
 _MOST_NAMED = 8
 
 
-def warn_of_first_row(file: Opened, layout: Layout, data: Array) -> None:
+def warn_of_first_row(file: Opened, layout: Layout, data: Array) -> bool:
+    """Warn if the first row of a file without a header looks like one, and return whether so."""
     if layout.names or file.text.header is not None or not layout.sample or len(data) < 2:
-        return
+        return False
     lines = np.delete(data[: NEIGHBOURS + 1], layout.words, axis=1)
     # The corner above a column of times or the like is not part of the axis.
     if counts_columns(lines) or is_axis_row(lines) or is_axis_row(lines[:, 1:], fewest=8):
@@ -40,19 +41,8 @@ def warn_of_first_row(file: Opened, layout: Layout, data: Array) -> None:
             f"{file.name}: line {row.line}, {shown(row.text)}, looks like an axis, and is read as "
             "data. Give --header if it names the columns, or --no-header if not."
         )
-
-
-def warn_of_second_row(file: Opened, layout: Layout, data: Array) -> None:
-    """Of wavelengths or the like below the names."""
-    if not layout.names or len(data) < 3:
-        return
-    lines = data[: NEIGHBOURS + 1, np.isfinite(data[0])]
-    if any(is_axis_row(it, fewest=6) and stands_apart(it) for it in (lines, lines[:, 1:])):
-        row = layout.sample[0]
-        warn(
-            f"{file.name}: line {row.line}, {shown(row.text)}, looks like an axis, and is read as "
-            f"data. Remove it, or give --skip {row.line - 1} --header to name the columns by it."
-        )
+        return True
+    return False
 
 
 def warn_of_summaries(file: Opened, labels: list[str]) -> None:

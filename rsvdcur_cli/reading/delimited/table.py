@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from ...matrices.given import Input, Text
+from ...matrices.given import Input, Text, TextHead
 from ..opened import Opened
 from .body import Body, DataRows, read_body
 from .cells import GAPS, Kind, is_gap, kind, number, stated_gaps, unguarded_cell
 from .codes import read_codes
-from .doubts import column_doubts, warn_of_first_row, warn_of_second_row, warn_of_summaries
+from .doubts import column_doubts, warn_of_first_row, warn_of_summaries
 from .encoding import UTF8, encoding_of, repaired
 from .faults import bad_cell
 from .layout import Layout
@@ -28,9 +28,11 @@ def read_table(file: Opened, layout: Layout) -> Input:
     row_labels, column_labels = list(map(_text, labels)), list(map(_text, names))
     if labels and all(label.endswith(":") for label in labels):
         row_labels = [label[:-1] for label in row_labels]
-    if not faults:
-        warn_of_first_row(file, layout, data)
-        warn_of_second_row(file, layout, data)
+    row_settled = (
+        not faults and warn_of_first_row(file, layout, data)
+    ) or file.text.header is False
+    line = layout.sample[0].line if layout.sample else layout.start
+    head = TextHead(line, bool(names), bool(labels), row_settled, file.text.row_labels is False)
     table = Input(
         data,
         row_labels=row_labels if any(labels) else None,
@@ -39,6 +41,7 @@ def read_table(file: Opened, layout: Layout) -> Input:
         declares_gaps=bool(np.isnan(data).any()),
         text=text,
         doubts=column_doubts(file, layout, data),
+        text_head=head,
         row_title=layout.row_title and _text(layout.row_title),
         codes=read_codes(file, layout),
     )
