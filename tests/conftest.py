@@ -17,6 +17,10 @@ import pytest
 
 from rsvdcur_cli.cli.commands import rsvdcur
 from rsvdcur_cli.cli.exits import status_of
+from rsvdcur_cli.matrices import streamed
+from rsvdcur_cli.reading import reader
+
+pytest.register_assert_rewrite("tests.helpers")
 
 ROOT = Path(__file__).parent.parent
 
@@ -77,3 +81,14 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real data sets are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def stream(monkeypatch):
+    """From when it is called, every main input counts as too large, and blocks are small."""
+
+    def begin(room=16_000):
+        monkeypatch.setattr(reader.Reader, "is_streamed", lambda *_: True)
+        monkeypatch.setattr(streamed.Streamed, "_room", lambda self: room)
+
+    return begin

@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 
-from .oracles import H, conditioned, gaussian
+from .helpers import H, conditioned, gaussian
 
 
 def _factor(B, delta):

@@ -83,7 +83,10 @@ def test_every_entry_of_a_table_leads_to_a_function():
 def test_the_oldest_stack_that_is_tested_is_that_of_the_lower_bounds():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    needs = [*project["dependencies"], *(n for key in extras.keys() - {"dev"} for n in extras[key])]
+    needs = [
+        *project["dependencies"],
+        *(n for key in extras.keys() - {"test", "lint", "dev"} for n in extras[key]),
+    ]
     pins = (ROOT / ".ci" / "oldest.txt").read_text()
     for need in needs:
         name, version = re.fullmatch(r"([\w-]+)(?:\[.*\])?>=(.*)", need).groups()

@@ -15,7 +15,7 @@ import rsvdcur_cli
 from rsvdcur_cli import DataError, apply, load, select
 
 from ..conftest import ROOT
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 TARGETS = ["out", "out --format csv", "out --format mtx", "o.h5", "o.npz", "o.mat", "o.nc"]
 

@@ -14,7 +14,7 @@ from rsvdcur_cli.journal import recording
 from rsvdcur_cli.options.table import Options
 from rsvdcur_cli.reading.reader import Reader
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 FAULTS = {
     "stuck": lambda values, deviation: np.full_like(values, values[0]),

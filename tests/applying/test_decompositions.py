@@ -9,7 +9,7 @@ import scipy.sparse
 
 from rsvdcur_cli import DataError, OptionError, apply, cur, load, rsvd, select
 
-from ..oracles import H, assert_errors, conditioned, decaying, gaussian, hilbert
+from ..helpers import H, assert_errors, conditioned, decaying, gaussian, hilbert
 
 xr = pytest.importorskip("xarray")
 

@@ -9,7 +9,10 @@ import pytest
 
 from rsvdcur_cli import OptionError, apply, select
 
-from ..results.test_netcdf import done, field, low_rank, netCDF4, xr
+from ..helpers import done, field, low_rank
+
+netCDF4 = pytest.importorskip("netCDF4")
+xr = pytest.importorskip("xarray")
 
 INDEXES = {
     "none": pd.RangeIndex(8),

@@ -12,7 +12,7 @@ import scipy.special
 from rsvdcur_cli import apply, load
 from rsvdcur_cli.journal import recording
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 @pytest.mark.parametrize("purpose", ["--rebuild", "--rebuild --scale standard", "--predict y.npy"])

@@ -7,7 +7,7 @@ import scipy.signal
 import scipy.sparse
 import scipy.spatial
 
-from ..oracles import ar1, compound, with_values
+from ..helpers import ar1, compound, with_values
 
 
 def signal(rng, m, n):

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from ..oracles import assert_close, assert_errors
+from ..helpers import assert_close, assert_errors
 
 A, B, G, TRUTH = (f"sample_data/{name}.npy" for name in ("A", "B", "G", "truth"))
 TRIPLET = f"{A} -B {B} -G {G} -k 6"

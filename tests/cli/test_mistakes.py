@@ -8,7 +8,7 @@ import pytest
 
 from rsvdcur_cli import DataError, OptionError, cur, gcur, select
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 A, B = "sample_data/A.npy", "sample_data/B.npy"
 

@@ -13,7 +13,7 @@ from rsvdcur_cli.labels.axis import NO_LABELS, Labels
 from rsvdcur_cli.labels.coordinate import Coordinate
 from rsvdcur_cli.labels.lookup import resolve
 
-from ..oracles import decaying
+from ..helpers import decaying
 
 NAMES = ["a", "Conc..mg.L.", "@home", "x,y", "b..c", "b", "q", "c"]
 WAVES = ["430", "400", "420.5", "410", "fat", "440", "450", "460"]

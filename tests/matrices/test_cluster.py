@@ -27,8 +27,7 @@ from rsvdcur_cli.reading.reader import Reader
 from rsvdcur_cli.reading.slabs import Watched, stored_table
 
 from ..clusters import running_cluster, start_worker
-from ..oracles import decaying
-from .test_streaming import LINES, assert_same_result, save
+from ..helpers import LINES, assert_same_result, decaying, save
 
 
 @pytest.fixture(scope="module")

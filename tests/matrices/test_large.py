@@ -15,8 +15,7 @@ from rsvdcur_cli.matrices.edit import Edit, ones
 from rsvdcur_cli.matrices.sparse import sparse_matrix
 from rsvdcur_cli.pipeline import greedy_targets
 
-from ..oracles import decaying, deim, gaussian, with_values
-from .test_streaming import assert_same_result, stream  # noqa: F401
+from ..helpers import assert_same_result, decaying, deim, gaussian, with_values
 
 
 @pytest.fixture
@@ -56,7 +55,7 @@ def test_single_precision_gives_vectors_of_double_precision(rng, smallest, route
 
 
 @pytest.mark.parametrize(("power", "route"), [(1.5, "mixed-krylov"), (0.3, "mixed")])
-def test_a_masked_field_gives_the_svd_of_its_centred_sea(cli, rng, stream, power, route):  # noqa: F811
+def test_a_masked_field_gives_the_svd_of_its_centred_sea(cli, rng, stream, power, route):
     sizes = np.arange(1, 81, dtype="f4") ** -power
     field = 15 + rng.standard_normal((1100, 80), "f4") * sizes @ rng.random((80, 5000), "f4")
     land = np.arange(5000) % 100 < 17
@@ -90,7 +89,7 @@ TALL = [
 
 
 @pytest.mark.parametrize("kind", ["plain", "smooth", "singular", "complex"])
-def test_columns_of_a_tall_file_take_at_most_four_passes(cli, rng, stream, monkeypatch, kind):  # noqa: F811
+def test_columns_of_a_tall_file_take_at_most_four_passes(cli, rng, stream, monkeypatch, kind):
     A = {
         "plain": decaying(rng, 4000, 12) + 50,
         "smooth": with_values(rng, 4000, 12, np.geomspace(1, 1e-9, 12)),
@@ -116,7 +115,7 @@ def test_columns_of_a_tall_file_take_at_most_four_passes(cli, rng, stream, monke
         assert found["inputs"]["A"]["shape"] == [4000, 12]
 
 
-def test_a_model_spans_the_rows_that_are_left_out_of_a_tall_file(cli, rng, stream):  # noqa: F811
+def test_a_model_spans_the_rows_that_are_left_out_of_a_tall_file(cli, rng, stream):
     A = decaying(rng, 900, 10)
     A[rng.random(900) < 0.2, 4] = np.nan
     np.save("A.npy", A)
@@ -128,7 +127,7 @@ def test_a_model_spans_the_rows_that_are_left_out_of_a_tall_file(cli, rng, strea
 
 
 @pytest.mark.parametrize("options", ["--scale standard", "--predict 2 --ridge 0", "--axis rows"])
-def test_apply_works_in_blocks(cli, rng, stream, options):  # noqa: F811
+def test_apply_works_in_blocks(cli, rng, stream, options):
     np.save("A.npy", decaying(rng, 900, 10) + 3)
     assert cli(f"select A.npy -k 3 {options} -o out").status == 0
     expected = cli("apply out A.npy -o a.npy --json").report

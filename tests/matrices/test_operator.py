@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rsvdcur_cli import DataError, apply, cur, gcur, rsvd, rsvd_cur, select
 
-from ..oracles import H, assert_errors, decaying, gaussian, kernel
+from ..helpers import H, assert_errors, decaying, gaussian, kernel
 
 JOBS = [
     (cur, {"rank": 8, "curve": True}),

@@ -24,7 +24,7 @@ from rsvdcur_cli.matrices.sparse import sparse_matrix
 from rsvdcur_cli.reading.reader import Reader
 from rsvdcur_cli.weights.protocol import Identity
 
-from ..oracles import H, decaying, gaussian, kernel
+from ..helpers import H, decaying, gaussian, kernel
 
 
 class Minimal(Matrix):

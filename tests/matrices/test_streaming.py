@@ -3,7 +3,6 @@
 import subprocess
 import sys
 
-import h5py
 import numpy as np
 import pytest
 import scipy.sparse
@@ -13,62 +12,8 @@ from rsvdcur_cli.cli import progress
 from rsvdcur_cli.kernels.picking import lupp
 from rsvdcur_cli.kernels.svd import krylov
 from rsvdcur_cli.matrices import streamed
-from rsvdcur_cli.reading import reader
 
-from ..oracles import decaying, gaussian, with_values
-
-LINES = [
-    "cur {} -k 6 --approx --factors --truth {}",
-    "rsvd-cur {} -k 6 -B ar1:0.9 -G cs:0.3 --curve",
-    "rsvd-cur {} -k 6 -B cs:0.3 -G diag:costs.npy --middle denoise --method greedy",
-    "gcur {} --tol 0.2 -B B.npy --method maxvol --bounds",
-    "cur {} --target-error 0.3 --solver krylov",
-    "rsvd {} -k 4 -B ar1:0.5 -G ar1:0.2 --approx",
-    "select {} -k 5 --scale standard --response b.npy",
-    "select {} -k 5 --axis rows --scale center --middle interpolate",
-]
-
-
-def save(A, storage):
-    """Write A and what LINES need beside it, and return its name."""
-    rng, (m, n) = np.random.default_rng(1), A.shape
-    np.save("costs.npy", np.r_[0, 1 + rng.random(n - 1)])
-    np.save("B.npy", np.tril(gaussian(rng, m, m)) / m + np.eye(m))
-    np.save("b.npy", rng.random(m))
-    if storage in "CF":
-        np.save("A.npy", np.array(A, order=storage))
-        return "A.npy"
-    with h5py.File("A.h5", "w") as root:
-        if storage == "chunked":
-            root.create_dataset("A", data=A, chunks=(7, 11), compression="gzip")
-        else:
-            sparse = scipy.sparse.coo_array(A).asformat(storage)
-            group = root.create_group("A")
-            group.update({name: getattr(sparse, name) for name in ("data", "indices", "indptr")})
-            group.attrs.update({"encoding-type": f"{storage}_matrix", "shape": A.shape})
-    return "A.h5"
-
-
-def assert_same_result(a, b, reports):
-    assert reports[0]["indices"] == reports[1]["indices"]
-    for role, errors in reports[0]["errors"].items():
-        assert reports[1]["errors"][role] == pytest.approx(errors, rel=0.01, abs=0)
-    with np.load(a) as found, np.load(b) as expected:
-        assert found.keys() == expected.keys()
-        for name in (name for name in found if found[name].dtype.kind in "ifc"):
-            scale = np.nanmax(abs(expected[name]), initial=0)
-            np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-7 * scale)
-
-
-@pytest.fixture
-def stream(monkeypatch):
-    """From when it is called, every main input counts as too large, and blocks are small."""
-
-    def begin(room=16_000):
-        monkeypatch.setattr(reader.Reader, "is_streamed", lambda *_: True)
-        monkeypatch.setattr(streamed.Streamed, "_room", lambda self: room)
-
-    return begin
+from ..helpers import LINES, assert_same_result, decaying, gaussian, save, with_values
 
 
 @pytest.mark.parametrize("storage", ["C", "F", "chunked", "csr", "csc"])

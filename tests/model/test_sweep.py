@@ -11,7 +11,7 @@ from rsvdcur_cli import apply, load
 from rsvdcur_cli.labels.packing import unpacked
 from rsvdcur_cli.reading.reader import Reader
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 COMMANDS = [
     "cur",

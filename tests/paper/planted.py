@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..oracles import ar1
+from ..helpers import ar1
 
 RANK = 10
 KINDS = {

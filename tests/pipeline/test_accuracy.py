@@ -11,7 +11,7 @@ from rsvdcur_cli import DataError, NumericalError, cur, gcur, rsvd, rsvd_cur, se
 from rsvdcur_cli.kernels.svd.double_gsvd import cs_decomposition
 
 from ..exact import ill_conditioned, limit, relative, residuals
-from ..oracles import H, assert_close, conditioned, gaussian, same_picks, with_values
+from ..helpers import H, assert_close, conditioned, gaussian, same_picks, with_values
 
 EPS = np.finfo(float).eps
 # As in LAPACK's tests: each residual, over size × norm × eps, stays under one threshold.

@@ -11,8 +11,8 @@ import rsvdcur_cli
 from rsvdcur_cli import DataError, OptionError, cur, gcur, rsvd, rsvd_cur, select
 from rsvdcur_cli.matrices.sparse import Sparse
 
-from .. import oracles
-from ..oracles import H, assert_close, assert_errors, decaying, gaussian, same_picks
+from .. import helpers
+from ..helpers import H, assert_close, assert_errors, decaying, gaussian, same_picks
 
 
 def weight(rng, size, kind, is_complex=False):
@@ -30,13 +30,13 @@ def test_rsvd_cur_matches_the_dense_computation(rng, shape, kind, is_complex):
     A = decaying(rng, *shape, is_complex)
     B, G = weight(rng, shape[0], kind, is_complex), H(weight(rng, shape[1], kind, is_complex))
     found = rsvd_cur(A, B=B, G=G, rank=6)
-    values, Z, W, U, V = oracles.restricted(A, B, G, 6)
-    p, s, p_B, s_G = (oracles.deim(X) for X in (W, Z, U, V))
+    values, Z, W, U, V = helpers.restricted(A, B, G, 6)
+    p, s, p_B, s_G = (helpers.deim(X) for X in (W, Z, U, V))
     assert found.report["indices"] == {"cols": p, "rows": s, "cols_B": p_B, "rows_G": s_G}
     assert_close(found.values, values)
     for role, X, cols, rows in (("A", A, p, s), ("B", B, p_B, s), ("G", G, p, s_G)):
         M = getattr(found, f"M_{role}")
-        np.testing.assert_allclose(M, oracles.middle(X, cols, rows), rtol=1e-7, atol=1e-10)
+        np.testing.assert_allclose(M, helpers.middle(X, cols, rows), rtol=1e-7, atol=1e-10)
         assert_errors(found.errors[role], X, X[:, cols] @ M @ X[rows])
 
 
@@ -45,8 +45,8 @@ def test_cur_and_its_best_possible_error(rng, shape):
     A = decaying(rng, *shape)
     U, s, Vh = np.linalg.svd(A, full_matrices=False)
     found = cur(A, rank=7)
-    assert found.cols.tolist() == oracles.deim(Vh[:7].T)
-    assert found.rows.tolist() == oracles.deim(U[:, :7])
+    assert found.cols.tolist() == helpers.deim(Vh[:7].T)
+    assert found.rows.tolist() == helpers.deim(U[:, :7])
     assert_errors(found.errors["A"], A, found.A_k)
     assert_errors(found.report["best"], A, U[:, :7] * s[:7] @ Vh[:7])
 
@@ -79,7 +79,7 @@ def test_proposition_one_identity_gives_gcur(triplet):
     # The GSVD of (A, G) by its eigenproblem: AX and GX have orthogonal columns, and Y = X⁻ᵀ.
     X = scipy.linalg.eigh(A.T @ A, G.T @ G)[1][:, ::-1]
     bases = {"cols": np.linalg.inv(X).T, "rows": A @ X, "rows_G": G @ X}
-    expected = {name: oracles.deim(basis[:, :5]) for name, basis in bases.items()}
+    expected = {name: helpers.deim(basis[:, :5]) for name, basis in bases.items()}
     assert gcur(A, G=G, rank=5).report["indices"] == expected
     assert rsvd_cur(A, B=np.eye(25), G=G, rank=5).report["indices"].items() >= expected.items()
     by_B, flipped = gcur(A, B=B, rank=5), gcur(A.T, G=B.T, rank=5)
@@ -96,7 +96,7 @@ def test_rsvd_has_the_papers_scaling(triplet):
     assert_close(B @ r.U, r.Z * r.beta)
     assert_close(G.T @ r.V, r.W * r.gamma)
     assert_close(r.alpha**2 + r.beta**2 + r.gamma**2, np.ones(14))
-    assert_close(r.alpha / r.beta / r.gamma, oracles.restricted(A, B, G, 14)[0])
+    assert_close(r.alpha / r.beta / r.gamma, helpers.restricted(A, B, G, 14)[0])
     assert_close(r.beta, 1 / np.hypot(1, r.values))
     assert_close(rsvd(A, B=B, G=G, rank=4).Z, r.Z[:, :4])
 
@@ -105,19 +105,19 @@ def test_qdeim_is_pivoted_qr(triplet):
     A, B, G = triplet
     r = rsvd(A, B=B, G=G, rank=6)
     raw, plain = (rsvd_cur(A, B=B, G=G, rank=6, method=name) for name in ("qdeim-raw", "qdeim"))
-    assert [raw.cols.tolist(), raw.rows.tolist()] == [oracles.qr_pivots(X) for X in (r.W, r.Z)]
-    assert plain.cols.tolist() == oracles.qr_pivots(scipy.linalg.orth(r.W))
-    assert plain.rows.tolist() == oracles.qr_pivots(scipy.linalg.orth(r.Z))
+    assert [raw.cols.tolist(), raw.rows.tolist()] == [helpers.qr_pivots(X) for X in (r.W, r.Z)]
+    assert plain.cols.tolist() == helpers.qr_pivots(scipy.linalg.orth(r.W))
+    assert plain.rows.tolist() == helpers.qr_pivots(scipy.linalg.orth(r.Z))
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_selection_from_a_basis(rng, is_complex):
     U = gaussian(rng, 300, 12, is_complex) * np.geomspace(1, 1e-9, 12)
-    assert select(basis=U).rows.tolist() == oracles.deim(U)
-    assert select(basis=U, rank=4).rows.tolist() == oracles.deim(U[:, :4])
-    assert select(basis=U, method="qdeim-raw").rows.tolist() == oracles.qr_pivots(U)
+    assert select(basis=U).rows.tolist() == helpers.deim(U)
+    assert select(basis=U, rank=4).rows.tolist() == helpers.deim(U[:, :4])
+    assert select(basis=U, method="qdeim-raw").rows.tolist() == helpers.qr_pivots(U)
     Q = np.linalg.qr(U)[0]
-    assert abs(Q @ np.linalg.inv(Q[oracles.deim(U)])).max() > 1.01
+    assert abs(Q @ np.linalg.inv(Q[helpers.deim(U)])).max() > 1.01
     assert abs(Q @ np.linalg.inv(Q[select(basis=U, method="maxvol").rows])).max() <= 1.01
 
 
@@ -139,7 +139,7 @@ def test_select_gives_the_interpolative_decomposition(triplet):
 
 @pytest.mark.parametrize(("cap", "rank"), [(None, 44), (30, 30), (50, 44)])
 def test_tol_counts_the_values_above_it(rng, cap, rank):
-    A = oracles.with_values(rng, 90, 70, 3 * 0.9 ** np.arange(70))
+    A = helpers.with_values(rng, 90, 70, 3 * 0.9 ** np.arange(70))
     assert cur(A, tol=0.01, rank=cap).rank == rank
 
 
@@ -161,7 +161,7 @@ def test_a_sparse_matrix_stays_sparse(rng, monkeypatch, shape):
 @pytest.mark.parametrize("tail", [1e-3, 1e-6, 1e-9, 1e-11])
 @pytest.mark.parametrize("shape", [(1500, 800), (800, 1500)])
 def test_small_errors_of_a_large_matrix_are_right(rng, shape, tail):
-    A = oracles.with_values(rng, *shape, np.r_[np.ones(5) + rng.random(5), tail * rng.random(795)])
+    A = helpers.with_values(rng, *shape, np.r_[np.ones(5) + rng.random(5), tail * rng.random(795)])
     found = cur(A, rank=5)
     assert_errors(found.errors["A"], A, found.A_k)
 

@@ -11,11 +11,11 @@ from rsvdcur_cli import DataError, OptionError, cur, rsvd, select
 from rsvdcur_cli.kernels import gauss_markov
 from rsvdcur_cli.kernels.picking.table import RULES
 from rsvdcur_cli.matrices.sparse import Sparse
-from rsvdcur_cli.pipeline import skeleton
+from rsvdcur_cli.pipeline import rank_search
 from rsvdcur_cli.selection import gauss_markov as response
 
 from ..conftest import ROOT
-from ..oracles import (
+from ..helpers import (
     VECTOR_RULES,
     assert_close,
     assert_errors,
@@ -72,8 +72,12 @@ def test_greedy_still_gains_where_the_error_is_tiny():
 
 
 def test_the_search_for_a_target_error_tries_few_ranks(rng, monkeypatch):
-    A, tried, product = gaussian(rng, 300, 100) / np.arange(1, 101) ** 0.5, [], skeleton._measured
-    monkeypatch.setattr(skeleton, "_measured", lambda *a: tried.append(a) or product(*a))
+    A, tried, product = (
+        gaussian(rng, 300, 100) / np.arange(1, 101) ** 0.5,
+        [],
+        rank_search._measured,
+    )
+    monkeypatch.setattr(rank_search, "_measured", lambda *a: tried.append(a) or product(*a))
     result = cur(A, target_error=0.6, method="greedy")
     assert error(result) <= 0.6 < error(cur(A, rank=result.rank - 1, method="greedy"))
     assert len(tried) <= 8 < result.rank / 3

@@ -12,7 +12,7 @@ from rsvdcur_cli.kernels.picking.lupp import SketchedLU
 from rsvdcur_cli.kernels.picking.table import RULES
 from rsvdcur_cli.kernels.svd.restricted_svd import RestrictedSVD
 
-from ..oracles import decaying, gaussian
+from ..helpers import decaying, gaussian
 
 COLS, ROWS = [9, 2, 14, 5], [17, 3, 11, 0, 8, 6]
 

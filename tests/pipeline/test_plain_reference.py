@@ -7,7 +7,7 @@ from numpy.linalg import inv, norm, pinv, solve, svd
 
 from rsvdcur_cli import rsvd, rsvd_cur, select
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 def deim(U):

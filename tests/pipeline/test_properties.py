@@ -10,7 +10,7 @@ from rsvdcur_cli import cur, rsvd, rsvd_cur, select
 from rsvdcur_cli.options.table import MIDDLES
 from rsvdcur_cli.options.table import SOLVERS as EVERY_SOLVER
 
-from ..oracles import (
+from ..helpers import (
     VECTOR_RULES,
     H,
     assert_close,

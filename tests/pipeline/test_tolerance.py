@@ -12,7 +12,7 @@ from rsvdcur_cli.kernels.core import Basis
 from rsvdcur_cli.kernels.svd import krylov, routes
 from rsvdcur_cli.kernels.svd.restricted_svd import RestrictedSVD
 
-from ..oracles import ar1, gaussian, kernel, projection_error
+from ..helpers import ar1, gaussian, kernel, projection_error
 
 
 def frobenius(result, name="A"):

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from rsvdcur_cli import DataError, OptionError, cur, rsvd, rsvd_cur, select
 
-from ..oracles import ar1, assert_close, assert_errors, compound, decaying, gaussian
+from ..helpers import ar1, assert_close, assert_errors, compound, decaying, gaussian
 
 ROWS, COLUMNS = np.delete(np.arange(30), [0, 7, 8]), np.delete(np.arange(12), [2, 11])
 

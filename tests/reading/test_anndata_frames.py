@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from .reads import read
+from ..helpers import read
 
 anndata = pytest.importorskip("anndata")
 pd = pytest.importorskip("pandas")

@@ -10,7 +10,7 @@ from rsvdcur_cli.labels.align import align
 from rsvdcur_cli.labels.axis import Labels
 from rsvdcur_cli.labels.coordinate import Coordinate
 
-from .reads import read
+from ..helpers import read
 
 xr, cftime = pytest.importorskip("xarray"), pytest.importorskip("cftime")
 pytestmark = pytest.mark.filterwarnings("ignore")

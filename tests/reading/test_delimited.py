@@ -13,7 +13,7 @@ from rsvdcur_cli.reading.delimited.layout import find_layout
 from rsvdcur_cli.reading.opened import Opened
 from rsvdcur_cli.resources import memory_cap, memory_used
 
-from . import reads
+from .. import helpers
 
 X = [[1.5, -2.0], [3.0, 4.25]]
 AB, RS = ["a", "b"], ["r", "s"]
@@ -24,7 +24,7 @@ def read(tmp_path):
     def run(content, **settings):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        table = reads.read(path, **settings)
+        table = helpers.read(path, **settings)
         for text in table.text.values():
             if text.fault:
                 raise DataError(text.fault)

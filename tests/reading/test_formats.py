@@ -20,9 +20,9 @@ from rsvdcur_cli.reading import matrix_market, opened
 from rsvdcur_cli.reading.matrix_market import check
 from rsvdcur_cli.resources import cgroup_limits
 
+from .. import helpers
 from ..conftest import ROOT
-from ..oracles import H, gaussian
-from . import reads
+from ..helpers import H, Payload, gaussian
 
 MANIFEST = ROOT.parent / "shared" / "data" / "formats" / "manifest.json"
 X = np.array([[1.5, 0, -250], [0, 3, 0.125]])
@@ -30,7 +30,7 @@ MTX = "%%MatrixMarket matrix coordinate real general\n2 3 4\n1 1 1.5\n2 2 3\n1 3
 
 
 def read(name):
-    return reads.dense(reads.read(name).data)
+    return helpers.dense(helpers.read(name).data)
 
 
 def test_files_that_other_programs_wrote(cli, shared):
@@ -174,11 +174,6 @@ def test_our_own_results_can_be_read(cli, output):
         f"cur sample_data/truth.mtx -k 4 --factors --index-base 0 -o {output} --json"
     ).report["indices"]["cols"]
     np.testing.assert_array_equal(read(f"{output}:C_A"), np.load("sample_data/truth.npy")[:, cols])
-
-
-class Payload:
-    def __reduce__(self):
-        return Path.touch, (Path("unpickled"),)
 
 
 def test_nothing_is_unpickled(cli):

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import pickle
 import select
 import signal
 import subprocess
@@ -15,15 +14,22 @@ import scipy.sparse
 
 from rsvdcur_cli import isolated
 from rsvdcur_cli.errors import DataError
-from rsvdcur_cli.matrices.arrays import to_dense
 from rsvdcur_cli.reading.hdf5 import datasets
 from rsvdcur_cli.reading.opened import Opened
 from rsvdcur_cli.results.encoders import write_h5
 
-from .reads import entries
+from ..helpers import (
+    CELLS,
+    GENES,
+    assert_holds,
+    assert_refused,
+    entries,
+    put_sparse,
+    put_table,
+    write_anndata,
+)
+from ..helpers import SMALL as A
 
-A = np.arange(35.0).reshape(7, 5) * (np.arange(35).reshape(7, 5) % 3 > 0)
-CELLS, GENES = [f"cell{i}" for i in range(7)], [f"gène{i}" for i in range(5)]
 LAYOUTS = {
     "contiguous": {},
     "chunked": {"chunks": (3, 2)},
@@ -36,57 +42,8 @@ def path(tmp_path):
     return tmp_path / "a.h5"
 
 
-def assert_holds(entry, expected):
-    assert entry.shape == expected.shape
-    np.testing.assert_array_equal(to_dense(entry.load().data), expected)
-    stored = pickle.loads(pickle.dumps(entry.stored))
-    assert (stored.shape, stored.nnz) == (entry.shape, entry.nnz)
-    m, n = expected.shape
-    for part in np.s_[0:m, 0:n], np.s_[1:4, 0:n], np.s_[0:m, 2:4], np.s_[2:2, 0:n]:
-        block = stored.read(*part)
-        assert block.dtype == stored.dtype
-        np.testing.assert_array_equal(to_dense(block), expected[part])
-
-
-def assert_refused(outcome, message):
-    assert outcome.status == 1 and message in outcome.err, outcome.err
-
-
 def fixed(names):
     return np.array([name.encode() for name in names])
-
-
-def put_sparse(root, key, array, kind="csr", legacy=False):
-    matrix, group = scipy.sparse.coo_array(array).asformat(kind), root.create_group(key)
-    for name in ("data", "indices", "indptr"):
-        group.create_dataset(name, data=getattr(matrix, name), compression="gzip")
-    if legacy:
-        group.attrs.update(h5sparse_format=kind, h5sparse_shape=array.shape)
-    elif legacy is not None:
-        group.attrs.update({"encoding-type": f"{kind}_matrix", "shape": array.shape})
-    return group
-
-
-def put_table(root, key, names):
-    table = root.create_group(key)
-    table.attrs.update({"encoding-type": "dataframe", "_index": "name"})
-    table["name"] = names
-
-
-def write_anndata(path, kind="csr"):
-    with h5py.File(path, "w") as root:
-        root.attrs["encoding-type"] = "anndata"
-        put_table(root, "obs", CELLS)
-        put_table(root, "var", GENES)
-        put_table(root, "raw/var", [*GENES, "more"])
-        if kind == "dense":
-            root["X"] = A
-        elif kind:
-            put_sparse(root, "X", A, kind)
-        root["layers/twice"], root["raw/X"] = 2 * A, np.ones((7, 6))
-        root["obsm/pca"], root["obsp/near"], root["varm/axes"] = A, A @ A.T, A.T @ A
-        root["obs/age"], root["obs/kind/codes"] = np.arange(7.0), np.zeros(7, np.int8)
-        root["obs/kind"].attrs["encoding-type"] = "categorical"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -10,8 +10,8 @@ import pytest
 
 from rsvdcur_cli.errors import DataError
 
-from .reads import entries, read
-from .test_hdf5 import CELLS, A, assert_holds, assert_refused, write_anndata
+from ..helpers import CELLS, assert_holds, assert_refused, entries, read, write_anndata
+from ..helpers import SMALL as A
 
 WHOLE = np.s_[0:7, 0:5]
 

@@ -14,7 +14,7 @@ from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.reading.hdf5 import tables
 from rsvdcur_cli.reading.pandas.literals import Named, literal
 
-from .reads import entries, read
+from ..helpers import entries, read
 
 pytestmark = pytest.mark.filterwarnings(r"ignore:\s*your performance may suffer")
 NA = -(2**31)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from ..oracles import deim
+from ..helpers import deim
 from ..pipeline.oddities.cases import alarms
 
 

@@ -13,7 +13,7 @@ from rsvdcur_cli import OptionError, apply, load, select
 from rsvdcur_cli.reading.joining.patterns import in_numeric_order
 from rsvdcur_cli.reading.reader import Reader
 
-from ..oracles import decaying
+from ..helpers import decaying
 
 
 @pytest.fixture(params=["in memory", "in blocks"])

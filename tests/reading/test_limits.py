@@ -11,8 +11,7 @@ from rsvdcur_cli import resources
 from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.reading import cf
 
-from ..matrices.test_streaming import stream  # noqa: F401
-from .reads import read
+from ..helpers import read
 
 xarray, zarr = pytest.importorskip("xarray"), pytest.importorskip("zarr")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -51,7 +50,7 @@ def test_limits_in_either_unit_mask_what_is_outside(limits):
 
 
 @pytest.mark.parametrize("streamed", [False, True])
-def test_a_limit_that_masks_is_named(write, cli, rng, stream, streamed):  # noqa: F811
+def test_a_limit_that_masks_is_named(write, cli, rng, stream, streamed):
     values = rng.random((12, 5))
     values[3, 2] = -1
     write(values, {"valid_range": [0.0, 100.0]})

@@ -10,7 +10,7 @@ from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.labels import calendars
 from rsvdcur_cli.reading import cf, netcdf3
 
-from .reads import entries, read
+from ..helpers import entries, read
 
 netCDF4 = pytest.importorskip("netCDF4")
 

@@ -9,7 +9,7 @@ import scipy
 
 from rsvdcur_cli.errors import DataError
 
-from .reads import dense, entries, outcomes_of_damage, read
+from ..helpers import dense, entries, outcomes_of_damage, read
 
 NUMERIC = {
     "A": "[1 2 pi; 4 1e-300 -6]",

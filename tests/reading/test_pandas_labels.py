@@ -10,7 +10,7 @@ import pytest
 
 from rsvdcur_cli.reading.pandas import labels
 
-from .reads import read
+from ..helpers import read
 
 pd = pytest.importorskip("pandas")
 pytest.importorskip("tables")

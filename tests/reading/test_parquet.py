@@ -12,7 +12,7 @@ from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.reading import parquet
 from rsvdcur_cli.resources import Ulimit
 
-from .reads import outcomes_of_damage, read
+from ..helpers import outcomes_of_damage, read
 
 pd = pytest.importorskip("pandas")
 pytest.importorskip("pyarrow")

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from .reads import entries
+from ..helpers import entries
 
 SCRIPT = """
 for (name in c("rhdf5", "hdf5r", "ncdf4"))

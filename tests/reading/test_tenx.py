@@ -10,7 +10,7 @@ import scipy
 
 from rsvdcur_cli.errors import DataError
 
-from .reads import dense, outcomes_of_damage, read
+from ..helpers import dense, outcomes_of_damage, read
 
 COUNTS = np.array([[1, 0, 2, 0], [0, 3, 0, 1], [4, 0, 5, 6]])
 GENES, CELLS = ["TP53", "RB1", "CD3"], ["AAAC-1", "AAAG-1", "AACT-1", "AAGT-1"]

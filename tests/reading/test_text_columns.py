@@ -6,7 +6,7 @@ import scipy
 
 from rsvdcur_cli.reading.delimited import doubts
 
-from . import reads
+from .. import helpers
 
 pd = pytest.importorskip("pandas")
 NAN = np.nan
@@ -16,7 +16,7 @@ NAN = np.nan
 def read(tmp_path):
     def run(text, **settings):
         (tmp_path / "A.csv").write_text(text)
-        return reads.read(tmp_path / "A.csv", **settings)
+        return helpers.read(tmp_path / "A.csv", **settings)
 
     return run
 

@@ -8,7 +8,7 @@ import scipy
 
 from rsvdcur_cli.errors import DataError
 
-from .reads import dense, read
+from ..helpers import dense, read
 
 
 def test_harwell_boeing_is_named_and_the_advice_works(tmp_path, monkeypatch):

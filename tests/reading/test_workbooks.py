@@ -11,7 +11,7 @@ import pytest
 from rsvdcur_cli.errors import DataError
 from rsvdcur_cli.resources import memory_cap, memory_used
 
-from .reads import entries, outcomes_of_damage, read
+from ..helpers import entries, outcomes_of_damage, read
 
 pytest.importorskip("python_calamine")
 openpyxl = pytest.importorskip("openpyxl")

@@ -13,8 +13,7 @@ import scipy.sparse
 from rsvdcur_cli.matrices.arrays import to_dense
 from rsvdcur_cli.reading.slabs import stored_table
 
-from .reads import entries, read
-from .test_formats import Payload
+from ..helpers import Payload, entries, read
 
 zarr = pytest.importorskip("zarr")
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -13,7 +13,7 @@ import pytest
 
 from rsvdcur_cli import atomic
 
-from ..oracles import assert_close
+from ..helpers import assert_close
 
 RUN = "cur sample_data/A.npy --approx --factors"
 OUTPUTS = ["out", "out.h5", "out.npz", "out.mat", "out.nc"]

@@ -9,7 +9,9 @@ import pytest
 
 from rsvdcur_cli import load, select
 
-from .test_netcdf import done, field, low_rank, xr
+from ..helpers import done, field, low_rank
+
+xr = pytest.importorskip("xarray")
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("cdo") and shutil.which("ncks")), reason="CDO and NCO are not installed"

@@ -16,43 +16,11 @@ from rsvdcur_cli.results import encoders, netcdf
 from rsvdcur_cli.results.dimensions import ALONG, Variable, dataset_of
 from rsvdcur_cli.results.types import RSVDResult, SkeletonResult
 
+from ..helpers import done, field, low_rank
+
 netCDF4 = pytest.importorskip("netCDF4")
 xr = pytest.importorskip("xarray")
 cftime = pytest.importorskip("cftime")
-
-
-def done(cli, line):
-    outcome = cli(line)
-    assert outcome.status == 0, outcome.err
-    return outcome
-
-
-def low_rank(rng, *shape):
-    size = int(np.prod(shape[1:]))
-    return (rng.standard_normal((shape[0], 3)) @ rng.standard_normal((3, size))).reshape(shape)
-
-
-def field(rng, kind):
-    calendar = {"regular": "standard", "curvilinear": "360_day", "stations": "noleap"}[kind]
-    time = {"units": "hours since 1999-12-30 06:00", "calendar": calendar}
-    north, east = {"units": "degrees_north"}, {"units": "degrees_east"}
-    dims, shape, coords = {
-        "regular": (("lat", "lon"), (4, 5), {
-            "lat": ("lat", np.linspace(60, -30, 4, dtype="f4"), north),
-            "lon": ("lon", np.arange(5) * 2.5, east)}),
-        "curvilinear": (("y", "x"), (4, 5), {
-            "nav_lat": (("y", "x"), rng.uniform(-80, 80, (4, 5)), north),
-            "nav_lon": (("x", "y"), rng.uniform(0, 360, (5, 4)), east)}),
-        "stations": (("station",), (6,), {
-            "name": ("station", ["Tromsø", "007", *"bcde"], {"cf_role": "timeseries_id"}),
-            "lat": ("station", rng.uniform(-80, 80, 6), north),
-            "lon": ("station", rng.uniform(0, 360, 6), east)}),
-    }[kind]  # fmt: skip
-    coords["time"] = ("time", 372.5 * np.arange(14), time)
-    values = low_rank(rng, 14, *shape)
-    values.reshape(14, -1)[:, 2] = np.nan
-    xr.DataArray(values, coords, ("time", *dims), "sst", {"units": "°C"}).to_netcdf("in.nc")
-    return xr.load_dataarray("in.nc")
 
 
 def labels_in(name):

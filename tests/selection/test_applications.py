@@ -13,8 +13,8 @@ from rsvdcur_cli.kernels.linalg import svd_by_normal
 from rsvdcur_cli.matrices.sparse import Sparse
 from rsvdcur_cli.selection import gauss_markov as response
 
-from .. import oracles
-from ..oracles import VECTOR_RULES, H, assert_close, assert_errors, decaying, gaussian, same_picks
+from .. import helpers
+from ..helpers import VECTOR_RULES, H, assert_close, assert_errors, decaying, gaussian, same_picks
 
 pinv = np.linalg.pinv
 
@@ -122,7 +122,7 @@ def test_the_fit_on_all_columns_of_a_large_matrix(rng, monkeypatch, kind, is_com
     monkeypatch.setattr(response, "_MOST_FLOPS", 0)
     monkeypatch.setattr("rsvdcur_cli.matrices.protocol.BLOCK_ENTRIES", 100)
     fit = select(kind(A * units), B="ar1:0.5", rank=1, response=b).report["fit"]
-    expected = gauss_markov(A, np.linalg.cholesky(oracles.ar1(60, 0.5)), np.diag(1 / units), b)[1]
+    expected = gauss_markov(A, np.linalg.cholesky(helpers.ar1(60, 0.5)), np.diag(1 / units), b)[1]
     assert fit["objective_all_columns"] == pytest.approx(expected)
 
 
@@ -206,7 +206,7 @@ def test_leverage_and_oversampling(rng):
         select(basis=U, method="leverage", oversample=3).rows.tolist()
         == np.argsort(-(Q**2).sum(1))[:7].tolist()
     )
-    rows = oracles.deim(U)
+    rows = helpers.deim(U)
     for _ in range(3):
         volumes = {
             j: np.linalg.det(Q[[*rows, j]].T @ Q[[*rows, j]]) for j in range(50) if j not in rows
@@ -215,7 +215,7 @@ def test_leverage_and_oversampling(rng):
     assert select(basis=U, oversample=3).rows.tolist() == rows
     A = decaying(rng, 30, 20)
     found = cur(A, rank=4, oversample=3)
-    assert_close(found.M_A, oracles.middle(A, found.cols, found.rows))
+    assert_close(found.M_A, helpers.middle(A, found.cols, found.rows))
     assert found.M_A.shape == (7, 7)
 
 

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from rsvdcur_cli import OptionError, apply, load, select
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 def factors(rng, m, n, rank, noise):

@@ -6,7 +6,7 @@ import pytest
 
 from rsvdcur_cli import DataError, apply, load, select
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 def monthly(rng, values):

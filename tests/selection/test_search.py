@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 from rsvdcur_cli import DataError, OptionError, apply, select
 from rsvdcur_cli.kernels.splits import blocks_of
 
-from ..oracles import ar1, decaying, gaussian
+from ..helpers import ar1, decaying, gaussian
 from ..paper import budgets
 
 

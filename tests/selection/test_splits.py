@@ -6,7 +6,7 @@ import pytest
 from rsvdcur_cli import DataError, apply, select
 from rsvdcur_cli.kernels.splits import Split
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 def names_split(result):

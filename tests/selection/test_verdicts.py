@@ -11,7 +11,7 @@ import scipy.sparse
 
 from rsvdcur_cli import DataError, apply, gcur, load, resources, select
 
-from ..oracles import gaussian
+from ..helpers import gaussian
 
 
 def noisy(rng, m, n, rank, noise=1.0):

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from rsvdcur_cli import DataError, rsvd, select
 
-from ..oracles import decaying
+from ..helpers import decaying
 
 
 def mass(side):

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from rsvdcur_cli import rsvd, rsvd_cur
 
-from ..oracles import H, ar1, assert_close, assert_errors, compound, decaying, gaussian, same_picks
+from ..helpers import H, ar1, assert_close, assert_errors, compound, decaying, gaussian, same_picks
 
 
 def models(rng, size):

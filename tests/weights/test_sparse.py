@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from rsvdcur_cli import DataError, resources, rsvd, rsvd_cur
 from rsvdcur_cli.weights.sparse.elimination import cholesky_fill
 
-from ..oracles import H, assert_close, gaussian, same_picks
+from ..helpers import H, assert_close, gaussian, same_picks
 
 
 def difference(n, order=1):

@@ -32,7 +32,7 @@ def patterned_lines(sample: Sample, axis: Axis) -> Iterator[tuple[int, str]]:
     if ordered.sum() - 1 > max(_FEW * len(lines), len(lines) > 4):
         return
     # A header may have a corner cell, which is no part of its axis.
-    is_monotone = (steps[:, 1:] > 0).all(axis=1) | (steps[:, 1:] < 0).all(axis=1)
+    is_monotone = abs(np.sign(steps[:, 1:]).sum(axis=1)) == steps.shape[1] - 1
     whole = are_whole(lines)
     rare_whole = whole & (whole.mean() <= 0.5) & (axis is COLUMNS)
     for i in np.flatnonzero(is_monotone | rare_whole).tolist():

@@ -10,7 +10,6 @@ import scipy.sparse
 from rsvdcur_cli import cur, gcur, rsvd, rsvd_cur, select
 from rsvdcur_cli.pipeline.oddities.sample import Sample
 
-from ...matrices.test_streaming import stream  # noqa: F401
 from .cases import alarms, detections, real_sets, structured
 
 
@@ -118,7 +117,7 @@ def test_unlike_units_are_told(table, options):
     assert not alarms(select(table, rank=3, **options | {"scale": "standard"}).warnings)
 
 
-def test_a_header_is_named_in_a_file_that_is_read_in_blocks(cli, rng, stream):  # noqa: F811
+def test_a_header_is_named_in_a_file_that_is_read_in_blocks(cli, rng, stream):
     np.save("A.npy", np.vstack([400.0 + np.arange(12), rng.random((900, 12))]))
     stream()
     assert "row 0 looks like an axis" in cli("select A.npy -k 3 -q").err

@@ -9,20 +9,12 @@ from rsvdcur_cli.kernels.noise import sampling, spectrum
 from rsvdcur_cli.kernels.noise.law import quantiles
 from rsvdcur_cli.weights.autoregressive import Autoregressive
 
-from ..oracles import ar1, assert_close, compound, gaussian, with_values
+from ..helpers import AUTO, ar1, assert_close, compound, counts, gaussian, with_values
 from ..paper.planted import KINDS, planted
-
-AUTO = {"B": "auto", "G": "auto", "rank": "auto"}
 
 
 def error(found):
     return found.errors["truth"]["relative_frobenius"]
-
-
-def counts(rng, m=300, n=120, rank=4):
-    rates = rng.gamma(0.7, 1, (m, rank)) @ rng.gamma(0.7, 1, (rank, n))
-    rates *= rng.lognormal(0, 0.7, (m, 1)) * rng.lognormal(0, 1, n)
-    return rng.poisson(rates), rates
 
 
 @pytest.mark.parametrize("shape", [(500, 90), (100, 400)], ids=str)

@@ -11,7 +11,7 @@ from rsvdcur_cli.kernels.picking.search import Search
 from rsvdcur_cli.kernels.picking.span import Pool, Span, swap_gains
 from rsvdcur_cli.pipeline import greedy_targets
 
-from ..oracles import H, assert_close, decaying, gaussian
+from ..helpers import H, assert_close, decaying, gaussian
 
 
 def missing(X, T, picks, ridge=0.0):

@@ -17,7 +17,7 @@ from rsvdcur_cli.cli.commands import rsvdcur
 from rsvdcur_cli.options.declaring import COMMANDS
 from rsvdcur_cli.options.table import DECLARED, Options
 
-from ..oracles import decaying, gaussian
+from ..helpers import decaying, gaussian
 
 MODES = [
     "cur A.csv -k 4",

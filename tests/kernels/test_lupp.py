@@ -9,7 +9,7 @@ from numpy.linalg import norm
 from rsvdcur_cli import DataError, OptionError, apply, cur, gcur, select
 from rsvdcur_cli.kernels.svd.restricted_svd import RestrictedSVD
 
-from ..oracles import decaying, gaussian, kernel, projection_error
+from ..helpers import decaying, gaussian, kernel, projection_error
 
 
 def lupp(A, **settings):

@@ -8,12 +8,11 @@ import scipy.signal
 from rsvdcur_cli import rsvd
 from rsvdcur_cli.kernels.noise.covariance_models import comes_in_bursts
 
-from ..oracles import gaussian, with_values
+from ..helpers import AUTO, counts, gaussian, with_values
 from ..paper import pines
 from ..paper.learnt import error
 from ..paper.planted import planted
 from ..paper.unequal import unequal
-from .test_noise import AUTO, counts
 
 
 def waves(rng, times=600, channels=24, events=40):
