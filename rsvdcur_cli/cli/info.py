@@ -17,6 +17,7 @@ from ..labels.axis import NO_LABELS
 from ..labels.items import ItemList
 from ..labels.lookup import split_list
 from ..matrices.given import Input
+from ..pipeline.oddities.check import warn_of_header
 from ..reading.census import census
 from ..reading.choice import NoChoice, choose, split_columns, split_key, split_variables
 from ..reading.entry import Entry
@@ -178,6 +179,7 @@ def _described(given: Input) -> dict[str, Any]:
         raise DataError(f"{given.source} is {'empty' if shape else 'one number'}, not a matrix.")
     for doubt in given.doubts.values():
         warn(doubt)
+    warn_of_header(given)
     labels = {"rows": given.row_labels, "cols": given.column_labels}
     return _cells(given) | {
         "matrix_shape": shape if len(shape) == 2 else None,

@@ -6,10 +6,12 @@ from itertools import islice
 import numpy as np
 
 from ...axes import COLUMNS, ROWS, Axis
-from ...inputs.operand import Operand
+from ...inputs.operand import Operand, unchecked
 from ...inputs.sentinels import is_warned_of
 from ...journal import warn
 from ...matrices.arrays import Indices
+from ...matrices.given import Input
+from ...matrices.layout import where
 from ...options.table import Options
 from .outliers import odd_cells, odd_column, odd_row
 from .patterns import patterned_lines
@@ -32,6 +34,8 @@ def warn_of_oddities(
     """
     if X.given.operator or X.given.data.dtype.kind not in "iuf":
         return
+    if len(X.given.data.shape) == 1:  # a view of one feature
+        return
     sample = Sample(X, picks)
     if not sample.values.size:
         return
@@ -47,6 +51,16 @@ def warn_of_oddities(
         return
     if oversized := oversized_column(sample, options, picks.get(COLUMNS) if picked else None):
         _warn_of_units(sample, *oversized, options)
+
+
+@np.errstate(all="ignore")
+def warn_of_header(given: Input) -> None:
+    """Warn if the first row of a text table looks like an axis. This needs no picks."""
+    if given.text_head is None or given.data.dtype.kind != "f" or given.data.ndim != 2:
+        return
+    if (numeric := ~np.isnan(given.data[0])).any():
+        X = unchecked(given, "A").part(None, where(numeric))
+        _named_lines(Sample(X, {}), ROWS, None)
 
 
 def _named_lines(sample: Sample, axis: Axis, outlier: int | None) -> list[int]:
