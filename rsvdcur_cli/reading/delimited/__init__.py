@@ -1,4 +1,4 @@
-"""CSV, TSV and whitespace-separated text."""
+"""The reader of CSV, TSV and whitespace-separated text."""
 
 from ...journal import warn
 from ...matrices.arrays import Array
@@ -6,7 +6,7 @@ from ..entry import Entry
 from ..opened import Opened
 from .encoding import could_be_text
 
-#: Whether the text options apply to it.
+#: Whether the text options, such as --header, apply to this format.
 TEXT = True
 NAME = "text"
 
@@ -16,6 +16,7 @@ def matches(file: Opened) -> bool:
 
 
 def entries(file: Opened) -> list[Entry]:
+    """Read the whole text file, and return its table as the only entry."""
     from .layout import find_layout
     from .table import read_table
 
@@ -30,7 +31,9 @@ def entries(file: Opened) -> list[Entry]:
 
 
 def _lists_entries(table: Array) -> bool:
-    """Whether the rows are (m, n, count) and then that many (row, column, value)."""
+    """Whether a table looks like Matrix Market's list of entries: one row of (m, n, count), and
+    then `count` rows of (row, column, value).
+    """
     if table.shape[1] != 3 or len(table) < 3 or table[0, 2] != len(table) - 1:
         return False
     positions = table[:, :2].real

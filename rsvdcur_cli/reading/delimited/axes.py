@@ -1,17 +1,22 @@
-"""Whether the first of some lines of numbers is an axis, such as wavelengths or times."""
+"""Telling whether a row or column of numbers is an axis, such as wavelengths or times.
+
+A line is a row or a column. `lines` holds the one in question, followed by its neighbours.
+"""
 
 import numpy as np
 
 from ...matrices.arrays import Array
 
-#: How many of the following lines a line is compared with.
+#: How many of the following rows or columns a possible axis is compared with.
 NEIGHBOURS = 20
-# A detector has at least so many channels, so an axis steps back no more often than that.
+# The fewest channels that a detector has. An axis steps back at most once for each detector.
 _FEWEST_CHANNELS = 12
 
 
 def counts_columns(lines: Array) -> bool:
-    """Whether the first line is 1, 2, 3 above fractions, or consecutive years."""
+    """Whether the first row numbers the columns: it has consecutive integers that are years, or
+    that stand above rows of mostly fractional numbers.
+    """
     first = lines[0]
     if len(first) < 3 or not is_monotone(first) or first[0] < 1 or first[0] % 1:
         return False
@@ -21,7 +26,11 @@ def counts_columns(lines: Array) -> bool:
 
 @np.errstate(all="ignore")
 def is_axis_row(lines: Array, fewest: int = 4) -> bool:
-    """Tables are seldom sorted by a row, so it is enough that a long one is unlike the next."""
+    """Whether the first of these rows looks like an axis, with at least `fewest` values.
+
+    It must be monotone. Tables are seldom sorted by a row, so for a long row it is nearly enough
+    that the next one does not rise and fall with it.
+    """
     first = without_overlaps(lines[0])
     if len(first) < fewest or not is_monotone(first):
         return False
@@ -35,7 +44,9 @@ def is_axis_row(lines: Array, fewest: int = 4) -> bool:
 
 @np.errstate(all="ignore")
 def is_axis_column(lines: Array) -> bool:
-    """Sorted data rises too, but in steps of all sizes."""
+    """Whether the first of these columns looks like an axis. It must be monotone with regular
+    steps, since a column by which the data are sorted is monotone too, but in steps of all sizes.
+    """
     first = lines[0]
     if len(first) < 5 or not is_monotone(first):
         return False
@@ -68,12 +79,15 @@ def is_monotone(line: Array) -> bool:
 
 
 def is_even(line: Array) -> bool:
+    """Whether the largest step between successive values is within a tenth of the smallest."""
     steps = abs(np.diff(line))
     return bool(steps.max() < 1.1 * steps.min())
 
 
 def is_regular(line: Array) -> bool:
-    """Whether most steps are like the one before. Rounding can halve one, and a pause is rare."""
+    """Whether most steps between successive values are about as large as the step before, or the
+    steps only widen. The test is loose, since rounding can halve a step and a recording may pause.
+    """
     steps = abs(np.diff(line))
     ratios = steps[1:] / steps[:-1]
     widening = len(line) >= 8 and (ratios >= 1).all()  # as in 0, 1, 2, 5, 10, 30 minutes
@@ -81,18 +95,22 @@ def is_regular(line: Array) -> bool:
 
 
 def _is_smooth(line: Array) -> bool:
-    """Whether it seldom turns."""
+    """Whether a sequence of values seldom changes between rising and falling."""
     rises = np.diff(line) > 0
     return bool(np.mean(rises[1:] != rises[:-1]) < 0.2)
 
 
 def _runs_like_the_next(lines: Array) -> bool:
-    """Whether the second line mostly moves as the first does, as in a smooth matrix."""
+    """Whether the second row or column mostly moves in the direction of the first, as happens in a
+    smooth matrix.
+    """
     steps = np.diff(lines[1]) * np.sign(lines[0, 1] - lines[0, 0])
     return bool((steps > 0).sum() > 2.5 * (steps < 0).sum())
 
 
 def stands_apart(lines: Array) -> bool:
-    """Whether the first line is much farther from the second than any other is from its next."""
+    """Whether the first row or column is much farther from the second than any later one is from
+    its successor.
+    """
     distances = np.nansum(abs(np.diff(lines, axis=0)), axis=1)
     return bool(len(distances) > 1 and distances[0] > 5 * distances[1:].max())

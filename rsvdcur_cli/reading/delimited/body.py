@@ -1,4 +1,4 @@
-"""The numbers of a text file: by NumPy if the file is clean, or else cell by cell."""
+"""Reading the numbers of a text file: by NumPy if the file is clean, or else cell by cell."""
 
 import math
 import sys
@@ -17,7 +17,7 @@ from ..opened import Opened
 from .cells import GAPS, Row, is_gap, is_marked_row, number, rows, shown
 from .encoding import SPLIT_COST, encoding_of, numbered_lines
 from .faults import bad_cell, bad_length
-from .layout import Layout
+from .layout import TextLayout
 
 _BLOCK, _LABEL_COST, _WORD_COST = 2**20, 160, 100
 _ADVICE = "save it as .npy or .h5, which can be read in blocks"
@@ -25,19 +25,23 @@ _AS_NAN = dict.fromkeys((*GAPS, "?", "-", ".", "None"), "nan")
 
 
 class Body(NamedTuple):
+    """What lies below a text file's header: the numbers, row labels and columns of text."""
+
     data: np.ndarray
     labels: list[str]
     notes: list[str]
-    #: The cells of each column that has more than numbers and gaps. Its data mean nothing.
+    #: By column, the cells of each column that has anything other than numbers and gaps.
+    #: Such a column of `data` means nothing.
     cells: dict[int, list[str]]
 
 
-def read_body(file: Opened, layout: Layout) -> Body:
+def read_body(file: Opened, layout: TextLayout) -> Body:
     _require_room(file, layout)
     return read_clean(file, layout) or read_carefully(file, layout)
 
 
-def _require_room(file: Opened, layout: Layout) -> None:
+def _require_room(file: Opened, layout: TextLayout) -> None:
+    """Refuse the file if reading its table would take more memory than is left."""
     # A number takes at least two bytes of text, so most files need no count of their lines.
     labels = _LABEL_COST * layout.labelled + _WORD_COST * len(layout.words)
     if file.size * (SPLIT_COST + labels / layout.width) < memory_left():
@@ -54,8 +58,9 @@ def _require_room(file: Opened, layout: Layout) -> None:
     require_memory(size, f"{file.name}: reading its {counted(lines, 'line')}", _ADVICE)
 
 
-def read_clean(file: Opened, layout: Layout) -> Body | None:
-    """What `read_carefully` would give, or None if the file has anything but plain numbers.
+def read_clean(file: Opened, layout: TextLayout) -> Body | None:
+    """Read the table quickly with NumPy, or return None if it has anything but plain numbers. The
+    result is the same as that of `read_carefully`.
 
     NumPy is told of no quotes and no comments, so it fails on them and cannot read them in a
     way of its own.
@@ -95,9 +100,11 @@ def read_clean(file: Opened, layout: Layout) -> Body | None:
 
 
 class DataRows:
-    """The rows that hold data. It counts the others as it passes them."""
+    """An iterable of a text file's rows of data, which counts the comments and the empty rows that
+    it skips.
+    """
 
-    def __init__(self, file: Opened, layout: Layout) -> None:
+    def __init__(self, file: Opened, layout: TextLayout) -> None:
         self.file, self.layout = file, layout
         self.comments = self.hollow = 0
 
@@ -105,7 +112,7 @@ class DataRows:
         return self.among(numbered_lines(self.file, self.layout.start))
 
     def among(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
-        """Yield the rows of data in these numbered lines."""
+        """Yield the rows of data in these numbered lines, and refuse a row of the wrong length."""
         file, layout, pending = self.file, self.layout, 0
         for row in rows(file, lines, layout.delimiter):
             width = row.width
@@ -120,6 +127,7 @@ class DataRows:
                 yield row
 
     def notes(self) -> list[str]:
+        """Return notes on the comments and empty rows that were skipped, and warn of the latter."""
         notes = [f"skipped {counted(self.comments, 'comment line')}"] if self.comments else []
         if self.hollow:
             # This is also how pandas writes a row whose values are all missing.
@@ -128,7 +136,10 @@ class DataRows:
         return notes
 
 
-def read_carefully(file: Opened, layout: Layout) -> Body:
+def read_carefully(file: Opened, layout: TextLayout) -> Body:
+    """Read the table cell by cell, which allows quotes, comments, gaps, text, decimal commas and
+    complex numbers.
+    """
     real, imaginary = array("d"), array("d")
     labels: list[str] = []
     words: dict[int, list[str]] = {column: [] for column in layout.words}
@@ -169,7 +180,9 @@ def read_carefully(file: Opened, layout: Layout) -> Body:
 
 
 def _plain_values(cells: list[str], decimal: str) -> list[Any] | None:
-    """A whole row at once, if it has only real numbers and the usual gaps."""
+    """Return the values of a row's cells, converted all at once, or None if the row has anything
+    but real numbers and the usual words for a gap.
+    """
     joined = "\n".join(cells)
     if "_" in joined or (decimal == "," and "." in joined):
         return None
@@ -181,9 +194,11 @@ def _plain_values(cells: list[str], decimal: str) -> list[Any] | None:
 
 
 def _values(
-    file: Opened, layout: Layout, row: Row, cells: list[str], strays: set[int]
+    file: Opened, layout: TextLayout, row: Row, cells: list[str], strays: set[int]
 ) -> list[Any]:
-    """NaN for a cell that is neither a number nor a gap, whose column joins `strays`."""
+    """Return the values of a row's cells, converted one by one. A cell that is neither a number nor
+    a gap gives NaN, and its column is added to `strays`.
+    """
     values = [number(cell, layout.decimal, layout.grouped) for cell in cells]
     bad = [i for i, value in enumerate(values) if value is None and not is_gap(cells[i])]
     # Units, a second header or a footer: the fault lies with the row, not with its columns.
@@ -193,12 +208,16 @@ def _values(
     return [math.nan if value is None else value for value in values]
 
 
-def _cells_of(file: Opened, layout: Layout, columns: set[int], count: int) -> dict[int, list[str]]:
-    """A second pass, so that the first need not keep the cells of every column."""
-    found: dict[int, list[str]] = {column: [] for column in columns}
-    if found:
-        require_memory(_WORD_COST * count * len(found), f"{file.name}: reading its text")
+def _cells_of(
+    file: Opened, layout: TextLayout, columns: set[int], count: int
+) -> dict[int, list[str]]:
+    """Return the cells of these columns as text, by column. This reads the file a second time, so
+    that the first pass need not keep the cells of every column.
+    """
+    cells: dict[int, list[str]] = {column: [] for column in columns}
+    if cells:
+        require_memory(_WORD_COST * count * len(cells), f"{file.name}: reading its text")
         for row in DataRows(file, layout):
-            for column, kept in found.items():
+            for column, kept in cells.items():
                 kept.append(sys.intern(row.cells[column + layout.labelled]))
-    return found
+    return cells

@@ -1,4 +1,4 @@
-"""From lines to cells, and from cells to numbers."""
+"""Splitting the lines of a text file into cells, and reading cells as numbers."""
 
 import csv
 import re
@@ -31,14 +31,17 @@ _VECTOR = re.compile(
 )
 _WORD = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S++)')
 _GUARDED = re.compile(r"'++[-=+@\t\r\n]")
-#: What is missing even among words, where "none" may be a class and "Na" is sodium.
+#: The cells that mean a missing value even in a column of words, where "none" may be a class
+#: and "Na" is sodium.
 GAPS = frozenset(("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "<NA>", "#N/A", "NaT"))
-#: How many cells of a row are looked at, so that a wide file is as quick to size up as any.
+#: How many cells of a row are looked at in finding the layout, so that wide files are quick too.
 GLANCE = 32
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-class Kind(Enum):
+class CellKind(Enum):
+    """What a cell of a text file holds: a number, a missing value or text."""
+
     #: Meant as a number, even if it cannot be read as one, like $5 or 1,234.5.
     NUMBER = 1
     MISSING = 2
@@ -46,21 +49,27 @@ class Kind(Enum):
 
 
 class Row(NamedTuple):
+    """One row of a text file: its line number, its text, its cells, and whether it looks like a
+    comment.
+    """
+
     line: int
     text: str
     cells: list[str]
     comment: bool
-    #: The cells before NA took the place of those that --na-values names, if it named any.
+    #: The cells as they were written, if --na-values has replaced any of them by NA.
     unmasked: list[str] | None = None
 
     @property
     def names(self) -> list[str]:
-        """The cells as labels, which are never missing."""
+        """The cells as they were written, for use as labels, to which --na-values does not
+        apply.
+        """
         return self.unmasked or self.cells
 
     @property
     def width(self) -> int:
-        """Without the empty cells at its end."""
+        """The number of cells in the row, not counting empty cells at its end."""
         width = len(self.cells)
         while width and not self.cells[width - 1]:
             width -= 1
@@ -68,7 +77,9 @@ class Row(NamedTuple):
 
 
 def number(cell: str, decimal: str = ".", grouped: bool = False) -> float | complex | None:
-    """The value of a cell, if it has one. `grouped` allows marks between thousands."""
+    """Return the real or complex value of a cell, or None if it spells no number. True and false
+    count as 1 and 0. `grouped` allows marks between thousands.
+    """
     cell = cell.lower().replace("−", "-")
     if grouped and _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-\d{decimal}]", "", cell)
@@ -86,69 +97,74 @@ def number(cell: str, decimal: str = ".", grouped: bool = False) -> float | comp
     return _TRUTH.get(cell)
 
 
-def kind(cell: str) -> Kind:
+def kind(cell: str) -> CellKind:
+    """Return whether a cell is meant as a number, a missing value or text, in any locale."""
     if _MISSING.fullmatch(cell.lower()):
-        return Kind.MISSING
+        return CellKind.MISSING
     bare = cell.strip("()<>~$€£¥%*+-− \xa0")
     if number(bare, grouped=True) is None and number(bare, ",", grouped=True) is None:
-        return Kind.TEXT
-    return Kind.NUMBER
+        return CellKind.TEXT
+    return CellKind.NUMBER
 
 
-def first_kinds(cells: list[str]) -> list[Kind]:
+def first_kinds(cells: list[str]) -> list[CellKind]:
+    """Return the kinds of the first `GLANCE` cells."""
     return [kind(cell) for cell in cells[:GLANCE]]
 
 
 def is_gap(cell: str) -> bool:
-    """Whether a cell among numbers stands for a missing one. An infinity does not."""
+    """Whether a cell in a column of numbers stands for a missing value. An infinity does not."""
     return cell in GAPS or (bool(_MISSING.fullmatch(cell.lower())) and "inf" not in cell.lower())
 
 
 def has_number(row: Row) -> bool:
-    return Kind.NUMBER in map(kind, row.cells)
+    return CellKind.NUMBER in map(kind, row.cells)
 
 
 def word_columns(table: list[Row], width: int) -> list[int]:
-    """The columns that have text and no numbers."""
+    """Return the positions of the columns that have text and no numbers."""
     columns = zip(*(row.cells[:width] for row in table if len(row.cells) >= width), strict=True)
     return [
         column
         for column, cells in enumerate(columns)
-        if Kind.NUMBER not in map(kind, cells) and Kind.TEXT in map(kind, cells)
+        if CellKind.NUMBER not in map(kind, cells) and CellKind.TEXT in map(kind, cells)
     ]
 
 
 def integers(cells: list[str]) -> list[int] | None:
+    """Return the cells as integers if there are any and all are plain digits, or else None."""
     whole = all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells)
     return list(map(int, cells)) if cells and whole else None
 
 
 def counts_from(cells: list[str]) -> int | None:
-    """The first of the cells, if they are consecutive integers."""
+    """Return the first cell's value if the cells are consecutive integers, or else None."""
     values = integers(cells)
     return values[0] if values and all(b == a + 1 for a, b in pairwise(values)) else None
 
 
 def is_comment(line: str) -> bool:
-    """Whether it starts with # or %, other than as a spreadsheet's #N/A does."""
+    """Whether a line starts with # or %, not counting a spreadsheet's errors such as #N/A."""
     return bool(_COMMENT.match(line))
 
 
 def comment_pattern(file: Opened) -> re.Pattern[str]:
-    """Return what a comment of this file starts with: # or %, or the mark that opens the file."""
+    """Return the pattern that matches the start of a comment in this file: # or %, and also the
+    marks ! and ^NAME = if the file opens with one of them.
+    """
     opening = file.head(64).decode("utf-8-sig", "replace")
     return _ANY_COMMENT if re.match(_OTHER_MARKS, opening) else _COMMENT
 
 
 def is_marked_row(row: Row, width: int) -> bool:
-    """Whether a seeming comment in a labelled table is a row with a label like '% fat'."""
+    """Whether a line that looks like a comment is a row of data with a label such as '% fat'."""
     if len(row.cells) < width or row.width > width or row.cells[0] in ("#", "%", "!"):
         return False
-    return any(kind(cell) is Kind.NUMBER for cell in row.cells[1:])
+    return any(kind(cell) is CellKind.NUMBER for cell in row.cells[1:])
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, taken by itself."""
+    """Split one line into cells, and strip them of blanks and quotes."""
     if '"' not in line:
         return _at_blanks(line) if delimiter == " " else list(map(str.strip, line.split(delimiter)))
     if delimiter == " ":
@@ -174,7 +190,9 @@ def _unquoted(lines: Iterator[str], delimiter: str) -> list[str]:
 
 
 def rows(file: Opened, lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    """All but the blank lines. A line break inside quotes does not end a row."""
+    """Yield a `Row` for each line that is not blank. A line break inside quotes does not end
+    a row.
+    """
     gaps, comments = stated_gaps(file)[0], comment_pattern(file)
     for line, text in lines:
         if not text.strip(" \n\x1a"):
@@ -198,14 +216,16 @@ def rows(file: Opened, lines: Iterator[tuple[int, str]], delimiter: str) -> Iter
 
 
 def stated_gaps(file: Opened) -> tuple[set[str], list[float]]:
-    """The words and the numbers of --na-values."""
+    """Return the values of --na-values, divided into words and numbers."""
     stated = {value.strip() for value in file.settings.na_values} - {""}
     numbers = {value for value in stated if _NUMBER.fullmatch(value.lower())}
     return stated - numbers, [float(value.lower().replace("d", "e")) for value in numbers]
 
 
 def unguarded_cell(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    """Return a cell without the leading apostrophe that keeps a spreadsheet from taking text such
+    as =x for a formula.
+    """
     if not _GUARDED.match(cell):
         return cell
     # Reading has turned the carriage return into a line feed.
@@ -213,5 +233,5 @@ def unguarded_cell(cell: str) -> str:
 
 
 def shown(text: str) -> str:
-    """Quoted, short and safe, for a message."""
+    """Return text from a file as a message shows it: quoted, shortened and safe to print."""
     return f"'{plain_text(repaired(text[:40]))}{'…' * (len(text) > 40)}'"

@@ -1,4 +1,4 @@
-"""The cells of a text file that their numbers do not spell, such as 007 and 1.10."""
+"""Keeping the spelling of codes: cells such as 007 and 1.10, which change if read as numbers."""
 
 import sys
 from itertools import compress
@@ -8,17 +8,17 @@ from ...resources import require_memory
 from ..opened import Opened
 from .body import DataRows
 from .cells import GLANCE
-from .layout import Layout
+from .layout import TextLayout
 
-# Memory is asked for so many codes at a time, at so many bytes each.
+# How many codes each request for memory covers, and the bytes that one code takes.
 _BATCH, _CODE_COST = 2**14, 150
 
 
-def read_codes(file: Opened, layout: Layout) -> dict[int, dict[int, str]]:
-    """Return the spelling of such cells, by column and row.
+def read_codes(file: Opened, layout: TextLayout) -> dict[int, dict[int, str]]:
+    """Return the spelling of the cells that change if read as numbers, by column and row.
 
-    That takes another pass. So unless the settings ask for codes, it covers only the columns whose
-    first rows show that floats would confuse them.
+    This takes another pass over the file. So unless the settings ask for codes, it covers only the
+    columns whose first rows show that different codes could become the same float.
     """
     every = range(layout.width - layout.labelled)
     columns = every if file.settings.codes else _confused_columns(layout)
@@ -34,8 +34,12 @@ def read_codes(file: Opened, layout: Layout) -> dict[int, dict[int, str]]:
     return codes
 
 
-def _confused_columns(layout: Layout) -> list[int]:
-    """Return the columns at the table's ends that begin with long integers, or 1.1 and 1.10."""
+def _confused_columns(layout: TextLayout) -> list[int]:
+    """Return the columns in which different codes could become the same float: those whose first
+    rows have very long integers, or pairs like 1.1 and 1.10.
+
+    In a wide table, only the first and the last few columns are looked at.
+    """
     rows = [row.cells[layout.labelled :] for row in layout.sample if len(row.cells) >= layout.width]
     every, confused = range(layout.width - layout.labelled), []
     for j in {*every[:GLANCE], *every[-GLANCE:]}:

@@ -1,4 +1,4 @@
-"""Rows and columns that are read as data, but look like an index, an axis or a summary."""
+"""Warnings of rows and columns that are read as data, but look like an index, axis or summary."""
 
 import re
 
@@ -10,7 +10,7 @@ from ...matrices.arrays import Array
 from ..opened import Opened
 from .axes import NEIGHBOURS, counts_columns, is_axis_column, is_axis_row, is_monotone
 from .cells import counts_from, shown
-from .layout import Layout
+from .layout import TextLayout
 
 _AXIS_NAME = re.compile(
     r"(t|time|timestamp|date|year|wave[ _]?(length|number)s?|lambda|nm|ppm|freq|frequency|m/?z"
@@ -22,15 +22,18 @@ _SUMMARY = re.compile(
     r"|std|st(d|andard)?[ ._]*(dev(iation)?|err(or)?))[.:]?",
     re.IGNORECASE,
 )
-# These are also states, elements and people, so they count only at the end or beside the others.
+# Labels such as SD, Se and Max also name states, elements and people. So they count as summaries
+# only at the end of the table, or next to another summary.
 _SHORT_SUMMARY = re.compile(
     r"(s\.?d|sem?|%?(rsd|cv)%?|min|max|var|count|range)[.:]?", re.IGNORECASE
 )
 _MOST_NAMED = 8
 
 
-def warn_of_first_row(file: Opened, layout: Layout, data: Array) -> bool:
-    """Warn if the first row of a file without a header looks like one, and return whether so."""
+def warn_of_first_row(file: Opened, layout: TextLayout, data: Array) -> bool:
+    """Warn if a file is read without a header but its first row looks like an axis. Return whether
+    a warning was given.
+    """
     if layout.names or file.text.header is not None or not layout.sample or len(data) < 2:
         return False
     lines = np.delete(data[: NEIGHBOURS + 1], layout.words, axis=1)
@@ -46,27 +49,33 @@ def warn_of_first_row(file: Opened, layout: Layout, data: Array) -> bool:
 
 
 def warn_of_summaries(file: Opened, labels: list[str]) -> None:
-    found = {i for i, label in enumerate(labels) if _SUMMARY.fullmatch(label)}
-    for start in [*found, len(labels)]:
+    """Warn of rows whose labels, such as Total or Mean, suggest that they summarize the others."""
+    summaries = {i for i, label in enumerate(labels) if _SUMMARY.fullmatch(label)}
+    for start in [*summaries, len(labels)]:
         for step in (-1, 1):
             i = start + step
-            while 0 <= i < len(labels) and i not in found and _SHORT_SUMMARY.fullmatch(labels[i]):
-                found.add(i)
+            while (
+                0 <= i < len(labels) and i not in summaries and _SHORT_SUMMARY.fullmatch(labels[i])
+            ):
+                summaries.add(i)
                 i += step
-    names = list(dict.fromkeys(shown(labels[i]) for i in sorted(found)))[:_MOST_NAMED]
-    if len(found) == 1:
+    names = list(dict.fromkeys(shown(labels[i]) for i in sorted(summaries)))[:_MOST_NAMED]
+    if len(summaries) == 1:
         warn(
             f"{file.name}: the row {names[0]} is read as data. "
             "Remove it if it is only a summary of the others."
         )
-    elif found:
+    elif summaries:
         warn(
             f"{file.name}: the rows labelled {', '.join(names)} are read as data. "
             "Remove them if they are only summaries of the others."
         )
 
 
-def column_doubts(file: Opened, layout: Layout, data: Array) -> dict[int, str]:
+def column_doubts(file: Opened, layout: TextLayout, data: Array) -> dict[int, str]:
+    """Return a warning, by position, for each column that is read as data but looks like
+    identifiers, row numbers or an axis.
+    """
     if len(layout.sample) < 2 or layout.width < 2:
         return {}
     doubts = {
@@ -84,12 +93,13 @@ def column_doubts(file: Opened, layout: Layout, data: Array) -> dict[int, str]:
     return doubts
 
 
-def _holds_identifiers(layout: Layout, name: str, place: int) -> bool:
+def _holds_identifiers(layout: TextLayout, name: str, place: int) -> bool:
     cells = (row.cells[place] for row in layout.sample)
     return names_identifiers(name, surely=True) and all(map(str.isdecimal, cells))
 
 
-def _first_column(layout: Layout, data: Array) -> str | None:
+def _first_column(layout: TextLayout, data: Array) -> str | None:
+    """Return a phrase that says why the first column may not be data, or None if it seems to be."""
     name = layout.names[0] if layout.names else "?"
     counts = counts_from([row.cells[0] for row in layout.sample]) in (0, 1)
     if counts and (len(data) >= 8 or names_identifiers(name)):
@@ -102,5 +112,5 @@ def _first_column(layout: Layout, data: Array) -> str | None:
     lines = data[:, [0, *others]].T
     named = _AXIS_NAME.fullmatch(name) and is_monotone(lines[0])
     below_corner = not layout.names and len(data) > 8 and is_axis_column(lines[:, 1:])
-    found = named or (not counts and is_axis_column(lines)) or below_corner
-    return "looks like an axis" if found else None
+    is_axis = named or (not counts and is_axis_column(lines)) or below_corner
+    return "looks like an axis" if is_axis else None

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its numbered lines."""
+"""Finding the encoding of a text file, and decoding its bytes into numbered lines."""
 
 import codecs
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ _STRAY_BYTES = {
 
 
 def encoding_of(file: Opened) -> str:
+    """Return the encoding that the user named, or else the one that the first bytes suggest."""
     if file.text.encoding:
         name = codecs.lookup(file.text.encoding).name
         return UTF8 if name == "utf-8" else name
@@ -44,7 +45,9 @@ def could_be_text(file: Opened) -> bool:
 
 
 def numbered_lines(file: Opened, first: int) -> Iterator[tuple[int, str]]:
-    """The lines from number `first` on. Bytes that are not UTF-8 are left for `repaired`."""
+    """Yield each line with its number, from line `first` on. If UTF-8 was only assumed, invalid
+    bytes are kept as surrogates, which `repaired` turns into characters.
+    """
     encoding, number = encoding_of(file), 0
     guessed = encoding == UTF8 and not file.text.encoding
     errors = "surrogateescape" if guessed else "strict"
@@ -67,5 +70,7 @@ def numbered_lines(file: Opened, first: int) -> Iterator[tuple[int, str]]:
 
 
 def repaired(text: str) -> str:
-    """With the bytes that were not UTF-8 read as cp1252. Numbers are alike in all code pages."""
+    """Return the text with any bytes that were not valid UTF-8 decoded as cp1252. A wrong guess can
+    affect only labels, since numbers are alike in all code pages.
+    """
     return text if text.isascii() else text.translate(_STRAY_BYTES)

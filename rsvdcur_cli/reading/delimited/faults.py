@@ -1,11 +1,12 @@
 """The messages that refuse a row or a cell of a text file."""
 
 from ...text import counted
-from .cells import Kind, Row, first_kinds, kind, number, shown
-from .layout import Layout
+from .cells import CellKind, Row, first_kinds, kind, number, shown
+from .layout import TextLayout
 
 
-def bad_length(layout: Layout, row: Row) -> str:
+def bad_length(layout: TextLayout, row: Row) -> str:
+    """Return the message for a row that has too few or too many cells."""
     return (
         f"line {row.line}, {shown(row.text)}, has {counted(row.width, 'cell')}, but the table "
         f"has {counted(layout.width, 'column')}. Mend or remove the line, or check "
@@ -13,12 +14,13 @@ def bad_length(layout: Layout, row: Row) -> str:
     )
 
 
-def bad_cell(layout: Layout, row: Row, column: int) -> str:
+def bad_cell(layout: TextLayout, row: Row, column: int) -> str:
+    """Return the message for a cell that is not a finite number: where it is, and what to do."""
     cell = row.cells[column + layout.labelled]
     label = f" (row {shown(row.cells[0])})" if layout.labelled else ""
     name = f" ({shown(layout.names[column])})" if layout.names else ""
     advice = "Write a plain number there or, if it is missing, name it with --na-values."
-    if kind(cell) is Kind.MISSING:
+    if kind(cell) is CellKind.MISSING:
         problem = f"is infinite: {shown(cell)}"
     elif number(cell, layout.decimal) is not None:
         problem = f"has {shown(cell)}, which is too large for double precision"
@@ -37,8 +39,9 @@ def bad_cell(layout: Layout, row: Row, column: int) -> str:
     return f"{place} {problem}. {advice}{_advice_at_top(layout, row)}"
 
 
-def _advice_at_top(layout: Layout, row: Row) -> str:
-    below_header = layout.names and Kind.NUMBER in first_kinds(row.cells)
+def _advice_at_top(layout: TextLayout, row: Row) -> str:
+    """Return advice to give --header or --skip if the bad row may lie above the table, or ""."""
+    below_header = layout.names and CellKind.NUMBER in first_kinds(row.cells)
     if row.line > layout.start or below_header:
         return ""
     header = "If it is a header, give --header. " * (row.line == layout.start and not layout.names)

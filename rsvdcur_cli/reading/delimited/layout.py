@@ -1,4 +1,4 @@
-"""Where the numbers of a text file are, judged from its first lines."""
+"""Finding a text file's layout from its first lines: delimiter, header, labels and numbers."""
 
 import re
 from collections import Counter
@@ -11,7 +11,7 @@ from ...text import counted
 from ..opened import Opened
 from .cells import (
     GLANCE,
-    Kind,
+    CellKind,
     Row,
     comment_pattern,
     counts_from,
@@ -35,30 +35,35 @@ _DELIMITER_NOTES = {",": "", "\t": "", " ": "", ":": "'name: value' lines"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
+    """How a text file is laid out: its delimiter, decimal mark, header and row labels, and where
+    its numbers start.
+    """
+
     delimiter: str
     decimal: str
-    #: The line of the first row of numbers.
+    #: The line number of the first row of data.
     start: int
-    #: The cells in a row, its labels included.
+    #: How many cells a row has, its labels included.
     width: int
     #: How many columns at the left label the rows.
     labelled: int
-    #: The names of the columns, without that of the labels, which is `row_title`.
+    #: The names of the columns of data. The name of the column of row labels is `row_title`.
     names: list[str] | None
     notes: list[str]
     row_title: str | None = None
-    #: The columns of words, counted without the labels.
+    #: The positions of the columns that hold only text, counted from the first after the labels.
     words: tuple[int, ...] = ()
     #: The first rows of data.
     sample: tuple[Row, ...] = ()
-    #: The empty columns of a sheet that lie to the left of the table.
+    #: How many empty columns of a workbook's sheet lie to the left of the table.
     margin: int = 0
     #: Whether numbers may have marks between their thousands.
     grouped: bool = False
 
 
-def find_layout(file: Opened) -> Layout:
+def find_layout(file: Opened) -> TextLayout:
+    """Return the layout of a text file, judged from its first rows and the user's text options."""
     first, delimiter = _find_start(file)
     sample = _sample(file, rows(file, numbered_lines(file, first), delimiter), lambda row: row.text)
     table = [row for row in sample if not row.comment and (row.width or row.text == '""')]
@@ -73,7 +78,7 @@ def find_layout(file: Opened) -> Layout:
             raise _no_numbers(file)
         if len(table) == 1:
             start, words = table[0].line, tuple(range(width))
-            return Layout(delimiter, ".", start, width, 0, None, ["no header"], words=words)
+            return TextLayout(delimiter, ".", start, width, 0, None, ["no header"], words=words)
     titles, header, body = divide(file, table, width, delimiter)
     if not body:
         raise _no_numbers(file)
@@ -123,7 +128,7 @@ def find_layout(file: Opened) -> Layout:
         "marks between thousands" if grouped and not file.text.decimal else "",
     ]
     notes = list(filter(None, notes))
-    return Layout(
+    return TextLayout(
         delimiter,
         decimal,
         start,
@@ -139,8 +144,11 @@ def find_layout(file: Opened) -> Layout:
 
 
 def _warn_of_labelled_headers(file: Opened, passed: list[Row]) -> None:
+    """Warn of each row that is skipped as part of the header but starts with a label, since it may
+    be a row of missing values.
+    """
     for row in passed:
-        if kind(row.cells[0]) is Kind.TEXT and not re.match(r"(?i)unit|[(\[]", row.cells[0]):
+        if kind(row.cells[0]) is CellKind.TEXT and not re.match(r"(?i)unit|[(\[]", row.cells[0]):
             warn(
                 f"{file.name}: line {row.line}, {shown(row.text)}, is passed over as part of the "
                 "header. If it is a row of missing values, name its words with --na-values."
@@ -155,7 +163,9 @@ def _no_numbers(file: Opened) -> Exception:
 
 
 def _sample(file: Opened, items: Iterator[T], text_of: Callable[[T], str]) -> list[T]:
-    """The first rows. Comments do not count, and only so many of them are kept."""
+    """Return the first rows or lines of a file, enough to judge its layout. Comments are included,
+    up to a limit of their own, but do not count toward the size of the sample.
+    """
     sample: list[T] = []
     count, size, comments = 0, 0, comment_pattern(file)
     for item in items:
@@ -173,7 +183,7 @@ def _sample(file: Opened, items: Iterator[T], text_of: Callable[[T], str]) -> li
 
 
 def _find_start(file: Opened) -> tuple[int, str]:
-    """The first line to look at, and the delimiter."""
+    """Return the number of the first line after --skip and any sep= line, and the delimiter."""
     first = (file.text.skip or 0) + 1
     lines = _sample(file, (x for x in numbered_lines(file, first) if x[1].strip()), lambda x: x[1])
     if lines and (stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*+', lines[0][1], re.IGNORECASE)):
@@ -187,7 +197,8 @@ def _find_start(file: Opened) -> tuple[int, str]:
 
 
 def _usual_width(table: list[Row]) -> int:
-    later = [row for row in table if Kind.NUMBER in map(kind, row.cells[:GLANCE])] or table
+    """Return the number of columns, judged by the commonest length of the later rows."""
+    later = [row for row in table if CellKind.NUMBER in map(kind, row.cells[:GLANCE])] or table
     later = later[(len(later) > 2) * len(later) // 2 :]
     usual = Counter(len(row.cells) for row in reversed(later)).most_common(1)[0][0]
     return max(1, *(row.width for row in table if len(row.cells) == usual))
@@ -198,28 +209,34 @@ def _quotes_only_labels(body: list[Row]) -> bool:
 
 
 def _is_short(header: Row, body: list[Row], width: int) -> bool:
-    """Whether the header has no cell above the labels, as R writes it."""
+    """Whether the header is one cell short because nothing stands above the row labels, as in the
+    tables that R writes.
+    """
     return header.width == width - 1 and len(header.cells) < max(len(r.cells) for r in body)
 
 
 def _label_count(header: Row | None, body: list[Row], width: int) -> int:
-    """Return how many columns label the rows: all that lead the table with numbers but no name.
+    """Return how many columns label the rows. That is one, unless the table starts with several
+    unnamed columns of numbers, such as the x and y of a map.
 
-    Those are the x and y of a map, say. A second column of words stays a column, with its index.
+    A second column of words is no label, so that it keeps its index as a column.
     """
     if not header or header.width != width:
         return 1
     unnamed = next(i for i, name in enumerate(header.cells) if name)
-    numeric = all(kind(cell) is Kind.NUMBER for row in body for cell in row.cells[1:unnamed])
+    numeric = all(kind(cell) is CellKind.NUMBER for row in body for cell in row.cells[1:unnamed])
     return unnamed if unnamed and numeric and all(header.cells[unnamed:width]) else 1
 
 
 def _has_labels(
     file: Opened, header: Row | None, body: list[Row], width: int, delimiter: str
 ) -> bool:
+    """Whether the first column holds row labels. Refuse the file if its header is one cell short
+    and nothing else settles the question.
+    """
     firsts = [row.cells[0] for row in body]
     kinds = set(map(kind, firsts))
-    named = Kind.TEXT in kinds and Kind.NUMBER not in kinds
+    named = CellKind.TEXT in kinds and CellKind.NUMBER not in kinds
     told = file.text.row_labels
     if told and width == 1:
         raise file.error("it has only one column, so --row-labels leaves no numbers.")
@@ -237,7 +254,11 @@ def _has_labels(
         return bool(told)
     if header and header.cells[0].lower() in ("", "unnamed: 0"):
         return True
-    if header and kind(header.cells[0]) is Kind.TEXT and counts_from(header.cells[1:width]) == 0:
+    if (
+        header
+        and kind(header.cells[0]) is CellKind.TEXT
+        and counts_from(header.cells[1:width]) == 0
+    ):
         return named or counts_from(firsts) == 0
     if named:
         # The only row's first cell may as well be a mistyped number.

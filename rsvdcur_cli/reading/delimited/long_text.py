@@ -1,4 +1,6 @@
-"""A text file as a long table. It is split a block at a time, and kept as codes and values."""
+"""Reading a text file as a long table, for --pivot. The file is split into cells a block at a time,
+and only the keys, as integer codes, and the values are kept.
+"""
 
 import csv
 import math
@@ -20,16 +22,16 @@ from .cells import GAPS, is_gap, number, stated_gaps, unguarded_cell
 from .encoding import UTF8, encoding_of, repaired
 from .layout import find_layout
 
-# The cells of so many characters stay in the processor's cache.
+# Characters in a block: few enough for its cells to stay in the processor's cache.
 _BLOCK = 2**16
-# Memory is asked for once in so many blocks, and so many bytes ahead.
+# How many blocks are read between two checks of memory, and how many bytes each check asks for.
 _BLOCKS_AT_ONCE, _ROOM_AHEAD = 32, 2**24
 _MOST_LINES_IN_A_CELL = 1000
 _AS_NAN = dict.fromkeys(GAPS, "nan")
 
 
 class LongText:
-    """A `LongTable` whose columns are all those of the file, the one with row labels too."""
+    """A text file as a `LongTable`. Every column of the file counts, including row labels."""
 
     def __init__(self, file: Opened) -> None:
         self.file, self.name, self.layout = file, file.name, find_layout(file)
@@ -40,6 +42,7 @@ class LongText:
         self._rows, self._gaps = DataRows(file, layout), GAPS | stated_gaps(file)[0]
 
     def read(self, keys: Sequence[int], value: int) -> Lines:
+        """Return the key columns and the value column at these positions, for all lines."""
         coders, values = [Coder() for _ in keys], array("d")
         strays: list[str] = []
         for cells, step in self._blocks():
@@ -51,13 +54,16 @@ class LongText:
         return Lines(columns, np.frombuffer(values), strays, notes)
 
     def _word(self, cell: str) -> str:
+        """Return a key's cell as a label, with a point for a decimal comma and "" for a gap."""
         cell = cell.strip()
         if self.layout.decimal == "," and isinstance(number(cell, ","), float):
             cell = cell.replace(",", ".")
         return "" if cell in self._gaps else unguarded_cell(repaired(cell))
 
     def _numbers(self, cells: list[str], strays: list[str]) -> Array:
-        """Return the values of some cells. One that has none is infinite, and joins `strays`."""
+        """Return the values of some cells. A cell that is neither a finite number nor a gap gets an
+        infinite value, and its text is added to `strays`.
+        """
         values = self._plain_numbers(cells)
         if values is None:
             values = np.fromiter(map(self._number, cells), float, len(cells))
@@ -65,7 +71,9 @@ class LongText:
         return values
 
     def _plain_numbers(self, cells: list[str]) -> Array | None:
-        """Return the values at once if the cells have only real numbers and the usual gaps."""
+        """Return the values of the cells, converted all at once, or None if they have anything but
+        real numbers and the usual words for a gap.
+        """
         joined, has_commas = "\n".join(cells), self.layout.decimal == ","
         if "_" in joined or (has_commas and "." in joined):
             return None
@@ -76,6 +84,7 @@ class LongText:
         return None
 
     def _number(self, cell: str) -> float:
+        """Return the value of a cell: NaN for a gap, and infinity if it is not a real number."""
         cell = cell.strip()
         value = number(cell, self.layout.decimal, bool(self.file.text.decimal))
         if isinstance(value, float):
@@ -83,7 +92,9 @@ class LongText:
         return math.nan if cell in self._gaps or is_gap(cell) else math.inf
 
     def _blocks(self) -> Iterator[tuple[list[str], int]]:
-        """Yield the cells of some lines in one list, and how far apart those of a column lie."""
+        """Yield each block of lines as one flat list of cells, with the stride that leads from a
+        cell to the one below it.
+        """
         file, layout = self.file, self.layout
         encoding, line, size = encoding_of(file), layout.start, file.size
         errors = "surrogateescape" if encoding == UTF8 and not file.text.encoding else "strict"
@@ -104,7 +115,9 @@ class LongText:
                 line += block.count("\n")
 
     def _regular_cells(self, block: str) -> tuple[list[str], int] | None:
-        """Return the cells of lines that all have the table's width, or None if any is unusual."""
+        """Split a block of lines quickly into a flat list of cells, and return that list and its
+        stride. Return None if any line is unusual, such as a comment or one of the wrong length.
+        """
         width, delimiter, lines = self.layout.width, self.layout.delimiter, block.count("\n")
         marks = (mark for mark in "#%" if mark in block)
         if "\ufeff" in block or any(f"\n{mark}" in f"\n{block}".replace(" ", "") for mark in marks):
@@ -127,7 +140,9 @@ class LongText:
         return (cells, width + 1) if is_regular else None
 
     def _careful_cells(self, block: str, first: int) -> tuple[list[str], int]:
-        """Return the cells of lines by the rules of any text file. They start at line `first`."""
+        """Split a block of lines by the full rules for text files, and return the flat list of
+        cells and its stride. `first` is the number of the block's first line.
+        """
         lines = (text.lstrip("\ufeff") + "\n" for text in block.split("\n")[:-1])
         rows, width = self._rows.among(enumerate(lines, first)), self.layout.width
         return [cell for row in rows for cell in row.cells[:width]], width

@@ -1,10 +1,10 @@
-"""Which delimiter and which decimal mark a sample of a text file uses."""
+"""Finding the delimiter and the decimal mark of a text file from a sample of its lines."""
 
 import re
 
 from ...journal import warn
 from ..opened import Opened
-from .cells import GLANCE, Kind, Row, first_kinds, kind, number, shown, split
+from .cells import GLANCE, CellKind, Row, first_kinds, kind, number, shown, split
 
 _NAME_AND_VALUE = re.compile(r"\s*+[^\W\d][^:,;\t]*+:\s*+[^\s:;]++\s*+")
 _MAYBE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
@@ -14,7 +14,7 @@ _UNBROKEN_THOUSANDS = re.compile(r"\d[\xa0\u202f]\d{3}")
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
-    """The delimiter that best splits `lines` into numbers, or None if they are one column."""
+    """Return the delimiter that best splits `lines` into numbers, or None for a single column."""
     lines = [line[:2000] for line in lines]
     every = lines
     lines = [line for line in lines if re.search(r"\d", line)] or lines
@@ -41,7 +41,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
 
 
 def _numbers(lines: list[str], delimiter: str) -> int:
-    return sum(first_kinds(split(line, delimiter)).count(Kind.NUMBER) for line in lines)
+    return sum(first_kinds(split(line, delimiter)).count(CellKind.NUMBER) for line in lines)
 
 
 def _widths(lines: list[str], delimiter: str) -> set[int]:
@@ -49,7 +49,9 @@ def _widths(lines: list[str], delimiter: str) -> set[int]:
 
 
 def _among_words(every: list[str], lines: list[str], splitting: list[str]) -> str | None:
-    """The delimiter of a table that has text beyond its first column."""
+    """Return the delimiter of a table that has text beyond its first column, or None if the lines
+    are better read as one column. `splitting` lists the candidates.
+    """
     best = max(splitting, key=lambda d: (len(_widths(lines, d)) == 1, _numbers(lines, d)))
     if best != " ":
         return best
@@ -60,7 +62,9 @@ def _among_words(every: list[str], lines: list[str], splitting: list[str]) -> st
 
 
 def _despite_blanks(top: list[str], lines: list[str], splitting: list[str]) -> str | None:
-    """The mark of lines like '3,4,Apollo 11', which blanks split into a label and a number."""
+    """Return the true delimiter of lines like '3,4,Apollo 11', which blanks would wrongly split
+    into a label and a number. Return None if no other delimiter fits a header and the lines.
+    """
     for mark in splitting:
         headers = (line for line in top if not _numbers([line], mark))
         fits = any(len(_widths([header, *lines], mark)) == 1 for header in headers)
@@ -70,12 +74,15 @@ def _despite_blanks(top: list[str], lines: list[str], splitting: list[str]) -> s
 
 
 def _score(lines: list[str], delimiter: str) -> int:
+    """Return how well a delimiter splits the lines: 3 points for each line that becomes all numbers
+    or gaps, and 2 for each that does so after a label.
+    """
     score = 0
     for line in lines:
         cells = split(line, delimiter)
         if len(line) == 2000 and len(cells) > 2:
             cells.pop()  # it may have been cut in two
-        texts = [kind(cell) is Kind.TEXT or cell.endswith(",") for cell in cells[:GLANCE]]
+        texts = [kind(cell) is CellKind.TEXT or cell.endswith(",") for cell in cells[:GLANCE]]
         if len(texts) > 1 and not any(texts[1:]):
             score += 2 if texts[0] else 3
     return score
@@ -92,7 +99,9 @@ def find_decimal(file: Opened, body: list[Row], labelled: int, delimiter: str) -
 
 
 def _mark_of_grouped(cells: set[str]) -> str | None:
-    """Return the decimal mark if a cell like 3,750.00 proves it, and no cell speaks against it."""
+    """Return the decimal mark if a cell with marks between thousands, like 3,750.00, proves it and
+    no other cell contradicts it. Otherwise return None.
+    """
     readable = {mark: {c for c in cells if number(c, mark, True) is not None} for mark in ".,"}
     for mark, other in (".,", ",."):
         proofs = (cell for cell in readable[mark] - readable[other] if number(cell, mark) is None)
@@ -102,6 +111,9 @@ def _mark_of_grouped(cells: set[str]) -> str | None:
 
 
 def _mark_of_plain(file: Opened, cells: list[tuple[int, str]], delimiter: str) -> str:
+    """Return the decimal mark that most cells use, and refuse the file if its only evidence is
+    cells like 1,234, which can be read in two ways.
+    """
     commas = [(line, c) for line, c in cells if "," in c and number(c, ",") is not None]
     points = [(line, c) for line, c in cells if "." in c and number(c) is not None]
     sure_commas = sum(not _MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)
@@ -120,7 +132,9 @@ def _mark_of_plain(file: Opened, cells: list[tuple[int, str]], delimiter: str) -
 
 
 def check_aligning_tabs(file: Opened, table: list[Row], width: int) -> None:
-    """Tabs in a row are missing cells, unless every line would be whole without them."""
+    """Refuse a file whose repeated tabs may either align the columns or mark missing values. That
+    is so if every line has the same number of filled cells.
+    """
     filled = {sum(map(bool, row.cells[1:])) for row in table}
     inner = [row for row in table if "" in row.cells[1 : row.width]]
     if not file.text.delimiter and inner and len(filled) == 1 and min(filled) < width - 1:
@@ -131,7 +145,9 @@ def check_aligning_tabs(file: Opened, table: list[Row], width: int) -> None:
 
 
 def check_lone_commas(file: Opened, body: list[Row], names: int | None) -> None:
-    """Lines like 1,5 are two columns, unless something suggests that they are one."""
+    """Refuse, or warn of, a file of lines like 1,5 if something suggests that each line is one
+    number. Otherwise such lines are two columns. `names` is the number of cells in the header.
+    """
     if file.text.delimiter or file.text.decimal or names == 2:
         return
     pairs = [row for row in body if _TWO_INTEGERS.fullmatch(row.text)]

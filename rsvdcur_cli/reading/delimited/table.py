@@ -1,4 +1,4 @@
-"""A text file as an `Input`: its numbers, labels, columns of words, and what is in doubt."""
+"""Reading a text file into an `Input`, with its numbers, labels, columns of text and warnings."""
 
 import cmath
 from collections import Counter
@@ -9,15 +9,16 @@ import numpy as np
 from ...matrices.given import Input, Text, TextHead
 from ..opened import Opened
 from .body import Body, DataRows, read_body
-from .cells import GAPS, Kind, is_gap, kind, number, stated_gaps, unguarded_cell
+from .cells import GAPS, CellKind, is_gap, kind, number, stated_gaps, unguarded_cell
 from .codes import read_codes
 from .doubts import column_doubts, warn_of_first_row, warn_of_summaries
 from .encoding import UTF8, encoding_of, repaired
 from .faults import bad_cell
-from .layout import Layout
+from .layout import TextLayout
 
 
-def read_table(file: Opened, layout: Layout) -> Input:
+def read_table(file: Opened, layout: TextLayout) -> Input:
+    """Read the whole table of a text file whose layout is known."""
     body = read_body(file, layout)
     data, labels, names = body.data, body.labels, layout.names or []
     _check_labels(file, layout, labels)
@@ -49,7 +50,8 @@ def read_table(file: Opened, layout: Layout) -> Input:
     return _upright(table, file.text.header) if is_row_of_words else table
 
 
-def _check_labels(file: Opened, layout: Layout, labels: list[str]) -> None:
+def _check_labels(file: Opened, layout: TextLayout, labels: list[str]) -> None:
+    """Refuse a first column that may be labels or data, and warn of labels such as Total."""
     if any(labels) and not any(labels[:2]) and not (layout.names or file.text.row_labels):
         raise file.error(
             f"the first cell of line {layout.start} is missing. Give --row-labels if the first "
@@ -58,7 +60,7 @@ def _check_labels(file: Opened, layout: Layout, labels: list[str]) -> None:
     warn_of_summaries(file, labels)
 
 
-def _notes(file: Opened, layout: Layout, body: Body) -> list[str]:
+def _notes(file: Opened, layout: TextLayout, body: Body) -> list[str]:
     notes = [*layout.notes, *body.notes]
     if any(body.labels):
         columns = "column" if layout.labelled == 1 else f"{layout.labelled} columns"
@@ -73,13 +75,15 @@ def _notes(file: Opened, layout: Layout, body: Body) -> list[str]:
     return notes
 
 
-def _mask_stated_numbers(file: Opened, layout: Layout, body: Body) -> None:
-    """The words of --na-values are gaps already, since the layout depends on them."""
+def _mask_stated_numbers(file: Opened, layout: TextLayout, body: Body) -> None:
+    """Turn the numbers that --na-values names into gaps, in place. The words that it names were
+    replaced when the lines were split, since the layout depends on them.
+    """
     if gaps := stated_gaps(file)[1]:
         body.data[np.isin(body.data, gaps)] = np.nan
         for cells in body.cells.values():
-            found = {cell for cell in set(cells) if number(cell, layout.decimal) in gaps}
-            cells[:] = ["" if cell in found else cell for cell in cells]
+            missing = {cell for cell in set(cells) if number(cell, layout.decimal) in gaps}
+            cells[:] = ["" if cell in missing else cell for cell in cells]
 
 
 def _text(cell: str) -> str:
@@ -90,8 +94,8 @@ def _words(cells: list[str]) -> list[str]:
     return ["" if cell in GAPS else _text(cell) for cell in cells]
 
 
-def _faults(file: Opened, layout: Layout, body: Body) -> dict[int, str]:
-    """For each column that is meant as numbers, the message about its first bad cell."""
+def _faults(file: Opened, layout: TextLayout, body: Body) -> dict[int, str]:
+    """Return a message about the first bad cell of each column that is meant to hold numbers."""
     # Alone in its column, a word in a row of numbers may as well be a mistyped one.
     lone = len(body.data) == 1 and not layout.names and len(body.cells) < body.data.shape[1]
     columns: dict[int, list[int]] = {}
@@ -108,26 +112,30 @@ def _faults(file: Opened, layout: Layout, body: Body) -> dict[int, str]:
     }
 
 
-def _is_value(layout: Layout, cell: str) -> bool:
+def _is_value(layout: TextLayout, cell: str) -> bool:
     value = number(cell, layout.decimal, layout.grouped)
     return is_gap(cell) if value is None else cmath.isfinite(value)
 
 
 def _is_meant_as_numbers(cells: list[str]) -> bool:
-    """Whether half are numbers, or a tenth have fractions, as measurements beside 'n.d.' do."""
+    """Whether a column of numbers and words is meant as numbers: at least half of its values are
+    numbers, or a tenth have a decimal mark, as with measurements among many 'n.d.'.
+    """
     words = numbers = fractions = 0
     for cell, count in Counter(cells).items():
-        found = kind(cell)
-        if found is Kind.TEXT:
+        cell_kind = kind(cell)
+        if cell_kind is CellKind.TEXT:
             words += count
-        elif found is Kind.NUMBER:
+        elif cell_kind is CellKind.NUMBER:
             numbers += count
             fractions += count * ("." in cell or "," in cell)
     return numbers >= words or 10 * fractions >= numbers + words
 
 
 def _upright(table: Input, header: bool | None) -> Input:
-    """One row of words as one column, whose header is the first cell, as it would be there."""
+    """Turn a table that is a single row of words into a single column. If the row has no labels,
+    its first word becomes the header, unless --no-header was given.
+    """
     cells, title = [text.cells[0] for text in table.text.values()], table.row_labels
     if not title and not table.column_labels and header is not False:
         title = [cells.pop(0)]

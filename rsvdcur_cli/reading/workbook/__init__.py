@@ -1,4 +1,6 @@
-"""Excel and OpenDocument workbooks. Each sheet is written out as text, and read as that."""
+"""The reader of Excel and OpenDocument workbooks. Each sheet is written to a temporary text file,
+and read by the rules for text.
+"""
 
 import importlib.util
 import zipfile

@@ -1,16 +1,16 @@
-"""Merged cells. A workbook stores the value in the first cell of the range only."""
+"""Filling in merged cells, whose value a workbook stores only in the first cell of the range."""
 
 import zipfile
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
 from ...isolated import next_step
-from ..delimited.cells import Kind, kind
+from ..delimited.cells import CellKind, kind
 from .stored import whole_tags
 
-#: The row and the column of the first cell, and those of the last.
+#: A range of merged cells: the row and the column of its first cell, and those of its last.
 Range = tuple[tuple[int, int], tuple[int, int]]
-#: The cells of each row that has any, by its number, without the empty cells at its end.
+#: By row number, the cells of each row that is not empty, without the empty cells at its end.
 Rows = dict[int, list[str]]
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -42,9 +42,10 @@ def fill_merged(rows: Rows, ranges: Iterable[Range]) -> None:
                 if index in rows or width == 1:
                     _put(rows.setdefault(index, []), left, min(right + 1, width), value)
         elif top in groups and top < bottom < start and left == right and bottom in rows:
-            # A name beside a group's belongs with the names below that. Above numbers in the
-            # first column, though, an empty corner is what marks them as labels.
-            if not left and kind(rows[start][0]) is Kind.NUMBER:
+            # A name that is merged downward, beside the name of a group of columns, moves down to
+            # the row that names the columns. It stays if it heads a first column of numbers, since
+            # an empty corner is what marks those as row labels.
+            if not left and kind(rows[start][0]) is CellKind.NUMBER:
                 continue
             _put(rows[bottom], left, left + 1, value)
             rows[top][left] = ""
@@ -53,10 +54,12 @@ def fill_merged(rows: Rows, ranges: Iterable[Range]) -> None:
 
 
 def _first_data_row(rows: Rows, width: int, sideways: list[tuple[int, int]]) -> int:
-    """Return the first long row with numbers, other than years or the like that head groups."""
-    headings = {top for top, left in sideways if kind(rows[top][left]) is Kind.NUMBER}
+    """Return the number of the first row that has numbers and spans over half the table. Rows in
+    which a merged number, such as a year, heads a group of columns do not count.
+    """
+    headings = {top for top, left in sideways if kind(rows[top][left]) is CellKind.NUMBER}
     long_rows = (i for i, row in rows.items() if 2 * len(row) > width and i not in headings)
-    return next((i for i in long_rows if Kind.NUMBER in map(kind, rows[i])), min(rows))
+    return next((i for i in long_rows if CellKind.NUMBER in map(kind, rows[i])), min(rows))
 
 
 def _put(row: list[str], start: int, stop: int, value: str) -> None:
@@ -97,5 +100,7 @@ def _ranges_in_row(row: ElementTree.Element, top: int) -> Iterable[Range]:
 
 
 def _count(element: ElementTree.Element, name: str) -> int:
-    """Return how many rows or columns it spans or repeats. pandas writes 0 for 1."""
+    """Return how many rows or columns an OpenDocument element spans or repeats, as its attribute
+    number-`name` says. The result is at least 1, since pandas writes 0 for 1.
+    """
     return max(1, int(element.get(f"{_TABLE}number-{name}", 1)))

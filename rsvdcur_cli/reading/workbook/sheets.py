@@ -1,4 +1,4 @@
-"""From a workbook to tab-separated files, in which each line is the sheet's row of that number."""
+"""Writing a workbook's sheets as tab-separated files, in which line n is the sheet's row n."""
 
 import datetime
 import re
@@ -11,23 +11,25 @@ from typing import Any, NamedTuple
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...isolated import next_step
-from ..delimited.cells import Kind, Row, has_number, is_comment, kind
+from ..delimited.cells import CellKind, Row, has_number, is_comment, kind
 from .merged import Rows, fill_merged, opendocument_ranges
 from .stored import StoredValues
 
 _BREAKS = re.compile(r"[\t\r\n]+")
-# Where text that spells a number is this many times as common as numbers, it is how the sheet
-# stores its measurements, and marks no header and no labels.
+# A number that is stored as text usually marks a header or a label. But if such cells are over
+# this many times as common as true numbers, they are just how the sheet stores its measurements.
 _MOSTLY_TEXT = 2
 
 
 class Sheet(NamedTuple):
+    """The description of a sheet that has been written out as a tab-separated file."""
+
     name: str
-    #: Of its text.
+    #: The path of the tab-separated file.
     path: str
     height: int
     width: int
-    #: The columns that are left out on the left.
+    #: How many columns to the left of the table were left out.
     margin: int
     has_numbers: bool
     visible: bool
@@ -91,7 +93,8 @@ def write_sheets(path: str, folder: Path, decimal: str, names: list[str]) -> lis
 def _restore(
     values: list[list[Any]], stored: StoredValues, index: int, top: int, left: int
 ) -> bool:
-    """Put back the dates before 1900, which calamine makes times of day, and columns of errors.
+    """Put back, in `values`, what calamine lost: dates before 1900, which it turns into times of
+    day, and columns of error cells, which it leaves empty.
 
     Return whether there were such dates.
     """
@@ -114,7 +117,9 @@ def _restore(
 
 
 def _unnamed_blank_columns(values: list[list[Any]]) -> tuple[list[int], list[int]]:
-    """Return the rows of numbers and, unless a header keeps them, the columns empty in all."""
+    """Return the indices of the rows that have numbers, and of the columns that are empty in all
+    those rows. No columns are returned if there is a header, since that keeps them in the table.
+    """
     body = [i for i, row in enumerate(values) if any(map(_is_number, row))]
     if not body or any(len(row) - row.count("") > 1 for row in values[: body[0]]):
         return body, []
@@ -126,15 +131,17 @@ def _is_number(value: Any) -> bool:
 
 
 class Measured(NamedTuple):
-    """Where a sheet has cells that are stored as numbers."""
+    """The rows and columns in which a sheet has cells that are stored as numbers."""
 
     rows: list[int]
-    #: How many each column has.
+    #: By column, how many such cells there are.
     columns: Counter[int]
 
 
 def _filled_rows(values: list[list[Any]], top: int, decimal: str) -> tuple[Rows, Measured]:
-    """Return the rows that are not empty, as text. Calamine empties an error cell."""
+    """Return the rows that are not empty, as text, and where the sheet stores numbers. A cell with
+    an error counts as empty, since calamine returns it so.
+    """
     rows, measured = {}, Measured([], Counter())
     for index, row in enumerate(values):
         if row.count("") < len(row):
@@ -150,7 +157,8 @@ def _filled_rows(values: list[list[Any]], top: int, decimal: str) -> tuple[Rows,
 
 
 def _keep_marks_of_names(rows: Rows, measured: Measured) -> None:
-    """Leave as `StoredText`, and so to be quoted, only a header and whole columns of codes.
+    """Decide which numbers that are stored as text stay `StoredText`, and so will be quoted as
+    names: those of a header, and of whole columns of codes. The others become plain strings.
 
     A stray number that was typed as text is a number like those around it.
     """
@@ -172,6 +180,7 @@ def _keep_marks_of_names(rows: Rows, measured: Measured) -> None:
 
 
 def _cell(value: Any, decimal: str) -> str:
+    """Return a cell's value as the text that is written to the tab-separated file."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", decimal)
     if isinstance(value, datetime.timedelta):
@@ -179,7 +188,7 @@ def _cell(value: Any, decimal: str) -> str:
         sign, (hours, minutes) = "-" * (value.days < 0), divmod(int(minutes), 60)
         return f"{sign}{hours}:{minutes:02}:{seconds:09.6f}".rstrip("0").rstrip(".")
     text = _BREAKS.sub(" ", str(value)).strip()
-    return StoredText(text) if isinstance(value, str) and kind(text) is Kind.NUMBER else text
+    return StoredText(text) if isinstance(value, str) and kind(text) is CellKind.NUMBER else text
 
 
 def _quoted(text: str) -> str:
@@ -187,6 +196,7 @@ def _quoted(text: str) -> str:
 
 
 def _lines(rows: Rows, margin: int, width: int) -> Iterator[str]:
+    """Yield a tab-separated line for each row of the sheet, empty rows included."""
     below_numbers = False
     for index in range(max(rows) + 1):
         row = rows.get(index)

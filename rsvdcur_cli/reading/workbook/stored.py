@@ -1,4 +1,4 @@
-"""What calamine loses of a cell: that it is an error, and the day of a date before 1900.
+"""Recovering what calamine loses: which cells are errors, and the days of dates before 1900.
 
 Both are recovered from a copy of the workbook that has no date formats and no error types, in
 which a date is its serial number and an error is not empty.
@@ -26,7 +26,9 @@ _XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"
 
 
 class StoredValues:
-    """A workbook's cells as they are stored. The copy is made in `folder` when first needed."""
+    """The raw values of a workbook's cells, in which dates are serial numbers and errors are not
+    empty. They are read from an altered copy, which is made in `folder` when first needed.
+    """
 
     def __init__(self, path: str, folder: Path) -> None:
         self.path, self.copy = path, folder / "stored"
@@ -34,12 +36,12 @@ class StoredValues:
             self.is_xls = stream.read(2) != b"PK"
 
     def of_sheet(self, index: int, top: int, left: int) -> list[list[Any]]:
-        """Return the rows of a sheet, from this cell on."""
+        """Return the raw values of a sheet's rows, from row `top` and column `left` on."""
         rows = self._book.get_sheet_by_index(index).to_python(skip_empty_area=False)
         return [row[left:] for row in rows[top:]]
 
     def date(self, serial: float) -> datetime.date:
-        """Return the day, or the moment, that a negative serial number stands for."""
+        """Return the date, with its time unless that is midnight, of a negative serial number."""
         moment = self._epoch + datetime.timedelta(milliseconds=round(serial * 86_400_000))
         return moment.date() if moment.time() == datetime.time() else moment
 
@@ -61,13 +63,13 @@ class StoredValues:
             return CalamineWorkbook.from_filelike(stream)
 
     def _copy_xls(self) -> None:
-        """Write the copy with the general format in every cell, and errors as booleans."""
+        """Copy an .xls file, giving every cell the general format and making errors booleans."""
         content = _XLS_FORMATS.sub(b"\\1\0\0", Path(self.path).read_bytes())
         content = _XLS_ERROR.sub(b"\\1\1\0", content)
         self.copy.write_bytes(_XLS_FORMULA_ERROR.sub(b"\\1\1\\2", content))
 
     def _copy_archive(self) -> None:
-        """Write the copy without styles, and with errors as text."""
+        """Copy a zipped workbook, leaving out its styles and turning error cells into text."""
         with (
             zipfile.ZipFile(self.path) as source,
             zipfile.ZipFile(self.copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
@@ -84,7 +86,7 @@ class StoredValues:
 
 
 def whole_tags(part: IO[bytes]) -> Iterator[bytes]:
-    """Yield the bytes in pieces that do not end inside an XML tag."""
+    """Yield the bytes of a stream in pieces that do not end inside an XML tag."""
     rest = b""
     while block := part.read(_BYTES_A_READ):
         next_step()

@@ -1,4 +1,4 @@
-"""The sheets of a workbook as entries, by the layout rules of text files."""
+"""Making an `Entry` of each sheet of a workbook, by the layout rules of text files."""
 
 import tempfile
 from collections.abc import Callable
@@ -18,9 +18,10 @@ from ..entry import Entry
 from ..opened import Opened
 from .sheets import Sheet, sheet_names, write_sheets
 
-# The work that is allowed, as bytes: so many for each of the file's, and some for any file.
+# The work that the child process is allowed, in bytes: _GROWTH for each byte of the file, plus
+# _LEAST_WORK.
 _GROWTH, _LEAST_WORK = 40, 2**24
-# What calamine needs for the smallest workbook.
+# The bytes of memory that calamine needs for the smallest workbook.
 _LEAST_MEMORY = 2**22
 # A sheet that cannot be read may be the largest, so no other is taken in its place.
 _ANY_SIZE = 2**62
@@ -49,7 +50,9 @@ def sheet_entries(file: Opened) -> list[Entry]:
 
 
 def _write_asked(file: Opened, write: Callable[[list[str]], list[Sheet]]) -> Any:
-    """Return the names of all sheets, and the sheet of a key such as SHEET or SHEET/COLUMN."""
+    """Write out the sheet that a key such as SHEET or SHEET/COLUMN names. Return the names of all
+    sheets, and a list of those that were written.
+    """
     names = sheet_names(file.path)
     asked = [name for name in names if f"{file.key}/".startswith(f"{name}/")]
     return names, write(asked) if asked else []
@@ -58,7 +61,9 @@ def _write_asked(file: Opened, write: Callable[[list[str]], list[Sheet]]) -> Any
 def _write_all(
     file: Opened, write: Callable[[list[str]], list[Sheet]]
 ) -> tuple[list[Sheet], list[Entry]]:
-    """Return the sheets that could be written, and entries that refuse the others."""
+    """Write out every sheet as text. Return the sheets that could be written, and an unreadable
+    entry for each of the others.
+    """
     sheets, failed = [], []
     try:
         sheets = _in_child(file, lambda: write(sheet_names(file.path)))
@@ -79,7 +84,9 @@ def _unread(file: Opened, name: str, error: DataError) -> Entry:
 
 
 def _in_child(file: Opened, work: Callable[[], Any]) -> Any:
-    """Return the work's result. Calamine allocates all that a sheet spans, and may abort."""
+    """Run `work` in a child process and return its result. Calamine allocates every cell that a
+    sheet spans and may abort, which must not end the main process.
+    """
     require_memory(_LEAST_MEMORY + file.size, f"Reading {file.name}")
     try:
         return run(file, work, _LEAST_WORK + _GROWTH * file.size, _LEAST_MEMORY)
@@ -96,6 +103,7 @@ def _in_child(file: Opened, work: Callable[[], Any]) -> Any:
 
 
 def _entry(file: Opened, sheet: Sheet) -> Entry:
+    """Read a sheet's text file into an entry, which is `unreadable` if the sheet holds no table."""
     settings = replace(file.text, delimiter="\t", encoding="utf-8")
     text = replace(file, name=f"{file.name}:{sheet.name}", path=sheet.path, text=settings)
     try:
