@@ -1,4 +1,4 @@
-"""Files that do not belong among the others: another variable, or a header with no rows."""
+"""Checks for files that do not belong with the others: they hold another variable, or no rows."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from ...matrices.given import Input
 from ..choice import split_key
 from ..reader import Reader
 
-# Bytes. No more than this is read in search of a header.
+# The most bytes that are read in search of a header.
 _LONGEST_HEADER = 2**22
 # Bytes that may follow a header in a file without rows: line ends and blank lines.
 _TRAILING_SPACE = 16
@@ -19,8 +19,8 @@ _TRAILING_SPACE = 16
 def warn_of_other_variable(first: Input, table: Input, name: str, own: Reader) -> None:
     """Warn if the variable that was chosen for the file `name` is not that of the first file.
 
-    A sheet's name says nothing of what it holds. Nor does a number in a name such as run2, unless
-    it is a CF variable's, as in u10.
+    Sheets may differ in name. So may variables whose names differ only in a number, like run1 and
+    run2, unless they are CF variables, where the number has a meaning, as in u10.
     """
     if split_key(name)[1] or any(getattr(kind, "TEXT", False) for kind in own.formats):
         return
@@ -37,7 +37,7 @@ def warn_of_other_variable(first: Input, table: Input, name: str, own: Reader) -
 
 
 def without_bare_headers(files: Sequence[str], reader: Reader) -> list[str]:
-    """Return the files without those that hold only the header with which the largest begins."""
+    """Return the files, leaving out any that consists only of the largest file's header."""
     paths = {name: split_key(name)[0] for name in files}
     sizes = {path: os.path.getsize(path) for path in paths.values() if _is_plain_file(path)}
     largest = max(sizes, key=sizes.__getitem__, default="")
@@ -68,7 +68,9 @@ def _opening(path: str) -> bytes:
 
 
 def _has_header(path: str, reader: Reader) -> bool:
-    """Whether that line names the columns. One row of numbers may equal another file's first."""
+    """Whether the first line of a file that is not a comment names its columns. This tells a file
+    with only a header from one whose single row of numbers equals another file's first row.
+    """
     with Reader(reader.text, reader.settings) as own:
         entries = own.contents(path).entries
         if len(entries) != 1 or not entries[0].in_memory:

@@ -1,4 +1,4 @@
-"""Reading the files one at a time, and making one input of them."""
+"""Reading several files one at a time, and joining their rows into one input."""
 
 import math
 from collections.abc import Sequence
@@ -25,15 +25,19 @@ from ..slabs import Flattened
 from .agreement import warn_of_other_variable, without_bare_headers
 from .patterns import files_of
 from .rows import joined_labels
-from .stacked import Part, Spool, Stack
+from .stacked import FileRows, Spool, Stack
 
 
 class Misfit(DataError):
-    """A square file that does not fit the first, and so may have been meant as a weight."""
+    """The error for a square file whose columns do not fit those of the first file. The user may
+    have meant it as a weight.
+    """
 
 
 def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: Any) -> Input:
-    """Return A or DATA from one file, several or a pattern."""
+    """Return the input A or DATA from one file, or from several files or a pattern, joined by
+    rows.
+    """
     files = files_of(names)
     if (
         len(files) == 1
@@ -43,7 +47,7 @@ def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: 
         return reader.read(files[0], "A", transpose=transpose, row_axes=row_axes)
     files = without_bare_headers(files, reader)
     tables: list[Input] = []
-    parts: list[Part] = []
+    parts: list[FileRows] = []
     spool, held, size = Spool(reader), 0.0, 0.0
     for done, name in enumerate(files, 1):
         with reader.briefly(files, done - 1) as own:
@@ -54,7 +58,7 @@ def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: 
         order = column_order(reader, tables[0], table) if tables else None
         # The labels of the columns are the first file's, and thousands of copies would add up.
         tables.append(replace(table, column_labels=None, coordinates=()) if tables else table)
-        parts.append(Part(data, order))
+        parts.append(FileRows(data, order))
         size += _memory_for(data, table.declares_gaps)
         held += 8.0 * data.size if isinstance(data, np.ndarray) else 0
         if reader.is_streamed(size, True) and held:
@@ -87,12 +91,14 @@ def read_files(reader: Reader, names: Sequence[str], transpose: bool, row_axes: 
 
 
 def with_key_of(name: str, source: str | None, reader: Reader) -> str:
-    """A file that has the variable which `source` names stands for that one."""
+    """Return a file's name with the :KEY of `source` added, if the file has that variable and the
+    name has no key yet. This makes later files give the same variable as the first.
+    """
     path, key = split_key(name)
     keys = (entry.key for entry in reader.contents(path).entries)
-    same = next((it for it in keys if it and (source or "").endswith(f":{it}")), None)
+    same = next((own for own in keys if own and (source or "").endswith(f":{own}")), None)
     entries, listed = reader.contents(path).entries, (source or "").rpartition(":")[2]
-    if not same and {it.key for it in entries} & set(split_variables(entries, listed)):
+    if not same and {entry.key for entry in entries} & set(split_variables(entries, listed)):
         same = listed
     return f"{path}:{same}" if same and not key else name
 
@@ -100,34 +106,38 @@ def with_key_of(name: str, source: str | None, reader: Reader) -> str:
 def table_in(
     reader: Reader, own: Reader, name: str, transpose: bool, row_axes: Any
 ) -> tuple[Input, Any]:
-    """One file's table, which holds only its shape, and its numbers or where they lie."""
-    found = own.located(name, "A", True, False, transpose, row_axes)
-    shape = found.entry.shape
-    if len(shape) > 1 and not transpose and (moment := found.known.moment):  # a snapshot
+    """Return one file's table in two pieces: an `Input` with its labels and shape but no numbers,
+    and its numbers, either loaded or as a stored matrix.
+
+    `reader` is that of the whole run, and `own` is the one that holds this file open.
+    """
+    located = own.located(name, "A", True, False, transpose, row_axes)
+    shape = located.entry.shape
+    if len(shape) > 1 and not transpose and (moment := located.known.moment):  # a snapshot
         by_time = row_axes is None or axis_words(row_axes) == list(moment.dimensions)
         row_axes = FILES if by_time else row_axes
-    stored = None if found.columns or found.file.copied else found.stored(transpose, row_axes)
-    given = None if stored and shape[1:] != (1,) else own.loaded(found, True)
+    stored = None if located.columns or located.file.copied else located.stored(transpose, row_axes)
+    given = None if stored and shape[1:] != (1,) else own.loaded(located, True)
     if given:
         if len(given.chosen) == 1 and reader.text.row_labels is None:
             given = with_first_column_as_labels(given)
         given = given.of_columns(given.chosen) if given.chosen else given
         shape, stored = given.data.shape, None
         if given.data.dtype.kind not in "biufc" or not shape or 0 in shape:
-            raise DataError(f"{found.source} holds no numbers, so it cannot be joined.")
-    reader.require_distributable(found, stored, True)
+            raise DataError(f"{located.source} holds no numbers, so it cannot be joined.")
+    reader.require_distributable(located, stored, True)
     if given and row_axes is None and shape[1:] in ((), (1,)):  # a vector is one row
         for text in given.text.values():
             raise DataError(
-                text.fault or f"{found.source} holds no numbers, so it cannot be joined."
+                text.fault or f"{located.source} holds no numbers, so it cannot be joined."
             )
         labels = given.labels_along([0])
         data, names = to_dense(given.data).reshape(1, -1), labels if labels.coordinates else None
-        table = Input(data, found.source, given.moment, names, units=given.units, arranged=True)
+        table = Input(data, located.source, given.moment, names, units=given.units, arranged=True)
         table = replace(table, declares_gaps=given.declares_gaps, limits=given.limits)
     else:
         table = as_table(
-            given or found.described(limited(Input(stored), found.entry.limits)),
+            given or located.described(limited(Input(stored), located.entry.limits)),
             transpose,
             shape,
             row_axes,
@@ -136,18 +146,25 @@ def table_in(
     # A mapped array would keep its file open.
     data = np.array(data) if isinstance(data, np.ndarray) else data
     if data.shape[0] == 1 and not table.labels(ROWS).coordinates:
-        table = replace(table, row_labels=[found.file.name], row_title="file")
+        table = replace(table, row_labels=[located.file.name], row_title="file")
     return replace(table, data=np.broadcast_to(np.nan, data.shape)), data
 
 
 def _memory_for(data: Any, gaps: bool) -> float:
-    """To hold it in the whole, as `memory_for` counts."""
+    """Return the bytes that one file's numbers take in the joined matrix, working copies
+    included.
+    """
     if (count := getattr(data, "nnz", None)) is not None:
         return 48.0 * count
     return math.prod(data.shape) * working_dtype(data.dtype).itemsize * (2.0 + gaps)
 
 
 def column_order(reader: Reader, first: Input, table: Input) -> Indices | None:
+    """Return the position in `table` of each column of `first`, or None if they are in the same
+    order. Refuse a table whose columns or units do not fit.
+
+    A column may be missing, with the position -1, only if it is text or --drop leaves it out.
+    """
     ours, theirs = first.labels(COLUMNS), table.labels(COLUMNS)
     (_, n), (rows, width) = first.data.shape, table.data.shape
     misfit = f"{table.source} does not fit {first.source}"
@@ -159,60 +176,67 @@ def column_order(reader: Reader, first: Input, table: Input) -> Indices | None:
         )
     if width == n and ours.dimensions == theirs.dimensions and identical(ours, theirs):
         return None
-    found = align(ours, theirs)
-    if found is None or (found == ABSENT).all():
-        sides = [it.sides if len(it.sides) > 1 else None for it in (ours, theirs)]
+    positions = align(ours, theirs)
+    if positions is None or (positions == ABSENT).all():
+        sides = [labels.sides if len(labels.sides) > 1 else None for labels in (ours, theirs)]
         if width != n or (all(sides) and sides[0] != sides[1]):
             has, wanted = (
-                shape_text(it or [size]) for it, size in zip(sides[::-1], (width, n), strict=True)
+                shape_text(grid or [size])
+                for grid, size in zip(sides[::-1], (width, n), strict=True)
             )
             kind = Misfit if rows == width else DataError
             raise kind(f"{misfit}: it has {has} columns, not {wanted}. Files are joined by rows.")
-        if found is not None:
+        if positions is not None:
             warn(
                 f"{table.source} has no label in common with the columns of {first.source}, so it "
                 f"is matched by position: its {theirs[0]!r} goes with {ours[0]!r}."
             )
         return None
-    if found.min() < 0:
+    if positions.min() < 0:
         excused = [*first.dropped(reader.settings.drop), *(() if first.transposed else first.text)]
-        for j in np.setdiff1d(np.flatnonzero(found < 0), excused)[:1].tolist():
-            has = "lacks" if found[j] == ABSENT else "has more than one of"
+        for j in np.setdiff1d(np.flatnonzero(positions < 0), excused)[:1].tolist():
+            has = "lacks" if positions[j] == ABSENT else "has more than one of"
             raise DataError(f"{misfit}: it {has} the column {ours[j]!r}. --drop leaves it out.")
-    for j in np.flatnonzero(~np.isin(np.arange(width), found))[:1].tolist():
+    for j in np.flatnonzero(~np.isin(np.arange(width), positions))[:1].tolist():
         warn(f"Columns that {first.source} lacks, such as {theirs[j]!r}, are left out.")
-    return None if width == n and (found == np.arange(n)).all() else found.clip(-1)
+    return None if width == n and (positions == np.arange(n)).all() else positions.clip(-1)
 
 
-def _joined_text(tables: Sequence[Input], parts: Sequence[Part]) -> dict[int, Text]:
+def _joined_text(tables: Sequence[Input], parts: Sequence[FileRows]) -> dict[int, Text]:
+    """Return the joined table's columns of text, by position."""
     if tables[0].transposed:  # its columns of text are rows now
         starts = np.cumsum([0, *(table.data.shape[0] for table in tables)]).tolist()
         return {
-            at + i: it
+            at + i: text
             for at, table in zip(starts, tables, strict=False)
-            for i, it in table.text.items()
+            for i, text in table.text.items()
         }
     width = tables[0].data.shape[1]
     orders = [np.arange(width) if part.order is None else part.order for part in parts]
     pairs = zip(tables, orders, strict=True)
     wordy = {j for table, order in pairs for j in np.flatnonzero(np.isin(order, list(table.text)))}
     return {
-        int(j): _column_text(tables, parts, [int(it[j]) for it in orders], int(j)) for j in wordy
+        int(j): _column_text(tables, parts, [int(order[j]) for order in orders], int(j))
+        for j in wordy
     }
 
 
-def _joined_codes(tables: Sequence[Input], parts: Sequence[Part]) -> dict[int, dict[int, str]]:
-    found: dict[int, dict[int, str]] = {}
+def _joined_codes(tables: Sequence[Input], parts: Sequence[FileRows]) -> dict[int, dict[int, str]]:
+    """Return the spellings of codes such as 007, by column and row of the joined table."""
+    codes: dict[int, dict[int, str]] = {}
     start = 0
     for table, part in zip(tables, parts, strict=True):
         for at, cells in table.codes.items():
             for j in [at] if part.order is None else np.flatnonzero(part.order == at).tolist():
-                found.setdefault(j, {}).update((start + i, it) for i, it in cells.items())
+                codes.setdefault(j, {}).update((start + i, code) for i, code in cells.items())
         start += table.data.shape[0]
-    return found
+    return codes
 
 
-def _column_text(tables: Sequence[Input], parts: Sequence[Part], places: list[int], j: int) -> Text:
+def _column_text(
+    tables: Sequence[Input], parts: Sequence[FileRows], places: list[int], j: int
+) -> Text:
+    """Return column `j` of the joined table as text. `places` has its position in each file."""
     cells: list[str] = []
     fault = None
     for table, part, place in zip(tables, parts, places, strict=True):
@@ -224,14 +248,16 @@ def _column_text(tables: Sequence[Input], parts: Sequence[Part], places: list[in
             cells, fault = [*cells, *text.cells], fault or text.fault
             continue
         numbers = to_dense(part.read(slice(0, table.data.shape[0]), slice(j, j + 1)))[:, 0]
-        cells += ["" if np.isnan(it) else f"{it:.15g}" for it in numbers]
+        cells += ["" if np.isnan(value) else f"{value:.15g}" for value in numbers]
         if not np.isnan(numbers).all():
             fault = f"{table.source} has numbers in the column {name!r}, where others have text."
     return Text(cells, fault)
 
 
 def read_beside(reader: Reader, files: Sequence[str], key: str) -> Input | None:
-    """A variable that runs along the rows of each file, or None if the first has no such one."""
+    """Read the variable `key` from each file and join them by rows. Return None if the first file
+    has no such variable.
+    """
     paths = [split_key(name)[0] for name in files]
     if not any(entry.key == key for entry in reader.contents(paths[0]).entries):
         return None
@@ -242,6 +268,6 @@ def read_beside(reader: Reader, files: Sequence[str], key: str) -> Input | None:
     for at, path in enumerate(paths[1:], 1):
         with reader.briefly(paths, at) as own:
             arrays.append(np.array(to_dense(own.read(f"{path}:{key}", "y", field=True).data)))
-    if len({(it.shape[1:], it.dtype.kind == "U") for it in arrays}) > 1:
+    if len({(array.shape[1:], array.dtype.kind == "U") for array in arrays}) > 1:
         raise DataError(f"The files differ in what {key} holds, so it cannot be joined.")
     return Input(np.concatenate(arrays), first.source, column_labels=first.column_labels)

@@ -1,4 +1,4 @@
-"""The files that a quoted pattern stands for."""
+"""Expanding a quoted pattern, such as 'run*.csv', into the files that it matches."""
 
 import glob
 import os
@@ -37,7 +37,7 @@ def _sort_key(name: str, number: re.Pattern[str]) -> tuple[Any, ...]:
 def expanded(name: str) -> list[str] | None:
     """Return the files that a pattern matches, each with the pattern's :KEY.
 
-    None if the name is a file's own, or no pattern.
+    Return None if the name is that of an existing file, or has no wildcard.
     """
     paths = [name[: colon.start()] for colon in re.finditer(":|$", name)]
     if any(map(os.path.exists, paths)) or not re.search(r"[*?[]", name):
@@ -50,7 +50,7 @@ def expanded(name: str) -> list[str] | None:
 
 
 def _without_results(matches: list[str], pattern: str) -> list[str]:
-    """Pass over the results of rsvdcur among a pattern's matches, unless there is nothing else."""
+    """Return a pattern's matches without the results that rsvdcur wrote, unless all are results."""
     results = in_numeric_order(results_among(matches)) if len(matches) > 1 else []
     if len(results) in (0, len(matches)):
         return matches
@@ -61,4 +61,5 @@ def _without_results(matches: list[str], pattern: str) -> list[str]:
 
 
 def files_of(names: Sequence[str]) -> list[str]:
-    return [it for name in names for it in expanded(name) or [name]]
+    """Return the names with each pattern replaced by the files that it matches."""
+    return [file for name in names for file in expanded(name) or [name]]

@@ -1,4 +1,4 @@
-"""--average files: each file is a repeat, matched with the first along both axes."""
+"""Averaging files for --average files. Each is matched with the first by rows and columns."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,10 +18,11 @@ from ...text import counted
 from ..reader import Reader
 from .agreement import warn_of_other_variable
 from .files import column_order, table_in, with_key_of
-from .stacked import Part
+from .stacked import FileRows
 
 
 def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Input:
+    """Read files that repeat one measurement, and return their mean, entry by entry."""
     first, repeats, gaps = None, [], False
     for done, name in enumerate(files, 1):
         with reader.briefly(files, done - 1) as own:
@@ -35,7 +36,7 @@ def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Inpu
         for position in table.text.keys() - first.text.keys():
             if fault := table.text[position].fault:
                 raise DataError(fault)
-        part = Part(data, column_order(reader, first, table))
+        part = FileRows(data, column_order(reader, first, table))
         block = to_dense(part.read(slice(0, data.shape[0]), slice(0, first.data.shape[1])))
         repeats.append(block[_row_order(first, table)])
         gaps |= table.declares_gaps
@@ -47,20 +48,21 @@ def read_repeats(reader: Reader, files: Sequence[str], options: Options) -> Inpu
 
 
 def _row_order(first: Input, table: Input) -> Indices:
+    """Return the position in `table` of each row of `first`: by label, or else by position."""
     ours, theirs = first.labels(ROWS), table.labels(ROWS)
     m, rows = first.data.shape[0], table.data.shape[0]
     misfit = f"{table.source} is no repeat of {first.source}"
-    found = align(ours, theirs)
-    if found is None or (found == ABSENT).all():
+    positions = align(ours, theirs)
+    if positions is None or (positions == ABSENT).all():
         if rows != m:
             raise DataError(f"{misfit}: it has {rows} rows, not {m}.")
-        if found is not None:
+        if positions is not None:
             warn(
                 f"Repeats whose rows have no label in common with those of {first.source} are "
                 f"matched by position, so {theirs[0]!r} goes with {ours[0]!r}."
             )
         return np.arange(m)
-    for i in np.flatnonzero(found < 0)[:1].tolist():
-        has = "lacks" if found[i] == ABSENT else "has more than one of"
+    for i in np.flatnonzero(positions < 0)[:1].tolist():
+        has = "lacks" if positions[i] == ABSENT else "has more than one of"
         raise DataError(f"{misfit}: it {has} the row {ours[i]!r}.")
-    return found
+    return positions

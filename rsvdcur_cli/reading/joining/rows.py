@@ -1,4 +1,4 @@
-"""The labels of the rows of several files, one after the other."""
+"""Joining the row labels of several files."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -20,25 +20,31 @@ _GREGORIAN_START = "1582-10-15"
 
 
 def joined_labels(tables: Sequence[Input]) -> Labels | None:
+    """Return the row labels of all files in order, or None if any file has none. Warn if their
+    times overlap or cannot be compared.
+    """
     every = _on_first_clock(tables)
-    first, names = every[0], [{it.name: it for it in labels.coordinates} for labels in every]
+    first = every[0]
+    names = [{coordinate.name: coordinate for coordinate in labels.coordinates} for labels in every]
     _warn_of_calendars(tables)
     if not all(every):
         return None
     _warn_of_overlap(tables)
-    if first.plain or not all(it.keys() == names[0].keys() for it in names):
+    if first.plain or not all(own.keys() == names[0].keys() for own in names):
         title = first.coordinates[0].name if first.plain else ""
         return Labels.of((label for labels in every for label in labels), title)
-    # A grid goes on along its first axis, if the files agree on the others.
+    # Rows that form a grid stay one, extended along its first axis, if the other axes agree.
     others = [labels.along(range(1, len(labels.shape))) for labels in every]
-    if all(it.as_json() == others[0].as_json() for it in others):
+    if all(labels.as_json() == others[0].as_json() for labels in others):
         coordinates = [
-            it._replace(
-                values=np.concatenate([own[it.name].values for own in names], it.axes.index(0))
+            coordinate._replace(
+                values=np.concatenate(
+                    [own[coordinate.name].values for own in names], coordinate.axes.index(0)
+                )
             )
-            if 0 in it.axes
-            else it
-            for it in first.coordinates
+            if 0 in coordinate.axes
+            else coordinate
+            for coordinate in first.coordinates
         ]
         size = sum(labels.shape[0] for labels in every)
         return Labels((size, *first.shape[1:]), coordinates, first.dimensions)
@@ -47,12 +53,17 @@ def joined_labels(tables: Sequence[Input]) -> Labels | None:
         pairs = zip(every, names, strict=True)
         return np.concatenate([labels.at_points(*own[name][1:3]) for labels, own in pairs])
 
-    flat = [it._replace(axes=(0,), values=at_points(it.name)) for it in first.coordinates]
+    flat = [
+        coordinate._replace(axes=(0,), values=at_points(coordinate.name))
+        for coordinate in first.coordinates
+    ]
     return Labels((sum(map(len, every)),), flat) if flat else None
 
 
 def _on_first_clock(tables: Sequence[Input]) -> list[Labels]:
-    """Return the row labels of each file, with times that stayed numbers in the first's units."""
+    """Return the row labels of each file, with numeric times converted to the units of the first
+    file. Warn if the times cannot be put on one axis.
+    """
     firsts = {one.name: one for one in tables[0].labels(ROWS).coordinates}
     clashes: list[str] = []
 
@@ -85,13 +96,15 @@ def _on_first_clock(tables: Sequence[Input]) -> list[Labels]:
 
 
 def _is_gregorian(words: Array) -> bool:
-    """Whether no ISO date lies before the reform. As text, the year 10000 would seem to."""
+    """Whether all these ISO dates lie on or after the Gregorian reform of 1582. Years of five
+    digits sort before it as text, so they are checked by their length.
+    """
     early = words[words < _GREGORIAN_START].tolist()
     return all(word.find("-") > len("1582") for word in early)
 
 
 def _warn_of_calendars(tables: Sequence[Input]) -> None:
-    """Warn if the CF times of the files' rows are in unlike calendars."""
+    """Warn if the CF times of the files' rows are in different calendars."""
     sources: dict[str, str | None] = {}
     all_modern = True
     for table in tables:
@@ -113,7 +126,9 @@ def _warn_of_overlap(tables: Sequence[Input]) -> None:
     spans = []
     for table in tables:
         labels = table.labels(ROWS)
-        dated = next((it for it in labels.values if it.is_dated and it.size == len(labels)), None)
+        dated = next(
+            (axis for axis in labels.values if axis.is_dated and axis.size == len(labels)), None
+        )
         if dated and len(keys := dated.dates[0][dated.dates[0] != NO_DATE]):
             start = list(dated.places)[dated.dates[0].tolist().index(keys.min())]
             spans.append((keys.min(), keys.max(), start, table.source or ""))

@@ -1,4 +1,4 @@
-"""Stored matrices, one below the other, with their columns put in one order."""
+"""Stacking the matrices of several files, with their columns put in the first file's order."""
 
 import tempfile
 from collections.abc import Sequence
@@ -17,18 +17,20 @@ from ..located import as_bad_file
 from ..plain import StoredArray, sides
 from ..slabs import Flattened
 
-# Beyond so many files, opening each for every block of columns costs more than one copy does.
+# With more files than this, opening each for every block of columns costs more than one copy does.
 _FEW_FILES = 8
 
 
-class Part(NamedTuple):
-    """One file's rows: in a file, or an array in memory."""
+class FileRows(NamedTuple):
+    """The rows that one file adds to the joined matrix, either still on disk or in memory."""
 
     data: Any
-    #: Where each of the whole's columns is among its own, or -1; None if they are the same.
+    #: For each column of the joined matrix, its position in this file, or -1 if the file lacks it.
+    #: None if the file has the same columns in the same order.
     order: Indices | None
 
     def read(self, rows: slice, columns: slice) -> Any:
+        """Return a block of this file's rows. `columns` counts those of the joined matrix."""
         width = self.data.shape[1]
         order = None if self.order is None else self.order[columns]
         if order is not None:
@@ -47,9 +49,11 @@ class Part(NamedTuple):
 
 
 class Stack:
-    """As `Slabs` of two dimensions if the parts are dense, and as `Stored` if they are CSR."""
+    """The rows of several files as one matrix that can be read in blocks. It serves as `Slabs` of
+    two dimensions if the parts are dense, and as `Stored` if they are CSR.
+    """
 
-    def __init__(self, parts: Sequence[Part], width: int) -> None:
+    def __init__(self, parts: Sequence[FileRows], width: int) -> None:
         self.parts, sizes = parts, [part.data.shape[0] for part in parts]
         self.starts = np.cumsum([0, *sizes])
         self.shape: tuple[int, ...] = sum(sizes), width
@@ -58,15 +62,16 @@ class Stack:
         self.path = self.paths[0]
         self.watches = [watch for part in parts for watch in watches_of(part.data)]
         counts = [getattr(part.data, "nnz", None) for part in parts]
-        self.nnz = None if None in counts else sum(it or 0 for it in counts)
+        self.nnz = None if None in counts else sum(count or 0 for count in counts)
         chunks = [getattr(part.data, "chunk", (1, 1)) for part in parts]
         slabs = (getattr(part.data, "slabs", None) for part in parts)
         scattered = len(parts) > _FEW_FILES or any(part.order is not None for part in parts)
-        self.packed = scattered or any(it and it.packed for it in slabs)
+        self.packed = scattered or any(slab and slab.packed for slab in slabs)
         down, across = map(max, zip(*chunks, strict=True))
         self.chunk: tuple[int, ...] = down, width if scattered else across
 
     def read(self, box: Any, columns: slice | None = None) -> Any:
+        """Return a block, given a pair of slices as for `Slabs`, or two slices as for `Stored`."""
         rows, columns = box if columns is None else (box, columns)
         assert columns is not None
         first, last = (
@@ -85,17 +90,21 @@ class Stack:
         return scipy.sparse.vstack(pieces, "csr") if pieces else out
 
     def pointers(self) -> Array | None:
+        """Return the CSR row pointers of the joined matrix."""
         counts = [np.diff(part.data.pointers()) for part in self.parts]
         return np.cumsum(np.concatenate([[0], *counts]))
 
 
 class Spool:
-    """A file in $TMPDIR that takes the dense parts which do not fit in memory."""
+    """A temporary file in $TMPDIR that holds the dense rows which do not fit in memory."""
 
     def __init__(self, cleanup: ExitStack) -> None:
         self.cleanup, self.path = cleanup, ""
 
-    def put(self, part: Part) -> Part:
+    def put(self, part: FileRows) -> FileRows:
+        """Move one file's rows to disk if they are a dense array in memory, and return where they
+        now are.
+        """
         if not isinstance(array := part.data, np.ndarray):
             return part
         folder = tempfile.gettempdir()
