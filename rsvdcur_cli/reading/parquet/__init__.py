@@ -1,4 +1,4 @@
-"""Parquet, through pyarrow: one file, or a folder of the parts of one table."""
+"""The reader of Parquet, through pyarrow: one file, or a folder of the parts of one table."""
 
 import ast
 import importlib.util
@@ -23,7 +23,7 @@ from ...text import plain_text
 from ..entry import Entry
 from ..opened import Opened
 from ..pandas import labels as pandas_labels
-from .parts import Part, batches, is_numeric, is_parquet, joined_schema, parts_of
+from .parts import PartFile, batches, is_numeric, is_parquet, joined_schema, parts_of
 
 NAME = "Parquet"
 FOLDERS = True
@@ -33,11 +33,11 @@ _ADDRESS_SPACE = 3e8
 
 
 class Frame(NamedTuple):
-    """What pandas notes of the frame that it wrote."""
+    """What pandas recorded in a Parquet file about the index and columns of its data frame."""
 
-    #: The columns that hold its index.
+    #: The names of the columns that hold the frame's index.
     levels: list[str] = []  # noqa: RUF012
-    #: Its index, if that is a range, and so is not stored.
+    #: The frame's index if that is a range, for which pandas stores no column.
     steps: range | None = None
     title: str | None = None
     categorical: frozenset[str] = frozenset()
@@ -46,7 +46,9 @@ class Frame(NamedTuple):
 
 
 class _Cells(UserList[str]):
-    """Given a function, it calls that once a cell is wanted. Most columns of text never are."""
+    """A list of strings that can be given as a function, which is called when a cell is first
+    wanted. Most columns of text are never wanted, and so are never read.
+    """
 
     def __init__(self, cells: Iterable[str] | Callable[[], list[str]] = ()) -> None:
         self._read = cells if callable(cells) else partial(list, cells)
@@ -79,7 +81,9 @@ def entries(file: Opened) -> list[Entry]:
 
 
 def _require_address_space(file: Opened) -> None:
-    """Short of it, pyarrow aborts or fails as it would on a damaged file."""
+    """Refuse to import pyarrow if ulimit leaves too little address space. Otherwise pyarrow would
+    abort, or fail as it does on a damaged file.
+    """
     if (limit := ulimit()) and "pyarrow" not in sys.modules:
         if limit.left < _ADDRESS_SPACE:
             raise limit.refusal(_ADDRESS_SPACE, f"{file.name}: loading pyarrow to read it")
@@ -90,7 +94,7 @@ def _require_address_space(file: Opened) -> None:
 def _frame(schema: Any) -> Frame:
     noted = json.loads((schema.metadata or {}).get(b"pandas", b"{}"))
     index, columns = noted.get("index_columns", []), noted.get("columns", [])
-    kinds = {it.get("field_name"): it.get("pandas_type") for it in columns}
+    kinds = {column.get("field_name"): column.get("pandas_type") for column in columns}
     categorical = frozenset(name for name, kind in kinds.items() if kind == "categorical")
     header = noted.get("column_indexes") or []
     if len(index) == 1 and isinstance(index[0], dict):
@@ -98,14 +102,14 @@ def _frame(schema: Any) -> Frame:
         return Frame([], steps, pandas_labels.title([index[0].get("name")]), categorical, header)
     levels = [name for name in index if name in schema.names]
     # A level is stored under a made-up name if it has none, or if a column has the same.
-    names = {it.get("field_name"): it.get("name") for it in columns}
+    names = {column.get("field_name"): column.get("name") for column in columns}
     called = [names.get(name, name) for name in levels]
     title = pandas_labels.title([name for name in called if not str(name).startswith("__")])
     return Frame(levels, None, title, categorical, header)
 
 
 def _load(
-    file: Opened, parts: list[Part], schema: Any, frame: Frame, shape: tuple[int, int]
+    file: Opened, parts: list[PartFile], schema: Any, frame: Frame, shape: tuple[int, int]
 ) -> Input:
     fields = list(schema)
     places = [i for i, field in enumerate(fields) if field.name not in frame.levels]
@@ -119,7 +123,7 @@ def _load(
     for count, columns in batches(parts, schema, list(numeric.values())):
         block, start = data[start : start + count], start + count
         for at, (column, _) in zip(numeric, columns, strict=True):
-            block[:, at] = _numbers(column)
+            block[:, at] = column_numbers(column)
     if start != shape[0]:
         raise ValueError(f"it has {start} of its {shape[0]} rows")
     cells = partial(_text_column, file, parts, schema, shape[0])
@@ -151,15 +155,17 @@ def _load(
 
 
 def _text_column(
-    file: Opened, parts: list[Part], schema: Any, count: int, place: int, is_index: bool = False
+    file: Opened, parts: list[PartFile], schema: Any, count: int, place: int, is_index: bool = False
 ) -> list[str]:
-    """It may be called long after the file was opened, so it explains its own failures."""
+    """Read the column at `place` as strings. This may happen long after the file was opened, so a
+    failure is turned into an error that names the file here.
+    """
     name, cells = f"column '{plain_text(schema.names[place])}'", []
     require_memory(count * _WORD_COST, f"{file.name}: {name}")
     try:
         for _, ((column, field),) in batches(parts, schema, [place]):
             require_memory(2 * column.nbytes, f"{file.name}: {name}")
-            cells += _words(column, field, is_index)
+            cells += column_words(column, field, is_index)
         if len(cells) != count:
             raise ValueError(f"it has {len(cells)} of its {count} rows")
     except (RsvdcurError, MemoryError):
@@ -170,7 +176,9 @@ def _text_column(
 
 
 def _column_label(name: str, header: list[dict[str, Any]]) -> str:
-    """pandas writes the levels of a label as a tuple of strings."""
+    """Return the label of a column. If it has several levels, which pandas writes as the text of a
+    tuple, they are joined with blanks.
+    """
     parts = [name]
     with suppress(ValueError, SyntaxError, TypeError, RecursionError):
         if len(header) > 1 and len(levels := ast.literal_eval(name)) == len(header):
@@ -181,7 +189,7 @@ def _column_label(name: str, header: list[dict[str, Any]]) -> str:
 
 
 def _respelled(text: str, level: dict[str, Any]) -> str:
-    """As the same label would be spelt among the rows."""
+    """Return one level of a column label, spelt as the same date or float32 is in a row label."""
     kind = str(level.get("numpy_type"))
     with suppress(ValueError):
         if kind == "float32":
@@ -194,7 +202,8 @@ def _respelled(text: str, level: dict[str, Any]) -> str:
     return text
 
 
-def _numbers(column: Any) -> Array:
+def column_numbers(column: Any) -> Array:
+    """Return an Arrow column as float64, with NaN for each null."""
     import pyarrow
 
     if pyarrow.types.is_decimal(column.type):  # a direct cast is not correctly rounded
@@ -202,7 +211,10 @@ def _numbers(column: Any) -> Array:
     return column.cast(pyarrow.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def _words(column: Any, field: Any, is_index: bool) -> list[str]:
+def column_words(column: Any, field: Any, is_index: bool) -> list[str]:
+    """Return an Arrow column as strings, with "" for a null. Dates and intervals are written out,
+    and with `is_index` floats and booleans are spelt as in other indexes from pandas.
+    """
     import pyarrow
     from pyarrow import types
 
@@ -236,7 +248,9 @@ def _words(column: Any, field: Any, is_index: bool) -> list[str]:
 
 
 def _extension(field: Any) -> tuple[str, bytes]:
-    """The name and the description of its type, whether or not pandas has registered that."""
+    """Return the name and the metadata of a field's extension type, whether or not pandas has
+    registered that type with pyarrow. Both are empty for an ordinary type.
+    """
     if hasattr(field.type, "__arrow_ext_serialize__"):
         return field.type.extension_name, field.type.__arrow_ext_serialize__()
     noted = field.metadata or {}
@@ -245,6 +259,7 @@ def _extension(field: Any) -> tuple[str, bytes]:
 
 
 def _time_kind(stored: Any, extension: str, described: bytes) -> str | None:
+    """Return pandas' name for a type of times, such as datetime64[ns], or None for other types."""
     from pyarrow import types
 
     if extension == "pandas.period":
@@ -255,7 +270,9 @@ def _time_kind(stored: Any, extension: str, described: bytes) -> str | None:
 
 
 def _fault(file: Opened, field: Any) -> str | None:
-    """Lists may well hold the numbers that are wanted, so they are not passed over like text."""
+    """Return the error message for a column of lists or records, or None for any other column.
+    Lists may hold the numbers that the user wants, so they are not passed over as text is.
+    """
     import pyarrow
 
     if not pyarrow.types.is_nested(field.type) or _extension(field)[0] == "pandas.interval":

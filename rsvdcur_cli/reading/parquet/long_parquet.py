@@ -1,4 +1,6 @@
-"""Parquet as a long table. Only the wanted columns are read, and each word is made once a batch."""
+"""Reading Parquet as a long table, for --pivot. Only the wanted columns are read, and each distinct
+key becomes a string only once in a batch.
+"""
 
 from array import array
 from collections.abc import Sequence
@@ -10,12 +12,12 @@ from ...inputs.tables.coded import Coded, Coder
 from ...inputs.tables.long_table import Lines, values_of
 from ...resources import require_memory
 from ..opened import Opened
-from . import _numbers, _words, entries
+from . import column_numbers, column_words, entries
 from .parts import batches, is_numeric, joined_schema, parts_of
 
 
 class LongParquet:
-    """A `LongTable` of one file or of a folder of parts."""
+    """A Parquet file, or a folder of such files, as a `LongTable`."""
 
     def __init__(self, file: Opened) -> None:
         entries(file)  # which refuses what cannot be read
@@ -24,13 +26,14 @@ class LongParquet:
         self.titles = list(self._schema.names)
 
     def read(self, keys: Sequence[int], value: int) -> Lines:
+        """Return the key columns and the value column at these positions, for all lines."""
         require_memory((8 + 4 * len(keys)) * self._count, f"{self.name}: reading its lines")
         columns = list(map(self._coded, keys))
         if not is_numeric(self._schema.field(value)):
             return Lines(columns, *values_of(self._coded(value)))
         values = array("d")
         for _, ((column, _),) in batches(self._parts, self._schema, [value]):
-            values.frombytes(_numbers(column).tobytes())
+            values.frombytes(column_numbers(column).tobytes())
         return Lines(columns, np.frombuffer(values))
 
     def _coded(self, place: int) -> Coded:
@@ -41,12 +44,14 @@ class LongParquet:
 
 
 def _distinct_words(column: Any, field: Any) -> tuple[list[str], Any]:
-    """Return the words of a column and each line's code, or each line's word and None."""
+    """Return the distinct words of a column, and each line's index among them. If Arrow cannot find
+    the distinct values of that type, return each line's word and None.
+    """
     import pyarrow
 
     try:
         column = column.dictionary_encode()
     except pyarrow.ArrowNotImplementedError:
-        return _words(column, field, False), None
-    words = [*_words(column.dictionary, field, False), ""]
+        return column_words(column, field, False), None
+    words = [*column_words(column.dictionary, field, False), ""]
     return words, column.indices.cast("int32").fill_null(len(words) - 1).to_numpy()

@@ -1,4 +1,6 @@
-"""The files of one table: finding them, reconciling their columns, and reading their rows."""
+"""The files that make up one Parquet table: finding them, reconciling their columns, and reading
+their rows.
+"""
 
 import os
 import re
@@ -19,16 +21,20 @@ _RANDOM_OR_NUMBER = re.compile(
 )
 
 
-class Part(NamedTuple):
+class PartFile(NamedTuple):
+    """One file of a Parquet table, which may be partitioned into many."""
+
     path: str
-    #: What the key=value folders around it say of all its rows.
+    #: The keys and values of the key=value folders around the file, which hold for all its rows.
     keys: dict[str, str]
 
 
-def parts_of(path: str, keys: dict[str, str]) -> Iterator[Part]:
-    """Yield the files in the order of pandas, except that part.10 follows part.9."""
+def parts_of(path: str, keys: dict[str, str]) -> Iterator[PartFile]:
+    """Yield the files of a table in the order that pandas reads them, except that part.10 follows
+    part.9. `keys` holds what the key=value folders above `path` say.
+    """
     if not os.path.isdir(path):
-        yield Part(path, keys)
+        yield PartFile(path, keys)
         return
 
     def order(name: str) -> str:
@@ -37,13 +43,13 @@ def parts_of(path: str, keys: dict[str, str]) -> Iterator[Part]:
         return _RANDOM_OR_NUMBER.sub(lambda match: match[0].zfill(20), name)
 
     # Spark and Dask put their own records beside the parts, under such names.
-    for name in sorted((it for it in os.listdir(path) if it[0] not in "_."), key=order):
+    for name in sorted((name for name in os.listdir(path) if name[0] not in "_."), key=order):
         key, equals, value = map(unquote, name.partition("="))
         inner = os.path.join(path, name)
         if equals and key not in keys and os.path.isdir(inner):
             yield from parts_of(inner, keys | {key: "" if value == _NO_VALUE else value})
         else:
-            yield Part(inner, keys)
+            yield PartFile(inner, keys)
 
 
 def is_parquet(path: str) -> bool:
@@ -56,8 +62,10 @@ def is_parquet(path: str) -> bool:
     return head.startswith((b"PAR1", b"PARE")) and bool(binary)
 
 
-def joined_schema(file: Opened, parts: list[Part]) -> tuple[Any, int]:
-    """The columns, with the keys of the partitions last, and the count of rows."""
+def joined_schema(file: Opened, parts: list[PartFile]) -> tuple[Any, int]:
+    """Return the schema of the whole table, with the partition keys as its last columns, and its
+    number of rows. Refuse files whose columns do not agree.
+    """
     import pyarrow
 
     schema, count = None, 0
@@ -69,7 +77,9 @@ def joined_schema(file: Opened, parts: list[Part]) -> tuple[Any, int]:
         if schema is None or own.equals(schema):
             schema = own if schema is None else schema
             continue
-        first, other = (plain_text(os.path.relpath(it, file.path)) for it in (parts[0].path, path))
+        first, other = (
+            plain_text(os.path.relpath(part_path, file.path)) for part_path in (parts[0].path, path)
+        )
         names = schema.names
         if sorted(own.names) != sorted(names) or len(set(names)) < len(names):
             raise file.error(f"{first} and {other} differ in their columns. Name one file.")
@@ -86,7 +96,9 @@ def joined_schema(file: Opened, parts: list[Part]) -> tuple[Any, int]:
 
 
 def _kind(field: Any) -> str:
-    """Parts may differ in the type of a column, but not in this."""
+    """Return what a column holds: "numbers", "lists", or "" for anything else. The files of a table
+    may differ in a column's exact type, but must agree on this.
+    """
     from pyarrow import types
 
     return "numbers" if is_numeric(field) else "lists" * types.is_nested(field.type)
@@ -114,8 +126,12 @@ def _count_rows(footer: Any) -> int:
     return sum(counts)
 
 
-def batches(parts: list[Part], schema: Any, places: list[int]) -> Iterator[tuple[int, list[Any]]]:
-    """A count of rows, and each of these columns there, with its field in that part."""
+def batches(
+    parts: list[PartFile], schema: Any, places: list[int]
+) -> Iterator[tuple[int, list[Any]]]:
+    """Yield the columns at `places`, a batch of rows at a time. Each batch is its number of rows
+    and a list of (column, field) pairs, where the field gives the column's type in that file.
+    """
     import pyarrow
 
     names = schema.names
