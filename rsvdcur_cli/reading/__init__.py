@@ -1,1 +1,1 @@
-"""From a file to a matrix: the table of formats, and a module or package for each."""
+"""Reading matrices from files: the table of formats, and a module or package for each format."""

@@ -1,4 +1,4 @@
-"""What is in a matrix that has not been checked: its gaps, and the norm of the rest."""
+"""Counting the missing and infinite entries of an unchecked matrix, and taking the rest's norm."""
 
 import math
 from functools import reduce
@@ -11,14 +11,18 @@ from ..matrices.protocol import Matrix, block_entries
 
 
 class Census(NamedTuple):
+    """How many entries of a matrix are missing or infinite, and the norm of the others."""
+
     missing: int = 0
     infinite: int = 0
-    #: Frobenius', of the finite entries.
+    #: The Frobenius norm of the finite entries.
     norm: float = 0.0
 
 
 def census(data: Any) -> Census:
-    """Of an array, a sparse array or a `Matrix`."""
+    """Count the missing and infinite entries of an array, a sparse array or a `Matrix`, and take
+    the Frobenius norm of the rest.
+    """
     if isinstance(data, Matrix):
         # An ordinary norm proves every entry finite, and its pass leaves a sparse matrix sparse.
         if data.stored_sparse and 1e-100 < data.frobenius < 1e100:

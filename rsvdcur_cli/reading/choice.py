@@ -1,4 +1,4 @@
-"""Which file, and which of its arrays, a name such as PATH:KEY stands for."""
+"""Finding which file, and which of its arrays, a name such as PATH:KEY stands for."""
 
 import math
 import os
@@ -23,7 +23,7 @@ _MOST_LISTED = 20
 
 
 def split_key(name: str, advice: str = "") -> tuple[str, str | None]:
-    """The longest existing path that `name` starts with, and the key after its colon."""
+    """Split PATH:KEY into the longest path that exists and the key after it, or None for no key."""
     path = name
     while path != "-" and not os.path.exists(path):
         path, colon, _ = path.rpartition(":")
@@ -33,7 +33,9 @@ def split_key(name: str, advice: str = "") -> tuple[str, str | None]:
 
 
 def split_columns(entries: list[Entry], key: str | None) -> tuple[str | None, str | None]:
-    """The key of a table, and the names of its columns: from NAME or KEY/NAME."""
+    """Split a key of the form COLUMNS or TABLE/COLUMNS into the table's key and the names of its
+    columns. A key that names no columns is returned as it is, with None.
+    """
     keys = {entry.key for entry in entries}
     if not key or not entries or {key.strip("/"), _listed_key(key, entries[0].aliases)} & keys:
         return key, None
@@ -47,9 +49,9 @@ def split_columns(entries: list[Entry], key: str | None) -> tuple[str | None, st
 
 
 def split_variables(entries: list[Entry], key: str | None) -> list[str]:
-    """Return the keys in a list like u,v or rain_*, or none if the key is not such a list.
+    """Return the keys in a list like u,v or rain_*, or an empty list if `key` is not such a list.
 
-    A key that exists under the whole name wins, and so do the columns of a table.
+    It is not one if an array has exactly that name, or if it names columns of a table.
     """
     if not key or not {",", "*"} & set(key) or len(entries) < 2:
         return []
@@ -67,13 +69,17 @@ def split_variables(entries: list[Entry], key: str | None) -> list[str]:
 
 
 def _is_data(entry: Entry) -> bool:
-    """Whether it is an array of numbers that does not just describe another."""
+    """Whether an entry is a readable array of numbers, and not a scalar, coordinate or side
+    table.
+    """
     is_numeric = not entry.unreadable and entry.dtype != "text"
     return is_numeric and _size(entry) > 1 and not (entry.auxiliary or _is_coordinate(entry))
 
 
 def named_columns(table: Input, text: str, file: Opened) -> Input:
-    """With those `chosen`. The row labels' own title gives them as a column of text."""
+    """Return the table with `chosen` set to the columns that `text` names. If `text` is the title
+    of the row labels, return those labels as a single column of text.
+    """
     labels = table.labels_along([1])
     if text == table.row_title and text not in labels:
         cells = {0: Text(list(table.labels(ROWS)))}
@@ -89,10 +95,11 @@ def named_columns(table: Input, text: str, file: Opened) -> Input:
 
 
 class NoChoice(DataError):
-    """The name does not single out one of a file's arrays."""
+    """The error for a name that does not single out one of a file's arrays."""
 
 
 def _listed_key(key: str, aliases: Mapping[str, str]) -> str:
+    """Return a key as the file's listing spells it, with the aliases of its groups resolved."""
     path = ""
     for name in key.split("/"):
         if name not in ("", "."):
@@ -103,7 +110,11 @@ def _listed_key(key: str, aliases: Mapping[str, str]) -> str:
 def choose(
     file: Opened, entries: list[Entry], key: str | None, role: str, field: bool = False
 ) -> Entry:
-    """A matrix, or with `field` a vector too. What comes back may be `unreadable`."""
+    """Return the entry that `key` names or, without a key, the one that best fits the role.
+
+    That is a matrix or a field, and with `field` it may be a vector too. The entry may be
+    `unreadable`, which the caller must check.
+    """
     if len(entries) == 1 and entries[0].key is None:
         if key:
             raise file.error(f"it holds one matrix and has no keys. Leave out ':{key}'.")
@@ -113,14 +124,16 @@ def choose(
         rules = iter([[entry for entry in entries if entry.key == name] for name in names])
     else:
         rules = _rules([entry for entry in entries if not entry.auxiliary], role, field)
-    for found in rules:
-        if len(found) == 1:
-            return found[0]
+    for candidates in rules:
+        if len(candidates) == 1:
+            return candidates[0]
     raise _no_choice(file, entries, key, role, field)
 
 
 def _rules(entries: list[Entry], role: str, field: bool) -> Iterator[list[Entry]]:
-    """Each is a list of candidates. The first that has just one decides."""
+    """Yield lists of candidate entries, from the strongest rule to the weakest. The caller takes
+    the first list that has exactly one.
+    """
     # B and G act on the rows and columns of a table, so they are never fields.
     most = math.inf if field or role not in ("B", "G") else 2
     fitting = [e for e in entries if 2 - field <= len(e.shape) <= most]
@@ -136,6 +149,7 @@ def _rules(entries: list[Entry], role: str, field: bool) -> Iterator[list[Entry]
 
 
 def _vector_rules(entries: list[Entry]) -> Iterator[list[Entry]]:
+    """Yield lists of candidates, strongest rule first, for an input that may be a vector."""
     yield entries
     entries = [entry for entry in entries if _size(entry) > 1 and not _is_coordinate(entry)]
     yield [entry for entry in entries if _is_vector(entry)]
@@ -149,7 +163,9 @@ def _vector_rules(entries: list[Entry]) -> Iterator[list[Entry]]:
 
 
 def _largest_if_unreadable(entries: list[Entry], readable: list[Entry]) -> list[Entry]:
-    """What can be read must not pass for the data when it only lies beside them."""
+    """Return a list of the largest unreadable entry if it is larger than all readable ones, or else
+    an empty list. This keeps a small array from being taken for data that cannot be read.
+    """
     unreadable = [entry for entry in entries if entry.unreadable]
     most = max(map(_size, readable), default=-1)
     # An object may hide its size. It is then taken to outweigh a vector.
@@ -159,6 +175,9 @@ def _largest_if_unreadable(entries: list[Entry], readable: list[Entry]) -> list[
 
 
 def _main(entries: list[Entry]) -> list[Entry]:
+    """Return the entries that may be the file's main array, leaving out vectors, masks and bounds.
+    If just one of them is a matrix, return only that, and warn if a field is larger.
+    """
     if len(entries) > 1:
         entries = [entry for entry in entries if not _is_vector(entry)]
     # A file may have thousands of fields, but they have few shapes.
@@ -180,7 +199,9 @@ def _size(entry: Entry) -> int:
 
 
 def _is_vector(entry: Entry) -> bool:
-    """MATLAB stores even a scalar as a matrix."""
+    """Whether an entry has at most one axis whose length is not 1. Counting its axes would not do,
+    since MATLAB stores even a scalar as a matrix.
+    """
     return sum(size != 1 for size in entry.shape) <= 1
 
 
@@ -189,7 +210,9 @@ def _is_coordinate(entry: Entry) -> bool:
 
 
 def _serves(entry: Entry, field: Entry) -> bool:
-    """Whether it is a lesser array on the field's dimensions, as a mask is, or bounds on them."""
+    """Whether an entry only accompanies a larger field: it lies on some of the field's dimensions,
+    as a mask does, perhaps with one more of length 2, as cell bounds do.
+    """
     if (_size(entry), len(entry.shape)) >= (_size(field), len(field.shape)):
         return False
     named = bool(entry.dimensions and field.dimensions)
@@ -205,6 +228,7 @@ def _axes(entry: Entry, named: bool) -> Counter[tuple[str, int]]:
 def _no_choice(
     file: Opened, entries: list[Entry], key: str | None, role: str, vector: bool
 ) -> NoChoice:
+    """Return the error that says why no array was chosen, and lists the keys to choose from."""
     usable = [e for e in entries if not e.unreadable and (vector or len(e.shape) > 1)]
     together = "" if key or vector or role in ("B", "G") else _side_by_side(file, entries)
     if not usable and together:
@@ -220,7 +244,9 @@ def _no_choice(
 
 
 def _side_by_side(file: Opened, entries: list[Entry]) -> str:
-    """Return the advice to take the largest set of variables of one shape together, if any."""
+    """Return advice to read the largest set of variables of one shape together, as in FILE:u,v, or
+    "" if no two have the same shape.
+    """
     alike: dict[object, list[str]] = {}
     for entry in filter(_is_data, entries):
         if entry.key and not set(entry.key) & set(',"') and (entry.dimensions or _is_vector(entry)):
@@ -243,7 +269,7 @@ def _listing(entries: list[Entry]) -> str:
 
 
 def refusal(file: Opened, entry: Entry, entries: list[Entry]) -> DataError:
-    """Of an entry that is `unreadable`."""
+    """Return the error for an `unreadable` entry, which lists the file's other matrices."""
     others = [e for e in entries if not e.unreadable and len(e.shape) > 1 and not _is_vector(e)]
     advice = f" If you mean another, add :KEY with one of these:{_listing(others)}" * bool(others)
     why = (entry.unreadable or "").rstrip(".")

@@ -1,4 +1,4 @@
-"""What a format's reader hands over: the arrays that a file holds, not yet loaded."""
+"""What each format's reader returns: descriptions of the arrays in a file, not yet loaded."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,9 @@ Names = tuple[list[str] | None, list[str] | None]
 
 
 class Slabs(Protocol):
-    """Where a dense array lies in a file. Picklable, and holds no open file between reads."""
+    """A dense array in a file, any rectangular part of which can be read. It can be pickled, and
+    holds no open file between reads.
+    """
 
     #: An absolute path.
     path: str
@@ -28,12 +30,15 @@ class Slabs(Protocol):
     packed: bool
 
     def read(self, box: tuple[slice, ...]) -> Array:
-        """That part, decoded as `load` would. Each slice has both ends."""
+        """Return the part of the array that the slices select, decoded as `Entry.load` would decode
+        it. Each slice has both a start and a stop.
+        """
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One array, of any number of dimensions. `key` is None in a format that holds just one.
+    """The description of one array in a file, of any number of dimensions, and the means to load
+    it. `key` is None in a format that holds just one array.
 
     Its dtype is "text" if it loads as a NumPy array of strings, such as classes.
     """
@@ -41,7 +46,7 @@ class Entry:
     key: str | None
     shape: tuple[int, ...]
     dtype: str
-    #: Called only after the memory that `shape` and `nnz` promise has been found to be there.
+    #: Loads the array. It is called only once the memory for `shape` and `nnz` is known to be free.
     load: Callable[[], Input]
     #: How many entries a sparse matrix stores, at most; None for a dense one.
     nnz: int | None = None
@@ -51,21 +56,21 @@ class Entry:
     auxiliary: bool = False
     #: Whether it had to be read whole to learn its shape, so that `load` takes no more memory.
     in_memory: bool = False
-    #: Where it lies, if it can be read piece by piece in place of `load`.
+    #: The matrix in the file, if it can be read piece by piece in place of `load`.
     stored: Stored | None = None
     #: The same for a dense array of any number of dimensions; `stored` is then not needed.
     slabs: Slabs | None = None
     #: The paths of other files that its numbers lie in, and of folders with a file for each chunk.
     linked_files: tuple[str, ...] = ()
     chunk_folders: tuple[str, ...] = ()
-    #: As in `Input`. These hold however it is read.
+    #: The next two fields mean what they do in `Input`, whether the array is loaded or streamed.
     declares_gaps: bool = False
     coordinates: Callable[[], Sequence[Coordinate]] = tuple
     #: The attributes, such as valid_range, by which `slabs` may turn values into NaN.
     limits: str = ""
     #: The names of its dimensions, where the format has them.
     dimensions: tuple[str, ...] = ()
-    #: Of its values, as CF's attribute gives them.
+    #: The units of its values, as CF's attribute gives them.
     units: str = ""
     #: Why it cannot be read, such as "a cell array". It is listed, and refused if it is chosen.
     unreadable: str | None = None
@@ -86,7 +91,9 @@ def box_of(shape: Sequence[int], step: int | None = None) -> tuple[slice, ...]:
 
 
 def limited(given: Input, limits: str) -> Input:
-    """With a note of the attributes, if any, outside of which its values are missing."""
+    """Return the input with a note that values outside `limits` are missing. `limits` names
+    attributes such as valid_range; if it is empty, the input is returned unchanged.
+    """
     if not limits:
         return given
     note = f"any value outside its {limits} is missing (--no-valid-range keeps it)"

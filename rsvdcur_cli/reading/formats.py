@@ -1,4 +1,4 @@
-"""The table of formats."""
+"""The list of file formats, and the function that tells which one a file is in."""
 
 from collections.abc import Iterator
 from importlib import import_module
@@ -9,7 +9,7 @@ from .unread import refuse_by_name
 
 # Each is a module here with NAME, matches(file) and entries(file). The first that matches is taken,
 # and the later ones are not loaded. Only those with FOLDERS = True are asked about a folder.
-# One that lists many files sooner than each alone has listings(files) too.
+# A format that lists many files faster together than one by one also has listings(files).
 # One with BY_KEY = True reads, in entries(file), only what `file.key` asks for.
 FORMATS = (
     "numpy.npy",
@@ -32,6 +32,7 @@ def _modules() -> Iterator[ModuleType]:
 
 
 def format_of(file: Opened) -> ModuleType:
+    """Return the module that reads this file or folder, judged by its content."""
     refuse_by_name(file)
     for kind in _modules():
         if (not file.is_folder or getattr(kind, "FOLDERS", False)) and kind.matches(file):

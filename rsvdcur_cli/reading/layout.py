@@ -1,7 +1,7 @@
-"""A copy in $TMPDIR of an array whose layout goes against the blocks that it is read in.
+"""Copying an array to $TMPDIR when its layout in the file makes reading it in blocks slow.
 
-A wide field is read by blocks of columns. With a compressed chunk for each time step, every block
-would unpack the whole file.
+For example, a wide field is read by blocks of columns. With a compressed chunk for each time step,
+every block would unpack the whole file.
 """
 
 import math
@@ -24,15 +24,18 @@ from .entry import Slabs
 from .plain import Box, StoredArray, runs
 from .slabs import Flattened, Transposed
 
-# A copy costs about one pass, and a job makes several.
+# How often one pass may read the same chunk before a copy is worth making. A copy costs about one
+# pass, and a job makes several.
 _MOST_REPEATS = 2
-# Bytes. Reads that are shorter than this cost more in calls than in data.
+# Reads of fewer bytes than this cost more in calls than in data.
 _SHORTEST_RUN = 1024
 _REMEDY = "save it uncompressed in C order, or in chunks that are short along every axis"
 
 
 def is_awkward(matrix: Streamed, slabs: Slabs) -> bool:
-    """Whether a pass would unpack each chunk many times, or read the file in crumbs."""
+    """Whether a pass over the matrix would unpack each chunk many times, or need many tiny
+    reads.
+    """
     grain = matrix.blocks.stored.chunk[matrix.blocks.flipped]
     repeats = grain / matrix.edges[0][1]
     if repeats <= _MOST_REPEATS or slabs.packed:
@@ -56,7 +59,8 @@ def suitable_copy(
     cleanup: ExitStack,
     cut: int | None = None,
 ) -> Stored | None:
-    """The same stored matrix from a plain file that `cleanup` removes, if there is room.
+    """Copy an array to a temporary file that is quick to read in blocks, and return the same matrix
+    from there. Return None if the disk has no room. `cleanup` removes the file.
 
     The axes of `slabs` before `cut` give its rows, or with `transpose` its columns.
     """
@@ -66,7 +70,8 @@ def suitable_copy(
         return None
     chunk = math.prod(map(min, slabs.chunk, slabs.shape)) * slabs.dtype.itemsize
     require_memory(3.0 * chunk, f"{source}: unpacking a chunk", "save it in smaller chunks")
-    # The short side of the matrix goes first. The chunks run along the long one, and so do lines.
+    # The short side of the matrix goes first. The chunks run along the long side, and so will the
+    # contiguous lines of the copy.
     axes = list(range(len(slabs.shape)))
     cut = (len(axes) - 1 if transpose else 1) if cut is None else cut
     order = axes if matrix.blocks.flipped != transpose else axes[cut:] + axes[:cut]
@@ -97,7 +102,9 @@ def _write(slabs: Slabs, order: list[int], path: str, source: str) -> None:
 
 
 def _tiles(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[Box]:
-    """Boxes of whole chunks, as large as a block, and as long as may be along the last axes."""
+    """Return boxes that cover an array. Each consists of whole chunks, is about as large as a
+    block, and extends as far as it can along the last axes.
+    """
     most, tile = min(BLOCK_ENTRIES, memory_left() // 128), list(map(min, chunk, shape))
     for axis in reversed(range(len(shape))):
         tile[axis] = min(shape[axis], tile[axis] * max(1, most // math.prod(tile)))

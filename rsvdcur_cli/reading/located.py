@@ -1,4 +1,4 @@
-"""One array of a file, once it is chosen: what is known of it, loaded or not."""
+"""The array that has been chosen from a file, which can be described, loaded or streamed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,18 +20,22 @@ from .slabs import Watched, stored_table
 
 @dataclass(frozen=True)
 class Located:
+    """One chosen array of a file, which need not have been loaded yet."""
+
     file: Opened
     entry: Entry
-    #: As the report names it.
+    #: The array's name in the report, such as PATH:KEY.
     source: str
     #: The list after FILE:, if that names columns of a table.
     columns: str | None
     transpose: bool
-    #: That of the file before it was listed.
+    #: The file's stamp from before it was listed, by which a later change is noticed.
     stamp: Stamp
 
     def watch(self, folders: tuple[str, ...] = ()) -> Watch:
-        """Start to watch the file as it was listed, and its links and these folders as they are."""
+        """Return a `Watch` that notices changes to the file since it was listed, and changes to its
+        linked files and to these folders from now on.
+        """
         paths = tuple(dict.fromkeys((self.file.path, *self.entry.linked_files)))
         watch = Watch(self.file.name, paths, folders)
         watch.stamps = watch.stamps_now() | {self.file.path: self.stamp}
@@ -39,13 +43,14 @@ class Located:
 
     @cached_property
     def known(self) -> Input:
+        """An `Input` with the array's coordinates and dimensions, but no numbers."""
         entry = self.entry
         with as_bad_file(self.file.name):
             coordinates = entry.coordinates()
         return Input(None, self.source, coordinates=coordinates, dimensions=entry.dimensions)
 
     def stored(self, transpose: bool, row_axes: Any) -> Stored | None:
-        """Its table, if that can be read piece by piece."""
+        """Return the array as a matrix to be read in blocks, or None if it must be loaded whole."""
         if len(self.entry.shape) < 2:
             return None
         axes = Arrangement.of(self.known, self.entry.shape, transpose, row_axes)
@@ -55,7 +60,9 @@ class Located:
         return stored_table(replace(entry, slabs=slabs, stored=stored), transpose, axes)
 
     def described(self, given: Input) -> Input:
-        """With what the file says of it, apart from its numbers."""
+        """Return `given` with the array's labels, coordinates, units and type from the file, and
+        give any warnings that are due on reading it.
+        """
         entry = self.entry
         with as_bad_file(self.file.name):
             rows, columns = entry.labels()
@@ -83,7 +90,9 @@ class Located:
 
 @contextmanager
 def as_bad_file(name: str) -> Iterator[None]:
-    """Parsers fail on a damaged file in more ways than they document."""
+    """Turn any unexpected exception in the block into a `DataError` that names the file. Parsers
+    fail on a damaged file in more ways than they document.
+    """
     try:
         yield
     except (RsvdcurError, MemoryError):

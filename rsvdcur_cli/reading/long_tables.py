@@ -1,4 +1,6 @@
-"""The files of --pivot, and the variables of --where."""
+"""Reading the long tables that --pivot turns into a matrix, and the variables that --where
+names.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -50,7 +52,7 @@ def _table(reader: Reader, name: str) -> LongTable:
 
 
 class _Guarded:
-    """A long table that explains a failure to read it as a fault of its file."""
+    """A wrapper of a long table that turns any failure to read it into an error naming the file."""
 
     def __init__(self, table: LongTable) -> None:
         self._table, self.name, self.titles = table, table.name, table.titles
@@ -63,7 +65,9 @@ class _Guarded:
 def with_variables(
     reader: Reader, names: Sequence[str], given: Input, where: Sequence[Condition]
 ) -> tuple[Condition, ...]:
-    """Return the conditions, each with the variable that it names, such as obs/batch, if any."""
+    """Return the conditions of --where. Each that names a separate variable of the files, such as
+    obs/batch, gets that variable's values attached.
+    """
     return tuple(
         condition
         if given.pivoted or is_known(given, condition.name)

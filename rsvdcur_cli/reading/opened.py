@@ -1,4 +1,4 @@
-"""An input as a folder, or a regular, uncompressed file that can be read more than once."""
+"""Opening an input as a folder, or as a regular, uncompressed file that can be read repeatedly."""
 
 import bz2
 import gzip
@@ -32,7 +32,7 @@ _HARMLESS_SIZE, _MOST_GROWTH = 2**28, 500
 
 @dataclass(frozen=True)
 class TextSettings:
-    """What the user said about a text file's layout. None leaves it to be found out."""
+    """What the user said about a text file's layout. A field that is None is to be detected."""
 
     header: bool | None = None
     row_labels: bool | None = None
@@ -47,7 +47,7 @@ class TextSettings:
 
 @dataclass(frozen=True)
 class ReadSettings:
-    """What the user said of the values, whatever the format."""
+    """The user's settings for reading values, which apply to files of every format."""
 
     #: Words or numbers that stand for a missing value too.
     na_values: tuple[str, ...] = ()
@@ -61,7 +61,9 @@ class ReadSettings:
 
 @dataclass(frozen=True)
 class Opened:
-    #: As the user wrote it, for messages.
+    """An input that is ready to be read, with its name, its path and the settings that apply."""
+
+    #: The name as the user wrote it, for messages.
     name: str
     #: The file itself or, if `copied`, a temporary one with its unpacked content.
     path: str
@@ -77,7 +79,9 @@ class Opened:
 
     @property
     def reached_by(self) -> str:
-        """`path`, or the symlink to it that was named: HDF5 seeks other files beside that."""
+        """The symlink by which the user named the file, if there is one, or else `path`. HDF5 looks
+        for linked files beside that symlink.
+        """
         if self.copied:
             return self.path
         folder, name = os.path.split(self.name)
@@ -96,11 +100,14 @@ class Opened:
             return stream.read(count)
 
     def error(self, problem: str) -> DataError:
+        """Return an error whose message is the file's name followed by the problem."""
         return DataError(f"{self.name}: {problem}")
 
 
 def open_input(name: str, text: TextSettings, cleanup: ExitStack) -> Opened:
-    """A pipe is copied, and a compressed file unpacked, to a file that `cleanup` removes."""
+    """Open a path, or - for standard input. A pipe is copied, and a compressed file is unpacked, to
+    a temporary file that `cleanup` removes.
+    """
     if name == "-":
         if os.isatty(0):
             raise DataError("- stands for standard input, but nothing is piped in.")
@@ -130,6 +137,9 @@ def open_input(name: str, text: TextSettings, cleanup: ExitStack) -> Opened:
 
 
 def _copy(source: IO[bytes], name: str, packed: int | None, cleanup: ExitStack) -> str:
+    """Copy a stream to a temporary file and return its path, refusing one that grows too large.
+    `packed` is the compressed size, or None for a pipe.
+    """
     most = min(memory_limit(), shutil.disk_usage(tempfile.gettempdir()).free * 9 // 10)
     if packed is not None:
         most = min(most, max(_HARMLESS_SIZE, _MOST_GROWTH * packed))

@@ -1,4 +1,4 @@
-"""Parts of an array whose entries lie one after another in a file."""
+"""Reading parts of an array whose entries lie uncompressed, one after another, in a file."""
 
 import math
 import os
@@ -10,18 +10,21 @@ import numpy as np
 from ..matrices.arrays import Array
 from ..matrices.parallel import in_threads
 
+#: A rectangular part of an array: a slice with both ends for each axis.
 Box = tuple[slice, ...]
 _AT_ONCE = 2**23
 
 
 def sides(box: Box) -> tuple[int, ...]:
+    """Return the shape of a box."""
     return tuple(part.stop - part.start for part in box)
 
 
 def runs(shape: tuple[int, ...], box: Box, part: Array) -> Iterator[tuple[int, memoryview]]:
-    """The stretches of a box that are unbroken in C order: where each starts, and its bytes.
+    """Yield each contiguous run of a box within an array in C order: its offset in bytes from the
+    array's start, and a view of the matching bytes of `part`.
 
-    Both count bytes. `part` has the shape of the box, and is in C order too.
+    `part` has the shape of the box, and is in C order too.
     """
     if not part.size:
         return
@@ -37,7 +40,9 @@ def runs(shape: tuple[int, ...], box: Box, part: Array) -> Iterator[tuple[int, m
 
 @dataclass
 class StoredArray:
-    """`Slabs` that are read, not mapped: mapped pages would count toward the job's memory."""
+    """An uncompressed array in a file, as `Slabs`. It is read rather than mapped, since mapped
+    pages would count toward the job's memory.
+    """
 
     path: str
     shape: tuple[int, ...]
@@ -60,6 +65,10 @@ class StoredArray:
 
 
 def _fill(descriptor: int, piece: memoryview, start: int) -> None:
+    """Fill `piece` with a file's bytes from offset `start` on, in several threads if it is
+    large.
+    """
+
     def some(at: int) -> None:
         _fill(descriptor, piece[at : at + _AT_ONCE], start + at)
 

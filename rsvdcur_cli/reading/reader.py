@@ -1,4 +1,6 @@
-"""From PATH or PATH:KEY to a matrix: find the file, tell its format, choose the array."""
+"""Reading the matrix that PATH or PATH:KEY names: find the file, tell its format, and choose the
+array.
+"""
 
 import math
 import os
@@ -32,6 +34,8 @@ _BASIS = "U"
 
 
 class Contents(NamedTuple):
+    """An opened file, the name of its format, and the arrays that it holds."""
+
     file: Opened
     format: str
     entries: list[Entry]
@@ -40,7 +44,8 @@ class Contents(NamedTuple):
 class Reader(ExitStack):
     """Reads the inputs of one run. A file is opened once, however many matrices it gives.
 
-    The text settings are for the `main` inputs, or for the others if no main one is text.
+    The text settings apply to the `main` inputs. They apply to the other inputs only if no main
+    input is text.
     """
 
     def __init__(
@@ -49,36 +54,39 @@ class Reader(ExitStack):
         super().__init__()
         text, self.settings = text or TextSettings(), settings or ReadSettings()
         self.text, self._main_is_text = text, False
-        #: The modules of those that were read.
+        #: The modules of the formats that have been read.
         self.formats: set[ModuleType] = set()
         self._opened: dict[str, tuple[Opened, ModuleType]] = {}
         self._contents: dict[str, Contents] = {}
         self._listings: dict[str, Any] = {}
         # By real path: each file's stamp from before anything was first read from it.
         self._stamps: Stamps = {}
-        # Counted here, since a mapped file takes no memory until it is used.
+        # The bytes left for inputs. They are counted here, since a mapped file takes no memory
+        # until it is used.
         self._room = float(memory_left())
         # BLAS's own buffers become resident with the first large product.
         self._reserve = min(5e7, self._room / 4)
         #: How many times over a main input must fit, to be loaded and not read in blocks.
         self.copies = 2
-        #: If set, the bytes that the job needs besides, for a matrix of that kind.
+        #: If set, returns the bytes that the job needs in addition to the given matrix.
         self.beside: Callable[[Matrix], float] | None = None
-        #: If set, it takes over the matrices that would otherwise be streamed or loaded here.
+        #: If set, hands a stored matrix to the Dask workers, so that it is not read here.
         self.distribute: Callable[[Stored], Streamed] | None = None
 
     @contextmanager
     def briefly(self, names: Sequence[str], at: int) -> Iterator["Reader"]:
-        """A reader like this one for one of several files, which it closes when the block ends."""
+        """Yield a temporary reader with the same settings for `names[at]`, one of several files,
+        and close it afterwards. Where the format allows, the next files are listed along with it.
+        """
         if split_key(names[at])[0] not in self._listings:
             paths = [split_key(name)[0] for name in names[at : at + _LISTED_TOGETHER]]
-            files = [Opened(it, os.path.realpath(it)) for it in paths if _is_readable(it)]
+            files = [Opened(path, os.path.realpath(path)) for path in paths if _is_readable(path)]
             for file in files:
                 self._stamps.setdefault(file.path, stamp_of(file.path))
             for kind in self.formats:
                 if hasattr(kind, "listings"):
-                    found = kind.listings(list(filter(kind.matches, files)))
-                    self._listings = dict.fromkeys(paths) | found
+                    listings = kind.listings(list(filter(kind.matches, files)))
+                    self._listings = dict.fromkeys(paths) | listings
         with Reader(self.text, self.settings) as own:
             own._listings, own._stamps = self._listings, self._stamps
             yield own
@@ -103,7 +111,8 @@ class Reader(ExitStack):
     def contents(
         self, path: str, main: bool = True, key: str | None = None, codes: bool = False
     ) -> Contents:
-        """Return what a file holds. With `codes`, text keeps them whatever the settings say.
+        """Return what a file holds. With `codes`, a text file keeps the spelling of cells such as
+        007, whatever the settings say.
 
         A workbook's sheets are read as far as `key` asks for them. An empty key asks for all, and
         so does None, unless the file has been listed before.
@@ -130,28 +139,30 @@ class Reader(ExitStack):
         field: bool = False,
         row_axes: Any = None,
     ) -> Input:
-        """A table. With `field`, a vector or any array, loaded and as stored."""
+        """Return the table that a name stands for, loaded or, if it is a main input and too large,
+        ready to be read in blocks. With `field`, load an array of any shape as it is stored.
+        """
         rearranged = transpose or row_axes is not None
         if role == _BASIS and (basis := self._result_basis(name, rearranged)):
             return basis
-        found = self.located(name, role, main, field, transpose, row_axes)
+        located = self.located(name, role, main, field, transpose, row_axes)
         stored = None
-        if main and not (field or found.columns):
-            stored = found.stored(transpose, row_axes)
-        self.require_distributable(found, stored, main and not field and role == "A")
-        if stored and self.is_streamed(memory_for(found.entry), found.file.copied, stored):
-            with as_bad_file(found.file.name):
-                matrix, notes = self.streamed(stored, found.source, found.file.copied)
-            given = found.described(limited(Input(matrix, notes=notes), found.entry.limits))
-            return as_table(given, transpose, found.entry.shape, row_axes)
-        loaded = self.loaded(found, main and not field)
+        if main and not (field or located.columns):
+            stored = located.stored(transpose, row_axes)
+        self.require_distributable(located, stored, main and not field and role == "A")
+        if stored and self.is_streamed(memory_for(located.entry), located.file.copied, stored):
+            with as_bad_file(located.file.name):
+                matrix, notes = self.streamed(stored, located.source, located.file.copied)
+            given = located.described(limited(Input(matrix, notes=notes), located.entry.limits))
+            return as_table(given, transpose, located.entry.shape, row_axes)
+        loaded = self.loaded(located, main and not field)
         if field:
             return loaded
         loaded = loaded.of_columns(loaded.chosen) if loaded.chosen else loaded
         return as_table(loaded, transpose, row_axes=row_axes)
 
     def _result_basis(self, name: str, rearranged: bool) -> Input | None:
-        """Return the basis of the result that the name stands for as a whole, if it is one."""
+        """Return the basis in a stored result, or None if the name has a :KEY or is no result."""
         path, key = split_key(name)
         if key:
             return None
@@ -176,7 +187,9 @@ class Reader(ExitStack):
             for entry in (entry for entry in chosen if entry.unreadable):
                 raise refusal(file, entry, entries)
             stamp = self._stamps[file.path]
-            each = [Located(file, it, f"{path}:{it.key}", None, transpose, stamp) for it in chosen]
+            each = [
+                Located(file, one, f"{path}:{one.key}", None, transpose, stamp) for one in chosen
+            ]
             return side_by_side(each, name, transpose, row_axes)
         key, names = split_columns(entries, key)
         entry = choose(file, entries, key, role, field)
@@ -185,33 +198,41 @@ class Reader(ExitStack):
         source = name if key or names or entry.key is None else f"{path}:{entry.key}"
         return Located(file, entry, source, names, transpose, self._stamps[file.path])
 
-    def require_distributable(self, found: Located, stored: Stored | None, due: bool) -> None:
-        if self.distribute and due and (found.file.copied or not stored):
+    def require_distributable(self, located: Located, stored: Stored | None, due: bool) -> None:
+        """Refuse an input that the Dask workers must read (`due`) but cannot read themselves."""
+        if self.distribute and due and (located.file.copied or not stored):
             raise DataError(
-                f"{found.source}: with --scheduler the workers read A themselves, so it must be "
+                f"{located.source}: with --scheduler the workers read A themselves, so it must be "
                 "one array of numbers in an uncompressed .npy or HDF5 file, or in netCDF or Zarr. "
                 "Convert it, or leave out --scheduler."
             )
 
     def is_streamed(self, size: float, private: bool = False, stored: Stored | None = None) -> bool:
-        """`size` is what loading takes. A `private` file is one that no worker can see."""
+        """Whether to read a matrix in blocks, because it is too large or Dask workers will read it.
+
+        `size` is the bytes that loading takes. A `private` file is one that no worker can see.
+        """
         beside = self.beside(Streamed(stored).as_stored()) if stored and self.beside else 0.0
         too_large = size > (self._room - self._reserve - beside) / self.copies
         return too_large or bool(self.distribute and not private)
 
     def reserve(self, size: float, purpose: str, advice: str = "", held: bool = False) -> None:
+        """Count `size` bytes as taken, and refuse if they do not fit, unless already `held`."""
         mapped = max(0.0, memory_left() - self._room)
         require_memory(0 if held else size + mapped, purpose, advice)
         self._room -= size
 
-    def loaded(self, found: Located, main: bool) -> Input:
-        entry, advice = found.entry, "save it as one array in .npy or HDF5, to be read in blocks"
-        purpose = f"{found.source}: its {shape_text(entry.shape)} matrix"
+    def loaded(self, located: Located, main: bool) -> Input:
+        """Reserve the memory for an array, and load it."""
+        entry, advice = located.entry, "save it as one array in .npy or HDF5, to be read in blocks"
+        purpose = f"{located.source}: its {shape_text(entry.shape)} matrix"
         self.reserve(memory_for(entry), purpose, advice * main, entry.in_memory)
-        return found.load()
+        return located.load()
 
     def streamed(self, stored: Stored, source: str, private: bool) -> tuple[Matrix, list[str]]:
-        """And the notes that say so."""
+        """Return a matrix that reads `stored` in blocks, and notes that say how it is read. If the
+        file's layout would make that slow, the array is first copied to $TMPDIR.
+        """
         from .layout import is_awkward, note_slow_layout, suitable_copy
 
         workers = None if private else self.distribute
@@ -228,7 +249,7 @@ class Reader(ExitStack):
 
 
 def memory_for(entry: Entry) -> float:
-    """The bytes that it takes to load an entry and make it a table in working precision."""
+    """Return the bytes needed to load an entry and make it a table in working precision."""
     item = 16 if "complex" in entry.dtype else 8
     if entry.nnz is not None:
         return 2.0 * (item + 8) * entry.nnz + 16.0 * max(entry.shape)

@@ -13,10 +13,10 @@ from .located import Located, as_bad_file
 
 
 def stored_basis(path: str, name: str, rearranged: bool, Z: Located | None = None) -> Input | None:
-    """Return the basis that the result at `path` holds, or None if that is no result.
+    """Return the basis that the result at `path` holds, or None if the path is not a result.
 
-    `name` is the path as the user wrote it. `Z` is that array in a result of one file, which
-    gives the rows their labels if the file is netCDF.
+    `name` is the path as the user wrote it. If the result is a single file, `Z` is its array Z,
+    which gives the rows their labels in the case of netCDF.
     """
     try:
         report = report_in(Path(path), name)

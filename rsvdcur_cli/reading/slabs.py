@@ -1,4 +1,6 @@
-"""A stored array of any number of dimensions as a stored matrix, and the transpose of one."""
+"""Views that present an array in a file as a matrix to be read in blocks: flattened, transposed, or
+with its axes reordered.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +18,9 @@ from .plain import Box, sides
 
 
 def stored_table(entry: Entry, transpose: bool, axes: Arrangement | None = None) -> Stored | None:
-    """The matrix that those axes make, if the entry can be read piece by piece."""
+    """Return an entry as a matrix to be read in blocks, or None if it can only be loaded whole.
+    `axes` says which of its axes give the rows and which the columns.
+    """
     if len(entry.shape) < 2 or 0 in entry.shape:
         return None
     axes = axes or Arrangement.usual(len(entry.shape), transpose)
@@ -31,7 +35,9 @@ def stored_table(entry: Entry, transpose: bool, axes: Arrangement | None = None)
 
 
 class Watched:
-    """`Slabs` or `Stored` whose reads fail once the files are not those that were listed."""
+    """A wrapper of `Slabs` or `Stored` whose reads fail if the files have changed since they were
+    listed.
+    """
 
     def __init__(self, base: Any, watch: Watch) -> None:
         self.base, self.watches, self.path = base, [watch], base.path
@@ -48,7 +54,7 @@ class Watched:
 
 
 class Permuted:
-    """`Slabs` with their axes in another order."""
+    """A view of an array in a file (`Slabs`) with its axes in another order."""
 
     def __init__(self, base: Slabs, order: tuple[int, ...]) -> None:
         self.base, self.order, self.path = base, order, base.path
@@ -66,7 +72,9 @@ class Permuted:
 
 
 class Flattened:
-    """The axes before `cut` give the rows and the others the columns, both in C order."""
+    """A view of an array in a file as a matrix. The axes before `cut` give the rows and the others
+    give the columns, both in C order.
+    """
 
     nnz: int | None = None
 
@@ -92,7 +100,9 @@ class Flattened:
 
 
 class Transposed:
-    """Not conjugated. CSR becomes CSC with the same pointers, and the reverse."""
+    """The transpose of a stored matrix, without conjugation. CSR becomes CSC with the same
+    pointers, and the reverse.
+    """
 
     def __init__(self, base: Stored) -> None:
         self.base, self.path, self.dtype, self.nnz = base, base.path, base.dtype, base.nnz
@@ -107,7 +117,7 @@ class Transposed:
 
 
 def _grain(shape: Sequence[int], chunk: Sequence[int]) -> int:
-    """The shortest stretch of the flattened axes that takes only whole chunks."""
+    """Return the length of the shortest run along the flattened axes that covers whole chunks."""
     for axis, (size, side) in enumerate(zip(shape, chunk, strict=True)):
         if min(size, side) > 1:
             return min(size, side) * math.prod(shape[axis + 1 :])
@@ -115,14 +125,17 @@ def _grain(shape: Sequence[int], chunk: Sequence[int]) -> int:
 
 
 def _placed(shape: tuple[int, ...], span: slice) -> list[tuple[slice, Box]]:
-    """The boxes that make up a stretch of the flattened axes, each after its place in that."""
-    found, start = [], 0
+    """Split a range of the flattened axes into boxes of the array. Return (slice, box) pairs, where
+    the slice says which part of the range the box fills.
+    """
+    placed, start = [], 0
     for box in _boxes(shape, int(span.start), int(span.stop)):
-        found.append((slice(start, start := start + math.prod(sides(box))), box))
-    return found
+        placed.append((slice(start, start := start + math.prod(sides(box))), box))
+    return placed
 
 
 def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[Box]:
+    """Yield the boxes that cover positions `start` to `stop` of an array flattened in C order."""
     if not shape:  # the one row of a field that has no axis for its rows
         yield ()
         return

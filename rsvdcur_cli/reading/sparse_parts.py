@@ -1,4 +1,4 @@
-"""Sparse matrices from stored parts, checked before SciPy's trusting C code sees them."""
+"""Building sparse matrices from a file's arrays, with the checks that SciPy's C code omits."""
 
 from typing import Any
 
@@ -26,7 +26,9 @@ def _require_within(indices: Array, size: int) -> None:
 
 
 def compressed(kind: str, data: Array, indices: Array, indptr: Array, shape: Any) -> Any:
-    """A "csr" or "csc" array. Entries past the last pointer are spare room, and are dropped."""
+    """Return a "csr" or "csc" array, after checking its pointers and indices. Entries past the last
+    pointer are spare room, and are dropped.
+    """
     m, n = map(int, shape)
     major, minor = (m, n) if kind == "csr" else (n, m)
     indices, indptr = _positions(indices, "indices"), _positions(indptr, "pointers")
@@ -40,6 +42,7 @@ def compressed(kind: str, data: Array, indices: Array, indptr: Array, shape: Any
 
 
 def coordinate(data: Array, rows: Array, columns: Array, shape: Any) -> Any:
+    """Return a COO array, after checking that its indices lie within its shape."""
     m, n = map(int, shape)
     rows, columns = _positions(rows, "rows"), _positions(columns, "columns")
     _require_within(rows, m)
@@ -48,7 +51,9 @@ def coordinate(data: Array, rows: Array, columns: Array, shape: Any) -> Any:
 
 
 def row_block(data: Array, indices: Array, indptr: Array, width: int, kept: slice) -> Any:
-    """The columns `kept` of some rows of a CSR matrix, whose pointers need not start at 0."""
+    """Return the columns `kept` of consecutive rows of a CSR matrix, given those rows' data,
+    indices and pointers. The pointers need not start at 0.
+    """
     indptr = indptr.astype(np.int64) - int(indptr[0])
     if 0 <= indptr.min() <= indptr.max() < 2**31:
         indptr = indptr.astype(np.int32)  # or SciPy would widen the indices to match

@@ -1,12 +1,12 @@
-"""Formats that are not read, but would pass for one that is, and so are refused by name."""
+"""Refusing, with advice, the formats that rsvdcur does not read but could mistake for others."""
 
 import re
 from pathlib import Path
 
 from .opened import Opened
 
-# By what marks its folder: a kind of table whose Parquet files keep deleted and outdated rows,
-# and the Python that loads its current rows.
+# Kinds of table whose Parquet files keep deleted and outdated rows. Each key is what marks such a
+# table's folder, and each value is the kind's name and the Python that loads the current rows.
 _VERSIONED_TABLES = {
     "_delta_log": ("a Delta Lake", "deltalake.DeltaTable({folder!r}).to_pandas()"),
     "metadata/*.metadata.json*": (
@@ -23,12 +23,16 @@ _BOEING_HEADER = re.compile(
 
 
 def refuse_by_name(file: Opened) -> None:
-    """Raise an error that says how to convert the input, if it is in one of these formats."""
+    """Raise an error that says how to convert the input, if it is a Delta Lake, Iceberg or Hudi
+    table, or a Rutherford-Boeing file.
+    """
     (_refuse_versioned_table if file.is_folder else _refuse_boeing)(file)
 
 
 def _refuse_versioned_table(file: Opened) -> None:
-    """Refuse the table's own folder, and also its partitions and Iceberg's folder of data."""
+    """Refuse a folder that is a Delta Lake, Iceberg or Hudi table, or that is a partition or the
+    data folder of one.
+    """
     for folder in (Path(file.path), *Path(file.path).parents):
         for mark, (kind, loading) in _VERSIONED_TABLES.items():
             if any(folder.glob(mark)):

@@ -1,4 +1,4 @@
-"""FILE:u,v: several variables of one file, side by side as one table."""
+"""Reading several variables of one file side by side as one table, as FILE:u,v asks."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from .located import Located
 from .plain import Box, sides
 from .slabs import Flattened, Permuted, Transposed, Watched
 
-# The summary names the variables one by one up to so many.
+# The most variables that the summary lists by name.
 _MOST_NAMED = 8
 
 
@@ -42,10 +42,10 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Variables(Located):
-    """Variables that are arranged already. Its `entry` describes the table that they make."""
+    """Several variables of one file, arranged side by side. `entry` describes the whole table."""
 
     parts: Sequence[_Part]
-    #: Whether that table is transposed, so that the variables lie one below the other.
+    #: Whether the table is transposed, so that the variables lie one below the other.
     turned: bool
 
     @cached_property
@@ -53,18 +53,24 @@ class Variables(Located):
         return Input(None, self.source)
 
     def stored(self, transpose: bool, row_axes: Any) -> Stored | None:
-        """Return the table to be read in blocks, if all variables but single columns can be."""
+        """Return the table as a matrix to be read in blocks, or None if a variable that is wider
+        than one column, or every variable, can only be loaded whole.
+        """
         in_file = [part for part in self.parts if part.located.entry.slabs]
-        if not in_file or any(it.shape[1] > 1 and not it.located.entry.slabs for it in self.parts):
+        if not in_file or any(
+            part.shape[1] > 1 and not part.located.entry.slabs for part in self.parts
+        ):
             return None
         table = Flattened(_Adjacent(list(map(_stored, self.parts)), self.file.path), 1)
         return Transposed(table) if self.turned else table
 
     def described(self, given: Input) -> Input:
-        return self._with_labels(given, [it.located.described(Input(None)) for it in self.parts])
+        return self._with_labels(
+            given, [part.located.described(Input(None)) for part in self.parts]
+        )
 
     def load(self) -> Input:
-        """Load one variable at a time, so that only one is ever held twice."""
+        """Load the whole table, one variable at a time, so that only one is ever held twice."""
         entry, inputs, pieces, start = self.entry, [], [], 0
         shape = entry.shape[:: -1 if self.turned else 1]
         table: Any = np.empty(shape if entry.nnz is None else 0, entry.dtype)
@@ -82,7 +88,9 @@ class Variables(Located):
         return self._with_labels(whole, inputs)
 
     def _with_labels(self, table: Input, inputs: Sequence[Input]) -> Input:
-        """Return the table with all that the variables' own inputs say of it."""
+        """Return the table with the labels, units and notes of its variables, which `inputs`
+        describe. Refuse variables whose row labels differ.
+        """
         blocks, rows = [], NO_LABELS
         for (located, axes), given in zip(self.parts, inputs, strict=True):
             shape, key = located.entry.shape, str(located.entry.key)
@@ -202,7 +210,7 @@ def _unnamed_rows(
 
 
 def _unshared(leader: Located, entry: Entry, entries: Sequence[Entry]) -> DataError:
-    """Return the refusal of a variable that lacks the rows of the leading one."""
+    """Return the error for a variable that lacks the row dimensions of the `leader` variable."""
 
     def described(one: Entry) -> str:
         names = f" ({', '.join(one.dimensions)})" * bool(one.dimensions)
@@ -218,7 +226,7 @@ def _unshared(leader: Located, entry: Entry, entries: Sequence[Entry]) -> DataEr
 
 
 def _loaded(part: _Part) -> Input:
-    """Return one variable, with its data as a matrix and its labels as they are stored."""
+    """Load one variable, with its data arranged as a matrix and its labels left as stored."""
     located, (rows, columns) = part
     if located.entry.nnz is None and not located.entry.in_memory:
         copies = 1 + located.entry.declares_gaps
@@ -232,7 +240,9 @@ def _loaded(part: _Part) -> Input:
 
 
 def _stored(part: _Part) -> Flattened | Array:
-    """Return where one variable's matrix lies in the file, or else that matrix itself."""
+    """Return one variable as a matrix to be read in blocks or, if it cannot be, as a loaded
+    array.
+    """
     located, (rows, columns) = part
     if not (slabs := located.entry.slabs):
         return np.array(to_dense(_loaded(part).data))
