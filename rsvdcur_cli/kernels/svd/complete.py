@@ -11,25 +11,28 @@ from .triplets import Exponents, Triplets, paper_scaling
 
 
 def padded(
-    found: Triplets, left: Weight, right: Weight, count: int, rng: np.random.Generator
+    triplets: Triplets, left: Weight, right: Weight, count: int, rng: np.random.Generator
 ) -> Triplets:
-    """All nonzero triplets, followed by zero ones up to `count`."""
-    if count == len(found):
-        return found
-    Z, U, has_U = _more_columns(found, left, count - len(found), rng)
-    W, V, has_V = _more_columns(found.H, right, count - len(found), rng)
-    return found + Triplets(np.zeros(len(has_U)), Z, W, U, V, has_U, has_V)
+    """Return the nonzero triplets, followed by triplets of value zero up to `count` in all."""
+    if count == len(triplets):
+        return triplets
+    Z, U, has_U = _more_columns(triplets, left, count - len(triplets), rng)
+    W, V, has_V = _more_columns(triplets.H, right, count - len(triplets), rng)
+    return triplets + Triplets(np.zeros(len(has_U)), Z, W, U, V, has_U, has_V)
 
 
 def _more_columns(
-    found: Triplets, weight: Weight, count: int, rng: np.random.Generator
+    triplets: Triplets, weight: Weight, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Further columns of Z and U: first the rest of B's range, then what lies outside it."""
-    used = found.U[:, found.has_U]
+    """Return `count` further columns of Z and of U, and the mask of those that have a vector in U.
+
+    They first span the rest of B's range, and then what lies outside it.
+    """
+    used = triplets.U[:, triplets.has_U]
     inside = min(count, weight.rank - used.shape[1])
     trial = rng.standard_normal((weight.width, used.shape[1] + inside))
     U = _away_from(used, weight.lift(orthonormal(weight.confine(trial))), inside)
-    taken = weight.outside.solve(found.Z[:, ~found.has_U])
+    taken = weight.outside.solve(triplets.Z[:, ~triplets.has_U])
     trial = rng.standard_normal((weight.size, taken.shape[1] + count - inside))
     beyond = _away_from(
         orthonormal(taken), orthonormal(weight.outside.solve(trial)), count - inside
@@ -39,13 +42,15 @@ def _more_columns(
 
 
 def _away_from(used: Array, space: Array, count: int) -> Array:
-    """`count` orthonormal vectors in the span of `space` that are orthogonal to `used`."""
+    """Return `count` orthonormal vectors in the span of `space` that are orthogonal to `used`."""
     if count == 0 or used.shape[1] == 0:
         return space[:, :count]
     return space @ svd(adjoint(used) @ space, full=True)[2][:, -count:]
 
 
 class FullFactors(NamedTuple):
+    """The factors of a full restricted SVD: A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ."""
+
     Z: Array
     W: Array
     U: Array
@@ -56,23 +61,31 @@ class FullFactors(NamedTuple):
 
 
 def full_factors(
-    found: Triplets, left: Weight, right: Weight, units: Exponents, rng: np.random.Generator
+    triplets: Triplets, left: Weight, right: Weight, units: Exponents, rng: np.random.Generator
 ) -> FullFactors:
-    """A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ, from all min(m, n) triplets."""
-    scaled = paper_scaling(found, units)
-    Z, U, D_B = _full_side(found, left, scaled.Z, scaled.beta, units.B, rng)
-    W, V, D_G = _full_side(found.H, right, scaled.W, scaled.gamma, units.G, rng)
+    """Return the square Z, W, U and V and the D's in A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ,
+    given all min(m, n) triplets.
+    """
+    scaled = paper_scaling(triplets, units)
+    Z, U, D_B = _full_side(triplets, left, scaled.Z, scaled.beta, units.B, rng)
+    W, V, D_G = _full_side(triplets.H, right, scaled.W, scaled.gamma, units.G, rng)
     D_A = np.zeros((left.size, right.size))
     np.fill_diagonal(D_A, scaled.alpha)
     return FullFactors(Z, W, U, V, D_A, D_B, D_G.T)
 
 
 def _full_side(
-    found: Triplets, weight: Weight, Z: Array, beta: Array, exponent: int, rng: np.random.Generator
+    triplets: Triplets,
+    weight: Weight,
+    Z: Array,
+    beta: Array,
+    exponent: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
-    more_Z, more_U, more_has = _more_columns(found, weight, weight.size - len(found), rng)
-    has_U = np.concatenate([found.has_U, more_has])
-    U = np.hstack([found.U, more_U])[:, has_U]
+    """Return the square Z and U, and D_B, in B = Z D_B Uᴴ."""
+    more_Z, more_U, more_has = _more_columns(triplets, weight, weight.size - len(triplets), rng)
+    has_U = np.concatenate([triplets.has_U, more_has])
+    U = np.hstack([triplets.U, more_U])[:, has_U]
     D = np.zeros((weight.size, len(U)))
     D[has_U, np.arange(U.shape[1])] = np.concatenate([beta, more_has])[has_U]
     more_Z = times_power_of_two(more_Z, exponent * more_has)

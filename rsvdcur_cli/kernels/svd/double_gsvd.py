@@ -13,7 +13,7 @@ from .triplets import Triplets, regular
 
 
 class GSVD(NamedTuple):
-    """P = U diag(c) Yᴴ and Q = V diag(s) Yᴴ, with c/s increasing.
+    """A generalized SVD: P = U diag(c) Yᴴ and Q = V diag(s) Yᴴ, with c/s increasing.
 
     V has min(q, n) orthonormal columns; any further entries of s are zero.
     """
@@ -26,7 +26,8 @@ class GSVD(NamedTuple):
 
 
 def cs_decomposition(top: Array, bottom: Array) -> GSVD:
-    """The GSVD, with a unitary Y, of a tall top and any bottom that stack to orthonormal columns.
+    """Return the CS decomposition, a GSVD with a unitary Y, of two blocks that have orthonormal
+    columns when stacked. `top` must be tall.
 
     After Van Loan (1985): each sine or cosine is read from the block in which it is the smaller
     one, since a QR factorization diagonalizes only the columns that are longer than 1/√2.
@@ -44,7 +45,11 @@ def cs_decomposition(top: Array, bottom: Array) -> GSVD:
 
 
 def gsvd(P: Array, Q: Array) -> GSVD:
-    """Of a tall P and any Q that stack to full column rank. Each is first brought to unit norm."""
+    """Return the generalized SVD of a tall P and any Q, which stacked have full column rank.
+
+    Each is scaled to unit norm for the computation, so that neither is lost in the other's
+    rounding.
+    """
     a, b = or_one(np.array([np.linalg.norm(P), np.linalg.norm(require_finite(Q))]))
     stacked, R = np.linalg.qr(np.vstack([P / a, Q / b]))
     U, V, Y, c, s = cs_decomposition(stacked[: len(P)], stacked[len(P) :])
@@ -53,7 +58,10 @@ def gsvd(P: Array, Q: Array) -> GSVD:
 
 
 def double_gsvd(A: Matrix, left: Weight, right: Weight) -> Triplets:
-    """All triplets with nonzero values. A wide A is transposed, as the paper does."""
+    """Return all restricted singular triplets with nonzero values, by two generalized SVDs.
+
+    B and G must have full rank. A wide A is transposed, as in the paper.
+    """
     for name, side, weight in (("B", "row", left), ("G", "column", right)):
         if weight.deficient:
             raise DataError(
@@ -69,5 +77,5 @@ def double_gsvd(A: Matrix, left: Weight, right: Weight) -> Triplets:
     beta, sigma = second.c[:n], second.s[:n]
     Z = U1 @ second.Y[:, :n] * beta
     W = (first.Y * first.s) @ second.V
-    found = regular(require_finite(sigma / beta), Z, W, second.U[:, :n], first.V @ second.V)
-    return found[np.argsort(-found.s, kind="stable")[: np.count_nonzero(found.s)]]
+    triplets = regular(require_finite(sigma / beta), Z, W, second.U[:, :n], first.V @ second.V)
+    return triplets[np.argsort(-triplets.s, kind="stable")[: np.count_nonzero(triplets.s)]]

@@ -1,4 +1,4 @@
-"""What lies beyond the leading triplets of an unweighted A, roughly and in short vectors alone."""
+"""Rough singular values and right vectors of an unweighted A, beyond its leading triplets."""
 
 from typing import NamedTuple
 
@@ -11,16 +11,21 @@ from .triplets import Triplets
 
 
 class Extended(NamedTuple):
-    """Of an upright A: the columns of A V are orthogonal, of lengths s, and `image` is AᴴA V."""
+    """Approximate right singular vectors V and values s of an upright A.
+
+    The columns of A V are orthogonal and have the lengths s, and `image` is AᴴA V.
+    """
 
     V: Array
     s: Array
     image: Array
 
 
-def extended(A: Matrix, found: Triplets, count: int, seed: int) -> Extended:
-    """Return the triplets that were found of an upright A, and up to so many more directions."""
-    W, s = found.W, found.s
+def extended(A: Matrix, triplets: Triplets, count: int, seed: int) -> Extended:
+    """Return the right vectors and values of an upright A's `triplets`, followed by up to `count`
+    rough further ones.
+    """
+    W, s = triplets.W, triplets.s
     known = Extended(W, s, W * s**2)
     if not count:
         return known

@@ -27,7 +27,11 @@ _MOST_DOUBT = 1e3
 def split_off_infinite(
     A: Matrix, left: Weight, right: Weight, count: int, route: Route, rng: np.random.Generator
 ) -> tuple[Triplets, Whitened, float]:
-    """Up to `count` infinite triplets; the whitened remainder; the norm of what it is made of."""
+    """Separate the infinite restricted singular values of (A, B, G) from the finite ones.
+
+    Return up to `count` infinite triplets, the whitened remainder that holds the finite values, and
+    a bound on the norm of the terms that form this remainder, which sets its rounding.
+    """
     size = A.frobenius
     rounding = 4 * max(A.shape) * EPS * size
     drift = (_drift(A, left, rng) + _drift(A.H, right, rng)) / size
@@ -50,7 +54,7 @@ def split_off_infinite(
     def one_sided(
         A: Matrix, rest: Matrix, outside: Whitener, left: Weight, right: Weight
     ) -> tuple[Triplets, Array]:
-        """The triplets with β = 0, and their whitened right vectors."""
+        """Return the triplets with β = 0, and their whitened right vectors."""
         # The rank is that of the block before G whitens it, which could blur the gap to rounding.
         block = Whitened(A, outside, Identity(A.shape[1]), noise)
         rank = len(above_noise(block, min(count + 1, right.rank) if count else 0)[1])
@@ -68,7 +72,7 @@ def split_off_infinite(
 
 
 def _drift(A: Matrix, weight: Weight, rng: np.random.Generator) -> float:
-    """How much of A can seem to lie outside B's range, per unit of rounding in B."""
+    """Return how much of A can seem to lie outside B's range, per unit of rounding in B."""
     if not (weight.deficient and weight.rank) or weight.balanced_condition == 1:
         return 0.0
     whitened = weight.solve(A.matmul(rng.standard_normal((A.shape[1], 4))))
@@ -79,7 +83,9 @@ def _drift(A: Matrix, weight: Weight, rng: np.random.Generator) -> float:
 def _merged(
     no_U: Triplets, no_V: Triplets, left: Weight, right: Weight, rng: np.random.Generator
 ) -> Triplets:
-    """Both kinds in one order. The part of A that two of them share goes to the earlier one."""
+    """Return the infinite triplets that lack U and those that lack V as one sequence, largest
+    first. The part of A that two of them share goes to the earlier one.
+    """
     if not (len(no_U) and len(no_V)):
         return no_U + no_V
     speed = [no_U.s / spectral_norm(left.matrix, rng), no_V.s / spectral_norm(right.matrix, rng)]

@@ -23,6 +23,7 @@ _CLUSTER_MISFIT = 1e-2
 
 
 def basis_size(count: int, width: int) -> int:
+    """Return how many vectors Lanczos holds to find `count` values with blocks of this width."""
     return max(3 * count, count + 12 * width, 80)
 
 
@@ -39,13 +40,14 @@ class _Clustered(ShortcutFailed):
 
 @upright
 def by_krylov(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    """Return the leading triplets of H by block Lanczos; raise ShortcutFailed if that fails."""
     return _in_rounds(H, count, rng, accept_cluster=False)
 
 
 @upright
 def by_krylov_or_cluster(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
-    """Like `by_krylov`, but where values are too close to be told apart, it warns and returns
-    vectors from their cluster. Any of those approximate H about equally well.
+    """Return the leading triplets of H by block Lanczos. Where values are too close to be told
+    apart, warn and return vectors from their cluster, which approximate H about equally well.
     """
     return _in_rounds(H, count, rng, accept_cluster=True)
 
@@ -57,15 +59,15 @@ def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster
         rest = Whitened(H.A, without(H.left, U), without(H.right, V)) if len(s) else H
         floor = max(H.floor, 4 * EPS * max(H.shape) ** 0.5 * s[0] if len(s) else 0.0)
         try:
-            found, more = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
+            vectors, more = leading_eigenvectors(rest, count - len(s), count < H.most, floor, rng)
             further = further if len(s) else more
         except _Clustered as failure:
             if not accept_cluster:
                 raise
-            found, clustered = failure.vectors, True
-        if found.shape[1] == 0:
+            vectors, clustered = failure.vectors, True
+        if vectors.shape[1] == 0:
             break
-        (U, s, V), misfits = checked_ritz(H, orthonormal(np.hstack([V, found])))
+        (U, s, V), misfits = checked_ritz(H, orthonormal(np.hstack([V, vectors])))
     used = slice(count - (count < H.most))
     if clustered and (misfits <= _CLUSTER_MISFIT * s + 1e-12 * s[0] + H.floor)[used].all():
         warn(
@@ -87,7 +89,9 @@ def _in_rounds(H: Whitened, count: int, rng: np.random.Generator, accept_cluster
 def leading_eigenvectors(
     H: Whitened, count: int, spare: bool, floor: float, rng: np.random.Generator
 ) -> tuple[Array, tuple[Array, Array]]:
-    """Return up to `count` leading eigenvectors of HᴴH, and `Findings.further`."""
+    """Return up to `count` leading eigenvectors of HᴴH; and a pair of a wider, rougher set of them
+    and HᴴH times that set, which is kept as `Findings.further`.
+    """
     width = min(H.A.costs.batch, count + 1)
     while True:
         values, vectors, further = _lanczos(H, count, spare, width, floor**2, rng)
@@ -107,9 +111,10 @@ def _lanczos(
     floor: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, tuple[Array, Array]]:
-    """Return up to `count` leading eigenvalues of HᴴH, their vectors, and `Findings.further`.
+    """Return up to `count` leading eigenvalues of HᴴH, their vectors, and a pair of a wider,
+    rougher set of vectors and HᴴH times that set.
 
-    A `spare` last one may be rough.
+    If `spare` is set, the last eigenvalue may be rough.
     """
     n, dtype = H.shape[1], H.dtype
     room = min(n, basis_size(count, width))
@@ -155,7 +160,9 @@ def _lanczos(
 def _next_block(
     Q: Array, image: Array, width: int, scale: float, rng: np.random.Generator
 ) -> Array:
-    """Orthonormal directions of `image` outside Q; random ones once those have run out."""
+    """Return the next Lanczos block: `width` orthonormal directions of `image` outside the span of
+    Q, filled up with random ones where `image` has too few.
+    """
     directions, strengths, _ = svd(image)
     directions, spent = directions[:, :width], strengths[:width] <= 100 * EPS * scale
     directions[:, spent] = rng.standard_normal((len(Q), np.count_nonzero(spent)))

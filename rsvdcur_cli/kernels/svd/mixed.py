@@ -21,7 +21,7 @@ _ROUNDS, _MOST_STEPS, _MORE = 4, 7, 20
 
 
 class _Corrected(Matrix):
-    """Stands for a matrix of which only `normal` is asked."""
+    """A rough Gram matrix plus low-rank corrections. Only its `normal` product is meant for use."""
 
     def __init__(self, rough: Callable[[Array], Array], n: int) -> None:
         self.rough, self.shape, self.dtype = rough, (n, n), np.dtype(float)
@@ -37,25 +37,29 @@ class _Corrected(Matrix):
     matmul = rmatmul = normal  # type: ignore[assignment]
 
     def agree(self, V: Array, image: Array) -> None:
-        """From now on it takes the orthonormal V to that image, and is still symmetric."""
+        """Add a symmetric correction after which this matrix maps the orthonormal V to `image`."""
         D = image - self.normal(V)
         self.terms.append((V, D - V @ (adjoint(V) @ D) / 2))
 
 
 @upright
 def by_mixed(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    """Return the leading triplets of H, refined from its Gram matrix in single precision."""
     triplets = _refined(H, H.rough_gram.__matmul__, count, rng)
     return Leading(*triplets, Findings(rough_gram=H.rough_gram))
 
 
 def iterating_pays(A: Matrix, count: int) -> bool:
-    """Whether all the steps that are allowed take less time than the Gram matrix."""
+    """Whether block Lanczos in single precision is possible and, even at its most steps, quicker
+    than forming the Gram matrix of A.
+    """
     few = 6 * _MOST_STEPS * (count + _MORE) < A.shape[1]
     return few and not A.costs.slow_passes and A.rounded() is not None
 
 
 @upright
 def by_mixed_krylov(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    """Return the leading triplets of H, refined from a few Lanczos steps in single precision."""
     factor = _nystrom(H.A, count, rng)
     triplets = _refined(H, lambda X: factor @ (factor.T @ X), count, rng)
     return Leading(*triplets, Findings(sketch=factor[:, : count + _MORE]))
@@ -94,6 +98,9 @@ def _nystrom(A: Matrix, count: int, rng: np.random.Generator) -> Array:
 def _refined(
     H: Whitened, rough: Callable[[Array], Array], count: int, rng: np.random.Generator
 ) -> SVD:
+    """Return the leading triplets of H at full accuracy, given `rough`, which multiplies by an
+    approximation of HᴴH. Raise ShortcutFailed if a few rounds of correction are not enough.
+    """
     gram = _Corrected(rough, n := H.shape[1])
     for _ in range(_ROUNDS):
         V, _ = leading_eigenvectors(Whitened(gram, Identity(n), Identity(n)), count, True, 0.0, rng)

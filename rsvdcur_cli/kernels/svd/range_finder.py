@@ -14,10 +14,10 @@ from ..linalg import ShortcutFailed, orthonormal, require_finite, thin_svd
 from .whitened import SVD, Whitened, ritz
 
 _BLOCK = 64
-# The error of a basis is estimated from so many of the random vectors that came after it.
+# The error of a basis is estimated from this many of the random vectors that came after it.
 _PROBES = 16
-# The basis grows until its error is so many times below that at the last value wanted, and then
-# one round mostly does. If the values fall too slowly for that, the lesser drop serves.
+# The basis grows until its error is _AMPLE_DROP times below that at the last value wanted, and
+# then one round mostly does. If the values fall too slowly for that, _LEAST_DROP serves.
 _AMPLE_DROP, _LEAST_DROP = 500, 30
 _MOST_ROUNDS = 4
 # The largest residual of a triplet: this share of its value, plus the rounding of the largest.

@@ -25,7 +25,8 @@ _START = Progress()
 
 
 class RestrictedSVD:
-    """Computes as many triplets as are asked for. No call changes what another one returns.
+    """The solver for the restricted SVD of (A, B, G), which computes as many leading triplets as
+    are asked for. No call changes what another one returns.
 
     `right` is the weight of Gᴴ. A's numerical rank counts its values above `cutoff` times the
     largest: by default, max(m, n) ε.
@@ -58,18 +59,24 @@ class RestrictedSVD:
     def leading(self, count: int, progress: Progress = _START) -> Spectrum:
         """Return the first `count` triplets and one more, but none beyond A's numerical rank."""
         spectrum = self._first_that_holds(count, progress)
-        found = spectrum.found.first(spectrum.rank if spectrum.rank < count else count + 1)
-        return replace(spectrum, found=found, rank=min(count, len(found)))
+        triplets = spectrum.found.first(spectrum.rank if spectrum.rank < count else count + 1)
+        return replace(spectrum, found=triplets, rank=min(count, len(triplets)))
 
     def everything(self) -> Spectrum:
-        """Return all triplets that add more than rounding to A. Its rank is A's numerical one."""
+        """Return the spectrum of all triplets that add more than rounding to A.
+
+        The spectrum's `rank` is the numerical rank of A.
+        """
         spectrum = self._first_that_holds(self.most, _START)
-        found = spectrum.found
-        share = found.s * lengths(found.Z, 0) * lengths(found.W, 0)
+        triplets = spectrum.found
+        share = triplets.s * lengths(triplets.Z, 0) * lengths(triplets.W, 0)
         matters = np.flatnonzero(share > 4 * EPS * self.A.frobenius)
-        return replace(spectrum, found=found.first(max(spectrum.rank, matters.max(initial=0) + 1)))
+        return replace(
+            spectrum, found=triplets.first(max(spectrum.rank, matters.max(initial=0) + 1))
+        )
 
     def _first_that_holds(self, count: int, progress: Progress) -> Spectrum:
+        """Try the routes in order, and return the spectrum of the first that passes its checks."""
         wanted, started = min(count + 1, self.most), progress.basis is not None
         order = routes(self.A, self.left, self.right, wanted, self.solver, started)
         *shortcuts, last = [route for route in order if route not in progress.failed] or order[-1:]
@@ -83,28 +90,30 @@ class RestrictedSVD:
     def _checked(self, route: str, count: int, progress: Progress, last: bool) -> Spectrum:
         """Return what a route gives, at A's numerical rank or `count`, or raise ShortcutFailed."""
         spectrum, size = self._decompose(route, min(count + 1, self.most), progress, last)
-        found = spectrum.found
-        rank = self._rank(found, size, count)
+        triplets = spectrum.found
+        rank = self._rank(triplets, size, count)
         if route in ("pivoted", "double-gsvd"):
-            return spectrum.at(min(rank, len(found)))
-        finite = found.s[:rank][found.finite[:rank]]
+            return spectrum.at(min(rank, len(triplets)))
+        finite = triplets.s[:rank][triplets.finite[:rank]]
         # These routes find each value only to within rounding of the largest.
         spread = finite[-1] / finite[0] if len(finite) else 1.0
         graded = self.left.condition * self.right.condition > 1e3
-        missing = len(found) < rank and route in ("krylov", "range-finder")
+        missing = len(triplets) < rank and route in ("krylov", "range-finder")
         if missing or (graded and spread < (1e-12 if last else 1e-4)):
             raise ShortcutFailed(
                 "B or G is too ill conditioned for this solver to resolve the smaller values. "
                 "Lower the rank, or use --solver direct with enough memory to hold A several times."
             )
-        if not last and graded and count == self.most and self._residual(found) > 1e-12:
+        if not last and graded and count == self.most and self._residual(triplets) > 1e-12:
             raise ShortcutFailed("The factors do not reproduce A.")
-        return spectrum.at(min(rank, len(found)))
+        return spectrum.at(min(rank, len(triplets)))
 
     def _decompose(
         self, route: str, count: int, progress: Progress, last: bool
     ) -> tuple[Spectrum, float]:
-        """Return a route's triplets, and the norm of the largest matrix that rounds in them."""
+        """Return the spectrum that a route gives, and the norm of the largest matrix that went into
+        it, which sets the size of its rounding.
+        """
         A, left, right, rng = self.A, self.left, self.right, np.random.default_rng(self.seed)
         if route == "double-gsvd":
             return Spectrum(canonical(double_gsvd(A, left, right), count), 0, route, A), A.frobenius
@@ -130,33 +139,35 @@ class RestrictedSVD:
             U, s, V, findings = self._function(route, last)(H, wanted, rng)
             parts = U, s, V
         parts = trimmed(H, wanted, parts) if wanted > 0 else parts
-        found = unwhitened(H, parts, count, left, right, by_product=route in ("gram", "krylov"))
-        found = found if infinite is None else infinite + found
+        triplets = unwhitened(H, parts, count, left, right, by_product=route in ("gram", "krylov"))
+        triplets = triplets if infinite is None else infinite + triplets
         if self._weighted:
             findings = Findings(gram=findings.gram if H.A is A else None)
-        elif not sketch and len(found):
-            findings = findings._replace(spectral_norm=float(found.s[0]))
+        elif not sketch and len(triplets):
+            findings = findings._replace(spectral_norm=float(triplets.s[0]))
         progress = progress._replace(basis=basis)
-        return Spectrum(found, 0, route, A.knowing(findings), sketch, beyond, progress), size
+        return Spectrum(triplets, 0, route, A.knowing(findings), sketch, beyond, progress), size
 
     def _function(self, route: str, last: bool) -> Route:
         if route == "krylov" and last and self.solver == "auto":
             return by_krylov_or_cluster
         return ROUTES[route]
 
-    def _rank(self, found: Triplets, size: float, count: int) -> int:
-        """A's numerical rank, or `count` if that is less.
+    def _rank(self, triplets: Triplets, size: float, count: int) -> int:
+        """Return A's numerical rank, or `count` if that is less.
 
         Weights can make rounding look like a value, and a value like rounding. So in doubt the
         rank is that of A itself or, if larger, of A in the units that B and G give it.
         """
         A, left, right = self.A, self.left, self.right
         if not self._weighted:
-            return int(np.count_nonzero(found.s[:count] > self.cutoff * found.s.max(initial=0)))
+            return int(
+                np.count_nonzero(triplets.s[:count] > self.cutoff * triplets.s.max(initial=0))
+            )
         noise = 10 * max(A.shape) * EPS * size * left.gain * right.gain
-        if len(found) >= count and found.values[count - 1] > noise:
+        if len(triplets) >= count and triplets.values[count - 1] > noise:
             return count
-        rank = max(self._plain_rank(A, count), int(np.count_nonzero(~found.finite[:count])))
+        rank = max(self._plain_rank(A, count), int(np.count_nonzero(~triplets.finite[:count])))
         rows, columns = _inverse_units(left), _inverse_units(right)
         if rank < count and min(rows.min(), columns.min()) < 0.5:
             rank = max(rank, self._plain_rank(A.edited(Edit(rows=rows, columns=columns)), count))
@@ -168,13 +179,15 @@ class RestrictedSVD:
         plain = RestrictedSVD(A, rows, columns, solver, self.seed, self.cutoff)
         return plain.leading(count).rank
 
-    def _residual(self, found: Triplets) -> float:
+    def _residual(self, triplets: Triplets) -> float:
+        """Return an estimate of the relative error with which the triplets reproduce A."""
         probe = np.random.default_rng(self.seed).standard_normal((self.A.shape[1], 4))
-        rebuilt = found.Z @ (found.s[:, None] * (adjoint(found.W) @ probe))
+        rebuilt = triplets.Z @ (triplets.s[:, None] * (adjoint(triplets.W) @ probe))
         return float(np.linalg.norm(self.A.matmul(probe) - rebuilt)) / (2 * self.A.frobenius)
 
 
 def _inverse_units(weight: Weight) -> Array:
+    """Return factors, at most 1, that would bring the rows of the weight's matrix to one length."""
     units = weight.row_lengths
     units = or_one(np.where(units == 0, units.max(), units))
     return units.min() / units

@@ -22,25 +22,30 @@ ROUTES: dict[str, Route] = {
 _SMALL = 1e8
 # Up to this many, a full SVD takes about a second, and a range finder has little to gain.
 _QUICK = 1e9
-# From so many values on, finding out whether they fall quickly costs little beside other routes.
+# From this many values on, finding out whether they fall quickly costs little beside other routes.
 _MANY = 64
-# Unasked, a route may take this many bytes for a sparse A, or so many times what Krylov takes.
+# Unasked, a route may take this many bytes for a sparse A, or this multiple of Krylov's need.
 _HARMLESS_BYTES, _MOST_SWELLING = 1e9, 10
 
 
 def solver_of(route: str) -> str:
+    """Return the name of the --solver that this route belongs to."""
     route = route.removeprefix("mixed-").replace("range-finder", "krylov")
     return route if route in ("krylov", "sketch", "double-gsvd") else "direct"
 
 
 def bytes_if_small(A: Matrix, weighted: bool) -> float:
-    """What the one route takes that is open to A if it is small and in memory; else 0."""
+    """Return the bytes that a full SVD of A takes if A is so small that, held in memory, it gets no
+    other route. Return 0 for a larger A.
+    """
     n, m = sorted(A.shape)
     return (6.0 if weighted else 4.0) * A.dtype.itemsize * m * n * (m * n * n <= _SMALL)
 
 
 def foresight_pays(A: Matrix) -> bool:
-    """Whether A is so large that a range finder is quick beside a route that starts afresh."""
+    """Whether A is so large that a range finder, run first to foresee the rank, takes little time
+    beside computing the triplets.
+    """
     n, m = sorted(A.shape)
     return n >= 8 * _MANY and float(m) * n * n > _QUICK
 
@@ -48,7 +53,7 @@ def foresight_pays(A: Matrix) -> bool:
 def routes(
     A: Matrix, left: Weight, right: Weight, count: int, solver: str, started: bool = False
 ) -> list[str]:
-    """Return the routes to try for so many values, in order; see "Solvers" in docs/method.md.
+    """Return the routes to try for `count` values, in order; see "Solvers" in docs/method.md.
 
     `started` says that a range finder has a basis already.
     """

@@ -23,7 +23,10 @@ _ROWS_A_VECTOR = 16
 
 
 class Sketch(NamedTuple):
-    """H ≈ U diag(s) Vᴴ, where Uᴴ H = diag(s) Vᴴ. U = Y turn is long, and is not formed."""
+    """An approximate SVD H ≈ U diag(s) Vᴴ from a random sketch, with Uᴴ H = diag(s) Vᴴ.
+
+    U = Y turn is long, and is not formed.
+    """
 
     Y: Array
     turn: Array
@@ -37,11 +40,11 @@ class Sketch(NamedTuple):
     rounded: Matrix | None = None
 
     def left(self, count: int) -> Array:
-        """The first columns of U, stored by columns, which is how selection reads them."""
+        """Return the first `count` columns of U, stored by columns as selection reads them."""
         return (self.turn[:, :count].T @ self.Y.T).T
 
     def is_rough_at(self, count: int) -> bool:
-        """Whether one of so many values has not come to rest, and may have far to go.
+        """Whether one of the first `count` values is still growing, and may be far too low.
 
         That is so if the sketch ends close below it. Otherwise the vector is taken for a mixture of
         the true one and of those at the sketch's end, whose shares its last growth tells.
@@ -54,7 +57,7 @@ class Sketch(NamedTuple):
 
     @property
     def findings(self) -> Findings:
-        """What it tells of H. Its first value counts as H's norm if that has come to rest."""
+        """Return what the sketch tells of H, with H's norm if the first value has converged."""
         norm = float(self.s[0]) if self.growth[0] < 1e-3 else None
         return Findings(spectral_norm=norm, sketch=self.V * self.s, rounded=self.rounded)
 
@@ -64,7 +67,7 @@ class Sketch(NamedTuple):
 
 
 def width_for(count: int) -> int:
-    """Return how many random vectors a sketch for so many values has.
+    """Return how many random vectors a sketch needs to find `count` values.
 
     Its factorizations cost the square of that, so at a high rank it has fewer to spare.
     """
@@ -72,6 +75,7 @@ def width_for(count: int) -> int:
 
 
 def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
+    """Return a sketch of H that is wide enough for its first `count` triplets."""
     if not H.A.upright:
         return sketched(H.H, count, rng)._replace(flipped=True)
     n = H.shape[1]
@@ -98,7 +102,8 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
 
 
 def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
-    """Some rows, drawn by their squared lengths and scaled to have AᴴA as their mean Gram matrix.
+    """Return `count` rows of A, drawn by their squared lengths and scaled so that their expected
+    Gram matrix is AᴴA. Return None where sampling would not pay.
 
     They serve for the first round, where they are at hand and few (Frieze, Kannan, Vempala 2004).
     """
@@ -113,6 +118,7 @@ def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
 
 
 def _completed(H: Whitened, rough: Whitened, V: Array) -> Sketch:
+    """Return the sketch from the last round of products, which takes V through `rough` and back."""
     Y, image = rough.there_and_back(V)
     squares, turn = np.linalg.eigh(require_finite(gram(Y)))
     if squares[0] > 1e-7 * squares[-1]:

@@ -16,7 +16,7 @@ class Progress(NamedTuple):
 
     #: The routes that failed, and need not be tried again.
     failed: frozenset[str] = frozenset()
-    #: The range finder's, which it will extend.
+    #: The basis that the range finder built, which a later call extends.
     basis: Basis | None = None
 
 
@@ -24,14 +24,14 @@ class Progress(NamedTuple):
 class Spectrum:
     """The leading triplets of a problem at some rank, with all that was learnt on the way."""
 
-    #: The triplets, up to one beyond the rank if there are so many.
+    #: The triplets, up to one beyond the rank if there are that many.
     found: Triplets
     rank: int
     #: None if no value was computed.
     route: str | None
-    #: A itself, knowing what the route found out about it.
+    #: A itself, with what the route learnt about it attached.
     A: Matrix
-    #: With --solver sketch: that of the whitened matrix.
+    #: With --solver sketch: the sketch of the whitened matrix.
     sketch: Sketch | None = None
     #: The sum of the squares of the values after those in `found`, if the route knows it.
     beyond: float | None = None
@@ -49,7 +49,9 @@ class Spectrum:
 
     @property
     def leading(self) -> Triplets:
+        """Return the first `rank` triplets."""
         return self.found.first(self.rank)
 
     def at(self, rank: int) -> "Spectrum":
+        """Return the same spectrum with another rank."""
         return replace(self, rank=rank)

@@ -15,7 +15,8 @@ _HALF = 0.5**0.5
 
 @dataclass(frozen=True)
 class Triplets:
-    """A ≈ Z diag(s) Wᴴ, with B U = Z where `has_U` and Gᴴ V = W where `has_V`.
+    """Restricted singular values and vectors: A ≈ Z diag(s) Wᴴ, with B U = Z in the columns that
+    `has_U` marks, and Gᴴ V = W in those that `has_V` marks.
 
     Elsewhere the column of U or V is zero and the restricted singular value is infinite; s then
     only ranks it among the infinite values of its kind. Columns go from largest to smallest.
@@ -41,7 +42,7 @@ class Triplets:
 
     @property
     def H(self) -> "Triplets":
-        """Those of the transposed triplet (Aᴴ, Gᴴ, Bᴴ)."""
+        """Return the triplets of the transposed problem (Aᴴ, Gᴴ, Bᴴ)."""
         return Triplets(self.s, self.W, self.Z, self.V, self.U, self.has_V, self.has_U)
 
     @property
@@ -50,11 +51,12 @@ class Triplets:
 
     @property
     def values(self) -> Array:
+        """Return the restricted singular values, with infinity for those that are infinite."""
         return np.where(self.finite | (self.s == 0), self.s, np.inf)
 
     @property
     def product(self) -> tuple[Array, Array]:
-        """A_K as left @ right."""
+        """Return the two factors, Z diag(s) and Wᴴ, of the low-rank approximation of A."""
         return self.Z * self.s, adjoint(self.W)
 
     def tie_at(self, count: int) -> bool:
@@ -66,7 +68,10 @@ class Triplets:
         return bool(alike and self.s[a] - self.s[b] <= 1e-9 * self.s[a])
 
     def mapped(self, change: Any) -> "Triplets":
-        """With the same change to each of Z, W, U and V; one that is another stays so."""
+        """Return the triplets with the function `change` applied to each of Z, W, U and V.
+
+        Where U is the same array as Z, or V as W, the results share one array too.
+        """
         Z, W = change(self.Z), change(self.W)
         U = Z if self.U is self.Z else change(self.U)
         return replace(self, Z=Z, W=W, U=U, V=W if self.V is self.W else change(self.V))
@@ -77,6 +82,7 @@ class Triplets:
 
 
 def regular(s: Array, Z: Array, W: Array, U: Array, V: Array) -> Triplets:
+    """Return triplets whose values are all finite, so that each has its vectors in U and V."""
     return Triplets(s, Z, W, U, V, np.ones(len(s), bool), np.ones(len(s), bool))
 
 
@@ -86,32 +92,33 @@ def without_vectors(s: Array) -> Triplets:
 
 
 def end_of_tie(s: Array, index: int) -> int:
-    """One past the last value that equals s[index]."""
+    """Return the index just past the last of the falling values s that ties with s[index]."""
     return index + 1 + int(np.count_nonzero(s[index + 1 :] > s[index] * (1 - _EQUAL)))
 
 
-def canonical(found: Triplets, count: int) -> Triplets:
-    """The first `count` of one kind, in a basis that does not depend on who computed them.
+def canonical(triplets: Triplets, count: int) -> Triplets:
+    """Return the first `count` triplets, with signs and a basis that do not depend on the solver.
+    The triplets must be all finite, or all infinite of one kind.
 
     Vectors of equal values are rotated so that W is in echelon form on its pivot rows. Then the
     largest entry of each column of W is made positive.
     """
-    count = min(count, len(found))
-    change = np.eye(len(found), count, dtype=found.W.dtype)
+    count = min(count, len(triplets))
+    change = np.eye(len(triplets), count, dtype=triplets.W.dtype)
     start = 0
     while start < count:
-        stop = end_of_tie(found.s, start)
+        stop = end_of_tie(triplets.s, start)
         if stop - start > 1:
-            tied, kept = found.W[:, start:stop], min(stop, count) - start
+            tied, kept = triplets.W[:, start:stop], min(stop, count) - start
             rotation = np.linalg.qr(adjoint(tied[pivots(tied, kept)]))[0]
             change[start:stop, start : start + kept] = rotation
         start = stop
     rotated = np.count_nonzero(change) > count or not change.diagonal().all()
-    W = found.W @ change if rotated else found.W[:, :count]
+    W = triplets.W @ change if rotated else triplets.W[:, :count]
     phases = or_one(np.sign([column[first_largest(abs(column))] for column in W.T])).conj()
     if rotated:
-        return found.mapped(lambda X: X @ (change * phases)).first(count)
-    return found.first(count).mapped(lambda X: X * phases)
+        return triplets.mapped(lambda X: X @ (change * phases)).first(count)
+    return triplets.first(count).mapped(lambda X: X * phases)
 
 
 class Exponents(NamedTuple):
@@ -123,6 +130,8 @@ class Exponents(NamedTuple):
 
 
 class PaperScaling(NamedTuple):
+    """Z, W and the diagonals α, β and γ of a restricted SVD, scaled as in the paper."""
+
     Z: Array
     W: Array
     alpha: Array
@@ -130,22 +139,24 @@ class PaperScaling(NamedTuple):
     gamma: Array
 
 
-def user_values(found: Triplets, units: Exponents) -> Array:
-    return times_power_of_two(found.values, units.A - units.B - units.G)
+def user_values(triplets: Triplets, units: Exponents) -> Array:
+    """Return the restricted singular values in the units in which A, B and G were given."""
+    return times_power_of_two(triplets.values, units.A - units.B - units.G)
 
 
-def paper_scaling(found: Triplets, units: Exponents) -> PaperScaling:
-    """A = Z diag(α) Wᴴ, B U = Z diag(β) and Gᴴ V = W diag(γ), with α² + β² + γ² = 1.
+def paper_scaling(triplets: Triplets, units: Exponents) -> PaperScaling:
+    """Return the triplets scaled as in the paper: A = Z diag(α) Wᴴ, B U = Z diag(β) and Gᴴ V = W
+    diag(γ), with α² + β² + γ² = 1.
 
     The paper's γ is about ρ for a small ρ, and its α about ρ². Where those would underflow, and
     at ρ = 0, β = γ = 1/√2 instead.
     """
-    has_U, has_V, zero = found.has_U, found.has_V, found.s == 0
-    rho = np.where(found.finite, user_values(found, units), 0.0)
+    has_U, has_V, zero = triplets.has_U, triplets.has_V, triplets.s == 0
+    rho = np.where(triplets.finite, user_values(triplets, units), 0.0)
     beta = 1 / np.hypot(1, rho)
     gamma = rho * beta / np.hypot(1, rho * beta)
     alpha = rho * beta * gamma
-    largest = times_power_of_two(abs(found.W).max(axis=0, initial=0), units.G)
+    largest = times_power_of_two(abs(triplets.W).max(axis=0, initial=0), units.G)
     tiny = (rho < 1e-100) | ((largest > 1e300 * gamma) & (rho < 1e-8))
     alpha, beta, gamma = np.where(
         tiny, [rho / 2, 0 * rho + _HALF, 0 * rho + _HALF], [alpha, beta, gamma]
@@ -153,11 +164,11 @@ def paper_scaling(found: Triplets, units: Exponents) -> PaperScaling:
     # Outside the finite values, whichever of α, β and γ are not zero are equal.
     present = np.array([~zero, has_U, has_V])
     shared = present / np.sqrt(or_one(present.sum(axis=0)))
-    alpha, beta, gamma = np.where(found.finite, [alpha, beta, gamma], shared)
+    alpha, beta, gamma = np.where(triplets.finite, [alpha, beta, gamma], shared)
     # The size of A goes to the side that B or G does not pin down.
     on_Z, on_W = ~zero & ~has_U, ~zero & has_U & ~has_V
-    Z = found.Z * np.where(on_Z, found.s, 1 / or_one(beta))
-    W = found.W * np.where(on_W, found.s, 1 / or_one(gamma))
+    Z = triplets.Z * np.where(on_Z, triplets.s, 1 / or_one(beta))
+    W = triplets.W * np.where(on_W, triplets.s, 1 / or_one(gamma))
     Z = times_power_of_two(Z, np.where(on_Z, units.A - units.G * has_V, units.B * has_U))
     W = times_power_of_two(W, np.where(on_W, units.A - units.B, units.G * has_V))
     return PaperScaling(Z, W, alpha, beta, gamma)

@@ -13,7 +13,8 @@ from .triplets import Triplets, canonical, regular
 
 
 class ColumnSpace:
-    """X = Q diag(s) Vᴴ diag(unit), cut to its numerical rank. Q is kept only if X is dense.
+    """An orthonormal basis Q of the columns of X, from X = Q diag(s) Vᴴ diag(unit) cut to its
+    numerical rank. Q is stored only if X is wide, or is factorized as a dense array.
 
     Without a ridge the features are first brought to one length, so that their units cannot
     pass for a rank deficiency. A ridge is not free of units, so then they stay as they are.
@@ -44,35 +45,41 @@ class ColumnSpace:
         self.stretched = np.hypot(self.s, (ridge * max(samples - 1, 1)) ** 0.5)
 
     def _normal(self, unit: Array, C: Array) -> Array:
-        """The Gram matrix of the shorter side, times C."""
+        """Return the Gram matrix of the shorter side of the scaled X, times C."""
         X, pieces = self.X, self.in_pieces(C)
         if X.shape[0] >= X.shape[1]:
             return np.hstack([X.normal(piece / unit) / unit for piece in pieces])
         return np.hstack([X.matmul(X.rmatmul(piece) / unit**2) for piece in pieces])
 
     def in_pieces(self, C: Array) -> list[Array]:
+        """Split C into blocks of columns whose products with X fit in memory."""
         width = max(4, min(block_entries(4), memory_left() // 100) // max(self.X.shape))
         return [C[:, start : start + width] for start in range(0, C.shape[1], width)]
 
     def basis_times(self, C: Array) -> Array:
+        """Return Q C, whether or not Q is stored."""
         if self.Q is not None:
             return self.Q @ C
         return self.X.matmul(self.V @ (C / self.s[:, None]) / self.unit)
 
     def coordinates(self, Y: Array) -> Array:
+        """Return Qᴴ Y, whether or not Q is stored."""
         if self.Q is not None:
             return adjoint(self.Q) @ Y
         return adjoint(self.V) @ (self.X.rmatmul(Y) / self.unit) / self.s[:, None]
 
     def loadings(self, C: Array) -> Array:
+        """Return the features' loadings on the directions that the columns of C give in Q."""
         return self.unit * (self.V @ (self.stretched[:, None] * C))
 
 
 def canonical_triplets(X: ColumnSpace, Y: ColumnSpace, count: int) -> Triplets:
-    """The leading triplets with nonzero correlations. U and V are in the bases of X and Y."""
+    """Return up to `count` leading triplets, whose values are the nonzero canonical correlations of
+    X and Y. U and V hold coordinates in the bases of X and Y.
+    """
     pieces = Y.in_pieces(np.eye(len(Y.s)))
     cosines = np.hstack([X.coordinates(Y.basis_times(piece)) for piece in pieces])
     U, s, V = svd((X.s / X.stretched)[:, None] * cosines * (Y.s / Y.stretched))
-    found = regular(s.clip(max=1), X.loadings(U), Y.loadings(V), U, V)
+    triplets = regular(s.clip(max=1), X.loadings(U), Y.loadings(V), U, V)
     nonzero = np.count_nonzero(s > 1e-11 * (X.s / X.stretched).max() * (Y.s / Y.stretched).max())
-    return canonical(found[:nonzero], count)
+    return canonical(triplets[:nonzero], count)

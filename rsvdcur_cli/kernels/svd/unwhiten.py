@@ -17,7 +17,7 @@ def leading_of(H: Whitened, count: int, route: Route, rng: np.random.Generator) 
 
 
 def trimmed(H: Whitened, count: int, parts: SVD) -> SVD:
-    """Cut the result of a route down to what `leading_of` promises."""
+    """Cut a route's SVD to `count` triplets with nonzero values, plus any tied with the last."""
     U, s, V = parts
     s = s[: min(H.most, int(np.count_nonzero(s)))]
     kept = end_of_tie(s, count - 1) if len(s) > count else len(s)
@@ -27,7 +27,11 @@ def trimmed(H: Whitened, count: int, parts: SVD) -> SVD:
 
 
 def _confined(whitener: Whitener, U: Array) -> Array:
-    """Vectors of tiny values stray from a whitener's range; those that stray far are rounding."""
+    """Return the columns of U projected on the whitener's range and made orthonormal again.
+
+    Vectors of tiny values stray from that range. Those that stray far are rounding, and are
+    dropped.
+    """
     if whitener.rank == whitener.width:
         return U
     inside = whitener.confine(U)
@@ -45,7 +49,8 @@ def unwhitened(
     inside: tuple[bool, bool] = (True, True),
     by_product: bool = False,
 ) -> Triplets:
-    """Z = L Û and W = Rᴴ V̂. `inside` tells which sides of H lie in the range of their weight.
+    """Return the restricted triplets, with Z = L Û and W = Rᴴ V̂, from the SVD (Û, s, V̂) of the
+    whitened H. `inside` tells which sides of H lie in the range of their weight.
 
     A side that does not has Z s = A R⁺ V̂, and no vector in U. With `by_product` that formula is
     also used where it saves a pass over a large B or G.

@@ -39,7 +39,10 @@ class Leading(NamedTuple):
 
 
 class Whitened:
-    """H as an operator. `right` whitens the rows of Aᴴ; values up to `floor` are rounding."""
+    """The whitened matrix H = L⁺ A R⁺, as an operator that need not be formed.
+
+    `left` whitens the rows of A, and `right` those of Aᴴ. Values up to `floor` are rounding.
+    """
 
     def __init__(self, A: Matrix, left: Whitener, right: Whitener, floor: float = 0.0) -> None:
         self.A, self.left, self.right, self.floor = A, left, right, floor
@@ -63,6 +66,7 @@ class Whitened:
         return self.rmatmul(self.matmul(X))
 
     def there_and_back(self, X: Array) -> tuple[Array, Array]:
+        """Return H X and Hᴴ H X, from one pass over A where that is possible."""
         if not self.left.is_identity:
             return (Y := self.matmul(X)), self.rmatmul(Y)
         Y, back = self.A.there_and_back(self.right.solve_adjoint(X))
@@ -73,7 +77,10 @@ class Whitened:
 
     @cached_property
     def in_blocks(self) -> "Whitened":
-        """The same H with a left whitener that works block by block, if need be by forming L⁺A."""
+        """Return the same H with a left whitener that works on a block of rows at a time.
+
+        If the present one cannot, L⁺A is formed in memory.
+        """
         if self.left.blockwise:
             return self
         if (
@@ -85,14 +92,14 @@ class Whitened:
         return Whitened(half, Identity(self.left.width), self.right, self.floor)
 
     def fold(self, task: Callable[[Array], Array], combine: Callable[[Any, Any], Any]) -> Array:
-        """One pass over the blocks of L⁺A."""
+        """Apply `task` to each block of rows of L⁺A, in one pass, and `combine` the results."""
         assert self.left.blockwise
         whiten = self.left.blockwise(self.A)
         return self.A.fold(lambda start, stop: partial(chained, whiten(start, stop), task), combine)
 
     @cached_property
     def left_gram(self) -> Array:
-        """The Gram matrix of L⁺A."""
+        """Return the Gram matrix of L⁺A, which is A whitened on the left only."""
         return gram_matrix(self.A) if self.left.is_identity else self.fold(gram, np.add)
 
     @cached_property
@@ -101,7 +108,7 @@ class Whitened:
 
     @cached_property
     def rough_gram(self) -> Array:
-        """The Gram matrix to six digits, where there are no weights."""
+        """Return the Gram matrix of A to six digits. It is that of H only without weights."""
         return rough_gram(self.A)
 
 
@@ -109,7 +116,7 @@ Route = Callable[[Whitened, int, np.random.Generator], Leading]
 
 
 def upright(route: Route) -> Route:
-    """Extend a route for a tall A to a wide one."""
+    """Decorate a route that needs an upright (tall) A, so that it transposes any other first."""
 
     def either_way(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
         if H.A.upright:
@@ -121,13 +128,15 @@ def upright(route: Route) -> Route:
 
 
 def ritz(H: Whitened, V: Array) -> SVD:
-    """The best triplets whose right vectors lie in the span of an orthonormal V."""
+    """Return the best triplets of H whose right vectors lie in the span of an orthonormal V."""
     U, s, v = thin_svd(H.matmul(V))
     return U, s, V @ v
 
 
 def checked_ritz(H: Whitened, V: Array) -> tuple[SVD, Array]:
-    """With ‖Hᴴu − s v‖ of each triplet; Hv = s u holds by construction."""
+    """Return the best triplets of H whose right vectors lie in the span of an orthonormal V, and
+    the residual ‖Hᴴu − s v‖ of each. Hv = s u holds by construction.
+    """
     if H.A.costs.shared_passes and H.left.is_identity:
         there, back = H.there_and_back(V)
         U, s, v = thin_svd(there)
@@ -142,7 +151,10 @@ def checked_ritz(H: Whitened, V: Array) -> tuple[SVD, Array]:
 
 @upright
 def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
-    """Eigenvectors of HᴴH: the fastest route, but it squares the condition number."""
+    """Return the leading triplets of H from the eigenvectors of HᴴH.
+
+    This is the fastest route, but it squares the condition number.
+    """
     plain, H = H.left.is_identity, H.in_blocks
     n = H.shape[1]
     # Importing scipy.linalg can take longer than its partial solver saves.
@@ -159,15 +171,17 @@ def by_gram(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
 
 @upright
 def by_block_qr(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
-    """The SVD of the triangular factor of H, which one pass builds block by block."""
+    """Return the leading triplets of H from its triangular QR factor, which one pass builds."""
     H = H.in_blocks
     T = H.fold(stacked_triangle, stacked_triangle)
     return Leading(*ritz(H, svd(H.right.solve(adjoint(T)))[0][:, :count]))
 
 
 def by_svd(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    """Return all triplets of H, from the SVD of H as a dense array."""
     return Leading(*svd(H.dense()))
 
 
 def by_graded_svd(H: Whitened, count: int, rng: np.random.Generator) -> Leading:
+    """Return all triplets of H, by a dense SVD that stays accurate under badly scaled weights."""
     return Leading(*graded_svd(H.dense()))
