@@ -10,7 +10,9 @@ _MOST_ROUNDS = 60
 
 
 def poisson_deviations(A: Matrix) -> tuple[Array, Array]:
-    """b and g such that A / (b² g²ᵀ) has row and column means of 1, by Sinkhorn's iteration.
+    """Return the deviations b of the rows and g of the columns that whiten Poisson noise in A.
+
+    Sinkhorn's iteration finds them such that A / (b² g²ᵀ) has row and column means of 1.
 
     An empty row or column takes no part. A very sparse A may have no such scales; the iteration
     then stops when it stalls, as going on would only drive some of them apart.

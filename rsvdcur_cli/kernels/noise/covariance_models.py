@@ -16,7 +16,9 @@ from ...weights.table import Structure
 
 @dataclass(frozen=True, eq=False)
 class CovarianceModel:
-    """D C D, with a diagonal D and a stationary correlation C. Each part may be missing."""
+    """The covariance of the noise along one side of a matrix, as D C D with a diagonal D of
+    deviations and a stationary correlation C. Either part may be absent.
+    """
 
     deviations: Array | None = None
     #: The partial autocorrelations of an autoregressive C.
@@ -25,7 +27,10 @@ class CovarianceModel:
     common: float | None = None
 
     def weight(self, size: int, active: Array | None = None) -> Weight:
-        """With a mask, the series passes over the rows that are not `active`."""
+        """Return the weight that whitens `size` rows whose noise has this covariance.
+
+        With the mask `active`, an autoregressive series skips the rows that are not marked.
+        """
         if self.common is not None:
             return CompoundSymmetry(size, max(self.common, -0.5 / size), 1.0)
         if len(self.reflections):
@@ -38,33 +43,38 @@ class CovarianceModel:
         return self.common is not None or len(self.reflections) > 0
 
     def is_beyond(self, structure: Structure) -> bool:
-        """Whether it has, and strongly, a part that the structure lacks."""
+        """Whether this model has strongly unequal variances, or a strong correlation at some lag,
+        that `structure` does not allow.
+        """
         unequal = self.deviations is not None and np.log(self.deviations).std() > 0.3
         correlated = (abs(self.reflections[structure.order :]) > 0.4).any()
         return bool(correlated or (unequal and not structure.unequal))
 
     def exaggerated(self) -> "CovarianceModel":
-        """With a correlation stronger than is likely."""
+        """Return this model with any correlation made stronger than is likely, as a fit's start."""
         common = None if self.common is None else 0.6
         return replace(self, reflections=np.full(len(self.reflections[:1]), 0.997), common=common)
 
     def described(self) -> dict[str, object]:
-        """For the report."""
+        """Return the model's name and its correlation parameters, as the report gives them."""
         if self.common is not None:
             return {"model": "cs", "rho": self.common}
         order = len(self.reflections)
         parts = ["diag"] * (self.deviations is not None) + ["ar1" if order == 1 else "ar"] * (
             order > 0
         )
-        found: dict[str, object] = {"model": "+".join(parts) or "white"}
+        description: dict[str, object] = {"model": "+".join(parts) or "white"}
         if order == 1:
-            found["rho"] = self.reflections[0]
+            description["rho"] = self.reflections[0]
         elif order:
-            found["coefficients"] = -filters(self.reflections)[0][-1][1:]
-        return found
+            description["coefficients"] = -filters(self.reflections)[0][-1][1:]
+        return description
 
     def spread(self, active: Array) -> "CovarianceModel":
-        """From the active rows to all. The others get a common deviation."""
+        """Return this model, fitted to the `active` rows, extended to all rows.
+
+        The other rows get the median deviation.
+        """
         if self.deviations is None:
             return self
         deviations = np.full(len(active), np.median(self.deviations))
@@ -73,8 +83,10 @@ class CovarianceModel:
 
 
 def fitted(E: Array, structure: Structure, prune: bool) -> CovarianceModel:
-    """Each column of E is a sample. With `prune`, parts that chance explains are left out."""
-    (size, count), shape = E.shape, CovarianceModel()
+    """Return the covariance model of this structure that fits the noise E, each of whose columns is
+    one sample. With `prune`, parts that chance explains are left out.
+    """
+    (size, count), model = E.shape, CovarianceModel()
     if structure.common:
         along = float(squares(E.sum(axis=0)[None], 1)[0]) / size
         across = (float(squares(E, 1).sum()) - along) / (size - 1)
@@ -82,18 +94,22 @@ def fitted(E: Array, structure: Structure, prune: bool) -> CovarianceModel:
     lags = range(min(structure.order, size // 4) + 1)
     lagged = list((in_threads if E.size > FEW else map)(partial(_lagged, E), lags))
     if structure.unequal:
-        shape = CovarianceModel(deviations_from(lagged[0], count, prune))
-    if (unit := shape.deviations) is not None:
+        model = CovarianceModel(deviations_from(lagged[0], count, prune))
+    if (unit := model.deviations) is not None:
         lagged = [sums / unit[lag:] / unit[: size - lag] for lag, sums in enumerate(lagged)]
     reflections = _burg(lagged)
     if prune:
         weighty = np.flatnonzero(abs(reflections) > max(0.04, 4 / E.size**0.5))
         reflections = reflections[: weighty.max(initial=-1) + 1]
-    return replace(shape, reflections=reflections)
+    return replace(model, reflections=reflections)
 
 
 def deviations_from(sums: Array, count: int, prune: bool) -> Array | None:
-    """From sums of `count` squares. Their logarithms are shrunk by the share that is chance."""
+    """Return the rows' relative deviations, given each row's sum of `count` squares.
+
+    Their logarithms are shrunk by the share of their variance that is chance. With `prune`, return
+    None if they differ hardly more than by chance.
+    """
     logs = np.log(np.maximum(sums, 1e-24 * np.median(sums) or 1e-300))
     logs, chance = logs - logs.mean(), 2 / max(count - 1, 1)
     if prune and logs.var() < 1.5 * chance + 0.02:
@@ -103,7 +119,7 @@ def deviations_from(sums: Array, count: int, prune: bool) -> Array | None:
 
 
 def serial_correlation(E: Array) -> float:
-    """Of each row with the one before it."""
+    """Return the correlation of each row of E with the one before it, pooled over all rows."""
     return float(_lagged(E, 1).sum() / (_lagged(E, 0).sum() or 1))
 
 
@@ -117,17 +133,22 @@ def comes_in_bursts(E: Array) -> bool:
 
 
 def _lagged(E: Array, lag: int) -> Array:
-    """For each row from `lag` on, its inner product with the row so far before it."""
+    """Return for each row from `lag` on its inner product with the row `lag` places before it."""
     later = E[lag:].conj() if E.dtype.kind == "c" else E[lag:]
     return np.einsum("ij,ij->i", later, E[: len(E) - lag]).real
 
 
 def _burg(lagged: list[Array]) -> Array:
-    """Burg's recursion, pooled over all series, from their lagged products."""
+    """Return the partial autocorrelations by Burg's recursion, pooled over all series, given their
+    lagged products.
+    """
     most = len(lagged) - 1
     reflections, forward = np.zeros(most), np.ones(1)
     # The sum of each lag's products, and those of the first and the last 0, 1, … of them.
-    whole, (first, last) = np.array([it.sum() for it in lagged]), np.zeros((2, most + 1, most + 1))
+    whole, (first, last) = (
+        np.array([sums.sum() for sums in lagged]),
+        np.zeros((2, most + 1, most + 1)),
+    )
     for lag, products in enumerate(lagged):
         first[lag, 1:], last[lag, 1:] = products[:most].cumsum(), products[::-1][:most].cumsum()
     for order in range(1, most + 1):
@@ -137,7 +158,7 @@ def _burg(lagged: list[Array]) -> Array:
         forward = np.append(forward, 0.0)
         backward = forward[::-1]
         both = forward @ S @ forward + backward @ S @ backward
-        found = 2 * (forward @ S @ backward) / both if both > 0 else 0.0
-        reflections[order - 1] = min(max(found, -0.9999), 0.9999)
+        reflection = 2 * (forward @ S @ backward) / both if both > 0 else 0.0
+        reflections[order - 1] = min(max(reflection, -0.9999), 0.9999)
         forward = forward - reflections[order - 1] * backward
     return reflections

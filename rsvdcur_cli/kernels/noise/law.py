@@ -8,7 +8,7 @@ from ...matrices.arrays import EPS, Array
 
 
 def quantiles(long: int, short: int) -> Array:
-    """The expected values of long×short noise of variance 1, largest first."""
+    """Return the expected singular values of long×short noise of variance 1, largest first."""
     root, angles = (short / long) ** 0.5, (np.arange(2000) + 0.5) * np.pi / 2000
     squares = 1 + root**2 + 2 * root * np.cos(angles)
     mass = np.sin(angles) ** 2 / squares
@@ -18,7 +18,7 @@ def quantiles(long: int, short: int) -> Array:
 
 @dataclass(frozen=True)
 class Floor:
-    """White noise under the values of a long×short matrix."""
+    """The level of white noise in a long×short matrix, and how well its singular values fit."""
 
     long: int
     short: int
@@ -34,40 +34,50 @@ class Floor:
 
     @property
     def threshold(self) -> float:
-        """A value below this adds more noise than signal (Gavish and Donoho 2014)."""
+        """Return the singular value below which a component adds more noise than signal (Gavish and
+        Donoho 2014).
+        """
         ratio = self.short / self.long
         squared = 2 * (ratio + 1) + 8 * ratio / (ratio + 1 + (ratio**2 + 14 * ratio + 1) ** 0.5)
         return self.level * (squared * self.long) ** 0.5
 
     @property
     def edge(self) -> float:
-        """The largest value of the noise alone, in the limit."""
+        """Return the largest singular value of the noise alone, in the limit of a large matrix."""
         return self.level * (self.long**0.5 + self.short**0.5)
 
     def gains(self, values: Array) -> Array:
-        """The factors that leave the least squared error (Gavish and Donoho 2017)."""
+        """Return the factors by which to shrink these singular values so as to leave the least
+        squared error (Gavish and Donoho 2017).
+        """
         inner = self.level * (self.long**0.5 - self.short**0.5)
         values = np.maximum(values, self.edge)
         return np.sqrt((1 - (self.edge / values) ** 2) * (1 - (inner / values) ** 2))
 
     @property
     def chance(self) -> float:
-        """A misfit that white noise of this size seldom exceeds."""
+        """Return a misfit that truly white noise of this size seldom exceeds."""
         return 2.5 / self.short + 0.004
 
     @property
     def fits(self) -> bool:
+        """Whether the smaller singular values can be trusted to be those of white noise."""
         return self.level > 0 and self.misfit <= 0.1 + self.chance and not self.doubted
 
     @property
     def crowded(self) -> bool:
-        """Whether values beyond the edge run across the threshold without a gap."""
+        """Whether several values beyond the noise's edge lie close to the threshold, so that no gap
+        separates signal from noise.
+        """
         beyond = self.values[: self.outside] / self.threshold
         return bool(np.count_nonzero(abs(beyond - 1) < 0.1) >= 3 and beyond[0] > 1)
 
 
 def floor_under(values: Array, long: int) -> Floor:
-    """From all values, largest first. The level is read off the median of those inside the edge."""
+    """Return the noise floor of a matrix, estimated from all its singular values, largest first.
+
+    The level is read off the median of the values that lie inside the noise's edge.
+    """
     short, outside, level = len(values), 0, 0.0
     if np.median(values) <= long * EPS * values[0]:
         return Floor(
@@ -79,10 +89,10 @@ def floor_under(values: Array, long: int) -> Floor:
         rest, expected = values[outside:], quantiles(long - outside, short - outside)
         level = float(np.median(rest) / np.median(expected))
         edge = level * ((long - outside) ** 0.5 + (short - outside) ** 0.5 + margin)
-        found = min(int(np.count_nonzero(values > edge)), short // 2)
-        if found <= outside:
+        beyond_edge = min(int(np.count_nonzero(values > edge)), short // 2)
+        if beyond_edge <= outside:
             break
-        outside = found
+        outside = beyond_edge
     return Floor(
         long,
         short,
@@ -94,7 +104,7 @@ def floor_under(values: Array, long: int) -> Floor:
 
 
 def floor_at(level: float, values: Array, long: int) -> Floor:
-    """Of noise whose level is known."""
+    """Return the noise floor under these singular values, for noise whose deviation is `level`."""
     short = len(values)
     outside = int(np.count_nonzero(values > level * (long**0.5 + short**0.5)))
     misfit = np.nan

@@ -21,12 +21,12 @@ from .covariance_models import CovarianceModel, comes_in_bursts, fitted, serial_
 from .law import Floor, floor_under
 
 _MOST_ROUNDS, _LAST_ROUNDS = 20, 6
-# Structures are compared on a block of at most so many rows and columns, the longer side first.
+# Structures are compared on a block of at most this many rows and columns, the longer side first.
 _TRIAL = (1500, 300)
 
 
 class ModelChoice(NamedTuple):
-    """What may be learnt of one side: these structures, simplest first."""
+    """The covariance structures that may be learnt for one side of a matrix, simplest first."""
 
     structures: Sequence[Structure]
     #: How many means were subtracted along this side, each of which uses up a degree of freedom.
@@ -34,41 +34,47 @@ class ModelChoice(NamedTuple):
 
     @property
     def open(self) -> bool:
+        """Whether there is more than one structure to choose from."""
         return len(self.structures) > 1
 
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    shapes: tuple[CovarianceModel, CovarianceModel]
+    """The covariance models learnt for the rows and the columns, and the noise floor under them."""
+
+    models: tuple[CovarianceModel, CovarianceModel]
     floor: Floor
     #: The leading right singular vectors of the whitened matrix, which hold the signal. Without
     #: unequal variances, they and the floor may be those of a block.
     V: Array
-    #: Among the structures that may be learnt.
+    #: The index of the chosen structures in their `ModelChoice`.
     position: int
 
 
 def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
-    """Of a tall X with no empty rows or columns.
+    """Return the covariance models of the noise in a tall X that has no empty rows or columns.
 
     An autoregression near 1 explains any offset. If it may have, it is learnt without the means.
     Those along the short side hold much of a correlated noise, and go only if they have to.
     """
     learnt = _learnt_from(X, choices)
-    structures = [it for choice in choices for it in choice.structures]
-    if any(it.common for it in structures) or not any(it.order for it in structures):
+    structures = [structure for choice in choices for structure in choice.structures]
+    autoregressive = any(structure.order for structure in structures)
+    if any(structure.common for structure in structures) or not autoregressive:
         return learnt
-    correlated = any(it.correlated for it in learnt.shapes)
+    correlated = any(model.correlated for model in learnt.models)
     if not (correlated or learnt.floor.misfit > learnt.floor.chance):
         return learnt
     mean = _mean_row(X)
     rest, offset = X - mean, len(X) * sum_of_squares(mean[None])
 
     def explains_offset(learnt: Learnt, share: float) -> bool:
-        """Whether the mean outweighs the noise's other parts, and the model may take it for one."""
-        own = max(map(_share_of_mean, learnt.shapes, X.shape))
+        """Whether the mean row outweighs the rest of the noise, and the learnt correlation may have
+        taken that mean for noise.
+        """
+        own = max(map(_share_of_mean, learnt.models, X.shape))
         noise = min(X.size * learnt.floor.level**2 * (1 - own), sum_of_squares(rest))
-        if not (noise > 0 and any(it.correlated for it in learnt.shapes)):
+        if not (noise > 0 and any(model.correlated for model in learnt.models)):
             return False
         # A mean that was taken for noise inflates the level, so either sign calls for the test.
         signs = offset > 2 * noise, own > share
@@ -89,29 +95,38 @@ def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
             return _without_correlation(X, choices, learnt)
     if len(learnt.V) < len(mean):
         return learnt
-    direction = learnt.shapes[1].weight(len(mean)).solve(mean.conj()[:, None])
+    direction = learnt.models[1].weight(len(mean)).solve(mean.conj()[:, None])
     return replace(learnt, V=np.linalg.qr(np.hstack([learnt.V, direction]))[0])
 
 
 def _beside_row_means(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
-    """Without them the correlation comes out too weak, so it is refined on X, from both sides."""
+    """Return noise models that are first learnt from X less its row means, and then refined on X.
+
+    Without those means the correlation comes out too weak. So the refinement starts both from it
+    and from an exaggerated one, and the better fit is kept.
+    """
     start = _learnt_from(X - _mean_row(X.T)[:, None], choices)
-    fit, (long, short) = _Fit(X, choices, start.position), start.shapes
+    fit, (long, short) = _Fit(X, choices, start.position), start.models
     tries = (
-        fit.refined((long, it), X.shape[1], _MOST_ROUNDS) for it in (short, short.exaggerated())
+        fit.refined((long, model), X.shape[1], _MOST_ROUNDS)
+        for model in (short, short.exaggerated())
     )
-    return min(tries, key=lambda it: it.floor.misfit)
+    return min(tries, key=lambda learnt: learnt.floor.misfit)
 
 
-def _share_of_mean(shape: CovarianceModel, size: int) -> float:
-    """The share of the noise that is the same all along that side."""
-    weight = shape.weight(size)
+def _share_of_mean(model: CovarianceModel, size: int) -> float:
+    """Return the share of the noise's variance that lies in its mean over `size` rows, under this
+    model.
+    """
+    weight = model.weight(size)
     along = sum_of_squares(weight.matrix.rmatmul(np.ones((size, 1)))) / size
     return along / float(np.sum(weight.row_lengths**2))
 
 
 def _mean_row(X: Array) -> Array:
-    """The larger rows count less, or their share of the mean would swamp the small ones."""
+    """Return a weighted mean of the rows of X. Rows that vary more than is typical count less, or
+    their share of the mean would swamp the small ones.
+    """
     spreads = squares(X - X.mean(axis=0), 1)
     typical = np.median(spreads)
     shares = typical / spreads.clip(typical) if typical else np.ones(len(X))
@@ -120,15 +135,20 @@ def _mean_row(X: Array) -> Array:
 
 def _hides_mean(X: Array, mean: Array, learnt: Learnt) -> bool:
     """Whether the mean row makes up most of what the model calls noise."""
-    whole, centred = (sum_of_squares(_below_threshold(it, learnt.shapes)) for it in (X, X - mean))
+    whole, centred = (
+        sum_of_squares(_below_threshold(data, learnt.models)) for data in (X, X - mean)
+    )
     return whole > 3 * centred
 
 
 def _below_threshold(
-    X: Array, shapes: Sequence[CovarianceModel], threshold: float | None = None
+    X: Array, models: Sequence[CovarianceModel], threshold: float | None = None
 ) -> Array:
-    """X without its whitened values above the threshold, by default that of their own floor."""
-    B, G = (shape.weight(size) for shape, size in zip(shapes, X.shape, strict=True))
+    """Return X less the components whose whitened singular values are above the threshold.
+
+    By default that is the threshold of the noise floor under those values.
+    """
+    B, G = (model.weight(size) for model, size in zip(models, X.shape, strict=True))
     H = adjoint(G.solve(adjoint(B.solve(X))))
     s, V = _values(H)
     V = V[:, s > (floor_under(s, len(X)).threshold if threshold is None else threshold)]
@@ -138,9 +158,11 @@ def _below_threshold(
 def _without_correlation(
     X: Array, choices: tuple[ModelChoice, ModelChoice], learnt: Learnt
 ) -> Learnt:
-    """Where the choice is open. A family that was asked for stands."""
+    """Warn that the mean of A would pass for correlated noise, and return models learnt without an
+    autoregression. A side whose structure the user chose keeps it.
+    """
     left, right = (
-        choice._replace(structures=[it for it in choice.structures if not it.order])
+        choice._replace(structures=[option for option in choice.structures if not option.order])
         if choice.open
         else choice
         for choice in choices
@@ -154,6 +176,9 @@ def _without_correlation(
 
 
 def _learnt_from(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
+    """Return the noise models of X. Their structures are chosen on a block from its middle, and
+    they are refined on all of X if need be.
+    """
     m, n = (min(pair) for pair in zip(X.shape, _TRIAL, strict=True))
     top, left = (X.shape[0] - m) // 2, (X.shape[1] - n) // 2
     block = np.ascontiguousarray(X[top : top + m, left : left + n])
@@ -164,32 +189,36 @@ def _learnt_from(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     best = _simplest_that_fits(block, (long, short))
     if block.shape == X.shape or _serves_for(X, best):
         return best
-    fit, start = _Fit(X, choices, best.position), list(best.shapes)
+    fit, start = _Fit(X, choices, best.position), list(best.models)
     # Each lag costs a pass, and the block has shown how many of them matter.
     fit.structures = [
-        it._replace(order=min(it.order, len(shape.reflections) + 1))
-        for it, shape in zip(fit.structures, start, strict=True)
+        structure._replace(order=min(structure.order, len(model.reflections) + 1))
+        for structure, model in zip(fit.structures, start, strict=True)
     ]
     # The variances of a side serve on if the block held all of that side.
     new = [i for i in (0, 1) if start[i].deviations is not None and block.shape[i] < X.shape[i]]
     if new:
         for side in new:
             start[side] = replace(start[side], deviations=None)
-        guess = fit.shapes_for(X, start)
+        guess = fit.models_for(X, start)
         for side in new:
             start[side] = replace(start[side], deviations=guess[side].deviations)
-    if any(it.deviations is not None for it in start):
+    if any(model.deviations is not None for model in start):
         # The number of values that are cut has to grow again.
         return fit.refined(start, best.floor.outside, _LAST_ROUNDS)
     return fit.refined(start, X.shape[1], 2)
 
 
 def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
+    """Return the fit of the simplest structures, unless richer ones fit clearly better and do not
+    take signal for noise.
+    """
+
     @cache
     def tried(position: int) -> Learnt:
         return _from_both_sides(_Fit(X, choices, position))
 
-    best, last = tried(0), max(len(it.structures) for it in choices) - 1
+    best, last = tried(0), max(len(choice.structures) for choice in choices) - 1
     for position in range(1, last + 1):
         if not best.floor.misfit > best.floor.chance:
             break
@@ -198,7 +227,7 @@ def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> L
         if (
             full.floor.misfit <= 2 * full.floor.chance
             and any(
-                map(CovarianceModel.is_beyond, full.shapes, _Fit(X, choices, position).structures)
+                map(CovarianceModel.is_beyond, full.models, _Fit(X, choices, position).structures)
             )
             and not _takes_signal(X, full)
         ):
@@ -210,12 +239,12 @@ def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> L
 
 
 def _serves_for(X: Array, learnt: Learnt) -> bool:
-    """Whether a stationary model from the block is as good as one from all of X.
+    """Whether models learnt from a block are stationary, and as good as ones from all of X.
 
     The taller X is, the narrower is the law of its values, and the more entries that takes.
     """
     floor, (m, n) = learnt.floor, X.shape
-    stationary = all(it.deviations is None and it.common is None for it in learnt.shapes)
+    stationary = all(model.deviations is None and model.common is None for model in learnt.models)
     return (
         stationary and floor.misfit <= 2 * floor.chance and floor.long * floor.short > 1e4 * m / n
     )
@@ -227,7 +256,7 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
     What is mostly predictable from its neighbour passes for noise only on good evidence: the model
     fits, and it is stationary, whereas waves and other events come in bursts.
     """
-    rest = _below_threshold(X, learnt.shapes, learnt.floor.threshold)
+    rest = _below_threshold(X, learnt.models, learnt.floor.threshold)
     return any(
         serial_correlation(E) > 0.5 and (not learnt.floor.fits or comes_in_bursts(E))
         for E in (rest, adjoint(rest))
@@ -235,42 +264,52 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
 
 
 def _from_both_sides(fit: "_Fit") -> Learnt:
-    """If many values are cut, too weak a correlation is slow to mend, but too strong is not."""
-    start = fit.shapes_for(fit.X, fit.shapes_for(fit.X, [CovarianceModel(), CovarianceModel()]))
+    """Return the fit refined from a plain start or, if that does better, from an exaggerated
+    correlation.
+
+    Where many values are cut, too weak a correlation is slow to mend, but too strong a one is not.
+    """
+    start = fit.models_for(fit.X, fit.models_for(fit.X, [CovarianceModel(), CovarianceModel()]))
     first = fit.refined(start, 1, _MOST_ROUNDS)
-    floor, strong = first.floor, [it.exaggerated() for it in first.shapes]
-    if floor.outside < floor.short / 8 or not any(it.correlated for it in first.shapes):
+    floor, exaggerated = first.floor, [model.exaggerated() for model in first.models]
+    if floor.outside < floor.short / 8 or not any(model.correlated for model in first.models):
         return first
-    second = fit.refined(strong, floor.short, _MOST_ROUNDS)
+    second = fit.refined(exaggerated, floor.short, _MOST_ROUNDS)
     sound = second.floor.misfit < 1.5 * max(floor.misfit, floor.chance)
     return second if sound and second.floor.outside < floor.outside else first
 
 
 class _Fit:
-    """Of the structures at one position of the choices."""
+    """Fits to X one pair of covariance structures: those at `position` in each side's choices."""
 
     def __init__(self, X: Array, choices: tuple[ModelChoice, ModelChoice], position: int) -> None:
         self.X, self.choices, self.position = X, choices, position
-        self.structures = [it.structures[min(position, len(it.structures) - 1)] for it in choices]
+        self.structures = [
+            choice.structures[min(position, len(choice.structures) - 1)] for choice in choices
+        ]
 
-    def shapes_for(self, E: Array, shapes: Sequence[CovarianceModel]) -> list[CovarianceModel]:
-        """Each side in turn, fitted to the noise E as whitened on the other."""
-        shapes = list(shapes)
+    def models_for(self, E: Array, models: Sequence[CovarianceModel]) -> list[CovarianceModel]:
+        """Return the models of both sides, each fitted in turn to the noise E as whitened on the
+        other side.
+        """
+        models = list(models)
         for side, structure in enumerate(self.structures):
             if structure != Structure():
                 own = adjoint(E) if side else E
-                half = adjoint(shapes[1 - side].weight(own.shape[1]).solve(adjoint(own)))
-                shapes[side] = fitted(half, structure, self.choices[side].open)
-        return shapes
+                half = adjoint(models[1 - side].weight(own.shape[1]).solve(adjoint(own)))
+                models[side] = fitted(half, structure, self.choices[side].open)
+        return models
 
-    def refined(self, shapes: Sequence[CovarianceModel], most: int, rounds: int) -> Learnt:
-        """Cut and fit in turns. At first at most so many values are cut, and then ever more."""
+    def refined(self, models: Sequence[CovarianceModel], most: int, rounds: int) -> Learnt:
+        """Return the models after up to `rounds` rounds of cutting the signal out of X and fitting
+        them to the rest. The first round cuts at most `most` singular values, and later ones more.
+        """
         X, (m, n), white = self.X, self.X.shape, set(self.structures) == {Structure()}
-        rank, level, cautious = 0, 0.0, any(it.unequal for it in self.structures)
+        rank, level, cautious = 0, 0.0, any(structure.unequal for structure in self.structures)
         short, long = sorted((m - self.choices[0].means, n - self.choices[1].means))
         for done in range(rounds):
             progress(done, None)
-            B, G = shapes[0].weight(m), shapes[1].weight(n)
+            B, G = models[0].weight(m), models[1].weight(n)
             H = adjoint(G.solve(adjoint(B.solve(X))))
             s, V = _values(H)
             floor = floor_under(s[:short], long)
@@ -288,12 +327,13 @@ class _Fit:
             E += X
             if self.structures[1].unequal:
                 E *= _shortfall(G, s, V, np.where(np.arange(n) < rank, level * m**0.5, s), m)
-            shapes = self.shapes_for(E, shapes)
-        return Learnt((shapes[0], shapes[1]), floor, V[:, : floor.outside], self.position)
+            models = self.models_for(E, models)
+        return Learnt((models[0], models[1]), floor, V[:, : floor.outside], self.position)
 
 
 def _shortfall(G: Weight, s: Array, V: Array, cut: Array, m: int) -> Array:
-    """The factors that raise each column's noise to what the other columns cannot predict of it.
+    """Return the factors that raise each column's noise to the part of the column that the others
+    cannot predict.
 
     Without them a noisy column passes for a component of the signal, and its variance runs to zero:
     the Heywood case of factor analysis. The whitened matrix has m rows, the values s and the right
@@ -307,6 +347,7 @@ def _shortfall(G: Weight, s: Array, V: Array, cut: Array, m: int) -> Array:
 
 
 def _values(H: Array) -> tuple[Array, Array]:
+    """Return the singular values of a tall H, largest first, and its right singular vectors."""
     squares, V = np.linalg.eigh(gram(H))
     if np.median(squares) > 1e-11 * squares[-1]:
         return np.sqrt(squares[::-1].clip(0)), V[:, ::-1]

@@ -4,16 +4,16 @@ import numpy as np
 
 from ...matrices.arrays import Array, Indices, adjoint, gram, lengths, or_one, sum_of_squares
 
-# At most so many principal directions are searched for signal, and one for so many rows. Among
-# more, noise alone could be combined into an oscillation.
+# Signal is sought in at most _DIRECTIONS principal directions, one for every _ROWS_PER_DIRECTION
+# rows. Among more, noise alone could be combined into an oscillation.
 _DIRECTIONS, _ROWS_PER_DIRECTION = 32, 8
 # An oscillation takes two lags, and more of them average its noise out.
 _MOST_LAGS = 12
-# With so many rows for each lag, and for four lags at least, chance seldom halves a variance.
+# With this many rows for each lag, and for four lags at least, chance seldom halves a variance.
 _ROWS_PER_LAG, _PREDICTED = 5, 0.5
 # Rows correlate if they do so by a third, and by four times what chance gives a single column.
 _CORRELATED, _CHANCE = 1 / 3, 4.0
-# A rhythm that is less regular than an autoregression needs shows within so many lags.
+# A rhythm that is less regular than an autoregression needs shows within this many lags.
 _RHYTHM_LAGS = 4
 
 
@@ -59,7 +59,9 @@ def _neighbours_before(follows: Array) -> Indices:
 
 
 def _windows(follows: Array) -> Indices | None:
-    """Return rows, each beside as many rows before it as can be afforded; None if too few."""
+    """Return a table of row numbers, in which each line holds a row and the unbroken run of rows
+    before it, with as many lags as the data can support. Return None if the rows are too few.
+    """
     before = _neighbours_before(follows)
     for lags in range(_MOST_LAGS, 1, -1):
         ends = np.flatnonzero(before >= lags)
@@ -69,7 +71,7 @@ def _windows(follows: Array) -> Indices | None:
 
 
 def _leading_directions(X: Array, count: int) -> Array:
-    """Return so many leading right singular vectors of X."""
+    """Return the `count` leading right singular vectors of X."""
     if len(X) >= X.shape[1]:
         return np.linalg.eigh(gram(X))[1][:, -count:]
     U = np.linalg.eigh(gram(adjoint(X)))[1][:, ::-1][:, :count]
@@ -77,7 +79,9 @@ def _leading_directions(X: Array, count: int) -> Array:
 
 
 def _share_unpredicted(windows: Array) -> float:
-    """Return the variance of the first column given the others, over what differences measure."""
+    """Return the variance that a regression on the past leaves of a series, as a share of the noise
+    variance that first differences give. Each row holds a value and then its past.
+    """
     windows = windows - windows.mean(axis=0)
     now, past = windows[:, 0], windows[:, 1:]
     by_differences = sum_of_squares(now - past[:, 0]) / (2 * len(now))

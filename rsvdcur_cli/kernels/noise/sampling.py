@@ -13,7 +13,7 @@ from .covariance_models import CovarianceModel, deviations_from
 from .learning import ModelChoice, learn
 
 _MOST_ENTRIES = 2**24
-# A strip is held about so many times over.
+# A strip is held about this many times over.
 _COPIES = 8
 _LEAST_ROWS, _MOST_PROBES = 48, 512
 
@@ -25,7 +25,11 @@ def shapes_of(
     active: tuple[Array, Array],
     rng: np.random.Generator,
 ) -> tuple[CovarianceModel, CovarianceModel]:
-    """`known` are the identity where a side is learnt. `active` masks what is not empty."""
+    """Return the covariance models of the noise along A's rows and along its columns.
+
+    `known` has each side's given weight, which is the identity for a side that is to be learnt.
+    `active` has the masks of the rows and of the columns that are not empty.
+    """
     if active[0].sum() < active[1].sum():
         return shapes_of(A.H, choices[::-1], known[::-1], active[::-1], rng)[::-1]
     rows, (m, n) = np.flatnonzero(active[0]), A.shape
@@ -43,7 +47,7 @@ def shapes_of(
     X = X if columns.all() else X[:, columns]
     turned = len(X) < X.shape[1]
     learnt = learn(np.ascontiguousarray(adjoint(X)), choices[::-1]) if turned else learn(X, choices)
-    long, short = learnt.shapes[::-1] if turned else learnt.shapes
+    long, short = learnt.models[::-1] if turned else learnt.models
     if long.deviations is not None and height < len(rows):
         V = learnt.V
         if turned:
@@ -55,7 +59,7 @@ def shapes_of(
 
 
 def _rows_of(A: Matrix, weight: Weight, strip: Array, whole: bool) -> Array:
-    """Those rows of L⁺A."""
+    """Return the rows `strip` of the whitened L⁺A. With `whole`, all of A is made dense."""
     if whole:
         X = weight.solve(A.dense())
         return X[strip] if len(strip) < len(X) == A.shape[0] else X
@@ -69,13 +73,15 @@ def _rows_of(A: Matrix, weight: Weight, strip: Array, whole: bool) -> Array:
 def _beside_signal(
     A: Matrix,
     known: Weight,
-    shape: CovarianceModel,
+    model: CovarianceModel,
     columns: Array,
     V: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, int]:
-    """Each row's sum of squares along so many whitened directions outside the signal's."""
-    count, weight = min(len(V) - V.shape[1], _MOST_PROBES), shape.weight(len(V))
+    """Return each row's sum of squares along random whitened directions that are orthogonal to the
+    signal's vectors V, and the number of those directions.
+    """
+    count, weight = min(len(V) - V.shape[1], _MOST_PROBES), model.weight(len(V))
     count = min(count, max(32, memory_left() // (64 * len(V))))
     Q = orthonormal(np.hstack([V, rng.standard_normal((len(V), count))]))[:, V.shape[1] :]
     probes = np.zeros((len(columns), count), Q.dtype)

@@ -12,7 +12,9 @@ _STEPS, _PROBES = 70, 4
 
 
 def all_values(H: Whitened, count: int, rng: np.random.Generator) -> Array:
-    """The `count` that are not zero by construction, largest first."""
+    """Return the first `count` singular values of H, largest first: exact if that is cheap, and
+    otherwise estimated. `count` is the number that are not zero by construction.
+    """
     H = H if H.A.upright else H.H
     m, n = H.A.shape
     quick = (
@@ -37,9 +39,10 @@ def _exact(H: Whitened, count: int) -> Array:
 
 
 def _by_quadrature(H: Whitened, count: int, rng: np.random.Generator) -> Array:
-    """Lanczos from a random vector gives a Gauss rule for the distribution of the values.
+    """Return estimates of the first `count` singular values of H, by Lanczos quadrature.
 
-    The share above each node is then about the weights before it and half of its own.
+    Lanczos from a random vector gives a Gauss rule for the distribution of the values. The share
+    above each node is then about the weights before it and half of its own.
     """
     n, curves = H.shape[1], []
     width = int(np.clip(8000 // n, _PROBES, 32))  # the rule's error falls with width · n
@@ -54,7 +57,11 @@ def _by_quadrature(H: Whitened, count: int, rng: np.random.Generator) -> Array:
 
 
 def _tridiagonal(H: Whitened, V: Array) -> tuple[Array, Array]:
-    """For each column of V. The rule stays sound without reorthogonalizing (Greenbaum 1989)."""
+    """Return the diagonal and the subdiagonal of the Lanczos matrix of HᴴH, a row of each for every
+    starting column of V.
+
+    The Gauss rule stays sound without reorthogonalizing (Greenbaum 1989).
+    """
     previous, diagonal, below = np.zeros_like(V), [], [np.zeros(V.shape[1])]
     for step in range(_STEPS):
         progress(step, _STEPS)
