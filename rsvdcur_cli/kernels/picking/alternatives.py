@@ -11,12 +11,12 @@ from .span import SPENT, swap_gains
 #: An alternative leaves at most this share more error than its pick.
 SLACK = 0.01
 _MOST_ALTERNATIVES = 3
-# Candidates are judged so many at a time, as each takes several numbers for every pick.
+# Candidates are judged this many at a time, as each takes several numbers for every pick.
 _CANDIDATES_AT_ONCE = 4096
 
 
 def alternatives(
-    aim: Objective,
+    objective: Objective,
     picks: Indices,
     allowed: Array,
     costs: Array | None = None,
@@ -27,27 +27,27 @@ def alternatives(
     An alternative may cost `spare` more than its pick. There are none where the error is too small
     for inner products to tell one per cent of it.
     """
-    aim, count = with_overlap(aim), len(picks)
-    X, overlap = aim.candidates, aim.overlap
+    objective, count = with_overlap(objective), len(picks)
+    X, overlap = objective.candidates, objective.overlap
     assert overlap is not None
     none: list[list[int]] = [[] for _ in picks]
     C = to_dense(X.columns(picks))
-    Q, T = thin_qr(np.vstack([C, aim.ridge**0.5 * np.eye(count)]) if aim.ridge else C)
+    Q, T = thin_qr(np.vstack([C, objective.ridge**0.5 * np.eye(count)]) if objective.ridge else C)
     if len(T) < count or (abs(T.diagonal()) <= SPENT**0.5 * lengths(T, 0)).any():
         return none
     F = np.linalg.solve(adjoint(T), overlap[picks])
-    squared_error = aim.total - sum_of_squares(F) + aim.beyond
-    if aim.sketch is None:  # on a sketch, the ridge stands for a part of the error itself
-        squared_error -= aim.ridge * sum_of_squares(np.linalg.solve(T, F))
+    squared_error = objective.total - sum_of_squares(F) + objective.beyond
+    if objective.sketch is None:  # on a sketch, the ridge stands for a part of the error itself
+        squared_error -= objective.ridge * sum_of_squares(np.linalg.solve(T, F))
     tolerated = ((1 + SLACK) ** 2 - 1) * squared_error
-    if tolerated <= SPENT * aim.total:
+    if tolerated <= SPENT * objective.total:
         return none
     P = adjoint(X.rmatmul(Q[: len(C)]))
     candidates = np.setdiff1d(np.flatnonzero(allowed & (X.column_squares > 0)), picks)
     best, best_gains = np.zeros((count, 0), np.intp), np.zeros((count, 0))
     for start in range(0, len(candidates), _CANDIDATES_AT_ONCE):
         some = candidates[start : start + _CANDIDATES_AT_ONCE]
-        inside, whole = P[:, some], X.column_squares[some] + aim.ridge
+        inside, whole = P[:, some], X.column_squares[some] + objective.ridge
         outside = np.maximum(whole - squares(inside, 0), SPENT * whole)
         gains = swap_gains(T, inside, F, outside, overlap[some] - adjoint(inside) @ F)
         if costs is not None:

@@ -16,7 +16,7 @@ from .search import Search
 from .separation import separating
 from .span import SPENT, Pool
 
-#: From the classes of some rows and the scatter of all their columns to the picks.
+#: A function that returns picks, given the classes of some rows and the scatter of their columns.
 ClassSearch = Callable[[Indicators, Scatter], list[int]]
 
 # Under this shrinkage, a column is judged almost by itself, which is safest amid much noise.
@@ -25,33 +25,35 @@ _NEARLY_DIAGONAL = 0.95
 _SLIGHT = 1e-3
 # The fits on the way only rank columns, so they stop at this gain in log likelihood.
 _ROUGH = 1.0
-# That search takes so many times the picks that are due, and then drops the weakest.
+# The search by likelihood takes this many times the picks that are due, and then drops the weakest.
 _SURPLUS = 2
 
 
-class Entry(NamedTuple):
-    """A search, and the fit that goes with it."""
+class SearchAndFit(NamedTuple):
+    """A search for columns, and the kind of classifier that is fitted to its picks."""
 
     search: ClassSearch
-    #: That of the discriminant, or None for a logistic fit.
+    #: The shrinkage of the discriminant's covariance, or None for a logistic fit.
     shrinkage: float | None
 
 
-def class_searches(picks: Picks, rows: int, allows_logistic: Callable[[int], bool]) -> list[Entry]:
+def class_searches(
+    picks: Picks, rows: int, allows_logistic: Callable[[int], bool]
+) -> list[SearchAndFit]:
     """Return the searches and fits that are worth comparing. The first is the default."""
     usual = float(np.clip(3 * picks.count / rows, 0.05, 0.7))
     separation = partial(_by_separation, picks, usual)
-    entries = [
-        Entry(separation, usual),
-        Entry(partial(_by_separation, picks, _SLIGHT * usual), _SLIGHT * usual),
-        Entry(partial(_by_separation, picks, _NEARLY_DIAGONAL), usual),
-        Entry(partial(_by_least_squares, picks, usual), usual),
+    searches = [
+        SearchAndFit(separation, usual),
+        SearchAndFit(partial(_by_separation, picks, _SLIGHT * usual), _SLIGHT * usual),
+        SearchAndFit(partial(_by_separation, picks, _NEARLY_DIAGONAL), usual),
+        SearchAndFit(partial(_by_least_squares, picks, usual), usual),
     ]
     if allows_logistic(picks.count):
-        entries.append(Entry(separation, None))
+        searches.append(SearchAndFit(separation, None))
     if allows_logistic(_SURPLUS * picks.count):
-        entries.append(Entry(partial(_by_likelihood, picks), None))
-    return entries
+        searches.append(SearchAndFit(partial(_by_likelihood, picks), None))
+    return searches
 
 
 def _by_separation(picks: Picks, shrinkage: float, Y: Indicators, scatter: Scatter) -> list[int]:
@@ -70,7 +72,8 @@ def _by_least_squares(picks: Picks, ridge: float, Y: Indicators, scatter: Scatte
 
 
 def _by_likelihood(picks: Picks, Y: Indicators, scatter: Scatter) -> list[int]:
-    """Return columns for a logistic fit: too many by the score test, less the weakest.
+    """Return columns for a logistic fit. Too many are added by the score test, and then those with
+    the smallest coefficients are dropped.
 
     Rows that are already beyond doubt have no say in this, which suits skewed data such as counts.
     """

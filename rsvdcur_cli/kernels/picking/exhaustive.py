@@ -1,18 +1,20 @@
-"""The very best of few candidates: all subsets at once, by one elimination that branches."""
+"""The best subset of a few candidates, found by one elimination that branches into all subsets."""
 
 import numpy as np
 
 from ...matrices.arrays import Array, Indices, adjoint, or_one, triangular_factor
 from .span import SPENT, Span
 
-#: The most candidates for which that takes a few hundredths of a second.
+#: The most candidates for which trying all subsets takes a few hundredths of a second.
 FEW = 16
 
 
 def best_subset(
     span: Span, items: list[Indices], costs: Array, left: float, room: int
 ) -> list[int]:
-    """Which of the items to add to the span: at most `room`, for at most `left`."""
+    """Return the positions of the items (candidates, or groups of them) that together capture most
+    of the target when added to the span: at most `room` items, which cost at most `left`.
+    """
     pool, flat = span.pool, np.concatenate(items)
     P, unit = span.P[:, flat], or_one(np.sqrt(pool.squares[flat] + pool.ridge))[:, None]
     S = (pool.block(flat) + pool.ridge * np.eye(len(flat)) - adjoint(P) @ P) / unit / unit.T

@@ -24,18 +24,18 @@ from .rules import add_by_volume, deim
 # A block adds a third to the picks, so that the passes over A grow like log K. The blocks do not
 # depend on K or on how A is stored, and so the picks are nested and the same everywhere.
 _LEAST_BLOCK, _GROWTH = 32, 3
-# The sketch has so many more vectors than a block has picks.
+# The sketch has this many more vectors than a block has picks.
 _SPARE_PROBES = 8
 # How many times the probes and the picks are held at once, on both sides of A.
 _COPIES = 3
-# Up to so many picks, the sketch speeds up the spectral norm of their error.
+# Up to this many picks, the sketch speeds up the spectral norm of their error.
 _MOST_FOR_NORMS = 200
 # A sketch in single precision shows the values above this share of A's norm.
 _SEEN_IN_SINGLE = 1e-5
 
 
 class Estimate(NamedTuple):
-    """A's leading singular values, roughly, as the picks and the sketch show them."""
+    """Rough estimates of A's leading singular values, from the picks and the sketch."""
 
     values: Array
     #: The sum of the squares of all later values.
@@ -49,7 +49,7 @@ def first_probes(A: Matrix, seed: int) -> Array:
 
 
 def _probes(A: Matrix, known: int, count: int, seed: int) -> Array:
-    """Return so many further random vectors, after the `known` ones."""
+    """Return `count` further random vectors, to follow the `known` ones that were drawn before."""
     size = _COPIES * A.dtype.itemsize * float(sum(A.shape)) * count
     require_memory(size, "The sketch of --method lupp", "use --method deim")
     # Uniform numbers of variance 1 serve as well as normal ones, and are quicker to draw.
@@ -82,11 +82,11 @@ class SketchedLU:
 
     @property
     def missed(self) -> float:
-        """An estimate of the Frobenius norm of A outside the span of the picks."""
+        """Return an estimate of the Frobenius norm of A outside the span of the picks."""
         return float(sum_of_squares(self._sketch) / self._sketch.shape[1]) ** 0.5
 
     def grow(self, count: int) -> None:
-        """Pick columns until there are so many, or until no other adds more than rounding."""
+        """Pick columns until there are `count`, or until no other adds more than rounding."""
         while len(self.indices) < count and self.add_block(count):
             progress(len(self.indices), count)
 
@@ -108,7 +108,10 @@ class SketchedLU:
         return picks.result()
 
     def columns(self, picks: Picks) -> Indices:
-        """Fill `picks`, which has this search's constraints, with the first of the columns."""
+        """Fill `picks` with the first columns that were picked here, and return its indices.
+
+        `picks` must keep and exclude the same columns as this search.
+        """
         picks.put(self.indices[: max(picks.count, picks.kept)])
         add_by_volume(self.core.image, picks)
         return picks.result()

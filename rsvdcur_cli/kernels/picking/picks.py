@@ -15,7 +15,7 @@ from ..linalg import first_largest, thin_qr
 
 
 class Objective(NamedTuple):
-    """Columns of `candidates` are wanted whose span captures the columns of a target T."""
+    """What a search aims at: columns of `candidates` whose span captures those of a target T."""
 
     candidates: Matrix
     #: Gives T, which may be long and is seldom needed.
@@ -24,21 +24,24 @@ class Objective(NamedTuple):
     total: float
     #: candidatesᴴ T, where it is known without a pass.
     overlap: Array | None = None
-    #: Or else a multiple of some of its columns, by which very many candidates are sifted.
+    #: A multiple of some columns of the overlap, by which very many candidates are sifted.
     hint: Array | None = None
     #: The squared norm of what the target leaves out of the matrix that it stands for.
     beyond: float = 0.0
     #: The weight of the squared coefficients, beside the squared error.
     ridge: float = 0.0
-    #: If the candidates only stand for A's: their adjoint, which is at hand. The search is brief.
+    #: The adjoint of the candidates, if they are only a sketch of A. The search is then brief.
     sketch: Array | None = None
 
     @staticmethod
     def at(candidates: Matrix, target: Array, overlap: Array | None = None) -> "Objective":
+        """Return the objective of capturing a target that is at hand as an array."""
         return Objective(candidates, lambda: target, sum_of_squares(target), overlap)
 
     def above(self, penalty: Matrix, weight: float) -> "Objective":
-        """With ‖weight · penalty · coefficients‖² added to the error."""
+        """Return this objective with ‖weight · penalty · coefficients‖² added to the error, which
+        is done by stacking the candidates above the penalty.
+        """
 
         def target() -> Array:
             return np.pad(self.target(), ((0, penalty.shape[0]), (0, 0)))
@@ -46,7 +49,9 @@ class Objective(NamedTuple):
         return self._replace(candidates=Stacked(self.candidates, penalty, weight), target=target)
 
     def penalized(self, squares: Array | None) -> "Objective":
-        """As if each candidate had noise of its own, with that sum of squares."""
+        """Return this objective as if each candidate had independent noise added to it, whose sum
+        of squares is given in `squares`.
+        """
         if squares is None or not len(some := np.flatnonzero(squares)):
             return self
         entries = np.sqrt(squares[some]), (np.arange(len(some)), some)
@@ -57,12 +62,18 @@ class Objective(NamedTuple):
 
 
 def target_factor(left: Array, right: Array) -> Array:
-    """F with F Fᴴ = T Tᴴ for the target T = left @ right, which is all that the choice needs."""
+    """Return a thin F with F Fᴴ = T Tᴴ for the target T = left @ right.
+
+    A search picks the same columns for F as for T.
+    """
     return left @ adjoint(thin_qr(adjoint(right))[1])
 
 
 class CostRules(NamedTuple):
-    """What each index costs, and the group that it is picked with."""
+    """The terms on which indices are picked: their costs, the budget, and their groups.
+
+    The members of a group are picked together or not at all.
+    """
 
     costs: Array | None = None
     budget: float = inf
@@ -70,42 +81,51 @@ class CostRules(NamedTuple):
 
     @property
     def plain(self) -> bool:
+        """Whether there is neither a budget nor any grouping."""
         return self.budget == inf and self.groups is None
 
     @property
     def powers(self) -> tuple[float, ...]:
-        """A search goes by gain / cost^power, for each of these."""
+        """Return the powers p for which a search tries ranking candidates by gain / cost^p."""
         return (0.0,) if self.budget == inf else (0.0, 0.5, 1.0)
 
     def left_after(self, spent: float) -> float:
-        """With room for rounding, so that costs of 0.1 and 0.2 fit a budget of 0.3."""
+        """Return what is left of the budget once `spent` is spent.
+
+        There is room for rounding, so that costs of 0.1 and 0.2 fit a budget of 0.3.
+        """
         return self.budget * (1 + 2 * EPS) - spent
 
     def most(self) -> float:
-        """About how many indices the budget buys, since the cheap ones are mostly taken."""
+        """Return about how many indices the budget buys if mostly cheap ones are taken."""
         if self.costs is None or self.budget == inf or not self.costs.any():
             return inf
         return int(self.budget / np.quantile(self.costs[self.costs > 0], 0.02)) + 1
 
     def of(self, some: Indices) -> "CostRules":
-        costs, groups = (None if it is None else it[some] for it in (self.costs, self.groups))
+        """Return the cost rules of only these indices."""
+        costs, groups = (
+            None if values is None else values[some] for values in (self.costs, self.groups)
+        )
         return CostRules(costs, self.budget, groups)
 
 
 @dataclass(frozen=True)
 class Subspace:
-    """What is known of one axis. The dearer parts are computed only if a rule asks."""
+    """What a selection rule may read to pick rows or columns: the leading vectors of that axis, and
+    costlier data that are computed only if the rule asks.
+    """
 
     #: The leading vectors, with one row for each index.
     basis: Array
-    #: The same in the paper's scaling, where that differs.
+    #: Gives those vectors in the paper's scaling, where that differs.
     scaled: Callable[[], Array] | None = None
-    #: None where the indices belong to no matrix that is approximated well.
+    #: Gives a search's objective. None if the indices belong to no well approximated matrix.
     aim: Callable[[], Objective] | None = None
 
 
 class Picks:
-    """The indices picked so far, in order, and those that may still be."""
+    """The indices picked so far, in order, and the mask `free` of those still available."""
 
     def __init__(
         self,
@@ -126,9 +146,11 @@ class Picks:
         return len(self.indices) >= self.count
 
     def best(self, scores: Array) -> int:
+        """Return the free index with the highest score, without picking it."""
         return first_largest(np.where(self.free, scores, -1.0))
 
     def add_best(self, scores: Array) -> int:
+        """Pick the free index with the highest score, and return it."""
         self.indices.append(self.best(scores))
         self.free[self.indices[-1]] = False
         return self.indices[-1]
@@ -138,12 +160,14 @@ class Picks:
         self.indices[position] = index
 
     def put(self, indices: list[int]) -> None:
-        """In place of all that were picked; they begin with those that are kept."""
+        """Replace all picks by `indices`, which must begin with those that are to be kept."""
         self.free[self.indices[self.kept :]], self.free[indices] = True, False
         self.indices = indices
 
     def among(self, listed: Indices) -> "Picks":
-        """The same task with only these indices, which are in order and hold the picks."""
+        """Return the same task restricted to the `listed` indices, and numbered by position in that
+        list. The list must be sorted and include the picks so far.
+        """
         barred = np.flatnonzero(~self.free[listed]).tolist()
         keep = listed.searchsorted(self.indices).tolist()
         return Picks(len(listed), self.count, keep, barred, self.terms.of(listed))

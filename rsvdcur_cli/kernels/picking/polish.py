@@ -12,7 +12,10 @@ _MOST_FLOPS = 2e10
 
 
 def polished(X: Array, T: Array, starts: Sequence[list[int]], kept: int, free: Array) -> list[int]:
-    """Columns of X that capture T, from the best of `starts`, whose first `kept` picks stay."""
+    """Return columns of X that capture T, found by swaps from the best of the `starts`.
+
+    The first `kept` picks stay, and only `free` columns come in.
+    """
     X, T = _compressed(X / or_one(lengths(X, 0)), T / np.linalg.norm(T))
     picked = min(starts, key=lambda start: _missing(X, T, start))
     if len(picked) >= len(X) or len(picked) == kept:
@@ -36,7 +39,7 @@ def polished(X: Array, T: Array, starts: Sequence[list[int]], kept: int, free: A
 
 
 def _compressed(X: Array, T: Array) -> tuple[Array, Array]:
-    """The same columns in a basis of their joint numerical range."""
+    """Return X and T with fewer rows, in an orthonormal basis of their joint numerical range."""
     both = np.hstack([X, T])
     _, s, V = svd(triangular_factor(both) if len(both) > both.shape[1] else both)
     both = adjoint(V * s)[s > EPS * s[0]]
@@ -50,5 +53,6 @@ def _outside(Q: Array, X: Array) -> Array:
 
 
 def _missing(X: Array, T: Array, picked: list[int]) -> float:
+    """Return the squared norm of T outside the span of the picked columns of X."""
     U, s, _ = svd(X[:, picked])
     return float(squares(_outside(U[:, s > 4 * EPS * s[0]], T), 0).sum())

@@ -17,14 +17,16 @@ _MOST_FLOPS = 4e8
 
 
 def can_restart(picks: Picks, responses: int) -> bool:
-    """Whether there is something to swap, and a start takes a fraction of a second."""
+    """Whether a search with random restarts is possible: there are picks to swap, no budget or
+    groups, and one start takes only a fraction of a second.
+    """
     count, size = picks.count, len(picks.free)
     quick = 4.0 * size * count**2 * (count + responses) <= _MOST_FLOPS
     return quick and picks.terms.plain and picks.kept + 1 < count < picks.free.sum() / 2
 
 
 def restarted(pool: Pool, picks: Picks, seed: int) -> list[int]:
-    """The best of these and of the usual search, with the most useful first."""
+    """Return the best picks from several random starts and the usual search, most useful first."""
     search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
     # Drawn by their rank, so that the order of the columns does not matter.
     gains = Span.empty(pool).gains
@@ -32,13 +34,13 @@ def restarted(pool: Pool, picks: Picks, seed: int) -> list[int]:
     ranked = ranked[np.argsort(gains[ranked], kind="stable")]
     rng, count = np.random.default_rng(seed), min(picks.count - picks.kept, len(ranked))
     starts = ([*picks.indices, *rng.choice(ranked, count, False).tolist()] for _ in range(_STARTS))
-    best = min((_swapped(pool, picks, start) for start in starts), key=lambda it: it[0])[1]
+    best = min((_swapped(pool, picks, start) for start in starts), key=lambda end: end[0])[1]
     subsets = search.run(), search.run(best, sweeps=0)
-    return search.in_order(min(subsets, key=lambda it: it.span.missing))
+    return search.in_order(min(subsets, key=lambda subset: subset.span.missing))
 
 
 def _swapped(pool: Pool, picks: Picks, picked: list[int]) -> tuple[float, list[int]]:
-    """What is missing once no swap helps, and the picks then."""
+    """Make the best swap of a pick until none helps. Return the squared error and the picks."""
     full, best = pool.squares + pool.ridge, (np.inf, picked)
     free = picks.free & (pool.squares > 0)
     for _ in range(5 * len(picked)):

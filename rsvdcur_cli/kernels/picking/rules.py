@@ -12,7 +12,7 @@ from .table import RULES
 
 # What is left of a vector below this share of its length is rounding.
 _SPENT = 1e-13
-# DEIM takes the earlier vectors out of so many later ones at once, as a blocked LU does.
+# DEIM takes the earlier vectors out of this many later ones at once, as a blocked LU does.
 _PANEL = 32
 # A vector has a fair share of a row if its entry there is at least this part of the largest.
 _FAIR_SHARE = 0.1
@@ -21,7 +21,9 @@ _STALE = 1e-4
 
 
 def pick(subspace: Subspace, method: str, picks: Picks) -> Indices:
-    """Fill `picks` by the rule of this name, and by volume where more are wanted than it gives."""
+    """Fill `picks` by the rule named `method`, and return the indices. If more are wanted than the
+    rule gives, the rest are those that add most volume.
+    """
     if subspace.basis.shape[1]:
         RULES[method].function(subspace, picks)
         add_by_volume(subspace.basis, picks)
@@ -74,7 +76,7 @@ class _Interpolator:
         self.rows: list[int] = []
         #: The inverse of the triangle L[rows].
         self.inverse = np.eye(self.count, dtype=vectors.dtype)
-        #: So many columns of L have been taken out of the whole panel at hand.
+        #: How many columns of L have been taken out of the whole panel at hand.
         self.settled = 0
 
     def residual(self, j: int) -> Array:
@@ -126,7 +128,7 @@ class _RowSpan:
     """
 
     def __init__(self, basis: Array, free: Array) -> None:
-        """`free` marks the rows that may still be picked. It is read anew each time."""
+        """Start with an empty span. `free` is the caller's live mask of rows that may be picked."""
         self.rows, self.free = basis / or_one(abs(basis).max(initial=0)), free
         #: Orthonormal columns, whose conjugates span the rows that were added.
         self.directions = np.zeros((basis.shape[1], 0), self.rows.dtype)
@@ -140,7 +142,9 @@ class _RowSpan:
         return self.directions.shape[1] == self.rows.shape[1]
 
     def squared_distances(self) -> Array:
-        """Return those of all rows, computed afresh if updates have cost the digits of a tie."""
+        """Return the squared distance of each row from the span. They are computed afresh once
+        updates have lost the digits that are needed to tell a tie.
+        """
         if self.distances[self.free].max() < _STALE * self.fresh:
             for _ in range(2):
                 self.rows = self.rows - (self.rows @ self.directions) @ adjoint(self.directions)
@@ -211,7 +215,7 @@ def add_by_volume(basis: Array, picks: Picks) -> None:
 
 
 def pivots(basis: Array, count: int) -> Indices:
-    """Return the first so many pivots of the column-pivoted QR of the transposed basis."""
+    """Return the first `count` pivots of the column-pivoted QR of the transposed basis."""
     return pick(Subspace(basis), "qdeim-raw", Picks(len(basis), count))
 
 

@@ -1,6 +1,6 @@
-"""The best picks from a pool: add the best at a time, then drop one and refill while that helps.
+"""The search of a pool: add the best item at a time, then drop one and refill while that helps.
 
-What is picked is an item: one candidate, or a whole group of them. Of few, all subsets are tried.
+An item is one candidate, or a whole group of them. If there are few, all subsets are tried.
 """
 
 from collections.abc import Sequence
@@ -26,80 +26,98 @@ _MANY_PICKS, _WORTH_A_ROUND = 128, 0.01
 
 
 class Subset(NamedTuple):
+    """Some picked items, and the span of their candidates."""
+
     items: tuple[int, ...]
     span: Span
 
 
 class Search:
-    """For at most `count` items, which include those of `keep`, from the `free` candidates."""
+    """A search of a pool for the items (candidates, or groups of them) that best capture its
+    target. It takes at most `count`: those of `keep`, and others from the `free` candidates.
+    """
 
     def __init__(
-        self, pool: Pool, terms: CostRules, count: int, keep: Sequence[int], free: Array
+        self, pool: Pool, cost_rules: CostRules, count: int, keep: Sequence[int], free: Array
     ) -> None:
-        self.pool, self.terms, self.count = pool, terms, count
-        groups = np.arange(len(free)) if terms.groups is None else terms.groups
+        self.pool, self.cost_rules, self.count = pool, cost_rules, count
+        groups = np.arange(len(free)) if cost_rules.groups is None else cost_rules.groups
         _, self.item_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
         self._order, self._ends = np.argsort(self.item_of, kind="stable"), np.cumsum(sizes)
         self._sizes = sizes
         self.free = np.bincount(self.item_of, free) == sizes
         self.costs = np.zeros(len(sizes))
-        if terms.costs is not None:
-            np.maximum.at(self.costs, self.item_of, terms.costs)
+        if cost_rules.costs is not None:
+            np.maximum.at(self.costs, self.item_of, cost_rules.costs)
         self.start = self._holding(keep)
 
     @staticmethod
     def among(pool: Pool, picks: Picks, listed: Indices) -> "Search":
-        """For the rest of `picks`, in a pool of the `listed` candidates, which are in order."""
+        """Return the search that completes `picks` from a pool of the `listed` candidates.
+
+        The list must be sorted.
+        """
         keep = listed.searchsorted(picks.indices).tolist()
         return Search(pool, picks.terms.of(listed), picks.count, keep, picks.free[listed])
 
     def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Subset:
-        """From nothing but what is kept, or else from a `guess` that includes it."""
-        if self.terms.plain and self.count > _MANY_PICKS:  # a sweep holds up to four spans
+        """Return the best subset found by forward selection and up to `sweeps` rounds of swaps.
+
+        It starts from the kept candidates, or from a `guess` that includes them.
+        """
+        if self.cost_rules.plain and self.count > _MANY_PICKS:  # a sweep holds up to four spans
             row = sum(self.pool.overlap.shape) * self.pool.overlap.itemsize
             require_memory(4.0 * self.count * row, "--method greedy", "lower -k")
         start = self._holding(guess) if len(guess) else self.start
-        tries = (self._filled(start, power) for power in self.terms.powers)
+        tries = (self._filled(start, power) for power in self.cost_rules.powers)
         distinct = {frozenset(subset.items): subset for subset in tries if subset}
         starts = sorted(distinct.values(), key=_missing)
         if sweeps > 1 and self._sizes[self.free].sum() <= FEW:
             return self._best_of_all(starts[0])
         # The other starts seldom win once there are many picks, and then they take long.
         few = len(starts[0].items) <= 12 and sweeps > 1
-        return min((self._improved(it, sweeps) for it in starts[: 3 if few else 1]), key=_missing)
+        return min(
+            (self._improved(begun, sweeps) for begun in starts[: 3 if few else 1]), key=_missing
+        )
 
-    def _best_of_all(self, found: Subset) -> Subset:
+    def _best_of_all(self, incumbent: Subset) -> Subset:
+        """Return the best of all subsets if it clearly beats `incumbent`, and else that one."""
         kept, free = self.start.items, np.flatnonzero(self.free)
         if not len(free):
-            return found
+            return incumbent
         items, left = (
             [np.array(self.members(item)) for item in free.tolist()],
             self._left(self.start),
         )
         best = best_subset(self.start.span, items, self.costs[free], left, self.count - len(kept))
         subset = reduce(self._with, free[best].tolist(), self.start)
-        better = subset.span.missing < found.span.missing - 100 * SPENT * self.pool.total
-        return self._filled(subset, 0.0) or subset if better and self._left(subset) >= 0 else found
+        better = subset.span.missing < incumbent.span.missing - 100 * SPENT * self.pool.total
+        return (
+            self._filled(subset, 0.0) or subset if better and self._left(subset) >= 0 else incumbent
+        )
 
     def _left(self, subset: Subset) -> float:
-        return self.terms.left_after(fsum(self.costs[list(subset.items)]))
+        """Return what is left of the budget after paying for this subset."""
+        return self.cost_rules.left_after(fsum(self.costs[list(subset.items)]))
 
     def in_order(self, subset: Subset) -> list[int]:
-        """Its candidates with the most useful first, so that each part is a fair choice too."""
+        """Return the subset's candidates with the most useful first, so that the first few of them
+        are a fair choice too.
+        """
         if not subset.items:
             return []
         listed = np.sort(self._candidates(subset.items))
         kept = listed.searchsorted(self._candidates(self.start.items)).tolist()
         free = np.ones(len(listed), bool)
-        search = Search(self.pool.among(listed), self.terms.of(listed), self.count, kept, free)
+        search = Search(self.pool.among(listed), self.cost_rules.of(listed), self.count, kept, free)
         return listed[search._ranked()].tolist()
 
     def _ranked(self) -> list[int]:
-        """All candidates of the pool, in the order in which forward selection takes them."""
+        """Return all candidates of the pool, in the order in which forward selection takes them."""
         ordered, left = self.start, np.ones(len(self.free), bool)
         left[list(ordered.items)] = False
         while left.any():
-            scores = self._scores(self._gains(ordered.span), self.terms.powers[-1])
+            scores = self._scores(self._gains(ordered.span), self.cost_rules.powers[-1])
             item = first_largest(np.where(left, scores, -1.0))
             ordered, left[item] = self._with(ordered, item), False
         return self._candidates(ordered.items)
@@ -108,9 +126,11 @@ class Search:
         return [j for item in items for j in self.members(item)]
 
     def members(self, item: int) -> list[int]:
+        """Return the candidates that make up this item."""
         return self._order[self._ends[item] - self._sizes[item] : self._ends[item]].tolist()
 
     def _holding(self, candidates: Sequence[int]) -> Subset:
+        """Return the subset of the items that these candidates belong to."""
         items = tuple(dict.fromkeys(self.item_of[list(candidates)].tolist()))
         return Subset(items, Span.empty(self.pool).added_all(self._candidates(items)))
 
@@ -123,16 +143,18 @@ class Search:
 
     @cached_property
     def _blocks(self) -> list[tuple[Indices, Indices, Array]]:
-        """For each size of group: the items, their members, and those members' Gram matrices."""
-        found = []
+        """Return a tuple for each size of group above 1: the groups of that size, their members,
+        and the Gram matrix of each group's members.
+        """
+        by_size = []
         for size in np.unique(self._sizes[self._sizes > 1]):
             items = np.flatnonzero(self._sizes == size)
             members = np.array([self.members(item) for item in items.tolist()])
-            found.append((items, members, np.array([self.pool.block(row) for row in members])))
-        return found
+            by_size.append((items, members, np.array([self.pool.block(row) for row in members])))
+        return by_size
 
     def _gains(self, span: Span) -> Array:
-        if self.terms.groups is None:
+        if self.cost_rules.groups is None:
             return span.gains
         gains = span.gains[self._order[self._ends - 1]]
         for items, members, blocks in self._blocks:
@@ -147,7 +169,11 @@ class Search:
     def _filled(
         self, subset: Subset, power: float, barred: Sequence[int] = (), beat: float = inf
     ) -> Subset | None:
-        """Add the item with the most gain for its cost^power. None unless that beats `beat`."""
+        """Return the subset filled up by adding, each time, the item with most gain / cost^power.
+
+        Return None unless the squared error ends below `beat`. The first item added is not one of
+        the `barred`.
+        """
         while len(subset.items) < self.count and subset.span.missing > SPENT * self.pool.total:
             open_ = self.free & (self.costs <= self._left(subset))
             open_[[*subset.items, *barred]] = False
@@ -162,12 +188,13 @@ class Search:
         return subset if subset.span.missing < beat else None
 
     def _improved(self, subset: Subset, sweeps: int) -> Subset:
+        """Return the subset after up to `sweeps` rounds of swaps."""
         for _ in range(sweeps):
             if subset.span.missing <= 100 * SPENT * self.pool.total:
                 break
             before = subset = Subset(subset.items, subset.span.refreshed())
-            subset = self._swapped(subset) if self.terms.plain else self._each_refilled(subset)
-            if subset is before and self.terms.budget < inf:
+            subset = self._swapped(subset) if self.cost_rules.plain else self._each_refilled(subset)
+            if subset is before and self.cost_rules.budget < inf:
                 subset = self._traded(subset)
             if subset is before or has_settled(
                 len(subset.items), _missing(before), _missing(subset)
@@ -176,7 +203,7 @@ class Search:
         return subset
 
     def _swapped(self, subset: Subset) -> Subset:
-        """One sweep where each item is a candidate, and any one can take the place of another."""
+        """Return the subset after one sweep of swaps, where there is no budget and no groups."""
         kept, settled = self.start.items, len(self.start.span.indices)
         span = swept(subset.span, settled, self.free)
         if span is subset.span and len(subset.items) - len(kept) == len(span.indices) - settled:
@@ -186,7 +213,9 @@ class Search:
         return self._filled(swapped, 0.0) or swapped
 
     def _each_refilled(self, subset: Subset) -> Subset:
-        """One sweep under a budget or with groups: drop each item, and fill the room it leaves."""
+        """Return the subset after one sweep that drops each item in turn and fills the room it
+        leaves, if that does better. This is the sweep under a budget or with groups.
+        """
         items = subset.items[len(self.start.items) :]
         for done, item in enumerate(items):
             progress(done, len(items))
@@ -194,13 +223,15 @@ class Search:
         return subset
 
     def _refilled(self, rest: Subset, barred: Sequence[int], best: Subset) -> Subset:
-        for power in self.terms.powers[::2]:
+        for power in self.cost_rules.powers[::2]:
             beat = to_beat(best.span.missing, self.pool)
             best = self._filled(rest, power, barred, beat) or best
         return best
 
     def _traded(self, subset: Subset) -> Subset:
-        """One that the budget has no room for, in place of as many others as that takes."""
+        """Return the subset after trying to add an item that the budget has no room for, in place
+        of as many others as that takes. It is unchanged if no such trade helps.
+        """
         if len(self.start.items) >= self.count:
             return subset
         gains = self._gains(subset.span) * (self.free & (self.costs <= self._left(self.start)))
@@ -208,14 +239,14 @@ class Search:
         orders = (np.argsort(-self._scores(gains, power), kind="stable") for power in (0.0, 1.0))
         best = subset
         for item in dict.fromkeys(
-            int(it) for order in orders for it in order[:_TRADES] if gains[it]
+            int(top) for order in orders for top in order[:_TRADES] if gains[top]
         ):
             trial = self._with(subset, item)
             while self._left(trial) < 0 or len(trial.items) > self.count:
                 losses = np.bincount(
                     self.item_of[list(trial.span.indices)], trial.span.losses, len(gains)
                 )
-                others = [it for it in trial.items[len(self.start.items) :] if it != item]
+                others = [other for other in trial.items[len(self.start.items) :] if other != item]
                 scores = self._scores(losses, float(self._left(trial) < 0))
                 trial = self._without(trial, others[int(np.argmin(scores[others]))])
             best = self._refilled(trial, (), best)
@@ -223,7 +254,9 @@ class Search:
 
 
 def has_settled(count: int, before: float, after: float) -> bool:
-    """Whether so many picks can do without more swaps, by what was missing around the last ones."""
+    """Whether swapping should stop: the picks are many, and the last round lowered the squared
+    error only slightly, from `before` to `after`.
+    """
     return count > _MANY_PICKS and after > (1 - _WORTH_A_ROUND) * before
 
 

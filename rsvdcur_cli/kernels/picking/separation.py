@@ -20,7 +20,10 @@ _BLOCK = 2**18
 def separating(
     picks: Picks, means: Array, within: Array, counts: Array, shrinkage: float
 ) -> list[int]:
-    """The arguments are those of `discriminant`, for all columns. `picks` is not changed."""
+    """Return the columns that best keep all pairs of classes apart. `picks` is not changed.
+
+    The other arguments are as in `discriminant`, but for all columns.
+    """
     present = counts > 0
     means, counts = means[present], counts[present]
     freedom = max(1.0, counts.sum() - len(counts))
@@ -47,7 +50,9 @@ def separating(
 
 
 def _bounds(apart: Array, a: Array, b: Array, logs: Array) -> Array:
-    """With each column in turn, up to a common factor."""
+    """Return for each column the bound on the classification error if that column were added, up to
+    a common factor. Pairs of classes that are far apart already are left out.
+    """
     weights = np.exp(logs - logs.max()) if len(logs) else logs
     hard, bounds = np.flatnonzero(weights > _EASY), np.zeros(apart.shape[1])
     for some in np.array_split(hard, 1 + len(hard) * apart.shape[1] // _BLOCK):

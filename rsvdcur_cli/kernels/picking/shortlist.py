@@ -23,23 +23,24 @@ _MOST_AHEAD = 8
 
 
 class Shortlister:
-    """For an aim whose overlap is known."""
+    """Draws up shortlists of promising candidates for an objective whose overlap is known."""
 
-    def __init__(self, aim: Objective, picks: Picks) -> None:
-        assert aim.overlap is not None
-        self.A, self.overlap, self.ridge = aim.candidates, aim.overlap, aim.ridge
-        self.total, self.full = aim.total, self.A.column_squares + aim.ridge
-        self.terms, self.free = picks.terms, picks.free
+    def __init__(self, objective: Objective, picks: Picks) -> None:
+        assert objective.overlap is not None
+        self.A, self.overlap, self.ridge = objective.candidates, objective.overlap, objective.ridge
+        self.total, self.full = objective.total, self.A.column_squares + objective.ridge
+        self.cost_rules, self.free = picks.terms, picks.free
         #: Columns of AᴴA that a pass has given.
         self._known: dict[int, Array] = {}
-        if self.terms.costs is not None:
-            self.free = self.free & (self.terms.costs <= self.terms.left_after(0))
+        if self.cost_rules.costs is not None:
+            self.free = self.free & (self.cost_rules.costs <= self.cost_rules.left_after(0))
 
     def pool(self, listed: Indices) -> Pool:
         return Pool.of_gram(gram_of(self.A, listed), self.overlap[listed], self.total, self.ridge)
 
     def forward(self, picks: Picks, passes: float) -> list[int]:
-        """Forward selection among all candidates, as far as so many passes take it.
+        """Return the picks of forward selection among all candidates, as far as it gets within
+        `passes` passes over A.
 
         A pass serves the best few at once, since one of them is often the next pick too.
         """
@@ -64,24 +65,26 @@ class Shortlister:
         return list(span.indices)
 
     def _fetch(self, wanted: Sequence[int]) -> None:
-        """Those that are not wanted are forgotten."""
+        """Hold the `wanted` columns of AᴴA: compute new ones in one pass, and drop all others."""
         for index in self._known.keys() - set(wanted):
             del self._known[index]
         if new := sorted(set(wanted) - self._known.keys()):
             self._known.update(zip(new, gram_columns(self.A, np.array(new)).T.copy(), strict=True))
 
     def first(self, size: int) -> Indices:
-        """Those that lie closest to each of the target's directions."""
+        """Return about `size` candidates: for each column of the target, those closest to it."""
         each = -(-size // self.overlap.shape[1])
         unit = 1 / or_one(self.full)
         return self._best((abs(column) ** 2 * unit for column in self.overlap.T), each)
 
     def closest(self, size: int) -> Indices:
-        """Those that lie closest to the target as a whole."""
+        """Return about `size` candidates that lie closest to the target as a whole."""
         return self._best([squares(self.overlap, 1) / or_one(self.full)], size)
 
     def next(self, span: Span, listed: Indices, size: int) -> tuple[Indices, float]:
-        """The best to add, or to put in the place of each pick; and what such swaps would gain."""
+        """Return about `size` candidates that are the best to add or to swap for a pick, and the
+        sum of what the best swap of each pick would gain.
+        """
         picked = listed[list(span.indices)]
         self._fetch(picked.tolist())
         products = np.array([self._known[index] for index in picked.tolist()]).T
@@ -100,27 +103,30 @@ class Shortlister:
             table[-1, some] = squares(rest, 1) / or_one(lengths) / self.total
         table[:, picked] = -np.inf
         promise = table[:-1].max(axis=1, where=self.free, initial=0).sum() * self.total
-        if self.terms.costs is not None:  # a gain is then weighed whole, not against the pick's
+        if (
+            self.cost_rules.costs is not None
+        ):  # a gain is then weighed whole, not against the pick's
             table[:-1] += span.losses[:, None] / self.total
         return self._best(table, -(-size // len(table))), float(promise)
 
     def _best(self, rows: Iterable[Array], each: int) -> Indices:
-        costs, free = self.terms.costs, np.flatnonzero(self.free)
-        each = -(-each // len(self.terms.powers))
+        """Return the free candidates with the highest scores, about `each` from every row."""
+        costs, free = self.cost_rules.costs, np.flatnonzero(self.free)
+        each = -(-each // len(self.cost_rules.powers))
         if len(free) <= each:
             return free
         weights: list[Array | float] = [1.0]
         if costs is not None:
             shares = np.maximum(costs[free] / (costs.max() or 1), 1e-12)
-            weights = [shares**-power for power in self.terms.powers]
-        found = []
+            weights = [shares**-power for power in self.cost_rules.powers]
+        leaders = []
         for row in rows:
             scores = row if len(free) == len(row) else row[free]
-            found += [np.argpartition(scores * weight, -each)[-each:] for weight in weights]
-        return free[np.concatenate(found)]
+            leaders += [np.argpartition(scores * weight, -each)[-each:] for weight in weights]
+        return free[np.concatenate(leaders)]
 
     def whole(self, *parts: Sequence[int] | Indices) -> Indices:
-        """All of these in order, with the other members of their groups."""
+        """Return the sorted union of these lists, with the other members of their groups."""
         listed = np.unique(np.concatenate([np.asarray(part, np.intp) for part in parts]))
-        groups = self.terms.groups
+        groups = self.cost_rules.groups
         return listed if groups is None else np.flatnonzero(np.isin(groups, groups[listed]))

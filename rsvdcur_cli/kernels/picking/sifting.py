@@ -1,4 +1,4 @@
-"""Of very many candidates, some thousands that are held in memory and likely to hold the best."""
+"""Sifting very many candidates down to some thousands that fit in memory and hold good picks."""
 
 from itertools import pairwise
 
@@ -16,36 +16,38 @@ _MOST, _MOST_ENTRIES, _FOR_A_PICK = 2**14, 2**24, 100
 _IN_SKETCH = 100
 
 
-def sift(aim: Objective, picks: Picks, likely: list[int]) -> tuple[Indices, Objective] | None:
-    """Those, and the aim among them. None unless that saves much.
+def sift(objective: Objective, picks: Picks, likely: list[int]) -> tuple[Indices, Objective] | None:
+    """Return the indices of some thousands of promising candidates, and the objective restricted to
+    them. Return None unless that saves much work.
 
     Some lie close to each leading direction, some to all of them together, and some are drawn at
     random, which serves where neighbours are alike.
     """
-    A, (m, n) = aim.candidates, aim.candidates.shape
-    if aim.sketch is not None:
-        return _in_sketch(aim, aim.sketch, picks, likely)
+    A, (m, n) = objective.candidates, objective.candidates.shape
+    if objective.sketch is not None:
+        return _in_sketch(objective, objective.sketch, picks, likely)
     sparse = A.costs.cells_are_dear and not A.costs.slow_passes
     size = _MOST if sparse else min(_MOST, min(_MOST_ENTRIES, memory_left() // 40) // m)
     # The search proper does better, by up to 2 %, and serves where it is cheap beside a pass.
-    if aim.hint is None or not (sparse or 56 * aim.hint.size > memory_left()):
+    if objective.hint is None or not (sparse or 56 * objective.hint.size > memory_left()):
         return None
     if n < 3 * size or size < _FOR_A_PICK * min(picks.count, picks.terms.most()):
         return None
-    lister = Shortlister(aim._replace(overlap=aim.hint), picks)
+    lister = Shortlister(objective._replace(overlap=objective.hint), picks)
     drawn = np.random.default_rng(0).permutation(np.flatnonzero(lister.free))[: size // 4]
     listed = lister.whole(
         picks.indices, likely, lister.first(size // 2), lister.closest(size // 4), drawn
     )
     if len(listed) > 2 * size:  # by their groups
         return None
-    return listed, aim._replace(candidates=_held(A.part(None, listed)), hint=None)
+    return listed, objective._replace(candidates=_held(A.part(None, listed)), hint=None)
 
 
 def _in_sketch(
-    aim: Objective, rows: Array, picks: Picks, likely: list[int]
+    objective: Objective, rows: Array, picks: Picks, likely: list[int]
 ) -> tuple[Indices, Objective] | None:
-    """Those that show the leading directions best against all that lies beyond those.
+    """Sift the candidates of a sketch: return the indices of those in which the leading directions
+    stand out most against the later ones, and the objective restricted to them; or None.
 
     Half do so for all the directions together, and half for one, each in its stretch of the rows.
     """
@@ -54,7 +56,7 @@ def _in_sketch(
         return None
     lead = max(1, min(picks.count, width // 2))
     clear = rows[:, :lead] / or_one(lengths(rows[:, :lead], 0))
-    clear *= (picks.free / np.sqrt(squares(rows[:, lead:], 1) + aim.ridge))[:, None]
+    clear *= (picks.free / np.sqrt(squares(rows[:, lead:], 1) + objective.ridge))[:, None]
     best = [
         np.array([*picks.indices, *likely]),
         np.argpartition(squares(clear, 1), -size // 2)[-size // 2 :],
@@ -63,8 +65,9 @@ def _in_sketch(
     best += [start + abs(clear[start:stop]).argmax(axis=0) for start, stop in pairwise(edges)]
     listed = np.unique(np.concatenate(best).astype(np.intp))
     some = rows[listed]
-    return listed, aim._replace(candidates=dense_matrix(adjoint(some)), sketch=some)
+    return listed, objective._replace(candidates=dense_matrix(adjoint(some)), sketch=some)
 
 
 def _held(part: Matrix) -> Matrix:
+    """Return this part of a matrix in a form that is quick to search, read in if it is a file."""
     return dense_matrix(adjoint(part.H.dense())) if part.costs.slow_passes else part.righted()

@@ -30,7 +30,7 @@ STALE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """All that a search knows of its candidates and its target."""
+    """The inner products of the candidates X and the target T: all that a search needs."""
 
     #: Column j of XᴴX.
     products: Callable[[int], Array]
@@ -60,11 +60,13 @@ class Pool:
         return Pool(products, lambda some: gram(X[:, some]), squares(X, 0), overlap, total, ridge)
 
     def among(self, listed: Indices) -> "Pool":
-        """The pool of only the listed candidates."""
+        """Return the pool of only the listed candidates."""
         return Pool.of_gram(self.block(listed), self.overlap[listed], self.total, self.ridge)
 
     def gains(self, lengths: Array, reach: Array) -> Array:
-        """How much less would be missing with each candidate, given these parts of a `Span`."""
+        """Return how much each candidate would lower the squared error if it were added, given the
+        `lengths` and `reach` of a `Span`.
+        """
         usable = lengths > SPENT * (self.squares + self.ridge)
         return np.where(usable, reach.clip(0) / np.where(usable, lengths, 1), 0.0)
 
@@ -93,7 +95,10 @@ class _Room:
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """Q is an orthonormal basis of the picks. It is never formed."""
+    """The span of the picked candidates, and how much of the target lies outside it.
+
+    Q, an orthonormal basis of the picks, is never formed.
+    """
 
     pool: Pool
     #: The picks, but for any that lay in the span already.
@@ -104,6 +109,7 @@ class Span:
     #: For each candidate: its squared length outside the span, and that of its overlap there.
     lengths: Array
     reach: Array
+    #: The squared error: what the span leaves of the target.
     missing: float
     #: What was missing when `reach` was last computed afresh.
     checked: float
@@ -117,17 +123,19 @@ class Span:
 
     @property
     def gains(self) -> Array:
-        """How much less would be missing with each candidate."""
+        """Return how much each candidate would lower the squared error if it were added."""
         return self.pool.gains(self.lengths, self.reach)
 
     @property
     def losses(self) -> Array:
-        """How much more would be missing without each pick."""
+        """Return how much the squared error would grow if each pick alone were dropped."""
         inverse = np.linalg.inv(self.P[:, list(self.indices)])
         return squares(inverse @ self.F, 1) / squares(inverse, 1)
 
     def joint_gains(self, members: Indices, blocks: Array) -> Array:
-        """The same for groups of one size, given their rows of `members` and their Gram blocks."""
+        """Return how much each of some groups of one size would lower the squared error if it were
+        added. Each group has a row in `members`, and its Gram matrix in `blocks`.
+        """
         P = np.moveaxis(self.P[:, members], 0, -1).conj()
         rest = blocks + self.pool.ridge * np.eye(members.shape[1]) - P @ P.conj().swapaxes(1, 2)
         unit = or_one(np.sqrt(self.pool.squares[members] + self.pool.ridge))[:, :, None]
@@ -137,19 +145,19 @@ class Span:
         return (usable * (abs(seen) ** 2).sum(axis=2) / np.where(usable, values, 1)).sum(axis=1)
 
     def added(self, j: int) -> "Span":
-        """The span with one more pick, or this one if the candidate lies in it."""
+        """Return the span with candidate j added, or this same span if j lies in it already."""
         if (span := self._grown(j)) is self:
             return self
         span = replace(span, reach=self._reach_after(span.P[-1], span.F[-1], -1))
         return span.refreshed() if 0 < span.missing < STALE * span.checked else span
 
     def added_all(self, indices: Iterable[int]) -> "Span":
-        """The span with all these picks. It is quicker than adding each, as no gains are needed."""
+        """Return the span with all these candidates added, which is quicker than adding each."""
         span = reduce(Span._grown, indices, self)
         return self if span is self else span.refreshed()
 
     def _grown(self, j: int) -> "Span":
-        """Like `added`, but `reach` is left out of date."""
+        """Return the span with candidate j added, but with its `reach` left out of date."""
         pool, own = self.pool, self.P[:, j].conj()
         if not self.lengths[j] > SPENT * (pool.squares[j] + pool.ridge):
             return self
@@ -166,6 +174,7 @@ class Span:
         return Span(pool, indices, P, F, lengths, self.reach, missing, self.checked, room)
 
     def dropped(self, j: int) -> "Span":
+        """Return the span without pick j."""
         if j not in self.indices:
             return self
         # The direction that only this pick gives is orthogonal to all the others.
@@ -181,6 +190,7 @@ class Span:
         return Span(self.pool, indices, P, F, lengths, reach, missing, self.checked)
 
     def refreshed(self) -> "Span":
+        """Return the span with `reach` computed afresh, free of the rounding of its updates."""
         reach = squares(self.pool.overlap - adjoint(self.P) @ self.F, 1)
         return replace(self, reach=reach, checked=self.missing)
 
@@ -190,7 +200,8 @@ class Span:
 
 
 def shifted_reach(reach: Array, p: Array, along: Array, held: float, sign: int) -> Array:
-    """A span's `reach` once a direction q is given up (+1) or taken (−1).
+    """Return each candidate's squared overlap with the target outside a span (its `reach`), after
+    the span gives up a direction q (`sign` is +1) or takes it in (−1).
 
     With f = qᴴT: p is qᴴX, `held` is ‖f‖², and `along` is the overlap outside the span times fᴴ.
     """
@@ -198,7 +209,8 @@ def shifted_reach(reach: Array, p: Array, along: Array, held: float, sign: int) 
 
 
 def swap_gains(picked: Array, P: Array, F: Array, lengths: Array, overlap: Array) -> Array:
-    """K×n: how much less would be missing with each candidate in place of each pick.
+    """Return a K×n array of how much the squared error falls if a pick (row) is replaced by a
+    candidate (column).
 
     P and F are as in `Span`, and `picked` is the P of the picks themselves. `lengths` and
     `overlap` are those of the candidates outside the span.

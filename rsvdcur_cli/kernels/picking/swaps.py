@@ -14,19 +14,22 @@ from .span import SPENT, STALE, Pool, Span, shifted_reach
 
 # A swap must take this share off what is missing, or a sweep would chase what no one can see.
 _WORTH_A_SWAP = 1e-4
-# So many picks make the products efficient, and their rows still fit in a processor's cache.
+# This many picks make the products efficient, and their rows still fit in a processor's cache.
 _BLOCK = 48
 # Each block solves a system of all picks, so blocks grow where there would be more of them.
 _MOST_BLOCKS = 12
 
 
 def to_beat(missing: float, pool: Pool) -> float:
-    """What must be missing at most after a change of picks, for the change to be made."""
+    """Return the squared error that a change of picks must get below to be worth making, if the
+    error is now `missing`.
+    """
     return (1 - _WORTH_A_SWAP) * missing - SPENT * pool.total
 
 
 def swept(span: Span, kept: int, free: Array) -> Span:
-    """The span after one sweep over all but its first `kept` picks; the same one if none gave way.
+    """Return the span after trying to swap each pick but the first `kept` for a better candidate.
+    If no swap was made, the same object is returned.
 
     Only `free` candidates come in, and they go to the end of the picks.
     """
@@ -62,26 +65,32 @@ class _Block:
         self.own = self._own_directions(self.P, picks, list(range(len(picks))))
 
     def _own_directions(self, P: Array, picks: list[int], positions: list[int]) -> Array:
-        """For the pick at each position, the unit vector that is orthogonal to all other picks."""
+        """Return for the pick at each of these positions the direction that it alone adds to the
+        span: the unit vector that is orthogonal to all other picks.
+        """
         unit_picks = P[:, picks] / np.sqrt(self.pool.squares[picks] + self.pool.ridge)
         directions = np.linalg.solve(adjoint(unit_picks), np.eye(len(picks))[:, positions])
         return directions / np.linalg.norm(directions, axis=0)
 
     def _along(self, f: Array) -> Array:
-        """The overlap outside the picks that stay, times fᴴ. Several rows f give as many rows."""
+        """Return the candidates' overlap with the target outside the span of the picks that stay,
+        times fᴴ. Several rows in f give as many rows.
+        """
         inside = self._without_block(f @ adjoint(self.span.F)) @ self.span.P
         return f.conj() @ self.pool.overlap.T - inside.conj()
 
     def _without_block(self, rows: Array) -> Array:
-        """Rows of coefficients for the span's basis, less their part in the block's directions."""
+        """Return these rows of coordinates in the span's basis, less their part in the block."""
         return rows - (rows @ self.basis) @ adjoint(self.basis)
 
     def _inside(self, f: Array) -> Array:
-        """The part of `_along` that the block's picks capture."""
+        """Return the part of `_along(f)` that the block's picks capture."""
         return ((self.F.conj() @ f) @ self.P).conj()
 
     def try_swap(self, position: int) -> bool:
-        """Put the best candidate in the place of this pick if that is worth it, and say if so."""
+        """Replace the pick at this position by the best candidate if that lowers the error enough.
+        Return whether it was replaced.
+        """
         pool, own = self.pool, self.own[:, position]
         p, f, along = own.conj() @ self.P, own.conj() @ self.F, own @ self.along
         held = sum_of_squares(f)
@@ -107,7 +116,7 @@ class _Block:
         return True
 
     def _direction(self, j: int, given_up: Array, length: float) -> tuple[Array, Array]:
-        """qᴴX and qᴴT for the direction q that candidate j adds, once another is given up."""
+        """Return qᴴX and qᴴT for the direction q that candidate j adds after `given_up` is gone."""
         staying = self._without_block(self.span.P[:, j].conj())
         within = self.P[:, j].conj()
         within = within - (within @ given_up) * given_up.conj()
@@ -125,7 +134,7 @@ class _Block:
             self.reach, self.checked = self.as_span().refreshed().reach, self.missing
 
     def as_span(self) -> Span:
-        """The span of all picks as they are now."""
+        """Return the span of all picks, with the swaps that were made in this block."""
         P, F = self.basis @ (self.P - self.first_P), self.basis @ (self.F - self.first_F)
         P += self.span.P
         F += self.span.F

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 
 class Rule(NamedTuple):
-    #: MODULE:NAME in this package, of a function of an `Subspace` and a `Picks`.
+    """A selection rule: where its code is, and what callers must know of it before it is loaded."""
+
+    #: MODULE:NAME in this package, of a function of a `Subspace` and a `Picks`.
     place: str
     #: What its line of help adds to its name.
     remark: str = ""

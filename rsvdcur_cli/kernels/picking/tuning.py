@@ -31,15 +31,17 @@ from .search import Search
 from .span import Pool
 
 _FOLDS = 5
-#: What is tried, as shares of a typical column's sum of squares.
+#: The ridges that are tried, as shares of a typical column's sum of squares.
 SHARES = np.append(0.0, np.logspace(-7, 1, 9))
-# The best ridge hardly depends on the number of rows, so a sample of so many serves.
+# The best ridge hardly depends on the number of rows, so a sample of this many serves.
 _ROWS, _ROWS_A_PICK = 4000, 100
 # Restarts are taken if they leave this share of the squared error, as they fit noise more readily.
 _PAYS, _FEW_FLOPS = 0.9, 2e9
 
 
 class Tuned(NamedTuple):
+    """The ridge that cross-validation chose, and whether the search should use restarts."""
+
     ridge: float
     #: Whether the picks are to come from `with_restarts`, under that ridge.
     restarts: bool = False
@@ -53,7 +55,8 @@ def best_ridge(
     classes: Indices | None = None,
     seed: int | None = None,
 ) -> Tuned:
-    """With `search`, each fold makes its own picks from these; otherwise they stand.
+    """Return the ridge with the least cross-validated error. With `search`, each fold completes
+    `picks` by a search of its own; otherwise all folds use the picks as they are.
 
     With a `seed`, the folds also tell whether a search with restarts pays.
     """
@@ -72,7 +75,9 @@ def best_ridge(
     wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
 
     def tried(listing: float, wide: float | None = None) -> tuple[Array, bool]:
-        """The errors of each ridge and of the restarts, and whether the lists left any out."""
+        """Return the held-out error of each ridge, followed by that of restarts under the ridge
+        `wide` if given; and whether the shortlists, made under `listing`, left any column out.
+        """
         errors, short = np.zeros(len(ridges) + (wide is not None)), False
         for number, masks in enumerate(folds):
             progress(number, len(folds))
@@ -98,7 +103,7 @@ def best_ridge(
 
 
 def _ridge_of_all(whole: Regression, picks: Picks) -> float | None:
-    """That of a fit on all columns, if restarts are possible."""
+    """Return the best ridge for a fit on all columns, or None if restarts are not possible."""
     (m, n), plain = whole.X.shape, whole.G is None and whole.lacking is None
     if not (plain and can_restart(picks, whole.Y.shape[1]) and m * n * min(m, n) <= _FEW_FLOPS):
         return None
@@ -110,7 +115,9 @@ def _ridge_of_all(whole: Regression, picks: Picks) -> float | None:
 def with_restarts(
     whole: Regression, picks: Picks, ridge: float, seed: int
 ) -> tuple[list[int], float]:
-    """The picks under that ridge, and the one for their own fit."""
+    """Return the picks of a search with restarts under `ridge`, and the best ridge for a fit on
+    those picks alone.
+    """
     X, total = whole.centred.X.dense(), whole.total
     picked = restarted(Pool.of_columns(X, whole.overlap, total, ridge), picks, seed)
     if not picked:  # the responses are constant in these rows
@@ -119,7 +126,7 @@ def with_restarts(
 
 
 def _by_leaving_one_out(whole: Regression, X: Array) -> float:
-    """The best ridge for these centred columns, from the closed form of that error."""
+    """Return the ridge with the least leave-one-out error for a fit on the centred columns X."""
     assert whole.one is not None
     U, s, _ = svd(X)
     Y, ridges = whole.target(), (s[0] ** 2 or 1.0) * np.logspace(-12, 0, 37)
@@ -135,7 +142,10 @@ def _by_leaving_one_out(whole: Regression, X: Array) -> float:
 
 
 def _typical(problem: Regression) -> float:
-    """Weighted by size, since most columns of sparse data are all but empty."""
+    """Return a typical column's sum of squares, over the mean squared column length of any G.
+
+    Columns count by their size, since most columns of sparse data are all but empty.
+    """
     X = problem.centred.X
     # A large mean says nothing of what the picks must resolve.
     squares = statistics.column_moments(X)[1] if problem.one is None else X.column_squares
@@ -144,7 +154,7 @@ def _typical(problem: Regression) -> float:
 
 
 def _errors(train: Regression, test: Regression, fits: list[tuple[Indices, Array]]) -> Array:
-    """The squared error on the test rows for each of the picks with their coefficients."""
+    """Return the squared error on the test rows of each fit, a pair of picks and coefficients."""
     used = np.unique(np.concatenate([picked for picked, _ in fits]))
     C, intercept = to_dense(test.X.columns(used)), train.means(train.Y)
     if test.one is not None:
@@ -160,7 +170,11 @@ def _errors(train: Regression, test: Regression, fits: list[tuple[Indices, Array
 def _fitter(
     train: Regression, listed: Indices, picks: Picks | None
 ) -> Callable[[float], tuple[Indices, Array]]:
-    """From a ridge to the picks and their coefficients, with the Gram matrix made once."""
+    """Return a function that takes a ridge and gives picks and their coefficients.
+
+    It searches the `listed` columns if `picks` is given, and else fits them all. Their Gram matrix
+    is made only once.
+    """
     S, overlap = gram_of(train.centred.X, listed), train.overlap[listed]
     S = S if train.lacking is None else S + np.diag(train.lacking[listed])
     P = None if train.G is None else gram(train.penalty(listed))
@@ -183,7 +197,10 @@ def _fitter(
 
 
 def _least(ridges: Array, errors: Array) -> float:
-    """The picks jump from one ridge to the next, so the errors are smoothed first."""
+    """Return the ridge at the minimum of the errors, interpolated between those that were tried.
+
+    The errors are smoothed first, since the picks jump from one ridge to the next.
+    """
     logs = np.log(np.maximum(errors, 1e-24 * errors.max() + 1e-300))
     padded = np.pad(logs, 1, "edge")
     # A neighbour counts only as far as chance could explain it.

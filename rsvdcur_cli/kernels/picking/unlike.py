@@ -12,7 +12,9 @@ from .span import SPENT, Pool, Span
 
 
 def add_unlike(X: Matrix, target: Array, picks: Picks) -> None:
-    """Of the columns that hold much that is new, the one that most explains the target."""
+    """Fill `picks` with columns of X that are unlike the earlier picks. Each time, of the columns
+    that lie well outside their span, the one that explains most of the target is taken.
+    """
 
     def products(j: int) -> Array:
         return X.rmatmul(to_dense(X.columns(np.array([j]))))[:, 0]
