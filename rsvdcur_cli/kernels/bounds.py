@@ -52,7 +52,8 @@ def _tail_norm(
     exponent: int,
     rng: np.random.Generator,
 ) -> float:
-    """Return the norm of the square Z's later columns, outside the span of its first so many.
+    """Return the norm of the square Z's later columns, less their part in the span of its first
+    `outside` columns. `tail` holds those later columns that were computed.
 
     Z is never formed: beyond the `tail`, its columns have the Gram matrix of B(I − UUᴴ).
     """

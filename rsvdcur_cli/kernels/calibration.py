@@ -7,7 +7,7 @@ from .discriminant import probabilities
 
 # Scores that know nothing would need an infinite temperature, so it stays within this factor of 1.
 _MOST_FACTOR = 1e3
-# These leave it uncertain by a fifth of a percent.
+# This many bisections leave the temperature uncertain by a fifth of a percent.
 _BISECTIONS = 12
 
 

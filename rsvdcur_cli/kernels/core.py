@@ -39,7 +39,7 @@ class Basis:
     T, so that the first k columns of Q always span the first k vectors and nothing else.
     """
 
-    #: Dense or sparse, as they were given.
+    #: The vectors as columns, dense or sparse as they were given.
     vectors: Any
     Q: Array
     T: Array
@@ -52,6 +52,7 @@ class Basis:
         return len(self.T)
 
     def first(self, count: int) -> "Basis":
+        """Return the basis of only the first `count` vectors."""
         if count >= len(self):
             return self
         return Basis(self.vectors[:, :count], self.Q[:, :count], self.T[:count, :count])
@@ -82,7 +83,7 @@ class Basis:
 
     @property
     def invertible_T(self) -> Array:
-        """T, with a dependent vector's length in place of its zero on the diagonal.
+        """Return T with a dependent vector's length in place of its zero on the diagonal.
 
         That column of vectors T⁻¹ is then rounding, and the core has zeros to multiply it by.
         """
@@ -116,17 +117,17 @@ class Core:
     columns: Basis
     #: Xᴴ times the Q of the columns.
     image: Array
-    #: Of the conjugate transposes of X's picked rows.
+    #: The basis of the conjugate transposes of X's picked rows.
     rows: Basis | None = None
     turned: bool = False
 
     @cached_property
     def S(self) -> Array:
-        """Q_Cᴴ X Q_R, or Q_Cᴴ X if no rows are picked."""
+        """Return the core matrix Q_Cᴴ X Q_R, or Q_Cᴴ X if no rows are picked."""
         return adjoint(self.image) if self.rows is None else adjoint(self.image) @ self.rows.Q
 
     def first(self, columns: int, rows: int) -> "Core":
-        """Return the core of only so many of A's picked columns and rows."""
+        """Return the core of only the first few of A's picked columns and rows, given how many."""
         if self.turned:
             columns, rows = rows, columns
         kept_rows = None if self.rows is None else self.rows.first(rows)
@@ -138,7 +139,9 @@ class Core:
         return Core(self.columns, self.image, Basis.of(vectors), self.turned)
 
     def dropped_squares(self, counts: Indices) -> Array:
-        """Return, for each count, how much the squared error grows if only so many picks stay."""
+        """Return, for each k in `counts`, how much the squared error grows if only the first k
+        picks are kept.
+        """
         return sums_outside(abs(self.S) ** 2, counts, None if self.rows is None else counts)
 
 
@@ -168,6 +171,7 @@ def core_of(A: Matrix, cols: Indices | None, rows: Indices | None, hasty: bool =
 
 
 def _basis_and_image(X: Matrix, indices: Indices, hasty: bool) -> tuple[Basis, Array]:
+    """Return the basis of these columns of X, and Xᴴ times its Q."""
     if not (hasty and X.costs.shared_passes and X.costs.slow_passes):
         basis = Basis.of(X.columns(indices))
         return basis, X.rmatmul(basis.Q)

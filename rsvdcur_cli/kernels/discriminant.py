@@ -9,7 +9,9 @@ from .indicators import Indicators
 
 
 class Scatter(NamedTuple):
-    """The mean of some columns, the classes' means about it, and the rows about those."""
+    """Labelled rows split into three parts: the overall mean (`center`), each class's mean less
+    that (`means`), and each row less its class's mean (`within`).
+    """
 
     center: Array
     means: Array
@@ -17,7 +19,9 @@ class Scatter(NamedTuple):
 
     @staticmethod
     def of(X: Array, Y: Indicators) -> "Scatter":
-        """Return the scatter of rows that have one weight. A constant column gets exact zeros."""
+        """Return the scatter of the rows of X, which all weigh the same, in the classes Y. A
+        constant column gets exact zeros.
+        """
         within = X - X[0]
         offset = within.mean(axis=0)
         within -= offset
@@ -29,7 +33,8 @@ class Scatter(NamedTuple):
 def discriminant(
     means: Array, within: Array, counts: Array, penalty: Array, shrinkage: float = 0.0
 ) -> tuple[Array, Array]:
-    """x M + b is each class's log probability, but for a constant.
+    """Return M and b of linear discriminant analysis: for a centred row x, x M + b holds the log
+    probability of each class, up to a constant.
 
     `means` has a row for each class, and ‖within v‖² is the scatter about them along v. Least
     squares on the classes' indicators would never name a class that lies between two others.

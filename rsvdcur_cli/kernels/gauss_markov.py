@@ -17,7 +17,10 @@ class Infeasible(Exception):
 
 
 def fit(A: Array, G: Array, b: Array, noise: Weight) -> tuple[Array, float]:
-    """The solution x and its objective, for a B and G of any rank. b is one column."""
+    """Return the x that minimizes ‖y‖² + ‖Gx‖² subject to b = Ax + By, and that minimum.
+
+    `noise` is the weight of B, and b is one column. B and G may have any rank.
+    """
     unit = or_one(lengths(A, 0))
     A, G = A / unit, G / unit
     x, free = np.zeros((A.shape[1], 1)), None
@@ -45,7 +48,8 @@ def fit(A: Array, G: Array, b: Array, noise: Weight) -> tuple[Array, float]:
 
 
 def objective_of_wide(A: Matrix, right: Weight, gain: float, b: Array, noise: Weight) -> float:
-    """The objective for a G of full column rank, which is `gain` times that of `right`.
+    """Return the least ‖y‖² + ‖Gx‖² for a wide A and a G of full column rank, which is `gain` times
+    the G that the weight `right` stands for.
 
     With z = Gx, only the part of z in the row space of A G⁺ matters, and that has m entries.
     """
@@ -54,7 +58,9 @@ def objective_of_wide(A: Matrix, right: Weight, gain: float, b: Array, noise: We
 
 
 def objective_by_blocks(A: Matrix, G: Array, b: Array, noise: Weight) -> float:
-    """The objective from one pass over a tall A, for a B of full row rank that works in blocks."""
+    """Return the least ‖y‖² + ‖Gx‖² from one pass over a tall A. B must have full row rank, and its
+    weight must be able to whiten A a block of rows at a time.
+    """
     assert noise.blockwise
     whiten, target = noise.blockwise(A), noise.solve(b)
     T = A.fold(
@@ -71,7 +77,9 @@ def _triangle_beside(whiten: Callable[[Array], Array], target: Array, block: Arr
 def iterated_objective(
     A: Matrix, G: Matrix, b: Array, noise: Weight, steps: int, rng: np.random.Generator
 ) -> float | None:
-    """The objective by LSQR, for a B of full row rank. None if so many steps do not find it."""
+    """Return the least ‖y‖² + ‖Gx‖² by LSQR, or None if that does not converge within `steps`
+    iterations. B must have full row rank.
+    """
 
     def transposed(Y: Array) -> Array:
         return A.rmatmul(noise.solve_adjoint(Y[: noise.width])) + G.rmatmul(Y[noise.width :])

@@ -21,7 +21,10 @@ from .linalg import orthonormal, thin_svd
 
 @dataclass(frozen=True)
 class Imputer:
-    """Of 2^exponent times X, whose gaps are NaN, as centred or standardized if so asked."""
+    """Estimates the missing cells of 2^exponent times X, which are NaN, by a low-rank model.
+
+    The model is fitted to centred or standardized columns if `centre` or `standardize` is set.
+    """
 
     X: Matrix
     exponent: int
@@ -29,7 +32,7 @@ class Imputer:
     standardize: bool
 
     def fill(self, rank: int, precision: float = 1e-4, rounds: int = 400) -> tuple[Fill, bool]:
-        """The fill, and whether it came to rest."""
+        """Return values for the gaps from a model of this rank, and whether they converged."""
         (m, n), gaps = self.X.shape, statistics.count(self.X, np.isnan)[1]
         ones, fill = np.ones((m, 1)), Fill.zeros((m, n), self.exponent)
         mean = adjoint(self.X.mapped(fill).rmatmul(ones)) / or_one(m - gaps)
@@ -67,7 +70,9 @@ class Imputer:
         return fill, False
 
     def best_rank(self, most: int) -> int:
-        """That which best predicts some known cells while they are hidden, in a sample of A."""
+        """Return the rank, up to `most`, that best predicts known cells which are hidden for the
+        test. Only a sample of the matrix is used.
+        """
         rng, (m, n) = np.random.default_rng(0), self.X.shape
         sample = self.X.part(*_sample(m, n, rng)).dense()
         hidden = ~np.isnan(sample) & (rng.random(sample.shape) < 0.1)
@@ -92,6 +97,7 @@ class Imputer:
 
 
 def _sample(m: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return random rows and columns of an m×n matrix, few enough to be held as one block."""
     most = block_entries() // 4
     width = min(n, max(int(most**0.5), most // m))
     rows, columns = rng.permutation(m)[: most // width], rng.permutation(n)[:width]
@@ -99,7 +105,10 @@ def _sample(m: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
 
 
 def imputed(imputer: Imputer, most: int) -> Fill:
-    """At a rank up to `most`: one that is too high can put anything in the gaps."""
+    """Return values for the gaps at the best rank up to `most`, and warn if they do not converge.
+
+    The rank is chosen by a test, as one that is too high can put anything in the gaps.
+    """
     fill, settled = imputer.fill(imputer.best_rank(most))
     if not settled:
         warn("The imputed values had not come to rest. A lower rank makes them surer.")

@@ -13,7 +13,7 @@ from ..matrices.arrays import Array, Indices, adjoint
 from ..matrices.protocol import Matrix, block_entries
 from ..resources import require_memory
 
-# Up to so many columns, a product with the dense matrix is quicker than adding up rows.
+# Up to this many columns, a product with the dense matrix is quicker than adding up rows.
 _NARROW = 32
 
 
@@ -48,7 +48,7 @@ class Indicators:
 
     @property
     def counts(self) -> Array:
-        """The sum of each column."""
+        """Return the sum of each column, which for plain indicators is the size of each class."""
         return np.bincount(self.codes, self.entries, self.width)
 
     def dense(self, columns: slice = slice(None)) -> Array:
@@ -56,7 +56,7 @@ class Indicators:
         return (self.codes[:, None] == np.arange(self.width)[columns]) * self.entries[:, None]
 
     def whole(self, copies: int, purpose: str, advice: str = "") -> Array:
-        """Return all columns as an array, if there is room for so many arrays of that size."""
+        """Return all columns as a dense array, after asking for memory for `copies` of it."""
         size = (copies + 0.125) * self.entries.itemsize * len(self) * self.width
         require_memory(size, f"{purpose} on {self.width} classes", advice)
         return self.dense()

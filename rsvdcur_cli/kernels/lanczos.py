@@ -17,7 +17,9 @@ _RISK, _MOST_STEPS, _MOST_BLOCKS = 1e-4, 200, 20
 def largest_eigenvalue(
     operator: Operator, n: int, rng: np.random.Generator, width: int = 1
 ) -> float:
-    """Return the largest eigenvalue. With a greater `width`, it takes fewer but wider products."""
+    """Return an estimate, from below, of the largest eigenvalue of a positive semidefinite n×n
+    operator. A greater `width` takes fewer products, each with that many vectors.
+    """
     if width > 1 and (top := _by_blocks(operator, n, width, rng)) is not None:
         return top
     return float(largest_eigenvalues(lambda vector, _: operator(vector), n, 1, rng)[0])

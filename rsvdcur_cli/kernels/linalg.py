@@ -20,13 +20,13 @@ class ShortcutFailed(NumericalError):
 
 
 def first_largest(scores: Array, tie: float = TIE) -> int:
-    """The lowest index among those that tie for the largest score."""
+    """Return the index of the largest score, or the lowest index among scores that tie for it."""
     best = scores.max()
     return int(np.argmax(scores >= best - tie * abs(best)))
 
 
 def _almost_qr(X: Array) -> tuple[Array, Array | None, Array]:
-    """X = Q T as (Y, S, T), where Q is Y S, or Y if there is no S.
+    """Return (Y, S, T) for the QR factorization X = Q T, where Q is Y S, or Y if S is None.
 
     A tall, well-conditioned X takes two rounds of Cholesky QR, which is as accurate as
     Householder QR there (Yamamoto et al. 2015) and several times faster.
@@ -52,13 +52,16 @@ def _almost_qr(X: Array) -> tuple[Array, Array | None, Array]:
 
 
 def thin_qr(X: Array) -> tuple[Array, Array]:
-    """X = Q T, with orthonormal Q and upper triangular T."""
+    """Return Q with orthonormal columns and an upper triangular T such that X = Q T."""
     Y, S, T = _almost_qr(X)
     return Y if S is None else Y @ S, T
 
 
 def thin_svd(X: Array) -> tuple[Array, Array, Array]:
-    """Like `svd`, for a tall X. U is stored by columns, which is how selection reads it."""
+    """Return (U, s, V) with X = U diag(s) Vᴴ for a tall X, by way of a QR factorization.
+
+    U is stored by columns, which is how selection reads it.
+    """
     Y, S, T = _almost_qr(require_finite(X))
     u, s, V = svd(T)
     return ((u if S is None else S @ u).T @ Y.T).T, s, V
@@ -76,19 +79,22 @@ def rough_triangle(X: Array) -> Array:
 
 
 def orthonormal(X: Array) -> Array:
+    """Return an orthonormal basis of the columns of X: the Q of its QR factorization."""
     return thin_qr(X)[0]
 
 
 def stacked_triangle(*blocks: Array) -> Array:
+    """Return the triangular QR factor of the blocks, stacked one above the other."""
     return triangular_factor(np.vstack(blocks))
 
 
 def complement(Q: Array) -> Array:
-    """The columns that complete an orthonormal Q to a square matrix."""
+    """Return the columns that complete an orthonormal Q to a square unitary matrix."""
     return np.linalg.qr(Q, mode="complete")[0][:, Q.shape[1] :]
 
 
 def require_finite(X: Array) -> Array:
+    """Return X, or raise ShortcutFailed if it holds an infinity or a NaN."""
     if not np.isfinite(X).all():
         raise ShortcutFailed(
             "An intermediate result overflowed: the entries of A, B and G span too wide a range. "
@@ -98,7 +104,10 @@ def require_finite(X: Array) -> Array:
 
 
 def svd(X: Array, *, full: bool = False, careful: bool = False) -> tuple[Array, Array, Array]:
-    """X = U diag(s) Vᴴ as (U, s, V). `careful` takes QR iteration, which respects grading."""
+    """Return (U, s, V) with X = U diag(s) Vᴴ.
+
+    `careful` uses QR iteration, which is more accurate on rows or columns of very unequal size.
+    """
     require_finite(X)  # gesdd can hang on an infinity
     try:
         if careful:
@@ -113,7 +122,8 @@ def svd(X: Array, *, full: bool = False, careful: bool = False) -> tuple[Array, 
 
 
 def svd_by_normal(normal: Callable[[Array], Array], n: int, rounding: float) -> tuple[Array, Array]:
-    """The values of X above `rounding` times the largest, and their V, from products with XᴴX.
+    """Return the singular values of X above `rounding` times the largest, and their right vectors.
+    X is known only through `normal`, which multiplies by XᴴX.
 
     A Gram matrix resolves only its larger eigenvalues. So X = Q R + (X P) rest is built in rounds,
     with Q = X T: each takes Q's part out of X P, and moves what it can resolve of that into Q.
@@ -137,7 +147,8 @@ def svd_by_normal(normal: Callable[[Array], Array], n: int, rounding: float) -> 
 
 
 def graded_svd(X: Array) -> tuple[Array, Array, Array]:
-    """The SVD of a matrix with scaled rows and columns, accurate in its small values too.
+    """Return the SVD (U, s, V) of a matrix whose rows and columns differ greatly in size, accurate
+    in its small values too.
 
     Pivoted QR of the sorted rows brings the large entries to the front (Drmač 2017).
     """
@@ -152,7 +163,8 @@ def graded_svd(X: Array) -> tuple[Array, Array, Array]:
 
 
 def _polished(X: Array, U: Array, s: Array, V: Array) -> tuple[Array, Array, Array]:
-    """One Newton step on the residual, which unwhitening would magnify where X is small.
+    """Return the SVD of X improved by one Newton step on its residual, which undoing the whitening
+    would otherwise magnify where X is small.
 
     Each pair of triplets is turned so as to cancel its two entries of Uᴴ(X − U S Vᴴ)V. A pair
     whose values are too close for a tiny turn to do that is left alone.

@@ -39,7 +39,8 @@ def logistic(C: Array, codes: Indices, width: int) -> tuple[Array, Array]:
 
 
 def newton_fit(Z: Array, codes: Indices, start: Array, tolerance: float) -> Array:
-    """Return the coefficients of Z, which is a column of ones and then standardized columns.
+    """Return the coefficients of a penalized logistic regression on Z, by Newton's method from
+    `start`. Z is a column of ones followed by standardized columns.
 
     The last step is the first that promises to gain less than `tolerance` in log likelihood.
     """

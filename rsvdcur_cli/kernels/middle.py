@@ -15,7 +15,7 @@ _COLUMNS_AT_ONCE = 2**13
 
 
 class Pseudoinverse(NamedTuple):
-    """C = Q T and C⁺ = X diag(1/s) (Q u)ᴴ, with s[0] = 1."""
+    """The pseudoinverse of C = Q T in factors: C⁺ = X diag(1/s) (Q u)ᴴ, with s[0] = 1."""
 
     Q: Array
     T: Array
@@ -25,7 +25,10 @@ class Pseudoinverse(NamedTuple):
 
 
 def pseudoinverse(C: Array) -> Pseudoinverse:
-    """By QR. Columns count as dependent only if they still are at unit length."""
+    """Return the pseudoinverse of C in factors, by QR.
+
+    Columns count as dependent only if they still are so when scaled to unit length.
+    """
     return inverse_of(*thin_qr(C))
 
 
@@ -45,18 +48,20 @@ def inverse_of(Q: Array, T: Array) -> Pseudoinverse:
 
 
 def solve(inverse: Pseudoinverse, projected: Array) -> Array:
-    """C⁺ A, given Qᴴ A."""
+    """Return C⁺ A, given the pseudoinverse of C = Q T and `projected` = Qᴴ A."""
     return inverse.X @ (adjoint(inverse.u) @ projected / inverse.s[:, None])
 
 
 def shrunk(C: Array, Y: Array, penalty: Array) -> Array:
-    """The M of least ‖Y − C M‖² + ‖penalty M‖², by QR."""
+    """Return the M that minimizes ‖Y − C M‖² + ‖penalty M‖², by QR."""
     inverse = pseudoinverse(np.vstack([C, penalty]))
     return solve(inverse, adjoint(inverse.Q[: len(C)]) @ Y)
 
 
 def errors_by_prefix(T: Array, F: Array, wanted: Array, ridge: float) -> Array:
-    """‖F − T[:, :k] M‖² for each k from 1 up, where M is the ridge fit of those to `wanted`."""
+    """Return ‖F − T[:, :k] M‖² for each k from 1 up, where M is the ridge fit of those k columns of
+    T to `wanted`.
+    """
     both = np.zeros((len(F) + len(wanted), 0), F.dtype)
     step = max(_COLUMNS_AT_ONCE, 4 * len(both))
     for at in range(0, F.shape[1], step):
@@ -78,9 +83,11 @@ def errors_by_prefix(T: Array, F: Array, wanted: Array, ridge: float) -> Array:
 
 
 def link(left: Basis, core: Array, right: Basis) -> tuple[Array, float]:
-    """Return C⁺ A R⁺ and what C M R loses to rounding, given the bases of C and Rᴴ and their core.
-    When C and R are both ill conditioned, the largest entries of M cost C M R more in rounding
-    than they contribute. They are left out if that makes the product more accurate.
+    """Return the middle matrix M = C⁺ A R⁺ and the error that rounding adds to C M R, given the
+    bases of C and Rᴴ and their core.
+
+    When C and R are both ill conditioned, the largest entries of M cost C M R more in rounding than
+    they contribute. They are left out if that makes the product more accurate.
     """
     inverses = [_inverse_if_safe(basis.T) for basis in (left, right)]
     if inverses[0] is not None and inverses[1] is not None:
@@ -100,7 +107,9 @@ def link(left: Basis, core: Array, right: Basis) -> tuple[Array, float]:
 
 
 def _inverse_if_safe(T: Array) -> Array | None:
-    """Return the inverse of a triangle that is well conditioned once its columns have length 1."""
+    """Return the inverse of the triangle T, or None if T is ill conditioned even when its columns
+    are scaled to length 1.
+    """
     scale = lengths(T, 0)
     if not T.diagonal().all() or scale.min(initial=1) < 1e-100 * scale.max(initial=0):
         return None
@@ -109,7 +118,8 @@ def _inverse_if_safe(T: Array) -> Array | None:
 
 
 def interpolating(core: Array, C: Array, R: Array, rank: int | None) -> tuple[Array, float]:
-    """core⁺ for the core where C and R meet, cut to `rank` if given; and what C M R loses.
+    """Return the middle matrix M = core⁺ and the error that rounding adds to C M R. `core` is the
+    submatrix where C and R meet, and is cut to `rank` if that is given.
 
     The smallest values of a nearly singular core cost C M R more in rounding than they add. They
     are left out as far as that brings the product closer to the one that a solve gives.
@@ -122,13 +132,13 @@ def interpolating(core: Array, C: Array, R: Array, rank: int | None) -> tuple[Ar
     exact = T @ solve(inverse, adjoint(inverse.Q) @ S)
     counts = sorted({np.count_nonzero(plain.s > share) for share in np.geomspace(1e-12, 1e-7, 11)})
     tries = [M, *((plain.X / plain.s)[:, :k] @ adjoint(plain.Q[:, :k]) for k in counts)]
-    losses = [float(np.linalg.norm((T @ it) @ S - exact)) for it in tries]
+    losses = [float(np.linalg.norm((T @ middle) @ S - exact)) for middle in tries]
     best = int(np.argmin([losses[0] / 2, *losses[1:]]))
     return tries[best], losses[best]
 
 
 def interpolation_coefficients(core: Array, R: Array, rank: int | None) -> Array:
-    """core⁺ R, with the core cut to `rank` if given."""
+    """Return core⁺ R, where `core` is first cut to `rank` if that is given."""
     inverse = _inverse(core, rank)
     return solve(inverse, adjoint(inverse.Q) @ R)
 
@@ -139,6 +149,7 @@ def _inverse(core: Array, rank: int | None) -> Pseudoinverse:
 
 
 def _cut(core: Array, rank: int) -> Pseudoinverse:
+    """Return the pseudoinverse of the best approximation of `core` that has at most this rank."""
     U, s, V = svd(core)
     kept = slice(min(rank, int((s > EPS * s.max(initial=0)).sum())))
     top = s.max(initial=0) or 1.0

@@ -31,9 +31,10 @@ _RESOLVED = 1e-11
 SUBTRACTION, _SAMPLING = 1e-12, 0.03
 # Down to this share of A, an error shows well enough in products of single precision.
 _ROUGH_NORM = 1e-2
-# What a sketch misses is seldom more than so many times its last value.
+# What a sketch misses is seldom more than _CLEAR times its last value. _PROBES of its leading
+# vectors are tried on A.
 _CLEAR, _PROBES = 1.4, 6
-# A sketch that is made for the norms alone has so many random vectors.
+# A sketch that is made for the norms alone has this many random vectors.
 _SKETCH_WIDTH = 32
 
 
@@ -43,7 +44,7 @@ class Norms(NamedTuple):
 
 
 class LowRank(NamedTuple):
-    """left @ right, as an approximation of some A."""
+    """A low-rank approximation left @ right of a matrix A, with what is known of its error."""
 
     left: Array
     right: Array
@@ -62,20 +63,24 @@ def _root_of_largest(S: Array, rng: np.random.Generator) -> float:
 
 
 def is_small(A: Matrix) -> bool:
-    """Whether norms of A are computed exactly."""
+    """Whether A is in memory and small enough for its norms to be computed exactly."""
     n = min(A.shape)
     return not A.costs.slow_passes and (A.costs.cells + 4.0 * n * n) * n <= _EXACT_FLOPS
 
 
 def gram_pays(A: Matrix, repeats: int = 1) -> bool:
-    """Whether one pass for AᴴA beats the dozens that Lanczos takes for so many norms."""
+    """Whether forming AᴴA, in one pass, is quicker than the dozens of passes that Lanczos takes for
+    `repeats` spectral norms.
+    """
     n, costs = min(A.shape), A.costs
     quicker = costs.cells * n <= repeats * 60 * costs.product
     return is_small(A) or (quicker and 4 * n * n * A.dtype.itemsize < memory_left())
 
 
 def with_gram(A: Matrix, repeats: int = 1) -> Matrix:
-    """Return A knowing its Gram matrix, if so many spectral norms would repay that."""
+    """Return A with its Gram matrix attached if `repeats` spectral norms would repay forming it,
+    and otherwise A as it is.
+    """
     if A.known.gram is not None or not gram_pays(A, repeats):
         return A
     return A.knowing(Findings(gram=gram_matrix(A if A.upright else A.H)))
@@ -97,12 +102,14 @@ def _width(A: Matrix) -> int:
 
 
 def with_norm(A: Matrix, rng: np.random.Generator) -> Matrix:
-    """Return A knowing its spectral norm."""
+    """Return A with its spectral norm attached, so that later steps need not compute it."""
     return A.knowing(Findings(spectral_norm=spectral_norm(A, rng)))
 
 
 def missed_share(A: Matrix, captured: float) -> float:
-    """Return a lower bound on the share of ‖A‖² that is left when so much of it is captured."""
+    """Return a lower bound on the share of A's squared Frobenius norm that an approximation misses,
+    if it captures the amount `captured` of that squared norm.
+    """
     doubt = SUBTRACTION if A.costs.has_entries else _SAMPLING
     return max(0.0, 1 - captured / A.frobenius**2 - doubt)
 
@@ -115,7 +122,9 @@ def distance(A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bo
 def compared(
     A: Matrix, near: LowRank, rng: np.random.Generator, *, spectral: bool = True
 ) -> tuple[Norms, Matrix]:
-    """Return what `distance` does, and A knowing all that was learnt of it on the way."""
+    """Return the norms of A − left @ right, and A with what was learnt of it on the way attached
+    (such as its Gram matrix). Without `spectral`, that norm is left at zero.
+    """
     left, right, image, cancelled, error = near
     if not A.upright:
         flipped = near._replace(left=adjoint(right), right=adjoint(left))
@@ -158,7 +167,9 @@ def _missed_squares(left: Array, right: Array, block: Array) -> float:
 def _downdated_norm(
     A: Matrix, shift: Array, right: Array, rng: np.random.Generator
 ) -> tuple[float, Matrix]:
-    """Return the root of the norm of AᴴA − shiftᴴ right − rightᴴ shift, and A knowing more."""
+    """Return the spectral norm of a residual whose Gram matrix is AᴴA − shiftᴴ right − rightᴴ
+    shift, and A with what was learnt of it attached.
+    """
     factors = np.vstack([shift, right])
     swapped = adjoint(np.vstack([right, shift]))
 
@@ -181,7 +192,8 @@ def _downdated_norm(
 
 
 def _sketch_of(A: Matrix, right: Array, rng: np.random.Generator) -> Array | None:
-    """Return a sketch F Fᴴ of AᴴA: a solver's, or else one from a single pass, if that may pay.
+    """Return a thin F with F Fᴴ ≈ AᴴA: the one that a solver left, or else a new one from a single
+    pass. Return None if a new one would not pay.
 
     It pays where A's own norm is unknown too, since one more pass then tends to give both norms.
     """
@@ -204,7 +216,8 @@ def _sketch_of(A: Matrix, right: Array, rng: np.random.Generator) -> Array | Non
 def _from_sketch(
     A: Matrix, F: Array, factors: Array, swapped: Array
 ) -> tuple[float | None, Matrix]:
-    """Return the root of the norm of AᴴA − swapped @ factors, or None; and A knowing more.
+    """Return the root of the norm of AᴴA − swapped @ factors, or None if the sketch F does not
+    settle it; and A with what was learnt of it attached.
 
     With the sketch F Fᴴ for AᴴA, the leading vectors are known without a pass. They are tried on A,
     as a rule once, and count if they have converged and stand above all that F may have missed.
@@ -238,7 +251,10 @@ def _from_sketch(
 
 
 def _iterated(X: Array, image: Array) -> tuple[Array, float | None]:
-    """From orthonormal X and S X, the next block, and the root of S's norm if that is at rest."""
+    """Take one step of subspace iteration on a matrix S, given an orthonormal X and `image` = S X.
+
+    Return the next block, and the root of S's norm if that has converged, or else None.
+    """
     values, turn = np.linalg.eigh(adjoint(X) @ image)
     sure = values > 1e-3 * abs(values[-1])
     X = image @ (turn[:, sure] / np.sqrt(values[sure]))

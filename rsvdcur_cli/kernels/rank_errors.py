@@ -46,6 +46,9 @@ def _errors(
     widths: Indices,
     rng: np.random.Generator,
 ) -> list[Norms]:
+    """Return the norms of X − left Sₖ rightᴴ, where Sₖ is S with zeros outside a leading block, for
+    each block of the given heights and widths.
+    """
     whole = LowRank(left, S @ adjoint(right))
     E = Edited(X, Edit(minus=(whole.left, whole.right)))
     coupling = E.rmatmul(left)

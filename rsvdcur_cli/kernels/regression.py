@@ -29,32 +29,39 @@ _OVERLAP_COPIES = 6.0
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The columns of X are the candidates. Rows that have weights are whitened already."""
+    """The problem of predicting the responses Y from some of the columns of X.
+
+    If rows have weights, X and Y are whitened already.
+    """
 
     X: Matrix
     #: Indicators are never centred, as that would fill them.
     Y: Array | Indicators
     #: The column that the intercept multiplies, if there is an intercept.
     one: Array | None = None
-    #: None for the identity.
+    #: The matrix of the penalty on the coefficients, or None for the identity.
     G: Matrix | None = None
     #: The sum of squares that each column lacks, as its imputed cells have no noise.
     lacking: Array | None = None
 
     def of_rows(self, rows: Indices) -> "Regression":
+        """Return the same problem on only these rows."""
         one = None if self.one is None else self.one[rows]
         lacking = None if self.lacking is None else self.lacking * (len(rows) / len(self.Y))
         return Regression(self.X.part(rows, None).righted(), self.Y[rows], one, self.G, lacking)
 
     def means(self, V: Array | Indicators) -> Array:
-        """The intercepts that fit the columns of V by themselves, as a row."""
+        """Return, as a row, the weighted means of the columns of V; zeros without an intercept."""
         if self.one is None:
             return np.zeros((1, V.shape[1]))
         sums = adjoint(V.sums(self.one)) if isinstance(V, Indicators) else adjoint(self.one) @ V
         return sums / gram(self.one)
 
     def about_means(self, V: Array) -> Array:
-        """A constant column becomes zero, not rounding that a fit would blow up."""
+        """Return V less its column means, if the problem has an intercept.
+
+        A constant column becomes exactly zero, since a fit would blow up any rounding left in it.
+        """
         if self.one is None:
             return V
         rest = V - self.one @ self.means(V)
@@ -66,7 +73,7 @@ class Regression:
 
     @cached_property
     def centred(self) -> "Regression":
-        """The same problem with the intercept eliminated."""
+        """Return the same problem with the intercept eliminated by centring the columns."""
         if self.one is None:
             return self
         X, size = self.X, gram(self.one).real
@@ -90,7 +97,7 @@ class Regression:
 
     @cached_property
     def total(self) -> float:
-        """The squared norm of `target`."""
+        """Return the squared norm of the responses, less what the intercept fits."""
         Y = self.centred.Y
         if not isinstance(Y, Indicators):
             return sum_of_squares(Y)
@@ -101,7 +108,7 @@ class Regression:
 
     @cached_property
     def overlap(self) -> Array:
-        """The products of the centred columns of X with `target`."""
+        """Return XᴴY for the centred columns of X and the centred responses."""
         X, Y = self.centred.X, self.centred.Y
         if not isinstance(Y, Indicators):
             return X.rmatmul(Y)
@@ -120,15 +127,16 @@ class Regression:
         return total
 
     def aim(self, ridge: float) -> Objective:
-        aim = Objective(self.centred.X, self.target, self.total, self.overlap).penalized(
+        """Return the objective by which a search picks columns for this regression and ridge."""
+        objective = Objective(self.centred.X, self.target, self.total, self.overlap).penalized(
             self.lacking
         )
         if self.G is None or not ridge:
-            return aim._replace(ridge=ridge)
-        return aim.above(self.G, ridge**0.5)
+            return objective._replace(ridge=ridge)
+        return objective.above(self.G, ridge**0.5)
 
     def penalty(self, picked: Indices) -> Array:
-        """A square P with ‖P M‖ = ‖G[:, picked] M‖."""
+        """Return a square P with ‖P M‖ = ‖G[:, picked] M‖: the penalty on the picked columns."""
         if self.G is None:
             return np.eye(len(picked))
         return triangular_factor(to_dense(self.G.columns(picked)))

@@ -17,7 +17,7 @@ class Split:
 
     #: "blocks", "shuffled" or "forward", as in --split.
     kind: str = "blocks"
-    #: A code for each row.
+    #: For each row, the code of the subject that it belongs to.
     subjects: Indices | None = None
     seed: int = 0
 
@@ -26,7 +26,7 @@ class Split:
         return self if self.subjects is None else replace(self, subjects=self.subjects[rows])
 
     def most_folds(self, rows: int) -> int:
-        """Return the largest number of folds that so many rows, or their subjects, allow."""
+        """Return the most folds that this number of rows, or their subjects, allows."""
         units = rows if self.subjects is None else len(np.unique(self.subjects))
         return units - (self.kind == "forward")
 

@@ -21,7 +21,9 @@ _SHARES, _WIDTHS, _RIDGES = (0.03, 0.1, 0.3, 0.6, 1.0), (0.1, 0.4, 1.6), (0.0, 0
 
 
 class Taper(NamedTuple):
-    """With the moments of the matrix that it is for. A picked column is rebuilt as it is."""
+    """The settings of a ridge fit on a tapered covariance, and the column moments of the matrix X
+    that it rebuilds. A picked column is rebuilt exactly.
+    """
 
     ridge: float
     share: float = 0.0
@@ -31,13 +33,13 @@ class Taper(NamedTuple):
     spread: Array = np.zeros(0)
 
     def coefficients(self, T: Array, F: Array, picks: Indices) -> Array:
-        """M in X ≈ C M, given C = Q T and F = Qᴴ X."""
+        """Return M in X ≈ C M, given the picked columns C = Q T and F = Qᴴ X."""
         M = np.linalg.solve(*self._system(T, F, picks))
         M[:, picks] = np.eye(len(picks))
         return M
 
     def errors_by_prefix(self, T: Array, F: Array, picks: Indices) -> Array:
-        """‖F − T[:, :k] M‖² for each k from 1 up, where M is the fit on the first k picks."""
+        """Return ‖F − T[:, :k] M‖² for each k from 1 up, with M fitted on the first k picks."""
         R, G = self._system(T, F, picks)
         rest, errors = F.astype(np.result_type(F, G)), []
         for k, column in enumerate(np.linalg.solve(R.T, T.T)):
@@ -46,7 +48,9 @@ class Taper(NamedTuple):
         return np.array(errors)
 
     def _system(self, T: Array, F: Array, picks: Indices) -> tuple[Array, Array]:
-        """R M = G with an upper triangular R, so that its leading part serves the first picks."""
+        """Return R and G of the system R M = G that gives the coefficients M. R is upper
+        triangular, so that its leading part gives the fit on the first picks.
+        """
         if not self.share:
             Q, R = np.linalg.qr(np.vstack([T, self.ridge**0.5 * np.eye(len(picks))]))
             return R, adjoint(Q[: len(T)]) @ F
@@ -55,19 +59,24 @@ class Taper(NamedTuple):
         return adjoint(L), np.linalg.solve(L, S)
 
     def tapered(self, S: Array, picks: Indices) -> Array:
-        """From the inner products of the picks with all columns."""
+        """Return S, the inner products of the picks with all columns, with the covariances of
+        weakly correlated columns shrunk.
+        """
         centred = S - np.outer(self.offsets[picks].conj(), self.offsets)
         unit = or_one(np.sqrt(self.spread))
         distance = 1 - np.minimum(abs(centred / unit[picks, None] / unit), 1) ** 2
         return S + self.share * np.expm1(-distance / self.width) * centred
 
     def normal(self, tapered: Array, picks: Indices) -> Array:
+        """Return the matrix of the normal equations: the picks' tapered products plus the ridge."""
         own = tapered[:, picks]
         return own + np.diag(self.ridge + 1e-13 * len(picks) * or_one(own.diagonal().real))
 
 
 def best_taper(X: Matrix, picks: Indices, ridge: float, split: Split) -> Taper | None:
-    """The one that rebuilds blocks of rows best from the others. None for plain least squares."""
+    """Return the taper that best rebuilds held-out rows of X from their picked columns, by
+    cross-validation. Return None if plain least squares is to be used.
+    """
     (m, n), plain = X.shape, Taper(ridge) if ridge else None
     if not 2 * _FOLDS <= m <= _MOST_ROWS or len(picks) == n:
         return plain
@@ -79,8 +88,8 @@ def best_taper(X: Matrix, picks: Indices, ridge: float, split: Split) -> Taper |
     block, folds = X.part(None, some).dense(), list(split.folds(m, _FOLDS))
     if not folds:
         return plain
-    shapes = product(_SHARES, _WIDTHS, _RIDGES if ridge else [0.0])
-    tapers = [Taper(ridge), *(Taper(part * ridge, share, width) for share, width, part in shapes)]
+    settings = product(_SHARES, _WIDTHS, _RIDGES if ridge else [0.0])
+    tapers = [Taper(ridge), *(Taper(part * ridge, share, width) for share, width, part in settings)]
     errors = np.zeros(len(tapers))
     for learnt, held in folds:
         errors += list(_errors(block, learnt, held, some.searchsorted(picks), tapers))
@@ -93,7 +102,10 @@ def best_taper(X: Matrix, picks: Indices, ridge: float, split: Split) -> Taper |
 def _errors(
     X: Array, learnt: Array, held: Array, picks: Indices, tapers: list[Taper]
 ) -> Iterator[float]:
-    """On the `held` rows, for each taper. Those of a centred X are centred by the other rows."""
+    """Yield each taper's squared error on the `held` rows, when it is fitted to the `learnt` rows.
+
+    If X is centred, both sets of rows are centred anew by the mean of the learnt ones.
+    """
     train, test = X[learnt], X[held]
     mean = train.mean(axis=0)
     spread = squares(train - mean, 0)

@@ -17,7 +17,9 @@ _CONDITION = 1e6
 
 
 def is_tall(A: Matrix) -> bool:
-    """Whether that pass pays. For a sparse A it may cost more than a hundred of its own."""
+    """Whether A is a tall matrix in a file that is worth reducing to a triangular factor in one
+    pass. For a sparse A that pass may cost as much as a hundred products.
+    """
     m, n = A.shape
     fits = 16 * A.dtype.itemsize * n * n < memory_left()
     cheap = n <= _WIDEST and A.costs.cells * n <= 150 * A.costs.product
@@ -25,7 +27,10 @@ def is_tall(A: Matrix) -> bool:
 
 
 def triangles(A: Matrix, left: Weight | None = None) -> tuple[Array, Array]:
-    """Square T and S with TᴴT = AᴴA, and SᴴS the same of L⁺A. The weight works block by block."""
+    """Return square T and S, where TᴴT is the Gram matrix of A and SᴴS that of the whitened L⁺A.
+
+    The weight `left` must be able to whiten A a block of rows at a time.
+    """
     left = left or Identity(A.shape[0])
     assert left.blockwise
     whiten = None if left.is_identity else left.blockwise(A)
@@ -40,7 +45,9 @@ def triangles(A: Matrix, left: Weight | None = None) -> tuple[Array, Array]:
     first = A.block(start, min(stop, 4 * A.shape[1] + 1000))
     hopeful = len(first) < 2 * A.shape[1] or _root(gram(first)) is not None
     del first
-    roots = [it for S in factors(gram, np.add) if (it := _root(S)) is not None] if hopeful else []
+    grams = factors(gram, np.add) if hopeful else []
+    roots = [root for S in grams if (root := _root(S)) is not None]
+    del grams
     if len(roots) < 1 + (whiten is not None):
         roots = factors(triangular_factor, stacked_triangle)
     return roots[0], roots[-1]
@@ -57,7 +64,10 @@ def _joined(join: Callable[..., Array], some: list[Array], more: list[Array]) ->
 
 
 def _root(S: Array) -> Array | None:
-    """The Cholesky factor, if it is accurate. An empty column does no harm."""
+    """Return the upper Cholesky factor of the Gram matrix S, or None if it would be inaccurate.
+
+    A zero column does no harm.
+    """
     unit = np.sqrt(S.diagonal().real)
     if not (np.isfinite(S).all() and unit[unit > 0].min(initial=1) > 1e-140):
         return None
@@ -68,7 +78,9 @@ def _root(S: Array) -> Array | None:
 
 
 def same_whitening(T: Array, S: Array) -> tuple[Array, Array]:
-    """A square B and T in another basis, such that B⁻¹T has the Gram matrix of S."""
+    """Return T in another orthonormal basis, and a square B such that B⁻¹ times that new T has the
+    same Gram matrix as S. So a small B stands for the weight that took T to S.
+    """
     unit = or_one(lengths(S, 0))
     _, s, V = svd(S / unit)
     rank = int(np.count_nonzero(s > 4 * len(s) * EPS * s[0]))
