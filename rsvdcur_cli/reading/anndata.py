@@ -15,7 +15,7 @@ Places = tuple[str | None, str | None]
 
 SPARSE_PARTS = ("data", "indices", "indptr")
 RAGGED = "it is a ragged array"
-# By a matrix's whole key, or by the group that holds it.
+# The tables that label a matrix's rows and columns, by the key of the matrix or of its group.
 _TABLES: dict[str, Places] = {
     **dict.fromkeys(("X", "layers"), ("obs", "var")),
     **dict.fromkeys(("obs", "obsm"), ("obs", None)),
@@ -28,54 +28,68 @@ _TABLES: dict[str, Places] = {
 }
 
 
-class Element(Protocol):
-    """A group or an array of either store. Its own checks come before anything is read."""
+class AnnDataElement(Protocol):
+    """A group or an array in an HDF5 file or a Zarr store, as the AnnData layout needs to see it.
+
+    Each implementation makes the safety checks of its format before it reads any values.
+    """
 
     @property
     def shape(self) -> tuple[int, ...] | None:
-        """None for a group."""
+        """Return the shape of an array, or None for a group."""
 
     def attribute(self, name: str) -> str:
-        """A text attribute, or "" if there is none."""
+        """Return the text attribute of this name, or "" if there is none."""
 
     def column_order(self) -> list[str]:
-        """The names of a data frame's columns."""
+        """Return the names of a data frame's columns, in their order."""
 
-    def member(self, name: str) -> "Element | None":
-        """None if there is no such member, or if it cannot be read."""
+    def member(self, name: str) -> "AnnDataElement | None":
+        """Return the group's member of this name, or None if it is absent or cannot be read."""
 
-    def categories(self) -> "Element | None":
-        """What an array of codes points to, in the layout before AnnData 0.8."""
+    def categories(self) -> "AnnDataElement | None":
+        """Return the categories that an array of codes points to, or None if it points to none.
+
+        Only files from before AnnData 0.8 store a categorical column in this way.
+        """
 
     def read(self) -> Array:
-        """The numbers or the strings of an array."""
+        """Return all the numbers or strings of an array."""
 
 
-def is_anndata(root: Element, tables: Iterable[str]) -> bool:
-    """`tables` are those of obs and var that have an index, which is all that marks early files."""
+def is_anndata(root: AnnDataElement, tables: Iterable[str]) -> bool:
+    """Return whether the root of a file or store is that of an AnnData object.
+
+    Early files do not say so, and are known by their indexed tables obs and var. `tables` names
+    whichever of those two are present.
+    """
     return root.attribute("encoding-type") == "anndata" or {"obs", "var"} <= set(tables)
 
 
 def label_places(key: str) -> Places:
+    """Return the keys of the tables that label the rows and the columns of the matrix at `key`."""
     return _TABLES.get(key) or _TABLES.get(key.rpartition("/")[0], (None, None))
 
 
-def is_frame_matrix(key: str, element: Element) -> bool:
-    """Return whether it is a data frame that stands where a matrix may, as under obsm."""
+def is_frame_matrix(key: str, element: AnnDataElement) -> bool:
+    """Return whether the element is a data frame under obsm or varm, where a matrix may stand."""
     in_place = key.rpartition("/")[0] in ("obsm", "varm", "raw/varm")
     return in_place and element.attribute("encoding-type") == "dataframe"
 
 
-def frame_shape(frame: Element) -> tuple[int, int]:
-    """Return the rows and columns of a data frame. Raise ValueError if its columns differ."""
+def frame_shape(frame: AnnDataElement) -> tuple[int, int]:
+    """Return the shape of a data frame. Raise ValueError if its columns differ in length."""
     shape, order = column_shape(part(frame, frame.attribute("_index"))), frame.column_order()
     if len(shape) != 1 or any(column_shape(part(frame, name)) != shape for name in order):
         raise ValueError("its columns differ in length")
     return shape[0], len(order)
 
 
-def encoding(element: Element) -> str:
-    """One of "csr", "csc", "text", "nullable" and "ragged", or "" for a plain array or group."""
+def encoding(element: AnnDataElement) -> str:
+    """Return how AnnData has encoded an element: "csr", "csc", "text", "nullable" or "ragged".
+
+    A plain array or group gives "".
+    """
     if element.shape is not None:
         return "text" if element.categories() else ""
     name = element.attribute("encoding-type") or element.attribute("h5sparse_format")
@@ -86,14 +100,15 @@ def encoding(element: Element) -> str:
     return {"nullable": "nullable", "awkward": "ragged"}.get(name.partition("-")[0], "")
 
 
-def part(element: Element, name: str) -> Element:
-    if (found := element.member(name)) is None:
+def part(element: AnnDataElement, name: str) -> AnnDataElement:
+    """Return the member `name` of a group. Raise ValueError if it is missing or unreadable."""
+    if (member := element.member(name)) is None:
         raise ValueError(f"its part {name} is missing or cannot be read")
-    return found
+    return member
 
 
-def column_shape(element: Element) -> tuple[int, ...]:
-    """Of an array that may be categorical or nullable."""
+def column_shape(element: AnnDataElement) -> tuple[int, ...]:
+    """Return the shape of a column, which may be a plain, a categorical or a nullable array."""
     if element.shape is not None:
         return element.shape
     coded = element.member("codes") or element.attribute("encoding-type") == "categorical"
@@ -105,8 +120,11 @@ def column_shape(element: Element) -> tuple[int, ...]:
     return main.shape
 
 
-def column(element: Element) -> Array:
-    """Its numbers, with NaN for a gap, or its strings, with "" for one."""
+def column(element: AnnDataElement) -> Array:
+    """Return the values of a plain, categorical or nullable column.
+
+    A missing value is NaN among numbers, and "" among strings.
+    """
     if element.shape is not None:
         levels = element.categories()
         return categorical(element.read(), column(levels)) if levels else element.read()
@@ -118,18 +136,22 @@ def column(element: Element) -> Array:
 
 
 def categorical(codes: Array, categories: Array) -> Array:
-    """A negative code is a gap."""
+    """Return the category of each code as a string, or "" for a negative code, which is a gap."""
     return np.append(categories.astype(str), "")[np.where(codes < 0, -1, codes)]
 
 
-def names(element: Element | None, count: int) -> list[str] | None:
-    """The index of a table, or a column itself. None unless there are exactly `count` names."""
+def names(element: AnnDataElement | None, count: int) -> list[str] | None:
+    """Return the labels in a table's index, or in a column that is given directly.
+
+    Return None unless there are exactly `count`, and they are text or integers other than the
+    default numbering 0, 1, 2 and so on.
+    """
     if element and (index := element.attribute("_index")):
         element = element.member(index)
     if element and element.shape is None and not any(map(element.member, ("codes", "values"))):
         return None
     if not element or column_shape(element) != (count,):
         return None
-    found = column(element)
-    numbered = found.dtype.kind in "iu" and not np.array_equal(found, np.arange(count))
-    return list(map(str, found.tolist())) if numbered or found.dtype.kind == "U" else None
+    values = column(element)
+    numbered = values.dtype.kind in "iu" and not np.array_equal(values, np.arange(count))
+    return list(map(str, values.tolist())) if numbered or values.dtype.kind == "U" else None

@@ -33,29 +33,35 @@ _SMALL_GAP, _BYTES_A_READ = 2**12, 2**22
 
 
 class _Declared(NamedTuple):
-    """A variable as the header has it. The record dimension has the size 0."""
+    """A variable as a netCDF-3 header declares it. Its record dimension, if any, has the size 0."""
 
-    variable: cf.Variable
+    variable: cf.CFVariable
     dtype: np.dtype
     begin: int
 
     @property
     def in_records(self) -> bool:
+        """Return whether the variable's first axis is the unlimited (record) dimension."""
         return self.variable.shape[:1] == (0,)
 
     @property
     def slice_size(self) -> int:
-        """The bytes at one place of the first axis. The header's own figure overflows at 4 GiB."""
+        """Return the size in bytes of one slice of the variable's first axis.
+
+        It is computed from the shape, since the header's own figure overflows at 4 GiB.
+        """
         return math.prod(self.variable.shape[1:]) * self.dtype.itemsize
 
 
 class _Header:
+    """The parsed header of a netCDF-3 file: its record count, attributes and variables."""
+
     def __init__(self, stream: IO[bytes], size: int) -> None:
         self._stream, self._size = stream, size
         version = self._bytes(4)[3]
         self._width, self._offset_width = 8 if version == 5 else 4, 4 if version == 1 else 8
         records = self._number()
-        #: None if the writer could not come back to note it.
+        #: The number of records, or None if the file was written as a stream that omits it.
         self.records = None if records == 256**self._width - 1 else records
         self._dimensions = [(self._name(), self._number()) for _ in self._list(_DIMENSIONS)]
         self.attributes = self._attributes()
@@ -77,8 +83,9 @@ class _Header:
         return name.decode(errors="replace")
 
     def _list(self, tag: int) -> range:
-        found, count = self._number(4), self._number()
-        if found != tag and (found or count):
+        """Read the start of a list that must have this tag, and return a range over its items."""
+        stored_tag, count = self._number(4), self._number()
+        if stored_tag != tag and (stored_tag or count):
             raise ValueError("the parts of its header are out of order")
         return range(count)
 
@@ -88,12 +95,12 @@ class _Header:
         return np.dtype(_TYPES[code])
 
     def _attributes(self) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+        attributes: dict[str, Any] = {}
         for _ in self._list(_ATTRIBUTES):
             name, dtype = self._name(), self._type()
             raw = self._bytes(self._number() * dtype.itemsize)
-            found[name] = raw if dtype.kind == "S" else np.frombuffer(raw, dtype)
-        return found
+            attributes[name] = raw if dtype.kind == "S" else np.frombuffer(raw, dtype)
+        return attributes
 
     def _variable(self) -> _Declared:
         name, rank = self._name(), self._number()
@@ -103,14 +110,17 @@ class _Header:
         names, shape = tuple(axis[0] for axis in axes), tuple(axis[1] for axis in axes)
         if 0 in shape[1:]:
             raise ValueError(f"the record dimension is not the first one of {name}")
-        variable, dtype = cf.Variable(name, names, shape, self._attributes()), self._type()
+        variable, dtype = cf.CFVariable(name, names, shape, self._attributes()), self._type()
         self._number()
         return _Declared(variable, dtype, self._number(self._offset_width))
 
 
 @dataclass
 class StoredVariable:
-    """Read, not mapped: mapped pages would count toward the job's memory."""
+    """Reads blocks of one variable from a netCDF-3 file.
+
+    The file is read and not memory-mapped, as mapped pages would count toward the job's memory.
+    """
 
     path: str
     #: As the user wrote it, for messages.
@@ -118,7 +128,7 @@ class StoredVariable:
     shape: tuple[int, ...]
     stored_type: np.dtype
     begin: int
-    #: In bytes. The first spans a record of all variables, if this one has records.
+    #: The step in bytes along each axis. On the record axis it is a record of all variables.
     strides: tuple[int, ...]
     decoder: cf.Decoder | None = None
     packed: bool = False
@@ -130,10 +140,14 @@ class StoredVariable:
 
     @property
     def end(self) -> int:
+        """Return the offset in the file just past the variable's last byte, or 0 if it is empty."""
         return 0 if 0 in self.shape else self.begin + self._reach(self.shape)
 
     def _reach(self, sizes: tuple[int, ...]) -> int:
-        """The bytes from the first entry to the end of the last, in a box on the last axes."""
+        """Return how many bytes of the file a block spans, from its first entry to its last.
+
+        `sizes` are the block's lengths on the variable's last axes.
+        """
         steps = zip(sizes[::-1], self.strides[::-1], strict=False)
         return self.stored_type.itemsize + sum((size - 1) * stride for size, stride in steps)
 
@@ -153,7 +167,9 @@ class StoredVariable:
         return self.decoder(out) if self.decoder else out
 
     def _pieces(self, out: Array) -> Iterator[tuple[int, Array]]:
-        """The parts of `out` that one call each reads, and how far into the box they lie."""
+        """Split the block `out` into views that one read each can fill. Yield the offset in bytes
+        of each from the block's first entry, and the view.
+        """
         for axis, stride in enumerate(self.strides):
             reach, used = self._reach(out.shape[axis + 1 :]), out[(0,) * (axis + 1)].nbytes
             if reach <= min(_BYTES_A_READ, 2 * used + _SMALL_GAP):
@@ -171,13 +187,14 @@ def matches(file: Opened) -> bool:
 def entries(file: Opened) -> list[Entry]:
     with open(file.path, "rb") as stream:
         header = _Header(stream, file.size)
-    arrays = [it for it in header.variables if it.variable.shape]
-    if any(it.begin < header.end for it in arrays):
+    arrays = [declared for declared in header.variables if declared.variable.shape]
+    if any(declared.begin < header.end for declared in arrays):
         raise ValueError("a variable starts inside its header")
     record, count = _records(header, file.size)
-    stored = {it.variable.name: _stored(file, it, record, count) for it in arrays}
+    stored = {declared.variable.name: _stored(file, declared, record, count) for declared in arrays}
     variables = {
-        it.variable.name: _as_read(file, it.variable, stored[it.variable.name]) for it in arrays
+        declared.variable.name: _as_read(file, declared.variable, stored[declared.variable.name])
+        for declared in arrays
     }
     sides = cf.side_keys(variables, lambda _: header.attributes)
     cut_off = {name for name in stored if stored[name].end > file.size}
@@ -195,39 +212,46 @@ def entries(file: Opened) -> list[Entry]:
 
 
 def _records(header: _Header, size: int) -> tuple[int, int]:
-    """The bytes in a record, and how many there are."""
-    variables = [it for it in header.variables if it.in_records]
-    sizes = [it.slice_size for it in variables]
+    """Return the size in bytes of one record, and the number of records in the file."""
+    variables = [declared for declared in header.variables if declared.in_records]
+    sizes = [declared.slice_size for declared in variables]
     # A lone record variable is not padded.
     record = sizes[0] if len(sizes) == 1 else sum(n + -n % 4 for n in sizes)
     if header.records is not None or not variables:
         return record, header.records or 0
-    return record, max(0, size - min(it.begin for it in variables)) // record
+    return record, max(0, size - min(declared.begin for declared in variables)) // record
 
 
-def _stored(file: Opened, it: _Declared, record: int, count: int) -> StoredVariable:
-    shape = it.variable.shape
-    strides = [math.prod(shape[axis + 1 :]) * it.dtype.itemsize for axis in range(len(shape))]
-    if it.in_records:
+def _stored(file: Opened, declared: _Declared, record: int, count: int) -> StoredVariable:
+    """Return the reader of a variable, in a file that has `count` records of `record` bytes."""
+    shape = declared.variable.shape
+    strides = [math.prod(shape[axis + 1 :]) * declared.dtype.itemsize for axis in range(len(shape))]
+    if declared.in_records:
         shape, strides[0] = (count, *shape[1:]), record
     path = os.path.abspath(file.path)
-    return StoredVariable(path, file.name, shape, it.dtype, it.begin, tuple(strides))
+    return StoredVariable(path, file.name, shape, declared.dtype, declared.begin, tuple(strides))
 
 
 def _scalar(file: Opened, header: _Header, name: str) -> tuple[Array, cf.Attributes] | None:
-    for it in header.variables:
-        whole = it.begin + it.dtype.itemsize <= file.size and it.dtype.kind != "S"
-        if it.variable.name == name and not it.variable.shape and whole:
-            return np.fromfile(file.path, it.dtype, 1, offset=it.begin), it.variable.attributes
+    """Return the value and the attributes of the numeric scalar variable `name`, or None."""
+    for declared in header.variables:
+        whole = declared.begin + declared.dtype.itemsize <= file.size and declared.dtype.kind != "S"
+        if declared.variable.name == name and not declared.variable.shape and whole:
+            return np.fromfile(
+                file.path, declared.dtype, 1, offset=declared.begin
+            ), declared.variable.attributes
     return None
 
 
-def _as_read(file: Opened, variable: cf.Variable, stored: StoredVariable) -> cf.Variable:
+def _as_read(file: Opened, variable: cf.CFVariable, stored: StoredVariable) -> cf.CFVariable:
+    """Return a variable's description as it will be read: with its true number of records, only the
+    attributes in force and, if it is text, without the axis that runs along each string.
+    """
     is_text = stored.dtype.kind == "S"
     count = len(stored.shape) - is_text
     attributes = cf.in_force(variable.attributes, file.settings.valid_range)
     dimensions, shape = variable.dimensions[:count], stored.shape[:count]
-    return cf.Variable(variable.name, dimensions, shape, attributes, is_text)
+    return cf.CFVariable(variable.name, dimensions, shape, attributes, is_text)
 
 
 def _values(stored: StoredVariable, step: int | None = None) -> Array:
@@ -236,7 +260,7 @@ def _values(stored: StoredVariable, step: int | None = None) -> Array:
     return cf.strings(raw, letters=True) if raw.dtype.kind == "S" else raw
 
 
-def _entry(file: Opened, variable: cf.Variable, stored: StoredVariable, side: bool) -> Entry:
+def _entry(file: Opened, variable: cf.CFVariable, stored: StoredVariable, side: bool) -> Entry:
     entry = Entry(
         variable.name,
         variable.shape,

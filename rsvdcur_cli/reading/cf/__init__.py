@@ -7,15 +7,15 @@ from .attributes import ATTRIBUTES, Attributes, in_force, strings, text_of
 from .catalogue import Catalogue
 from .coordinates import moment
 from .decoding import DEFAULT_FILLS, Decoder, decoded_input, decoder
-from .variables import Variable, side_keys
+from .variables import CFVariable, side_keys
 
 __all__ = [
     "ATTRIBUTES",
     "DEFAULT_FILLS",
     "Attributes",
+    "CFVariable",
     "Catalogue",
     "Decoder",
-    "Variable",
     "decoded_input",
     "decoder",
     "in_force",

@@ -26,12 +26,12 @@ ATTRIBUTES = (
 
 
 def in_force(attributes: Attributes, valid_range: bool) -> dict[str, Any]:
-    """Return the attributes, without the limits unless `valid_range`."""
-    return {name: it for name, it in attributes.items() if valid_range or name not in LIMITS}
+    """Return the attributes, without those of the valid range unless `valid_range` is true."""
+    return {name: value for name, value in attributes.items() if valid_range or name not in LIMITS}
 
 
 def text_of(attributes: Attributes, name: str) -> str:
-    """A text attribute, or "" if there is none."""
+    """Return the attribute `name` as text, or "" if it is absent or is not text."""
     value = attributes.get(name)
     if isinstance(value, np.ndarray | list):
         return " ".join(text_of({name: part}, name) for part in np.ravel(value).tolist())
@@ -40,7 +40,7 @@ def text_of(attributes: Attributes, name: str) -> str:
 
 
 def numbers_in(value: Any) -> Array:
-    """Return the numbers in an attribute, if any, which some writers give as text."""
+    """Return the numbers in an attribute's value, if any. Some writers give them as text."""
     array = np.ravel(value)
     if array.dtype.kind in "iuf":
         return array
@@ -51,13 +51,19 @@ def numbers_in(value: Any) -> Array:
 
 
 def named_by(attributes: Attributes, pointer: str) -> list[str]:
-    """Return the variables that an attribute names. In "area: cell_area", "area:" is a role."""
+    """Return the names of the variables that the attribute `pointer`, such as "bounds", lists.
+
+    A word that ends in a colon, as in "area: cell_area", is a role and is left out.
+    """
     words = re.sub(r"\S+:", " ", text_of(attributes, pointer)).split()
     return [word.rpartition("/")[2] for word in words]
 
 
 def strings(raw: Array, letters: bool = False) -> Array:
-    """A NumPy array of strings. With `letters`, the last axis runs along each string."""
+    """Return stored text as a NumPy array of strings.
+
+    If `letters` is true, `raw` holds single characters and its last axis runs along each string.
+    """
     if letters:
         if not raw.size:
             return np.zeros(raw.shape[:-1], str)

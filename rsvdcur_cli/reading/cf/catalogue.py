@@ -10,19 +10,23 @@ from ...labels.coordinate import Coordinate
 from ...matrices.arrays import Array
 from ..entry import Entry, Names
 from .coordinates import Read, Scalars, Scope, coordinates, labels, moment
-from .variables import Variable, groups_around
+from .variables import CFVariable, groups_around
 
 
 @dataclass
 class Catalogue:
-    """The variables of one file by their keys, and how its container reads them."""
+    """The variables of one file by their keys, with the functions that read their values.
 
-    variables: Mapping[str, Variable]
-    #: The keys of those that cannot be read, and so describe no other.
+    It gives each entry the dimensions, units, coordinates and labels that CF defines.
+    """
+
+    variables: Mapping[str, CFVariable]
+    #: The keys of the variables that cannot be read, and so cannot serve as coordinates.
     unreadable: Collection[str]
-    #: As `Read`, but from a key.
+    #: Returns the stored values at a key or, given an index, that slice of their first axis.
     read: Callable[[str, int | None], Array]
-    #: From a key too. It is not needed if the variables have the attribute of `moment` already.
+    #: Returns the value and attributes of the scalar at a key. It may be left out if the variables
+    #: already have the attribute that `moment` makes.
     scalar: Scalars = lambda key: None
 
     def described(self, key: str, entry: Entry) -> Entry:
@@ -38,7 +42,7 @@ class Catalogue:
 
     @cached_property
     def _groups(self) -> dict[str, list[str]]:
-        """By group, the keys of the variables that may describe others."""
+        """Return, for each group, the keys of its readable variables that have dimensions."""
         groups = defaultdict(list)
         for key, variable in self.variables.items():
             if variable.dimensions and key not in self.unreadable:
@@ -46,7 +50,10 @@ class Catalogue:
         return groups
 
     def _scope(self, key: str) -> tuple[Scope, Read]:
-        """Return the variables of its own group and of those around it. The nearest wins."""
+        """Return the variables that the one at `key` can refer to, and a function that reads them.
+
+        They are those of its own group and of the enclosing ones. Of two namesakes the nearer wins.
+        """
         around = groups_around(posixpath.dirname(key))
         near = (other for group in around for other in self._groups.get(group, ()))
         keys = {self.variables[other].name: other for other in near}

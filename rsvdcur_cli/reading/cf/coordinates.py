@@ -12,53 +12,55 @@ from ...matrices.arrays import Array
 from ..entry import Names
 from .attributes import Attributes, named_by, text_of
 from .decoding import decoder
-from .variables import Variable
+from .variables import CFVariable
 
 #: From a name to the value and the attributes of that variable, if it is a single number.
 Scalars = Callable[[str], tuple[Array, Attributes] | None]
 #: From a variable to its values as stored, but text as strings. Given an index, it returns only
 #: that slice of the first axis, and keeps the axis.
-Read = Callable[[Variable, int | None], Array]
-#: The variables that one of them can refer to, by name.
-Scope = Mapping[str, Variable]
+Read = Callable[[CFVariable, int | None], Array]
+#: The variables that a given variable can refer to, by name.
+Scope = Mapping[str, CFVariable]
 
 _MOMENT = "scalar time"
 # A matrix with more cells than this is no map, and may be too large to hold a coordinate of.
 _LARGEST_MAP = 2**25
 
 
-def _locating(variable: Variable, scope: Scope) -> list[Variable]:
-    """Return the variables that say where its cells lie, in the order of its axes."""
+def _locating(variable: CFVariable, scope: Scope) -> list[CFVariable]:
+    """Return the coordinate variables of `variable` from `scope`, in the order of its axes."""
     own, named = variable.dimensions, named_by(variable.attributes, "coordinates")
     if len(set(own)) < len(own):  # as in a covariance, where only the axis tells them apart
         named = []
     sizes = dict(zip(own, variable.shape, strict=False))
     fitting = [
-        it
-        for it in scope.values()
-        if it.name != variable.name
-        and (0 < len(it.dimensions) < max(2, len(own)) or _is_curvilinear(it, own))
-        and it.shape == tuple(map(sizes.get, it.dimensions))
+        other
+        for other in scope.values()
+        if other.name != variable.name
+        and (0 < len(other.dimensions) < max(2, len(own)) or _is_curvilinear(other, own))
+        and other.shape == tuple(map(sizes.get, other.dimensions))
     ]
-    found = [it for it in fitting if it.dimensions == (it.name,)]
+    locating = [other for other in fitting if other.dimensions == (other.name,)]
     # A time needs no second one beside it, such as that of the forecast.
-    timed = {it.dimensions for it in found if " since " in it.units}
-    found += [
-        it
-        for it in fitting
-        if (it.name in named or "cf_role" in it.attributes)
-        and it.dimensions not in (*timed, (it.name,))
+    timed = {other.dimensions for other in locating if " since " in other.units}
+    locating += [
+        other
+        for other in fitting
+        if (other.name in named or "cf_role" in other.attributes)
+        and other.dimensions not in (*timed, (other.name,))
     ]
-    return sorted(found, key=lambda it: max(map(own.index, it.dimensions)))
+    return sorted(locating, key=lambda other: max(map(own.index, other.dimensions)))
 
 
-def _is_curvilinear(it: Variable, dimensions: tuple[str, ...]) -> bool:
-    """Whether it may give the place of each cell of a map that has these dimensions."""
-    spans = len(set(dimensions)) == 2 and sorted(it.dimensions) == sorted(dimensions)
-    return spans and " since " not in it.units and math.prod(it.shape) <= _LARGEST_MAP
+def _is_curvilinear(other: CFVariable, dimensions: tuple[str, ...]) -> bool:
+    """Return whether `other` may be a two-dimensional coordinate, such as the latitude of each
+    cell, of a map that has these dimensions.
+    """
+    spans = len(set(dimensions)) == 2 and sorted(other.dimensions) == sorted(dimensions)
+    return spans and " since " not in other.units and math.prod(other.shape) <= _LARGEST_MAP
 
 
-def labels(variable: Variable, scope: Scope, read: Read) -> Names:
+def labels(variable: CFVariable, scope: Scope, read: Read) -> Names:
     """Return the names of a matrix's rows and columns, from coordinate variables of text."""
     own = variable.dimensions if len(variable.shape) <= 2 else ()
     names = {
@@ -70,7 +72,7 @@ def labels(variable: Variable, scope: Scope, read: Read) -> Names:
     return rows, columns
 
 
-def coordinates(variable: Variable, scope: Scope, read: Read) -> list[Coordinate]:
+def coordinates(variable: CFVariable, scope: Scope, read: Read) -> list[Coordinate]:
     """Return the coordinates of a variable, in the order of its axes. A scalar time comes last."""
     own, placed = variable.dimensions, _fixed_in_time(variable, scope, read)
     fixed = {coordinate.name for coordinate in placed}
@@ -94,18 +96,19 @@ def coordinates(variable: Variable, scope: Scope, read: Read) -> list[Coordinate
     return placed
 
 
-def _coordinate(source: Variable, axes: tuple[int, ...], raw: Array) -> Coordinate:
+def _coordinate(source: CFVariable, axes: tuple[int, ...], raw: Array) -> Coordinate:
     attributes = source.attributes
     meaning = "platform_id" if "cf_role" in attributes else text_of(attributes, "standard_name")
     values, calendar = _shown(raw, attributes), text_of(attributes, "calendar")
     return Coordinate(source.name, axes, values, source.units, meaning, calendar)
 
 
-def _fixed_in_time(variable: Variable, scope: Scope, read: Read) -> list[Coordinate]:
-    """Return the coordinates that are stored again for each time, as WRF's are, without that axis.
+def _fixed_in_time(variable: CFVariable, scope: Scope, read: Read) -> list[Coordinate]:
+    """Return the coordinates that are stored again for each time but do not change, as the WRF
+    model's are, without their time axis.
 
     They may be as large as the variable, so only the first, middle and last time are compared.
-    They are of no use, and are left out, unless together they tell their points apart.
+    Those on the same axes are left out unless together they tell all their points apart.
     """
     by_axes: dict[tuple[int, ...], list[Coordinate]] = {}
     for source in _repeated_in_time(variable, scope):
@@ -119,7 +122,7 @@ def _fixed_in_time(variable: Variable, scope: Scope, read: Read) -> list[Coordin
     return [one for group in by_axes.values() if _tell_points_apart(group) for one in group]
 
 
-def _repeated_in_time(variable: Variable, scope: Scope) -> Iterator[Variable]:
+def _repeated_in_time(variable: CFVariable, scope: Scope) -> Iterator[CFVariable]:
     """Yield the numeric coordinates that the variable names and that lie on time and other axes."""
     sizes = dict(zip(variable.dimensions, variable.shape, strict=False))
     named = named_by(variable.attributes, "coordinates") * (len(sizes) == len(variable.shape))
@@ -135,16 +138,18 @@ def _repeated_in_time(variable: Variable, scope: Scope) -> Iterator[Variable]:
 
 
 def _tell_points_apart(group: list[Coordinate]) -> bool:
+    """Return whether these coordinates are finite and together differ between any two points."""
     points = np.array([coordinate.values.ravel() for coordinate in group])
     points = points[:, np.lexsort(points)]
     return bool((points[:, 1:] != points[:, :-1]).any(axis=0).all() and np.isfinite(points).all())
 
 
-def _with_period(time: Coordinate, source: Variable, scope: Scope, read: Read) -> Coordinate:
-    """Return the coordinate with the period that ends at each of its dates, if its bounds say so.
+def _with_period(time: Coordinate, source: CFVariable, scope: Scope, read: Read) -> Coordinate:
+    """Return a time coordinate, marked with whether each date starts or ends a period, if its
+    bounds say so.
 
-    Such a date lies outside its period: the mean of January bears the first of February. Half of
-    the periods must be whole, since a run may start within its first one.
+    A date that ends a period lies outside it: the mean of January bears the first of February. Only
+    half of the periods need be whole, since a run may start within its first one.
     """
     bounds = scope.get(next(iter(named_by(source.attributes, "bounds")), ""))
     if time.is_numeric or source.is_text or not time.values.size:
@@ -166,8 +171,11 @@ def _with_period(time: Coordinate, source: Variable, scope: Scope, read: Read) -
 
 
 def moment(attributes: Attributes, scalar: Scalars) -> dict[str, list[str]]:
-    """Return one more attribute for a snapshot, whose time is a scalar and so is not listed."""
-    for name in sorted(named_by(attributes, "coordinates"), key=lambda it: "valid" not in it):
+    """Return an extra attribute that holds the date of a snapshot, or {} if there is no such date.
+
+    A snapshot names a scalar time among its coordinates, and scalars are not listed as variables.
+    """
+    for name in sorted(named_by(attributes, "coordinates"), key=lambda name: "valid" not in name):
         value, own = scalar(name) or (np.zeros(0), {})
         units, meaning = text_of(own, "units"), text_of(own, "standard_name")
         if " since " in units and (meaning == "time" or name.lower() in ("time", "valid_time")):
@@ -178,7 +186,7 @@ def moment(attributes: Attributes, scalar: Scalars) -> dict[str, list[str]]:
 
 
 def _shown(raw: Array, attributes: Attributes) -> Array:
-    """Return the values of a coordinate as a label gives them."""
+    """Return a coordinate's stored values as labels show them: unpacked, and times as dates."""
     if raw.dtype.kind not in "iuf":
         return raw
     values = raw

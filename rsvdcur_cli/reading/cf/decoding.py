@@ -30,7 +30,10 @@ _FAR_BEYOND = 1000
 
 
 class Decoder(NamedTuple):
-    """From numbers as stored to numbers as meant, with NaN for the missing. Fit for JSON."""
+    """Turns a variable's stored numbers into the values they stand for, with NaN for missing ones.
+
+    Its fields are plain values, so that it can be sent between processes as JSON.
+    """
 
     #: The floating type that it returns.
     dtype: str
@@ -45,7 +48,7 @@ class Decoder(NamedTuple):
     limits: str = ""
 
     def __call__(self, raw: Array) -> Array:
-        """It may overwrite `raw`."""
+        """Return the decoded values of the stored numbers `raw`, which may be overwritten."""
         if self.unsigned:
             raw = raw.view(raw.dtype.str.replace("i", "u"))
         in_place = raw.flags.writeable and raw.dtype == self.dtype
@@ -72,28 +75,35 @@ class Decoder(NamedTuple):
         return self._replace(low=None, high=None, limits="")
 
     def limits_passed(self, raw: Array) -> str:
-        """`limits`, if they mask a value that is not marked as missing anyway."""
+        """Return the names of the valid-range attributes if they exclude a number in `raw` that is
+        not marked as missing anyway. Otherwise return "".
+        """
         if not self.limits or not raw.size:
             return ""
         step = max(1, _CELLS_AT_ONCE * len(raw) // raw.size)
         for start in range(0, len(raw), step):
             part = raw[start : start + step]
-            masked, marked = (np.isnan(it(part.copy())) for it in (self, self.without_limits()))
+            masked, marked = (
+                np.isnan(decode(part.copy())) for decode in (self, self.without_limits())
+            )
             if (masked != marked).any():
                 return self.limits
         return ""
 
 
 def decoded_input(raw: Array, decode: Decoder | None) -> Input:
-    """It may overwrite `raw`."""
+    """Return the stored numbers `raw` as a decoded input, which notes whether the valid range
+    excluded any of them. `raw` may be overwritten.
+    """
     limits = decode.limits_passed(raw) if decode else ""
     return limited(Input(decode(raw) if decode else raw), limits)
 
 
 def decoder(attributes: Attributes, dtype: Any, default_fill: bool = True) -> Decoder | None:
-    """None if the stored numbers are the meant ones. ValueError if the packing makes no sense.
+    """Return the decoder that a variable's attributes call for, or None if it needs no decoding.
 
-    `default_fill` says whether netCDF's own fill value counts where there is no _FillValue.
+    `default_fill` says whether netCDF's own fill value marks a gap where there is no _FillValue.
+    Raise ValueError if scale_factor or add_offset is not one finite number.
     """
     dtype = np.dtype(dtype)
     if dtype.kind not in "iuf":
@@ -119,24 +129,25 @@ def decoder(attributes: Attributes, dtype: Any, default_fill: bool = True) -> De
 def _limits(
     attributes: Attributes, dtype: np.dtype, unsigned: bool, scale: float, offset: float
 ) -> tuple[float | None, float | None, str]:
-    """The least and the greatest valid number as stored, and the attributes that say so.
+    """Return the least and the greatest valid stored number, and the names of the attributes that
+    give them.
 
-    CF wants them in packed units, but floats beside packed integers are mostly in unpacked ones.
-    Where they could be either, only what both readings exclude is invalid.
+    CF wants these limits in packed units, but floats beside packed integers are mostly in unpacked
+    units. Where they could be in either, only what both readings exclude is invalid.
     """
     given = {name: numbers_in(attributes.get(name)) for name in LIMITS}
     if len(both := given.pop("valid_range")) == 2:
         names, ends = "valid_range", [both[:1], both[1:]]
     else:
-        names = " and ".join(name for name, it in given.items() if len(it))
-        ends = [it[:1] for it in given.values()]
-    packed = [next(iter(_as_stored(it, dtype, unsigned)), None) for it in ends]
-    held = all(it is not None or not len(end) for it, end in zip(packed, ends, strict=True))
+        names = " and ".join(name for name, numbers in given.items() if len(numbers))
+        ends = [numbers[:1] for numbers in given.values()]
+    packed = [next(iter(_as_stored(end, dtype, unsigned)), None) for end in ends]
+    held = all(limit is not None or not len(end) for limit, end in zip(packed, ends, strict=True))
     if not held and len(both) == 2:  # both ends are in the same units
         packed = [None, None]
-    floats = any(len(it) and it.dtype.kind == "f" for it in ends)
+    floats = any(len(end) and end.dtype.kind == "f" for end in ends)
     if floats and dtype.kind != "f" and scale and (scale, offset) != (1, 0):
-        meant = np.array([it[0] if len(it) else np.nan for it in ends], float)
+        meant = np.array([end[0] if len(end) else np.nan for end in ends], float)
         # Packing rounds to the nearest step, and the attributes may be in single precision.
         slack = (abs(scale) / 2 + 1e-6 * (abs(meant) + abs(offset))) * [-1, 1]
         unpacked = ((meant + slack - offset) / scale)[:: 1 if scale > 0 else -1]
@@ -144,7 +155,7 @@ def _limits(
             if held:
                 other = np.array(packed, float)
                 unpacked = np.r_[np.minimum(unpacked, other)[0], np.maximum(unpacked, other)[1]]
-            packed = [None if math.isnan(it) else it for it in unpacked.tolist()]
+            packed = [None if math.isnan(limit) else limit for limit in unpacked.tolist()]
     return packed[0], packed[1], names if packed != [None, None] else ""
 
 
@@ -156,7 +167,10 @@ def _factor(attributes: Attributes, name: str) -> Any:
 
 
 def _as_stored(numbers: Array, dtype: np.dtype, unsigned: bool) -> list[float]:
-    """Empty if an integer type cannot hold them all, since they are then in other units."""
+    """Return an attribute's numbers as the variable's type `dtype` would store them.
+
+    Return none if an integer type cannot hold them all, since they are then in other units.
+    """
     if dtype.kind == "f":
         # A mark of 1e20 in double precision is meant to match its rounding in single.
         with np.errstate(over="ignore"):

@@ -7,10 +7,13 @@ from typing import NamedTuple
 from .attributes import POINTERS, Attributes, named_by, text_of
 
 
-class Variable(NamedTuple):
-    """Text that is stored letter by letter has neither the dimension nor the size of its length."""
+class CFVariable(NamedTuple):
+    """The name, dimensions, shape and attributes of a variable in netCDF, HDF5 or Zarr.
 
-    #: Within its group.
+    For text that is stored letter by letter, the axis that runs along each string is left out.
+    """
+
+    #: The name within its group, without the group's path.
     name: str
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
@@ -23,15 +26,18 @@ class Variable(NamedTuple):
 
 
 def groups_around(group: str) -> list[str]:
-    """Return the groups from the root, which is "", down to this one."""
+    """Return the keys of the groups from the root, whose key is "", down to `group` itself."""
     path = group.split("/") if group else []
     return ["/".join(path[:depth]) for depth in range(len(path) + 1)]
 
 
-def side_keys(variables: Mapping[str, Variable], of_group: Callable[[str], Attributes]) -> set[str]:
-    """Return the keys of coordinates, bounds and the like. `of_group` gives a group's attributes.
+def side_keys(
+    variables: Mapping[str, CFVariable], of_group: Callable[[str], Attributes]
+) -> set[str]:
+    """Return the keys of the variables that only describe others, such as coordinates and bounds.
 
-    A variable or a group may point to a variable in any group around its own.
+    `of_group` gives a group's attributes. A variable or a group may point to a variable in its own
+    group or in any that encloses it.
     """
     named: dict[str, set[str]] = {}
     for key, variable in variables.items():
@@ -47,8 +53,16 @@ def side_keys(variables: Mapping[str, Variable], of_group: Callable[[str], Attri
     }
 
 
-def _is_side(it: Variable) -> bool:
-    """Whether it describes others though nothing points to it, as after a tool has cut a file."""
-    bounds = it.name.endswith(("_bnds", "_bounds")) and it.shape[-1:] in ((2,), (4,))
-    place = text_of(it.attributes, "standard_name") in ("latitude", "longitude")
-    return it.dimensions == (it.name,) or "cf_role" in it.attributes or bounds or place
+def _is_side(variable: CFVariable) -> bool:
+    """Return whether a variable is by its own looks a coordinate, bounds or an identifier.
+
+    Nothing may point to it any more, as when a tool has cut other variables out of the file.
+    """
+    bounds = variable.name.endswith(("_bnds", "_bounds")) and variable.shape[-1:] in ((2,), (4,))
+    place = text_of(variable.attributes, "standard_name") in ("latitude", "longitude")
+    return (
+        variable.dimensions == (variable.name,)
+        or "cf_role" in variable.attributes
+        or bounds
+        or place
+    )

@@ -11,7 +11,10 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def matches(file: Opened) -> bool:
-    """The signature is at byte 0 or, after a user block, at 512, 1024, 2048 and so on."""
+    """Return whether the file has HDF5's signature.
+
+    The signature is at byte 0 or, after a user block, at byte 512, 1024, 2048 and so on.
+    """
     offset, size = 0, file.size
     with open(file.path, "rb") as stream:
         while offset < size:
@@ -23,12 +26,14 @@ def matches(file: Opened) -> bool:
 
 
 def entries(file: Opened) -> list[Entry]:
+    """Return an entry for each array and table in an HDF5 file."""
     from . import loading
 
     return loading.entries(file)
 
 
 def listings(files: Sequence[Opened]) -> dict[str, Any]:
+    """Return the listing of each of these HDF5 files by its name, or nothing if any fails."""
     from . import loading
 
     return loading.listings(files) if files else {}

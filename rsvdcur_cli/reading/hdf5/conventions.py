@@ -11,8 +11,8 @@ import numpy as np
 from ...errors import DataError
 from .. import anndata, cf
 from .datasets import attribute
-from .found import Found
-from .texts import Element
+from .description import ArrayDescription
+from .texts import HDF5Element
 
 # netCDF-4 puts this before a variable that has the name of a dimension and is not its coordinate.
 _RENAMED = "_nc4_non_coord_"
@@ -26,40 +26,52 @@ _LOOM_NAMES = (
 _MOST_PADDING = 100
 
 
-def applied(root: Any, found: list[Found], broken: Collection[str]) -> list[Found]:
+def applied(
+    root: Any, arrays: list[ArrayDescription], broken: Collection[str]
+) -> list[ArrayDescription]:
+    """Return the arrays with what the file's layout (AnnData, loom or CF) says of them: which is
+    the main matrix, which are auxiliary, and where their labels are.
+
+    `broken` holds the keys of the objects that could not be opened.
+    """
     tables = (key for key in ("obs", "var") if key in broken or _is_table(root, key))
-    if anndata.is_anndata(Element(root), tables):
-        if not broken and all(array.dtype == "text" for array in found):
+    if anndata.is_anndata(HDF5Element(root), tables):
+        if not broken and all(array.dtype == "text" for array in arrays):
             raise DataError("it is an AnnData file with no X, and with no other matrix.")
-        return [_in_anndata(array) for array in found]
+        return [_in_anndata(array) for array in arrays]
     if all(isinstance(root.get(key, getlink=True), h5py.HardLink) for key in _LOOM):
-        return [_in_loom(root, array) for array in found]
-    return _beside_matrices(_in_cf(root, _at_full_length(root, found)))
+        return [_in_loom(root, array) for array in arrays]
+    return _beside_matrices(_in_cf(root, _at_full_length(root, arrays)))
 
 
 def _is_table(root: Any, key: str) -> bool:
+    """Return whether the object at `key` is an AnnData table: an indexed group, or records."""
     if not isinstance(root.get(key, getlink=True), h5py.HardLink):
         return False
     item = root[key]
     return "_index" in item.attrs if isinstance(item, h5py.Group) else bool(item.dtype.names)
 
 
-def _in_anndata(array: Found) -> Found:
-    """R's writers of this format turn their matrices to suit it, so no warning is due."""
+def _in_anndata(array: ArrayDescription) -> ArrayDescription:
+    """Return an array of an AnnData file with the keys of its labels. Only X is the main matrix.
+
+    R's writers transpose their matrices to suit AnnData, so the usual warning about R is dropped.
+    """
     main = array.key == "X"
     places = anndata.label_places(array.key)
     return array._replace(labels=places, conventional=main, auxiliary=not main, writer="")
 
 
 def _loom_names(root: Any) -> tuple[str | None, ...]:
-    """The names of the genes and of the cells, and the types of the genes."""
+    """Return the keys under which a loom file has its gene names, cell names and gene types."""
     return tuple(
         next((f"{group}/{name}" for name in choices if name in root[group]), None)
         for group, choices in _LOOM_NAMES
     )
 
 
-def _in_loom(root: Any, array: Found) -> Found:
+def _in_loom(root: Any, array: ArrayDescription) -> ArrayDescription:
+    """Return an array of a loom file with the keys of its labels. The main one is "matrix"."""
     main, folder = array.key == "matrix", array.key.rpartition("/")[0]
     genes, cells, types = _loom_names(root)
     array = array._replace(conventional=main, auxiliary=not main, writer="")
@@ -68,46 +80,63 @@ def _in_loom(root: Any, array: Found) -> Found:
     return array._replace(labels=({"row_attrs": genes, "col_attrs": cells}.get(folder), None))
 
 
-def _beside_matrices(found: list[Found]) -> list[Found]:
-    """A compound dataset that is smaller than a matrix beside it holds notes on that matrix."""
-    plain = (it for it in found if len(it.shape) > 1 and it.table != "records" and not it.auxiliary)
-    most = max((math.prod(it.shape) for it in plain), default=0)
-    notes = {it.key for it in found if it.table == "records" and math.prod(it.shape) <= most}
-    return [it._replace(auxiliary=True) if it.key in notes else it for it in found]
+def _beside_matrices(arrays: list[ArrayDescription]) -> list[ArrayDescription]:
+    """Return the arrays, with each compound dataset marked as auxiliary if it is no larger than
+    some matrix in the file. Such records are taken to be notes on that matrix.
+    """
+    plain = (
+        array
+        for array in arrays
+        if len(array.shape) > 1 and array.table != "records" and not array.auxiliary
+    )
+    most = max((math.prod(array.shape) for array in plain), default=0)
+    notes = {
+        array.key for array in arrays if array.table == "records" and math.prod(array.shape) <= most
+    }
+    return [array._replace(auxiliary=True) if array.key in notes else array for array in arrays]
 
 
-def variable(found: Found) -> cf.Variable:
-    name = found.key.rpartition("/")[2].removeprefix(_RENAMED)
+def variable(array: ArrayDescription) -> cf.CFVariable:
+    """Return an HDF5 array described as a variable of the CF conventions."""
+    name = array.key.rpartition("/")[2].removeprefix(_RENAMED)
     # An axis with no name must match that of no other variable.
-    axes = (key.rpartition("/")[2] or f"{found.key}/{i}" for i, key in enumerate(found.dimensions))
-    return cf.Variable(
-        name, tuple(axes), found.shape, found.attributes or {}, found.dtype == "text"
+    axes = (key.rpartition("/")[2] or f"{array.key}/{i}" for i, key in enumerate(array.dimensions))
+    return cf.CFVariable(
+        name, tuple(axes), array.shape, array.attributes or {}, array.dtype == "text"
     )
 
 
-def _in_cf(root: Any, found: list[Found]) -> list[Found]:
-    variables = {array.key: variable(array) for array in found if array.attributes is not None}
+def _in_cf(root: Any, arrays: list[ArrayDescription]) -> list[ArrayDescription]:
+    """Return the arrays, with CF's coordinates, bounds and the like marked as auxiliary."""
+    variables = {array.key: variable(array) for array in arrays if array.attributes is not None}
     sides = cf.side_keys(
         variables, lambda group: {"coordinates": attribute(root[group or "/"], "coordinates")}
     )
     return [
         array._replace(auxiliary=True) if array.key.replace(_RENAMED, "") in sides else array
-        for array in found
+        for array in arrays
     ]
 
 
-def _at_full_length(root: Any, found: list[Found]) -> list[Found]:
-    """Along an unlimited dimension netCDF-4 stores a variable only as far as it was written."""
+def _at_full_length(root: Any, arrays: list[ArrayDescription]) -> list[ArrayDescription]:
+    """Return the arrays of a netCDF-4 file with the full lengths of their dimensions.
+
+    Along an unlimited dimension netCDF-4 stores a variable only as far as it was written.
+    """
     if "_NCProperties" not in root.attrs:
-        return found
+        return arrays
     lengths: dict[str, int] = defaultdict(int)
-    for array in found:
+    for array in arrays:
         for name, size in zip(array.dimensions, array.shape, strict=False):
             lengths[name] = max(lengths[name], size) if name else 0
-    return [_padded(root, array, lengths) if array.parts else array for array in found]
+    return [_padded(root, array, lengths) if array.parts else array for array in arrays]
 
 
-def _padded(root: Any, array: Found, lengths: Mapping[str, int]) -> Found:
+def _padded(root: Any, array: ArrayDescription, lengths: Mapping[str, int]) -> ArrayDescription:
+    """Return the array with its shape extended to the `lengths` of its dimensions.
+
+    The added cells are read as gaps. An array that is short on a fixed dimension is unreadable.
+    """
     axes = zip(array.dimensions, array.shape, strict=False)
     if not (short := [name for name, size in axes if size < lengths[name]]):
         return array
@@ -120,7 +149,9 @@ def _padded(root: Any, array: Found, lengths: Mapping[str, int]) -> Found:
     return array._replace(shape=shape, decoder=decoder, declares_gaps=True, chunk=chunk)
 
 
-def netcdf_names(found: Sequence[Found]) -> dict[str, str]:
-    """As `Entry.aliases`, the names that netCDF shows for the variables that it has renamed."""
-    renamed = (it.key for it in found if _RENAMED in it.key)
+def netcdf_names(arrays: Sequence[ArrayDescription]) -> dict[str, str]:
+    """Return a map from the name that netCDF shows for a variable to its key in HDF5, for each
+    variable that netCDF stores under another name. The map has the form of `Entry.aliases`.
+    """
+    renamed = (array.key for array in arrays if _RENAMED in array.key)
     return {f"{key.replace(_RENAMED, '')}/": f"{key}/" for key in renamed}

@@ -36,6 +36,7 @@ _CHUNKS_A_CALL = 2048
 
 
 def open_file(path: str, locking: bool = False) -> Any:
+    """Open an HDF5 file for reading, by default without locking it."""
     # The default driver resolves a link, and the link to a nameless copy leads nowhere.
     if os.path.exists(path) and not os.path.exists(os.path.realpath(path)):
         return h5py.File(path, "r", driver="stdio", locking=False)
@@ -49,12 +50,15 @@ def open_file(path: str, locking: bool = False) -> Any:
 
 
 def locks_sources(root: Any) -> bool:
-    """libhdf5 1.14.2 locks the files that `root` refers to, although `root` is not locked."""
+    """Return whether libhdf5 locks the other files that the open file `root` refers to.
+
+    Version 1.14.2 does so even if `root` itself was opened without a lock.
+    """
     return bool(root.id.get_access_plist().get_file_locking()[0])
 
 
 def member(group: Any, key: str | bytes) -> Any:
-    """`group[key]`, also through a link back to a file that is open without a lock."""
+    """Return `group[key]`, even if a link leads back to a file that is open without a lock."""
     name = key if isinstance(key, bytes) else key.encode()
     try:
         item = h5py.h5o.open(group.id, name)
@@ -69,7 +73,7 @@ def member(group: Any, key: str | bytes) -> Any:
 
 
 def attribute(item: Any, name: str) -> str:
-    """A text attribute, or "" if there is none."""
+    """Return a text attribute of a group or dataset, or "" if it has none of that name."""
     value = item.attrs.get(name)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
@@ -79,6 +83,7 @@ def attribute(item: Any, name: str) -> str:
 
 
 def _complex_fields(dtype: np.dtype) -> list[str] | None:
+    """Return the names of the real and imaginary fields if these records are complex numbers."""
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
     for pair in _COMPLEX_FIELDS:
         if set(pair) == set(names) and len(dtype.names or ()) == 2:
@@ -87,7 +92,7 @@ def _complex_fields(dtype: np.dtype) -> list[str] | None:
 
 
 def number_type(dataset: Any) -> np.dtype | None:
-    """The native type that a dataset is read as, or None if it does not hold numbers."""
+    """Return the NumPy type that a dataset is read as, or None if it does not hold numbers."""
     dtype = dataset.dtype
     if fields := _complex_fields(dtype):
         return np.result_type(np.complex64, *(dtype[name] for name in fields))
@@ -95,7 +100,10 @@ def number_type(dataset: Any) -> np.dtype | None:
 
 
 def read(dataset: Any, out: Array, start: tuple[int, ...] = ()) -> Array:
-    """Fill `out` from the corner `start` on, unpacking each chunk once."""
+    """Fill `out` with the block of the dataset whose first corner is `start`, and return it.
+
+    Reads end at the edges of chunks, so that each chunk is decompressed only once.
+    """
     if not out.size:
         return out
     target = out
@@ -115,7 +123,9 @@ def read(dataset: Any, out: Array, start: tuple[int, ...] = ()) -> Array:
 
 
 def plain_offset(dataset: Any, root: Any) -> int | None:
-    """Where the dataset lies in the file, if it is there byte for byte as NumPy would hold it."""
+    """Return the byte at which a dataset starts in the file `root`, if it is stored there exactly
+    as NumPy would hold it and so can be read without libhdf5. Otherwise return None.
+    """
     if dataset.chunks or dataset.is_virtual or dataset.external or dataset.file != root:
         return None
     if dataset.id.get_storage_size() != dataset.nbytes:
@@ -126,6 +136,7 @@ def plain_offset(dataset: Any, root: Any) -> int | None:
 
 
 def require_filters(dataset: Any) -> None:
+    """Raise a DataError if the dataset needs a compression filter that is not installed."""
     settings = dataset.id.get_create_plist()
     for number in (settings.get_filter(i)[0] for i in range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(number):
@@ -140,11 +151,13 @@ def require_filters(dataset: Any) -> None:
 
 @contextmanager
 def naming_filters(item: Any) -> Iterator[None]:
-    """libhdf5 reports a filter that it lacks, in `item` or below it, as it does damage."""
+    """Turn an OSError in the block into an error that names the missing compression filter, if
+    `item` or a dataset below it needs one. libhdf5 itself reports that as it reports damage.
+    """
 
-    def check(_: str, it: Any) -> None:
-        if isinstance(it, h5py.Dataset):
-            require_filters(it)
+    def check(_: str, child: Any) -> None:
+        if isinstance(child, h5py.Dataset):
+            require_filters(child)
 
     try:
         yield
@@ -156,7 +169,7 @@ def naming_filters(item: Any) -> Iterator[None]:
 
 
 def require_inside(dataset: Any) -> None:
-    """What a dataset keeps in its own file must fit there."""
+    """Raise ValueError if a dataset, or one of its chunks, claims bytes that its file lacks."""
     size = os.path.getsize(dataset.file.filename)
     if dataset.chunks:
         whole = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
@@ -172,4 +185,5 @@ def require_inside(dataset: Any) -> None:
 
 
 def key_of(dataset: Any) -> str:
+    """Return the path of a dataset within its file, without the leading slash."""
     return str(dataset.name).lstrip("/")

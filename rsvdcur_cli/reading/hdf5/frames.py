@@ -21,13 +21,15 @@ from ..pandas.labels import decoded, shortest, spelled, title
 from ..pandas.literals import Named, literal, period_kind, time_zone
 from . import tables, texts
 from .datasets import attribute, member
-from .tables import Member, Piece, Table
+from .tables import HDF5Table, Member, Piece
 
 _MISSING = ("NA", "NaT", "_nat_unpickle", "__nat_unpickle")
 
 
-def table_of(item: Any) -> Table:
-    """Of any object that is read column by column."""
+def table_of(item: Any) -> HDF5Table:
+    """Return the table held by a compound dataset, an AnnData frame or nullable column, or a pandas
+    frame in either of its formats.
+    """
     if isinstance(item, h5py.Dataset):
         return tables.records(item)
     if attribute(item, "encoding-type") == "dataframe":
@@ -37,47 +39,65 @@ def table_of(item: Any) -> Table:
 
 
 def block_names(group: Any) -> list[str]:
+    """Return the names, such as "block0", of the blocks of columns in a fixed-format frame."""
     return [name[: -len("_values")] for name in group if re.fullmatch(r"block\d+_values", name)]
 
 
 def is_empty(group: Any) -> bool:
-    """pandas writes a stand-in for an array with no entries, and notes the true shape."""
+    """Return whether a fixed-format frame has no entries.
+
+    pandas then writes a stand-in for each block, and notes the true shape in an attribute.
+    """
     return any("shape" in member(group, f"{name}_values").attrs for name in block_names(group))
 
 
 def is_in_order(group: Any, block: str) -> bool:
+    """Return whether this one block holds all the frame's columns, in the frame's order."""
     return _index(group, f"{block}_items") == _index(group, "axis0")
 
 
 def _positions(names: Sequence[Any], blocks: Sequence[Sequence[Any]]) -> list[list[int]]:
-    """Where the columns of each block belong. Columns of one name keep their order."""
+    """Return, for each block, the positions of its columns among the frame's column `names`.
+
+    Columns that share a name keep their order.
+    """
     places: dict[str, list[int]] = {}
     for position, name in reversed(list(enumerate(names))):
         places.setdefault(_identity(name), []).append(position)
-    found = [[places[_identity(name)].pop() for name in block] for block in blocks]
+    positions = [[places[_identity(name)].pop() for name in block] for block in blocks]
     if any(places.values()):
         raise ValueError("some of its columns are in no block")
-    return found
+    return positions
 
 
 def _identity(name: Any) -> str:
-    """A block of a frame with mixed names may hold as 1.0 what the frame has as 1."""
+    """Return a key by which a block's column name is matched with the frame's.
+
+    In a frame with names of mixed types, a block may hold as 1.0 what the frame has as 1.
+    """
     return repr(int(name) if isinstance(name, float) and name.is_integer() else name)
 
 
 def index_labels(group: Any, name: str, count: int) -> list[str] | None:
-    """Of one index in the fixed format. None unless there are exactly `count` of them."""
+    """Return the labels of the index `name` of a fixed-format frame or series.
+
+    Return None if there are not exactly `count` of them, or if they are only 0, 1, 2 and so on.
+    """
     index = _index(group, name)
     return spelled(index) if len(index) == count else None
 
 
 def index_title(group: Any, name: str) -> str | None:
+    """Return the name that the user gave to an index of a fixed-format frame, or None."""
     keys = _level_keys(group, name) or [name]
     return title([_noted(member(group, key), "name") for key in keys])
 
 
 def _noted(item: Any, name: str) -> Any:
-    """PyTables pickles an attribute that is neither text nor a number, and does not say so."""
+    """Return the value of an attribute, decoded if it is a pickle, or None if it is absent.
+
+    PyTables pickles an attribute that is neither text nor a number, and does not mark it as such.
+    """
     value = item.attrs.get(name)
     if not isinstance(value, bytes):
         return None if isinstance(value, h5py.Empty) else value
@@ -88,21 +108,24 @@ def _noted(item: Any, name: str) -> Any:
 
 
 def _plain(values: Array, kind: str, group: Any, zone: Any = None) -> Array:
-    """Numbers or strings, from values that pandas says are of that `kind`."""
+    """Return stored values as numbers or strings, given pandas' name `kind` for their type."""
     if values.dtype.kind == "S":
         return np.char.decode(values, attribute(group, "encoding") or "utf-8", "replace")
     return decoded(values.astype(bool) if kind == "bool" else values, kind, time_zone(zone))
 
 
 def _index_values(values: Array, kind: str, group: Any, notes: dict[str, Any]) -> list[Any]:
-    """Only its frequency tells an index of periods from one of integers."""
+    """Return the stored values of an index as Python values, with times as strings.
+
+    Only a frequency among the `notes` tells an index of periods from one of integers.
+    """
     if kind == "integer" and notes.get("freq"):
         kind = period_kind(notes["freq"])
     return shortest(_plain(values, kind, group, notes.get("tz")))
 
 
 def _objects(dataset: Any) -> tuple[tuple[int, ...], list[Any]]:
-    """The shape and the entries, in C order, of a pickled array."""
+    """Return the shape and the entries, in C order, of a pickled array, without unpickling it."""
     _, shape, _, _, entries = literal(texts.whole(dataset)[0].tobytes()).state
     if not isinstance(entries, list) or math.prod(shape) != len(entries):
         raise ValueError("it holds Python objects, which are never unpickled")
@@ -114,12 +137,14 @@ def _is_pickled(dataset: Any) -> bool:
 
 
 def _level_keys(group: Any, name: str) -> list[str]:
+    """Return the keys of the levels of a MultiIndex, or an empty list for a plain index."""
     multi = attribute(group, f"{name}_variety") == "multi"
     count = min(int(group.attrs[f"{name}_nlevels"]), len(group)) if multi else 0
     return [f"{name}_level{level}" for level in range(count)]
 
 
 def _index(group: Any, name: str) -> list[Any]:
+    """Return the values of an index of a fixed-format frame. A MultiIndex gives tuples."""
     if keys := _level_keys(group, name):
         levels = []
         for level, key in enumerate(keys):
@@ -133,7 +158,8 @@ def _index(group: Any, name: str) -> list[Any]:
     return _index_values(texts.whole(dataset), attribute(dataset, "kind"), group, notes)
 
 
-def _fixed(group: Any) -> Table:
+def _fixed(group: Any) -> HDF5Table:
+    """Return the table of a frame in pandas' fixed format, which has a block for each type."""
     names, prefixes = _index(group, "axis0"), block_names(group)
     places = _positions(names, [_index(group, f"{prefix}_items") for prefix in prefixes])
     blocks = [member(group, f"{prefix}_values") for prefix in prefixes]
@@ -151,10 +177,13 @@ def _fixed(group: Any) -> Table:
     numbers = [b.dtype for b in blocks if b.dtype.kind in "biufc" and "value_type" not in b.attrs]
     # Objects may prove to be numbers.
     numbers += [np.dtype(float)] * (not numbers and any(map(_is_pickled, blocks)))
-    return Table((count, len(names)), numbers, blocks, pieces, labels, index_title(group, "axis1"))
+    return HDF5Table(
+        (count, len(names)), numbers, blocks, pieces, labels, index_title(group, "axis1")
+    )
 
 
 def _block(group: Any, block: Any, columns: list[int], count: int) -> Iterator[Piece]:
+    """Yield the values of one block of a fixed-format frame, which has `count` rows."""
     by_rows, width = block.attrs.get("transposed"), len(columns)
     shape, entries = _objects(block) if _is_pickled(block) else (block.shape, None)
     if math.prod(shape) != count * width or shape[0 if by_rows else -1] != count:
@@ -170,6 +199,7 @@ def _block(group: Any, block: Any, columns: list[int], count: int) -> Iterator[P
 
 
 def _object_column(column: int, cells: list[Any]) -> Piece:
+    """Return a column of Python objects as numbers if all are numbers or gaps, and else as text."""
     cells = [None if _is_missing(cell) else cell for cell in cells]
     words = [cell for cell in cells if not isinstance(cell, int | float | None)]
     if not words:
@@ -186,13 +216,13 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _listed(item: Any, name: str) -> Any:
-    """PyTables pickles an attribute that is a list."""
+    """Return the list that PyTables has pickled in an attribute, or [] if it is not a pickle."""
     value = item.attrs[name]
     return literal(bytes(value)) if isinstance(value, bytes) else []
 
 
 def _notes(group: Any, field: str) -> dict[str, Any]:
-    """What the table format notes of one member of its records, such as its zone."""
+    """Return what pandas' table format records about one field, such as its time zone."""
 
     def mapping(parts: Any) -> dict[Any, Any]:
         return dict(zip(parts[::2], parts[1::2], strict=True)) if isinstance(parts, list) else {}
@@ -200,8 +230,11 @@ def _notes(group: Any, field: str) -> dict[str, Any]:
     return mapping(mapping(_noted(group, "info")).get(field))
 
 
-def _appended(group: Any) -> Table:
-    """The table format: records, with a member for each block and for each searchable column."""
+def _appended(group: Any) -> HDF5Table:
+    """Return the table of a frame in pandas' table format.
+
+    That format stores records, with a field for each block and for each searchable column.
+    """
     dataset, ((axis, names),) = (
         tables.with_dates(member(group, "table")),
         _listed(group, "non_index_axes"),
@@ -230,10 +263,11 @@ def _appended(group: Any) -> Table:
     samples = (convert[field](np.zeros(0, dataset.dtype[field].base)) for field in kept)
     numbers = [sample.dtype for sample in samples if sample.dtype.kind != "U"]
     pieces = partial(tables.record_pieces, dataset, members)
-    return Table((len(dataset), len(names)), numbers, [dataset], pieces, labels, heading)
+    return HDF5Table((len(dataset), len(names)), numbers, [dataset], pieces, labels, heading)
 
 
 def _converter(group: Any, dataset: Any, field: str) -> Callable[[Array], Array]:
+    """Return a function that turns the stored values of this field into numbers or strings."""
     kind, gap = attribute(dataset, f"{field}_dtype"), attribute(group, "nan_rep") or "nan"
     if attribute(dataset, f"{field}_meta") == "category":
         return partial(anndata.categorical, categories=_categories(group, field))
@@ -250,6 +284,7 @@ def _converter(group: Any, dataset: Any, field: str) -> Callable[[Array], Array]
 
 
 def _categories(group: Any, field: str) -> Array:
+    """Return the categories of a categorical field in pandas' table format, as strings."""
     if f"meta/{field}/meta/table" not in group:  # the column is all gaps
         return np.zeros(0, str)
     dataset = member(group, f"meta/{field}/meta/table")

@@ -10,17 +10,20 @@ from typing import NamedTuple
 
 from ...errors import DataError
 
-# Each kind of reference goes by the variable that steers its search.
+# Each kind of reference is named by the environment variable that sets its search path.
 LINK, VIRTUAL, RAW = "HDF5_EXT_PREFIX", "HDF5_VDS_PREFIX", "HDF5_EXTFILE_PREFIX"
 _ORIGIN = "${ORIGIN}"
 
 
 class Lookup(NamedTuple):
-    """A search and its outcome, so that another process can be held to the same file."""
+    """One search for a file that an HDF5 file refers to, and the path that it gave.
+
+    It is kept so that another process can be made to open the same file.
+    """
 
     kind: str
     name: str
-    #: The file that holds the name, as it was opened.
+    #: The path, as it was opened, of the file that holds the reference.
     here: str
     #: The absolute folder that the name was found from, and the path that this gave.
     folder: str
@@ -29,25 +32,32 @@ class Lookup(NamedTuple):
 
 
 def absolute(path: str) -> str:
-    """Unlike abspath, it keeps "..", whose meaning depends on the links before it."""
+    """Return an absolute path. Unlike os.path.abspath this keeps "..", whose meaning depends on the
+    symbolic links before it.
+    """
     return path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
 
 
 def locate(kind: str, name: str, here: str, least_size: int = 0, prefix: str = "") -> Lookup | None:
-    """The regular file that libhdf5 would open, given `prefix` as a property of the dataset."""
+    """Find the file that libhdf5 would open for the reference `name` in the file `here`.
+
+    Return None unless it is a regular file of at least `least_size` bytes. `prefix` is the search
+    folder that is set in the dataset's access properties.
+    """
     for folder, tail in _places(kind, name, here, prefix):
         if os.path.exists(path := os.path.join(folder, tail)):
             # Opening anything but a regular file could wait for ever.
             if not os.path.isfile(path) or os.path.getsize(path) < least_size:
                 return None
             path = absolute(path)
-            # Not the file's own link: that decides where its references are sought in turn.
+            # Resolve only the folder: a link to the file decides where its references are sought.
             path = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
             return Lookup(kind, name, here, absolute(folder), path, least_size)
     return None
 
 
 def _places(kind: str, name: str, here: str, prefix: str) -> list[tuple[str, str]]:
+    """Return the pairs of folder and file name that libhdf5 tries, in its order."""
     origin, setting = os.path.dirname(here), os.environ.get(kind, "")
     if kind == LINK:
         prefix = ""
@@ -62,7 +72,9 @@ def _places(kind: str, name: str, here: str, prefix: str) -> list[tuple[str, str
 
 
 def steer(lookups: Sequence[Lookup], kind: str, steerable: bool = True) -> str:
-    """A prefix that leads this process, whatever its working folder, to the same files."""
+    """Return a search prefix with which this process finds the same files as the `lookups` of this
+    kind did, whatever its working folder. Raise a DataError if there is no such prefix.
+    """
     wanted = [lookup for lookup in lookups if lookup.kind == kind]
     for prefix in dict.fromkeys(["", *(lookup.folder for lookup in wanted if steerable)]):
         if all(_repeats(lookup, prefix) for lookup in wanted):
@@ -77,5 +89,6 @@ def steer(lookups: Sequence[Lookup], kind: str, steerable: bool = True) -> str:
 
 
 def _repeats(lookup: Lookup, prefix: str) -> bool:
+    """Return whether the same search, made now with this prefix, finds the same file."""
     again = locate(lookup.kind, lookup.name, lookup.here, lookup.least_size, prefix)
     return again is not None and again.path == lookup.path

@@ -22,7 +22,7 @@ _MOST_LINKS = 16  # libhdf5's own limit for one path
 
 
 class Address(NamedTuple):
-    """A dataset with the external links to it already followed."""
+    """The file and key by which a dataset is opened again, with external links already followed."""
 
     #: The name to open, which is a symlink only if `lookups` may depend on that.
     path: str
@@ -34,7 +34,7 @@ class Address(NamedTuple):
 
     @property
     def files(self) -> tuple[str, ...]:
-        """The paths of the dataset's own file and of all that it takes numbers from."""
+        """Return the paths of the dataset's own file and of all files it takes numbers from."""
         return self.real_path, *(lookup.path for lookup in self.lookups)
 
 
@@ -53,7 +53,10 @@ def address_of(dataset: Any, key: str, root: Any) -> Address:
 
 @contextmanager
 def open_dataset(address: Address) -> Iterator[Any]:
-    """A worker may have other plugins, files and folders than the process that listed."""
+    """Open the dataset at this address, and check that it draws on the same files as when listed.
+
+    A worker may have other plugins, files and folders than the process that listed the file.
+    """
     if address.lookups and os.path.realpath(address.path) != address.real_path:
         raise DataError(
             f"{address.path} must lead to {address.real_path} throughout the job, and on any "
@@ -76,10 +79,13 @@ def open_dataset(address: Address) -> Iterator[Any]:
 
 
 def links_to(group: Any, key: str, depth: int = 0) -> list[Lookup]:
-    """The external links on the way to `key`. KeyError if one leads to no regular file."""
+    """Return a lookup for each external link on the path from `group` to `key`.
+
+    Raise KeyError if the path does not exist, or if a link leads to no regular file.
+    """
     if depth > _MOST_LINKS:
         raise KeyError(key)
-    found: list[Lookup] = []
+    lookups: list[Lookup] = []
     group = group["/"] if key.startswith("/") else group
     names = [name for name in key.split("/") if name not in ("", ".")]
     for count, name in enumerate(names, 1):
@@ -87,60 +93,65 @@ def links_to(group: Any, key: str, depth: int = 0) -> list[Lookup]:
         if link is None:
             raise KeyError(key)
         if isinstance(link, h5py.SoftLink):
-            found += links_to(group, link.path, depth + 1)
+            lookups += links_to(group, link.path, depth + 1)
         elif isinstance(link, h5py.ExternalLink):
             if not (lookup := locate(LINK, link.filename, absolute(group.file.filename))):
                 raise KeyError(link.filename)
             with open_file(lookup.path) as root:
-                found += [lookup, *links_to(root, link.path, depth + 1)]
+                lookups += [lookup, *links_to(root, link.path, depth + 1)]
         if count < len(names):
             group = member(group, name)
-    return found
+    return lookups
 
 
 def require_sound(dataset: Any, nested: list[tuple[str, str]], depth: int = 0) -> list[Lookup]:
-    """Walk everything that a later read relies on, while a crash is still contained.
+    """Check the filters, chunks and source files of a dataset, and return the lookups of those
+    files.
 
-    libhdf5 puts fill values for what other files fail to supply. Returns the searches for those,
-    and adds to `nested` what `Address.nested` holds.
+    libhdf5 would silently read a missing source as fill values. Call this in a child process, where
+    a crash is contained. Virtual sources that have sources of their own are added to `nested`.
     """
     require_filters(dataset)
     here = absolute(dataset.file.filename)
-    found = list(_raw_files(dataset, here))
+    lookups = list(_raw_files(dataset, here))
     for mapping in dataset.virtual_sources() if dataset.is_virtual else ():
         for name, key in _source_names(dataset, mapping):
             next_step()
             if name != ".":
                 if not (lookup := locate(VIRTUAL, name, here)):
                     raise _missing(dataset, name)
-                found.append(lookup)
-            path = here if name == "." else found[-1].path
+                lookups.append(lookup)
+            path = here if name == "." else lookups[-1].path
             with open_file(path) as root:
                 inner = None
                 with suppress(KeyError):
-                    found += links_to(root, key)
+                    lookups += links_to(root, key)
                     inner = member(root, key)
                 if depth >= _MOST_NESTED_SOURCES or not _covers(inner, mapping):
                     raise _missing(dataset, f"{name}:{key}")
                 if further := require_sound(inner, nested, depth + 1):
-                    found += further
+                    lookups += further
                     nested.append((path, key))
     require_inside(dataset)
-    return found
+    return lookups
 
 
 def _raw_files(dataset: Any, here: str) -> Iterator[Lookup]:
-    left = dataset.nbytes
+    """Yield a lookup for each external raw file of a dataset. Raise if one is missing or short."""
+    bytes_left = dataset.nbytes
     for name, offset, size in dataset.external or ():
-        if needed := min(size, left):
+        if needed := min(size, bytes_left):
             if not (lookup := locate(RAW, name, here, offset + needed)):
                 raise _missing(dataset, name)
             yield lookup
-        left -= needed
+        bytes_left -= needed
 
 
 def _source_names(dataset: Any, mapping: Any) -> Iterator[tuple[str, str]]:
-    """The file and dataset of each block of a mapping: %b is the block's number, and %% is %."""
+    """Yield the file name and the dataset key of each source of one mapping of a virtual dataset.
+
+    In their patterns, %b stands for the number of the block and %% for a percent sign.
+    """
     count = 1
     if _is_numbered(mapping):
         starts, strides, counts, _ = mapping.vspace.get_regular_hyperslab()
@@ -152,6 +163,7 @@ def _source_names(dataset: Any, mapping: Any) -> Iterator[tuple[str, str]]:
 
 
 def _is_numbered(mapping: Any) -> bool:
+    """Return whether a virtual mapping names a series of sources by the pattern %b."""
     return any("%b" in re.findall("%[%b]", name) for name in (mapping.file_name, mapping.dset_name))
 
 
@@ -160,6 +172,7 @@ def _expand(name: str, block: int) -> str:
 
 
 def _covers(inner: Any, mapping: Any) -> bool:
+    """Return whether `inner` is a dataset that holds all that the virtual mapping takes from it."""
     if not isinstance(inner, h5py.Dataset):
         return False
     with suppress(RuntimeError, ValueError):  # an unlimited selection has no bounds
@@ -172,6 +185,7 @@ def _covers(inner: Any, mapping: Any) -> bool:
 
 
 def _points_a_source(mapping: Any) -> int:
+    """Return how many entries a virtual mapping takes from each of its sources."""
     if not _is_numbered(mapping):
         return int(mapping.vspace.get_select_npoints())
     _, _, counts, block = mapping.vspace.get_regular_hyperslab()

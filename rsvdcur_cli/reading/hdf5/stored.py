@@ -13,7 +13,7 @@ from ..cf import Decoder
 from ..plain import StoredArray
 from ..sparse_parts import row_block
 from .datasets import number_type, read
-from .found import Part
+from .description import DatasetLocation
 from .sources import Address, open_dataset
 
 _BAD_POINTERS = "the pointers of its sparse matrix do not fit its entries"
@@ -21,6 +21,7 @@ _BAD_POINTERS = "the pointers of its sparse matrix do not fit its entries"
 
 @contextmanager
 def _opened(name: str, *addresses: Address) -> Iterator[list[Any]]:
+    """Open the datasets at these addresses. Any failure becomes an error about file `name`."""
     try:
         with ExitStack() as stack:
             yield [stack.enter_context(open_dataset(address)) for address in addresses]
@@ -32,6 +33,8 @@ def _opened(name: str, *addresses: Address) -> Iterator[list[Any]]:
 
 @dataclass
 class _InFile:
+    """What is needed to read blocks of a dense or sparse matrix from an HDF5 file."""
+
     path: str
     #: As the user wrote it, for messages.
     name: str
@@ -45,12 +48,13 @@ class _InFile:
     by_columns: bool
 
     def _spans(self, rows: slice, columns: slice) -> tuple[range, range]:
-        """Along the file's own first and second axes."""
+        """Return the ranges of these rows and columns, in the order of the file's own axes."""
         down, across = range(self.shape[0])[rows], range(self.shape[1])[columns]
         return (across, down) if self.by_columns else (down, across)
 
 
 def _part(dataset: Any, *spans: range) -> Array:
+    """Return the block of a dataset that has one of these ranges on each axis."""
     if any(span.stop > size for span, size in zip(spans, dataset.shape, strict=True)):
         raise ValueError(f"{dataset.name} is shorter than it was")
     out = np.empty(tuple(map(len, spans)), number_type(dataset))
@@ -58,7 +62,7 @@ def _part(dataset: Any, *spans: range) -> Array:
 
 
 def decoded(raw: Array, decoder: Decoder | None, shape: tuple[int, ...]) -> Array:
-    """NaN fills what `shape` has beyond `raw`."""
+    """Return the stored numbers `raw` decoded, and padded with NaN to `shape` if they are fewer."""
     values = decoder(raw) if decoder else raw
     if values.shape == shape:
         return values
@@ -69,12 +73,12 @@ def decoded(raw: Array, decoder: Decoder | None, shape: tuple[int, ...]) -> Arra
 
 @dataclass
 class StoredSlabs:
-    """A field, or a matrix that needs decoding."""
+    """Reads blocks of an HDF5 array that has more than two axes, or whose numbers need decoding."""
 
     path: str
     #: As the user wrote it, for messages.
     name: str
-    part: Part
+    part: DatasetLocation
     shape: tuple[int, ...]
     dtype: np.dtype
     chunk: tuple[int, ...]
@@ -101,6 +105,8 @@ class StoredSlabs:
 
 
 class StoredDense(_InFile):
+    """Reads blocks of a dense matrix whose numbers need no decoding from an HDF5 file."""
+
     def read(self, rows: slice, columns: slice) -> Array:
         with _opened(self.name, *self.datasets) as (dataset,):
             block = _part(dataset, *self._spans(rows, columns))
@@ -110,13 +116,15 @@ class StoredDense(_InFile):
         return None
 
 
-class StoredSparse(_InFile):
+class StoredHDF5Sparse(_InFile):
+    """Reads blocks of a CSR or CSC matrix from an HDF5 file."""
+
     def pointers(self) -> Array:
         with _opened(self.name, *self.datasets) as datasets:
-            found = _part(datasets[-1], range(self.shape[self.by_columns] + 1)).astype(np.int64)
-            if found[0] or found[-1] > (self.nnz or 0) or (np.diff(found) < 0).any():
+            indptr = _part(datasets[-1], range(self.shape[self.by_columns] + 1)).astype(np.int64)
+            if indptr[0] or indptr[-1] > (self.nnz or 0) or (np.diff(indptr) < 0).any():
                 raise ValueError(_BAD_POINTERS)
-        return found
+        return indptr
 
     def read(self, rows: slice, columns: slice) -> Any:
         major, minor = self._spans(rows, columns)

@@ -19,7 +19,9 @@ _BYTES_A_READ = 2**24
 
 
 class Piece(NamedTuple):
-    """Some rows of some columns: numbers, or strings."""
+    """Consecutive rows, from row `start` on, of some columns of a table: all numbers or all
+    strings.
+    """
 
     start: int
     columns: Sequence[int]
@@ -28,7 +30,9 @@ class Piece(NamedTuple):
     stray: str | None = None
 
 
-class Table(NamedTuple):
+class HDF5Table(NamedTuple):
+    """A table in an HDF5 file: its shape, its types, and readers of its values and labels."""
+
     shape: tuple[int, int]
     #: The types of those columns that hold numbers.
     numbers: Sequence[np.dtype]
@@ -44,19 +48,25 @@ class Table(NamedTuple):
 
 
 class Member(NamedTuple):
-    """Where a member of the records goes, and how its values become numbers or strings."""
+    """The table columns that one field of a compound dataset fills, and the function that turns the
+    field's values into numbers or strings.
+    """
 
     columns: Sequence[int]
     convert: Callable[[Array], Array]
 
 
-def require_readable(table: Table) -> None:
+def require_readable(table: HDF5Table) -> None:
     for dataset in table.datasets:
         require_sound(dataset, [])
 
 
-def fill(table: Table, out: Array) -> list[tuple[int, list[str], str | None]]:
-    """Put the numbers in `out`. Returns each other column's position, cells and stray word."""
+def fill(table: HDF5Table, out: Array) -> list[tuple[int, list[str], str | None]]:
+    """Read a table's numbers into `out`, with NaN in its columns of text.
+
+    Return, for each column of text, its position, its cells and, if it is mostly numbers, the first
+    cell that is not one.
+    """
     require_readable(table)
     cells: dict[int, list[str]] = {}
     strays = {}
@@ -71,7 +81,10 @@ def fill(table: Table, out: Array) -> list[tuple[int, list[str], str | None]]:
 
 
 def in_rows(dataset: Any) -> Iterator[tuple[int, Array]]:
-    """So that no second copy of a large table is held."""
+    """Yield a dataset in blocks of rows, each after the position of its first row.
+
+    Reading it in blocks avoids holding a second copy of a large table.
+    """
     step = max(1, _BYTES_A_READ * len(dataset) // max(1, dataset.nbytes))
     if dataset.chunks:
         step = -(-step // dataset.chunks[0]) * dataset.chunks[0]
@@ -80,7 +93,10 @@ def in_rows(dataset: Any) -> Iterator[tuple[int, Array]]:
 
 
 class DatedRecords(h5py.Dataset):
-    """pandas leads its records with HDF5's time type if the index is dates. h5py lacks it."""
+    """A compound dataset with a field of HDF5's time type, which h5py cannot read by itself.
+
+    pandas writes that type as the first field if a frame's index consists of dates.
+    """
 
     @property
     def dtype(self) -> np.dtype:
@@ -113,18 +129,22 @@ class DatedRecords(h5py.Dataset):
 
 
 def with_dates(dataset: Any) -> Any:
+    """Return a compound dataset, wrapped so that it can be read if its first field is a time."""
     dated = dataset.id.get_type().get_member_class(0) == h5py.h5t.TIME
     return DatedRecords(dataset.id, readonly=True) if dated else dataset
 
 
 def record_pieces(dataset: Any, members: Mapping[str, Member]) -> Iterator[Piece]:
+    """Yield the converted values of these fields of a compound dataset, in blocks of rows."""
     for start, rows in in_rows(dataset):
         for name, (columns, convert) in members.items():
             yield Piece(start, columns, convert(rows[name]))
 
 
-def records(dataset: Any) -> Table:
-    """A column for each member, or for each entry of a member that is an array."""
+def records(dataset: Any) -> HDF5Table:
+    """Return a compound dataset as a table with a column for each field. A field that is an array
+    gives a column for each of its entries.
+    """
     names: list[str] = []
     members, numbers = {}, []
     for name in dataset.dtype.names:
@@ -133,18 +153,22 @@ def records(dataset: Any) -> Table:
         names += [f"{name}[{i}]" for i in range(count)] if count > 1 else [name]
         numbers += [kind] * (kind.kind in "biufc" and not _levels(kind))
     shape = len(dataset), len(names)
-    return Table(
+    return HDF5Table(
         shape, numbers, [dataset], lambda: record_pieces(dataset, members), lambda: (None, names)
     )
 
 
 def _levels(kind: np.dtype) -> dict[int, str]:
-    """The names in an enumeration, which is how hdf5r writes a factor."""
+    """Return the name for each code of an enumeration, which is how R's hdf5r writes a factor.
+
+    The result is empty for any other type, and for R's logicals.
+    """
     named = {} if marks.is_logical(kind) else h5py.check_enum_dtype(kind) or {}
     return {code: name for name, code in named.items()}
 
 
 def _converter(kind: np.dtype) -> Callable[[Array], Array]:
+    """Return a function that turns a field of this type into numbers or strings."""
     if levels := _levels(kind):
         return lambda codes: np.array(
             [levels.get(c, "") for c in codes.ravel().tolist()], str
@@ -156,23 +180,23 @@ def _converter(kind: np.dtype) -> Callable[[Array], Array]:
     return lambda values: decoder(values) if decoder else values
 
 
-def anndata_frame(group: Any) -> Table:
+def anndata_frame(group: Any) -> HDF5Table:
     """Return AnnData's data frame, which has a member for each column, as a table."""
-    frame = texts.Element(group)
+    frame = texts.HDF5Element(group)
     shape, names = anndata.frame_shape(frame), frame.column_order()
 
     def pieces() -> Iterator[Piece]:
         for at, name in enumerate(names):
             yield Piece(0, [at], anndata.column(anndata.part(frame, name)))
 
-    return Table(shape, [], [], pieces, lambda: (anndata.names(frame, shape[0]), names))
+    return HDF5Table(shape, [], [], pieces, lambda: (anndata.names(frame, shape[0]), names))
 
 
-def masked(group: Any) -> Table:
-    """AnnData's column of numbers with gaps."""
+def masked(group: Any) -> HDF5Table:
+    """Return AnnData's nullable column, which is stored as values and a mask, as a table."""
     values, mask = member(group, "values"), member(group, "mask")
 
     def pieces() -> Iterator[Piece]:
-        yield Piece(0, [0], anndata.column(texts.Element(group)))
+        yield Piece(0, [0], anndata.column(texts.HDF5Element(group)))
 
-    return Table((len(values), 1), [values.dtype], [values, mask], pieces)
+    return HDF5Table((len(values), 1), [values.dtype], [values, mask], pieces)

@@ -14,8 +14,8 @@ from .datasets import attribute, member
 from .sources import require_sound
 
 
-class Element:
-    """A group or a dataset, as `anndata.Element`."""
+class HDF5Element:
+    """An HDF5 group or dataset, with the interface by which the AnnData layout is read."""
 
     def __init__(self, item: Any) -> None:
         self.item = item
@@ -31,15 +31,15 @@ class Element:
         names = self.item.attrs.get("column-order", ())
         return [name.decode() if isinstance(name, bytes) else str(name) for name in names]
 
-    def member(self, name: str) -> "Element | None":
+    def member(self, name: str) -> "HDF5Element | None":
         if isinstance(self.item, h5py.Group):
             with suppress(KeyError):
-                return Element(member(self.item, name))
+                return HDF5Element(member(self.item, name))
         return None
 
-    def categories(self) -> "Element | None":
+    def categories(self) -> "HDF5Element | None":
         pointer = self.item.attrs.get("categories")
-        return Element(self.item.file[pointer]) if isinstance(pointer, h5py.Reference) else None
+        return HDF5Element(self.item.file[pointer]) if isinstance(pointer, h5py.Reference) else None
 
     def read(self) -> Array:
         if fields := self.item.dtype.names:  # early AnnData has one record array, led by its index
@@ -50,7 +50,7 @@ class Element:
 
 
 def is_spelled(item: Any) -> bool:
-    """Whether its last axis runs along each string."""
+    """Return whether this is a netCDF character array, with a string along its last axis."""
     if not isinstance(item, h5py.Dataset) or item.ndim < 2:
         return False
     netcdf = any(name in item.attrs for name in ("DIMENSION_LIST", "_Netcdf4Coordinates"))
@@ -58,21 +58,23 @@ def is_spelled(item: Any) -> bool:
 
 
 def shape_of(item: Any) -> tuple[int, ...]:
+    """Return the shape of a dataset, without any axis that runs along a string's letters."""
     if attribute(item, "MATLAB_class") == "char":
         return tuple(item.shape[1:])
     return tuple(item.shape[:-1] if is_spelled(item) else item.shape or ())
 
 
 def whole(dataset: Any) -> Array:
+    """Check a dataset and the files that it draws on, and return all its values."""
     require_sound(dataset, [])
     return np.asarray(dataset[()])
 
 
 def read(item: Any) -> Array:
-    """Strings, which are empty where a value is missing."""
+    """Return the text of a dataset or group as an array of strings, with "" for a missing value."""
     if attribute(item, "MATLAB_class"):
         return np.array(_in_matlab(item), str)
-    cells = anndata.column(Element(item))
+    cells = anndata.column(HDF5Element(item))
     if "as.na" in item.attrs:  # rhdf5's sign that these two letters are R's NA
         cells[cells == "NA"] = ""
     return cells
@@ -88,7 +90,7 @@ def _strings(dataset: Any) -> Array:
 
 
 def _in_matlab(dataset: Any) -> list[str]:
-    """The rows of a char matrix, or the strings in a cell array."""
+    """Return the rows of a MATLAB char matrix, or the strings in a cell array."""
     if attribute(dataset, "MATLAB_class") == "char":
         rows = whole(dataset).T.astype("<u2")
         return [row.tobytes().decode("utf-16-le", "replace").rstrip(" \0") for row in rows]

@@ -14,7 +14,7 @@ _MARKS = ("zarr.json", ".zarray", ".zgroup")
 
 
 def _root(file: Opened) -> str | None:
-    """Where in the folder or the archive the store starts, if there is one."""
+    """Return the path within the folder or zip archive at which a Zarr store starts, or None."""
     if file.is_folder:
         return "" if any(os.path.isfile(os.path.join(file.path, m)) for m in _MARKS) else None
     if file.head(4) != b"PK\x03\x04":

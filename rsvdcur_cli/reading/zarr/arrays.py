@@ -31,7 +31,10 @@ _BYTES_A_CHUNK, _MOST_AT_ONCE = 2000, 10
 
 
 class _Checked(WrapperStore[Any]):
-    """Blosc and the codecs of text trust the lengths in a chunk, even in one that is cut off."""
+    """A Zarr store that checks each chunk's length before a codec sees it, and notes what is read.
+
+    Blosc and the codecs of text trust the lengths that a chunk states, even if it is cut off.
+    """
 
     codecs: tuple[str, ...] = ()
     #: The keys that have been asked for, whether or not they exist.
@@ -39,13 +42,14 @@ class _Checked(WrapperStore[Any]):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         self.asked.append(key)
-        found = await super().get(key, prototype, byte_range)
-        if found is not None and byte_range is None and not key.endswith(_DOCUMENTS):
-            _require_whole(found.as_numpy_array().data, self.codecs)
-        return found
+        content = await super().get(key, prototype, byte_range)
+        if content is not None and byte_range is None and not key.endswith(_DOCUMENTS):
+            _require_whole(content.as_numpy_array().data, self.codecs)
+        return content
 
 
 def _require_whole(chunk: Any, codecs: tuple[str, ...]) -> None:
+    """Raise ValueError if a chunk is shorter than its Blosc or text header says."""
     if codecs[-1:] == ("blosc",) and (
         len(chunk) < 16 or struct.unpack_from("<I", chunk, 12)[0] > len(chunk)
     ):
@@ -58,6 +62,7 @@ def _require_whole(chunk: Any, codecs: tuple[str, ...]) -> None:
 
 @contextmanager
 def _opened(node: Node) -> Iterator[Any]:
+    """Open a node as a zarr array, after checking that it is still safe and has not changed."""
     # A worker's copy, or one rewritten since it was listed, may have other codecs.
     now = described_again(node)
     if problem := (now.problem if now else "it is gone"):
@@ -87,7 +92,10 @@ def chunk_folders(*nodes: Node) -> tuple[str, ...]:
 
 
 def _chunks_at_once(node: Node, box: Box) -> int:
-    """As many as there is memory to unpack beside the part itself. Refuses if that is none."""
+    """Return how many chunks may be decompressed at once while the block `box` is read.
+
+    That is as many as fit in memory beside the block. Raise an error if not even one does.
+    """
     if not node.numeric:
         return _MOST_AT_ONCE
     item, sides = np.dtype(node.dtype).itemsize, [cut.stop - cut.start for cut in box]
@@ -104,6 +112,7 @@ def _chunks_at_once(node: Node, box: Box) -> int:
 
 
 def part(node: Node, box: Box) -> Array:
+    """Return the block `box` of an array, as it is stored."""
     try:
         at_once = {"async.concurrency": _chunks_at_once(node, box)}
         with _opened(node) as array, zarr.config.set(at_once):
@@ -117,7 +126,7 @@ def part(node: Node, box: Box) -> Array:
 
 
 def whole(node: Node) -> Array:
-    """Numbers as they are stored, and text and dates as a NumPy array of strings."""
+    """Return a whole array: numbers as they are stored, and text and dates as strings."""
     item = np.dtype(node.dtype).itemsize if node.numeric else 100
     require_memory(float(item) * math.prod(node.shape), f"{node.store}: {node.place or 'it'}")
     values = part(node, tuple(slice(0, size) for size in node.shape))
@@ -125,6 +134,8 @@ def whole(node: Node) -> Array:
 
 
 class DenseSlabs:
+    """Reads blocks of a dense Zarr array, and decodes their packed and missing values."""
+
     def __init__(self, node: Node, decode: Decoder | None) -> None:
         self.node, self.decode, self.path, self.shape = node, decode, node.store, node.shape
         self.dtype = np.dtype(decode.dtype if decode else node.dtype)
@@ -137,8 +148,8 @@ class DenseSlabs:
 
 
 @dataclass
-class StoredSparse:
-    """CSR or, if `by_columns`, CSC."""
+class StoredZarrSparse:
+    """Reads blocks of a sparse matrix in a Zarr store. It is CSC if `by_columns`, and else CSR."""
 
     data: Node
     indices: Node
@@ -152,13 +163,16 @@ class StoredSparse:
         self.nnz: int | None = self.data.shape[0]
 
     def _pointers(self, start: int, stop: int) -> Array:
-        found = part(self.indptr, (slice(start, stop + 1),)).astype(np.int64)
-        ordered = found[0] >= 0 and (np.diff(found) >= 0).all() and found[-1] <= self.data.shape[0]
+        """Return the index pointers from `start` to `stop` inclusive, once they are checked."""
+        indptr = part(self.indptr, (slice(start, stop + 1),)).astype(np.int64)
+        ordered = (
+            indptr[0] >= 0 and (np.diff(indptr) >= 0).all() and indptr[-1] <= self.data.shape[0]
+        )
         # AnnData leaves no spare room, so a shortfall means that a chunk of pointers is lost.
-        short = stop == self.shape[self.by_columns] and found[-1] < self.data.shape[0]
-        if not ordered or short or (found[0] and not start):
+        short = stop == self.shape[self.by_columns] and indptr[-1] < self.data.shape[0]
+        if not ordered or short or (indptr[0] and not start):
             raise DataError(f"{self.path}: {_BAD_POINTERS}. Is it damaged?")
-        return found
+        return indptr
 
     def pointers(self) -> Array:
         return self._pointers(0, self.shape[self.by_columns])

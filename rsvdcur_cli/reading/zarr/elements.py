@@ -9,14 +9,16 @@ from ...matrices.arrays import Array
 from ...matrices.given import Input, Text
 from .. import anndata
 from ..entry import Entry, Names
-from .arrays import StoredSparse, chunk_folders, whole
+from .arrays import StoredZarrSparse, chunk_folders, whole
 from .nodes import Node
 
 Nodes = dict[str, Node]
 
 
 @dataclass
-class Element:
+class ZarrElement:
+    """A Zarr group or array, with the interface by which the AnnData layout is read."""
+
     nodes: Nodes
     key: str
 
@@ -31,23 +33,27 @@ class Element:
     def column_order(self) -> list[str]:
         return list(map(str, self.node.attributes.get("column-order", ())))
 
-    def member(self, name: str) -> "Element | None":
+    def member(self, name: str) -> "ZarrElement | None":
         key = posixpath.join(self.key, name)
         return (
-            Element(self.nodes, key) if key in self.nodes and not self.nodes[key].problem else None
+            ZarrElement(self.nodes, key)
+            if key in self.nodes and not self.nodes[key].problem
+            else None
         )
 
-    def categories(self) -> anndata.Element | None:
+    def categories(self) -> anndata.AnnDataElement | None:
         name, table = self.attribute("categories"), posixpath.dirname(self.key)
-        return anndata.part(Element(self.nodes, table), name) if name else None
+        return anndata.part(ZarrElement(self.nodes, table), name) if name else None
 
     def read(self) -> Array:
         return whole(self.node)
 
 
 def in_anndata(nodes: Nodes, entries: list[Entry]) -> list[Entry]:
-    """Unchanged unless the store is AnnData's."""
-    root = Element(nodes, "")
+    """Return the entries of an AnnData store with their labels, with X as the main matrix, and with
+    its data frames added. The entries of any other store are returned unchanged.
+    """
+    root = ZarrElement(nodes, "")
     tables = [key for key in ("obs", "var") if key in nodes and "_index" in nodes[key].attributes]
 
     def named(entry: Entry) -> Entry:
@@ -61,12 +67,14 @@ def in_anndata(nodes: Nodes, entries: list[Entry]) -> list[Entry]:
 
     if not anndata.is_anndata(root, tables):
         return entries
-    elements = (Element(nodes, key) for key in nodes)
-    frames = [_frame(it) for it in elements if anndata.is_frame_matrix(it.key, it)]
+    elements = (ZarrElement(nodes, key) for key in nodes)
+    frames = [
+        _frame(element) for element in elements if anndata.is_frame_matrix(element.key, element)
+    ]
     return [*map(named, entries), *frames]
 
 
-def _frame(frame: Element) -> Entry:
+def _frame(frame: ZarrElement) -> Entry:
     """Return the entry of a data frame, whose columns of text are kept apart from its numbers."""
 
     def load() -> Input:
@@ -88,8 +96,12 @@ def _frame(frame: Element) -> Entry:
 
 
 def encoded_entry(nodes: Nodes, key: str) -> Entry | None:
-    """None unless several arrays make this one. Raises LookupError or ValueError if they do not."""
-    element = Element(nodes, key)
+    """Return the entry of a sparse, categorical or nullable array, which AnnData stores as several
+    arrays. Return None for any other node.
+
+    Raise LookupError or ValueError if those arrays do not fit together.
+    """
+    element = ZarrElement(nodes, key)
     if not (encoding := anndata.encoding(element)):
         return None
     if encoding == "ragged":
@@ -105,19 +117,19 @@ def encoded_entry(nodes: Nodes, key: str) -> Entry | None:
     return replace(entry, dtype=values.dtype or "", declares_gaps=values.numeric)
 
 
-def _array(element: Element, name: str) -> Node:
+def _array(element: ZarrElement, name: str) -> Node:
     anndata.part(element, name)
     return element.nodes[posixpath.join(element.key, name)]
 
 
-def _sparse(element: Element, by_columns: bool) -> Entry:
+def _sparse(element: ZarrElement, by_columns: bool) -> Entry:
     data, indices, indptr = (_array(element, name) for name in anndata.SPARSE_PARTS)
     m, n = map(int, element.node.attributes["shape"])
     fits = indptr.shape == ((n if by_columns else m) + 1,) and data.shape == indices.shape
-    typed = data.numeric and all("int" in (it.dtype or "") for it in (indices, indptr))
+    typed = data.numeric and all("int" in (node.dtype or "") for node in (indices, indptr))
     if min(m, n) < 0 or len(data.shape) != 1 or not (fits and typed):
         raise ValueError("the values, indices and pointers of its sparse matrix do not agree")
-    stored = StoredSparse(data, indices, indptr, (m, n), by_columns)
+    stored = StoredZarrSparse(data, indices, indptr, (m, n), by_columns)
     return Entry(
         element.key,
         (m, n),

@@ -16,11 +16,13 @@ from .arrays import DenseSlabs, chunk_folders, part, whole
 from .elements import Nodes, encoded_entry, in_anndata
 from .nodes import Node
 
-# What is damaged may have been the largest, so nothing is taken in its place.
+# A damaged array counts as this large. It may have been the store's largest matrix, so no other
+# must be chosen in its place.
 _ANY_SIZE = 2**62
 
 
 def listed(nodes: Nodes, valid_range: bool) -> list[Entry]:
+    """Return the entries of a Zarr store from its nodes, with the auxiliary ones last."""
     if damage := nodes[""].damage:
         raise ValueError(damage)
     for node in nodes.values():
@@ -30,22 +32,25 @@ def listed(nodes: Nodes, valid_range: bool) -> list[Entry]:
     usable = {key: variable for key, variable in variables.items() if key not in unusable}
     sides = cf.side_keys(usable, lambda group: nodes.get(group, nodes[""]).attributes)
     catalogue = cf.Catalogue(variables, unusable, partial(_values, nodes), partial(_scalar, nodes))
-    found: dict[str, Entry] = {}
+    by_key: dict[str, Entry] = {}
     for key in nodes:
-        if not _is_part(key, found) and (entry := _entry(nodes, key, catalogue)):
+        if not _is_part(key, by_key) and (entry := _entry(nodes, key, catalogue)):
             aside = entry.auxiliary or key in sides or entry.dtype in ("text", "dates")
-            found[key] = replace(entry, key=key or None, auxiliary=aside)
-    entries = in_anndata(nodes, list(found.values()))
+            by_key[key] = replace(entry, key=key or None, auxiliary=aside)
+    entries = in_anndata(nodes, list(by_key.values()))
     return sorted(entries, key=lambda entry: entry.auxiliary)
 
 
-def _is_part(key: str, found: dict[str, Entry]) -> bool:
-    return posixpath.dirname(key) in found or "__categories" in key.split("/")
+def _is_part(key: str, by_key: dict[str, Entry]) -> bool:
+    """Return whether the node is only part of an entry, such as a sparse matrix's indices."""
+    return posixpath.dirname(key) in by_key or "__categories" in key.split("/")
 
 
-def _variable(key: str, node: Node) -> cf.Variable:
+def _variable(key: str, node: Node) -> cf.CFVariable:
     name = posixpath.basename(key)
-    variable = cf.Variable(name, node.dimensions, node.shape, node.attributes, node.dtype == "text")
+    variable = cf.CFVariable(
+        name, node.dimensions, node.shape, node.attributes, node.dtype == "text"
+    )
     # A coordinate variable has no gaps, so a fill value of 0 there is only Zarr's default.
     if node.numeric and node.dimensions != (variable.name,):
         with suppress(ValueError, struct.error):  # its own entry gives the reason
@@ -59,13 +64,14 @@ def _values(nodes: Nodes, key: str, step: int | None) -> Array:
 
 
 def _scalar(nodes: Nodes, key: str) -> tuple[Array, cf.Attributes] | None:
+    """Return the value and attributes of the node at `key`, or None unless it is one number."""
     node = nodes.get(key)
     single = node and node.numeric and not (node.shape or node.problem)
     return (whole(node), node.attributes) if node and single else None
 
 
 def _entry(nodes: Nodes, key: str, catalogue: cf.Catalogue) -> Entry | None:
-    """None for a scalar, and for a group that is only a folder."""
+    """Return the entry of the node at `key`, or None if it is a scalar or a plain group."""
     node = nodes[key]
     if node.dtype and not node.shape:
         return None
@@ -85,6 +91,7 @@ def _entry(nodes: Nodes, key: str, catalogue: cf.Catalogue) -> Entry | None:
 
 
 def _numeric(entry: Entry, node: Node) -> Entry:
+    """Return the entry of a numeric array, with the means to decode and to stream it."""
     decode = cf.decoder(_attributes(node), node.dtype, default_fill=False)
     slabs = DenseSlabs(node, decode)
     marked = decode is not None and bool(decode.missing or decode.limits)
@@ -101,15 +108,15 @@ def _numeric(entry: Entry, node: Node) -> Entry:
 
 
 def _attributes(node: Node) -> dict[str, Any]:
-    """With xarray's _FillValue as a number.
+    """Return a node's attributes, with xarray's _FillValue among them as a number.
 
-    In format 2 that is the array's own fill value, which marks nothing unless xarray's dimensions
-    are there too: it is 0 by default. In format 3 it is an attribute, and a float is in base 64.
+    In format 2 that is the array's own fill value. As it is 0 by default, it marks gaps only if the
+    array has xarray's dimensions too. In format 3 it is an attribute, and a float is in base 64.
     """
-    found = dict(node.attributes)
+    attributes = dict(node.attributes)
     if node.version == 2 and node.dimensions and node.fill is not None:
-        found["_FillValue"] = node.fill
-    fill = found.get("_FillValue")
+        attributes["_FillValue"] = node.fill
+    fill = attributes.get("_FillValue")
     if isinstance(fill, str) and len(fill) == 12 and fill.endswith("="):
-        (found["_FillValue"],) = struct.unpack("<d", base64.standard_b64decode(fill))
-    return found
+        (attributes["_FillValue"],) = struct.unpack("<d", base64.standard_b64decode(fill))
+    return attributes

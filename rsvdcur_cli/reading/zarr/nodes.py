@@ -35,7 +35,7 @@ _DEEPEST = 32
 _HARMLESS_SIZE, _MOST_GROWTH = 2**28, 10**5
 # zarr spends as long on a chunk, even an unwritten one, as on many thousands of numbers.
 _MOST_SMALL_CHUNKS, _SMALL_CHUNK = 10**6, 256
-# Bytes of JSON, and how many times as many its objects take in memory.
+# The most bytes of JSON that are read, and the bytes of memory that each takes once parsed.
 _LONGEST_DOCUMENT, _PARSED = 2**27, 10
 
 Read = Callable[[str], bytes | None]
@@ -43,7 +43,7 @@ Read = Callable[[str], bytes | None]
 
 @dataclass
 class Node:
-    """A group or, if it has a `dtype`, an array."""
+    """One group or array of a Zarr store, as its metadata describes it. A group has no `dtype`."""
 
     #: The folder or the archive, and the node's place in that.
     store: str
@@ -58,9 +58,9 @@ class Node:
     shard: tuple[int, ...] = ()
     dimensions: tuple[str, ...] = ()
     fill: Any = None
-    #: In the order of writing.
+    #: The names of its codecs, in the order in which they were applied when it was written.
     codecs: tuple[str, ...] = ()
-    #: Why its description makes no sense.
+    #: What is wrong with its metadata, if that is damaged.
     damage: str | None = None
 
     @property
@@ -69,7 +69,7 @@ class Node:
 
     @property
     def problem(self) -> str | None:
-        """Why zarr is not to be given it."""
+        """Return why this node cannot safely be read with zarr, or None if it can."""
         odd = [name for name in self.codecs if name not in _HARMLESS]
         if "pickle" in odd:
             return "it holds Python objects, which are never unpickled"
@@ -85,7 +85,10 @@ class Node:
 
     @property
     def backed(self) -> bool:
-        """A small store that claims a huge array would otherwise be streamed for ever."""
+        """Return whether the store's files are large enough to plausibly hold this array.
+
+        A small store that claims a huge array would otherwise be streamed for ever.
+        """
         claimed = math.prod(self.shape) * np.dtype(self.dtype).itemsize
         sizes = [os.path.getsize(self.store)] if os.path.isfile(self.store) else self._file_sizes()
         for size in sizes if claimed > _HARMLESS_SIZE else ():
@@ -100,18 +103,21 @@ class Node:
 
 
 def nodes_of(store: str, root: str) -> dict[str, Node]:
-    """By key. That of the root is empty."""
+    """Return all groups and arrays of a store by their keys. The root's key is ""."""
     if os.path.isdir(store):
         return dict(_walk(store, "", set()))
     with zipfile.ZipFile(store) as archive:
         folders = {posixpath.dirname(name) for name in archive.namelist()}
-        found = (_node(store, place, partial(_member, archive)) for place in sorted(folders))
-        nodes = {it.place.removeprefix(root).lstrip("/"): it for it in found if it}
+        candidates = (_node(store, place, partial(_member, archive)) for place in sorted(folders))
+        nodes = {node.place.removeprefix(root).lstrip("/"): node for node in candidates if node}
     return {"": Node(store, root)} | nodes  # an archive may hold several stores side by side
 
 
 def described_again(node: Node) -> Node | None:
-    """As the store describes it now, and where this runs."""
+    """Read a node's metadata afresh, and return the node as it is now, or None if it is gone.
+
+    The store may have been rewritten since it was listed, and a worker may see another copy.
+    """
     if os.path.isdir(node.store):
         return _node(node.store, node.place, partial(_file, node.store))
     with zipfile.ZipFile(node.store) as archive:
@@ -119,6 +125,10 @@ def described_again(node: Node) -> Node | None:
 
 
 def _walk(store: str, place: str, above: set[str]) -> Iterator[tuple[str, Node]]:
+    """Yield the key and the node of `place` and of all below it, in a store that is a folder.
+
+    `above` holds the real paths of the enclosing folders, so that a cycle of links ends.
+    """
     folder = os.path.realpath(os.path.join(store, place))
     if folder in above or not (node := _node(store, place, partial(_file, store))):
         return
@@ -154,41 +164,51 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes | None:
 
 
 def _node(store: str, place: str, read: Read) -> Node | None:
+    """Return the node that the metadata at `place` describes, or None if there is no metadata."""
+
     def document(name: str) -> Any:
         text = read(posixpath.join(place, name))
         return None if text is None else dict(json.loads(text))
 
     try:
-        if (found := document("zarr.json")) is not None:
-            node = Node(store, place, 3, dict(found.get("attributes") or {}))
-            return node if found["node_type"] == "group" else _checked(_array_3(node, found))
-        if (found := document(".zarray")) is None and document(".zgroup") is None:
+        if (metadata := document("zarr.json")) is not None:
+            node = Node(store, place, 3, dict(metadata.get("attributes") or {}))
+            return node if metadata["node_type"] == "group" else _checked(_array_3(node, metadata))
+        if (metadata := document(".zarray")) is None and document(".zgroup") is None:
             return None
         node = Node(store, place, 2, document(".zattrs") or {})
-        return node if found is None else _checked(_array_2(node, found))
+        return node if metadata is None else _checked(_array_2(node, metadata))
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         return Node(store, place, damage=f"its description is damaged ({error!r})")
 
 
-def _array_2(node: Node, found: dict[str, Any]) -> Node:
-    codecs = [*(found.get("filters") or ()), found["compressor"]]
+def _array_2(node: Node, metadata: dict[str, Any]) -> Node:
+    """Fill in a node from the metadata of an array in Zarr format 2, and return it."""
+    codecs = [*(metadata.get("filters") or ()), metadata["compressor"]]
     node.codecs = tuple(str(codec["id"]) for codec in codecs if codec)
-    node.shape, node.chunk, node.fill = found["shape"], found["chunks"], found["fill_value"]
+    node.shape, node.chunk, node.fill = (
+        metadata["shape"],
+        metadata["chunks"],
+        metadata["fill_value"],
+    )
     node.dimensions = node.attributes.get("_ARRAY_DIMENSIONS") or ()
     text = any(name.startswith("vlen-") for name in node.codecs)
-    node.dtype = "text" if text else _type_name(found["dtype"])
+    node.dtype = "text" if text else _type_name(metadata["dtype"])
     return node
 
 
-def _array_3(node: Node, found: dict[str, Any]) -> Node:
-    node.shape, node.fill = found["shape"], found["fill_value"]
-    node.chunk = node.shard = found["chunk_grid"]["configuration"]["chunk_shape"]
-    node.codecs = tuple(_codecs_3(found["codecs"]))
-    for codec in found["codecs"]:
+def _array_3(node: Node, metadata: dict[str, Any]) -> Node:
+    """Fill in a node from the metadata of an array in Zarr format 3, and return it."""
+    node.shape, node.fill = metadata["shape"], metadata["fill_value"]
+    node.chunk = node.shard = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    node.codecs = tuple(_codecs_3(metadata["codecs"]))
+    for codec in metadata["codecs"]:
         if _name(codec) == "sharding_indexed":
             node.chunk = codec["configuration"]["chunk_shape"]
-    node.dimensions = found.get("dimension_names") or node.attributes.get("_ARRAY_DIMENSIONS") or ()
-    name = _name(found["data_type"])
+    node.dimensions = (
+        metadata.get("dimension_names") or node.attributes.get("_ARRAY_DIMENSIONS") or ()
+    )
+    name = _name(metadata["data_type"])
     node.dtype = "text" if name in _TEXT else _type_name(name)
     return node
 
@@ -215,6 +235,7 @@ def _type_name(described: Any) -> str:
 
 
 def _checked(node: Node) -> Node:
+    """Return the node with its shapes as tuples. Raise ValueError if they are impossible."""
     node.shape, node.chunk = tuple(node.shape), tuple(node.chunk)
     node.shard = tuple(node.shard or node.chunk)
     sizes = *node.shape, *node.chunk, *node.shard
