@@ -16,6 +16,7 @@ _V73 = (b"\x00\x02IM", b"\x02\x00MI")
 
 
 def _mark(file: Opened) -> bytes:
+    """Return the four bytes that give a MAT-file's version and byte order, or b"" for version 4."""
     head = file.head(128)
     return b"" if 0 in head[:4] else head[124:]  # a zero there means version 4
 
@@ -31,8 +32,8 @@ def entries(file: Opened) -> list[Entry]:
     if mark in _V5:
         from . import v5
 
-        found = v5.entries(file, _V5[mark])
+        variables = v5.entries(file, _V5[mark])
     else:
-        found = v4.entries(file)
+        variables = v4.entries(file)
     # As in MATLAB, a variable that was appended replaces an earlier one of its name.
-    return [entry for entry in {e.key: e for e in found}.values() if 0 not in entry.shape]
+    return [entry for entry in {e.key: e for e in variables}.values() if 0 not in entry.shape]

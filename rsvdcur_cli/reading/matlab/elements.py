@@ -17,7 +17,10 @@ _MOST_GROWTH = 1032
 
 
 class Elements:
-    """The variable at `start`. It is unpacked only as far as it is read, and only forwards."""
+    """Reads the tagged elements of the one variable at byte `start` of a version 5 MAT-file.
+
+    A compressed variable is unpacked only as far as it is read, and can only be read forwards.
+    """
 
     def __init__(self, stream: IO[bytes], order: str, start: int, file_size: int) -> None:
         self.order, self._stream = order, stream
@@ -29,7 +32,7 @@ class Elements:
             raise ValueError(f"the variable at byte {start} is larger than the file")
         self.packed = kind == COMPRESSED
         self._inflater = zlib.decompressobj()
-        #: Both count unpacked bytes.
+        #: Where the next read starts and where the variable ends, both in unpacked bytes.
         self.position, self.end = 0, self._unread
         self._taken, self._small = 0, b""
         if self.packed:
@@ -42,7 +45,7 @@ class Elements:
             raise ValueError(f"no variable starts at byte {start}")
 
     def _some(self, most: int) -> bytes:
-        """Up to `most` bytes, and none only at the end."""
+        """Return up to `most` further unpacked bytes. The result is empty only at the end."""
         if not self.packed:
             return self._stream.read(most)
         while not self._inflater.eof:
@@ -61,6 +64,7 @@ class Elements:
         return piece
 
     def _bytes(self, count: int) -> Array:
+        """Return `count` bytes from `position` on, and move `position` past them."""
         self.require(count)
         if not self.packed:
             self._stream.seek(self.position - self._taken, 1)
@@ -76,11 +80,12 @@ class Elements:
         return out
 
     def require(self, count: int) -> None:
+        """Raise ValueError unless the variable has `count` more bytes after `position`."""
         if self.position + count > self.end:
             raise ValueError("a variable claims more than the file holds")
 
     def tag(self) -> tuple[int, int]:
-        """The type and the size in bytes of the next element."""
+        """Read the next element's tag, and return its type code and its size in bytes."""
         raw = self._bytes(8).tobytes()
         kind, size = struct.unpack(f"{self.order}2I", raw)
         self._small = b""
@@ -97,7 +102,10 @@ class Elements:
         return np.dtype(self.order + _TYPES[kind])
 
     def body(self, dtype: np.dtype, size: int, most: int) -> Array:
-        """What follows the tag just read, unless it is more than `most` numbers."""
+        """Return the numbers of the element whose tag was just read, which take `size` bytes.
+
+        Raise ValueError if there are more than `most` of them.
+        """
         if size > most * dtype.itemsize:
             raise ValueError("a variable holds more numbers than its header says")
         if self._small:
@@ -107,11 +115,15 @@ class Elements:
         return numbers
 
     def numbers(self, most: int) -> Array:
+        """Read the next element and return its numbers, of which there may be at most `most`."""
         kind, size = self.tag()
         return self.body(self.dtype(kind), size, most)
 
     def finish(self) -> None:
-        """Unpack the rest, as the checksum comes last. Some of MATLAB's own streams lack one."""
+        """Unpack the rest of a compressed variable, so that the checksum at its end is verified.
+
+        A missing checksum is accepted, since some of MATLAB's own files lack one.
+        """
         while self.packed and (piece := self._some(_PIECE)):
             self._taken += len(piece)
             if self._taken > self.end + 8:

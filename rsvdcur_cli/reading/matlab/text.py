@@ -12,11 +12,12 @@ _MOST_DIMENSIONS = 64
 
 
 def char_rows(shape: tuple[int, ...], source: Elements) -> Input:
-    """MATLAB pads the shorter rows with blanks."""
+    """Read a char matrix as one string for each row, without the blanks that pad shorter rows."""
     return Input(np.array([row.rstrip(" \0") for row in _rows(shape, source)], str))
 
 
 def cell_strings(count: int, source: Elements) -> Input:
+    """Read a cell array of `count` strings as a list of names."""
     return Input(np.array([_string(source) for _ in range(count)], str))
 
 

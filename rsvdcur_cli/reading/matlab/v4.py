@@ -29,7 +29,11 @@ class _Header(NamedTuple):
 
 
 def _header(head: bytes) -> _Header | None:
-    """There is no magic number, so every field has to make sense. No text passes `imaginary`."""
+    """Parse the header of a version 4 variable, or return None if these bytes are not one.
+
+    The format has no magic number, so every field must make sense. A text file cannot pass, since
+    its bytes never give 0 or 1 for the field `imaginary`.
+    """
     for order, machine in (("<", 0), (">", 1000)) if len(head) > _HEADER else ():
         code, rows, columns, imaginary, length = struct.unpack_from(f"{order}5i", head)
         precision, kind = divmod(code - machine, 10)
@@ -83,7 +87,10 @@ def _dense(file: Opened, header: _Header, start: int) -> Input:
 
 
 def joined(real: Array, imaginary: Array | None = None) -> Array:
-    """Without arithmetic, which would spread an infinity from one part to the other."""
+    """Return the complex array with these parts, or `real` itself if there is no imaginary part.
+
+    It uses no arithmetic, which would spread an infinity from one part to the other.
+    """
     if imaginary is None:
         return real
     both = real.astype(np.complex128)
@@ -93,13 +100,18 @@ def joined(real: Array, imaginary: Array | None = None) -> Array:
 
 @np.errstate(invalid="ignore")  # damage can make a signalling NaN
 def _whole(numbers: Array) -> Array:
+    """Return indices or sizes as integers. Raise if any is negative, fractional or huge."""
     if not ((numbers >= 0) & (numbers < 2.0**31) & (numbers == np.floor(numbers))).all():
         raise ValueError("an index or size of its sparse matrix is not a whole number")
     return numbers.astype(np.int32)
 
 
 def _sparse_entry(file: Opened, header: _Header, start: int) -> Entry:
-    """A table of row, column, real and perhaps imaginary part. Its last line is the shape."""
+    """Return the entry of a sparse matrix in a version 4 MAT-file.
+
+    It is stored as a table of row, column, real and perhaps imaginary part. The last line of that
+    table gives the shape.
+    """
     if header.rows < 1 or header.columns not in (3, 4):
         raise ValueError(f"{header.name} is not laid out as a sparse matrix")
     ends = (start + (header.rows * column - 1) * header.dtype.itemsize for column in (1, 2))

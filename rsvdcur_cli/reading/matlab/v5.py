@@ -26,12 +26,13 @@ _CLASSES |= {11: "uint16", 12: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _FIRST_VARIABLE = 128
 _MOST_DIMENSIONS, _LONGEST_NAME, _MOST_NAMES, _DEEPEST = 64, 2**12, 2**24, 64
-# A cell array is judged by its first elements: so many, or as many as start within these bytes.
+# To tell what a cell array holds, at most this many elements and bytes at its start are examined.
 _SAMPLED, _SAMPLED_BYTES = 64, 2**24
 _SAVE = "Save its numbers as one array"
 
 
 def entries(file: Opened, order: str) -> Iterator[Entry]:
+    """Yield the entries of a version 5 MAT-file, whose byte order `order` is "<" or ">"."""
     start, size = _FIRST_VARIABLE, file.size
     with open(file.path, "rb") as stream:
         while start < size:
@@ -48,7 +49,10 @@ def _text(raw: Array) -> str:
 def _array(
     file: Opened, source: Elements, load: Callable[..., Input], path: tuple[str, ...]
 ) -> Iterator[Entry]:
-    """`path` is empty for a variable, which unlike a field carries its own name."""
+    """Yield the entry of the array that `source` is at or, if it is a struct, those of its fields.
+
+    `path` holds the names that lead to a field. It is empty for a variable, which names itself.
+    """
     flags = int(source.numbers(2)[0])
     kind = flags & 0xFF
     if not _CELL <= kind <= _OPAQUE:
@@ -79,7 +83,7 @@ def _require_shape(key: str, shape: tuple[int, ...], kind: int) -> None:
 def _other(
     key: str, shape: tuple[int, ...], kind: int, source: Elements, load: Callable[..., Input]
 ) -> Entry:
-    """Names, or else why it cannot be read."""
+    """Return the entry of an array that is not numeric: a list of names, or an unreadable entry."""
     entry = partial(Entry, key, load=load)
     if kind == _CHAR and len(shape) == 2:
         return Entry(
@@ -101,7 +105,9 @@ def _other(
 
 
 def _sampled(source: Elements, count: int, kind: int) -> tuple[set[int], int]:
-    """The classes in a cell or struct array, and about how many numbers it holds."""
+    """Return the classes of the first elements of a cell or struct array, and an estimate from them
+    of how many numbers the whole array holds.
+    """
     classes: set[int] = set()
     sizes: list[int] = []
     with suppress(ValueError, IndexError, zlib.error):  # its damage does not harm the others
@@ -146,6 +152,7 @@ def _numeric(
 def _fields(
     file: Opened, source: Elements, load: Callable[..., Input], path: tuple[str, ...]
 ) -> Iterator[Entry]:
+    """Yield the entries of the fields of the 1×1 struct that `source` is at."""
     # Each field lies behind the one before it, so listing a struct means unpacking it.
     if source.packed and source.end > memory_limit():
         raise file.error(
@@ -170,6 +177,7 @@ def _fields(
 def _load(
     file: Opened, order: str, start: int, position: int, read: Callable[[Elements], Input]
 ) -> Input:
+    """Return what `read` makes of the variable at byte `start`, from `position` within it on."""
     with open(file.path, "rb") as stream:
         source = Elements(stream, order, start, file.size)
         source.position = position
