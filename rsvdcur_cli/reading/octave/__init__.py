@@ -27,5 +27,5 @@ def entries(file: Opened) -> list[Entry]:
     from .variables import listed
 
     # As in Octave, a variable that was appended replaces an earlier one of its name.
-    found = {entry.key: entry for entry in listed(file)}.values()
-    return [entry for entry in found if 0 not in entry.shape]
+    latest = {entry.key: entry for entry in listed(file)}.values()
+    return [entry for entry in latest if 0 not in entry.shape]

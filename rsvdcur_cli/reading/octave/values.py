@@ -21,20 +21,24 @@ _BLANKS = bytes.maketrans(b"(,)_", b"   ?")  # float() would take 1_0 for 10
 _COMMENT = re.compile(rb"[#%][^\n]*+")
 
 
-class Variable(NamedTuple):
+class OctaveVariable(NamedTuple):
+    """The header of one variable in an Octave text file, and where in the file its values lie."""
+
     file: Opened
     key: str
     type: str
     #: The keywords of its header, such as "rows".
     sizes: dict[str, str]
-    #: The bytes of its values.
+    #: The offsets in the file at which its values start and end.
     start: int
     end: int
 
     def fault(self, problem: str) -> DataError:
+        """Return the error which says that this variable has this problem, and may be damaged."""
         return self.file.error(f"{plain_text(self.key)} {problem}. Is it damaged or cut off?")
 
     def size(self, word: str) -> int:
+        """Return the whole number that the header gives for a keyword, such as "rows"."""
         return self._whole(self.sizes.get(word, ""), word)
 
     def shape(self) -> tuple[int, ...]:
@@ -46,7 +50,7 @@ class Variable(NamedTuple):
         return tuple(self._whole(length, "dimensions") for length in lengths)
 
     def count(self, shape: tuple[int, ...]) -> int:
-        """Of the entries of that shape, each of which takes room in the file."""
+        """Return the number of entries in this shape. Raise if the file is too short for them."""
         if math.prod(shape) > self.file.size:
             raise self.fault(f"is said to be {shape_text(shape)}, more than the file holds")
         return math.prod(shape)
@@ -57,40 +61,41 @@ class Variable(NamedTuple):
         return int(text)
 
 
-def numeric_entry(found: Variable) -> Entry:
-    """Diagonal and permutation matrices stay sparse, as they are in the file."""
-    kind, parts = found.type, 1 + ("complex" in found.type)
+def numeric_entry(variable: OctaveVariable) -> Entry:
+    """Return the entry of a numeric variable. Diagonal and permutation matrices stay sparse."""
+    kind, parts = variable.type, 1 + ("complex" in variable.type)
     if kind.endswith("range"):
-        return _range(found)
+        return _range(variable)
     if kind == "permutation matrix":
-        n = found.size("size")
-        return _entry(found, (n, n), n, _permutation, n)
+        n = variable.size("size")
+        return _entry(variable, (n, n), n, _permutation, n)
     if kind.endswith(("scalar", "bool")):
-        return _entry(found, (1, 1), parts, _dense)
-    shape = found.shape()
+        return _entry(variable, (1, 1), parts, _dense)
+    shape = variable.shape()
     if "sparse" in kind:
-        nnz = found.size("nnz")
-        return _entry(found, shape, (2 + parts) * nnz, _sparse, nnz)
+        nnz = variable.size("nnz")
+        return _entry(variable, shape, (2 + parts) * nnz, _sparse, nnz)
     if "diagonal" in kind:
-        return _entry(found, shape, parts * min(shape), _diagonal, min(shape))
-    return _entry(found, shape, parts * math.prod(shape), _dense)
+        return _entry(variable, shape, parts * min(shape), _diagonal, min(shape))
+    return _entry(variable, shape, parts * math.prod(shape), _dense)
 
 
 def _entry(
-    found: Variable,
+    variable: OctaveVariable,
     shape: tuple[int, ...],
     count: int,
-    build: Callable[[Variable, Array, Any], Any],
+    build: Callable[[OctaveVariable, Array, Any], Any],
     nnz: int | None = None,
 ) -> Entry:
-    if 2 * count - 1 > found.end - found.start:
-        raise found.fault(f"has too few numbers for a {shape_text(shape)} matrix")
+    """Return the entry of a variable whose `count` stored numbers `build` turns into its matrix."""
+    if 2 * count - 1 > variable.end - variable.start:
+        raise variable.fault(f"has too few numbers for a {shape_text(shape)} matrix")
 
     def load() -> Input:
-        numbers, gaps = _numbers(found, count)
-        return Input(build(found, numbers, shape), declares_gaps=gaps)
+        numbers, gaps = _numbers(variable, count)
+        return Input(build(variable, numbers, shape), declares_gaps=gaps)
 
-    return Entry(found.key, shape, _dtype(found.type), load, nnz)
+    return Entry(variable.key, shape, _dtype(variable.type), load, nnz)
 
 
 def _dtype(kind: str) -> str:
@@ -101,88 +106,93 @@ def _dtype(kind: str) -> str:
     return "float32" if "float" in kind else "float64"
 
 
-def _blocks(found: Variable) -> Iterator[bytes]:
-    """Its text, in pieces that end between two numbers."""
-    with open(found.file.path, "rb") as stream:
-        stream.seek(found.start)
+def _blocks(variable: OctaveVariable) -> Iterator[bytes]:
+    """Yield the text of a variable's values without comments, in blocks that split no number."""
+    with open(variable.file.path, "rb") as stream:
+        stream.seek(variable.start)
         rest = b""
-        while block := stream.read(min(_BLOCK, found.end - stream.tell())):
+        while block := stream.read(min(_BLOCK, variable.end - stream.tell())):
             block = rest + block
             # A comment is cut out whole, so only a line without one may be split.
             cut = block.rfind(b"\n") + 1 or block.rfind(b" ") + 1
             if not cut and len(block) > _BLOCK:
-                raise found.fault("has a word that is too long to be a number")
+                raise variable.fault("has a word that is too long to be a number")
             yield _COMMENT.sub(b"", block[:cut])
             rest = block[cut:]
         yield _COMMENT.sub(b"", rest)
 
 
-def _numbers(found: Variable, count: int) -> tuple[Array, bool]:
-    """Exactly so many, and whether NA is among them: Octave's mark of a missing value."""
+def _numbers(variable: OctaveVariable, count: int) -> tuple[Array, bool]:
+    """Return a variable's numbers, of which there must be exactly `count`, and whether any was NA,
+    which is Octave's mark of a missing value.
+    """
     numbers, filled, gaps = np.empty(count), 0, False
-    for block in _blocks(found):
+    for block in _blocks(variable):
         gaps = gaps or b"NA" in block
         words = block.replace(b"NA", b"NaN").translate(_BLANKS).split()
         if filled + len(words) > count:
-            raise found.fault(f"has more than the {count} numbers that its size calls for")
+            raise variable.fault(f"has more than the {count} numbers that its size calls for")
         try:
             numbers[filled : filled + len(words)] = list(map(float, words))
         except ValueError:
-            raise found.fault("has a word among its numbers") from None
+            raise variable.fault("has a word among its numbers") from None
         filled += len(words)
     if filled < count:
-        raise found.fault(f"has {filled} of the {count} numbers that its size calls for")
+        raise variable.fault(f"has {filled} of the {count} numbers that its size calls for")
     return numbers, gaps
 
 
-def _typed(found: Variable, numbers: Array) -> Array:
-    if "float" in found.type:  # written with more or fewer digits than single precision has
+def _typed(variable: OctaveVariable, numbers: Array) -> Array:
+    """Return the numbers rounded to single precision or paired as complex, if the type says so."""
+    if "float" in variable.type:  # written with more or fewer digits than single precision has
         with np.errstate(over="ignore"):
             numbers = numbers.astype(np.float32).astype(float)
-    return numbers.view(complex) if "complex" in found.type else numbers
+    return numbers.view(complex) if "complex" in variable.type else numbers
 
 
-def _dense(found: Variable, numbers: Array, shape: Any) -> Array:
+def _dense(variable: OctaveVariable, numbers: Array, shape: Any) -> Array:
     # A matrix is written row by row, but whatever has `ndims` as it lies in Octave's memory.
-    return _typed(found, numbers).reshape(shape, order="F" if "ndims" in found.sizes else "C")
+    return _typed(variable, numbers).reshape(shape, order="F" if "ndims" in variable.sizes else "C")
 
 
-def _positions(found: Variable, numbers: Array) -> Array:
+def _positions(variable: OctaveVariable, numbers: Array) -> Array:
+    """Return Octave's indices, which count from 1, as checked integers that count from 0."""
     if not ((numbers >= 1) & (numbers < 2**53) & (numbers == np.round(numbers))).all():
-        raise found.fault("has an index that is not a positive integer")
+        raise variable.fault("has an index that is not a positive integer")
     return numbers.astype(np.int64) - 1
 
 
-def _sparse(found: Variable, numbers: Array, shape: Any) -> Any:
-    table = numbers.reshape(-1, 3 + ("complex" in found.type))
-    rows, columns = _positions(found, table[:, :2]).T
-    return sparse_parts.coordinate(_typed(found, table[:, 2:].flatten()), rows, columns, shape)
+def _sparse(variable: OctaveVariable, numbers: Array, shape: Any) -> Any:
+    table = numbers.reshape(-1, 3 + ("complex" in variable.type))
+    rows, columns = _positions(variable, table[:, :2]).T
+    return sparse_parts.coordinate(_typed(variable, table[:, 2:].flatten()), rows, columns, shape)
 
 
-def _diagonal(found: Variable, numbers: Array, shape: Any) -> Any:
+def _diagonal(variable: OctaveVariable, numbers: Array, shape: Any) -> Any:
     places = np.arange(min(shape))
-    return sparse_parts.coordinate(_typed(found, numbers), places, places, shape)
+    return sparse_parts.coordinate(_typed(variable, numbers), places, places, shape)
 
 
-def _permutation(found: Variable, numbers: Array, shape: Any) -> Any:
-    order, places = _positions(found, numbers), np.arange(len(numbers))
-    if (np.sort(order) != places).any() or found.sizes.get("orient") not in ("c", "r"):
-        raise found.fault("is not a permutation")
-    pairs = (order, places) if found.sizes["orient"] == "c" else (places, order)
+def _permutation(variable: OctaveVariable, numbers: Array, shape: Any) -> Any:
+    order, places = _positions(variable, numbers), np.arange(len(numbers))
+    if (np.sort(order) != places).any() or variable.sizes.get("orient") not in ("c", "r"):
+        raise variable.fault("is not a permutation")
+    pairs = (order, places) if variable.sizes["orient"] == "c" else (places, order)
     return scipy.sparse.coo_array((np.ones(len(order)), pairs), shape=shape)
 
 
-def _range(found: Variable) -> Entry:
-    base, limit, step = _numbers(found, 3)[0].tolist()
+def _range(variable: OctaveVariable) -> Entry:
+    """Return the entry of a range, which is stored as its base, limit and step, as one row."""
+    base, limit, step = _numbers(variable, 3)[0].tolist()
     # With no step, the middle number is the length. Rounding must not cost the last element.
     steps = (limit - base) / step if step else limit - 1
     slack = 3 * math.ulp(max(abs(base), abs(limit))) / abs(step) if step else 0
     if not abs(steps) < 2**53 or not math.isfinite(slack):
-        raise found.fault("is a range without an end")
+        raise variable.fault("is a range without an end")
     count = max(0, math.floor(steps + min(slack, 0.5)) + 1)
 
     def load() -> Input:
         values = base + step * np.arange(count, dtype=float)
         return Input((values.clip(*sorted((base, limit))) if step else values)[None])
 
-    return Entry(found.key, (1, count), "float64", load)
+    return Entry(variable.key, (1, count), "float64", load)
