@@ -21,7 +21,9 @@ MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 2**14
 
 
-class Header(NamedTuple):
+class NpyHeader(NamedTuple):
+    """The header of a .npy array: its shape, order and type, and the offset of its first value."""
+
     shape: tuple[int, ...]
     fortran: bool
     dtype: np.dtype
@@ -29,18 +31,19 @@ class Header(NamedTuple):
 
     @property
     def end(self) -> int:
+        """Return the offset just past the array's last byte."""
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
 
-def read_header(source: IO[bytes]) -> Header:
+def read_header(source: IO[bytes]) -> NpyHeader:
     stream, formats = io.BytesIO(source.read(_LONGEST_HEADER)), np.lib.format
     short = formats.read_magic(stream) == (1, 0)
     # NumPy warns of a header that Python 2 wrote, and Python of odd escapes in a damaged one.
     with warnings.catch_warnings(action="ignore"):
-        found = (formats.read_array_header_1_0 if short else formats.read_array_header_2_0)(stream)
-    if min(found[0], default=0) < 0:
+        fields = (formats.read_array_header_1_0 if short else formats.read_array_header_2_0)(stream)
+    if min(fields[0], default=0) < 0:
         raise ValueError("its header has a negative size")
-    return Header(*found, stream.tell())
+    return NpyHeader(*fields, stream.tell())
 
 
 def matches(file: Opened) -> bool:
@@ -68,8 +71,10 @@ def entries(file: Opened) -> list[Entry]:
     return [replace(entry, load=load, slabs=slabs if dtype.kind in "biufc" else None)]
 
 
-def _mapped(path: str, header: Header) -> Array:
-    """Mapped, not copied, which is most of what a large B costs to read."""
+def _mapped(path: str, header: NpyHeader) -> Array:
+    """Return the array of a .npy file, memory-mapped. Copying it would be most of the cost of
+    reading a large matrix.
+    """
     shape, fortran, dtype, offset = header
     if header.end == offset:
         return np.zeros(shape, dtype)

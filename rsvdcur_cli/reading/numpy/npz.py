@@ -18,7 +18,7 @@ from ...resources import threads
 from ..entry import Entry
 from ..opened import Opened
 from ..sparse_parts import compressed, coordinate
-from .npy import Header, read_header
+from .npy import NpyHeader, read_header
 from .records import array_entry
 
 NAME = "NumPy .npz"
@@ -50,7 +50,7 @@ def entries(file: Opened) -> list[Entry]:
         if not members:
             raise file.error("it is a zip archive without NumPy arrays or sheets. Unpack it.")
         headers = {m.filename.removesuffix(".npy"): _header(file, archive, m) for m in members}
-    found = []
+    listed = []
     for prefix in [key[: -len("format")] for key in headers if key.split("/")[-1] == "format"]:
         if {prefix + "shape", prefix + "data"} <= headers.keys():
             parts = {
@@ -58,17 +58,17 @@ def entries(file: Opened) -> list[Entry]:
                 for part in _SPARSE_PARTS
                 if prefix + part in headers
             }
-            found.append(_sparse_entry(file, prefix, parts))
+            listed.append(_sparse_entry(file, prefix, parts))
     sizes = {member.filename.removesuffix(".npy"): member.file_size for member in members}
-    found += [
+    listed += [
         _dense_entry(file, key, header, sizes[key])
         for key, header in headers.items()
         if header.shape or header.dtype.hasobject
     ]
-    return _records_aside(found, {key for key, header in headers.items() if header.dtype.names})
+    return _records_aside(listed, {key for key, header in headers.items() if header.dtype.names})
 
 
-def _dense_entry(file: Opened, key: str, header: Header, size: int) -> Entry:
+def _dense_entry(file: Opened, key: str, header: NpyHeader, size: int) -> Entry:
     entry = array_entry(key, header.shape, header.dtype, partial(_array, file, key))
     if not header.dtype.hasobject:
         return entry
@@ -76,15 +76,19 @@ def _dense_entry(file: Opened, key: str, header: Header, size: int) -> Entry:
     return replace(entry, holds=max(math.prod(header.shape), (size - _SMALL_PICKLE) // 8))
 
 
-def _records_aside(found: list[Entry], records: set[str]) -> list[Entry]:
-    """Beside a plain matrix, records describe its rows or columns."""
-    plain = (entry for entry in found if entry.key not in records and not entry.unreadable)
+def _records_aside(listed: list[Entry], records: set[str]) -> list[Entry]:
+    """Return the entries, with arrays of records marked as auxiliary if there is a plain matrix
+    too.
+
+    Such records are taken to describe that matrix's rows or columns.
+    """
+    plain = (entry for entry in listed if entry.key not in records and not entry.unreadable)
     if not any(len(entry.shape) > 1 for entry in plain):
-        return found
-    return [replace(entry, auxiliary=True) if entry.key in records else entry for entry in found]
+        return listed
+    return [replace(entry, auxiliary=True) if entry.key in records else entry for entry in listed]
 
 
-def _header(file: Opened, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Header:
+def _header(file: Opened, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NpyHeader:
     with archive.open(member) as stream:
         header = read_header(stream)
     most = min(member.file_size, _MOST_GROWTH * min(member.compress_size, file.size))
@@ -111,11 +115,11 @@ def _sparse(file: Opened, prefix: str, parts: list[str], shape: tuple[int, ...])
     with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads()) as pool:
         arrays = pool.map(partial(_unpacked, file), [prefix + part for part in parts])
         importlib.import_module("scipy.sparse")  # meanwhile, since it takes about as long
-        found = dict(zip(parts, arrays, strict=True))
-    return Input(_assembled(found, shape))
+        by_name = dict(zip(parts, arrays, strict=True))
+    return Input(_assembled(by_name, shape))
 
 
-def _sparse_entry(file: Opened, prefix: str, parts: dict[str, Header]) -> Entry:
+def _sparse_entry(file: Opened, prefix: str, parts: dict[str, NpyHeader]) -> Entry:
     if parts["shape"].shape != (2,) or parts["format"].end > 1000:
         raise file.error("its sparse array is not a matrix of two dimensions.")
     shape = tuple(int(size) for size in _array(file, prefix + "shape"))
@@ -129,6 +133,7 @@ def _sparse_entry(file: Opened, prefix: str, parts: dict[str, Header]) -> Entry:
 
 
 def _assembled(parts: dict[str, Array], shape: tuple[int, ...]) -> Any:
+    """Return the sparse matrix made of the arrays that scipy.sparse.save_npz wrote."""
     kind, data = parts["format"].astype(str).item(), parts["data"]
     if kind in ("csr", "csc"):
         return compressed(kind, data, parts["indices"], parts["indptr"], shape)

@@ -13,7 +13,10 @@ from ..entry import Entry
 def array_entry(
     key: str | None, shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], Array]
 ) -> Entry:
-    """Of an array of any type. It is `unreadable` unless it is numbers, names or a table."""
+    """Return the entry of a NumPy array of any type, whose values `load` gives.
+
+    The entry is marked as unreadable unless it is numbers, a list of names or a flat table.
+    """
     if dtype.kind in "biufc":
         return Entry(key, shape, dtype.name, lambda: Input(load()))
     if dtype.kind in "SU" and len(shape) == 1:
@@ -28,6 +31,7 @@ def array_entry(
 
 
 def _unreadable(dtype: np.dtype) -> tuple[str, str]:
+    """Return a name for a type that cannot be read, and the reason why it cannot."""
     if dtype.hasobject:
         return "object", "it holds Python objects, which are never unpickled"
     if dtype.names:
@@ -38,6 +42,7 @@ def _unreadable(dtype: np.dtype) -> tuple[str, str]:
 
 
 def as_text(array: Array) -> Array:
+    """Return an array of bytes, strings or dates as strings, with "" for a missing date."""
     if array.dtype.kind == "M":
         return np.where(np.isnat(array), "", array.astype(str))
     if array.dtype.kind == "U":
