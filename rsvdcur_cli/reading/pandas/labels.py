@@ -24,25 +24,34 @@ _DAY = np.timedelta64(1, "D")
 
 
 def spelled(index: Sequence[Any]) -> list[str] | None:
-    """None for pandas' own numbering. The levels of a label are a tuple."""
+    """Return the values of an index as strings, or None if they are the default 0, 1, 2 and so on.
+
+    A label of several levels comes as a tuple, and its parts are joined by blanks.
+    """
     if all(type(name) is int and name == at for at, name in enumerate(index)):
         return None
     return [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in index]
 
 
 def title(names: Sequence[Any]) -> str | None:
-    """Of an index whose levels have these names."""
+    """Return the joined names of the levels of an index, or None if no level has a name."""
     return " ".join(str(name) for name in names if name is not None) or None
 
 
 def shortest(values: Array) -> list[Any]:
-    """As Python's values, among which a single-precision 0.1 is still 0.1."""
+    """Return an array as a list of Python values, with each float in its shortest decimal form.
+
+    A single-precision 0.1 thus stays 0.1, and does not become 0.10000000149.
+    """
     narrow = values.dtype.kind == "f" and values.dtype.itemsize < 8
     return list((values.astype(str).astype(float) if narrow else values).tolist())
 
 
 def decoded(values: Array, kind: str, zone: tzinfo | None = None) -> Array:
-    """Strings if `kind`, such as "datetime64[s]" or "period[M]", is a time, or else `values`."""
+    """Return stored times, periods or durations as strings, and any other values unchanged.
+
+    `kind` is pandas' name for the type, such as "datetime64[s]" or "period[M]".
+    """
     if kind.startswith("period["):
         return _periods(values.astype(np.int64), kind[len("period[") : -1])
     if kind == "date":
@@ -56,7 +65,9 @@ def decoded(values: Array, kind: str, zone: tzinfo | None = None) -> Array:
 
 
 def time_zone(name: str) -> tzinfo:
-    """UTC if it is not known, which gives the same instants."""
+    """Return the time zone with this name or offset. An unknown name gives UTC, in which the times
+    still denote the same instants.
+    """
     with suppress(KeyError, ValueError, OSError):
         if offset := re.fullmatch(r"(?:UTC)?([+-])(\d\d):?(\d\d)", name):
             ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
@@ -67,13 +78,16 @@ def time_zone(name: str) -> tzinfo:
 
 
 def _iso(times: Array) -> Array:
-    """Each is as short as it can be, so that it does not depend on the others or on the unit."""
+    """Return times as ISO 8601 strings, with "" for a missing one.
+
+    Each is as short as it can be, so that it depends neither on the others nor on the stored unit.
+    """
     unit: Any = None if np.datetime_data(times.dtype)[0] in ("Y", "M") else "auto"
     return np.where(np.isnat(times), "", np.datetime_as_string(times, unit))
 
 
 def _zoned(times: Array, zone: tzinfo) -> Array:
-    """Instants in UTC, as local times with their offsets."""
+    """Return times that are given in UTC as strings of local time in `zone`, with their offsets."""
     # Python's dates span the years 1 to 9999.
     seconds = np.clip(times.astype("M8[s]").astype(np.int64).ravel(), -6 * 10**10, 25 * 10**10)
     offsets = (datetime.fromtimestamp(at, zone).utcoffset() for at in seconds.tolist())
@@ -96,7 +110,10 @@ def _duration(span: np.timedelta64) -> str:
 
 
 def _periods(ordinals: Array, frequency: str) -> Array:
-    """An ordinal counts single units from 1970, whatever multiple of them a period spans."""
+    """Return pandas' periods of this frequency as strings, such as "2020Q1", from their ordinals.
+
+    An ordinal counts single units from 1970, even if a period spans several units.
+    """
     code, _, anchor = frequency.upper().lstrip("0123456789").partition("-")
     code, gaps = code.removesuffix("E"), ordinals == _NAT
     counts = np.where(gaps, 0, ordinals)

@@ -25,7 +25,9 @@ _FREQUENCIES |= {"Milli": "ms", "Micro": "us", "Nano": "ns"}
 
 @dataclass
 class Named:
-    """What a pickle asks to have made."""
+    """An inert stand-in for an object in a pickle: the name of its class or function, and the
+    arguments and state that unpickling would have given it.
+    """
 
     name: str
     arguments: Any = ()
@@ -36,7 +38,10 @@ class Named:
 
 
 def literal(pickled: bytes) -> Any:
-    """A dict or a set comes as the list of its parts. ValueError if it cannot be followed."""
+    """Return the value that a pickle spells out, without importing or calling anything it names.
+
+    A dict or a set comes as the flat list of its parts. Raise ValueError at an unsupported opcode.
+    """
     stack: list[Any] = []
     marks: list[int] = []
     memo: dict[Any, Any] = {}
@@ -60,7 +65,10 @@ def literal(pickled: bytes) -> Any:
 
 
 def period_kind(frequency: Any) -> str:
-    """pandas' name for the type of periods that have this frequency, which it pickles."""
+    """Return pandas' name, such as "period[M]", for the type of periods with this frequency.
+
+    The frequency is a string, or the stand-in for a pickled offset.
+    """
     if not isinstance(frequency, Named):
         return f"period[{frequency}]"
     anchor = f"-{labels.WEEKDAYS[frequency.arguments[2]]}" if frequency.name == "Week" else ""
@@ -68,17 +76,23 @@ def period_kind(frequency: Any) -> str:
 
 
 def time_zone(zone: Any) -> tzinfo | None:
-    """From a name, or from what datetime, zoneinfo, pytz or dateutil pickled."""
+    """Return the time zone given by a name, or by the stand-in for a zone that datetime, zoneinfo,
+    pytz or dateutil pickled. Return None if no zone is given.
+    """
     if not isinstance(zone, Named):
         return labels.time_zone(str(zone)) if zone else None
     if zone.name == "timezone":
         return timezone(timedelta(*zone.arguments[0].arguments))
     if zone.name == "FixedOffset":
         return timezone(timedelta(minutes=zone.arguments[0]))
-    return next((labels.time_zone(it) for it in zone.arguments if isinstance(it, str)), UTC)
+    return next(
+        (labels.time_zone(argument) for argument in zone.arguments if isinstance(argument, str)),
+        UTC,
+    )
 
 
 def _gather(stack: list[Any], name: str, items: list[Any]) -> None:
+    """Apply a pickle opcode that takes all the `items` since the last mark to the stack."""
     if name in ("APPENDS", "SETITEMS", "ADDITEMS"):
         _extend(stack[-1], items)
     else:
@@ -91,6 +105,8 @@ def _extend(container: Any, items: list[Any]) -> None:
 
 
 def _step(stack: list[Any], name: str, argument: Any) -> None:
+    """Apply a pickle opcode that takes a fixed number of items to the stack."""
+
     def taken(count: int) -> list[Any]:
         return [stack.pop() for _ in range(count)][::-1]
 
@@ -115,7 +131,9 @@ def _step(stack: list[Any], name: str, argument: Any) -> None:
 
 
 def _made(maker: Named, arguments: Any) -> Any:
-    """Some objects are plain values too, and their arguments spell them out."""
+    """Return the plain value that a pickled call stands for, if it makes a decimal, a time, bytes
+    or a NumPy scalar. Any other call gives an inert `Named`.
+    """
     if maker.name == "Decimal":
         return float(arguments[0])
     if (time := _time(maker.name, arguments)) is not None:
@@ -130,7 +148,9 @@ def _made(maker: Named, arguments: Any) -> Any:
 
 
 def _time(name: str, arguments: Any) -> tuple[int, str, tzinfo | None] | None:
-    """A count, its kind and its zone, if this makes a date, a period or a duration."""
+    """Return the integer value, pandas' type name and the time zone of a pickled date, period or
+    duration. Return None if the call `name` makes none of those.
+    """
     if name == "_unpickle_timestamp":
         unit = _TIME_UNITS[arguments[3]] if len(arguments) > 3 else "ns"
         return arguments[0], f"datetime64[{unit}]", time_zone(arguments[2])
