@@ -46,7 +46,9 @@ _LONGEST_LINE = 2**20
 _EXPONENT = str.maketrans("dD_", "ee?")  # Fortran's D; and float() would take 1_0 for 10
 
 
-class Header(NamedTuple):
+class MatrixMarketHeader(NamedTuple):
+    """What the banner and the line of sizes of a Matrix Market file declare."""
+
     sparse: bool
     field: str
     symmetry: str
@@ -87,7 +89,7 @@ def entries(file: Opened) -> list[Entry]:
 
 
 def _lines(file: Opened) -> Iterator[tuple[int, list[str]]]:
-    """The number and the words of each line that is neither blank nor a comment."""
+    """Yield the line number and the words of each line that is neither blank nor a comment."""
     with _open(file) as stream:
         for number, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
             if len(line) == _LONGEST_LINE:
@@ -96,7 +98,7 @@ def _lines(file: Opened) -> Iterator[tuple[int, list[str]]]:
                 yield number, words
 
 
-def _header(file: Opened) -> Header:
+def _header(file: Opened) -> MatrixMarketHeader:
     banner = _banner(file)
     assert banner
     words = banner[0].lower().replace("skew symmetric", "skew-symmetric").replace("_", "-").split()
@@ -123,10 +125,11 @@ def _header(file: Opened) -> Header:
         raise file.error(
             f"its header promises {count} entries, more than it holds. Was it cut off?"
         )
-    return Header(sparse, field, symmetry, (m, n), count)
+    return MatrixMarketHeader(sparse, field, symmetry, (m, n), count)
 
 
-def _by_scipy(file: Opened, header: Header) -> Any:
+def _by_scipy(file: Opened, header: MatrixMarketHeader) -> Any:
+    """Return the matrix as SciPy reads it, or None if SciPy might misread this file."""
     strict = _STRICT_HEADER.match(file.head(2**16))
     if not strict or 0 in header.shape or not header.lines:
         return None
@@ -148,7 +151,8 @@ def _by_scipy(file: Opened, header: Header) -> Any:
     return None
 
 
-def _by_lines(file: Opened, header: Header) -> Any:
+def _by_lines(file: Opened, header: MatrixMarketHeader) -> Any:
+    """Return the matrix, read line by line, so that any error can name its line."""
     indices, width = 2 * header.sparse, 2 * header.sparse + _FIELDS[header.field]
     numbers, count = array.array("d"), 0
     lines = _lines(file)
@@ -202,6 +206,9 @@ def _by_lines(file: Opened, header: Header) -> Any:
 def _mirrored(
     file: Opened, symmetry: str, rows: Array, columns: Array, values: Array
 ) -> tuple[Array, Array, Array]:
+    """Return the rows, columns and values of a symmetric, skew-symmetric or Hermitian matrix, with
+    the mirror image of each off-diagonal entry added.
+    """
     images = {"skew-symmetric": -values, "hermitian": values.conj()}.get(symmetry, values)
     off = rows != columns
     if (abs(images - values) > 1e-12 * abs(values))[~off].any():

@@ -21,13 +21,16 @@ _SIGNS = b" \n\r.-+eE"
 
 
 def _step(at: Array) -> Array:
+    """Return the bit set of positions `at` with each position moved on by one byte."""
     moved = at << 1
     moved[1:] |= at[:-1] >> 63
     return moved
 
 
 def _past(at: Array, run: Array) -> Array:
-    """Move each position to the end of the run it is in. One in a very long run may be lost."""
+    """Return the bit set `at` with each position moved past the run of bytes from `run` that it is
+    in. A position in a very long run may be lost, and its line then counts as not clean.
+    """
     if not (at & run).any():
         return at
     total = at + run
@@ -37,12 +40,15 @@ def _past(at: Array, run: Array) -> Array:
 
 
 def _maybe(at: Array, sign: Array) -> Array:
+    """Return the bit set `at`, with the positions that are also in `sign` moved on by one byte."""
     there = at & sign
     return at ^ there | _step(there) if there.any() else at
 
 
 def _classes(data: bytes, start: int, stop: int) -> Array:
-    """The positions of the digits, and of each of _SIGNS."""
+    """Return bit sets of the positions in data[start:stop]: one for digits, then one for each byte
+    of _SIGNS.
+    """
     text = np.frombuffer(data, np.uint8)[start:stop]
     marks = np.zeros((1 + len(_SIGNS), 8 * (len(text) // 64 + 1)), np.uint8)
     present = [(row, sign) for row, sign in zip(marks[1:], _SIGNS, strict=True) if sign in data]
@@ -56,7 +62,10 @@ def _classes(data: bytes, start: int, stop: int) -> Array:
 
 
 def _count_lines(classes: Array, whole: int, real: int) -> int | None:
-    """Of whole lines, each `whole` integers and then `real` decimal numbers; else None."""
+    """Return the number of lines in a text, given the bit sets of its byte `classes`.
+
+    Return None unless each line is `whole` integers followed by `real` decimal numbers.
+    """
     digit, blank, newline, carriage, point, minus, plus, exponent, capital = classes
     exponent |= capital
     at = _step(newline)
@@ -72,14 +81,20 @@ def _count_lines(classes: Array, whole: int, real: int) -> int | None:
 
 
 def _check_chunk(descriptor: int, whole: int, real: int, start: int) -> int | None:
-    """The lines that begin in start:start + _CHUNK. The byte before is read to tell the first."""
+    """Return how many lines begin in the _CHUNK bytes from `start` on, or None if one is not clean.
+
+    The byte before `start` is read too, to tell whether a line begins exactly there.
+    """
     data = os.pread(descriptor, _CHUNK + _OVERLAP, start - 1)
     first, last = data.find(b"\n"), data.find(b"\n", min(_CHUNK, len(data) - 1))
     return None if last < 0 else _count_lines(_classes(data, first + 1, last + 1), whole, real)
 
 
 def clean_lines(path: str, start: int, whole: int, real: int) -> int | None:
-    """How many lines follow the newline before `start`, or None unless all are clean and ended."""
+    """Return the number of lines in a file from byte `start` on, which must follow a newline.
+
+    Return None unless each is `whole` integers, then `real` decimal numbers, then a newline.
+    """
     # Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise each chunk
     # gets fresh pages, and their faults take a third of the time.
     np.empty(7 * _CHUNK, np.uint8)
