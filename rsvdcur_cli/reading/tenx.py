@@ -26,7 +26,7 @@ _LONGEST_LINE, _MOST_COMMENTS, _NAME_COST = 2**16, 1000, 16
 
 
 class Sample(NamedTuple):
-    """The names of its three files."""
+    """The names of the three files of one sample in a 10x folder, with "" for a missing one."""
 
     matrix: str
     features: str
@@ -38,7 +38,8 @@ def matches(file: Opened) -> bool:
 
 
 def _samples(folder: Opened) -> dict[str, Sample]:
-    names = {it.name for it in os.scandir(folder.path) if it.is_file()}
+    """Return the samples of a folder by their prefixes: each matrix that has a file of labels."""
+    names = {child.name for child in os.scandir(folder.path) if child.is_file()}
 
     def find(prefix: str, *stems: str) -> str:
         forms = (f"{prefix}{stem}{end}" for stem in stems for end in (".gz", ""))
@@ -52,14 +53,16 @@ def _samples(folder: Opened) -> dict[str, Sample]:
         )
         for prefix in sorted({match[1] for match in map(_MATRIX.fullmatch, names) if match})
     }
-    return {prefix: it for prefix, it in samples.items() if it.features or it.barcodes}
+    return {prefix: files for prefix, files in samples.items() if files.features or files.barcodes}
 
 
 def entries(file: Opened) -> list[Entry]:
     samples = _samples(file)
     if len(samples) == 1:
         return [_entry(file, None, *samples.values())]
-    return [_entry(file, prefix.rstrip("_-.") or "matrix", it) for prefix, it in samples.items()]
+    return [
+        _entry(file, prefix.rstrip("_-.") or "matrix", sample) for prefix, sample in samples.items()
+    ]
 
 
 def _entry(folder: Opened, key: str | None, sample: Sample) -> Entry:
@@ -87,21 +90,24 @@ def _entry(folder: Opened, key: str | None, sample: Sample) -> Entry:
 
 
 def warnings_of(name: str, types: Counter[str], transposed: bool) -> list[str]:
-    """The warnings about a 10x matrix that has so many features of each type."""
-    said = []
+    """Return the warnings about a 10x matrix: that it mixes feature types, and that genes are rows.
+
+    `types` counts its features of each type, and `name` is that of the file.
+    """
+    warnings = []
     if len(types) > 1:
         counts = in_words(
             f"{count} {plain_text(kind[:40])}" for kind, count in types.most_common(5)
         )
-        said.append(
+        warnings.append(
             f"{name}: it mixes feature types ({counts}), whose counts are on different scales."
         )
     if not transposed:
-        said.append(
+        warnings.append(
             f"{name}: its rows are genes and its columns are cells. "
             "Give --transpose to have the genes as columns."
         )
-    return said
+    return warnings
 
 
 def _open(folder: Opened, name: str, cleanup: ExitStack) -> Opened:
@@ -109,12 +115,17 @@ def _open(folder: Opened, name: str, cleanup: ExitStack) -> Opened:
 
 
 def _promised(folder: Opened, name: str) -> tuple[int, int, int, str]:
-    """The rows, columns, entries and type, learnt without unpacking the matrix."""
+    """Return the numbers of rows, columns and entries, and the type, that a matrix file declares.
+
+    Only its header is read, so a gzipped matrix is not unpacked.
+    """
     with open(os.path.join(folder.path, name), "rb") as raw:
         stream = gzip.open(raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw  # noqa: SIM115
         lines = islice(iter(lambda: stream.readline(_LONGEST_LINE), b""), _MOST_COMMENTS)
         banner = next(lines, b"").lower()
-        sizes = next((it.split() for it in lines if it.strip() and not it.startswith(b"%")), [])
+        sizes = next(
+            (line.split() for line in lines if line.strip() and not line.startswith(b"%")), []
+        )
     if b"%matrixmarket" not in banner or len(sizes) != 3 or not all(map(bytes.isdigit, sizes)):
         raise folder.error(f"{plain_text(name)} is not a sparse matrix in Matrix Market format.")
     m, n, count = map(int, sizes)
@@ -122,6 +133,9 @@ def _promised(folder: Opened, name: str) -> tuple[int, int, int, str]:
 
 
 def _lines(folder: Opened, sample: Sample, name: str, count: int, usual: str) -> list[list[str]]:
+    """Return the tab-separated cells of each line of the label file `name`, which must have `count`
+    lines. `usual` is the name by which an error calls the file if it is missing.
+    """
     matrix = plain_text(os.path.join(folder.name, sample.matrix))
     alone = f"Name {matrix} to read the counts without names."
     if not name:
