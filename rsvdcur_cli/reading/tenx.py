@@ -25,7 +25,7 @@ _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
 _LONGEST_LINE, _MOST_COMMENTS, _NAME_COST = 2**16, 1000, 16
 
 
-class Sample(NamedTuple):
+class SampleFiles(NamedTuple):
     """The names of the three files of one sample in a 10x folder, with "" for a missing one."""
 
     matrix: str
@@ -37,7 +37,7 @@ def matches(file: Opened) -> bool:
     return file.is_folder and bool(_samples(file))
 
 
-def _samples(folder: Opened) -> dict[str, Sample]:
+def _samples(folder: Opened) -> dict[str, SampleFiles]:
     """Return the samples of a folder by their prefixes: each matrix that has a file of labels."""
     names = {child.name for child in os.scandir(folder.path) if child.is_file()}
 
@@ -46,7 +46,7 @@ def _samples(folder: Opened) -> dict[str, Sample]:
         return next((name for name in forms if name in names), "")
 
     samples = {
-        prefix: Sample(
+        prefix: SampleFiles(
             find(prefix, "matrix.mtx"),
             find(prefix, "features.tsv", "genes.tsv"),
             find(prefix, "barcodes.tsv"),
@@ -65,7 +65,7 @@ def entries(file: Opened) -> list[Entry]:
     ]
 
 
-def _entry(folder: Opened, key: str | None, sample: Sample) -> Entry:
+def _entry(folder: Opened, key: str | None, sample: SampleFiles) -> Entry:
     m, n, count, dtype = _promised(folder, sample.matrix)
     types: Counter[str] = Counter()
 
@@ -132,7 +132,9 @@ def _promised(folder: Opened, name: str) -> tuple[int, int, int, str]:
     return m, n, count, "int64" if b"integer" in banner else "float64"
 
 
-def _lines(folder: Opened, sample: Sample, name: str, count: int, usual: str) -> list[list[str]]:
+def _lines(
+    folder: Opened, sample: SampleFiles, name: str, count: int, usual: str
+) -> list[list[str]]:
     """Return the tab-separated cells of each line of the label file `name`, which must have `count`
     lines. `usual` is the name by which an error calls the file if it is missing.
     """
