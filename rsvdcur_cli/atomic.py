@@ -20,17 +20,22 @@ from .errors import DataError
 PREFIX = ".rsvdcur-"
 _PARTIAL = PREFIX + "partial"
 _LOCK = PREFIX + "lock"
-# A lock is held for a few renames. One this old belongs to a job that was killed.
+# A lock is held only for a few renames. One that is this old belongs to a job that was killed.
 _STALE_SECONDS = 60
-# Whether a job elsewhere still lives cannot be asked, but none pauses this long while it writes.
+# We cannot ask whether a job on another machine still runs, but no job pauses this long while it
+# writes.
 _ABANDONED_SECONDS = 7 * 24 * 3600
-# Each other job can get in the way of a removal once. What outlasts these cannot be removed.
+# Each other job can get in the way of a removal once. A folder that survives this many attempts
+# cannot be removed.
 _MOST_REMOVALS = 20
 
 
 @cache
 def _process_table() -> str:
-    """Names where a process id has a meaning. Containers, even machines, may share a host name."""
+    """Return a name for the machine and namespace in which this process's id is valid.
+
+    The host name is not enough, since containers and even machines may share one.
+    """
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_bytes()
         table = boot + os.readlink(b"/proc/self/ns/pid")
@@ -40,11 +45,12 @@ def _process_table() -> str:
 
 
 def _signature() -> str:
-    """Return a new name that says which process made it. No two threads get the same one."""
+    """Return a new, unique name that holds this process's id and the machine it runs on."""
     return f"{_process_table()}~{os.getpid()}~{os.urandom(4).hex()}"
 
 
 def _is_dead(signature: str) -> bool:
+    """Whether the process that made this signature ran on this machine and has ended."""
     table, pid, *_ = *signature.split("~"), ""
     if table == _process_table() and pid.isdecimal():
         try:
@@ -57,6 +63,7 @@ def _is_dead(signature: str) -> bool:
 
 
 def _is_abandoned(folder: Path) -> bool:
+    """Whether nothing in the folder has been modified for `_ABANDONED_SECONDS`."""
     try:
         latest = max(path.lstat().st_mtime for path in (folder, *folder.rglob("*")))
     except OSError:
@@ -65,7 +72,10 @@ def _is_abandoned(folder: Path) -> bool:
 
 
 def _made(path: Path, make: Callable[[Path], object]) -> bool:
-    """False if another job exchanged the folder, and removed the old one, during that very call."""
+    """Create `path` by calling `make`, and return whether that succeeded.
+
+    The answer is False if another job replaced the parent folder during that very call.
+    """
     folder = path.parent.stat()
     try:
         make(path)
@@ -78,7 +88,10 @@ def _made(path: Path, make: Callable[[Path], object]) -> bool:
 
 @contextmanager
 def workspace(folder: Path) -> Iterator[Path]:
-    """A hidden folder inside `folder`, removed on exit. Those of killed jobs go too."""
+    """Yield a new hidden folder inside `folder`, and remove it on exit.
+
+    Such folders that killed jobs have left behind are removed first.
+    """
     for old in folder.glob(f"{_PARTIAL}~*"):
         if _is_dead(old.name.partition("~")[2]) or _is_abandoned(old):
             shutil.rmtree(old, ignore_errors=True)
@@ -106,7 +119,10 @@ def _remove(folder: Path) -> None:
 
 @contextmanager
 def durable(path: Path) -> Iterator[IO[bytes]]:
-    """A new file that is on the disk when the block ends, so a full disk shows up here."""
+    """Yield a new file open for writing, and flush it to the disk when the block ends.
+
+    A full disk therefore raises its error here, and not later.
+    """
     with open(path, "x+b") as stream:
         yield stream
         stream.flush()
@@ -115,7 +131,10 @@ def durable(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Put off the signals that end a job. A signal mask would not hold the BLAS threads."""
+    """Delay SIGINT, SIGTERM and SIGHUP until the block ends.
+
+    This replaces their handlers, since a signal mask would not cover the BLAS threads.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -133,7 +152,10 @@ def uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """One job at a time. By exclusive creation, as cluster file systems may lack flock."""
+    """Hold a lock on the folder during the block, so that only one job at a time writes there.
+
+    The lock is a file that is created exclusively, as cluster file systems may lack flock.
+    """
     lock, deadline = folder / _LOCK, time.monotonic() + 2 * _STALE_SECONDS
     signature = _signature()
 
@@ -142,7 +164,10 @@ def locked(folder: Path) -> Iterator[None]:
             stream.write(signature)
 
     def is_mine() -> bool:
-        """The folder may have been exchanged since, for one that another job has locked."""
+        """Whether the lock file holds this job's signature.
+
+        The folder may have been replaced meanwhile by one that another job has locked.
+        """
         with suppress(FileNotFoundError):
             return lock.read_text() == signature
         return False
@@ -156,7 +181,7 @@ def locked(folder: Path) -> Iterator[None]:
                 age = time.time() - lock.stat().st_mtime
                 holder = lock.read_text()
                 stale = _is_dead(holder) or age > (_STALE_SECONDS if holder else 2)
-                if stale and lock.read_text() == holder:  # or it has ended, and the next has come
+                if stale and lock.read_text() == holder:  # else another job has the lock by now
                     lock.unlink()
             if time.monotonic() > deadline:
                 raise DataError(
@@ -171,13 +196,14 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def exchange(a: Path, b: Path) -> bool:
-    """Swap two folders in one step, where the system can."""
+    """Swap two folders atomically, and return False if the system could not do so."""
     renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
     at_cwd, swap = -100, 2
     return bool(renameat2) and renameat2(at_cwd, bytes(a), at_cwd, bytes(b), swap) == 0  # type: ignore[misc]
 
 
 def link_or_copy(source: Path, target: Path) -> None:
+    """Make `target` a hard link to `source`, or a copy where a link is not possible."""
     try:
         os.link(source, target, follow_symlinks=False)
     except OSError:
@@ -185,6 +211,10 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 def move_if_absent(source: Path, target: Path) -> bool:
+    """Put the file `source` at `target` unless that exists, and return whether it was put there.
+
+    The caller removes `source`, which may remain as a second link to the file.
+    """
     try:
         os.link(source, target)
     except FileExistsError:

@@ -1,4 +1,4 @@
-"""An axis number means what it does in NumPy: a position in a matrix's shape."""
+"""The two axes of a matrix, numbered as in NumPy: 0 for rows and 1 for columns."""
 
 from enum import IntEnum
 

@@ -12,7 +12,10 @@ class DataError(RsvdcurError, ValueError):
 
 
 class RankTooLarge(DataError):
-    """More picks are asked for than the data have to offer."""
+    """The error raised when more rows or columns are asked for than the data can give.
+
+    `most` is the largest number that could be picked, or 0 if that is not known.
+    """
 
     def __init__(self, message: str, most: int = 0) -> None:
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""Work that a damaged file can crash, hang or bloat, done in a child process."""
+"""Running work in a child process, where a damaged file cannot crash, hang or bloat the job."""
 
 import ctypes
 import faulthandler
@@ -20,8 +20,8 @@ import numpy as np
 from .errors import DataError
 from .resources import memory_left
 
-# One step of work may take this much CPU time, and a second more for so many bytes. Waiting for
-# a slow disk or for a busy core does not count.
+# One step of work may take BASE_SECONDS of CPU time, and a second more for every BYTES_A_SECOND
+# bytes. Waiting for a slow disk or for a busy core does not count.
 BASE_SECONDS, BYTES_A_SECOND = 3.0, 4e6
 _LEAST_MEMORY = 2**28
 _PR_SET_PDEATHSIG = 1
@@ -40,7 +40,7 @@ class Suspect(Protocol):
 
 
 def shared_array(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Zeros that a child can fill, so that its result is never copied."""
+    """Return an array of zeros in shared memory, which a child process can fill without a copy."""
     count = math.prod(shape)
     try:
         memory = mmap.mmap(-1, max(1, count * np.dtype(dtype).itemsize))
@@ -50,7 +50,10 @@ def shared_array(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 def next_step() -> None:
-    """Renew the child's CPU time. Only a loop that is sure to end may call this."""
+    """Restart the child process's allowance of CPU time; in the parent, do nothing.
+
+    Only a loop that is sure to end may call this, or a hang would go unnoticed.
+    """
     if _seconds:
         signal.setitimer(signal.ITIMER_PROF, _seconds)
 
@@ -58,9 +61,11 @@ def next_step() -> None:
 def run(
     file: Suspect, work: Callable[[], Any], unpacked: int = 0, least: int = _LEAST_MEMORY
 ) -> Any:
-    """What `work` returns, by way of JSON. `unpacked` is how many bytes it has to produce.
+    """Call `work` in a child process with limited CPU time and memory, and return its result.
 
-    It may map `least` bytes even where the job has less memory left.
+    The result must be JSON-serializable. A crash or a hang becomes an error about `file`. The
+    limits grow with the file's size and with `unpacked`, the number of bytes that the work has to
+    produce. The child may map `least` bytes even where the job has less memory left.
     """
     size = file.size + unpacked
     seconds = BASE_SECONDS + size / BYTES_A_SECOND
@@ -85,11 +90,12 @@ def _hdf5_lock() -> Any:
 
 
 def _fork(confine: Callable[[], None], work: Callable[[], Any]) -> tuple[bytes, int | None]:
+    """Run `confine` and then `work` in a child process, and return its answer and exit status."""
     parent, child, status = os.getpid(), 0, None
     reading, writing = os.pipe()
     with open(reading, "rb") as source, open(writing, "wb") as sink:
-        # These stay blocked in the child, where the parent's handlers would unwind the parent's
-        # stack. The parent answers them by killing it.
+        # These signals stay blocked in the child, where the inherited handlers would unwind its
+        # copy of the parent's stack. The parent answers them by killing the child.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, ())
         try:
             try:
@@ -121,6 +127,9 @@ def _fork(confine: Callable[[], None], work: Callable[[], Any]) -> tuple[bytes, 
 def _serve(
     parent: int, source: Any, sink: Any, confine: Callable[[], None], work: Callable[[], Any]
 ) -> NoReturn:
+    """Do the work as the child process, write its outcome to `sink` as a line of JSON,
+    and exit.
+    """
     try:
         source.close()
         if sys.platform == "linux":
@@ -141,6 +150,7 @@ def _serve(
 
 
 def _confine(seconds: float, memory: int) -> None:
+    """Limit this child process's CPU time and further memory, and silence its error output."""
     global _seconds
     # The parent reports a crash in its own words.
     faulthandler.disable()

@@ -19,22 +19,26 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# Limits on what is mapped, touched or not, and the field of /proc/self/statm that counts for each.
+# The limits on address space, each with the field of /proc/self/statm that counts toward it.
 _ULIMITS = {"ulimit -v": (resource.RLIMIT_AS, 0), "ulimit -d": (resource.RLIMIT_DATA, 5)}
 
 _cap: ContextVar[int | None] = ContextVar("memory_cap", default=None)
 
 
 def _count(variable: str) -> int:
-    """Zero unless it is set to a number. OpenMP allows a list, with the outermost level first."""
+    """Return the whole number in an environment variable, or 0 if it holds none.
+
+    OpenMP allows a list of numbers; the first, for the outermost level, is taken.
+    """
     text = os.environ.get(variable, "").split(",")[0].strip()
     return int(text) if text.isdecimal() else 0
 
 
 def _cgroup_mount(controllers: str, controller: str, root: Path) -> Path:
-    """Return the folder of the hierarchy that has these controllers, or `root` itself in v2.
+    """Return the folder in which the cgroup hierarchy with these controllers is mounted.
 
-    Its name may list them in another order than the kernel does, or give only the one wanted.
+    In cgroup v2 that is `root`. In v1 the folder's name may list the controllers in another order
+    than the kernel does, or give only the one wanted.
     """
     if not controllers:
         return root
@@ -44,7 +48,9 @@ def _cgroup_mount(controllers: str, controller: str, root: Path) -> Path:
 
 
 def _cgroup_folders(controller: str, membership: Path, root: Path) -> Iterator[Path]:
-    """This process's cgroups (v1 or v2) and all their ancestors, whose limits bind it too."""
+    """Yield the folders of this process's cgroups and of their ancestors, whose limits
+    also apply.
+    """
     with suppress(OSError):
         for line in membership.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
@@ -55,7 +61,10 @@ def _cgroup_folders(controller: str, membership: Path, root: Path) -> Iterator[P
 
 
 def cgroup_limits(membership: Path, root: Path) -> Iterator[int]:
-    """In bytes. Above memory.high a job is not killed, but slowed until it all but stands."""
+    """Yield each memory limit, in bytes, that a cgroup sets for this process.
+
+    memory.high counts too: above it a job is not killed, but slowed almost to a halt.
+    """
     for folder in _cgroup_folders("memory", membership, root):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
@@ -63,7 +72,10 @@ def cgroup_limits(membership: Path, root: Path) -> Iterator[int]:
 
 
 def cgroup_cores(membership: Path, root: Path) -> Iterator[int]:
-    """Quotas of CPU time, in cores rounded up. No quota reads "max" in v2, and -1 in v1."""
+    """Yield each quota of CPU time that a cgroup sets for this process, in cores rounded up.
+
+    Where there is no quota, the file reads "max" in cgroup v2 and -1 in v1.
+    """
     for folder in _cgroup_folders("cpu", membership, root):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):
@@ -75,11 +87,16 @@ def cgroup_cores(membership: Path, root: Path) -> Iterator[int]:
 
 @cache
 def _quota() -> int:
+    """Return the number of cores that the cgroups allow, or 0 if they set no quota."""
     return min(cgroup_cores(*_CGROUPS), default=0)
 
 
 def threads() -> int:
-    """The least of the affinity mask, the cgroups' quota, Slurm's CPUs and THREAD_VARIABLES."""
+    """Return how many threads this job may use.
+
+    That is the least of the affinity mask, the cgroups' quota, Slurm's CPUs and the environment
+    variables in THREAD_VARIABLES.
+    """
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     slurm = _count("SLURM_CPUS_PER_TASK") or _count("SLURM_CPUS_ON_NODE")
@@ -88,6 +105,7 @@ def threads() -> int:
 
 @contextmanager
 def memory_cap(size: int | None) -> Iterator[None]:
+    """Set the cap of --memory to `size` bytes during the block. None means no cap."""
     token = _cap.set(size)
     try:
         yield
@@ -102,16 +120,21 @@ def _system_limit() -> int:
 
 
 def _slurm_limit() -> int:
-    """Slurm need not enforce it by cgroups. It counts in MiB, and --mem=0 is the whole node."""
+    """Return the bytes of memory that Slurm has granted, or 0 if it names no limit.
+
+    Slurm need not enforce this by cgroups. It counts in MiB, and --mem=0 is the whole node.
+    """
     cpus = _count("SLURM_CPUS_ON_NODE") or _count("SLURM_CPUS_PER_TASK")
     return 2**20 * (_count("SLURM_MEM_PER_NODE") or _count("SLURM_MEM_PER_CPU") * cpus)
 
 
 def _resident_limit() -> int:
+    """Return the least limit on resident memory: of --memory, the machine, cgroups and Slurm."""
     return min(filter(None, (_cap.get(), _system_limit(), _slurm_limit())))
 
 
 def _statm(field: int) -> int:
+    """Return a field of /proc/self/statm in bytes, or 0 on a system without that file."""
     try:
         return int(Path("/proc/self/statm").read_text().split()[field]) * os.sysconf("SC_PAGE_SIZE")
     except OSError:
@@ -119,7 +142,10 @@ def _statm(field: int) -> int:
 
 
 class Ulimit(NamedTuple):
-    """A limit on address space, of which the libraries take several times their resident size."""
+    """A limit on address space set by `ulimit`, with the bytes allowed and the bytes in use.
+
+    The libraries take several times as much address space as resident memory.
+    """
 
     name: str
     allowed: int
@@ -130,6 +156,7 @@ class Ulimit(NamedTuple):
         return self.allowed - self.used
 
     def refusal(self, size: float, purpose: str, advice: str = "") -> DataError:
+        """Return the error which says that `size` more bytes for `purpose` exceed this limit."""
         return DataError(
             f"{purpose} needs about {format_size(size + self.used)} of memory as address space, "
             f"but {self.name} allows {format_size(self.allowed)}. Raise that limit"
@@ -138,7 +165,7 @@ class Ulimit(NamedTuple):
 
 
 def ulimit() -> Ulimit | None:
-    """The one that leaves least, if any is set."""
+    """Return the `ulimit` on address space that leaves the least room, or None if none is set."""
     limits = [
         Ulimit(name, allowed, _statm(field))
         for name, (kind, field) in _ULIMITS.items()
@@ -148,23 +175,30 @@ def ulimit() -> Ulimit | None:
 
 
 def memory_limit() -> int:
-    """Bytes allowed in all: the least of --memory, Slurm, cgroups, ulimit and the machine."""
+    """Return the bytes of memory that the job may use in all.
+
+    That is the least that --memory, Slurm, cgroups, ulimit and the machine allow.
+    """
     mapped = ulimit()
     return min(_resident_limit(), mapped.allowed) if mapped else _resident_limit()
 
 
 def memory_used() -> int:
-    """The resident size."""
+    """Return the resident memory of this process, in bytes."""
     return _statm(1)
 
 
 def memory_left() -> int:
+    """Return how many more bytes the job may allocate before it reaches a limit."""
     left, mapped = _resident_limit() - memory_used(), ulimit()
     return min(left, mapped.left) if mapped else left
 
 
 def require_memory(size: float, purpose: str, advice: str = "") -> None:
-    """Refuse, before allocating, work that takes `size` more bytes than are in use now."""
+    """Raise a DataError unless `size` more bytes fit in memory. Call this before allocating.
+
+    `purpose` names the work and opens the message; `advice` adds a remedy to it.
+    """
     if size <= memory_left():
         return
     allowed, mapped = _resident_limit(), ulimit()

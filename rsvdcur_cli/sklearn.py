@@ -31,7 +31,7 @@ from .matrices.given import Input
 
 __all__ = ["ColumnSelector"]
 
-# As in SelectKBest.
+# The number of columns kept by default, the same as in scikit-learn's SelectKBest.
 _USUAL_RANK = 10
 # More distinct whole numbers than this are more often an amount than codes of classes.
 _MOST_CODES = 20
@@ -105,7 +105,10 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         self.split, self.middle, self.solver, self.seed = split, middle, solver, seed
 
     def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
-        """Pick the columns. `y` and `subjects` go with the rows of X by position."""
+        """Pick the columns, and return this estimator.
+
+        `y` and `subjects` are matched to the rows of X by position.
+        """
         if is_frame(X):  # select reads its labels, and leaves out its columns of text and dates
             self._check_columns(X, reset=True)
         else:
@@ -135,7 +138,10 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
-        """Return the picked columns, in the order of X. A frame's others may hold anything."""
+        """Return the picked columns, in the order of X.
+
+        If X is a data frame, its other columns need not hold numbers.
+        """
         if not is_frame(X):
             return super().transform(X)
         positions, library = self.get_support(indices=True).tolist(), library_of(X)
@@ -185,7 +191,10 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         return make(dict(zip(names, rebuilt.T, strict=True)))
 
     def _by_position(self, X: Any) -> Input:
-        """Return all columns or the picked ones, without names, in the order that `apply` wants."""
+        """Return X as an input without column names, so that `apply` matches columns by position.
+
+        If X holds only the picked columns, they are put in the order in which they were picked.
+        """
         picks = self.result_.cols
         assert picks is not None
         if is_frame(X):  # the dates of its rows may be needed
@@ -203,7 +212,9 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         return table
 
     def _check_columns(self, frame: Any, reset: bool) -> None:
-        """Record the number and the names of a frame's columns, or require those recorded."""
+        """Record a data frame's column count and names if `reset`, or else check them against
+        `fit`'s.
+        """
         if library_of(frame) == "pandas":
             validate_data(self, frame, skip_check_array=True, reset=reset)
             return
@@ -221,10 +232,16 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
                 )
 
     def _given(self) -> dict[str, Any]:
-        """In scikit-learn, None also stands for an empty list."""
-        return {name: it for name, it in self.get_params(deep=False).items() if it is not None}
+        """Return the estimator's parameters that are not None, as keywords for `select`.
+
+        In scikit-learn, None may also stand for an empty list, so the default must then apply.
+        """
+        return {
+            name: value for name, value in self.get_params(deep=False).items() if value is not None
+        }
 
     def _names(self) -> list[str] | None:
+        """Return the column names that `fit` saw, or None if X had none."""
         return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
 
     def _get_support_mask(self) -> Array:
@@ -245,13 +262,18 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
 
 def _target(y: Any, classes: bool | None) -> dict[str, Any]:
-    """The keywords `predict` and `classes`. Text is classes in any case."""
+    """Return the keywords `predict` and `classes` that pass the target y on to `select`.
+
+    A y of text needs no `classes=True`, since `select` always takes text for classes.
+    """
     if y is None:
         return {"classes": False}
     if hasattr(y, "iloc") and y.isna().to_numpy().any():  # pandas' own NA is no number
         y = y.astype(object).where(y.notna(), np.nan)
     values = y.toarray() if is_sparse(y) else np.asarray(y)
-    if values.dtype == object and all(isinstance(it, Number | np.bool_) for it in values.flat):
+    if values.dtype == object and all(
+        isinstance(value, Number | np.bool_) for value in values.flat
+    ):
         values = values.astype(float)
     if values.dtype.kind not in "biuf":
         return {"predict": values, "classes": False}
