@@ -14,11 +14,12 @@ EPS = float(np.finfo(np.float64).eps)
 
 
 def adjoint(X: Any) -> Any:
-    """Xᴴ, which is a view if X is real."""
+    """Return the conjugate transpose Xᴴ, which is a view if X is real."""
     return X.conj().T if X.dtype.kind == "c" else X.T
 
 
 def working_dtype(dtype: Any) -> np.dtype:
+    """Return the type to compute in: complex128 for a complex type, and float64 for any other."""
     return np.dtype(np.complex128 if np.dtype(dtype).kind == "c" else np.float64)
 
 
@@ -27,7 +28,11 @@ def to_dense(X: Any) -> Array:
 
 
 def by_parts(operator: Callable[[Array], Array], dtype: np.dtype, X: Array) -> Array:
-    """Apply a linear operator of the given dtype, never copying a real one to complex."""
+    """Return operator(X) for a linear operator whose entries have the given dtype.
+
+    A real operator gets the real and imaginary parts of X as separate columns, so that it is never
+    copied to complex.
+    """
     if dtype.kind == "c" or X.dtype.kind != "c":
         return operator(X)
     parts = operator(np.ascontiguousarray(X).view(np.float64))
@@ -35,7 +40,7 @@ def by_parts(operator: Callable[[Array], Array], dtype: np.dtype, X: Array) -> A
 
 
 def product(A: Any, X: Array) -> Array:
-    """A X."""
+    """Return A X for a dense or sparse A, by the quickest route for the shape of X."""
     X = X if X.strides[0] or len(X) < 2 else X.copy()  # BLAS takes no broadcast array
     if 1 < X.shape[1] <= 3:
         # For so few columns, both BLAS and SciPy are faster with one vector at a time.
@@ -45,42 +50,46 @@ def product(A: Any, X: Array) -> Array:
         and X.dtype == A.dtype
         and (A.strides[0] < A.strides[1] or X.shape[1] >= 24)
     ):
-        return (X.T @ A.T).T  # which BLAS does sooner
+        return (X.T @ A.T).T  # BLAS computes this form faster
     return by_parts(A.__matmul__, A.dtype, X)
 
 
 def conjugate_product(A: Any, X: Array) -> Array:
-    """conj(A) X, without a conjugated copy of A."""
+    """Return conj(A) X, without making a conjugated copy of A."""
     return (A @ X.conj()).conj() if A.dtype.kind == "c" else product(A, X)
 
 
 def adjoint_product(A: Any, Y: Array) -> Array:
-    """Aᴴ Y."""
+    """Return Aᴴ Y, without making a conjugated copy of A."""
     return conjugate_product(A.T, Y)
 
 
 def gram(X: Any) -> Array:
+    """Return the Gram matrix Xᴴ X as a dense array."""
     return to_dense(adjoint(X) @ X)
 
 
 def squares(X: Array, axis: int) -> Array:
-    """Sums of squares along an axis, as in `X.sum(axis)`: along 0, one for each column."""
+    """Return the sums of squared magnitudes along an axis: along axis 0, one for each column."""
     script = "ij,ij->j" if axis == 0 else "ij,ij->i"
     parts = (X.real, X.imag) if X.dtype.kind == "c" else (X,)
     return np.sum([np.einsum(script, part, part) for part in parts], axis=0)
 
 
 def lengths(X: Array, axis: int) -> Array:
-    """The roots of `squares`, safe from overflow and underflow."""
-    found = np.sqrt(squares(X, axis))
-    risky = np.flatnonzero(~((found > 1e-140) & (found < 1e140)))
+    """Return the Euclidean length of each column (axis 0) or row (axis 1) of X.
+
+    The result is right even where the squares would overflow or underflow.
+    """
+    norms = np.sqrt(squares(X, axis))
+    risky = np.flatnonzero(~((norms > 1e-140) & (norms < 1e140)))
     if len(risky):
-        found[risky] = np.hypot.reduce(abs(X.take(risky, 1 - axis)), axis=axis, initial=0.0)
-    return found
+        norms[risky] = np.hypot.reduce(abs(X.take(risky, 1 - axis)), axis=axis, initial=0.0)
+    return norms
 
 
 def or_one(scales: Array) -> Array:
-    """Scales to divide by: a zero becomes 1."""
+    """Return the scales with each zero replaced by 1, so that they are safe to divide by."""
     return np.where(scales == 0, 1.0, scales)
 
 
@@ -92,7 +101,7 @@ def sum_of_squares(X: Array) -> float:
 
 
 def times_power_of_two(X: Any, exponent: Any) -> Any:
-    """X · 2^exponent, exactly, even where 2^exponent itself would overflow."""
+    """Return X · 2^exponent exactly, even where 2^exponent itself would overflow."""
     if not np.any(exponent):
         return X
     half = np.clip(exponent, -2040, 2040) // 2
@@ -100,18 +109,23 @@ def times_power_of_two(X: Any, exponent: Any) -> Any:
 
 
 def triangular_factor(X: Array) -> Array:
-    """R of X = Q R."""
+    """Return the upper triangular factor R of the QR factorization X = Q R."""
     return np.asarray(np.linalg.qr(X, mode="r"))
 
 
 def unit_vectors(size: int, indices: Indices) -> Array:
+    """Return the columns `indices` of the identity matrix of order `size`."""
     E = np.zeros((size, len(indices)))
     E[indices, np.arange(len(indices))] = 1
     return E
 
 
 def sorted_qr(X: Array) -> tuple[Array, Array]:
-    """X = Q T with each row's error small against that row: large rows and columns go first."""
+    """Return Q and T with X = Q T and Q orthonormal, accurate in each row however small that is.
+
+    This is a QR factorization that takes large rows and columns first, so T is triangular only up
+    to the order of its columns.
+    """
     rows = np.argsort(-abs(X).max(axis=1), kind="stable")
     Q, R, columns = scipy.linalg.qr(X[rows], mode="economic", pivoting=True, check_finite=False)
     return Q[np.argsort(rows)], R[:, np.argsort(columns)]
@@ -135,9 +149,10 @@ def solve_lower(L: Array, X: Array) -> Array:
 def two_factors(
     C: Any, M: Array, R: Any, triangles: tuple[Array, Array] | None = None
 ) -> tuple[Array, Array]:
-    """Return (C M, R), (C, M) or (M, R): the order in which errors are measured and A_k is made.
+    """Return the approximation C M R as two dense factors: (C M, R), (C, M) or (M, R).
 
-    With `triangles` (left, right), C stands for C left⁻¹ and R for right⁻¹ R.
+    C or R may be None. Measuring the error and forming the approximation both use this, so that
+    they round alike. With `triangles` (left, right), C stands for C left⁻¹ and R for right⁻¹ R.
     """
     if triangles and M.size:
         C = solve_lower(triangles[0].T, to_dense(C).T).T

@@ -1,6 +1,6 @@
-"""Changes to each entry by itself, which `Matrix.mapped` makes wherever the entries lie.
+"""Entrywise changes, which `Matrix.mapped` applies to a matrix in memory or in a file.
 
-Each takes a dense or a CSR block, leaves it as it is, and keeps a sparse one sparse.
+Each is called with a dense or a CSR block and returns a changed copy of the same kind.
 """
 
 from dataclasses import dataclass, replace
@@ -13,22 +13,29 @@ from .arrays import Array, adjoint, times_power_of_two
 
 
 class Change(Protocol):
+    """An entrywise change to a matrix. Calling it with a block returns the changed block."""
+
     @property
     def H(self) -> "Change":
-        """The same change, for the conjugate transpose."""
+        """The equivalent change for the conjugate transpose of the matrix."""
 
-    def of_rows(self, which: slice) -> "Change": ...
+    def of_rows(self, which: slice) -> "Change":
+        """Return the change restricted to a slice of the matrix's rows."""
 
     def __call__(self, block: Any) -> Any: ...
 
 
 def _rows_of_entries(csr: Any) -> Array:
+    """Return the row index of each stored entry of a CSR array."""
     return np.repeat(np.arange(csr.shape[0]), np.diff(csr.indptr))
 
 
 @dataclass(frozen=True, eq=False)
 class Fill:
-    """Multiply by 2^exponent, and put left @ right, but no less than `floor`, in place of NaN."""
+    """A change that fills each NaN with the entry of the low-rank product `left @ right`.
+
+    Filled values are at least `floor`. The other entries are multiplied by 2^exponent.
+    """
 
     left: Array
     right: Array
@@ -37,6 +44,7 @@ class Fill:
 
     @staticmethod
     def zeros(shape: tuple[int, int], exponent: int = 0) -> "Fill":
+        """Return the change that fills each NaN with zero."""
         return Fill(np.zeros((shape[0], 0)), np.zeros((0, shape[1])), exponent)
 
     @property
@@ -63,7 +71,7 @@ class Fill:
 
 @dataclass(frozen=True, eq=False)
 class Logarithm:
-    """x ↦ log(1 + x · rows[i] · columns[j])."""
+    """A change that replaces the entry x at (i, j) by log(1 + x · rows[i] · columns[j])."""
 
     rows: Array
     columns: Array
@@ -88,7 +96,7 @@ class Logarithm:
 
 @dataclass(frozen=True, eq=False)
 class Punch:
-    """NaN wherever a CSR mask is true."""
+    """A change that puts NaN in every entry at which a CSR mask is true."""
 
     mask: Any
 
@@ -105,7 +113,7 @@ class Punch:
 
 @dataclass(frozen=True, eq=False)
 class Blank:
-    """NaN in place of these real values."""
+    """A change that replaces every entry equal to one of these real values by NaN."""
 
     values: Array
 
@@ -126,7 +134,10 @@ class Blank:
 
 @dataclass(frozen=True, eq=False)
 class Subtract:
-    """From row i, table[which[i]]; or if `turned`, from each column."""
+    """A change that subtracts from row i of the matrix the row `which[i]` of `table`.
+
+    If `turned`, it subtracts from column j the column `which[j]` of `table`.
+    """
 
     which: Array
     table: Array
@@ -142,5 +153,5 @@ class Subtract:
         return replace(self, which=self.which[which])
 
     def __call__(self, block: Any) -> Any:
-        found = block - self.table.take(self.which, int(self.turned))
-        return found if isinstance(block, np.ndarray) else scipy.sparse.csr_array(found)
+        difference = block - self.table.take(self.which, int(self.turned))
+        return difference if isinstance(block, np.ndarray) else scipy.sparse.csr_array(difference)

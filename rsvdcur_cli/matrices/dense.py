@@ -18,7 +18,10 @@ from .single import Single
 
 
 class Dense(Matrix):
-    """An upright array in memory, or mapped into it. It is never written to."""
+    """A matrix held in a NumPy array, in memory or memory-mapped, which is never written to.
+
+    As a rule it is tall: `dense_matrix` holds a wide array as the adjoint of a tall one.
+    """
 
     def __init__(self, array: Array) -> None:
         self.array, self.shape, self.dtype = array, (array.shape[0], array.shape[1]), array.dtype
@@ -78,4 +81,5 @@ class Dense(Matrix):
 
 
 def dense_matrix(array: Array) -> Matrix:
+    """Return an array as a `Matrix`. A wide array becomes the adjoint of a tall `Dense`."""
     return Dense(array) if array.shape[0] >= array.shape[1] else Dense(adjoint(array)).H

@@ -1,4 +1,4 @@
-"""Scalings and low-rank terms, which apply to a block or around a product alike."""
+"""Scalings and low-rank terms, which can be applied to a matrix's blocks or to its products."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,18 +7,22 @@ import numpy as np
 
 from .arrays import Array, Indices, adjoint, gram, times_power_of_two
 
-# A difference of squares below this share of them has lost too many digits.
+# A difference of squares that is below this share of the squares has lost too many digits.
 _CANCELS = 1e-4
 Product = Callable[[Array], Array]
 
 
 def ones(size: int) -> Array:
-    """A column of them that takes no memory."""
+    """Return a read-only size×1 column of ones that takes no memory."""
     return np.broadcast_to(1.0, (size, 1))
 
 
 class Edit:
-    """A ↦ diag(rows) (2^exponent A − left right) diag(columns), each part being optional."""
+    """A rescaling of a matrix and the subtraction of a low-rank term, as in centring.
+
+    It maps A to diag(rows) (2^exponent A − left right) diag(columns), where `minus` is the pair
+    (left, right). Each part is optional.
+    """
 
     def __init__(
         self,
@@ -31,7 +35,10 @@ class Edit:
         self.exponent, self.minus, self.rows, self.columns = exponent, minus, rows, columns
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker is sent one row of a column of `ones`, which pickle would spell out."""
+        """Return the state to pickle, with a broadcast left factor cut down to one row.
+
+        Pickle would otherwise write out every row of a column made by `ones`.
+        """
         if not self.minus or self.minus[0].strides[0]:
             return vars(self)
         left, right = self.minus
@@ -45,10 +52,12 @@ class Edit:
 
     @property
     def H(self) -> "Edit":
+        """The equivalent edit for the conjugate transpose of the matrix."""
         minus = self.minus and (adjoint(self.minus[1]), adjoint(self.minus[0]))
         return Edit(exponent=self.exponent, minus=minus, rows=self.columns, columns=self.rows)
 
     def of_rows(self, which: Any) -> "Edit":
+        """Return the edit restricted to some rows of the matrix."""
         minus = self.minus and (self.minus[0][which], self.minus[1])
         rows = None if self.rows is None else self.rows[which]
         return Edit(exponent=self.exponent, minus=minus, rows=rows, columns=self.columns)
@@ -66,7 +75,7 @@ class Edit:
         return block
 
     def around(self, matmul: Product, X: Array) -> Array:
-        """The edited matrix times X, given the product with the matrix before the edit."""
+        """Return the edited matrix times X, where `matmul` multiplies by the unedited matrix."""
         if self.columns is not None:
             X = X * self.columns[:, None]
         half = self.exponent // 2
@@ -77,11 +86,18 @@ class Edit:
 
     @property
     def keeps_rows(self) -> bool:
-        """Then the next two say what it does to the inner products of columns, given Aᴴ Y."""
+        """Whether the edit scales neither the rows nor the whole matrix.
+
+        Only then do `of_squares` and `of_gram` apply.
+        """
         return self.rows is None and not self.exponent
 
     def of_squares(self, before: Array, rmatmul: Product) -> tuple[Array, Indices]:
-        """The columns' squared lengths, and those of them that cancellation has spoilt."""
+        """Return the columns' squared lengths after the edit, from their values `before` it.
+
+        Also return the indices of the columns whose result cancellation has spoilt. `rmatmul`
+        multiplies by the adjoint of the unedited matrix.
+        """
         after = before
         if self.minus:
             left, right = self.minus
@@ -91,7 +107,11 @@ class Edit:
         return after * (1.0 if self.columns is None else abs(self.columns) ** 2), spoilt
 
     def of_gram(self, before: Array, indices: Indices, rmatmul: Product) -> Array | None:
-        """The Gram matrix of some columns, unless cancellation spoils it."""
+        """Return the Gram matrix of some columns after the edit, from their Gram matrix `before`
+        it.
+
+        Return None if cancellation spoils the result.
+        """
         after = before
         if self.minus:
             left, right = self.minus[0], self.minus[1][:, indices]

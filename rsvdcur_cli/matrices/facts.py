@@ -7,7 +7,10 @@ from .arrays import Array
 
 
 class Costs(NamedTuple):
-    """What a kernel may weigh in choosing an algorithm. Times are in flops of a matrix product."""
+    """What the operations on a matrix cost, so that an algorithm can be chosen to suit it.
+
+    Times are given as the number of flops that a dense matrix product does in that time.
+    """
 
     #: The time of Aᴴ A x, for one vector x of a batch.
     product: float
@@ -26,6 +29,7 @@ class Costs(NamedTuple):
 
     @staticmethod
     def of_dense(shape: tuple[int, int], **more: Any) -> "Costs":
+        """Return the costs of a dense matrix of this shape. `more` sets the other fields."""
         cells = float(shape[0]) * shape[1]
         return Costs(12 * cells, cells, **more)
 
@@ -36,6 +40,7 @@ class Costs(NamedTuple):
 
     @property
     def has_entries(self) -> bool:
+        """Whether the entries can be read, as opposed to a matrix that offers only products."""
         return self.cells < inf
 
 
@@ -54,33 +59,34 @@ class Moments(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """What some step has learnt of a matrix A, and hands on to spare later steps a pass.
+    """Facts that one step has computed about a matrix A, kept to spare later steps a pass over it.
 
-    Below, T is A if that is upright, and otherwise Aᴴ.
+    A field is None until it is known. Below, T is A if that is upright, and otherwise Aᴴ.
     """
 
     column_squares: Array | None = None
     row_squares: Array | None = None
     column_moments: Moments | None = None
     row_moments: Moments | None = None
-    #: Some random vectors, and Aᴴ times them; and the same of Aᴴ.
+    #: The pair (Y, Aᴴ Y) for some random vectors Y; and likewise the pair (X, A X).
     probed: tuple[Array, Array] | None = None
     probed_adjoint: tuple[Array, Array] | None = None
     #: ‖A‖₂.
     spectral_norm: float | None = None
-    #: Tᴴ T, exactly or to six digits.
+    #: The Gram matrix Tᴴ T, in full precision and to six digits.
     gram: Array | None = None
     rough_gram: Array | None = None
-    #: F with F Fᴴ ≈ Tᴴ T. Its columns are the leading right vectors of T times their values.
+    #: F with F Fᴴ ≈ Tᴴ T: the leading right singular vectors of T times their singular values.
     sketch: Array | None = None
-    #: What an iteration left over: more right vectors of T than were asked for, and Tᴴ T of them.
+    #: The pair (V, Tᴴ T V) for right singular vectors V that an iteration found beyond those that
+    #: were asked for.
     further: tuple[Array, Array] | None = None
     #: A matrix that holds T in single precision.
     rounded: Any = None
 
     @property
     def H(self) -> "Findings":
-        """The same findings, as those of Aᴴ."""
+        """The same findings restated for Aᴴ, with rows and columns exchanged."""
         return self._replace(
             column_squares=self.row_squares,
             row_squares=self.column_squares,
@@ -91,6 +97,7 @@ class Findings(NamedTuple):
         )
 
     def updated(self, newer: "Findings") -> "Findings":
+        """Return these findings with every field that `newer` knows taken from `newer`."""
         facts: dict[str, Any] = newer._asdict()
         return self._replace(**{name: fact for name, fact in facts.items() if fact is not None})
 

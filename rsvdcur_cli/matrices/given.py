@@ -1,4 +1,4 @@
-"""What a file or a caller gave, with all that is known of it."""
+"""An input as a file or a caller gave it: the values, their labels and how they were read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,16 +15,19 @@ Grid = Labels
 
 
 class Text(NamedTuple):
-    """A column that does not hold numbers. In the data, it is NaN."""
+    """The cells of a table's column that does not hold numbers. In `Input.data` it is all NaN."""
 
-    #: One for each row; empty where a value is missing.
+    #: The text in each row, which is empty where a value is missing.
     cells: Sequence[str]
-    #: If it is mostly numbers: the whole message that refuses it, unless the column is dropped.
+    #: If the column is mostly numbers: the error message to give unless the column is dropped.
     fault: str | None = None
 
 
 class TextHead(NamedTuple):
-    """How the first row and column of a text file or a sheet were read, for advice on them."""
+    """A record of whether the first row and column of a text file or sheet were read as labels.
+
+    It serves to advise the user where that reading may be wrong.
+    """
 
     #: The line of the first row of data, counting from 1.
     line: int
@@ -50,7 +53,7 @@ class Input:
     dtype: str | None = None
     #: Whether NaN stands for what the source itself marks as missing, by a mask or a fill value.
     declares_gaps: bool = False
-    #: The attributes, such as valid_range, that made values missing or, if it is streamed, may.
+    #: The attributes, such as valid_range, that made values missing, or may yet in a streamed file.
     limits: str = ""
     #: By position, the columns that hold no numbers.
     text: Mapping[int, Text] = field(default_factory=dict)
@@ -59,23 +62,23 @@ class Input:
     text_head: TextHead | None = None
     #: What the header calls the row labels.
     row_title: str | None = None
-    #: Of the array as stored, before it is flattened or transposed.
+    #: The coordinates of the array as stored, before it is flattened or transposed.
     coordinates: Sequence[Coordinate] = ()
-    #: Of its values, and the names of its dimensions, where the format has them.
+    #: The units of the values, and the names of the dimensions, where the format has them.
     units: str = ""
     dimensions: tuple[str, ...] = ()
-    #: Whether `as_table` has been through it, and whether that transposed it.
+    #: Whether `as_table` has arranged it as a table, and whether it was transposed in doing so.
     arranged: bool = False
     transposed: bool = False
     #: Whether --pivot made it of a long table, to whose lines --where was then applied.
     pivoted: bool = False
-    #: Of a side table, the columns that FILE:NAME asks for.
+    #: If this is a side table: the positions of the columns that FILE:NAME asks for.
     chosen: tuple[int, ...] = ()
     #: If `data` is a mean: the tables that it is the mean of, one behind the other.
     repeats: Any = None
-    #: Their labels or files, if they have any.
+    #: The labels or file names of those tables, if they have any.
     repeat_names: Sequence[str] = ()
-    #: By column and row, the cells such as 007 and 1.10 that their numbers do not spell.
+    #: By column and row, the text of cells such as 007 and 1.10, which is lost in their numbers.
     codes: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
     #: Whether it has pandas' own numbering, which is not taken for labels.
     numbered: bool = False
@@ -83,35 +86,47 @@ class Input:
     operator: bool = False
 
     def __post_init__(self) -> None:
-        """Readers may give labels as lists of words."""
+        """Convert row and column labels that a reader gave as plain lists into `Labels`."""
         for name, title in (("row_labels", self.row_title), ("column_labels", "")):
             words = getattr(self, name)
             if words is not None and not isinstance(words, Labels):
                 object.__setattr__(self, name, Labels.of(words, title or ""))
 
     def labels(self, axis: Axis) -> Labels:
-        """Empty if that axis has none."""
-        found = self.column_labels if axis else self.row_labels
-        return found if isinstance(found, Labels) else NO_LABELS
+        """Return the labels of the rows or of the columns, which are empty if that axis
+        has none.
+        """
+        labels = self.column_labels if axis else self.row_labels
+        return labels if isinstance(labels, Labels) else NO_LABELS
 
     @property
     def first_words(self) -> Labels:
-        """The first column, if that is text. Outside text files it keeps its index."""
+        """The cells of the first column as labels if that column is text, and otherwise no labels.
+
+        Except in text files, such a column is still column 0 of the data.
+        """
         text = self.text.get(0) if self.text_axis is COLUMNS else None
         return Labels.of(text.cells) if text else NO_LABELS
 
     @property
     def moment(self) -> Labels | None:
-        """The one time at which all of a field holds, as the label of a row."""
-        for it in self.coordinates:
-            if not it.axes and it.meaning == "time":
+        """The single time stamp of the whole array as the label of one row, or None if it
+        has none.
+        """
+        for coordinate in self.coordinates:
+            if not coordinate.axes and coordinate.meaning == "time":
                 return Labels(
-                    (1,), [it._replace(axes=(0,), values=it.values.reshape(1))], (it.name,)
+                    (1,),
+                    [coordinate._replace(axes=(0,), values=coordinate.values.reshape(1))],
+                    (coordinate.name,),
                 )
         return None
 
     def labels_along(self, axes: Sequence[int], shape: Sequence[int] = ()) -> Labels:
-        """Of some axes of the array as stored, which has that `shape` if `data` is a `Matrix`."""
+        """Return the labels along some axes of the array as it is stored.
+
+        If `data` is a `Matrix`, `shape` must give the stored shape.
+        """
         shape = tuple(shape or self.data.shape)
         names = [self.labels(axis) for axis in Axis if len(shape) <= 2 or axis is ROWS]
         if self.arranged and len(axes) == 1:
@@ -120,13 +135,18 @@ class Input:
         whole = Labels(shape, self.coordinates, dimensions)
         if len(axes) == 1 and axes[0] < len(names) and names[axes[0]]:
             return whole.along(axes).named(names[axes[0]])
-        words = [it.coordinates[0]._replace(axes=(i,)) for i, it in enumerate(names) if it.plain]
-        placed = {axis for it in self.coordinates for axis in it.axes}
-        whole.coordinates = [*self.coordinates, *(it for it in words if it.axes[0] not in placed)]
+        words = [own.coordinates[0]._replace(axes=(i,)) for i, own in enumerate(names) if own.plain]
+        placed = {axis for coordinate in self.coordinates for axis in coordinate.axes}
+        whole.coordinates = [
+            *self.coordinates,
+            *(coordinate for coordinate in words if coordinate.axes[0] not in placed),
+        ]
         return whole.along(axes)
 
     def of_columns(self, positions: Sequence[int]) -> "Input":
-        """Of a table in memory."""
+        """Return this input with only the columns at these positions. Its data must be in
+        memory.
+        """
         labels, kept = self.labels(COLUMNS), list(enumerate(positions))
         return replace(
             self,
@@ -136,16 +156,21 @@ class Input:
             doubts={i: self.doubts[j] for i, j in kept if j in self.doubts},
             text_head=None,
             codes={i: self.codes[j] for i, j in kept if j in self.codes},
-            coordinates=[it for it in self.coordinates if it.axes == (0,)],
+            coordinates=[coordinate for coordinate in self.coordinates if coordinate.axes == (0,)],
             chosen=(),
         )
 
     def dropped(self, items: Any) -> list[int]:
-        """Return the columns that --drop names. The row labels are out of the matrix already."""
+        """Return the positions of the columns that the `items` of --drop name.
+
+        An item may name the column of row labels, which is out of the matrix already.
+        """
         width = (*self.data.shape, 1)[1]
         return resolve(items, self.labels(COLUMNS), width, "--drop", True, self.row_title)
 
     @property
     def text_axis(self) -> Axis:
-        """Along which `text` and `doubts` count."""
+        """The axis that the positions in `text` and `doubts` refer to: rows after a
+        transposition.
+        """
         return ROWS if self.transposed else COLUMNS

@@ -15,7 +15,7 @@ from .parallel import in_threads, stretches
 from .protocol import Edited, Matrix, block_entries, can_be_rounded
 from .stacked import Stacked
 
-# Sums in single precision run over so many rows at most.
+# A sum in single precision runs over at most this many rows, which bounds its rounding error.
 _SUMMED = 2**16
 
 
@@ -70,7 +70,7 @@ def gram_columns(A: Matrix, indices: Indices) -> Array:
 
 
 def columns_and_gram(A: Matrix, indices: Indices) -> tuple[Array, Array]:
-    """Return A[:, indices] as `A.columns` does, and Aᴴ times that, through `there_and_back`."""
+    """Return C = A[:, indices] and Aᴴ C, in one pass where the storage allows it."""
     C, image = A.there_and_back(unit_vectors(A.shape[1], indices))
     return scipy.sparse.csr_array(C) if A.stored_sparse else C, image
 
@@ -81,7 +81,11 @@ def rough_products_pay(A: Matrix) -> bool:
 
 
 def rough_normal(A: Matrix) -> Callable[[Array], Array] | None:
-    """Return a quicker `A.normal` that is right to six digits, if one is to be had for nothing."""
+    """Return a quick function for X ↦ Aᴴ A X that is right to six digits, or None.
+
+    There is one only if it takes no preparation: A is held in single precision, or a rough Gram
+    matrix is known.
+    """
     if A.known.rough_gram is not None:
         return A.known.rough_gram.__matmul__
     rough = A.rounded() if rough_products_pay(A) else None
@@ -105,13 +109,16 @@ def rough_gram(A: Matrix) -> Array:
 
 
 def _rough_whole(A: Matrix) -> Array:
-    """Return Aᴴ A in as few products as rounding allows, and in single precision if that is one."""
+    """Return Aᴴ A from single-precision products of as many rows at a time as rounding allows.
+
+    If one product is enough, the result stays in single precision.
+    """
     spans = ((at, min(at + _SUMMED, A.shape[0])) for at in range(0, A.shape[0], _SUMMED))
     return reduce(_added, (gram(_rounded_block(A, *span)) for span in spans))
 
 
 def _added(total: Array, part: Array) -> Array:
-    """Return their sum in double precision. It overwrites a `total` that has that precision."""
+    """Return total + part in double precision, overwriting `total` if it has that precision."""
     total = total.astype(float, copy=False)
     total += part
     return total

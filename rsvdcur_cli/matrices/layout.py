@@ -16,36 +16,51 @@ Some = Indices | None
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    #: As stored.
+    """The shape of a matrix as stored, and the positions of its rows and columns that are
+    in use.
+    """
+
+    #: The shape before any rows or columns are left out.
     shape: tuple[int, int]
     kept: tuple[Some, Some] = (None, None)
 
     def part(self, *some: Some) -> "Layout":
-        """With only these of the rows and of the columns that are in use."""
+        """Return the layout that keeps only some of the rows and columns now in use.
+
+        The arguments are their positions among those in use, or None for all of them.
+        """
         rows, columns = (
-            self.kept[axis] if it is None else self.outer(axis, it)
-            for axis, it in zip(Axis, some, strict=True)
+            self.kept[axis] if positions is None else self.outer(axis, positions)
+            for axis, positions in zip(Axis, some, strict=True)
         )
         return Layout(self.shape, (rows, columns))
 
     def outer(self, axis: Axis, inner: Indices) -> Indices:
-        """Stored positions, from positions among those in use."""
+        """Convert positions among the rows or columns in use to positions in the stored matrix."""
         kept = self.kept[axis]
         return inner if kept is None else kept[inner]
 
     def inner(self, axis: Axis, outer: Sequence[int] | Indices) -> list[int]:
-        """The reverse, without those that are left out."""
+        """Convert positions in the stored matrix to positions among the rows or columns in use.
+
+        Positions that are not in use are dropped.
+        """
         kept, outer = self.kept[axis], np.asarray(outer, np.intp)
         return (outer if kept is None else kept.searchsorted(outer[np.isin(outer, kept)])).tolist()
 
     def left_out(self, axis: Axis) -> Indices:
+        """Return the stored positions of the rows or columns that are not in use."""
         kept = self.kept[axis]
         return (
             np.zeros(0, np.intp) if kept is None else np.delete(np.arange(self.shape[axis]), kept)
         )
 
     def spread(self, X: Any, axis: Axis, along: int, fill: float = 0.0) -> Any:
-        """X, whose axis `along` runs over those in use, at the stored size. Sparse stays so."""
+        """Return X expanded to the stored size, with `fill` for the rows or columns not in use.
+
+        The axis `along` of X runs over the matrix's `axis`. A sparse X stays sparse, and gets
+        zeros.
+        """
         kept = self.kept[axis]
         if kept is None:
             return X
@@ -60,5 +75,5 @@ class Layout:
 
 
 def where(wanted: Any) -> Some:
-    """The positions of a mask."""
+    """Return the positions at which a boolean mask is true, or None if it is true everywhere."""
     return None if wanted.all() else np.flatnonzero(wanted)

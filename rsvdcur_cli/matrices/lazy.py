@@ -12,7 +12,10 @@ from .protocol import Matrix
 
 
 class LazyRows:
-    """`make(start, stop)` gives those rows. Only slices of rows can be taken."""
+    """An array whose rows are computed on demand by `make(start, stop)`.
+
+    It can be indexed only by a slice of rows.
+    """
 
     def __init__(
         self, shape: tuple[int, ...], dtype: Any, make: Callable[[int, int], Array]
@@ -36,17 +39,20 @@ class LazyRows:
         return self.toarray().T
 
     def then(self, change: Callable[[Array, slice], Array], shape: Any, dtype: Any) -> "LazyRows":
-        """With a change to each block, given where it lies, that makes rows of that `shape`."""
+        """Return a lazy array whose blocks are `change(block, rows)` of this array's blocks.
+
+        `rows` is the block's slice, and `shape` is the shape of one row of the result.
+        """
         return LazyRows((len(self), *shape), dtype, lambda a, b: change(self[a:b], slice(a, b)))
 
 
 def lazy_rows(X: Any) -> LazyRows:
-    """Return a dense, sparse or lazy array as dense rows."""
+    """Return a dense, sparse or lazy array as a `LazyRows` that gives dense blocks."""
     return LazyRows(X.shape, X.dtype, lambda start, stop: to_dense(X[start:stop]))
 
 
 def some_rows(X: LazyRows, rows: Indices | None) -> LazyRows:
-    """Return X[rows]. It stays lazy if they rise, and is otherwise held whole."""
+    """Return X[rows], which stays lazy if the indices rise and is otherwise held in memory."""
     if rows is None:
         return X
     if (np.diff(rows) < 0).any():
@@ -60,7 +66,7 @@ def some_rows(X: LazyRows, rows: Indices | None) -> LazyRows:
 
 
 def lazy_columns(X: Matrix, indices: Indices) -> LazyRows:
-    """X[:, indices]. Taken in order, each block of a file is read once."""
+    """Return X[:, indices] as a lazy array. If its rows are taken in order, a file is read once."""
     m = X.shape[0]
     edges = X.edges if X.costs.slow_passes and X.upright else [(0, m)]
     starts = np.array([start for start, _ in edges])
@@ -79,7 +85,7 @@ def lazy_columns(X: Matrix, indices: Indices) -> LazyRows:
 
 
 def spread_rows(X: LazyRows, kept: Indices | None, size: int) -> LazyRows:
-    """At the stored size, with NaN in the rows that are left out."""
+    """Return a lazy array of `size` rows, with the rows of X at `kept` and NaN in the others."""
 
     def make(start: int, stop: int) -> Array:
         assert kept is not None

@@ -1,4 +1,4 @@
-"""A large array of single precision or of integers, which is widened a panel at a time."""
+"""A large array of single precision or of integers, converted to double a few rows at a time."""
 
 import operator
 from collections.abc import Callable, Iterator
@@ -19,7 +19,10 @@ from .single import Single
 
 
 class Narrow(Matrix):
-    """`array`, or if `turned` its conjugate transpose. It is never written to."""
+    """A matrix held in a type narrower than double precision, and converted as it is used.
+
+    It stands for `array` or, if `turned`, its conjugate transpose. The array is never written to.
+    """
 
     def __init__(self, array: Array, turned: bool = False) -> None:
         self.array, self.turned = array.T if turned else array, turned
@@ -33,12 +36,15 @@ class Narrow(Matrix):
         return Costs.of_dense(self.shape, batch=32, shared_passes=True, single=single)
 
     def _widened(self, part: Array, out: Array | None = None) -> Array:
+        """Return a part of the array in double precision, conjugated if the matrix is an
+        adjoint.
+        """
         out = np.empty_like(part, self.dtype) if out is None else out
         np.copyto(out, part)
         return np.conjugate(out, out=out) if self.turned and self.dtype.kind == "c" else out
 
     def _panels(self) -> Iterator[tuple[slice, Array]]:
-        """Some rows at a time. Each panel overwrites the one before."""
+        """Yield each slice of rows with those rows in double precision, in one reused buffer."""
         step = max(1, 2 * block_entries() // self.shape[1])
         buffer = np.empty_like(self.array[:step], self.dtype)
         for start in range(0, self.shape[0], step):
@@ -82,10 +88,11 @@ class Narrow(Matrix):
 
     def part(self, rows: Some, columns: Some) -> Matrix:
         m, n = (
-            n if it is None else len(it) for n, it in zip(self.shape, (rows, columns), strict=True)
+            n if kept is None else len(kept)
+            for n, kept in zip(self.shape, (rows, columns), strict=True)
         )
         require_memory(float(m) * n * self.array.itemsize, "Leaving rows or columns out")
-        # Taken in the order in which the entries lie.
+        # Index the array as it was given, so that its entries are read in the order of memory.
         if self.turned:
             return Narrow(_taken(self.array.T, columns, rows), turned=True)
         return Narrow(_taken(self.array, rows, columns))
@@ -105,10 +112,12 @@ class Narrow(Matrix):
 
 
 def _taken(array: Array, rows: Some, columns: Some) -> Array:
+    """Return a submatrix of the array, copied by several threads. None stands for all."""
     if rows is None and columns is None:
         return array
     shape = [
-        n if it is None else len(it) for n, it in zip(array.shape, (rows, columns), strict=True)
+        n if kept is None else len(kept)
+        for n, kept in zip(array.shape, (rows, columns), strict=True)
     ]
     out = np.empty(shape, array.dtype)
 
@@ -121,4 +130,5 @@ def _taken(array: Array, rows: Some, columns: Some) -> Array:
 
 
 def narrow_matrix(array: Array) -> Matrix:
+    """Return an array of a narrow type as a `Matrix`. Only a small one is converted at once."""
     return Narrow(array).righted()

@@ -13,7 +13,7 @@ from .protocol import Matrix
 
 
 class Operator(Matrix):
-    """Some rows and columns of a `LinearOperator`, by default all of them."""
+    """A `Matrix` made of some rows and columns of a SciPy `LinearOperator`, by default all."""
 
     def __init__(self, operator: Any, layout: Layout | None = None) -> None:
         self.operator, self.layout = operator, layout or Layout(operator.shape)
@@ -34,7 +34,11 @@ class Operator(Matrix):
         return self._product(self.operator.rmatmat, Y, 0)
 
     def _product(self, multiply: Any, X: Array, axis: Any) -> Array:
-        """Multiply X, whose rows run along that axis of the operator."""
+        """Return `multiply(X)`, restricted to the rows and columns of the operator that are in use.
+
+        The rows of X correspond to the operator's rows if `axis` is 0, and to its columns if it is
+        1.
+        """
         if not X.shape[1]:
             return np.zeros((self.shape[1 - axis], 0), self.dtype)
         X = np.array(self.layout.spread(X, axis, 0), np.result_type(X, self.dtype))

@@ -15,7 +15,7 @@ from .arrays import Array
 S = TypeVar("S")
 T = TypeVar("T")
 
-#: Entries that a core can hold in its own cache, with a copy.
+#: The number of entries that a core can hold in its own cache, together with a copy of them.
 _IN_CACHE = 2**18
 _NAME = "rsvdcur"
 
@@ -29,7 +29,10 @@ os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of the
 
 
 def in_threads(task: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
-    """Like `map`. The items must not depend on the number of threads, or rounding would."""
+    """Apply `task` to each item on a pool of threads, and return an iterator of results in order.
+
+    How work is cut into items must not depend on the number of threads, or its rounding would.
+    """
 
     def quietly(item: S) -> T:
         with np.errstate(all="ignore"):
@@ -42,7 +45,10 @@ def in_threads(task: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
 
 
 def stretches(count: int, width: int, least: int = 1) -> list[slice]:
-    """Of `count` rows with `width` entries each, as many at a time as stay in the cache."""
+    """Return slices that cut `count` rows of `width` entries into pieces that fit a core's cache.
+
+    Each piece but the last has at least `least` rows.
+    """
     step = max(1, least, _IN_CACHE // max(1, width))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
@@ -54,7 +60,10 @@ def swept(
     task: Callable[[Array], T],
     combine: Callable[[T, T], T],
 ) -> T:
-    """Run a task on a few rows at a time, as `block` gives them, and combine its results."""
+    """Run a task on small blocks of rows in several threads, and return the combined results.
+
+    `block(start, stop)` gives those rows of a matrix of that `shape`.
+    """
     pieces = stretches(*shape, least=min(16, most_entries // 8 // max(1, shape[1]))) or [
         slice(0, 0)
     ]
@@ -62,7 +71,7 @@ def swept(
 
 
 def converted(array: Array, out: Array) -> Array:
-    """`out`, filled with the entries of `array`."""
+    """Copy `array` into `out` in several threads, converting its type, and return `out`."""
     source, target = (array.T, out.T) if out.strides[0] < out.strides[1] else (array, out)
     list(in_threads(lambda rows: np.copyto(target[rows], source[rows]), stretches(*target.shape)))
     return out

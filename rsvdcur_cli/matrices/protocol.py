@@ -1,4 +1,4 @@
-"""The matrix protocol, and the two views that are built on it: the adjoint and an edit."""
+"""The `Matrix` interface, and two views that are built on it: the adjoint and an edited matrix."""
 
 import operator
 from abc import ABC, abstractmethod
@@ -26,14 +26,17 @@ Tasks = Callable[[int, int], Callable[[Array], T]]
 PartTasks = Callable[[int, int], Callable[[Any], T]]
 
 BLOCK_ENTRIES = 2**21
-#: Up to so many entries, nothing is gained by holding them in less than double precision.
+#: Up to this many entries, nothing is gained by holding a matrix in less than double precision.
 FEW = 2**22
 # An edit that shrinks the norm by more than this would magnify single precision's rounding.
 _MOST_CANCELLED = 30
 
 
 def block_entries(blocks: int = 1) -> int:
-    """Return the size of so many blocks, or less under a tight cap. It is constant in a run."""
+    """Return how many entries `blocks` blocks of rows may hold, or fewer if memory is tight.
+
+    The answer does not change during a run.
+    """
     return min(blocks * BLOCK_ENTRIES, memory_limit() // 400)
 
 
@@ -47,14 +50,15 @@ class Matrix(ABC):
 
     shape: tuple[int, int]
     dtype: np.dtype
-    #: What earlier steps have handed on, through `knowing`.
+    #: What earlier steps have learnt of this matrix and attached to it through `knowing`.
     known: Findings = NOTHING
     #: Whether it lies in a file as a sparse matrix, so that its picked columns are sparse too.
     stored_sparse = False
 
     @property
     @abstractmethod
-    def costs(self) -> Costs: ...
+    def costs(self) -> Costs:
+        """What products with this matrix, and reading its entries, cost."""
 
     @abstractmethod
     def matmul(self, X: Array) -> Array:
@@ -92,17 +96,18 @@ class Matrix(ABC):
         return adjoint(self.rmatmul(unit_vectors(self.shape[0], indices)))
 
     def block(self, start: int, stop: int) -> Array:
-        """Return A[start:stop, :], dense and not to be written to."""
+        """Return the rows A[start:stop, :] as a dense array, which must not be written to."""
         return to_dense(self.rows(np.arange(start, stop)))
 
     def dense(self) -> Array:
+        """Return the whole matrix as a dense array, which must not be written to."""
         return self.block(0, self.shape[0])
 
     # Passes.
 
     @property
     def edges(self) -> list[tuple[int, int]]:
-        """The start and stop of each block of `fold`."""
+        """The (start, stop) row range of each block in which `fold` passes over the matrix."""
         m, n = self.shape
         # Gram matrices want blocks about as tall as they are wide.
         step = max(
@@ -111,7 +116,10 @@ class Matrix(ABC):
         return [(start, min(start + step, m)) for start in range(0, m, step)]
 
     def fold(self, tasks: Tasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
-        """Run a task on each dense block of rows, and combine the results in order."""
+        """Run a task on each dense block of rows, and return the results combined in order.
+
+        `tasks(start, stop)` gives the function to run on the block with those rows.
+        """
         total: Any = None
         for start, stop in self.edges:
             part = tasks(start, stop)(self.block(start, stop))
@@ -120,20 +128,25 @@ class Matrix(ABC):
         return total
 
     def sweep(self, task: Callable[[Any], T], combine: Callable[[T, T], T] = operator.add) -> T:
-        """Like `fold`, for a task that needs no BLAS and takes CSR blocks too. The blocks may then
-        stay sparse, or be so small that they stay in the cache, and several may run at once.
+        """Run one task on each block of rows, dense or CSR, and return the combined results.
+
+        Unlike in `fold`, the task must need no BLAS and accept CSR. The blocks may then stay
+        sparse, or be so small that they stay in the cache, and several may run at once.
         """
         return self.fold(lambda *_: task, combine)
 
     def over_parts(self, tasks: PartTasks[T], combine: Callable[[T, T], T] = operator.add) -> T:
-        """Like `fold`, but each task gets its rows as a `Matrix` in memory."""
+        """Run a task on each block of rows, given as a `Matrix` in memory, and combine the results.
+
+        By default the whole matrix is the only block.
+        """
         return tasks(0, self.shape[0])(self)
 
-    # Norms. They are kept once they are computed, but nothing asks whether they have been.
+    # Norms. They are cached, but no algorithm depends on whether they have been computed yet.
 
     @cached_property
     def frobenius(self) -> float:
-        """‖A‖ in the Frobenius norm. Of a matrix without entries it is an estimate, within 1 %."""
+        """The Frobenius norm of A. If A offers only products, this is an estimate within 1 %."""
         known, (m, n) = self.known, self.shape
         if known.column_squares is not None or known.column_moments:
             return float(np.sqrt(self.column_squares.sum()))
@@ -172,14 +185,21 @@ class Matrix(ABC):
 
     @property
     def upright(self) -> bool:
+        """Whether passes go over the rows of this matrix, and not over those of its adjoint.
+
+        As a rule that is so if it has at least as many rows as columns.
+        """
         return self.shape[0] >= self.shape[1]
 
     @property
     def H(self) -> "Matrix":
+        """The conjugate transpose, as a view."""
         return Adjoint(self)
 
     def knowing(self, findings: Findings) -> "Matrix":
-        """Return the same matrix with these findings added. This one stays as it is."""
+        """Return a shallow copy of the matrix that carries these findings too, such as
+        its norms.
+        """
         informed = copy(self)
         informed.known = self.known.updated(findings)
         if any(fact is not None for fact in findings[:4]):  # the norms now follow from those
@@ -191,11 +211,14 @@ class Matrix(ABC):
             vars(self).pop(name, None)
 
     def edited(self, edit: Edit) -> "Matrix":
-        """Return the matrix after an edit."""
+        """Return the matrix with an `Edit` applied: scaled, or less a low-rank term."""
         return Edited(self, edit)
 
     def rounded(self) -> "Matrix | None":
-        """Return the same matrix with quicker products that are right to six digits, if any."""
+        """Return a version of the matrix whose products run in single precision, or None.
+
+        Those products are quicker, and right to about six digits.
+        """
         return None
 
     def righted(self) -> "Matrix":
@@ -203,16 +226,25 @@ class Matrix(ABC):
         return self
 
     def part(self, rows: Some, columns: Some) -> "Matrix":
-        """Return some of the rows and columns. Only a matrix that a user gave has this."""
+        """Return the submatrix of these rows and columns, where None stands for all.
+
+        Only the kinds of matrix that hold a user's input implement this.
+        """
         raise NotImplementedError
 
     def mapped(self, change: Change) -> "Matrix":
-        """Return the matrix with a change to each entry. Only one that a user gave has this."""
+        """Return the matrix with `change` applied to each entry.
+
+        Only the kinds of matrix that hold a user's input implement this.
+        """
         raise NotImplementedError
 
 
 def can_be_rounded(A: Matrix, size: int = 0) -> bool:
-    """Whether single precision can hold the square of A, and memory a few times `size` bytes."""
+    """Whether products with A can be done in single precision.
+
+    A must be real, Aᴴ A must neither overflow nor underflow, and twice `size` bytes must be free.
+    """
     return A.dtype.kind == "f" and 1e-10 < A.frobenius < 1e10 and 2 * size < memory_left()
 
 
@@ -277,7 +309,7 @@ class Adjoint(Matrix):
 
 
 class Edited(Matrix):
-    """An edit applied on the fly, so that a sparse or streamed matrix stays so."""
+    """A view of a matrix with an `Edit` applied on the fly, so that it stays sparse or streamed."""
 
     def __init__(self, base: Matrix, edit: Edit) -> None:
         self.base, self.edit, self.shape = base, edit, base.shape
@@ -351,8 +383,10 @@ class Edited(Matrix):
 
 
 def _edited_squares(edited: Matrix, base: Matrix, edit: Edit) -> Array | None:
-    """Return the squared lengths of the edited columns from those of the base, whose zeros are
-    then not visited; or None if a pass over the edited matrix is needed or is as quick.
+    """Return the squared column lengths of an edited matrix, derived from those before the edit.
+
+    This spares a visit to the zeros of a sparse base. Return None if a pass over the edited matrix
+    is needed, or is as quick.
     """
     if not edit.keeps_rows:
         return None

@@ -14,9 +14,11 @@ _SEED = (0, 0, 1)
 def sampled_frobenius(
     matmul: Product, rmatmul: Product, shape: tuple[int, int], entries: int
 ) -> float:
-    """Estimate the Frobenius norm to within 1 % at five standard errors, holding about so many
-    entries of long vectors. The part along the leading directions is measured, and the rest, which
-    is then spread evenly enough to vary little, is sampled (Meyer, Musco, Musco and Woodruff 2021).
+    """Estimate the Frobenius norm from products, to within 1 % at five standard errors.
+
+    The part along the leading directions is measured. The rest is spread evenly enough to vary
+    little, and is sampled (Meyer, Musco, Musco and Woodruff 2021). A block of long vectors holds
+    about `entries` numbers.
     """
     if shape[0] < shape[1]:
         return sampled_frobenius(rmatmul, matmul, shape[::-1], entries)

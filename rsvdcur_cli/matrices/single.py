@@ -10,7 +10,10 @@ from .protocol import Matrix
 
 
 class Single(Matrix):
-    """Takes and gives double precision. `inner` is real, and works in single."""
+    """A wrapper that multiplies by the real, single-precision matrix `inner`.
+
+    Its products take and return double precision.
+    """
 
     def __init__(self, inner: Matrix) -> None:
         self.inner, self.shape, self.dtype = inner, inner.shape, np.dtype(float)
@@ -20,7 +23,11 @@ class Single(Matrix):
         return Costs.of_dense(self.shape)
 
     def _through(self, product: str, X: Array) -> Any:
-        """X may be of any size, and so may the result."""
+        """Return the result of the method of `inner` named `product` on X, in double precision.
+
+        X is scaled before it is rounded, so its entries may lie beyond the range of single
+        precision.
+        """
         if X.dtype.kind == "c":
             return self._through(product, X.real) + 1j * self._through(product, X.imag)
         small, size = _rounded(X)
@@ -44,5 +51,6 @@ class Single(Matrix):
 
 
 def _rounded(X: Array) -> tuple[Array, float]:
+    """Return X divided by its largest magnitude, in single precision, and that divisor."""
     size = max(float(X.max()), -float(X.min())) or 1.0
     return np.multiply(X, 1 / size, out=np.empty_like(X, np.float32), casting="unsafe"), size

@@ -32,14 +32,16 @@ _MOST_SLICES = 32
 
 
 class Sparse(Matrix):
-    """An upright CSR array without duplicates. Its products run on all allowed cores."""
+    """A matrix held in a CSR array without duplicates, whose products use all allowed cores."""
 
     def __init__(self, csr: Any) -> None:
         self.csr, self.shape, self.dtype = csr, csr.shape, csr.dtype
 
     @cached_property
     def _slices(self) -> list[tuple[slice, Any, Any]]:
-        """The rows of each slice, those rows of the matrix, and their transpose."""
+        """The pieces that threads work on: each is a slice of rows, its CSR block and the
+        transpose.
+        """
         csr, (m, n) = self.csr, self.shape
         count = min(_MOST_SLICES, 2 * (csr.nnz // (2 * max(_SLICE_ENTRIES, 8 * n))))
         if count < 2:
@@ -48,9 +50,11 @@ class Sparse(Matrix):
         return [(slice(a, b), *_rows_of(csr, a, b)) for a, b in pairwise(np.unique([0, *cuts, m]))]
 
     def _each(self, task: Callable[[slice, Any, Any], Any]) -> Iterator[Any]:
+        """Return an iterator over the results of a task on each of `_slices`, run in threads."""
         return in_threads(lambda piece: task(*piece), self._slices)
 
     def _summed(self, task: Callable[[slice, Any, Any], Array]) -> Array:
+        """Return the sum of the results of a task on each of `_slices`."""
         parts = self._each(task)
         total = next(parts)
         for part in parts:
@@ -121,7 +125,7 @@ class Sparse(Matrix):
 
 
 def _rows_of(csr: Any, start: int, stop: int) -> tuple[Any, Any]:
-    """csr[start:stop] and its transpose, on the same memory. SciPy's constructors would copy."""
+    """Return csr[start:stop] and its transpose as views. SciPy's constructors would copy them."""
     shape, entries = (stop - start, csr.shape[1]), slice(csr.indptr[start], csr.indptr[stop])
     pair = (
         scipy.sparse.csr_array(shape, dtype=csr.dtype),
@@ -134,6 +138,7 @@ def _rows_of(csr: Any, start: int, stop: int) -> tuple[Any, Any]:
 
 
 def canonical_csr(array: Any) -> Any:
+    """Return the array as CSR with sorted indices, of 32 bits if they fit, and no duplicates."""
     csr = scipy.sparse.csr_array(array)
     if max(csr.nnz, *csr.shape) < 2**31:  # products are bound by memory traffic
         parts = (part.astype(np.int32, copy=False) for part in (csr.indices, csr.indptr))
@@ -145,6 +150,7 @@ def canonical_csr(array: Any) -> Any:
 
 
 def sparse_matrix(array: Any) -> Matrix:
+    """Return a SciPy sparse array as a `Matrix`. A wide one becomes the adjoint of a tall one."""
     # Converted before duplicates are summed, which could overflow a small integer type.
     array = array.astype(working_dtype(array.dtype), copy=False)
     if array.shape[0] < array.shape[1]:

@@ -8,7 +8,7 @@ from .protocol import Matrix
 
 
 class Stacked(Matrix):
-    """[top; weight · bottom]. It serves for its columns, and is never passed over by rows."""
+    """The matrix [top; weight · bottom]. It gives products and columns, but not blocks of rows."""
 
     def __init__(self, top: Matrix, bottom: Matrix, weight: float) -> None:
         self.top, self.bottom, self.weight = top, bottom, weight

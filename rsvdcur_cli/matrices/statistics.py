@@ -15,12 +15,15 @@ T = TypeVar("T")
 
 
 def collect(A: Matrix, tasks: Tasks[T]) -> list[T]:
-    """Return the result of a task on each block of `A.fold`."""
+    """Return a list with the result of a task on each dense block of A's rows, in order."""
     return A.fold(lambda start, stop: partial(each.listed, tasks(start, stop)))
 
 
 def count(A: Matrix, test: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """Return how many entries of each row and of each column pass a test that 0 fails."""
+    """Return how many entries pass `test` in each row, and how many in each column.
+
+    The test must be false for 0, since the zeros of a sparse matrix are not visited.
+    """
     if isinstance(A, Adjoint):
         return count(A.H, test)[::-1]
     rows, columns = A.sweep(partial(each.counted, test), each.merge_pairs)
@@ -28,8 +31,10 @@ def count(A: Matrix, test: Callable[[Array], Array]) -> tuple[Array, Array]:
 
 
 def extremes(A: Matrix) -> tuple[float, tuple[int, int, complex] | None]:
-    """Return the largest real or imaginary part, and the first (row, column, value) that is not
-    finite. Without entries, the first is that of a product, which has about the same size.
+    """Return the largest magnitude of a real or imaginary part in A, and its first bad entry.
+
+    That is the (row, column, value) of a NaN or an infinity, or None. If A offers only products,
+    both come from its product with a random vector, which has about the same size.
     """
     if not A.costs.has_entries:
         return each.extremes(A.matmul(np.random.default_rng(0).random((A.shape[1], 1))))[1:]
@@ -40,7 +45,7 @@ def extremes(A: Matrix) -> tuple[float, tuple[int, int, complex] | None]:
 
 
 def ranges(A: Matrix) -> tuple[Array, Array]:
-    """Return the least and the largest entry of each column of a real matrix, NaN aside."""
+    """Return the least and the largest entry of each column of a real matrix, ignoring NaN."""
     if A.upright:
         return A.fold(lambda *_: each.ranges, each.merge_ranges)
     least, largest = zip(*collect(A.H, lambda *_: each.row_ranges), strict=True)
@@ -57,7 +62,7 @@ def column_moments(A: Matrix) -> Moments:
 
 
 def with_squares(A: Matrix) -> Matrix:
-    """Return A knowing the lengths of all its rows and columns, from the pass for its norm."""
+    """Return A with the squared lengths of its rows and columns attached, computed in one pass."""
     if isinstance(A, Adjoint):
         return with_squares(A.H).H
     rows, columns = A.sweep(each.both_squares, each.merge_pairs)
@@ -65,8 +70,10 @@ def with_squares(A: Matrix) -> Matrix:
 
 
 class Survey(NamedTuple):
-    """What one pass over a matrix that may have gaps tells. A column with a gap has NaN in
-    `moments` and in `product`, and leaves the other columns' figures as they would be without it.
+    """The counts of missing entries and the column moments of a matrix, from one pass over it.
+
+    A column with a missing entry has NaN in `moments` and in `product`; the other columns' figures
+    are not affected.
     """
 
     #: The number of NaN in each row and in each column, or None if there is no NaN.
@@ -77,7 +84,7 @@ class Survey(NamedTuple):
 
 
 def survey(A: Matrix, probes: Array | None = None) -> Survey:
-    """Return A's gaps and its columns' moments, and with the same pass Aᴴ times the probes."""
+    """Count A's missing entries, and compute its column moments and Aᴴ `probes`, in one pass."""
     turned = isinstance(A, Adjoint)
 
     def task(start: int, stop: int) -> Callable[[Matrix], _Partial]:
@@ -96,15 +103,20 @@ def survey(A: Matrix, probes: Array | None = None) -> Survey:
 
 
 class _Partial(NamedTuple):
-    """The survey of some stored rows. If those are A's columns, their figures are in lists."""
+    """The figures of a `Survey` for one block of stored rows, before the blocks are merged.
 
-    #: As `tasks.counted` gives them. A piece without gaps has only its height in the list.
+    If the stored rows are A's columns, the moments and products are lists with an item per block.
+    """
+
+    #: The counts of NaN, as `tasks.counted` gives them. For a piece without any, the list holds
+    #: only its number of rows.
     gaps: tuple[list[Any], Any]
     moments: Any
     product: Any = 0
 
 
 def _of_part(turned: bool, probes: Array | None, part: Matrix) -> _Partial:
+    """Return the survey figures of one block of stored rows, with its product with the probes."""
     figures = part.sweep(partial(_of_piece, turned), partial(_merged, turned))
     if probes is None:
         return figures
@@ -112,6 +124,7 @@ def _of_part(turned: bool, probes: Array | None, part: Matrix) -> _Partial:
 
 
 def _of_piece(turned: bool, piece: Any) -> _Partial:
+    """Return the moments and the counts of NaN of one dense or CSR piece of stored rows."""
     moments: Any = [each.row_moments(piece)] if turned else each.column_moments(piece)
     if np.isnan(moments[-1].spread).any():
         return _Partial(each.counted(np.isnan, piece), moments)

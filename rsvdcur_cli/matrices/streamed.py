@@ -31,7 +31,10 @@ Step = tuple[Span, Callable[[Matrix], Any]]
 
 
 class Stored(Protocol):
-    """Where a matrix lies in a file. Picklable, and holds no open file between reads."""
+    """The interface to a matrix that lies in a file, which is read a part at a time.
+
+    An implementation is picklable, and holds no open file between reads.
+    """
 
     #: An absolute path.
     path: str
@@ -45,23 +48,26 @@ class Stored(Protocol):
     nnz: int | None
 
     def read(self, rows: slice, columns: slice) -> Any:
-        """That part, as an array or, if sparse, a SciPy sparse array. Slices have both ends.
+        """Return these rows and columns as an array, or as a SciPy sparse array if it is sparse.
 
-        A sparse matrix is only ever sliced along its compressed axis.
+        Both slices have a start and a stop. A sparse matrix is only sliced along its compressed
+        axis.
         """
 
     def pointers(self) -> Array | None:
-        """Of a sparse matrix: how many entries come before each row (CSR) or column (CSC)."""
+        """Return how many entries come before each row (CSR) or column (CSC), or None if dense."""
 
 
 def paths_of(stored: Stored) -> list[str]:
-    """One that is joined from several files has their `paths`."""
+    """Return the paths that a stored matrix is read from: several if it is joined from files."""
     return getattr(stored, "paths", [stored.path])
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Reads rows of the stored matrix or, if `flipped`, of its conjugate transpose."""
+    """A reader of blocks of rows of a stored matrix or, if `flipped`, of its conjugate
+    transpose.
+    """
 
     stored: Stored
     flipped: bool
@@ -88,6 +94,10 @@ class Blocks:
     def run(
         self, steps: Sequence[Step], combine: Callable[[Any, Any], Any], tell: bool = False
     ) -> Any:
+        """Read each step's block, run the step's task on it, and return the combined results.
+
+        With `tell`, progress is reported after each block.
+        """
         total = None
         with np.errstate(all="ignore"):  # a worker is outside the caller's settings
             for done, (span, task) in enumerate(steps, 1):
@@ -101,6 +111,8 @@ class Blocks:
 
 @dataclass(frozen=True, eq=False)
 class PartOf(Blocks):
+    """A reader of blocks that keeps only some of the rows and columns that `base` reads."""
+
     base: Blocks
     rows: Some
     columns: Some
@@ -116,6 +128,8 @@ class PartOf(Blocks):
 
 @dataclass(frozen=True, eq=False)
 class Changed(Blocks):
+    """A reader of blocks that applies an entrywise change to each block that `base` reads."""
+
     base: Blocks
     change: Change
 
@@ -125,7 +139,7 @@ class Changed(Blocks):
 
 @dataclass(frozen=True, eq=False)
 class Rounded(Blocks):
-    """Blocks that are multiplied in single precision, where they are held in that."""
+    """A reader of blocks under which those stored in single precision are also multiplied in it."""
 
     base: Blocks
 
@@ -139,7 +153,10 @@ class Rounded(Blocks):
 
 
 class Streamed(Matrix):
-    """Holds one block at a time. Each operation is that of the block, and a way to combine."""
+    """A matrix that stays in its file, of which one block of rows at a time is in memory.
+
+    Each operation runs on every block in turn, and combines the results.
+    """
 
     def __init__(self, stored: Stored) -> None:
         m, n = stored.shape
@@ -159,11 +176,12 @@ class Streamed(Matrix):
         )
 
     def _room(self) -> float:
-        """Bytes for one block, beside which a pass holds a few copies of it."""
+        """Return the bytes that one block may take, leaving room for the copies a pass makes."""
         require_memory(8 * 16 * self._row_entries, f"Reading {self.blocks.stored.path} in blocks")
         return memory_left() / 8
 
     def as_stored(self) -> Matrix:
+        """Return the matrix oriented as in its file, undoing any transposition made for reading."""
         return self.H if self.blocks.flipped else self
 
     @cached_property
@@ -171,6 +189,9 @@ class Streamed(Matrix):
         return self._cut(1)
 
     def _cut(self, times: int) -> list[Span]:
+        """Return the row ranges of dense blocks, up to `times` the usual height if memory
+        allows.
+        """
         m, n = self.shape
         most = max(1, int(min(times, 2) * self._most_entries / (n * (1 + self.stored_sparse))))
         # Gram matrices want blocks about as tall as they are wide.
@@ -181,7 +202,10 @@ class Streamed(Matrix):
 
     @cached_property
     def _spans(self) -> list[Span]:
-        """The blocks of a pass that leaves a sparse matrix sparse: of equal size, not height."""
+        """The row ranges of the blocks in a pass that does not make them dense.
+
+        Blocks of a sparse matrix hold about equally many entries, so their heights differ.
+        """
         pointers, m = self.blocks.stored.pointers(), self.shape[0]
         if pointers is None:  # blocks that stay in single precision can be larger
             return self._cut(4) if self._narrow else self.edges
@@ -196,9 +220,11 @@ class Streamed(Matrix):
     def _each(
         self, task: Callable[[Matrix], Any], combine: Callable[[Any, Any], Any] = operator.add
     ) -> Any:
+        """Run a task on every block, and return the combined results."""
         return self._run([(span, task) for span in self._spans], combine)
 
     def _list(self, task: Callable[[Matrix], Any], spans: Sequence[Span] = ()) -> list[Any]:
+        """Return a list of a task's results on the blocks with these row ranges, by default all."""
         steps = [(span, partial(listed, task)) for span in spans or self._spans]
         return self._run(steps, operator.iadd)
 
@@ -282,6 +308,9 @@ class Streamed(Matrix):
         return other
 
     def _through(self, blocks: Blocks) -> "Streamed":
+        """Return a copy of this matrix that is read by `blocks`, without cached norms or
+        findings.
+        """
         other = copy(self)
         other.blocks, other.edges, other._spans = blocks, self.edges, self._spans
         other.known = NOTHING
@@ -290,4 +319,5 @@ class Streamed(Matrix):
 
 
 def _left_of(spans: list[Span], rows: Indices) -> list[Span]:
+    """Return what is left of the row ranges when only `rows` are kept, as positions among those."""
     return [(a, b) for a, b in rows.searchsorted(spans).tolist() if a < b]

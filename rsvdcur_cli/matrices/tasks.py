@@ -1,6 +1,6 @@
 """What a pass does with each block. These are plain functions, so that they can be pickled.
 
-Those whose argument is called `piece` take a dense block or a CSR one, and visit no zero of that.
+An argument called `piece` may be a dense block or a CSR one, whose zeros are never visited.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ def chained(first: Callable[[Any], Any], second: Callable[[Any], T], block: Any)
 
 
 def listed(task: Callable[[Any], T], block: Any) -> list[T]:
+    """Return the task's result in a list of one, so that adding results concatenates them."""
     return [task(block)]
 
 
@@ -30,6 +31,7 @@ def merge_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
 
 
 def there_and_back(X: Array, part: Any) -> tuple[list[Array], Array]:
+    """Return [P X] and Pᴴ P X for a block of rows P, in the form that `merge_pairs` combines."""
     Y, back = part.there_and_back(X)
     return [Y], back
 
@@ -52,11 +54,12 @@ def total_squares(piece: Any) -> float:
 
 
 def both_squares(piece: Any) -> tuple[list[Array], Array]:
+    """Return the squared lengths of the rows, in a list of one, and those of the columns."""
     return [squares(piece, 1)], squares(piece, 0)
 
 
 class Extremes(NamedTuple):
-    """Of some rows: how many they are, and their largest real or imaginary part."""
+    """A summary of a block: its number of rows, and its largest real or imaginary part in size."""
 
     height: int
     largest: float
@@ -83,6 +86,7 @@ def merge_extremes(a: Extremes, b: Extremes) -> Extremes:
 
 
 def ranges(block: Array) -> tuple[Array, Array]:
+    """Return the least and the largest entry of each column, ignoring NaN."""
     return np.fmin.reduce(block), np.fmax.reduce(block)
 
 
@@ -95,14 +99,14 @@ def merge_ranges(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array,
 
 
 def column_moments(piece: Any) -> tuple[int, Moments]:
-    """Return the number of rows, and the moments of the columns."""
+    """Return the number of rows, and each column's mean and sum of squares about that mean."""
     return piece.shape[0], row_moments(
         piece.T if isinstance(piece, np.ndarray) else piece.T.tocsr()
     )
 
 
 def row_moments(piece: Any) -> Moments:
-    """Return the moments of the rows. A constant row gets a spread of exactly zero."""
+    """Return each row's mean and sum of squares about it, which is exactly 0 for a constant row."""
     if isinstance(piece, np.ndarray):
         shifted = piece - piece[:, :1]
         mean = shifted.mean(axis=1)
@@ -125,14 +129,17 @@ def merge_moments(a: tuple[int, Moments], b: tuple[int, Moments]) -> tuple[int, 
 
 
 def counted(test: Callable[[Array], Array], piece: Any) -> tuple[list[Array], Array]:
-    """Count the entries that pass a test which 0 fails, in each row and in each column."""
+    """Return how many entries pass `test` in each row (in a list of one) and in each column.
+
+    The test must be false for 0, since the zeros of a sparse piece are not visited.
+    """
     m, n = piece.shape
     if not isinstance(piece, np.ndarray):
         passed = test(piece.data)
         rows = piece.indptr.searchsorted(np.flatnonzero(passed), "right") - 1
         return [np.bincount(rows, minlength=m)], np.bincount(piece.indices[passed], minlength=n)
     passed = test(piece)
-    small = np.uint16 if max(m, n) < 2**16 else int  # which is summed much sooner
+    small = np.uint16 if max(m, n) < 2**16 else int  # a narrow type is summed much faster
     return [passed.sum(1, small).astype(int)], passed.sum(0, small).astype(int)
 
 

@@ -46,14 +46,17 @@ def files_in(path: str) -> Iterator[str]:
 
 
 def _behind_link(path: str) -> bool:
-    """Tell whether a symlink leads to the file's folder, so that `files_in` may not have met it."""
+    """Whether the file's folder is reached by a symlink, so that `files_in` may have missed it."""
     folder = os.path.dirname(os.path.abspath(path))
     return os.path.realpath(folder) != folder
 
 
 @dataclass
 class Watch:
-    """The files that one array is read from, and the stamps that they must keep."""
+    """A guard that notices if the files of one input array change while the job reads them.
+
+    It holds each file's stamp (inode, size and modification time) to compare with later.
+    """
 
     #: The input as the user wrote it, for messages.
     name: str
@@ -64,7 +67,7 @@ class Watch:
     stamps: Stamps | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickle it without the stamps: a worker's copy may have another inode or age."""
+        """Return the state to pickle, without stamps: a worker's copy of a file has its own."""
         return vars(self) | {"stamps": None}
 
     def stamps_now(self) -> Stamps:
@@ -73,7 +76,7 @@ class Watch:
         return {path: stamp_of(path) for path in (*self.paths, *chunks)}
 
     def require_unchanged(self, files: Iterable[str] | None = None) -> None:
-        """Raise a DataError if any of these files, or by default of all, has another stamp."""
+        """Raise a DataError if any of these files has changed. By default all files are checked."""
         before = self.stamps or _workers_stamps.get()
         if before is None:  # a worker that is still comparing its copy with the client's
             return
@@ -87,7 +90,10 @@ class Watch:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Check the files before and after a read, even one that fails: a change explains that."""
+        """Raise a DataError if the files have changed, both before and after the block reads them.
+
+        The second check is made even if the read fails, since a change would explain the failure.
+        """
         self.require_unchanged(self.paths)
         chunks: set[str] = set()
         token = _files_read.set(chunks)
@@ -99,7 +105,7 @@ class Watch:
 
 
 def note_read(files: Iterable[str]) -> None:
-    """Tell the watch over the present read, if there is one, which files of its folders it took."""
+    """Record that the current read used these chunk files, so that its `Watch` checks them."""
     if (chunks := _files_read.get()) is not None:
         chunks.update(files)
 
@@ -111,7 +117,10 @@ def watches_of(stored: object) -> list[Watch]:
 
 @contextmanager
 def unchanged(stored: object) -> Iterator[None]:
-    """Check every file of a stored array when the block ends, even if it ends in an error."""
+    """Raise a DataError at the end of the block if any file of the stored array has changed.
+
+    The check is made even if the block ends in an error.
+    """
     try:
         yield
     finally:
@@ -121,7 +130,7 @@ def unchanged(stored: object) -> Iterator[None]:
 
 @contextmanager
 def on_worker(stamps: Stamps) -> Iterator[None]:
-    """Hold the reads in this block to the stamps that a worker took of its own copies."""
+    """Check reads in this block against the stamps that a Dask worker took of its own files."""
     token = _workers_stamps.set(stamps)
     try:
         yield

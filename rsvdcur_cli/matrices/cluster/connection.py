@@ -19,7 +19,8 @@ from ... import __version__
 from ...errors import DataError, OptionError, RsvdcurError
 from ...resources import THREAD_VARIABLES, memory_limit, require_memory, threads
 
-# Seconds. Workers get longer, since a batch system may start them well after the scheduler.
+# The seconds to wait for the scheduler and for a worker. Workers get longer, since a batch system
+# may start them well after the scheduler.
 CONNECT_WAIT, WORKER_WAIT = 5, 60
 # Seconds for which a worker may fail to answer, or lag behind the others' heartbeats, before the
 # job goes on without it. Dask itself gives it five minutes.
@@ -30,7 +31,10 @@ _LOOPBACK = "127.0.0.1"
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[Any]:
-    """A client for an address, a scheduler file or "local"; a local cluster ends with the block."""
+    """Yield a Dask client for a scheduler's address, a scheduler file or "local".
+
+    "local" starts a cluster on this machine, which is shut down when the block ends.
+    """
     if importlib.util.find_spec("distributed") is None:
         raise OptionError(
             "--scheduler needs Dask, from the extra 'cluster': pip install '.[cluster]' in "
@@ -61,14 +65,17 @@ def connect(scheduler: str) -> Iterator[Any]:
 
 
 def _close(client: Any) -> None:
-    """A scheduler that is gone by now must neither spoil a result nor hide an earlier error."""
+    """Close the Dask client, ignoring a lost connection, which must not hide a result or error."""
     with suppress(OSError):
         client.close(timeout=CONNECT_WAIT)
 
 
 @contextmanager
 def cluster_failures(client: Any, when: str) -> Iterator[None]:
-    """For every use of a client: Dask reports a lost scheduler by many kinds of exception."""
+    """Turn any foreign exception in the block into a DataError which says that the cluster failed.
+
+    Wrap every use of a client in this: Dask reports a lost scheduler by many kinds of exception.
+    """
     try:
         yield
     except RsvdcurError:
@@ -86,6 +93,7 @@ def cluster_failures(client: Any, when: str) -> Iterator[None]:
 
 
 def _refuse_forbidden_plain_text(address: str) -> None:
+    """Raise a DataError if the address is unencrypted and Dask's settings require encryption."""
     import dask
 
     default = "tcp" if address == "local" else dask.config.get("distributed.comm.default-scheme")
@@ -99,6 +107,7 @@ def _refuse_forbidden_plain_text(address: str) -> None:
 
 
 def _local(stack: ExitStack) -> Any:
+    """Start and return a Dask cluster on this machine, which is shut down when `stack` closes."""
     import dask
     from distributed import LocalCluster
 
@@ -107,7 +116,7 @@ def _local(stack: ExitStack) -> Any:
     require_memory(_LEAST_PER_WORKER * (count + 1), purpose, "lower --threads")
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="rsvdcur-dask-"))
     stack.enter_context(dask.config.set({"temporary-directory": scratch}))
-    # Ctrl-C reaches the workers too. They inherit this, and leave it to us to stop them.
+    # Ctrl-C reaches the workers too. They inherit that it is ignored, so that we can stop them.
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         with _one_thread_for_children():
@@ -131,7 +140,10 @@ def _local(stack: ExitStack) -> Any:
 
 @contextmanager
 def _one_thread_for_children() -> Iterator[None]:
-    """Or each worker's BLAS would inherit the count that is meant for the whole job."""
+    """Set the environment so that processes started in the block use one BLAS thread each.
+
+    Each worker would otherwise inherit the thread count that is meant for the whole job.
+    """
     count = threads()
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     try:
@@ -141,7 +153,10 @@ def _one_thread_for_children() -> Iterator[None]:
 
 
 def _address(scheduler: str) -> str:
-    """Dask itself would wait for a scheduler file for ever."""
+    """Return the scheduler's address, which is given directly or read from a scheduler file.
+
+    The file is read here, with a time limit, since Dask would wait for it for ever.
+    """
     if ":" in scheduler and not os.path.exists(scheduler):
         return scheduler
     deadline = time.monotonic() + CONNECT_WAIT
@@ -161,24 +176,35 @@ def _address(scheduler: str) -> str:
 
 
 def workers_of(client: Any) -> dict[str, Any]:
-    """By address. Client.scheduler_info would answer from memory once the scheduler is gone."""
+    """Ask the scheduler for its workers, and return the description of each by its address.
+
+    Client.scheduler_info is not used, as it answers from a cache once the scheduler is gone.
+    """
     return client.sync(client.scheduler.identity, callback_timeout=WORKER_WAIT)["workers"]
 
 
 def is_stalled(worker: dict[str, Any]) -> bool:
-    """A worker that is short of memory pauses: it ends the tasks it has begun, and begins none."""
+    """Whether a worker has stopped taking tasks and runs none, as when it is short of memory."""
     executing = worker["metrics"].get("task_counts", {}).get("executing")
     return worker["status"] != "running" and not executing
 
 
 def silent(workers: dict[str, Any]) -> set[str]:
-    """Those that seem frozen. They are held against each other, since clocks may differ."""
+    """Return the addresses of the workers that seem frozen, since their heartbeats have stopped.
+
+    Each is compared with the latest heartbeat of any worker, since our own clock may differ.
+    """
     latest = max((worker["last_seen"] for worker in workers.values()), default=0)
-    return {address for address, it in workers.items() if it["last_seen"] < latest - SILENCE}
+    return {
+        address for address, worker in workers.items() if worker["last_seen"] < latest - SILENCE
+    }
 
 
 def ask_workers(client: Any, question: Callable[[], Any]) -> dict[str, Any]:
-    """The answers by address, or none if one is slow. Each task must thus check for itself too."""
+    """Run `question` on every responsive worker, and return the answers by address.
+
+    If any worker is too slow the result is empty, so each task must repeat the check itself.
+    """
     workers = workers_of(client)
     awake = list(workers.keys() - silent(workers))
     try:
@@ -188,7 +214,10 @@ def ask_workers(client: Any, question: Callable[[], Any]) -> dict[str, Any]:
 
 
 def require_workers(client: Any) -> dict[str, Any]:
-    """All the workers, once there is one that works."""
+    """Wait until at least one worker can run tasks, and return all workers by address.
+
+    Raise a DataError if that takes more than WORKER_WAIT seconds.
+    """
     deadline = time.monotonic() + WORKER_WAIT
     while all(map(is_stalled, (workers := workers_of(client)).values())):
         if time.monotonic() > deadline:
@@ -198,6 +227,7 @@ def require_workers(client: Any) -> dict[str, Any]:
 
 
 def _without_workers(workers: dict[str, Any]) -> DataError:
+    """Return the error which says that every worker is paused, or that there are none."""
     if any(worker["status"] == "paused" for worker in workers.values()):
         return DataError(
             f"Every Dask worker has been paused for {WORKER_WAIT} s, as happens near its memory "
@@ -210,14 +240,15 @@ def _without_workers(workers: dict[str, Any]) -> DataError:
 
 
 def _require_same_version(client: Any) -> None:
-    found = ask_workers(client, partial(importlib.metadata.version, "rsvdcur-cli"))
-    for worker, version in found.items():
+    versions = ask_workers(client, partial(importlib.metadata.version, "rsvdcur-cli"))
+    for worker, version in versions.items():
         if version != __version__ and not isinstance(version, OSError):
             raise other_version(worker, __version__, version)
 
 
-def other_version(worker: str, needed: str, found: object) -> DataError:
-    has = f"version {found}" if isinstance(found, str) else "none"
+def other_version(worker: str, needed: str, installed: object) -> DataError:
+    """Return the error which says that a worker has another version of rsvdcur, or none."""
+    has = f"version {installed}" if isinstance(installed, str) else "none"
     return DataError(
         f"The worker at {worker} needs rsvdcur {needed}, but has {has}. Start the workers from "
         "the same environment as this command."

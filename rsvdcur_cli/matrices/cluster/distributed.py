@@ -22,18 +22,21 @@ from .fingerprint import Copies, Fingerprint
 
 # Each thread gets several shares of a pass, so that a slow or lost worker costs little.
 SHARES_PER_THREAD = 4
-# Seconds without a result, after which the workers are looked at.
+# The seconds to wait for a result before checking whether any worker has stalled.
 PATIENCE = 2.0
 
 
 @dataclass
 class _Share:
+    """One worker's share of a pass: the task, and the Dask future of its result."""
+
     task: Callable[[], Any]
     future: Any
     _fetching: Future[Any] | None = None
 
     def fetch(self) -> Future[Any]:
-        """Start, once only, to bring the result to the client, and return that transfer.
+        """Start to transfer the result to the client, unless that has begun, and return the
+        transfer.
 
         Dask's own `result(timeout)` cancels the transfer when time is up. A slow one then never
         ends, and one that is cancelled as it starts makes every later one of that client fail.
@@ -54,7 +57,10 @@ class _Share:
 
 
 class Distributed(Streamed):
-    """A pass is cut into runs of blocks. A worker combines its run; the client combines those."""
+    """A matrix in a shared file, whose blocks are read and processed by Dask workers.
+
+    Each worker combines the results of a run of blocks, and the client combines those of the runs.
+    """
 
     def __init__(self, client: Any, stored: Stored) -> None:
         self.client = client
@@ -74,7 +80,9 @@ class Distributed(Streamed):
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
-        """Turn what goes wrong in a pass into a DataError, which blames a changed file first."""
+        """Turn a failure in the block into a DataError, which blames a changed file if there is
+        one.
+        """
         stored = self.blocks.stored
         try:
             with cluster_failures(self.client, f"in a pass over {stored.path}"):
@@ -87,7 +95,9 @@ class Distributed(Streamed):
         with self._failures():
             workers = workers_of(self.client)
         frozen = self._avoid_frozen(workers)
-        threads = max(1, sum(it["nthreads"] for key, it in workers.items() if key not in frozen))
+        threads = max(
+            1, sum(worker["nthreads"] for key, worker in workers.items() if key not in frozen)
+        )
         cuts = np.linspace(0, len(steps), min(len(steps), SHARES_PER_THREAD * threads) + 1)
         runs = [steps[a:b] for a, b in pairwise(cuts.astype(int))]
         tasks = (partial(self.blocks.run, run, combine) for run in runs)
@@ -101,9 +111,15 @@ class Distributed(Streamed):
         return total
 
     def _avoid_frozen(self, workers: dict[str, Any]) -> set[str]:
-        """Dask goes on giving them tasks."""
+        """Steer new tasks away from frozen workers, and return the addresses of those workers.
+
+        Dask itself would go on giving them tasks. If no other worker is active, return an empty
+        set.
+        """
         frozen = silent(workers)
-        awake = [key for key, it in workers.items() if key not in frozen and not is_stalled(it)]
+        awake = [
+            key for key, worker in workers.items() if key not in frozen and not is_stalled(worker)
+        ]
         self._awake = awake if frozen and awake else None
         return frozen if awake else set()
 
@@ -114,6 +130,9 @@ class Distributed(Streamed):
             return self.client.submit(partial(self._fingerprint.checked, task), pure=False, **where)
 
     def _first_result(self, waiting: deque[_Share]) -> Any:
+        """Wait for the first share in the queue, check its worker's files, and return its
+        result.
+        """
         with self._failures():
             while not wait([waiting[0].fetch()], PATIENCE).done:
                 self._move_stalled(waiting)
@@ -127,7 +146,10 @@ class Distributed(Streamed):
             return part
 
     def _move_stalled(self, waiting: deque[_Share]) -> None:
-        """Dask leaves a paused worker the tasks that it has, but gives it no new ones."""
+        """Submit again the waiting tasks that are stuck on a paused or frozen worker.
+
+        Dask gives a paused worker no new tasks, but does not take away those that it has.
+        """
         workers = require_workers(self.client)
         frozen = self._avoid_frozen(workers)
         stalled = frozen | {address for address, worker in workers.items() if is_stalled(worker)}

@@ -29,21 +29,24 @@ _ANOTHER = "sees another file there"
 
 
 class Copies(NamedTuple):
-    """Some of the matrix's files, by their places among its paths, and a hash of their bytes."""
+    """A hash of the contents of some of a matrix's files, with their positions among its paths."""
 
     places: tuple[int, ...]
     digest: bytes
 
 
-# In a worker: the runs for which its samples have passed, with its files that are of another age,
-# and the stamps that all its files had before they were compared.
+# Kept in a worker, for each run whose sampled entries matched the client's: the hash of the files
+# whose size or time differs, and the stamps that all files had before they were compared.
 _passed: dict[bytes, tuple[Copies | None, Stamps]] = {}
 _checking = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """What the client found. It travels with every task, since a worker may join at any time."""
+    """Hashes of a stored matrix as the client sees it, against which workers check their copies.
+
+    It is sent with every task, since a worker may join at any time.
+    """
 
     stored: Stored
     path: str
@@ -61,12 +64,17 @@ class Fingerprint:
             raise DataError(f"{stored.path}: cannot read it ({error}). Is it damaged?") from error
 
     def require_on_workers(self, client: Any) -> None:
+        """Raise a DataError if a worker cannot read the matrix, or reads other sampled entries."""
         for worker, problem in ask_workers(client, self._problem).items():
             if isinstance(problem, str):  # an exception is the loss of the worker, not of the file
                 raise self._refusal(worker, problem)
 
     def checked(self, task: Callable[[], Any]) -> tuple[Any, str, Copies | None]:
-        """Run a task in a worker. Its result counts once its copies have passed `require_same`."""
+        """Run a task on a worker, after checking that worker's copy of the matrix.
+
+        Return the result, the worker's address, and the hash of any files that the client must pass
+        to `require_same` before it uses the result.
+        """
         from distributed import get_worker
 
         worker = get_worker().address
@@ -87,12 +95,16 @@ class Fingerprint:
             return task(), worker, copies
 
     def require_same(self, worker: str, copies: Copies | None) -> None:
-        """In the client, refuse a worker's copies unless they equal the files that were listed."""
+        """Raise a DataError, in the client, if a worker's files differ from the client's own.
+
+        The client's files must not have changed since they were opened, either.
+        """
         with unchanged(self.stored):
             if copies and self._copies(copies.places) != copies:
                 raise self._refusal(worker, _ANOTHER)
 
     def _of_another_age(self) -> Copies | None:
+        """Return a hash of the files whose size or time differs from the client's, if any do."""
         stamps = map(_stamp, paths_of(self.stored))
         places = tuple(i for i, stamp in enumerate(stamps) if stamp != self.stamps[i])
         return self._copies(places) if places else None
@@ -103,6 +115,9 @@ class Fingerprint:
         return Copies(places, _hashed(map(_content, files)))
 
     def _problem(self) -> str | None:
+        """Return, as words for a message, why this worker's copy will not do, or None if
+        it will.
+        """
         for path in paths_of(self.stored):
             if not os.path.exists(path):
                 return f"cannot see {'it' if path == self.path else path}"
@@ -126,8 +141,9 @@ def _hashed(items: Iterable[object]) -> bytes:
 
 
 def _stamp(path: str) -> bytes:
-    found = ((file, os.stat(file)) for file in files_in(path))
-    return _hashed((file, it.st_size, it.st_mtime_ns) for file, it in found)
+    """Return a hash of the name, size and modification time of a file, or of all in a folder."""
+    statuses = ((file, os.stat(file)) for file in files_in(path))
+    return _hashed((file, status.st_size, status.st_mtime_ns) for file, status in statuses)
 
 
 def _content(file: str) -> tuple[str, bytes]:
@@ -136,7 +152,9 @@ def _content(file: str) -> tuple[str, bytes]:
 
 
 def digest(stored: Stored) -> bytes:
-    """Of the sampled entries and, unless the path is a folder, of the file's size."""
+    """Return a hash of a sample of the matrix's entries and, unless it is a folder, the
+    file size.
+    """
     size = os.path.getsize(stored.path) if os.path.isfile(stored.path) else None
     total = hashlib.sha256(repr(size).encode())
     for rows, columns in samples(stored):
@@ -152,7 +170,10 @@ def digest(stored: Stored) -> bytes:
 
 
 def samples(stored: Stored) -> Iterator[tuple[slice, slice]]:
-    """All of a small matrix; of a large one, tiles from its first corner to its last."""
+    """Yield the row and column slices of the tiles that are sampled to identify a matrix.
+
+    A small matrix is one tile. In a large one, they run from its first corner to its last.
+    """
     m, n = stored.shape
     if (m * n if stored.nnz is None else stored.nnz) <= SAMPLES * SAMPLE_ENTRIES:
         yield slice(0, m), slice(0, n)
@@ -165,7 +186,7 @@ def samples(stored: Stored) -> Iterator[tuple[slice, slice]]:
 
 
 def _tile(stored: Stored) -> tuple[int, int]:
-    """A shape of about SAMPLE_ENTRIES entries that lie together in the file."""
+    """Return the height and width of about SAMPLE_ENTRIES entries that lie together in the file."""
     m, n = stored.shape
     if stored.nnz is not None:
         share = SAMPLE_ENTRIES / stored.nnz
