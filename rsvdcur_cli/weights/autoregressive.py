@@ -1,4 +1,4 @@
-"""Unequal variances under a stationary autoregression: a factor whose inverse is banded."""
+"""A noise model with unequal variances and a stationary autoregression: its inverse is banded."""
 
 from functools import cached_property, partial
 
@@ -12,18 +12,23 @@ from .models import StationaryNoise
 
 
 def filters(reflections: Array) -> tuple[list[Array], Array]:
-    """For each order from 0: the filter that leaves the innovation, and that one's deviation."""
-    found = [np.ones(1)]
+    """Return the prediction-error filter of an autoregression of each order from 0 upward.
+
+    Also return the standard deviation of each filter's output, for a series of unit variance. This
+    is Levinson's recursion on the partial autocorrelations `reflections`.
+    """
+    by_order = [np.ones(1)]
     for reflection in reflections:
-        padded = np.append(found[-1], 0.0)
-        found.append(padded - reflection * padded[::-1])
-    return found, np.sqrt(np.cumprod([1.0, *(1 - reflections**2)]))
+        padded = np.append(by_order[-1], 0.0)
+        by_order.append(padded - reflection * padded[::-1])
+    return by_order, np.sqrt(np.cumprod([1.0, *(1 - reflections**2)]))
 
 
 class Autoregressive(StationaryNoise):
-    """The lower Cholesky factor of D C D, where C has these partial autocorrelations.
+    """The lower Cholesky factor of the covariance D C D of autoregressive noise.
 
-    The series runs over the `active` rows. The others are uncorrelated with all.
+    D is diag(deviations), and the correlation matrix C has the partial autocorrelations
+    `reflections`. The series runs over the `active` rows; each other row is independent noise.
     """
 
     def __init__(self, deviations: Array, reflections: Array, active: Array | None = None) -> None:
@@ -32,14 +37,17 @@ class Autoregressive(StationaryNoise):
         self.cost = (40.0 + 40.0 * self.order) * self.size
         self._active = np.ones(self.size, bool) if active is None else active
         self._series = np.flatnonzero(self._active)
-        # Row i holds the weights of the rows 0, 1, … before it; the last row serves from there on.
+        # Row i holds the filter for a value with i predecessors. The last row serves for all later
+        # values.
         self._table = np.zeros((self.order + 1, self.order + 1))
         for i, (taps, deviation) in enumerate(zip(*filters(reflections), strict=True)):
             self._table[i, : i + 1] = taps / deviation
 
     @cached_property
     def _taps(self) -> Array:
-        """For each row of the series, its row of the inverse factor, from the diagonal leftward."""
+        """The band of the inverse factor: for each row of the series, its entries from the diagonal
+        leftward.
+        """
         taps = self._table[np.minimum(np.arange(len(self._series)), self.order)]
         return (
             taps
@@ -62,13 +70,14 @@ class Autoregressive(StationaryNoise):
 
     def solve_adjoint(self, Y: Array) -> Array:
         X, series, taps = Y / self._unit, Y[self._series], self._taps
-        found = series * taps[:, :1]
+        filtered = series * taps[:, :1]
         for k in range(1, self.order + 1):
-            found[:-k] += series[k:] * taps[k:, k, None]
-        X[self._series] = found
+            filtered[:-k] += series[k:] * taps[k:, k, None]
+        X[self._series] = filtered
         return X
 
     def _recur(self, X: Array, trans: str) -> Array:
+        """Return L X if `trans` is "N" and Lᵀ X if it is "T", by a banded solve with L⁻¹."""
         band = np.array([np.roll(self._taps[:, k], -k) for k in range(self.order + 1)], order="F")
         solved = X * self._unit
         if X.size:
@@ -84,6 +93,10 @@ class Autoregressive(StationaryNoise):
 
 
 def _whitened(taps: Array, active: Array, unit: Array, history: Array | float, X: Array) -> Array:
+    """Return a block X filtered by `taps`, given the rows of the series before it in `history`.
+
+    Rows that are not `active` are only divided by their standard deviation, `unit`.
+    """
     if not active.all():
         Y = X / unit
         Y[active] = _whitened(taps, active[active], unit[active], history, X[active])

@@ -1,4 +1,4 @@
-"""From the argument of each model to its weight."""
+"""The functions that build the weight for each named model, such as cov:FILE or ar1:0.9."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from ..matrices.layout import Layout, Some
 from ..matrices.protocol import Matrix
 from ..resources import require_memory
 from ..text import shape_text
-from .correlation import COVARIANCE, INNER_PRODUCT, Kind
+from .correlation import COVARIANCE, INNER_PRODUCT, MatrixWording
 from .covariance import covariance_weight
 from .inverse import Inverse
 from .models import AR1, CompoundSymmetry, StationaryNoise
@@ -29,7 +29,10 @@ from .table import USAGE
 
 
 class Request(NamedTuple):
-    """A B or G (the role) that is wanted for A. A model's name is the source of `given`."""
+    """A request to build the weight B or G, as `role` says, for the matrix A.
+
+    `given` holds the user's data for it; its `source` is the model as written, such as "ar1:0.9".
+    """
 
     role: str
     A: Operand
@@ -41,18 +44,21 @@ class Request(NamedTuple):
 
     @property
     def size(self) -> int:
-        """Of the weight, which is that of the rows or columns in use."""
+        """The order of the weight: the number of A's rows (for B) or columns (for G) in use."""
         return self.A.shape[self.axis]
 
     @property
     def stored_size(self) -> int:
+        """The number of A's rows (for B) or columns (for G) before any are left out."""
         return self.A.layout.shape[self.axis]
 
     @property
     def kept(self) -> Some:
+        """The positions of A's rows (for B) or columns (for G) in use, or None for all."""
         return self.A.layout.kept[self.axis]
 
     def misfit(self, operand: Operand, need: str) -> DataError:
+        """Return the error which says that the operand's shape does not fit A."""
         A, (m, n) = self.A, operand.shape
         advice = "" if 1 in (m, n) else " Check that B and G are not swapped or transposed."
         return DataError(
@@ -62,17 +68,24 @@ class Request(NamedTuple):
         )
 
     def unreadable(self, advice: str = f"The models are {USAGE}, as in ar1:0.9.") -> OptionError:
+        """Return the error which says that the model's name or arguments cannot be parsed."""
         return OptionError(f"{self.role}: cannot read the model {self.given.source!r}. {advice}")
 
 
 class Built(NamedTuple):
+    """A finished B or G, both as a matrix with its metadata and as a `Weight` to solve with."""
+
     #: B or G itself.
     operand: Operand
-    #: That of B, or of Gᴴ.
+    #: The weight of B, or of Gᴴ.
     weight: Weight
 
 
 def built(request: Request, weight: Weight, exponent: int, dtype: str = "float64") -> Built:
+    """Return a model's weight together with an operand that presents it as B or G.
+
+    The true factor is 2^exponent times the weight.
+    """
     matrix = weight.matrix if request.role == "B" else weight.matrix.H
     cut = Layout((request.stored_size,) * 2, (request.kept,) * 2)
     if weight.matrix.shape[1] != request.size:  # a factor with fewer columns has its own
@@ -90,6 +103,7 @@ def identity(request: Request) -> Built:
 
 
 def diagonal(request: Request) -> Built:
+    """Build the weight of diag:FILE, which has the given vector on its diagonal."""
     role, A, given = request
     shape = given.data.shape
     is_labelled = given.row_labels or given.coordinates or given.dimensions
@@ -104,7 +118,8 @@ def diagonal(request: Request) -> Built:
     return built(request, weight, data.exponent, data.dtype)
 
 
-def covariance(request: Request, kind: Kind = COVARIANCE) -> Built:
+def covariance(request: Request, wording: MatrixWording = COVARIANCE) -> Built:
+    """Build the weight of cov:FILE, which is a Cholesky factor of the given covariance."""
     role, A, given = request
     size, data = request.stored_size, unchecked(given, role)
     if data.shape != (size, size):
@@ -113,12 +128,15 @@ def covariance(request: Request, kind: Kind = COVARIANCE) -> Built:
     warn_of_order(A.name, A.given.labels(request.axis), data.name, names)
     data = checked(data.part(request.kept, request.kept))
     half, odd = divmod(data.exponent, 2)
-    weight = covariance_weight(data, odd, kind)
+    weight = covariance_weight(data, odd, wording)
     return built(request, weight, half, data.dtype)
 
 
 def inner_product(request: Request) -> Built:
-    """Of a matrix, or of a vector or field of weights: the inverse of that covariance."""
+    """Build the weight of inner:FILE, which is a factor of the inverse of an inner product.
+
+    The inner product is given as a matrix, or as a vector or field of weights for its diagonal.
+    """
     role, A, given = request
     name, size = name_of(role, given), request.stored_size
     if given.data.shape == (size, size) and size > 1:
@@ -142,18 +160,22 @@ def inner_product(request: Request) -> Built:
 
 
 def from_samples(request: Request) -> Built:
+    """Build the weight of samples:FILE, a factor of the shrunk covariance of samples of noise."""
     samples, data = samples_of(request)
     return built(request, shrunk_weight(samples), data.exponent, data.dtype)
 
 
 def samples_of(request: Request) -> tuple[Matrix, Operand]:
-    """With a sample in each column, and as they were given."""
+    """Check the given samples of noise, and return them as a matrix with one in each column.
+
+    Also return their operand, which is oriented as they were given.
+    """
     role, A, given = request
     axis, data = request.axis, unchecked(given, role)
     if data.shape[axis] != request.stored_size:
         raise request.misfit(data, f"have {request.stored_size} {axis.word}")
     warn_of_order(A.name, A.given.labels(axis), data.name, data.given.labels(axis))
-    data = checked(data.part(*(request.kept if it is axis else None for it in Axis)))
+    data = checked(data.part(*(request.kept if side is axis else None for side in Axis)))
     samples = data.matrix if role == "B" else data.matrix.H
     size, count = samples.shape
     if count < 3 or samples.frobenius == 0:
@@ -168,14 +190,17 @@ def samples_of(request: Request) -> tuple[Matrix, Operand]:
 
 
 def autoregressive(request: Request) -> Built:
+    """Build the weight of ar1:RHO[,VAR], for noise whose correlation at lag k is RHO^k."""
     return _correlated(request, AR1, -1)
 
 
 def compound_symmetry(request: Request) -> Built:
+    """Build the weight of cs:RHO[,VAR], for noise with the correlation RHO between every pair."""
     return _correlated(request, CompoundSymmetry, -1 / max(request.stored_size - 1, 1))
 
 
 def _correlated(request: Request, model: type[StationaryNoise], lowest: float) -> Built:
+    """Parse a model's arguments RHO[,VAR], require lowest < RHO < 1, and build its weight."""
     name = f"{request.role} ({request.given.source})"
     arguments = str(request.given.source).partition(":")[2]
     try:

@@ -17,11 +17,15 @@ _SHRINKAGE = np.array([*np.geomspace(1e-6, 0.1, 21), *np.linspace(0.15, 1, 18)])
 
 
 def cross_validated(X: Array) -> Shrunk:
-    """Each column of X is a sample of mean zero. Nothing larger than X is formed."""
+    """Return a factor of the covariance of X's columns, shrunk as cross-validation finds best.
+
+    Each column is a sample of mean zero. Variances are drawn toward their median (pooling), and
+    correlations toward zero (shrinkage). Nothing larger than X is formed.
+    """
     pooling, shrinkage = 1.0, 1.0
     if X.shape[1] > 1:
-        pooling = float(_POOLING[np.argmin(sum(_pooling_losses(*it) for it in _splits(X)))])
-        losses = sum(_shrinkage_losses(*it, pooling) for it in _splits(X))
+        pooling = float(_POOLING[np.argmin(sum(_pooling_losses(*split) for split in _splits(X)))])
+        losses = sum(_shrinkage_losses(*split, pooling) for split in _splits(X))
         shrinkage = float(_SHRINKAGE[np.argmin(losses)])
     deviations = _variances(X, pooling) ** 0.5
     U, values = _principal(X / deviations[:, None])
@@ -29,9 +33,10 @@ def cross_validated(X: Array) -> Shrunk:
 
 
 def along_principal_axes(X: Array, more: Array) -> Shrunk:
-    """The same, but estimated along the principal axes of X and of `more` vectors together.
+    """Return a factor of the covariance of X's columns, cross-validated in a rotated basis.
 
-    Its correlations are shrunk, so strong ones survive only in a basis where they are variances.
+    The basis is the principal axes of X and the vectors `more` together. Correlations are shrunk,
+    so strong ones survive only in a basis in which they show as variances.
     """
     unit = _variances(X, 0.0)[:, None] ** 0.5
     X, more = X / unit, more / unit
@@ -45,7 +50,10 @@ def along_principal_axes(X: Array, more: Array) -> Shrunk:
 
 
 def _splits(X: Array) -> Iterator[tuple[Array, Array]]:
-    """Contiguous, since neighbouring samples are often alike."""
+    """Yield the training and the held-out columns of X for each fold.
+
+    Folds are contiguous, since neighbouring samples are often alike.
+    """
     count = X.shape[1]
     for held in np.array_split(np.arange(count), min(_FOLDS, count)):
         yield np.delete(X, held, axis=1), X[:, held]
@@ -56,7 +64,10 @@ def _variances(X: Array, pooling: float) -> Array:
 
 
 def _pooled(own: Array, pooling: float) -> Array:
-    """Drawn toward their median. One that is zero was not measured, and takes that."""
+    """Return the variances `own`, moved toward their median by the share `pooling`.
+
+    A variance of zero counts as not measured, and is replaced by the median.
+    """
     if not own.any():
         return np.ones(len(own))
     usual = np.median(own[own > 0])
@@ -64,7 +75,7 @@ def _pooled(own: Array, pooling: float) -> Array:
 
 
 def _principal(X: Array) -> tuple[Array, Array]:
-    """The eigenvectors and eigenvalues of the samples' second moments."""
+    """Return the eigenvectors and eigenvalues of the second-moment matrix of X's columns."""
     size, count = X.shape
     if size <= count:
         values, U = np.linalg.eigh(X @ adjoint(X) / count)
@@ -74,14 +85,20 @@ def _principal(X: Array) -> tuple[Array, Array]:
 
 
 def _pooling_losses(train: Array, held: Array) -> Array:
+    """Return the Gaussian loss on the held-out samples for each amount of pooling in `_POOLING`."""
     own, seen = squares(train, 1) / train.shape[1], squares(held, 1)
     used = (own > 0) | (seen > 0)
-    trials = (_pooled(own[used], it) for it in _POOLING)
-    return np.array([np.sum(held.shape[1] * np.log(it) + seen[used] / it) for it in trials])
+    trials = (_pooled(own[used], pooling) for pooling in _POOLING)
+    return np.array(
+        [np.sum(held.shape[1] * np.log(trial) + seen[used] / trial) for trial in trials]
+    )
 
 
 def _shrinkage_losses(train: Array, held: Array, pooling: float) -> Array:
-    """Twice the negative Gaussian log-likelihood, up to a constant."""
+    """Return the loss on the held-out samples for each amount of shrinkage in `_SHRINKAGE`.
+
+    The loss is twice the negative Gaussian log-likelihood, up to a constant.
+    """
     used = train.any(axis=1) | held.any(axis=1)
     unit = _variances(train[used], pooling)[:, None] ** 0.5
     (U, values), held = _principal(train[used] / unit), held[used] / unit

@@ -13,7 +13,11 @@ from .sparse import sparse_weight
 
 
 def dense_weight(matrix: Matrix) -> Weight:
-    """Use the structure of B: diagonal, banded, triangular, square, or none of these."""
+    """Return the weight of a dense B, by the cheapest safe factorization for its structure.
+
+    Diagonal, banded, triangular and square matrices each have their own; the fallback is pivoted
+    QR.
+    """
     m, l = matrix.shape
     if matrix.costs.slow_passes:
         require_memory(2.0 * m * l * matrix.dtype.itemsize, f"Holding a {m}×{l} B or Gᴴ")

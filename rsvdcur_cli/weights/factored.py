@@ -22,7 +22,8 @@ from ..matrices.protocol import Matrix
 from ..resources import require_memory
 from .protocol import Identity, Weight, Whitener, without
 
-# Above this estimate B may be singular, and only a rank-revealing factorization can tell.
+# Above this estimated condition number B may be singular, and only a rank-revealing factorization
+# can tell.
 SUSPECT_CONDITION = 1e10
 # Up to this size pivoting costs next to nothing; above it, it must be worth its time.
 CHEAP_TO_PIVOT = 400
@@ -30,17 +31,21 @@ _WORTH_PIVOTING = 1e4
 
 
 class Unpivoted(Weight):
-    """A weight of full row rank whose factor was found without pivoting, or needed no finding."""
+    """A weight whose factor L was computed without pivoting, or is simply B itself.
+
+    Its condition number is estimated by one solve, to tell whether it can be trusted.
+    """
 
     @cached_property
     def balanced_condition(self) -> float:  # type: ignore[override]
         # ‖L⁻¹ D x‖ for a Gaussian x is about the Frobenius norm of (D⁻¹L)⁻¹, for one solve.
         probe = np.random.default_rng(0).standard_normal((self.size, 1))
-        found = np.sqrt(sum_of_squares(self.solve(self.row_lengths[:, None] * probe)))
-        return max(1.0, float(found)) if np.isfinite(found) else np.inf
+        estimate = np.sqrt(sum_of_squares(self.solve(self.row_lengths[:, None] * probe)))
+        return max(1.0, float(estimate)) if np.isfinite(estimate) else np.inf
 
     @property
     def trusted(self) -> bool:
+        """Whether the factor is conditioned well enough to be sure that it has full rank."""
         return self.balanced_condition < SUSPECT_CONDITION
 
     def pivoted(self) -> Weight:
@@ -54,7 +59,10 @@ class Unpivoted(Weight):
 
 
 class Unformed(Unpivoted, Matrix):
-    """A square weight that is its own matrix, and whose products cost about as much as a solve."""
+    """A square weight that is never stored as an array, and so serves as its own `Matrix`.
+
+    A product with it costs about as much as a solve.
+    """
 
     @property
     def costs(self) -> Costs:
@@ -62,7 +70,10 @@ class Unformed(Unpivoted, Matrix):
 
 
 class Triangular(Unpivoted):
-    """B[order] = L Qᴴ with L triangular. With no Q and no order, B is its own factor."""
+    """A weight with a triangular factor L, such that B[order] = L Qᴴ.
+
+    Without Q and `order`, B is itself triangular and equals L.
+    """
 
     def __init__(
         self,
@@ -84,10 +95,14 @@ class Triangular(Unpivoted):
         return self._unsorted(np.concatenate([lengths(strip, 1) for strip in strips]))
 
     def _unsorted(self, Y: Array) -> Array:
+        """Return Y with its rows moved from the pivoted order back to the order of B."""
         return Y if self.order is None else Y[np.argsort(self.order)]
 
     def _solve(self, X: Array, transposed: bool) -> Array:
-        """L⁻¹X or L⁻ᵀX. BLAS sees a C-ordered array as its transpose, so nothing is reordered."""
+        """Return L⁻¹X, or L⁻ᵀX if `transposed`.
+
+        BLAS sees a C-ordered array as its transpose, so no array is copied to another order.
+        """
         L, lower = self.L, self.lower
         if not L.flags.f_contiguous:
             L, lower, transposed = L.T, not lower, not transposed
@@ -119,7 +134,9 @@ class Triangular(Unpivoted):
 
 
 class Square(Unpivoted):
-    """A square B as its own factor, solved with by the LU factors of its balanced rows."""
+    """The weight of a dense square B, solved with by LU after its rows are scaled to unit
+    length.
+    """
 
     def __init__(self, matrix: Matrix, B: Array) -> None:
         self.matrix, self.dtype, self.cost = matrix, B.dtype, 2.0 * B.size
@@ -144,7 +161,10 @@ class Square(Unpivoted):
 
 
 class Deficient(Weight):
-    """B = P T Qᴴ without full row rank: P and Q are orthonormal and T is square and regular."""
+    """The weight of a B without full row rank, factored as B = P T Qᴴ.
+
+    P and Q have orthonormal columns, and T is square and invertible.
+    """
 
     def __init__(self, matrix: Matrix, P: Array, T: Weight, Q: Array) -> None:
         self.matrix, self.P, self.T, self.Q = matrix, P, T, Q
@@ -173,7 +193,10 @@ class Deficient(Weight):
 
 
 def pivoted_weight(matrix: Matrix, purpose: str = "") -> Weight:
-    """Any B, by column-pivoted QR of Bᴴ. Its rank is that of its rows at unit length."""
+    """Return the weight of a B of any shape and rank, by a dense, column-pivoted QR of Bᴴ.
+
+    The rank is decided after the rows of B are scaled to unit length.
+    """
     m, l = matrix.shape
     require_memory(6.0 * m * l * matrix.dtype.itemsize, purpose or f"Factoring a {m}×{l} B or Gᴴ")
     B = matrix.dense()

@@ -21,7 +21,10 @@ from .table import FROM_DATA, MODELS
 
 
 def as_weight(value: Any, role: str, A: Operand) -> Built:
-    """B or G (the role) for this A: a matrix, a model's name, or a pair like ("cov", S)."""
+    """Return the checked operand and the weight for what the user gave as B or G (the `role`).
+
+    `value` is a matrix, a model's name such as "ar1:0.9", or a pair such as ("cov", S).
+    """
     if isinstance(value, str):
         return _from_name(Request(role, A, Input(None, value)), value.partition(":")[0])
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str):
@@ -56,12 +59,15 @@ def _from_matrix(request: Request) -> Built:
     if operand.shape[axis] != request.stored_size:
         raise request.misfit(operand, f"have {request.stored_size} {axis.word}")
     warn_of_order(A.name, A.given.labels(axis), operand.name, operand.given.labels(axis))
-    operand = checked(operand.part(*(request.kept if it is axis else None for it in Axis)))
+    operand = checked(operand.part(*(request.kept if side is axis else None for side in Axis)))
     return Built(operand, weight_of(operand))
 
 
 def weight_of(operand: Operand) -> Weight:
-    """Factor a checked matrix B or G, which is cut down to the rows or columns that A uses."""
+    """Return the weight of a checked matrix B or G, by a sparse or a dense factorization.
+
+    The operand must already be cut down to the rows or columns that A uses.
+    """
     matrix = operand.matrix if operand.role == "B" else operand.matrix.H
     if operand.sparse and is_sparse(stored := matrix.rows(np.arange(matrix.shape[0]))):
         return sparse_weight(matrix, stored.tocsr())

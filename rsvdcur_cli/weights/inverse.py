@@ -6,7 +6,7 @@ from .protocol import Weight
 
 
 class Inverse(Unformed):
-    """Of a square weight of full rank. It is never formed."""
+    """The weight F⁻ᴴ, for a square weight F of full rank. The inverse is never formed."""
 
     def __init__(self, factor: Weight) -> None:
         self.factor, self.matrix = factor, self

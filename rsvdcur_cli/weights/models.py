@@ -1,4 +1,4 @@
-"""Cholesky factors of covariance models, which apply and solve in O(m) a vector."""
+"""Cholesky factors of covariance models, whose products and solves take O(m) for each vector."""
 
 from abc import abstractmethod
 from functools import cached_property, partial
@@ -25,7 +25,10 @@ class StationaryNoise(Unformed):
     """
 
     def __init__(self, size: int, rho: float, deviation: float, kept: Some = None) -> None:
-        """`kept` are the positions of its rows, if some between them are left out."""
+        """Set up the factor for the correlation `rho` and the standard deviation `deviation`.
+
+        `kept` gives the original positions of its rows, if some between them are left out.
+        """
         self.kept = kept
         self.size = self.width = self.rank = size
         self.rho, self.deviation = rho, deviation
@@ -37,16 +40,22 @@ class StationaryNoise(Unformed):
 
     @abstractmethod
     def _whitened(self, start: int, history: Array | float, X: Array) -> Array:
-        """Of the rows from `start` on."""
+        """Return the rows of L⁻¹A from `start` on, given the same rows X of A.
+
+        `history` is what the model needs to know of the rows before `start`.
+        """
 
     def _task(self, start: int, stop: int, history: Array | float) -> partial[Array]:
-        """On a copy that holds nothing long, since it may be sent to a worker."""
+        """Return a function that whitens the rows start:stop, given their `history`.
+
+        It is bound to a copy of the model without long arrays, since it may be sent to a worker.
+        """
         kept = None if self.kept is None else self.kept[max(0, start - 1) : stop]
         return partial(type(self)(stop, self.rho, self.deviation, kept)._whitened, start, history)
 
     @abstractmethod
     def _histories(self, A: Matrix) -> Array:
-        """What each block of A but the first needs to know of the rows before it."""
+        """Return, for each block of A but the first, what whitening needs of the rows before it."""
 
     def blockwise(self, A: Matrix) -> Tasks[Array]:
         starts = [start for start, _ in A.edges[1:]]
@@ -67,13 +76,14 @@ class StationaryNoise(Unformed):
 
 
 class AR1(StationaryNoise):
-    """Covariance deviation² · rho^|i−j|."""
+    """The Cholesky factor of the AR(1) covariance, whose entry (i, j) is deviation² · rho^|i−j|."""
 
     @cached_property
     def _innovation(self) -> Array:
         return self._innovation_at(self._links)
 
     def _innovation_at(self, links: Array) -> Array:
+        """Return the standard deviation of each row's error when predicted from the row before."""
         return self.deviation * np.sqrt((1 - links) * (1 + links))
 
     @cached_property
@@ -81,7 +91,10 @@ class AR1(StationaryNoise):
         return self._links_from(0)
 
     def _links_from(self, start: int) -> Array:
-        """The correlation of each row with the one before. `kept` may begin just before `start`."""
+        """Return the correlation of each row from `start` on with the row before it, as a column.
+
+        If `start` is not 0, `kept` must begin at the row just before it.
+        """
         count = self.size - max(start, 1)
         links = np.full(count, self.rho) if self.kept is None else self.rho ** np.diff(self.kept)
         return (links if start else np.append(0.0, links))[:, None]
@@ -100,6 +113,9 @@ class AR1(StationaryNoise):
         return X
 
     def _recur(self, X: Array, trans: str) -> Array:
+        """Solve the bidiagonal system of the AR(1) recursion, or its transpose if `trans`
+        is "T".
+        """
         band = np.ones((2, self.size), order="F")
         band[1, :-1] = -self._links[1:, 0]
         solved = scipy.linalg.lapack.dtbtrs(band, X, uplo="L", trans=trans, diag="U")[0]
@@ -119,14 +135,20 @@ class AR1(StationaryNoise):
 
 
 class CompoundSymmetry(StationaryNoise):
-    """Covariance deviation² on the diagonal and deviation² · rho elsewhere."""
+    """The Cholesky factor of a covariance with deviation² on the diagonal and deviation² · rho off
+    it.
+    """
 
     @cached_property
     def _coefficients(self) -> tuple[Array, Array, Array]:
         return self._coefficients_from(0)
 
     def _coefficients_from(self, start: int) -> tuple[Array, Array, Array]:
-        """Row i's weight on the sum of earlier rows; L's diagonal; L's value below it."""
+        """Return three columns of coefficients, for each row i from `start` on.
+
+        They are the weight of the sum of earlier rows in predicting row i, the diagonal entry L[i,
+        i], and the value that all entries of L below that one share.
+        """
         rho, i = self.rho, np.arange(start, self.size)[:, None]
         before = 1 + (i - 1) * rho
         diagonal = np.sqrt((1 - rho) * (1 + i * rho) / before)
@@ -155,6 +177,7 @@ class CompoundSymmetry(StationaryNoise):
 
 
 def _less_previous(links: Array, scale: Array, history: Array | float, X: Array) -> Array:
+    """Return each row of X less `links` times the row before it, multiplied by `scale`."""
     Y = np.empty_like(X)
     Y[0] = -links[0] * history
     np.multiply(X[:-1], -links[1:], out=Y[1:])
@@ -164,6 +187,7 @@ def _less_previous(links: Array, scale: Array, history: Array | float, X: Array)
 
 
 def _sums_before(X: Array, history: Array | float = 0.0) -> Array:
+    """Return for each row of X the sum of the rows before it, plus `history`."""
     sums = np.empty_like(X)
     sums[0] = history
     sums[1:] = X[:-1]
@@ -175,6 +199,7 @@ def _sums_before(X: Array, history: Array | float = 0.0) -> Array:
 
 
 def _less_sum(weight: Array, scale: Array, history: Array | float, X: Array) -> Array:
+    """Return each row of X less `weight` times the sum of earlier rows, multiplied by `scale`."""
     Y = _sums_before(X, history)
     Y *= -weight
     Y += X

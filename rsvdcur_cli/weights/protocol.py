@@ -1,4 +1,6 @@
-"""The weight protocol: all that a kernel may ask of B or G. Also its diagonal forms."""
+"""The `Weight` interface, which is all that an algorithm may ask of B or G; and diagonal
+weights.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +14,9 @@ from ..matrices.protocol import Matrix, Tasks
 
 
 class Whitener(ABC):
-    """A linear map of the `size` rows of A to `width` whitened rows, of the given rank."""
+    """A linear map L⁺ that whitens vectors: it takes `size` rows to `width`, and has that
+    `rank`.
+    """
 
     size: int
     width: int
@@ -24,22 +28,26 @@ class Whitener(ABC):
 
     @abstractmethod
     def solve(self, X: Array) -> Array:
-        """L⁺ X."""
+        """Return L⁺ X, the whitened X, where L⁺ is the pseudoinverse of the weight's factor."""
 
     @abstractmethod
     def solve_adjoint(self, Y: Array) -> Array:
-        """L⁺ᴴ Y."""
+        """Return (L⁺)ᴴ Y, the product with the adjoint of the map that `solve` applies."""
 
     def confine(self, Y: Array) -> Array:
-        """Project Y onto the range of `solve`."""
+        """Return Y projected onto the subspace in which the results of `solve` lie."""
         return Y
 
-    #: If L⁺A can be had one block of rows at a time: given A, the tasks that whiten its blocks.
+    #: If L⁺A can be computed one block of rows at a time: a function that takes A and returns the
+    #: tasks that whiten its blocks.
     blockwise: Callable[[Matrix], Tasks[Array]] | None = None
 
 
 class Weight(Whitener):
-    """B = L Qᴴ, where L has full column rank and Q orthonormal columns. G is given as Gᴴ."""
+    """A weight matrix in the factored form B = L Qᴴ, which algorithms multiply and solve with.
+
+    L has full column rank and Q has orthonormal columns. For G, the weight is that of Gᴴ.
+    """
 
     #: B itself.
     matrix: Matrix
@@ -50,10 +58,10 @@ class Weight(Whitener):
 
     @abstractmethod
     def apply(self, Y: Array) -> Array:
-        """L Y."""
+        """Return L Y, the product with the weight's factor, which undoes whitening."""
 
     def lift(self, Y: Array) -> Array:
-        """Q Y."""
+        """Return Q Y, which takes Y from the columns of the factor L to those of B = L Qᴴ."""
         return Y
 
     @property
@@ -63,25 +71,32 @@ class Weight(Whitener):
 
     @property
     def deficient(self) -> bool:
+        """Whether B lacks full row rank."""
         return self.rank < self.size
 
     @cached_property
     def gain(self) -> float:
-        """An estimate of ‖L⁺‖, seldom too low by more than a small factor."""
+        """An estimate of ‖L⁺‖, the most that whitening can enlarge a vector. It is seldom far too
+        low.
+        """
         shortest = self.row_lengths[self.row_lengths > 0].min(initial=np.inf)
         return float(self.balanced_condition / shortest)
 
     @property
     def condition(self) -> float:
+        """A rough estimate of the condition number of the factor L."""
         return self.gain * float(self.row_lengths.max())
 
     def pivoted(self) -> "Weight":
-        """The same B with an L whose ill condition, if any, lies in a diagonal scaling."""
+        """Return a weight for the same B whose factor is pivoted, where that is worth its cost.
+
+        Any ill conditioning of such a factor lies in a diagonal scaling, which does no harm.
+        """
         return self
 
 
 class DiagonalMatrix(Matrix):
-    """A diagonal matrix."""
+    """A diagonal `Matrix`, of which only the diagonal is stored."""
 
     def __init__(self, diagonal: Array) -> None:
         self.diagonal, self.shape, self.dtype = diagonal, (len(diagonal),) * 2, diagonal.dtype
@@ -101,7 +116,9 @@ class DiagonalMatrix(Matrix):
 
 
 class Diagonal(Weight):
-    """A diagonal B. A zero on the diagonal leaves a zero row in the whitened matrix."""
+    """The weight of a diagonal B. A zero on the diagonal leaves a zero row in the
+    whitened matrix.
+    """
 
     def __init__(self, diagonal: Array, matrix: Matrix | None = None) -> None:
         self.diagonal, self.dtype = diagonal, diagonal.dtype
@@ -132,6 +149,8 @@ class Diagonal(Weight):
 
 
 class Identity(Diagonal):
+    """The weight of B = I, which leaves every vector as it is."""
+
     is_identity = True
 
     def __init__(self, size: int) -> None:
@@ -149,7 +168,7 @@ class Identity(Diagonal):
 
 
 class Projected(Whitener):
-    """Another whitener, followed by the removal of some orthonormal directions."""
+    """A whitener that applies `base`, and then projects out the orthonormal columns `removed`."""
 
     def __init__(self, base: Whitener, removed: Array) -> None:
         self.base, self.removed, self.cost = base, removed, base.cost
@@ -172,4 +191,5 @@ class Projected(Whitener):
 
 
 def without(base: Whitener, removed: Array) -> Whitener:
+    """Return the whitener `base` followed by projecting out the orthonormal columns `removed`."""
     return Projected(base, removed) if removed.shape[1] else base

@@ -9,9 +9,12 @@ from .protocol import Weight
 
 
 class Shrunk(Unformed):
-    """D R^½, where R = shrinkage · I + U diag(values) Uᴴ. It is never formed."""
+    """The factor D R^½ of a shrunk covariance, which is never formed as an array.
 
-    #: Of the samples, where their chance errors went into D.
+    D is diag(deviations), and R = shrinkage · I + U diag(values) Uᴴ.
+    """
+
+    #: The number of samples that D was estimated from, if their sampling error went into it.
     sample_count = np.inf
 
     def __init__(self, deviations: Array, U: Array, values: Array, shrinkage: float) -> None:
@@ -22,6 +25,7 @@ class Shrunk(Unformed):
         self._U, self._values, self._unit = U, values[:, None], deviations[:, None]
 
     def _power(self, exponent: float, X: Array) -> Array:
+        """Return R^exponent X."""
         rest = self.shrinkage**exponent
         more = (self.shrinkage + self._values) ** exponent - rest
         return rest * X + self._U @ (more * (adjoint(self._U) @ X))
@@ -49,14 +53,17 @@ class Shrunk(Unformed):
 
 
 def shrunk_weight(samples: Matrix) -> Shrunk:
-    """Each column is a sample. Their mean counts as noise too."""
+    """Return a factor of the covariance of samples of noise, with Ledoit and Wolf's shrinkage.
+
+    Each column is a sample. The mean is not removed, since it counts as noise too.
+    """
     X, count = samples.dense(), samples.shape[1]
     deviations = lengths(X, 1) / count**0.5
     deviations[deviations == 0] = np.median(deviations[deviations > 0])
     X = X / deviations[:, None]
     U, s, _ = np.linalg.svd(X, full_matrices=False)
     values = s**2 / count
-    # Of the correlations off the diagonal: their sum of squares, and how much of it is chance.
+    # The sum of squares of the correlations off the diagonal, and how much of it is due to chance.
     own = abs(X) ** 2
     total = values @ values - (own.mean(axis=1) ** 2).sum()
     chance = (((squares(X, 0) ** 2).sum() - (own**2).sum()) / count - total) / (count - 1)
@@ -69,5 +76,9 @@ def shrunk_weight(samples: Matrix) -> Shrunk:
 
 
 def _differ_by_chance(deviations: Array, freedom: int) -> bool:
-    """Whether equal variances would scatter about as much. Weighing by chance makes up signal."""
+    """Whether sample standard deviations differ no more than they would if the true ones were
+    equal.
+
+    Weighting by such chance differences would create signal that is not there.
+    """
     return np.var(2 * np.log(deviations)) < 2 / (freedom - 1) * (1 + 4 / len(deviations) ** 0.5)

@@ -8,7 +8,9 @@ from ..text import in_words
 
 
 class Family(NamedTuple):
-    #: MODULE:NAME in this package, of a function from a `Request` to a `Built`.
+    """An entry in the table of named models for B and G: its builder and the argument it takes."""
+
+    #: Where the function from a `Request` to a `Built` is, as MODULE:NAME within this package.
     place: str
     #: What follows the name, as help shows it.
     argument: str = ""
@@ -37,12 +39,13 @@ FROM_DATA[BACKGROUND] = "matrix"
 
 
 class Structure(NamedTuple):
-    """Which parts a learnt covariance may have."""
+    """The features that a noise covariance learnt from A is allowed to have."""
 
+    #: Whether the variances may differ.
     unequal: bool = False
-    #: Of an autoregression.
+    #: The order of the autoregression, or 0 for none.
     order: int = 0
-    #: One correlation between all.
+    #: Whether all pairs share one correlation (compound symmetry).
     common: bool = False
 
 

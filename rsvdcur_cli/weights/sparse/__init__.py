@@ -18,6 +18,7 @@ DENSE_ENTRIES = 500_000
 
 
 def sparse_weight(matrix: Matrix, csr: Any) -> Weight:
+    """Return the weight of a sparse B, which is given both as a `Matrix` and as a CSR array."""
     m, l = csr.shape
     large = m * l > DENSE_ENTRIES
     if m == l and np.count_nonzero(csr.diagonal()) == np.count_nonzero(csr.data):
@@ -38,5 +39,5 @@ def sparse_weight(matrix: Matrix, csr: Any) -> Weight:
 
 
 def dense_because(name: str, cause: NeedsDense) -> str:
-    """The start of a refusal for want of memory."""
+    """Return the opening words of the out-of-memory error for a matrix that cannot stay sparse."""
     return f"{name} cannot stay sparse, since {cause}. Factoring it as a dense matrix"

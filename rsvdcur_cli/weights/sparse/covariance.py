@@ -13,7 +13,7 @@ from ...journal import note
 from ...matrices.arrays import Array, Indices, or_one
 from ...matrices.sparse import Sparse, canonical_csr
 from ...resources import format_size, memory_left, require_memory
-from ..correlation import Kind, indefinite, rounding, symmetrized
+from ..correlation import MatrixWording, indefinite, rounding, symmetrized
 from ..protocol import Weight
 from .elimination import cholesky_fill, factor_bytes, lu_in_order, sparing_order
 from .factored import SparseSquare, over, require_copies, sparse_lengths
@@ -30,7 +30,7 @@ _QUICK_DENSE = 2000
 
 
 class _Factor(Sparse):
-    """Its rows and columns are dense, as those of the factor of any other covariance."""
+    """A sparse Cholesky factor that returns its rows and columns dense, as other factors do."""
 
     def columns(self, indices: Indices) -> Array:
         return super().columns(indices).toarray()
@@ -39,26 +39,34 @@ class _Factor(Sparse):
         return super().rows(indices).toarray()
 
 
-def sparse_covariance_weight(S: Any, name: str, kind: Kind) -> Weight:
+def sparse_covariance_weight(S: Any, name: str, wording: MatrixWording) -> Weight:
+    """Return the sparse Cholesky factor of the covariance S as a weight.
+
+    Raise NeedsDense if a dense factorization is needed, or would serve better.
+    """
     purpose = f"Factoring the sparse {S.shape[0]}×{S.shape[0]} covariance {name}"
     _prefer_dense(S, S.nnz // 2, _DENSE_COPIES)
     require_copies(S, 10, purpose)
     variances = S.diagonal().real
     deviations = np.sqrt(abs(variances))
-    correlation = symmetrized(over(over(S, deviations).T, deviations).T.tocsr(), name, kind)
+    correlation = symmetrized(over(over(S, deviations).T, deviations).T.tocsr(), name, wording)
     if (variances < 0).any():
-        raise indefinite(name, kind, "a negative eigenvalue")
+        raise indefinite(name, wording, "a negative eigenvalue")
     if not correlation.count_nonzero():
         raise NeedsDense("it is zero")
     sparing = sparing_order(correlation)
-    null = _null_space(correlation, sparing, or_one(deviations), name, kind, purpose)
+    null = _null_space(correlation, sparing, or_one(deviations), name, wording, purpose)
     return _as_weight(*_factor(correlation, null, sparing, name, purpose), deviations, null)
 
 
 def _factor(
     correlation: Any, null: NullSpace, sparing: Indices, name: str, purpose: str
 ) -> tuple[Any, Indices]:
-    """The factor of the reordered matrix, and the order, in which dependent rows come last."""
+    """Return the Cholesky factor of the correlation matrix, and the order of its rows.
+
+    The order is the natural one, or `sparing` if that fills too much; dependent rows are moved to
+    the end where they must be.
+    """
     size, rank = len(sparing), len(null.kept)
     natural = np.r_[null.kept, np.setdiff1d(np.arange(size), null.kept)]
     fill = cholesky_fill(correlation[natural][:, natural])
@@ -79,6 +87,7 @@ def _factor(
 
 
 def _peak(correlation: Any, fill: int) -> float:
+    """Return the peak bytes needed to compute a factor with `fill` entries."""
     return factor_bytes(correlation, _COPIES * fill)
 
 
@@ -87,12 +96,18 @@ def _dense_bytes(correlation: Any, copies: int) -> float:
 
 
 def _prefer_dense(correlation: Any, fill: int, copies: int) -> None:
+    """Raise NeedsDense if a factor with `fill` entries is nearly full and dense copies
+    would fit.
+    """
     if 8 * fill > correlation.shape[0] ** 2 and _dense_bytes(correlation, copies) < memory_left():
         raise NeedsDense("its factor is nearly full")
 
 
 def _affordable(correlation: Any, fill: int) -> bool:
-    """Wherever a dense copy of S could be factored, both must give the same factor."""
+    """Whether to accept a factor with `fill` entries, and not look for a sparser order.
+
+    A large one is accepted if a dense factorization would fit too, since both must then agree.
+    """
     need, left = _peak(correlation, fill), memory_left()
     return need <= left and (need <= _MODEST or _dense_bytes(correlation, _DENSE_COPIES) <= left)
 
@@ -106,7 +121,10 @@ def _note_reordering(name: str, need: float) -> None:
 
 
 def _of_leading_rows(correlation: Any, null: NullSpace, purpose: str) -> Any:
-    """The factor in natural order, or None unless the rows that lead are safely independent."""
+    """Return the Cholesky factor of a singular matrix in its natural order, or None.
+
+    It is None unless the first rows, as many as the rank, are safely independent.
+    """
     size, rank = correlation.shape[0], len(null.kept)
     if size - rank > _QUICK_DENSE or scipy.linalg.svdvals(null.basis[rank:].toarray())[-1] < 1e-8:
         return None
@@ -119,7 +137,7 @@ def _of_leading_rows(correlation: Any, null: NullSpace, purpose: str) -> Any:
 
 
 def _cholesky(correlation: Any, order: Indices, rank: int, fill: int, purpose: str) -> Any:
-    """The first `rank` columns of the factor of the reordered matrix."""
+    """Return the first `rank` columns of the Cholesky factor of the matrix permuted by `order`."""
     # The pivots of dependent rows would be zero, and no earlier column depends on them.
     lift = scipy.sparse.diags_array((np.arange(len(order)) >= rank).astype(float))
     lu = _definite_lu(correlation[order][:, order] + lift, fill, purpose)
@@ -132,7 +150,10 @@ def _cholesky(correlation: Any, order: Indices, rank: int, fill: int, purpose: s
 
 
 def _as_weight(L: Any, order: Indices, deviations: Array, null: NullSpace) -> Weight:
-    """B is L with its rows in their own order and units."""
+    """Return the weight of the covariance, from the factor L of its reordered correlations.
+
+    The rows of L are scaled in place by `deviations`, and B has them in their original order.
+    """
     size, rank = L.shape
     L.data *= np.repeat(deviations[order], np.diff(L.indptr))
     if rank == size and (order == np.arange(size)).all():
@@ -143,7 +164,10 @@ def _as_weight(L: Any, order: Indices, deviations: Array, null: NullSpace) -> We
 
 
 def _definite_lu(hermitian: Any, fill: int, purpose: str) -> Any:
-    """L D Lᴴ as an LU factorization, or None if the matrix is not positive definite."""
+    """Return SuperLU's factors of a Hermitian matrix, or None if it is not positive definite.
+
+    No rows are exchanged, so the factors are L and D Lᴴ.
+    """
     require_memory(_peak(hermitian, fill), purpose)
     try:
         lu = lu_in_order(hermitian.tocsc(), 2 * fill, purpose)
@@ -153,8 +177,9 @@ def _definite_lu(hermitian: Any, fill: int, purpose: str) -> Any:
 
 
 def _null_space(
-    correlation: Any, order: Indices, units: Array, name: str, kind: Kind, purpose: str
+    correlation: Any, order: Indices, units: Array, name: str, wording: MatrixWording, purpose: str
 ) -> NullSpace:
+    """Return the null space of the covariance, or raise a DataError if it is indefinite."""
     size, back = len(order), np.argsort(order)
     noise = rounding(size) * largest_value(correlation)
     shifted = correlation[order][:, order] + noise * scipy.sparse.eye_array(size)
@@ -162,5 +187,5 @@ def _null_space(
     _prefer_dense(correlation, fill, _DENSE_COPIES)
     lu = _definite_lu(shifted, fill, purpose)
     if lu is None:
-        raise indefinite(name, kind, "a negative eigenvalue")
+        raise indefinite(name, wording, "a negative eigenvalue")
     return null_space(correlation, lambda X: lu.solve(X[order])[back], noise, units, purpose)

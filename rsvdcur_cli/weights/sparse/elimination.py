@@ -17,12 +17,19 @@ _WORKSPACE = 30
 
 
 def factor_bytes(array: Any, entries: float) -> float:
-    """SuperLU's peak for factors of so many entries. It copies them as they grow."""
+    """Return the most bytes that SuperLU needs for factors with this many entries.
+
+    That includes the copy it makes of them as they grow.
+    """
     return 1.5 * (array.dtype.itemsize + 4) * (entries + _WORKSPACE * array.shape[0])
 
 
 def general_lu(csc: Any, purpose: str) -> Any:
-    """LU with partial pivoting. A zero pivot raises RuntimeError."""
+    """Return the sparse LU factorization of any square matrix, after checking that it fits in
+    memory.
+
+    A zero pivot raises RuntimeError.
+    """
     entries = csc.tocoo()
     below = entries.row - entries.col
     if (below >= 0).all() or (below <= 0).all():
@@ -34,18 +41,24 @@ def general_lu(csc: Any, purpose: str) -> Any:
 
 
 def lu_in_order(csc: Any, entries: float, purpose: str) -> Any:
-    """LU without reordering, whose factors have so many entries. Only a zero pivot moves a row."""
+    """Return the sparse LU factorization without reordering, after checking that it fits in memory.
+
+    `entries` is the expected size of the factors. Only a zero pivot moves a row.
+    """
     require_memory(factor_bytes(csc, entries), purpose)
     return scipy.sparse.linalg.splu(csc, permc_spec="NATURAL", **_ON_THE_DIAGONAL)
 
 
 def sparing_order(hermitian: Any) -> Indices:
-    """An order of elimination with little fill."""
+    """Return an order of elimination (minimum degree) that keeps the Cholesky factor sparse."""
     return np.argsort(_places(hermitian, "MMD_AT_PLUS_A"))
 
 
 def _places(array: Any, rule: str) -> Indices:
-    """Where SuperLU would put each column. SciPy shows that only with factors, so drop them all."""
+    """Return the position to which SuperLU's ordering `rule` would move each column.
+
+    SciPy gives the ordering only with factors, so this makes incomplete ones that drop every entry.
+    """
     size = array.shape[0]
     dominant = (array != 0) / (4.0 * size) + scipy.sparse.eye_array(size)
     dropped = scipy.sparse.linalg.spilu(
@@ -55,7 +68,11 @@ def _places(array: Any, rule: str) -> Indices:
 
 
 def _pivoted_fill(entries: Any) -> float:
-    """About the entries of L and U. Whatever the pivots, each fits in the factor of XᴴX."""
+    """Estimate the number of entries in the factors of an LU factorization with pivoting.
+
+    Whatever the pivots, L and U of a matrix X each fit in the pattern of the Cholesky factor of
+    XᴴX.
+    """
     size, places = entries.shape[0], _places(entries.tocsc(), "COLAMD")
     rows, columns = places[entries.row], places[entries.col]
     first = np.full(size, size)
@@ -65,13 +82,17 @@ def _pivoted_fill(entries: Any) -> float:
 
 
 def cholesky_fill(hermitian: Any) -> int:
-    """The entries of the Cholesky factor."""
+    """Return the number of entries in the matrix's Cholesky factor, without computing it."""
     entries = hermitian.tocoo()
     return _fill(entries.row, entries.col, hermitian.shape[0])
 
 
 def _fill(ends: Indices, others: Indices, size: int) -> int:
-    """Row i of the factor is the union of the tree's paths from its entries up to i."""
+    """Return the number of entries in the Cholesky factor of a symmetric sparsity pattern.
+
+    The pattern has entries at (ends[k], others[k]). Row i of the factor is the union of the paths
+    in the elimination tree from the entries of row i up to node i.
+    """
     nodes = np.arange(size)
     pairs = np.r_[np.maximum(ends, others), nodes], np.r_[np.minimum(ends, others), nodes]
     lower = scipy.sparse.csr_array((np.ones(len(pairs[0]), bool), pairs), shape=(size, size))
@@ -87,7 +108,10 @@ def _fill(ends: Indices, others: Indices, size: int) -> int:
 
 
 def _elimination_tree(lower: Any) -> list[int]:
-    """The parent of each node. Roots have an extra node, the last, as theirs."""
+    """Return each node's parent in the elimination tree of a lower triangular pattern.
+
+    Every root gets an extra node, numbered last, as its parent.
+    """
     size = lower.shape[0]
     parent, ancestor = [size] * size, [size] * size
     rows = np.repeat(np.arange(size), np.diff(lower.indptr))
@@ -101,7 +125,9 @@ def _elimination_tree(lower: Any) -> list[int]:
 
 
 def _preorder(parent: list[int]) -> tuple[Indices, Indices]:
-    """The place of each node in a depth-first walk, and the depth at each place."""
+    """Return the position of each node in a depth-first walk of a tree, and the depth at each
+    position.
+    """
     size = len(parent)
     family = [1] * (size + 1)
     for node, above in enumerate(parent):
@@ -116,10 +142,13 @@ def _preorder(parent: list[int]) -> tuple[Indices, Indices]:
 
 
 def _least(values: Indices, starts: Indices, stops: Indices) -> Indices:
-    """The minimum of each values[start:stop], from two windows whose length is a power of two."""
-    found, span, spans = np.zeros(len(starts), int), 1, stops - starts
+    """Return the minimum of values[start:stop] for each start and stop.
+
+    Each range is covered by two windows whose length is a power of two.
+    """
+    minima, span, spans = np.zeros(len(starts), int), 1, stops - starts
     while span <= spans.max(initial=0):
         now = (span <= spans) & (spans < 2 * span)
-        found[now] = np.minimum(values[starts[now]], values[stops[now] - span])
+        minima[now] = np.minimum(values[starts[now]], values[stops[now] - span])
         values, span = np.minimum(values[:-span], values[span:]), 2 * span
-    return found
+    return minima

@@ -15,30 +15,35 @@ from .elimination import general_lu
 
 # Up to this many entries, a B may be made dense for the sake of pivoting.
 _PIVOTED_ENTRIES = 10_000_000
+#: The default multiple `a` of the identity in the augmented system of `SparseOblong`.
 CORNER = 2.0**-13
 
 
 def factoring(csr: Any) -> str:
+    """Return the words with which an out-of-memory error names the factoring of this matrix."""
     return f"Factoring a sparse {csr.shape[0]}×{csr.shape[1]} B or Gᴴ"
 
 
 def sparse_lengths(csr: Any) -> Array:
-    """The length of each row, safe from overflow and underflow."""
+    """Return the length of each row of a CSR array, safe from overflow and underflow."""
     largest = or_one(abs(csr).max(axis=1).toarray().ravel())
     return largest * scipy.sparse.linalg.norm(over(csr, largest), axis=1)
 
 
 def over(csr: Any, scales: Array) -> Any:
-    """Each row divided by its scale, unless that is zero."""
+    """Return the CSR array with each row divided by its scale. A scale of zero counts as 1."""
     return scipy.sparse.diags_array(1 / or_one(scales)) @ csr
 
 
 def require_copies(csr: Any, copies: int, purpose: str) -> None:
+    """Raise a DataError unless this many copies of the CSR array fit in memory."""
     require_memory(copies * (csr.dtype.itemsize + 4.0) * (csr.nnz + csr.shape[0]), purpose)
 
 
 class KeptSparse(Unpivoted):
-    """A weight that is its own factor, and is made dense for pivoting only if that is cheap."""
+    """A sparse weight whose factor L is B itself. It is made dense for pivoting only if it is
+    small.
+    """
 
     def apply(self, Y: Array) -> Array:
         return self.matrix.matmul(Y)
@@ -49,7 +54,7 @@ class KeptSparse(Unpivoted):
 
 
 class SparseSquare(KeptSparse):
-    """A square sparse B as its own factor."""
+    """The weight of a square sparse B of full rank, solved with by a sparse LU factorization."""
 
     def __init__(self, matrix: Matrix, csr: Any) -> None:
         self.matrix, self.dtype = matrix, csr.dtype
@@ -65,6 +70,7 @@ class SparseSquare(KeptSparse):
         self.cost = 40.0 * self._lu.nnz
 
     def _square(self, balanced: Any) -> Any:
+        """Return the square system to factor, given B with its rows scaled."""
         return balanced
 
     def _solve(self, X: Array, trans: str) -> Array:
@@ -124,11 +130,11 @@ class SparseOblong(SparseSquare):
 
     @property
     def outside(self) -> Whitener:
-        return Residual(self)
+        return ComplementProjector(self)
 
 
-class Residual(Whitener):
-    """I − B B⁺."""
+class ComplementProjector(Whitener):
+    """The orthogonal projector I − B B⁺ onto the complement of the range of a weight B."""
 
     def __init__(self, weight: Weight) -> None:
         self.weight, self.dtype, self.cost = weight, weight.dtype, 2 * weight.cost

@@ -13,6 +13,7 @@ import scipy
 from ...matrices.arrays import Array, Indices, adjoint, or_one
 from ...resources import require_memory
 
+#: The numbers of vectors in the block, tried in turn until one holds the whole null space.
 _WIDTHS = (6, 32, 128, 512)
 # Vectors beyond the null space show that it is complete, and speed up the iteration.
 _SPARE = 2
@@ -24,21 +25,26 @@ _LEAST_PIVOT = 0.1
 
 
 class NeedsDense(Exception):
-    """Sparse factors cannot serve. The message gives the cause, as a clause."""
+    """Raised where a matrix must be factored dense. The message gives the cause, as a clause."""
 
 
 UNCLEAR_RANK = "it is so ill conditioned that sparse factors cannot tell its rank"
 
 
 class Parts(NamedTuple):
-    """Connected parts of one shape: the indices of each are a row of these arrays."""
+    """The connected components of a sparse matrix that have one same shape.
+
+    Row i of `rows` and of `columns` holds the indices of component i.
+    """
 
     rows: Indices
     columns: Indices
 
 
 class NullSpace(NamedTuple):
-    #: Sparse, with orthonormal columns.
+    """The null space of a sparse matrix, with a choice of independent columns of that matrix."""
+
+    #: A sparse basis of the null space, with orthonormal columns.
     basis: Any
     #: Independent columns of the matrix, as many as its rank. Early ones are preferred.
     kept: Indices
@@ -46,17 +52,18 @@ class NullSpace(NamedTuple):
     least: float
 
     def inside(self, X: Array) -> Array:
-        """The orthogonal projection of X on the null space."""
+        """Return the orthogonal projection of X onto the null space."""
         return self.basis @ (self.basis.T @ X.conj()).conj()
 
     def removed(self, X: Array) -> Array:
+        """Return X less its projection onto the null space."""
         for _ in range(2):  # the second sweep removes the rounding of the first
             X = X - self.inside(X)
         return X
 
 
 def largest_value(F: Any) -> float:
-    """‖F‖, a little too low."""
+    """Return an estimate of the largest singular value of F, by power iteration. It errs low."""
     x, Fh = np.random.default_rng(0).standard_normal(F.shape[1]), adjoint(F)
     for _ in range(20):
         x = Fh @ (F @ (x / (np.linalg.norm(x) or 1)))
@@ -66,9 +73,10 @@ def largest_value(F: Any) -> float:
 def null_space(
     F: Any, amplify: Callable[[Array], Array], noise: float, units: Array, purpose: str
 ) -> NullSpace:
-    """That of F diag(units), where singular values of F up to `noise` count as zero.
+    """Return the null space of F diag(units), where singular values of F up to `noise` count as 0.
 
-    `amplify` is a shifted inverse, which enlarges a vector the more, the less F makes of it.
+    `amplify` applies a shifted inverse, which enlarges most the vectors that F shrinks most. Raise
+    NeedsDense if the rank is unclear or the null space is too large.
     """
     groups, size = _connected_parts(F), F.shape[1]
     widths = [width for width in _WIDTHS if width <= max(_WIDTHS[1], size // 8)]
@@ -78,10 +86,10 @@ def null_space(
         for _ in range(_SWEEPS):
             X = _orthonormal(amplify(X), groups)
         image = F @ X
-        found = [_ritz(X, image, parts) for parts in groups]
-        if all(s.shape[1] == V.shape[1] or (s[:, -_SPARE] > noise).all() for s, V in found):
-            return _gathered(groups, found, noise, units)
-        values = np.concatenate([s.ravel() for s, _ in found])
+        ritz_pairs = [_ritz(X, image, parts) for parts in groups]
+        if all(s.shape[1] == V.shape[1] or (s[:, -_SPARE] > noise).all() for s, V in ritz_pairs):
+            return _gathered(groups, ritz_pairs, noise, units)
+        values = np.concatenate([s.ravel() for s, _ in ritz_pairs])
         if np.count_nonzero((values > noise / 10) & (values <= noise)) > _SPARE:
             raise NeedsDense(UNCLEAR_RANK)
     raise NeedsDense(
@@ -90,6 +98,7 @@ def null_space(
 
 
 def _connected_parts(F: Any) -> list[Parts]:
+    """Return the connected components of F's pattern of entries, grouped by their shape."""
     pattern = F != 0
     graph = scipy.sparse.block_array([[None, pattern], [pattern.T, None]])
     count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
@@ -107,15 +116,19 @@ def _connected_parts(F: Any) -> list[Parts]:
 
 
 def _orthonormal(X: Array, groups: list[Parts]) -> Array:
-    found = np.zeros(X.shape, X.dtype)
+    """Return X with its columns made orthonormal within each connected component."""
+    basis = np.zeros(X.shape, X.dtype)
     for _, columns in groups:
         Q = np.linalg.qr(X[columns])[0]
-        found[columns, : Q.shape[2]] = Q
-    return found
+        basis[columns, : Q.shape[2]] = Q
+    return basis
 
 
 def _ritz(X: Array, image: Array, parts: Parts) -> tuple[Array, Array]:
-    """For each part, its singular values in the span of X, least first, and their vectors."""
+    """Return each connected component's singular values within the span of X, and their vectors.
+
+    `image` is F X. The values come in rising order.
+    """
     width = min(X.shape[1], parts.columns.shape[1])
     missing = max(0, width - parts.rows.shape[1])
     square_or_tall = np.pad(image[parts.rows, :width], ((0, 0), (0, missing), (0, 0)))
@@ -124,31 +137,35 @@ def _ritz(X: Array, image: Array, parts: Parts) -> tuple[Array, Array]:
 
 
 def _gathered(
-    groups: list[Parts], found: list[tuple[Array, Array]], noise: float, units: Array
+    groups: list[Parts], ritz_pairs: list[tuple[Array, Array]], noise: float, units: Array
 ) -> NullSpace:
-    size, values = len(units), np.concatenate([s.ravel() for s, _ in found])
+    """Return the `NullSpace` that the singular values and vectors of all components make up."""
+    size, values = len(units), np.concatenate([s.ravel() for s, _ in ritz_pairs])
     least = float(values[values > noise].min(initial=1))
     if values[values <= noise].max(initial=0) > _GAP * least:
         raise NeedsDense(UNCLEAR_RANK)
     blocks, kept = [scipy.sparse.csc_array((size, 0))], np.ones(size, bool)
-    for columns, N in _by_nullity(groups, found, noise):
+    for columns, N in _by_nullity(groups, ritz_pairs, noise):
         kept[np.take_along_axis(columns, _last_pivots(N), axis=1)] = False
         blocks.append(_scattered(np.linalg.qr(N / units[columns][..., None])[0], columns, size))
     return NullSpace(scipy.sparse.hstack(blocks, format="csr"), np.flatnonzero(kept), least)
 
 
 def _by_nullity(
-    groups: list[Parts], found: list[tuple[Array, Array]], noise: float
+    groups: list[Parts], ritz_pairs: list[tuple[Array, Array]], noise: float
 ) -> Iterator[tuple[Indices, Array]]:
-    """The columns and null vectors of parts that agree in shape and nullity."""
-    for parts, (s, V) in zip(groups, found, strict=True):
+    """Yield the column indices and null vectors of components that agree in shape and nullity."""
+    for parts, (s, V) in zip(groups, ritz_pairs, strict=True):
         nullities = np.count_nonzero(s <= noise, axis=1)
         for nullity in np.unique(nullities[nullities > 0]):
             yield parts.columns[nullities == nullity], V[nullities == nullity, :, :nullity]
 
 
 def _last_pivots(N: Array) -> Indices:
-    """For each basis of a stack, independent rows that lie as late as is safe."""
+    """Return, for each null-space basis in a stack, the indices of a full set of independent rows.
+
+    They are chosen as late as is numerically safe, so that the matrix keeps its early columns.
+    """
     count, size, nullity = N.shape
     pivots = np.zeros((count, nullity), np.intp)
     for step in range(nullity):
@@ -161,6 +178,7 @@ def _last_pivots(N: Array) -> Indices:
 
 
 def _scattered(N: Array, columns: Indices, size: int) -> Any:
+    """Return a stack of components' null vectors as one sparse array with `size` rows."""
     count, length, nullity = N.shape
     indices = np.repeat(columns, nullity, axis=0).ravel()
     starts = length * np.arange(count * nullity + 1)

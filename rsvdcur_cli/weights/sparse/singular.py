@@ -18,8 +18,8 @@ from ..protocol import Weight, Whitener
 from .elimination import general_lu
 from .factored import (
     CORNER,
+    ComplementProjector,
     KeptSparse,
-    Residual,
     SparseOblong,
     SparseSquare,
     factoring,
@@ -31,14 +31,17 @@ from .null_space import UNCLEAR_RANK, NeedsDense, NullSpace, largest_value, null
 
 
 def spread(X: Array, rows: Indices, size: int) -> Array:
-    """X in the given rows, and zero in the others."""
+    """Return an array of `size` rows, with X in the given rows and zero in the others."""
     full = np.zeros((size, X.shape[1]), X.dtype)
     full[rows] = X
     return full
 
 
 class _Reduced(KeptSparse):
-    """B, by way of the weight `rest` of its independent rows or columns."""
+    """The weight of a singular sparse B, solved with through its independent rows or columns.
+
+    `rest` is the weight of those rows or columns alone.
+    """
 
     def __init__(self, matrix: Matrix, row_lengths: Array, rest: Weight, null: NullSpace) -> None:
         self.matrix, self.row_lengths, self.rest, self.null = matrix, row_lengths, rest, null
@@ -52,7 +55,10 @@ class _Reduced(KeptSparse):
         return float(np.linalg.norm(self.solve(probe)))
 
     def checked(self) -> Weight:
-        """A wrong rank makes B⁺ huge, or keeps B⁺B from being a projector."""
+        """Return this weight after testing its rank, or raise NeedsDense if the test fails.
+
+        A wrong rank makes B⁺ huge, or keeps B⁺B from being a projector.
+        """
         probe = self.confine(np.random.default_rng(0).standard_normal((self.width, 1)))
         missed = np.linalg.norm(self.solve(self.apply(probe)) - probe)
         if not (self.trusted and missed < 1e-6 * np.linalg.norm(probe)):
@@ -61,7 +67,7 @@ class _Reduced(KeptSparse):
 
 
 class DependentRows(_Reduced):
-    """`null` is the null space of Bᴴ."""
+    """The weight of a sparse B with linearly dependent rows. `null` is the null space of Bᴴ."""
 
     def solve(self, X: Array) -> Array:
         return self.rest.solve(self.null.removed(X)[self.null.kept])
@@ -78,7 +84,7 @@ class DependentRows(_Reduced):
 
 
 class DependentColumns(_Reduced):
-    """`null` is the null space of B."""
+    """The weight of a sparse B with linearly dependent columns. `null` is the null space of B."""
 
     def solve(self, X: Array) -> Array:
         return self.null.removed(spread(self.rest.solve(X), self.null.kept, self.width))
@@ -91,7 +97,7 @@ class DependentColumns(_Reduced):
 
     @property
     def outside(self) -> Whitener:
-        return Residual(self.rest)
+        return ComplementProjector(self.rest)
 
 
 class _Inside(Whitener):
@@ -109,7 +115,11 @@ class _Inside(Whitener):
 
 
 def singular_weight(matrix: Matrix, csr: Any) -> Weight:
-    """Any sparse B whose rank is clear. As for a dense one, that of its rows at unit length."""
+    """Return the weight of a sparse B that may lack full rank, or raise NeedsDense if that is
+    unclear.
+
+    As for a dense B, the rank is decided after the rows are scaled to unit length.
+    """
     require_copies(csr, 10, factoring(csr))
     row_lengths = sparse_lengths(csr)
     balanced = over(csr, row_lengths)
@@ -135,7 +145,11 @@ def _of_full_rank(csr: Any, least: float) -> Weight:
 
 
 def _null_space(F: Any, units: Array, purpose: str) -> NullSpace:
-    """The inverse of [tI, F; Fᴴ, −tI] holds that of FᴴF + t²I, in which t² would be lost."""
+    """Return the null space of F diag(units), by inverse iteration with an augmented matrix.
+
+    The inverse of [tI, F; Fᴴ, −tI] contains that of FᴴF + t²I, which cannot be formed directly
+    because rounding would lose t².
+    """
     (m, n), eye = F.shape, scipy.sparse.eye_array
     noise = max(m, n) * EPS * largest_value(F)
     blocks = [[noise * eye(m), F], [adjoint(F), -noise * eye(n)]]
