@@ -12,12 +12,14 @@ from .steps import Selection
 
 # Alternatives for classes are each tried in a fit of their own, if that takes at most these flops.
 _FLOPS_FOR_CLASSES = 2e9
-# They take so many arrays with a number for each pick and each row or column.
+# Finding alternatives holds this many arrays with a number for each pick and each row or column.
 _COPIES = 4
 
 
 def has_alternatives(problem: SelectionProblem, selection: Selection) -> bool:
-    """Whether greedy picked single columns or rows, and their alternatives can be afforded."""
+    """Whether alternatives to the picks are reported: greedy must have picked single columns or
+    rows, and finding the alternatives must fit in time and memory.
+    """
     options, count = problem.options, len(selection.indices(problem))
     if not options.rule.needs_matrix or options.judges or options.has("groups"):
         return False
@@ -30,23 +32,27 @@ def has_alternatives(problem: SelectionProblem, selection: Selection) -> bool:
 
 
 def alternatives_of(
-    problem: SelectionProblem, selection: Selection, aim: Objective
+    problem: SelectionProblem, selection: Selection, objective: Objective
 ) -> list[list[int]]:
-    """Return the alternatives of each pick, as positions in use. `aim` is that of their search."""
-    picks, terms = selection.indices(problem), problem.pricing.terms
-    allowed = np.ones(aim.candidates.shape[1], bool)
+    """Return for each pick the positions, among those in use, that would do about as well in its
+    place. `objective` is what the search for the picks optimized.
+    """
+    picks, rules = selection.indices(problem), problem.pricing.rules
+    allowed = np.ones(objective.candidates.shape[1], bool)
     allowed[list(problem.constraints.exclude)] = False
-    spare = terms.left_after(problem.pricing.cost(picks) or 0.0)
-    proposed = alternatives(aim, picks, allowed, terms.costs, spare)
+    spare = rules.left_after(problem.pricing.cost(picks) or 0.0)
+    proposed = alternatives(objective, picks, allowed, rules.costs, spare)
     if not (selection.fits and selection.fits.predictor.classes):
         return proposed
-    # Least squares only proposes them, since classes are judged by their probabilities.
+    # Least squares only proposes alternatives, since classes are judged by their probabilities.
     fits = selection.fits
-    most = (1 + SLACK) * fits.residual(len(picks))[0]
+    largest_error = (1 + SLACK) * fits.residual(len(picks))[0]
 
     def does_as_well(position: int, column: int) -> bool:
         swapped = np.where(np.arange(len(picks)) == position, column, picks)
-        return Fits(fits.predictor, swapped, selection.tuning).residual(len(picks))[0] <= most
+        return (
+            Fits(fits.predictor, swapped, selection.tuning).residual(len(picks))[0] <= largest_error
+        )
 
     with aside():
         return [

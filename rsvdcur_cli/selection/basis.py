@@ -1,4 +1,4 @@
-"""Rows of a given basis, such as interpolation points for its vectors."""
+"""--basis: picking rows of a given basis, such as interpolation points for its vectors."""
 
 from typing import Any, cast
 
@@ -40,6 +40,9 @@ from ..results.types import Result, RSVDResult, SkeletonResult
 
 
 def select_from_basis(options: Options) -> SkeletonResult:
+    """Pick rows of the basis in --basis, and return them with the matrix that rebuilds a vector of
+    its span from the values in those rows.
+    """
     with stage("check"):
         U = checked(numeric_part(arranged(_given_basis(options), "the basis", options), options))
         require_nonzero(U)
@@ -89,7 +92,7 @@ def _given_basis(options: Options) -> Any:
 
 
 def _independent(vectors: Array) -> Array:
-    """The columns that are not combinations of earlier ones."""
+    """Return the columns of `vectors` that are not linear combinations of earlier columns."""
     unit = vectors / or_one(lengths(vectors, 0))
     T, tolerance = triangular_factor(unit), 4 * max(vectors.shape) * EPS
     Q, kept = T[:, :0], []

@@ -1,4 +1,4 @@
-"""The error of the classes' probabilities, which are made for a few rows at a time."""
+"""The error of predicted class probabilities, computed a few rows at a time to save memory."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -12,22 +12,27 @@ from ..matrices.arrays import Array, Indices, gram, sum_of_squares
 from ..pipeline.quality import Error
 from ..resources import memory_left
 
-# Up to so many classes, the Gram matrix of the errors costs less than the dozens of passes of an
+# Up to this many classes, the Gram matrix of the errors costs less than the dozens of passes of an
 # iteration, each of which takes an exponential for every row and class.
 _GRAM_CLASSES = 4000
-# A Gram matrix is updated by at least so many rows at a time, so that the update pays.
+# A Gram matrix is updated by at least this many rows at a time, so that the update pays.
 _GRAM_ROWS = 512
-# Smaller errors count as zero in it, as their products would be subnormal numbers, which are slow.
+# Smaller errors count as zero in the Gram matrix, as their products would be subnormal numbers,
+# which are slow.
 _TINY = 1e-150
 
 
 class ClassErrors:
-    """E, the predicted probabilities less the indicators Y. `chances` predicts for some rows."""
+    """The matrix E of predicted class probabilities minus the 0/1 class indicators Y.
+
+    E is never held whole: `chances` returns the probabilities for a slice of the rows.
+    """
 
     def __init__(self, Y: Indicators, chances: Callable[[slice], Array]) -> None:
         self.Y, self.chances = Y, chances
 
     def _less_truth(self, chances: Array, rows: slice) -> Array:
+        """Subtract the class indicators of these rows from their probabilities, in place."""
         chances[np.arange(len(chances)), self.Y.codes[rows]] -= self.Y.entries[rows]
         return chances
 
@@ -35,7 +40,7 @@ class ClassErrors:
         return (self._less_truth(self.chances(rows), rows) for rows in row_blocks(*self.Y.shape))
 
     def _gram(self) -> Array:
-        """Return Eᵀ E."""
+        """Return the Gram matrix Eᵀ E of the errors, summed over blocks of rows."""
         blocks, total = self._blocks(), np.zeros((self.Y.width,) * 2)
         for first in blocks:
             tall = np.vstack([first, *islice(blocks, _GRAM_ROWS // len(first))])
@@ -44,12 +49,12 @@ class ClassErrors:
         return total
 
     def _normal(self, X: Array) -> Array:
-        """Return Eᵀ E X."""
+        """Return the product Eᵀ E X, from one pass over the blocks of the error matrix E."""
         return np.asarray(sum(block.T @ (block @ X) for block in self._blocks()))
 
     @cached_property
     def _tally(self) -> tuple[float, Indices]:
-        """The sum of the squared errors, and the likeliest class of each row."""
+        """The sum of the squared errors, and the likeliest class of each row, from one pass."""
         total, named = 0.0, np.empty(len(self.Y), np.intp)
         for rows in row_blocks(*self.Y.shape):
             chances = self.chances(rows)
@@ -63,7 +68,7 @@ class ClassErrors:
 
     @property
     def hits(self) -> Array:
-        """For each class, how many of its rows are named rightly."""
+        """The number of rows of each class for which that class is predicted as the likeliest."""
         return self.Y[self._tally[1] == self.Y.codes].counts
 
     @property
@@ -72,12 +77,17 @@ class ClassErrors:
 
     @property
     def relative_frobenius(self) -> float:
-        """Relative to the error of giving every row the classes' shares."""
+        """The Frobenius norm of the errors, divided by that of a guess which gives every row the
+        classes' overall shares as its probabilities.
+        """
         counts = self.Y.counts
         return self.frobenius / (float(counts @ (1 - counts / len(self.Y))) ** 0.5 or 1.0)
 
     def error(self) -> Error:
-        """Return both norms, also relative to those for the classes' shares, and the accuracy."""
+        """Return the spectral and Frobenius norms of the errors, and the accuracy.
+
+        The relative norms compare with a guess that gives every row the classes' overall shares.
+        """
         width = self.Y.width
         if width <= _GRAM_CLASSES and 3 * 8 * width * (width + _GRAM_ROWS) < memory_left():
             top = np.linalg.eigvalsh(self._gram())[-1]

@@ -19,35 +19,41 @@ from ..resources import memory_left
 from .prediction import Predictor, Tuning
 
 _FOLDS = 5
-# From so many rows on, fewer folds tell as much.
+# From this many rows on, a smaller number of folds is as informative.
 _MANY_ROWS, _FOLDS_OF_MANY = 1000, 3
-# Below so many, a fit on four fifths is clearly worse, so the temperature gets more folds.
+# Below this many rows, a fit on four fifths of them is clearly worse, so the temperature gets more
+# folds.
 _SCARCE_ROWS, _FOLDS_OF_SCARCE = 200, 10
-# The folds take a sample of about so many rows, or of so many for each pick or class.
+# The folds take a sample of about the first number of rows or, if that is more, of the second
+# number for each pick or class.
 _ROWS, _ROWS_EACH = 4000, 20
-# The held-out rows are thinned until they have so many scores, but not below so many rows.
+# The held-out rows are thinned until rows times classes is about the first number, but not below
+# the second number of rows.
 _MOST_SCORES, _LEAST_SCORED = 2**17, 200
-# Searches are compared if rows and pairs of classes, times columns and picks, are at most this.
+# Searches are compared if (rows + pairs of classes) * columns * picks is at most this.
 _SEARCH_WORK = 2e8
-# With no more rows than this for each pick or class, that is worth any time. And with so few for
-# each pick, a logistic fit seldom beats the discriminant.
+# With no more rows than this for each pick or class, comparing searches is worth any time.
+# And with no more than this for each pick, a logistic fit seldom beats the discriminant.
 _FEW_ROWS = 10
 # The search that separates classes goes over all their pairs, which are too many beyond this.
 _MOST_PAIRED = 500
-# The searches hold so many bytes for each cell of A.
+# The searches hold this many bytes for each cell of A.
 _BYTES_A_CELL = 80
 # The logistic fit is repeated for each step and alternative, so it may take these flops a pick.
 _LOGISTIC_FLOPS = 4e9
-# With more rows than this for each pick, having been picked on them hardly flatters a column.
+# With more rows than this for each pick, a column's held-out error is hardly too low for its having
+# been picked on all rows, so the folds need not pick again.
 _UNBIASED_ROWS = 100
-# The default gives way to what lowers the held-out loss by so many standard errors.
+# The default gives way to a candidate that lowers the held-out loss by this many standard errors.
 _CLEAR = 2.0
-# A smaller gain in the mean loss is none, however steady it is.
+# A smaller gain in the mean loss does not count, however steady it is.
 _NEGLIGIBLE = 1e-4
 
 
 class _Fold(NamedTuple):
-    """The positions of its rows in the sample, and the columns that it picked."""
+    """One inner fold: the positions in the sample of the rows that it learns from and of those that
+    it holds out, and the columns that it picked.
+    """
 
     learnt: Indices
     held: Indices
@@ -55,21 +61,27 @@ class _Fold(NamedTuple):
 
 
 class _Candidate(NamedTuple):
+    """One way to pick and fit: the folds with their picks, and the settings of the fit."""
+
     folds: list[_Fold]
     tuning: Tuning
 
 
 class _Sample(NamedTuple):
-    """The columns that some folds have picked, in the sampled rows."""
+    """The columns of A that any fold has picked: their positions, and their values C in the sampled
+    rows.
+    """
 
     cols: Indices
     C: Array
-    #: The factor that brings a penalty from whitened rows to these.
+    #: The factor that converts a penalty for whitened rows into one for the unwhitened rows of C.
     gain: float
 
 
 class ClassTuner:
-    """Inner folds over a sample of the rows, for so many picks. They give all rows one weight."""
+    """Chooses how to pick `count` columns for classes and how to fit them, by an inner
+    cross-validation over a sample of the rows. Its folds weigh all rows alike, whatever B is.
+    """
 
     def __init__(self, predictor: Predictor, count: int) -> None:
         self.predictor, self.count, members = predictor, count, predictor.members
@@ -77,11 +89,13 @@ class ClassTuner:
         self.rows = np.sort(np.argsort(members.codes, kind="stable")[::stride])
         self.Y = members[self.rows]
         subjects = predictor.problem.subjects
-        #: How many of all rows are independent. Those of one subject may be mere copies.
+        #: The number of independent rows. A subject counts once, as its rows may be mere copies.
         self.independent = len(members if subjects is None else np.unique(subjects))
 
     def _folds(self, wanted: int | None = None) -> list[_Fold]:
-        """Return the folds that have rows to score, as yet without picks."""
+        """Divide the sampled rows into inner folds, as yet without picks. A fold with no held-out
+        row to score is left out.
+        """
         count, split = len(self.rows), self.predictor.problem.split.of_rows(self.rows)
         if split.most_folds(count) < 2:  # too few subjects to hold one out
             split = replace(split, subjects=None)
@@ -95,7 +109,9 @@ class ClassTuner:
         return folds
 
     def can_compare_searches(self, picks: Picks) -> bool:
-        """Whether `searched` can make these picks, and is worth its time and memory."""
+        """Whether several searches for classes can be compared by cross-validation (`searched`) for
+        these picks, at an acceptable cost in time and memory.
+        """
         problem, width = self.predictor.problem, self.Y.width
         if not (self.predictor.shrinks and picks.terms.plain) or problem.gaps:
             return False
@@ -105,7 +121,9 @@ class ClassTuner:
         return has_room and (is_quick or m <= _FEW_ROWS * max(self.count, width))
 
     def searched(self, picks: Picks) -> tuple[list[int], Tuning]:
-        """Return the picks of the search that does best in the folds, and their fit's tuning."""
+        """Compare several searches in the inner folds. Return the picks that the best one makes on
+        all rows, and the settings for their fit.
+        """
         predictor, X = self.predictor, self.predictor.problem.A.matrix.dense()
         entries = class_searches(picks, len(X), self._allows_logistic)
         folds_of = self._picked_by([entry.search for entry in entries], X, self._folds())
@@ -126,7 +144,9 @@ class ClassTuner:
     def _picked_by(
         self, searches: list[ClassSearch], X: Array, folds: list[_Fold]
     ) -> dict[ClassSearch, list[_Fold]]:
-        """Return for each search the folds with its picks among the columns of X."""
+        """Run each search in each fold on the columns of X. Return, by search, the folds with the
+        columns that were picked in them.
+        """
         folds_of: dict[ClassSearch, list[_Fold]] = {search: [] for search in searches}
         for number, fold in enumerate(folds):
             progress(number, len(folds))
@@ -137,9 +157,11 @@ class ClassTuner:
         return folds_of
 
     def for_picks(self, cols: Indices, tuning: Tuning, task: Picks | None) -> Tuning:
-        """Return the tuning of the fit on these picks.
+        """Return the shrinkage, the kind of fit and the temperatures that do best in the inner
+        folds for the picked columns `cols`.
 
-        If least squares found them for a `task`, the folds do that anew where it matters.
+        If a least-squares search made the picks, `task` is its starting state. Where rows are few,
+        each fold then repeats that search, so that its held-out rows have no part in its picks.
         """
         rows, tunings = len(self.predictor.members), [tuning]
         folds = self._folds(_FOLDS_OF_SCARCE if self.independent < _SCARCE_ROWS else None)
@@ -156,12 +178,15 @@ class ClassTuner:
         return self._calibrated(candidates[self._winner(candidates)])
 
     def _by_least_squares(self, fold: _Fold, task: Picks, ridge: float) -> _Fold:
+        """Return the fold with the picks of a greedy least-squares search on its learnt rows."""
         picks = deepcopy(task)
         capture(self.predictor.regression.of_rows(self.rows[fold.learnt]).aim(ridge), picks)
         return fold._replace(cols=picks.result())
 
     def _allows_logistic(self, count: int) -> bool:
-        """Whether a logistic fit is cheap enough. It knows nothing of weights or imputed cells."""
+        """Whether a logistic fit on `count` picks is worth trying: it must be cheap and have enough
+        rows, and it cannot allow for weighted rows or imputed cells.
+        """
         problem, (rows, width) = self.predictor.problem, self.predictor.members.shape
         is_plain = problem.left.is_identity and not problem.gaps
         has_room = 3 * 8 * (rows + (count + 1) * width) * (count + 1) * width < memory_left()
@@ -169,18 +194,24 @@ class ClassTuner:
         return is_plain and has_room and is_quick and rows > _FEW_ROWS * self.count
 
     def _winner(self, candidates: list[_Candidate]) -> int:
-        """Return which candidate is clearly better than the first, and by the most, or else 0."""
+        """Return the number of the candidate with the lowest held-out Brier loss among those that
+        clearly beat the first candidate, or 0 if none does.
+        """
         if len(candidates) == 1 or not candidates[0].folds:
             return 0
         sample = self._sample_for(candidates)
-        losses = np.array([brier_losses(*self._scores(it, sample)) for it in candidates])
+        losses = np.array(
+            [brier_losses(*self._scores(candidate, sample)) for candidate in candidates]
+        )
         gains = losses[0] - losses
         margin = _CLEAR * gains.std(axis=1) / min(gains.shape[1], self.independent) ** 0.5
         is_clear = gains.mean(axis=1) > margin + _NEGLIGIBLE
         return first_largest(gains.mean(axis=1) * is_clear) if is_clear.any() else 0
 
     def _calibrated(self, candidate: _Candidate) -> Tuning:
-        """Return its tuning with a temperature for each number of picks, mostly interpolated."""
+        """Return the candidate's tuning with a temperature for each number of picks. Up to three
+        temperatures are fitted on the held-out rows, and the rest are interpolated.
+        """
         if not (most := max((len(fold.cols) for fold in candidate.folds), default=0)):
             return candidate.tuning._replace(temperatures=(1.0,))
         counts, sample = sorted({1, max(1, most // 3), most}), self._sample_for([candidate])
@@ -189,7 +220,9 @@ class ClassTuner:
         return candidate.tuning._replace(temperatures=tuple(temperatures.tolist()))
 
     def _sample_for(self, candidates: list[_Candidate]) -> _Sample:
-        cols = np.unique(np.concatenate([fold.cols for it in candidates for fold in it.folds]))
+        cols = np.unique(
+            np.concatenate([fold.cols for candidate in candidates for fold in candidate.folds])
+        )
         predictor = self.predictor
         C = to_dense(predictor.problem.A.matrix.columns(cols))
         is_plain = predictor.problem.left.is_identity or not len(cols)
@@ -198,7 +231,9 @@ class ClassTuner:
     def _scores(
         self, candidate: _Candidate, sample: _Sample, count: int | None = None
     ) -> tuple[Array, Indices]:
-        """Return the scores of the held-out rows from the first picks, and their classes."""
+        """Return the class scores of all folds' held-out rows, from a fit on each fold's first
+        `count` picks, and the true classes of those rows.
+        """
         scores, tuning = [], candidate.tuning
         for fold in candidate.folds:
             cols, Y = fold.cols[:count], self.Y[fold.learnt]

@@ -1,4 +1,4 @@
-"""--costs, --budget and --groups: the terms on which indices are picked."""
+"""--costs, --budget and --groups: what each index costs, and which are picked together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,31 +18,43 @@ from ..pipeline.constraints import Constraints
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """An item is what is picked at once: an index, or a whole group."""
+    """The costs, the budget and the groups of a selection.
 
-    terms: CostRules = CostRules()  # noqa: RUF009
+    An item is what is picked at once: a single index or, with --groups, a whole group.
+    """
+
+    rules: CostRules = CostRules()  # noqa: RUF009
     #: The group's label at each index in use.
     names: Array | None = None
 
     def items(self, indices: Indices) -> list[Indices]:
-        """Of picks that have each group's members side by side."""
-        groups = indices if self.terms.groups is None else self.terms.groups[indices]
+        """Split the picked indices into items: one array for each group, or for each index if there
+        are no groups. The members of a group must stand side by side.
+        """
+        groups = indices if self.rules.groups is None else self.rules.groups[indices]
         return np.split(indices, np.flatnonzero(np.diff(groups)) + 1) if len(indices) else []
 
     def prices(self, indices: Indices) -> list[float]:
-        costs = self.terms.costs
+        """Return the cost of each picked item, or [] without costs. A group costs as much as its
+        dearest member.
+        """
+        costs = self.rules.costs
         return [] if costs is None else [float(costs[item].max()) for item in self.items(indices)]
 
     def cost(self, indices: Indices) -> float | None:
-        """Rounding in the sum does not take it over the budget."""
-        if self.terms.costs is None:
+        """Return the total cost of these picks, or None without costs. A total that exceeds the
+        budget only by rounding is given as the budget.
+        """
+        if self.rules.costs is None:
             return None
         total = fsum(self.prices(indices))
-        return min(total, self.terms.budget) if self.terms.left_after(total) >= 0 else total
+        return min(total, self.rules.budget) if self.rules.left_after(total) >= 0 else total
 
     def whole(self, indices: Indices) -> Indices:
-        """With the other members of their groups, each group where its first member stood."""
-        if (groups := self.terms.groups) is None or not len(indices):
+        """Return the indices together with all other members of their groups. Each group takes the
+        place of the first of its members that is given.
+        """
+        if (groups := self.rules.groups) is None or not len(indices):
             return indices
         return np.concatenate(
             [np.flatnonzero(groups == group) for group in dict.fromkeys(groups[indices].tolist())]
@@ -50,27 +62,33 @@ class Pricing:
 
 
 def pricing_of(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) -> Pricing:
-    """What is `excluded` needs neither a group nor a cost."""
+    """Read --costs, --budget and --groups for one axis of A. The `excluded` indices need neither a
+    group nor a cost.
+    """
     budget = inf if options.budget is None else float(options.budget)
     pricing = Pricing() if options.groups is None else _grouped(A, axis, options, excluded)
     costs = None
     if options.costs is not None:
         costs = _costs(A, axis, options, pricing.whole(np.array(excluded, np.intp)))
-    return replace(pricing, terms=CostRules(costs, budget, pricing.terms.groups))
+    return replace(pricing, rules=CostRules(costs, budget, pricing.rules.groups))
 
 
 def _grouped(A: Operand, axis: Axis, options: Options, excluded: Sequence[int]) -> Pricing:
+    """Read --groups into a pricing without costs. An index with no group is one by itself."""
     side = side_input(options.groups, "--groups", A, axis, words=True, excused=excluded)
     used = A.layout.outer(axis, np.arange(A.shape[axis]))
     values, alone = side.values[used, 0], side.gaps[used]
     distinct, groups = np.unique(values, return_inverse=True)
-    names = distinct if side.is_text else np.array([f"{it:.15g}" for it in distinct])
+    names = distinct if side.is_text else np.array([f"{number:.15g}" for number in distinct])
     names = np.where(alone, "", names[groups])
     groups[alone] = len(distinct) + np.arange(np.count_nonzero(alone))
     return Pricing(CostRules(groups=groups), names)
 
 
 def _costs(A: Operand, axis: Axis, options: Options, excluded: Indices) -> Array:
+    """Read --costs, and return the cost of each index in use. Refuse a cost that is negative,
+    infinite or missing, unless its index is excluded.
+    """
     side = side_input(options.costs, "--costs", A, axis, excused=excluded)
     if side.values.dtype.kind != "f":
         raise DataError(f"{side.name} must hold real numbers, one for each {axis.word[:-1]}.")
@@ -87,11 +105,13 @@ def _costs(A: Operand, axis: Axis, options: Options, excluded: Indices) -> Array
 
 
 def within(pricing: Pricing, given: Constraints, size: int, options: Options) -> Constraints:
-    """With whole groups kept and excluded; refused if the budget or -k cannot be met."""
+    """Return --keep and --exclude widened to whole groups. Raise an error if they contradict each
+    other, or if the budget or -k cannot be met.
+    """
     keep, barred = (pricing.whole(np.array(some, np.intp)) for some in given)
     if len(np.intersect1d(keep, barred)):
         raise OptionError("--keep and --exclude name members of one group, which is picked whole.")
-    allowed, (costs, budget, groups) = np.delete(np.arange(size), barred), pricing.terms
+    allowed, (costs, budget, groups) = np.delete(np.arange(size), barred), pricing.rules
     if not len(allowed):
         raise DataError("--exclude names a member of every group, which leaves none to pick.")
     if groups is not None:
@@ -110,7 +130,7 @@ def within(pricing: Pricing, given: Constraints, size: int, options: Options) ->
                 f"{budget:.10g}. Raise --budget."
             )
         least = costs[allowed].min() if groups is None else min(pricing.prices(allowed))
-        if pricing.terms.left_after(least) < 0:
+        if pricing.rules.left_after(least) < 0:
             raise DataError(
                 f"A budget of {budget:.10g} buys nothing: the cheapest pick costs {least:.10g}. "
                 "Raise --budget."

@@ -1,4 +1,4 @@
-"""The model of a selection: that of a fold, and that of the result."""
+"""Building the `Model` of a selection, for one fold or for the final result."""
 
 from dataclasses import replace
 from typing import Any
@@ -41,7 +41,9 @@ def fold_model(problem: SelectionProblem, selection: Selection, count: int) -> M
 
 
 def refitted(problem: SelectionProblem, selection: Selection, picks: Indices) -> Selection:
-    """Return the selection with other picks, fitted under the same ridge, taper or shrinkage."""
+    """Return the selection with `picks` in place of its own columns, fitted under the same ridge,
+    taper or shrinkage.
+    """
     selection, tuning = (
         replace(selection, picked=selection.picked | {"cols": picks}),
         selection.tuning,
@@ -53,9 +55,10 @@ def refitted(problem: SelectionProblem, selection: Selection, picks: Indices) ->
 
 
 def final_model(problem: SelectionProblem, selection: Selection, M: Array, short: bool) -> Model:
-    """Return the model that the result stores, given its output M_A.
+    """Return the model that the result stores, given its middle matrix M (the output M_A).
 
-    If the selection was made on a `short` stand-in for A, the picks' statistics take a pass over A.
+    `short` says that the selection was made on a stand-in for A with fewer rows. The picks'
+    statistics then take a pass over A itself.
     """
     A, picks = problem.A, selection.indices(problem)
     model = model_of(problem, {"M_A": M}, picks)
@@ -104,7 +107,9 @@ def _response_ranges(problem: SelectionProblem) -> Array | None:
 def _pick_check(
     problem: SelectionProblem, picks: Indices, moments: GapFill, sample: Array
 ) -> PickCheck:
-    """Return the check of the picks in the user's unit, given their `calibration_rows`."""
+    """Return the test by which `apply` finds faulty picks in new data, in the user's unit. `sample`
+    holds the preprocessed picks in the `calibration_rows`.
+    """
     A, target, axis = problem.A, problem.target, problem.options.axes[0]
     rows, measured, response = calibration_rows(A.shape[axis.other]), sample, None
     if axis is COLUMNS:
@@ -121,13 +126,16 @@ def _picked(selection: Selection) -> Any:
 
 
 def _gap_fill(problem: SelectionProblem, selection: Selection, count: int) -> GapFill:
+    """Return the model that estimates a missing pick from the others of the first `count`."""
     picks, C = selection.indices(problem)[:count], to_dense(_picked(selection))[:, :count]
     lacking = problem.lacking(problem.options.axes[0])
     return GapFill.fitted(C, None if lacking is None else lacking[picks])
 
 
 def _panel_fit(problem: SelectionProblem, selection: Selection) -> Array:
-    """Return a second fit, on log(1 + count) of the picks alone, with its intercept below."""
+    """Return the coefficients of a fit on log(1 + count) of the picks, with the intercept as the
+    last row. It serves new data that have only the picks, and so lack the rows' totals.
+    """
     A, picks = problem.A.matrix, selection.indices(problem)
     counts = problem.preprocessing.of_columns(picks).inverse(
         to_dense(A.columns(picks)), slice(None)

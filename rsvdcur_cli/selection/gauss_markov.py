@@ -1,4 +1,4 @@
-"""The fit of a response on the chosen columns, beside the fit on all of them."""
+"""--response: the Gauss-Markov fit of b on the picked columns, and on all for comparison."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,12 +20,16 @@ from ..resources import memory_left
 from ..results.report import Fit
 from ..results.types import require_representable
 
-# Beyond the first, an iteration is tried before a factorization; beyond the second, in its place.
+# If a factorization takes more flops than the first number, an iteration is tried before it. If it
+# takes more than the second, the iteration replaces it.
 _FEW_FLOPS, _MOST_FLOPS = 2e9, 1e12
 
 
 class GaussMarkovFit:
-    """Checked as soon as it is made, so that a wrong b costs no computing."""
+    """The regularized fit of the response b under the constraint b = Ax + By.
+
+    The response is read and checked on construction, so that a wrong b costs no computing.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -39,7 +43,9 @@ class GaussMarkovFit:
 
     @stage("fit")
     def fit(self, cols: Indices) -> tuple[Array, Fit]:
-        """x, which is zero off `cols`, and the report's `fit`."""
+        """Fit the response on the columns `cols`. Return the coefficients x, which are zero for all
+        other columns, and the objective on these and on all columns, for the report.
+        """
         problem, A = self.problem, self.problem.A.matrix
         chosen, objective = self._solve(to_dense(A.columns(cols)), to_dense(self.G.columns(cols)))
         x = np.zeros(A.shape[1], chosen.dtype)
@@ -59,7 +65,9 @@ class GaussMarkovFit:
         return x, Fit(unit(objective), None if best is None else unit(best))
 
     def _best(self) -> float | None:
-        """The objective on all columns, by the cheapest way that finds it."""
+        """Return the least objective that a fit on all columns reaches, by the cheapest method that
+        fits in memory, or None if no method finds it.
+        """
         problem, G, b = self.problem, self.G, self.b.matrix.dense()
         A, noise, (m, n) = problem.A.matrix, problem.left, problem.A.shape
         ways: list[tuple[float, float, Callable[[], float]]] = []  # flops, entries held, how
@@ -89,12 +97,13 @@ class GaussMarkovFit:
                 else inf
             )
             steps = int(min(20_000, worth))
-            found = gauss_markov.iterated_objective(A, G, b, noise, steps + 1, problem.rng)
-            if found is not None or flops > _MOST_FLOPS:
-                return found
+            objective = gauss_markov.iterated_objective(A, G, b, noise, steps + 1, problem.rng)
+            if objective is not None or flops > _MOST_FLOPS:
+                return objective
         return direct() if direct else None
 
     def _solve(self, A: Array, G: Array) -> tuple[Array, float]:
+        """Return the coefficients and the objective of the fit on these columns of A and G."""
         try:
             return gauss_markov.fit(A, G, self.b.matrix.dense(), self.problem.left)
         except gauss_markov.Infeasible as error:

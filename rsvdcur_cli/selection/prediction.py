@@ -37,7 +37,10 @@ from .problem import SelectionProblem
 
 
 def error_of(Y: Array, predicted: Array, alike: bool = False) -> Error:
-    """Relative to the error of Y's mean; with `alike`, each response to that of its own."""
+    """Return the norms of Y − predicted, also relative to the error of predicting Y's mean.
+
+    With `alike`, the relative norms first divide each response by its own spread.
+    """
     missed, spread = Y - predicted, Y - Y.mean(axis=0)
     unit = or_one(lengths(spread, 0)) if alike else 1.0
     relative = _norms(missed / unit) / or_one(_norms(spread / unit))
@@ -45,6 +48,7 @@ def error_of(Y: Array, predicted: Array, alike: bool = False) -> Error:
 
 
 def _norms(E: Array) -> Array:
+    """Return the spectral and the Frobenius norm of E."""
     top = abs(E).max() or 1.0
     values = top * np.linalg.svd(E / top, compute_uv=False)
     return np.array([values[0], np.hypot.reduce(values)])
@@ -55,9 +59,10 @@ class Tuning(NamedTuple):
 
     #: The weight of the squared coefficients beside the squared error, in the kernels' units.
     ridge: float = 0.0
-    #: For rebuilding: this takes the place of the plain ridge fit.
+    #: When A is rebuilt: the tapered fit that takes the place of the plain ridge fit.
     taper: Taper | None = None
-    #: For classes, likewise: the share by which their covariance is drawn to its diagonal.
+    #: For classes, in place of the ridge: the share by which their covariance is drawn to its
+    #: diagonal.
     shrinkage: float | None = None
     #: Whether classes are fitted by logistic regression, and not by the discriminant.
     logistic: bool = False
@@ -65,15 +70,22 @@ class Tuning(NamedTuple):
     temperatures: tuple[float, ...] = ()
 
     def temperature(self, count: int) -> float:
-        """Return the temperature of the fit on so many picks."""
+        """Return what the class scores of the fit on `count` picks are divided by, so that their
+        probabilities are calibrated.
+        """
         return self.temperatures[:count][-1] if self.temperatures else 1.0
 
 
 class Predictor:
-    """B whitens the rows of A and of Y, and G weighs the coefficients in the ridge."""
+    """The regression of the responses or classes Y on the columns of A, before any are picked.
+
+    B whitens the rows of A and of Y, and G weighs the coefficients in the ridge penalty.
+    """
 
     def __init__(self, problem: SelectionProblem, A: Matrix | None = None) -> None:
-        """`A` is the problem's matrix, with any findings that may speed up the search."""
+        """Check that the problem allows a prediction. `A` is the problem's matrix, with any
+        findings attached that may speed up the search.
+        """
         assert problem.target
         self.A = A or problem.A.matrix
         self.problem, self.classes = problem, problem.target.classes is not None
@@ -93,7 +105,7 @@ class Predictor:
 
     @cached_property
     def Y(self) -> Array:
-        """The responses, unless there are classes."""
+        """The responses to be fitted, with a row for each row of A. Classes use `members`."""
         return self.target.prepared(self.problem.A)
 
     @cached_property
@@ -102,12 +114,16 @@ class Predictor:
         return self.target.indicators(self.problem.A)
 
     def on(self, A: Matrix) -> "Predictor":
-        """Return this predictor for the same matrix with other findings."""
+        """Return this predictor for A, which is its own matrix with other findings attached, such
+        as a Gram matrix.
+        """
         return self if A is self.A else Predictor(self.problem, A)
 
     @cached_property
     def regression(self) -> Regression:
-        """What is searched for: its target is Y in a unit of its own."""
+        """The whitened least-squares problem that the search picks columns for. Its target is a
+        rescaled Y.
+        """
         left, right = self.problem.left, self.problem.right
         one = left.solve(ones(self.A.shape[0]))
         G = None if right.is_identity else right.matrix.H
@@ -116,10 +132,11 @@ class Predictor:
         return Regression(self._whitened(), self._target(), one, G, lacking)
 
     def scatter(self, C: Array) -> tuple[Array, Array, Array, float]:
-        """Of some columns: their mean, the classes' means about it, and the rows about those.
+        """Return what a discriminant needs of the columns C: their mean, the class means minus that
+        mean, the whitened rows minus their class means, and a gain.
 
-        A new row is not whitened, so the last is brought back to its size in A, by the factor that
-        comes with it.
+        New rows are not whitened, so the third part has been multiplied by the gain, which brings
+        it back to the size that it has in A.
         """
         left, regression = self.problem.left, self.regression
         whitened, Y = left.solve(C), self._whitened_classes(self.members)
@@ -138,30 +155,37 @@ class Predictor:
 
     @property
     def shrinks(self) -> bool:
-        """Whether the discriminant has a shrinkage of its own, in place of the search's ridge."""
+        """Whether the fit for classes is regularized by shrinking their covariance towards its
+        diagonal, in place of the search's ridge.
+        """
         return self.classes and self.problem.options.ridge == "auto" and self.regression.G is None
 
     def penalty(self, cols: Indices, tuning: Tuning) -> Array:
-        """Return the P for which the fit on these columns adds ‖P coef‖² to its squared error."""
+        """Return the matrix P for which the fit on these columns adds ‖P coef‖² to its squared
+        error. It holds the ridge, and the noise that imputed cells lack.
+        """
         ridge, lacking = tuning.ridge * (tuning.shrinkage is None), self.regression.lacking
         penalty = ridge**0.5 * self.regression.penalty(cols)
         return penalty if lacking is None else np.vstack([penalty, np.diag(lacking[cols] ** 0.5)])
 
     def _target(self) -> Array | Indicators:
-        """Return the whitened Y that the search aims at."""
+        """Return the scaled and whitened responses or class indicators that the search fits."""
         if not self.classes:
             return self.problem.left.solve(self._scaled_responses())
         Y = self.members  # weighed so that a rare class counts as much as a common one
         return self._whitened_classes(replace(Y, entries=Y.counts[Y.codes] ** -0.5))
 
     def _whitened_classes(self, Y: Indicators) -> Array | Indicators:
-        """Return B⁻¹ Y, which is dense unless B is diagonal."""
+        """Return the class indicators whitened as B⁻¹ Y, which is dense unless B is diagonal."""
         left = self.problem.left
         if left.is_identity or isinstance(left, Diagonal):
             return replace(Y, entries=left.solve(Y.entries[:, None])[:, 0])
         return left.solve(Y.whole(6, "A B that is not diagonal", "merge classes, or leave out B"))
 
     def _scaled_responses(self) -> Array:
+        """Return the centred responses, each of length 1 under --scale standard, and otherwise
+        divided by the longest. Warn if large ones then drown the others.
+        """
         Y = self.Y - self.Y.mean(axis=0)
         spread = lengths(Y, 0)
         if self.problem.options.scale == "standard":
@@ -185,12 +209,14 @@ class Predictor:
 
 
 class Fits:
-    """The fit on any number of the first picks, from one factorization unless it is logistic."""
+    """The fits of Y on the first pick, on the first two, and so on. All come from one
+    factorization, unless they are logistic.
+    """
 
     def __init__(
         self, predictor: Predictor, cols: Indices, tuning: Tuning, C: Array | None = None
     ) -> None:
-        """`C` stands in for those columns of A."""
+        """Prepare the fits on the columns `cols` of A, or on `C` if it is given in their place."""
         problem, self.predictor, regression = predictor.problem, predictor, predictor.regression
         self.C = to_dense(problem.A.matrix.columns(cols)) if C is None else C
         self.penalty, self.cols, self.tuning = predictor.penalty(cols, tuning), cols, tuning
@@ -202,10 +228,10 @@ class Fits:
             return
         C, Y = problem.left.solve(self.C), problem.left.solve(predictor.Y)
         self.center, self.means = regression.means(C)[0], regression.means(Y)[0]
-        self.T = triangular_factor(np.hstack([regression.about_means(it) for it in (C, Y)]))
+        self.T = triangular_factor(np.hstack([regression.about_means(part) for part in (C, Y)]))
 
     def first(self, count: int) -> Prediction:
-        """Return the fit on so many picks. The scores of classes are calibrated."""
+        """Return the fit on the first `count` picks. For classes, its scores are calibrated."""
         if self.predictor.classes:
             coef, intercept = self._class_scores(count)
             temperature = self.tuning.temperature(count)
@@ -224,20 +250,24 @@ class Fits:
         return coef, intercept - self.center[:count] @ coef
 
     def error(self, count: int) -> Error:
-        """Return the error in Y of the fit on so many picks."""
+        """Return the error in Y of the fit on the first `count` picks."""
         if self.predictor.classes:
             return self._class_errors(count).error()
         return error_of(*self._compared(count), self.predictor.problem.options.scale == "standard")
 
     def residual(self, count: int) -> tuple[float, float | None]:
-        """Return the relative Frobenius error and any accuracy, which cost less than `error`."""
+        """Return the relative Frobenius error of the fit on the first `count` picks and, for
+        classes, its accuracy. For classes this is cheaper than `error`.
+        """
         if not self.predictor.classes:
             return self.error(count).relative_frobenius, None
         errors = self._class_errors(count)
         return errors.relative_frobenius, errors.accuracy
 
     def training(self) -> Training:
-        """With all the picks."""
+        """Return how well the fit on all picks does on the rows that it learnt from: the recall of
+        each class, or each response's root mean square error and standard deviation.
+        """
         if self.predictor.classes:
             counts = self.predictor.members.counts
             recall = self._class_errors(len(self.cols)).hits / counts
@@ -246,7 +276,7 @@ class Fits:
             )
         (Y, predicted), root = self._compared(len(self.cols)), len(self.C) ** 0.5
         parts = Y - predicted, Y - Y.mean(axis=0)
-        return Training(*(np.hypot.reduce(abs(it), axis=0) / root for it in parts))
+        return Training(*(np.hypot.reduce(abs(part), axis=0) / root for part in parts))
 
     def _class_errors(self, count: int) -> ClassErrors:
         return self._of_all_picks if count == len(self.cols) else self._of_first_picks(count)
@@ -260,7 +290,11 @@ class Fits:
         return ClassErrors(self.predictor.members, lambda rows: fit(C[rows]))
 
     def _compared(self, count: int) -> tuple[Array, Array]:
-        """Y and its fit, with the noise that imputed picks would have had if they were measured."""
+        """Return Y and its prediction from the first `count` picks.
+
+        If cells were imputed, further rows add the error from the noise that those cells would have
+        had if they were measured.
+        """
         fit, predictor, problem = self.first(count), self.predictor, self.predictor.problem
         Y, predicted = predictor.Y, fit(self.C[:, :count])
         if (lacking := problem.lacking(COLUMNS)) is not None:

@@ -1,4 +1,4 @@
-"""The problem of a selection: the paper's, with a target to predict and prices to pay."""
+"""The problem that `select` solves: the paper's, with a target to predict and costs to pay."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,11 +20,13 @@ from .target import Target, target_of
 
 
 class Observations(NamedTuple):
-    """A's numbers, and what is to be predicted from them. Nothing has been learnt from either."""
+    """The numeric part of A, what is to be predicted from it, and the subject of each row, before
+    any preprocessing has been fitted.
+    """
 
     A: Operand
     target: Target | None = None
-    #: A code for each stored row.
+    #: With --subjects: the number of the subject of each stored row.
     subjects: Indices | None = None
 
     @property
@@ -38,19 +40,23 @@ class Observations(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SelectionProblem(Problem):
+    """The paper's problem, extended by the costs, the target and the subjects of `select`."""
+
     pricing: Pricing
     target: Target | None
-    #: A code for each row in use.
+    #: With --subjects: the number of the subject of each row in use.
     subjects: Indices | None
 
     @property
     def split(self) -> Split:
-        """How the samples are held out. If rows are picked those are columns, without subjects."""
+        """How the samples are divided into folds. If rows are picked, the samples are A's columns,
+        and subjects play no part.
+        """
         return split_of(self.options, self.subjects if self.options.axes[0] is COLUMNS else None)
 
     @property
     def ridge_unit(self) -> float:
-        """The kernels' ridge for --ridge 1."""
+        """The factor that converts the value of --ridge into the ridge that the kernels use."""
         A, B, G = self.units
         size = float(max(self.samples - 1, 1))
         if self.target and self.target.classes:  # B only says how the rows weigh against each other
@@ -64,6 +70,9 @@ def split_of(options: Options, subjects: Indices | None) -> Split:
 
 @stage("check")
 def observations_of(value: Any, options: Options) -> Observations:
+    """Read the input of `select`, and separate its measurements from the columns or files that
+    --predict and --subjects name.
+    """
     A = unchecked_input(value, options)
     own, aside = set_aside(A, options.classes, predict=options.predict, subjects=options.subjects)
     A, target = numeric_part(A, options, aside, probes_for(A.matrix, options)), None
@@ -80,13 +89,14 @@ def observations_of(value: Any, options: Options) -> Observations:
 
 
 def selection_problem(
-    table: Observations, options: Options, fold: bool = False
+    observations: Observations, options: Options, fold: bool = False
 ) -> SelectionProblem:
-    """All that is learnt from A before it is decomposed is learnt here.
+    """Preprocess the observations, and return the problem with its constraints, costs and target.
 
-    In a `fold`, fewer columns may vary than there are to be picks.
+    All that is learnt from A before it is decomposed is learnt here. In a `fold`, it is no error if
+    fewer columns vary than are to be picked.
     """
-    prepared, axis = preprocess(table.A, options), options.axes[0]
+    prepared, axis = preprocess(observations.A, options), options.axes[0]
     A, grouped = prepared.A, options.has("groups")  # a constant column goes with its group
     with stage("check"):
         constant = prepared.constant if axis is COLUMNS and not grouped else ()
@@ -96,8 +106,10 @@ def selection_problem(
         constraints = within(pricing, constraints, A.shape[axis], options)
     if not (grouped or fold):
         require_room(constraints, A, options)
-    problem = problem_of(prepared, constraints, options, table.subjects_in_use)
-    target = table.target and table.target.fitted(A, prepared.preprocessing.step(Seasons))
+    problem = problem_of(prepared, constraints, options, observations.subjects_in_use)
+    target = observations.target and observations.target.fitted(
+        A, prepared.preprocessing.step(Seasons)
+    )
     return SelectionProblem(
-        **vars(problem), pricing=pricing, target=target, subjects=table.subjects_in_use
+        **vars(problem), pricing=pricing, target=target, subjects=observations.subjects_in_use
     )

@@ -33,18 +33,24 @@ from .steps import Selection, errors_by_step
 
 
 class PickSearch:
+    """Finds the picks of one selection problem, tunes their fit, and links them to A.
+
+    An item is what is picked at once: a single index or, with --groups, a whole group.
+    """
+
     def __init__(self, pick: Picker, problem: SelectionProblem) -> None:
         self.pick, self.problem, self.options = pick, problem, pick.options
         self.axis = self.options.axes[0]
         self.name, self.size = PICKED_BY["A"][self.axis], self.problem.A.shape[self.axis]
         self.predictor = Predictor(self.problem) if self.problem.target else None
-        self._found: tuple[int, Spectrum] | None = None
+        self._largest: tuple[int, Spectrum] | None = None
         self._levelled: tuple[int, GreedyTargets | None] | None = None
 
     def selection(self) -> Selection:
-        found = self._selection()
-        warn_if_rough(found.spectrum)
-        return found
+        """Return the selection that the options ask for, and warn if its SVD is only rough."""
+        selection = self._selection()
+        warn_if_rough(selection.spectrum)
+        return selection
 
     def _selection(self) -> Selection:
         options = self.options
@@ -55,22 +61,26 @@ class PickSearch:
         if options.counts_picks and not options.searches_rank:
             return self.of(options.rank or self.size)
         spectrum = spectrum_for(self.pick)
-        self._found = spectrum.rank, spectrum
+        self._largest = spectrum.rank, spectrum
         return self.of(spectrum.rank)
 
     def _of_kept(self) -> Selection:
-        """Fit the kept picks as they are. Only the ridge may still have to be found."""
+        """Return the selection that has just the picks in --keep. Nothing is searched for, except
+        perhaps the ridge.
+        """
         problem = self.problem
-        picks = Picks(self.size, problem.most_kept, *problem.constraints, problem.pricing.terms)
+        picks = Picks(self.size, problem.most_kept, *problem.constraints, problem.pricing.rules)
         rank = len(problem.pricing.items(indices := picks.result()))
         tuning = Tuning(self._ridge(picks, rank, False).ridge)
         return self.linked(indices, self._for_fit(indices, tuning))
 
     def of(self, count: int) -> Selection:
-        """With so many items at most."""
+        """Search for at most `count` indices or groups, and return them as a fitted selection."""
         pricing = self.problem.pricing
-        rank = int(min(count, pricing.terms.most()))
-        # What a budget buys shows only afterwards, and the target is A's part at that rank.
+        rank = int(min(count, pricing.rules.most()))
+        # What a budget buys shows only afterwards, but the search approximates A at a given rank.
+        # So it
+        # is repeated with the number of items that it bought.
         tuning = None
         for _ in range(3):
             self.problem.require_memory_at(min(rank, self.problem.svd.most))
@@ -78,7 +88,7 @@ class PickSearch:
             used, rank = rank, len(pricing.items(indices))
             if (
                 self.predictor
-                or pricing.terms.budget == inf
+                or pricing.rules.budget == inf
                 or not self.pick.aims.differ(used, rank)
             ):
                 break
@@ -91,15 +101,18 @@ class PickSearch:
         return self.linked(indices, self._for_fit(indices, tuning, task))
 
     def _task(self, count: int) -> Picks:
-        """Return the picks before any search, for so many items."""
+        """Return the starting state of a search for `count` indices or groups, plus those of
+        --oversample. It holds only the picks in --keep.
+        """
         count, problem = count + self.options.oversample, self.problem
-        return Picks(self.size, count, *problem.constraints, problem.pricing.terms)
+        return Picks(self.size, count, *problem.constraints, problem.pricing.rules)
 
     @stage("tune")
     def _for_fit(self, indices: Indices, tuning: Tuning, task: Picks | None = None) -> Tuning:
-        """Return the tuning of the fit on picks that stand, given that of their search.
+        """Return the tuning for fitting the final picks, starting from that of their search.
 
-        The `task` is given if they were searched for by their error.
+        `task` is the search's starting state. It is given if the search minimized the error itself,
+        as greedy does.
         """
         problem, predictor = self.problem, self.predictor
         if predictor and predictor.classes and not tuning.temperatures:
@@ -114,12 +127,15 @@ class PickSearch:
         return Tuning(taper.ridge if taper else 0.0, taper)
 
     def linked(self, indices: Indices, tuning: Tuning) -> Selection:
+        """Return the full selection for these picks: with the picks of any other axis, the middle
+        matrices, and the fit of any target.
+        """
         problem, options = self.problem, self.options
         rank = max(1, len(problem.pricing.items(indices)) - options.oversample)
         spectrum = self._spectrum(rank)
         with stage("select"):
             others = set(index_names(problem.roles, options.axes)) - {self.name}
-            picked = {it: self.pick.along(it, spectrum, options.method) for it in others}
+            picked = {name: self.pick.along(name, spectrum, options.method) for name in others}
         picked[self.name] = indices
         ridge = 0.0 if self.predictor else tuning.taper or tuning.ridge
         factors = link(problem, spectrum.leading, picked, problem.roles, ridge)
@@ -128,29 +144,35 @@ class PickSearch:
         return Selection(rank, spectrum, picked, factors, tuning, fits)
 
     def first(self, whole: Selection, count: int) -> Selection:
-        """With only its first items."""
+        """Return the selection `whole` cut down to its first `count` indices or groups, plus those
+        of --oversample, and fitted again.
+        """
         items = self.problem.pricing.items(whole.indices(self.problem))
         return self.linked(np.concatenate(items[: count + self.options.oversample]), whole.tuning)
 
-    def aim_of(self, selection: Selection) -> Objective:
-        """Return what the search for this selection aimed at."""
+    def objective_of(self, selection: Selection) -> Objective:
+        """Return the objective that the search for this selection optimized."""
         if selection.fits:
             return selection.fits.predictor.regression.aim(selection.tuning.ridge)
-        return self._aim(selection.rank, ridge=selection.tuning.ridge)
+        return self._objective(selection.rank, ridge=selection.tuning.ridge)
 
     def _spectrum(self, rank: int) -> Spectrum:
+        """Return the spectrum of A at this rank, reusing the largest one computed so far."""
         if self.options.judges and self.options.without_svd:
             return Spectrum.absent(self.problem.A.matrix, rank)
         rank = min(rank, self.problem.svd.most)
-        if self._found is None or self._found[0] < rank:
-            self._found = rank, leading(self.problem, rank)
-        spectrum = self._found[1]
+        if self._largest is None or self._largest[0] < rank:
+            self._largest = rank, leading(self.problem, rank)
+        spectrum = self._largest[1]
         if rank == spectrum.rank:
             return spectrum
-        found = spectrum.found.first(rank + 1)
-        return replace(spectrum, found=found, rank=min(rank, len(found)), beyond=None)
+        triplets = spectrum.found.first(rank + 1)
+        return replace(spectrum, found=triplets, rank=min(rank, len(triplets)), beyond=None)
 
     def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
+        """Run one search for `count` indices or groups, with A's vectors at `rank`. Return the
+        picks and their tuning, which keeps the ridge of an earlier `tuning`.
+        """
         options, predictor, picks = self.options, self.predictor, self._task(count)
         spectrum = self._spectrum(rank)
         if predictor:  # the search gains by any Gram matrix that the solver has made
@@ -173,10 +195,11 @@ class PickSearch:
         return picks.result(), tuning
 
     def _search(self, picks: Picks, rank: int, tuned: Tuned | None) -> Tuning:
+        """Fill `picks` by the greedy search, and return a tuning with the ridge that it used."""
         (ridge, restarts), predictor = tuned or self._ridge(picks, rank, True), self.predictor
         with stage("select"):
             if not predictor:
-                capture(self._aim(rank, ridge=ridge), picks)
+                capture(self._objective(rank, ridge=ridge), picks)
             elif restarts:
                 picked, ridge = with_restarts(predictor.regression, picks, ridge, self.options.seed)
                 picks.put(picked)
@@ -185,6 +208,10 @@ class PickSearch:
         return Tuning(ridge)
 
     def _ridge(self, picks: Picks, rank: int, searches: bool) -> Tuned:
+        """Return the ridge that --ridge gives or, for auto, the best one in inner folds.
+
+        `searches` says whether the picks have yet to be searched for, or are final.
+        """
         problem, predictor, options = self.problem, self.predictor, self.options
         if options.ridge != "auto":
             return Tuned(min(options.ridge and options.ridge * problem.ridge_unit, 1e100))
@@ -195,32 +222,37 @@ class PickSearch:
                 return best_ridge(
                     predictor.regression, picks, searches, problem.split, classes, seed
                 )
-            aim = self._aim(rank, by_rows=True)
+            aim = self._objective(rank, by_rows=True)
             X, Y = aim.candidates, aim.target()
             centred = options.centred and self.axis is COLUMNS
             one, lacking = ones(len(Y)) if centred else None, problem.lacking(self.axis)
             regression = Regression(X, Y, one, lacking=lacking)
             return best_ridge(regression, picks, searches, problem.split)
 
-    def _aim(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Objective:
+    def _objective(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Objective:
+        """Return the objective of a greedy search that rebuilds A at this rank."""
         if self.options.without_svd:
             return self.pick.aims.without_vectors(self.axis)
         spectrum = self._spectrum(rank)
         if self._levelled is None or self._levelled[0] != rank:
             self._levelled = rank, self.pick.aims.levelled(spectrum.found)
-        if (aims := self._levelled[1]) is None:
+        if (targets := self._levelled[1]) is None:
             return self.pick.aims(self.axis, spectrum, by_rows, ridge)
-        return aims(self.axis, leading(aims.problem, spectrum.rank), by_rows, ridge)
+        return targets(self.axis, leading(targets.problem, spectrum.rank), by_rows, ridge)
 
-    def _fill(self, picks: Picks, found: Triplets) -> None:
-        """Where nothing is left to explain, K picks are still due."""
+    def _fill(self, picks: Picks, triplets: Triplets) -> None:
+        """Complete the picks by DEIM. The search stops when nothing is left to explain, but K picks
+        are still due.
+        """
         if self.predictor:
             warn(f"Beyond the first {len(picks.indices)}, no pick improves the prediction.")
         with stage("select"):
-            pick_by(Subspace(basis_for(self.name, found)), "deim", picks)
+            pick_by(Subspace(basis_for(self.name, triplets)), "deim", picks)
 
     def _within(self, target: float) -> Selection:
-        """The fewest items that reach an error: by doubling, and then from the first of those."""
+        """Return the selection with the fewest indices or groups whose relative error is at most
+        `target`. Their number is doubled until it suffices, and then cut back.
+        """
         problem, options = self.problem, self.options
         cap = options.rank or (self.size if options.counts_picks else problem.svd.most)
         kept = len(problem.pricing.items(np.array(problem.constraints.keep, np.intp)))
@@ -237,13 +269,13 @@ class PickSearch:
                 break
         else:
             best = whole
-        # A search for so many may do better than the first of more, and spare further ones.
+        # A search for just this many may beat the first picks of a longer one, so try fewer.
         for count in range(best.rank, max(0, kept - 1 - options.oversample), -1):
             if self._errors(tried := self.of(count))[-1] > target:
                 break
             best = tried
         return best
 
-    def _errors(self, skeleton: Selection) -> list[float]:
+    def _errors(self, selection: Selection) -> list[float]:
         with stage("search"):
-            return [error.relative_frobenius for error in errors_by_step(self.problem, skeleton)]
+            return [error.relative_frobenius for error in errors_by_step(self.problem, selection)]

@@ -18,6 +18,9 @@ from .steps import Selection
 
 
 def selected(pick: Picker, problem: SelectionProblem) -> tuple[Selection, PickSearch | None]:
+    """Make the picks, and return them with the search that found them. That is None if the paper's
+    algorithm made them without a search.
+    """
     if not problem.options.searches_picks:
         return Selection(**vars(skeleton_for(pick))), None
     search = PickSearch(pick, problem)
@@ -25,6 +28,7 @@ def selected(pick: Picker, problem: SelectionProblem) -> tuple[Selection, PickSe
 
 
 def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
+    """Make the picks, and measure their errors, any error curve and their alternatives."""
     pick, bounds = Picker(problem), Bounds(problem) if problem.options.bounds else None
     whole, search = selected(pick, problem)
 
@@ -44,10 +48,10 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
     points = curve(problem, whole.spectrum, quality, quality_at, None if search else (pick, whole))
     if has_alternatives(problem, whole):
         with stage("measure"):
-            aim = (
-                search.aim_of(whole)
+            objective = (
+                search.objective_of(whole)
                 if search
                 else pick.aims(problem.options.axes[0], whole.spectrum)
             )
-            whole = replace(whole, alternatives=alternatives_of(problem, whole, aim))
+            whole = replace(whole, alternatives=alternatives_of(problem, whole, objective))
     return whole, Solution(problem, whole, quality, points)

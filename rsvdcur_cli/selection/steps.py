@@ -20,23 +20,29 @@ from .problem import SelectionProblem
 
 @dataclass(frozen=True)
 class Selection(Skeleton):
+    """A skeleton of A, with the tuning of its fit and with what `select` adds to it."""
+
     tuning: Tuning = Tuning()  # noqa: RUF009
-    #: With --predict.
+    #: With --predict: the fits of the target on the picks.
     fits: Fits | None = None
     #: For each pick of greedy, the positions that could take its place.
     alternatives: list[list[int]] | None = None
 
 
 class Residual(NamedTuple):
+    """The error that is left after some of the picks and, for classes, the accuracy."""
+
     relative_frobenius: float
     accuracy: float | None = None
 
 
-def steps_of(problem: SelectionProblem, skeleton: Selection, final: float) -> list[Step]:
-    """`final` is A's relative error with all the picks."""
-    pricing, indices = problem.pricing, skeleton.indices(problem)
+def steps_of(problem: SelectionProblem, selection: Selection, final: float) -> list[Step]:
+    """Return the report's steps: for each picked index or group, its cost and the error left after
+    it. `final` is A's relative error with all the picks.
+    """
+    pricing, indices = problem.pricing, selection.indices(problem)
     items, prices = pricing.items(indices), pricing.prices(indices)
-    errors, end, steps = errors_by_step(problem, skeleton, final), 0, []
+    errors, end, steps = errors_by_step(problem, selection, final), 0, []
     for number, item in enumerate(items):
         end += len(item)
         group = None if pricing.names is None else str(pricing.names[item[0]])
@@ -46,54 +52,61 @@ def steps_of(problem: SelectionProblem, skeleton: Selection, final: float) -> li
 
 
 def errors_by_step(
-    problem: SelectionProblem, skeleton: Selection, final: float | None = None
+    problem: SelectionProblem, selection: Selection, final: float | None = None
 ) -> list[Residual]:
-    """Of Y, or else of A, under the fit from the first items alone. None if it interpolates."""
-    ends = np.cumsum([len(item) for item in problem.pricing.items(skeleton.indices(problem))])
-    if skeleton.fits:
-        return [Residual(*skeleton.fits.residual(end)) for end in ends]
-    made = skeleton.factors["A"]
+    """Return the error after each picked index or group, from a fit on the picks up to there.
+
+    It is the error of the target Y if there is one, and otherwise of A. The list is empty if the
+    middle matrix interpolates.
+    """
+    ends = np.cumsum([len(item) for item in problem.pricing.items(selection.indices(problem))])
+    if selection.fits:
+        return [Residual(*selection.fits.residual(end)) for end in ends]
+    made = selection.factors["A"]
     if made.projection is None:
         return []
     T, F = made.projection
-    wanted = _wanted(problem, skeleton)
+    wanted = _wanted(problem, selection)
     if problem.gaps:
-        products = (_product(problem, skeleton, T[:, :end], wanted) for end in ends)
+        products = (_product(problem, selection, T[:, :end], wanted) for end in ends)
         return [Residual(relative_error(problem, product)) for product in products]
     final = relative_error(problem, made.product) if final is None else final
-    if taper := skeleton.tuning.taper:
-        inside = taper.errors_by_prefix(T, F, skeleton.indices(problem))
+    if taper := selection.tuning.taper:
+        inside = taper.errors_by_prefix(T, F, selection.indices(problem))
     else:
-        inside = middle.errors_by_prefix(T, F, wanted, skeleton.tuning.ridge)
+        inside = middle.errors_by_prefix(T, F, wanted, selection.tuning.ridge)
     inside = inside / problem.A.matrix.frobenius**2
     return [Residual(max(0.0, final**2 + (inside[end - 1] - inside[-1])) ** 0.5) for end in ends]
 
 
-def _wanted(problem: SelectionProblem, skeleton: Selection) -> Array:
-    """What the middle matrix fits, in the basis Q of the picks."""
-    made, turned = skeleton.factors["A"], problem.options.axes[0] is ROWS
+def _wanted(problem: SelectionProblem, selection: Selection) -> Array:
+    """Return the matrix that the middle matrix is fitted to, in an orthonormal basis Q of the
+    picks. That is A or, under --middle denoise, its low-rank part.
+    """
+    made, turned = selection.factors["A"], problem.options.axes[0] is ROWS
     assert made.projection
     if problem.options.middle != "denoise":
         return made.projection[1]
-    found = skeleton.spectrum.leading
-    left, right = (found.H if turned else found).product
+    triplets = selection.spectrum.leading
+    left, right = (triplets.H if turned else triplets).product
     Q = Basis.of(adjoint(made.R) if turned else made.C).Q
     return adjoint(Q) @ left @ right
 
 
-def _product(problem: SelectionProblem, skeleton: Selection, T: Array, wanted: Array) -> LowRank:
-    made, count = skeleton.factors["A"], T.shape[1]
-    if taper := skeleton.tuning.taper:
-        M = taper.coefficients(T, wanted, skeleton.indices(problem)[:count])
+def _product(problem: SelectionProblem, selection: Selection, T: Array, wanted: Array) -> LowRank:
+    """Return the approximation of A from the first picks, whose triangular factor is T."""
+    made, count = selection.factors["A"], T.shape[1]
+    if taper := selection.tuning.taper:
+        M = taper.coefficients(T, wanted, selection.indices(problem)[:count])
     else:
-        M = middle.shrunk(T, wanted, skeleton.tuning.ridge**0.5 * np.eye(count))
+        M = middle.shrunk(T, wanted, selection.tuning.ridge**0.5 * np.eye(count))
     if problem.options.axes[0] is ROWS:
         return LowRank(adjoint(M), to_dense(made.R[:count]))
     return LowRank(to_dense(made.C[:, :count]), M)
 
 
-def residual_by_column(problem: SelectionProblem, skeleton: Selection) -> Array:
-    """The root mean square of each column's error, in the user's unit."""
-    made = skeleton.factors["A"]
+def residual_by_column(problem: SelectionProblem, selection: Selection) -> Array:
+    """Return the root mean square error of each rebuilt column of A, in the user's unit."""
+    made = selection.factors["A"]
     left = residual_squares(problem.A.matrix, to_dense(made.C), made.M)
     return np.sqrt(left / problem.samples) * problem.preprocessing.scaling.unit

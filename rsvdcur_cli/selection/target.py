@@ -19,26 +19,29 @@ from ..options.table import Options
 from ..preprocessing.seasons import Seasons
 from ..text import counted
 
+# A response of whole numbers with at most this many values may be meant as codes of classes.
 _MOST_CODES = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """What --predict names: numeric responses, or a class, for each stored row of A."""
+
     side: SideInput
-    #: In order, if it is text.
+    #: The names of the classes in order, or None if the responses are numbers.
     classes: list[str] | None = None
     #: With --scale anomaly: the responses' monthly means, in the rows that are learnt from.
     seasons: Seasons | None = None
 
     @property
     def names(self) -> list[str]:
-        """What messages call each response."""
+        """The name by which messages refer to each response."""
         count = self.side.values.shape[1]
         untitled = ["Y"] if count == 1 else [f"column {j} of Y" for j in range(count)]
         return [repr(title) for title in self.side.titles] or untitled
 
     def on(self, A: Operand) -> Array:
-        """For A's rows in use: the responses, or a column of 0 and 1 for each class."""
+        """Return the responses of A's rows in use or, for classes, a 0/1 column for each class."""
         return self.indicators(A).whole(1, "--folds") if self.classes else self._values(A)
 
     def indicators(self, A: Operand) -> Indicators:
@@ -51,7 +54,10 @@ class Target:
         return self.side.values if rows is None else self.side.values[rows]
 
     def fitted(self, A: Operand, seasons: Seasons | None) -> "Target":
-        """If A has lost its `seasons`, responses lose theirs, which no pick could tell any more."""
+        """Return the target with its own monthly means, if --scale anomaly took `seasons` off A.
+
+        Picks without a seasonal cycle could not predict that of the responses.
+        """
         if seasons is None or self.classes:
             return self
         target = replace(self, seasons=seasons.of_values(self.on(A)))
@@ -63,7 +69,9 @@ class Target:
         return target
 
     def prepared(self, A: Operand) -> Array:
-        """What the picks are fitted to. A has the rows that this was `fitted` to."""
+        """Return the responses that the picks are fitted to, less any monthly means. A must have
+        the rows that were given to `fitted`.
+        """
         Y = self.on(A)
         if self.seasons is None:
             return Y
@@ -73,7 +81,9 @@ class Target:
 
 
 def target_of(A: Operand, own: SideInput | None, options: Options) -> tuple[Operand, Target]:
-    """For the numeric part of A, which loses the rows whose response is missing."""
+    """Read and check the target of --predict. Return A without the rows whose response is missing,
+    and the target. `own` holds the responses if they are columns of A's own table.
+    """
     side = own or _from_elsewhere(A, options)
     used = A.layout.outer(ROWS, np.arange(A.shape[ROWS]))
     gaps = side.gaps[used]
@@ -125,7 +135,9 @@ def _from_elsewhere(A: Operand, options: Options) -> SideInput:
 
 
 def indicators_of(words: Array, classes: list[str]) -> Indicators:
-    """Return a column for each class. The row of a word that is no class is all zeros."""
+    """Return the 0/1 indicators of these class names, with a column for each of `classes`. A word
+    that is no class gets a row of zeros.
+    """
     names = np.array(classes)
     order = names.argsort()
     codes = order[names.searchsorted(words, sorter=order).clip(max=len(names) - 1)]

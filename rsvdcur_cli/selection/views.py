@@ -35,6 +35,7 @@ from ..text import counted
 
 
 def select_from_views(options: Options) -> SkeletonResult:
+    """Pick the columns of the two --views, X and Y, that carry their canonical correlations."""
     scale = options.scale or "standard"
     with stage("check"):
         (X, of_X), (Y, of_Y) = (scaled(view, scale) for view in _checked(options))
@@ -43,23 +44,23 @@ def select_from_views(options: Options) -> SkeletonResult:
         spaces = [_space(view, options.ridge) for view in (X, Y)]
         kept = len(constraints.keep) * options.judges
         cap = options.rank or min(kept or X.shape[1], Y.shape[1])
-        found = canonical_triplets(spaces[0], spaces[1], cap + options.oversample + 1)
-        correlations = len(found)
-    if not len(found):
+        triplets = canonical_triplets(spaces[0], spaces[1], cap + options.oversample + 1)
+        correlations = len(triplets)
+    if not len(triplets):
         raise DataError(f"{X.name} and {Y.name} are uncorrelated, so no feature stands out.")
     _warn_of_overfit(spaces, X.shape[0] - (scale != "none"), options.ridge)
-    found = _leading(found, cap, options)
+    triplets = _leading(triplets, cap, options)
     asked = options
     if kept:  # the picks of Y are as many, however few correlations there are
-        options = replace(options, rank=len(found), oversample=kept - len(found))
-    constraints.require_room(len(found), options.oversample, X.shape[1])
+        options = replace(options, rank=len(triplets), oversample=kept - len(triplets))
+    constraints.require_room(len(triplets), options.oversample, X.shape[1])
     with stage("select"):
-        beyond = len(found) + options.oversample > correlations
-        cols = _features(X, spaces[1], found, options, constraints, beyond)
+        beyond = len(triplets) + options.oversample > correlations
+        cols = _features(X, spaces[1], triplets, options, constraints, beyond)
         free = Constraints((), of_Y.scaling.constant)
         indices = {
             "cols_X": cols,
-            "cols_Y": _features(Y, spaces[0], found.H, options, free, beyond),
+            "cols_Y": _features(Y, spaces[0], triplets.H, options, free, beyond),
         }
     for view in (X, Y):
         picks = {COLUMNS: indices[f"cols_{view.role}"]}
@@ -68,21 +69,25 @@ def select_from_views(options: Options) -> SkeletonResult:
     report = Report(
         asked,
         "svd",
-        Quality(len(found)),
+        Quality(len(triplets)),
         inputs={"X": described(X, len(spaces[0].s)), "Y": described(Y, len(spaces[1].s))},
         indices=indices,
         labels=labels_of(indices, {"X": X, "Y": Y}),
-        values=found.s,
+        values=triplets.s,
         scale=scale,
         ridge=options.ridge,
-        oversample=surplus(list(map(len, indices.values())), len(found), options.oversample),
+        oversample=surplus(list(map(len, indices.values())), len(triplets), options.oversample),
     )
     return SkeletonResult(
-        cols_X=indices["cols_X"], cols_Y=indices["cols_Y"], values=found.s, report=report.as_json()
+        cols_X=indices["cols_X"],
+        cols_Y=indices["cols_Y"],
+        values=triplets.s,
+        report=report.as_json(),
     )
 
 
 def _checked(options: Options) -> tuple[Operand, Operand]:
+    """Read and check both views, and return them with only the samples that both keep."""
     if not isinstance(options.views, tuple | list) or len(options.views) != 2:
         raise OptionError("views is a pair (X, Y) of matrices.")
     X, Y = map(partial(_view, options), options.views, "XY")
@@ -97,7 +102,7 @@ def _checked(options: Options) -> tuple[Operand, Operand]:
         both = np.setdiff1d(X.layout.outer(ROWS, np.arange(X.shape[0])), Y.layout.left_out(ROWS))
         if not len(both):
             raise DataError(f"No sample is complete in both {X.name} and {Y.name}.")
-        X, Y = (it.part(np.array(it.layout.inner(ROWS, both)), None) for it in (X, Y))
+        X, Y = (view.part(np.array(view.layout.inner(ROWS, both)), None) for view in (X, Y))
     X, Y = checked(X), checked(Y)
     narrow = min(X, Y, key=lambda view: view.shape[1])
     if (rank := options.rank or 0) > (most := narrow.shape[1]):
@@ -113,7 +118,7 @@ def _checked(options: Options) -> tuple[Operand, Operand]:
 
 
 def _view(options: Options, value: object, role: str) -> Operand:
-    """A vector is a view of one feature."""
+    """Read one view as a matrix, and refuse text. A vector is a view with one feature."""
     given = as_input(value, role)
     if given.data.dtype.kind in "USO" or len(given.text) == (given.data.shape or (1,))[-1] > 0:
         raise DataError(
@@ -124,11 +129,12 @@ def _view(options: Options, value: object, role: str) -> Operand:
     return arranged(given, role, options)
 
 
-def _leading(found: Triplets, cap: int, options: Options) -> Triplets:
-    above = None if options.tol is None else rank_by_tolerance(found, options.tol)
-    rank, asked = min(cap, above or len(found)), cap if options.fixed_rank else None
-    warn_of_rank(found, rank, asked, "the number of nonzero canonical correlations")
-    return found.first(rank)
+def _leading(triplets: Triplets, cap: int, options: Options) -> Triplets:
+    """Return the canonical triplets that -k or --tol keeps, which are at most `cap`."""
+    above = None if options.tol is None else rank_by_tolerance(triplets, options.tol)
+    rank, asked = min(cap, above or len(triplets)), cap if options.fixed_rank else None
+    warn_of_rank(triplets, rank, asked, "the number of nonzero canonical correlations")
+    return triplets.first(rank)
 
 
 def _space(view: Operand, ridge: float) -> ColumnSpace:
@@ -139,6 +145,9 @@ def _space(view: Operand, ridge: float) -> ColumnSpace:
 
 
 def _warn_of_overfit(spaces: list[ColumnSpace], freedom: int, ridge: float) -> None:
+    """Warn if the views' ranks add up to more than the samples' degrees of freedom, which forces
+    correlations of 1.
+    """
     ranks = [len(space.s) for space in spaces]
     forced = sum(ranks) - freedom
     if forced > 0 and not ridge:
@@ -152,33 +161,38 @@ def _warn_of_overfit(spaces: list[ColumnSpace], freedom: int, ridge: float) -> N
 def _features(
     X: Operand,
     Y: ColumnSpace,
-    found: Triplets,
+    triplets: Triplets,
     options: Options,
     constraints: Constraints,
     beyond: bool,
 ) -> Indices:
-    """Of the view X, from triplets whose Z belongs to it. `beyond`: more than the correlations."""
+    """Return the picked columns of the view X, from canonical triplets whose Z belongs to X.
+
+    Y is the other view. `beyond` says that more picks are due than there are correlations.
+    """
 
     def scaled_basis() -> Array:
         first = X.role == "X"
-        scaling = paper_scaling(found if first else found.H, Exponents())
+        scaling = paper_scaling(triplets if first else triplets.H, Exponents())
         return scaling.Z if first else scaling.W
 
-    def aim() -> Objective:
+    def objective() -> Objective:
         # The candidates are the columns of YᴴX. Those lie in Y's row space, so its basis serves.
         require_memory(64.0 * len(Y.s) * (X.shape[1] + len(Y.V)), "--views with --method greedy")
         Q, T = thin_qr(Y.unit * Y.V * Y.s)
-        cross = np.hstack([X.matrix.rmatmul(Y.basis_times(it)) for it in Y.in_pieces(adjoint(T))])
+        cross = np.hstack(
+            [X.matrix.rmatmul(Y.basis_times(piece)) for piece in Y.in_pieces(adjoint(T))]
+        )
         return Objective.at(
-            dense_matrix(adjoint(cross)), adjoint(Q) @ target_factor(*found.H.product)
+            dense_matrix(adjoint(cross)), adjoint(Q) @ target_factor(*triplets.H.product)
         )
 
-    picks = Picks(X.shape[1], len(found) + options.oversample, *constraints)
+    picks = Picks(X.shape[1], len(triplets) + options.oversample, *constraints)
     if beyond:
-        count, picks.count = picks.count, min(picks.count, len(found))
-        pick(Subspace(found.Z, scaled_basis, aim), options.method, picks)
+        count, picks.count = picks.count, min(picks.count, len(triplets))
+        pick(Subspace(triplets.Z, scaled_basis, objective), options.method, picks)
         picks.count = count
-        add_unlike(X.matrix, Y.basis_times(found.V * found.s), picks)
-        add_by_volume(found.Z, picks)
+        add_unlike(X.matrix, Y.basis_times(triplets.V * triplets.s), picks)
+        add_by_volume(triplets.Z, picks)
         return picks.result()
-    return pick(Subspace(found.Z, scaled_basis, aim), options.method, picks)
+    return pick(Subspace(triplets.Z, scaled_basis, objective), options.method, picks)

@@ -18,9 +18,10 @@ _MOST_NAMED = 5
 def class_figures(
     folds: Folds, problem: SelectionProblem, rows: Indices, Y: Array, chances: Array
 ) -> dict[str, Any]:
-    """Return the keys of `Validation` for classes, and warn if they are poor.
+    """Return the held-out accuracy, recalls and AUC as fields of `Validation`, and warn if they are
+    poor.
 
-    `rows` were held out. They have the indicators Y, and were given these probabilities.
+    The held-out `rows` have the class indicators Y, and were given the probabilities `chances`.
     """
     assert problem.target and problem.target.classes
     names, codes = np.array(problem.target.classes), Y.argmax(axis=1)
@@ -64,6 +65,7 @@ def _class_was_learnt(folds: Folds, codes: Indices) -> Array:
 
 
 def _warn_of_unseen(problem: SelectionProblem, names: list[str]) -> None:
+    """Warn of classes that no fold both learns from and holds out, if there are any."""
     if names:
         more = "rows" if problem.subjects is None else "subjects"
         warn(
@@ -88,16 +90,18 @@ def _mean_area(Y: Array, chances: Array, subjects: Indices | None) -> tuple[floa
 
 
 def _area(members: Array, chances: Array) -> float:
+    """Return the area under the ROC curve of one class, whose rows are marked in `members`."""
     inside, outside = chances[members > 0], np.sort(chances[members == 0])
     below = outside.searchsorted(inside, "left") + outside.searchsorted(inside, "right")
     return float(below.mean() / (2 * len(outside)))
 
 
 def _design_effect(subjects: Indices, members: Array, chances: Array) -> float:
-    """Return how many rows count as one for the area, because those of a subject are alike.
+    """Return how many rows are worth one independent row for the area under the ROC curve, given
+    that the rows of a subject are alike.
 
-    That takes both a shared class and shared chances. Copies of one row count as one, and subjects
-    that each have all classes lose nothing.
+    Rows are alike only if they share both their class and their probabilities. Copies of one row
+    count as one, and subjects that each have all classes lose nothing.
     """
     ordered = np.sort(chances)
     ranks = ordered.searchsorted(chances, "left") + ordered.searchsorted(chances, "right")

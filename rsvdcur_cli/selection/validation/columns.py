@@ -45,7 +45,9 @@ def unpicked_errors(
     masks = [fold.unpicked for fold in scores]
     errors = [fold.errors[-1] * mask for fold, mask in zip(scores, masks, strict=True)]
     baselines = [fold.baseline * mask for fold, mask in zip(scores, masks, strict=True)]
-    cells = sum(fold.counts[~np.isnan(it)].sum() for fold, it in zip(scores, errors, strict=True))
+    cells = sum(
+        fold.counts[~np.isnan(sums)].sum() for fold, sums in zip(scores, errors, strict=True)
+    )
     if not cells:
         return None
     # Under --scale standard, the weights make standard deviations of the columns' unlike units.

@@ -21,9 +21,10 @@ from ..problem import Observations, SelectionProblem, selection_problem
 from ..solve import selected
 from .order import MOST_COLUMNS, Drift, thinned
 
-# The held-out rows are summed up in at most so many sets, which tell how sure a difference is.
+# The held-out rows are summed up in at most this many sets. The scatter between the sets gives the
+# standard error of a difference.
 _MOST_SETS = 1000
-# Models that are judged in one pass have at most so many coefficients together.
+# Models that are judged in one pass have at most this many coefficients together.
 _COEFFICIENTS_AT_ONCE = 2**22
 
 
@@ -35,12 +36,12 @@ class Scores(NamedTuple):
 
     #: The fold's own picks, as positions among the columns in use.
     picks: Indices
-    #: One row for each number of picks that was asked for.
+    #: The squared errors of the fit, with one row for each number of picks that was asked for.
     errors: Array
     #: The errors of the learnt rows' mean, and of their mean for each calendar month.
     baseline: Array
     calendar: Array | None
-    #: What makes the sums of all columns comparable, and how many values each sum has.
+    #: The factors that make the sums of all columns comparable, and how many values each sum has.
     weights: Array
     counts: Array
     #: For each number of picks: how many rows are given their own class.
@@ -60,7 +61,7 @@ class Scores(NamedTuple):
 
     @property
     def unpicked(self) -> Array:
-        """NaN for each column that the fold picked, and 1 for the others."""
+        """A mask to multiply by: NaN for each column that the fold picked, and 1 for the others."""
         mask = np.ones(len(self.weights))
         mask[self.picks] = np.nan
         return mask
@@ -71,7 +72,9 @@ class Scores(NamedTuple):
 
 
 def unit_of(problem: SelectionProblem) -> float:
-    """Return the unit of the errors in `Scores`: one in which their squares cannot overflow."""
+    """Return the unit in which the folds measure their errors, chosen so that the squares of the
+    errors cannot overflow.
+    """
     if problem.target and problem.target.classes:
         return 1.0
     if problem.target:
@@ -87,27 +90,29 @@ class Fold:
     """
 
     def __init__(
-        self, table: Observations, learnt: Array, held: Array, whole: SelectionProblem
+        self, observations: Observations, learnt: Array, held: Array, whole: SelectionProblem
     ) -> None:
-        self.table, self.whole, self.unit = table, whole, unit_of(whole)
-        self.problem = selection_problem(table.of_rows(np.flatnonzero(learnt)), whole.options, True)
+        self.observations, self.whole, self.unit = observations, whole, unit_of(whole)
+        self.problem = selection_problem(
+            observations.of_rows(np.flatnonzero(learnt)), whole.options, True
+        )
         self.solved = shortened(self.problem)
         self.selection = selected(Picker(self.solved), self.solved)[0]
         self.picks = self.selection.indices(self.problem)
-        subjects = table.subjects_in_use
+        subjects = observations.subjects_in_use
         self.subjects = None if subjects is None else subjects[held]
-        self.rows = table.A.part(np.flatnonzero(held), None)
+        self.rows = observations.A.part(np.flatnonzero(held), None)
         self.held_out = HeldOut(self.rows.matrix, self.problem.preprocessing.for_rows(self.rows))
 
     def scores(self, counts: Sequence[int]) -> Scores:
-        """Return the scores of the first so many picks or groups, for each of the counts."""
+        """Return the held-out scores of the first k picks or groups, for each k in `counts`."""
         ends = np.cumsum([len(item) for item in self.problem.pricing.items(self.picks)])
         ends = ends[np.minimum(counts, len(ends)) - 1]
         models = (fold_model(self.solved, self.selection, int(end)) for end in ends)
         return self._of_responses(models) if self.problem.target else self._of_columns(models)
 
     def errors_of(self, picks: Indices) -> Array:
-        """Return the errors of other picks, which are fitted as the fold's own are."""
+        """Return the held-out squared errors of other picks, fitted as the fold's own are."""
         model = fold_model(self.solved, refitted(self.solved, self.selection, picks), len(picks))
         if self.problem.target:
             missed = self._truth - self._predicted(model, self.held_out.picks(picks))
@@ -115,7 +120,7 @@ class Fold:
         return self._column_errors(picks, [_estimate(model)])[0]
 
     def persistence(self) -> Array:
-        """Return the errors of taking the last learnt row for all that are held out."""
+        """Return the squared errors of repeating the last learnt row for every held-out row."""
         A, target = self.problem.A, self.problem.target
         if not target:
             last = to_dense(A.matrix.rows(np.array([A.shape[ROWS] - 1])))
@@ -124,17 +129,19 @@ class Fold:
         return squares((self._truth - last) / self.unit, 0)
 
     def drift(self, predicted: Array | None) -> Drift:
-        """Return how the held-out rows and their errors move, given any predicted responses."""
+        """Return the sums that show whether the held-out rows and their errors wander from row to
+        row. `predicted` holds the predicted responses, if there is a target.
+        """
         rows, target = thinned(self.rows.shape[ROWS]), self.problem.target
         if target and predicted is not None:
             truth = self._truth[rows]
-            return Drift.of(*((truth - it[rows]) / self.unit for it in (self._usual, predicted)))
+            return Drift.of(*((truth - fit[rows]) / self.unit for fit in (self._usual, predicted)))
         others = np.setdiff1d(np.flatnonzero(self._moments[1]), self.picks)
         others = others[:: 1 + len(others) // MOST_COLUMNS]
         columns = np.union1d(self.picks, others)
         block = self.rows.matrix.part(np.arange(self.rows.shape[ROWS])[rows], columns).dense()
         block = self.held_out.preprocessing.of_columns(columns).transform(block, rows)
-        picks, truth = (block[:, columns.searchsorted(it)] for it in (self.picks, others))
+        picks, truth = (block[:, columns.searchsorted(cols)] for cols in (self.picks, others))
         scores, decoder = _estimate(fold_model(self.solved, self.selection, len(self.picks)))
         missed = truth - scores(rows, picks) @ decoder[:, others]
         return Drift.of(truth - self._moments[0][others], missed).pooled()
@@ -147,7 +154,9 @@ class Fold:
 
     @cached_property
     def _usual(self) -> Array:
-        """The prediction that needs no picks: the learnt rows' mean, or else its monthly means."""
+        """The baseline prediction for the held-out rows, which needs no picks: the mean response of
+        the learnt rows or, under --scale anomaly, their monthly means.
+        """
         target, shape = self.problem.target, self._truth.shape
         assert target
         if target.seasons:
@@ -158,12 +167,13 @@ class Fold:
         return model.with_steps(self.held_out.preprocessing).predicted(picks[:, : len(model.picks)])
 
     def _of_responses(self, models: Iterator[Model]) -> Scores:
+        """Return the scores of these models at predicting the held-out responses or classes."""
         target, Y, unit = self.problem.target, self._truth, self.unit
         assert target
         C, weights, sets = self.held_out.picks(self.picks), np.ones(Y.shape[1]), self._sets()
         sizes = np.bincount(sets)
         if self.problem.options.scale == "standard" and not target.classes:
-            weights /= or_one((target.on(self.table.A) / unit).var(axis=0))
+            weights /= or_one((target.on(self.observations.A) / unit).var(axis=0))
         errors, by_rows, hits = [], [], []
         for model in models:
             predicted = self._predicted(model, C)
@@ -190,7 +200,9 @@ class Fold:
         )
 
     def _sets(self) -> Indices:
-        """Number the held-out rows, such that rows with different numbers are independent."""
+        """Return a set number for each held-out row, such that rows of different sets are
+        independent. The rows of one subject share a set.
+        """
         codes = np.arange(self.rows.shape[ROWS])
         if self.subjects is not None:
             codes = np.unique(self.subjects, return_inverse=True)[1]
@@ -211,6 +223,7 @@ class Fold:
         return np.where(self._moments[1], errors * units, np.nan)
 
     def _of_columns(self, models: Iterator[Model]) -> Scores:
+        """Return the scores of these models at rebuilding the columns of the held-out rows."""
         (mean, varies), (m, n) = self._moments, self.rows.shape
         without_picks: list[Estimate] = [(_constant, mean[None])]
         if self.problem.options.scale != "anomaly" and (months := self._months()):
@@ -234,7 +247,9 @@ class Fold:
         return Scores(self.picks, errors, baseline, calendar, weights, m - gaps)
 
     def _months(self) -> tuple[Indices, Indices] | None:
-        """Return the months of the learnt and the held-out rows, if the former have each twice."""
+        """Return the calendar months of the learnt and of the held-out rows. Return None unless the
+        rows are dated and the learnt ones have every month at least twice.
+        """
         learnt, held = months_in_use(self.problem.A), months_in_use(self.rows)
         if learnt is None or held is None:
             return None
@@ -252,8 +267,10 @@ def _filled(fill: Callable[[Array], Array] | None, count: int, rows: slice, pick
 
 
 def _constant(rows: slice, picks: Array) -> Array:
+    """Return the left factor of an estimate that is the same in every row: a column of ones."""
     return np.ones((len(picks), 1))
 
 
 def _month_of(months: Indices, rows: slice, picks: Array) -> Array:
+    """Return the left factor of an estimate by calendar month: a 0/1 column for each month."""
     return unit_vectors(12, months[rows]).T

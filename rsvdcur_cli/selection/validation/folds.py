@@ -17,21 +17,25 @@ from ...resources import require_memory
 from ..problem import Observations, SelectionProblem, split_of
 from .fold import Fold, Scores
 
-# Judging classes holds so many arrays with an entry for each row and class.
+# Judging classes holds this many arrays with an entry for each row and class.
 _CLASS_COPIES = 6
-# Where a product with A takes more flops than this, its copies must go before the next fold's come.
+# Where a product with A takes more flops than this, one fold's copies of A are freed before the
+# next fold makes its own.
 _LARGE = 1e7
 
 
 class Folds:
-    """The rows of a table in the blocks of --folds. It refuses a table that has too few."""
+    """The division of the observations' rows into the blocks of --folds.
 
-    def __init__(self, table: Observations, options: Options) -> None:
+    Making one raises an error if there are too few rows or subjects.
+    """
+
+    def __init__(self, observations: Observations, options: Options) -> None:
         assert options.folds
-        self.table, self.count, m = table, options.folds, table.A.shape[ROWS]
-        target, subjects = table.target, table.subjects_in_use
+        self.observations, self.count, m = observations, options.folds, observations.A.shape[ROWS]
+        target, subjects = observations.target, observations.subjects_in_use
         self.split = split_of(options, subjects)
-        too_few = f"{table.A.name} has {m} rows in use, too few for --folds {self.count}."
+        too_few = f"{observations.A.name} has {m} rows in use, too few for --folds {self.count}."
         if self.count > (most := self.split.most_folds(m)):
             if subjects is None or self.count > m:
                 raise DataError(too_few)
@@ -41,7 +45,7 @@ class Folds:
             )
         classes = None
         if target and target.classes:
-            classes, width = target.indicators(table.A).codes, len(target.classes)
+            classes, width = target.indicators(observations.A).codes, len(target.classes)
             advice = "merge classes, or give -k a number and leave out --folds"
             require_memory(_CLASS_COPIES * 8.0 * m * width, f"--folds on {width} classes", advice)
         #: The fold in which each row is held out.
@@ -53,8 +57,10 @@ class Folds:
         if self.fewest_rows < 2:
             raise DataError(too_few)
         # Row labels that are the classes repeat by design.
-        if subjects is None and not (target and table.A.given.row_title in target.side.titles):
-            _warn_of_repeats(table.A, self.blocks)
+        if subjects is None and not (
+            target and observations.A.given.row_title in target.side.titles
+        ):
+            _warn_of_repeats(observations.A, self.blocks)
         if (options.vectors or 0) > self.fewest_rows and not options.auto_rank:
             other = "fewer" if self.split.kind == "forward" else "more"
             raise DataError(
@@ -69,22 +75,24 @@ class Folds:
         counts: Sequence[int],
         extended: Callable[[int, Fold, Scores], Scores] | None = None,
     ) -> list[Scores]:
-        """Return each fold's scores with the first so many picks or groups.
+        """Run each fold, and return its scores with its first k picks or groups, for each k in
+        `counts`.
 
-        `extended` may add to them while that fold, which it gets with its number, is still there.
+        `extended` is called with a fold's number, the fold and its scores before the fold is freed,
+        and returns the scores with whatever it adds.
         """
         whole = problem.with_options(replace(problem.options, only_a=True, truth=None))
 
         def of_fold(number: int) -> Scores:
             learnt, held = self.split.learnt(self.blocks, number), self.blocks == number
-            fold = Fold(self.table, learnt, held, whole)
+            fold = Fold(self.observations, learnt, held, whole)
             scores = fold.scores(counts)
             return extended(number, fold, scores) if extended else scores
 
         scores = []
         for number in range(self.count):
             progress(number, self.count)
-            if self.table.A.matrix.costs.product > _LARGE:
+            if self.observations.A.matrix.costs.product > _LARGE:
                 gc.collect()
             try:
                 with aside():

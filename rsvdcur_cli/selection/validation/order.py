@@ -8,9 +8,10 @@ import numpy as np
 from ...journal import warn
 from ...matrices.arrays import Array, or_one, squares
 
-#: Drift is looked for in at most so many of the columns that are rebuilt.
+#: Drift is looked for in at most this many of the columns that are rebuilt.
 MOST_COLUMNS = 200
-# It is judged on about so many evenly spaced rows of each block, so that the thresholds hold for
+# Drift is judged on about this many evenly spaced rows of each block, so that the thresholds hold
+# for
 # any length: a random walk is still one when it is thinned, but short memory is lost.
 _ROWS_A_BLOCK, _FEWEST_ROWS = 40, 30
 # Rows drift if at least this share of their squared distance from the mean is their block's shift,
@@ -24,7 +25,9 @@ _UNSORTED = 0.05
 
 
 class Drift(NamedTuple):
-    """Sums of squares over some held-out rows in their order, for each response or column."""
+    """Sums of squares that show whether consecutive held-out rows wander, with one sum for each
+    response or column.
+    """
 
     #: The distance of the values from the learnt rows' mean, and from their own mean.
     distance: Array
@@ -37,18 +40,20 @@ class Drift(NamedTuple):
 
     @staticmethod
     def of(values: Array, errors: Array) -> "Drift":
-        """Return the sums for these values, less the learnt rows' mean. Gaps are NaN."""
+        """Return the sums of squares for held-out `values` and their `errors`. The learnt rows'
+        mean must already be taken off the values, and gaps are NaN.
+        """
         own_mean = np.nansum(values, axis=0) / or_one(np.isfinite(values).sum(axis=0))
         parts = values, values - own_mean, np.diff(values, axis=0), errors, np.diff(errors, axis=0)
         return Drift(*(squares(np.nan_to_num(part), 0) for part in parts))
 
     def pooled(self) -> "Drift":
-        """Return the sums over all columns together."""
+        """Return the drift's sums of squares added up over all columns."""
         return Drift(*(sums.sum(keepdims=True) for sums in self))
 
 
 def thinned(rows: int) -> slice:
-    """Return the rows of a block of that size that its drift is judged on."""
+    """Return a slice of evenly spaced rows on which to judge drift, in a block of `rows` rows."""
     return slice(None, None, max(1, rows // _ROWS_A_BLOCK))
 
 
@@ -71,7 +76,8 @@ def warn_if_sorted(Y: Array, names: Sequence[str]) -> bool:
 
 
 def warn_if_drifting(drifts: Sequence[Drift], rows: int) -> None:
-    """Warn if values and errors both wander, and the picks do not follow the values' steps.
+    """Warn if the held-out values and their errors both wander slowly, and the picks do not explain
+    the values' changes from row to row.
 
     Any two series that wander seem related for a while (Granger and Newbold 1974).
     """

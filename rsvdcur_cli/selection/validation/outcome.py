@@ -29,7 +29,7 @@ from .skill import (
 
 
 class CrossValidation(NamedTuple):
-    """What --folds adds to a result."""
+    """What --folds adds to a result: the report's held-out figures, and the error bars."""
 
     validation: Validation
     #: The held-out error of each response, or else of each stored column. Classes have none.
@@ -42,9 +42,13 @@ class CrossValidation(NamedTuple):
 def cross_validated(
     folds: Folds, problem: SelectionProblem, picks: Indices, rank: int, curve: bool
 ) -> CrossValidation:
-    """Run the folds for a result with these picks. With `curve`, lower ranks are judged too."""
+    """Run the folds of --folds for a result with these picks, and return the held-out errors. With
+    `curve`, lower ranks are judged too.
+    """
     ranks = ranks_between(1, rank).tolist() if curve else [rank]
-    counts = [it + problem.options.oversample for it in ranks[:-1]] + [problem.A.shape[COLUMNS]]
+    counts = [lower + problem.options.oversample for lower in ranks[:-1]] + [
+        problem.A.shape[COLUMNS]
+    ]
     scores = _scores(folds, problem, picks, counts)
     baselines = [fold.baseline for fold in scores]
     error = relative_error(scores, [fold.errors[-1] for fold in scores], baselines)
@@ -90,7 +94,7 @@ def _scores(
         sets = random.in_fold(number)
         return scores._replace(
             of_final_picks=of_final_picks,
-            of_random_picks={it: fold.errors_of(columns) for it, columns in sets.items()},
+            of_random_picks={key: fold.errors_of(columns) for key, columns in sets.items()},
             drift=fold.drift(scores.predicted) if _has_default_blocks(problem) else None,
             persistence=fold.persistence() if goes_forward else None,
         )
@@ -101,6 +105,7 @@ def _scores(
 def _of_rebuilding(
     problem: SelectionProblem, scores: list[Scores], picks: Indices, validation: Validation
 ) -> CrossValidation:
+    """Return the outcome of folds that rebuild A, and warn if the picks show no skill."""
     bars = error_bars(problem, scores, picks)
     unpicked = unpicked_errors(problem, scores, picks, bars)
     # A pick rebuilds itself, so skill is judged on the other columns.
@@ -128,6 +133,7 @@ def _overall_rmse(scores: list[Scores]) -> float:
 def _of_prediction(
     folds: Folds, problem: SelectionProblem, scores: list[Scores], validation: Validation
 ) -> CrossValidation:
+    """Return the outcome of folds that predict a target, and warn if the picks show no skill."""
     assert problem.target
     rows = np.flatnonzero(folds.blocks != NEVER_HELD)
     Y = problem.target.on(problem.A)
@@ -151,7 +157,9 @@ def _of_prediction(
 
 
 def _warn_of_missed_target(problem: SelectionProblem, scores: list[Scores], error: float) -> None:
-    """Warn if the held-out error is above --target-error. `error` is relative to the mean's."""
+    """Warn if the held-out error is above --target-error. `error` is relative to the error of
+    predicting the mean.
+    """
     options, A = problem.options, problem.A
     if options.target_error is None:
         return

@@ -1,4 +1,4 @@
-"""What as many random picks would do under the same fit, which shows what choosing is worth."""
+"""The error of random picks under the same fit, which shows how much the selection gains."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class RandomPicks:
         pricing, rng = problem.pricing, np.random.default_rng([problem.options.seed, 4])
         order = _order_by_content(problem)
         order = order[~np.isin(order, problem.constraints.exclude)]
-        if (groups := pricing.terms.groups) is not None:  # one member stands for each
+        if (groups := pricing.rules.groups) is not None:  # one member stands for each
             order = order[np.sort(np.unique(groups[order], return_index=True)[1])]
         count = min(len(pricing.items(picks)), len(order))
         self.sets = [pricing.whole(rng.choice(order, count, replace=False)) for _ in range(_SETS)]
@@ -27,12 +27,16 @@ class RandomPicks:
         self._stride = 1 if flops <= _FEW_FLOPS else folds
 
     def in_fold(self, fold: int) -> dict[int, Indices]:
-        """Return the sets that this fold is to try, by their numbers."""
-        return {it: self.sets[it] for it in range(fold % self._stride, _SETS, self._stride)}
+        """Return the sets of random picks that this fold is to try, keyed by their numbers."""
+        return {
+            number: self.sets[number] for number in range(fold % self._stride, _SETS, self._stride)
+        }
 
 
 def median_error(scores: list[Scores], own_error: float) -> float:
-    """Return the median relative error of the random sets, given that of the folds' own picks."""
+    """Return the median relative held-out error of the sets of random picks. `own_error` is that of
+    the folds' own picks.
+    """
     errors = []
     for number in range(_SETS):
         tried = [

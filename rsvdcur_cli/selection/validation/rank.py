@@ -14,16 +14,19 @@ from .folds import Folds
 
 # A share of the squared error that is not worth another pick.
 _NEGLIGIBLE = 0.01
-# So many times the ninth decile of squared errors is, for normal ones, 3.3 standard deviations.
+# A squared error is outlying beyond this multiple of the ninth decile. For normal errors, that is
+# 3.3 standard deviations.
 _OUTLYING = 4
-# The first search is for so many picks, and -k auto looks at least as far as the second number.
+# The first search is for the first number of picks, and -k auto tries at least the second.
 _FIRST_REACH, _LEAST_REACH = 4, 16
 # Up to this rank every one is tried. Beyond it they grow by about the factor.
 _EVERY_RANK, _GROWTH = 20, 1.1
 
 
 def ranks_between(least: int, most: int) -> Indices:
-    """Return the ranks to be tried from one to the other, which include both."""
+    """Return the ranks to try from `least` to `most`, both included: every low rank, and then steps
+    that grow.
+    """
     ranks = [least]
     while ranks[-1] < most:
         last = ranks[-1]
@@ -37,7 +40,7 @@ def curve_of(ranks: Sequence[int], scores: list[Scores]) -> list[CurvePoint]:
     baselines = np.array([fold.total(fold.baseline) for fold in scores])
     whole = baselines.sum() or 1.0
     squared = errors.sum(axis=0) / whole
-    # That of a ratio of two sums, carried over to the ratio's root.
+    # The standard error of a ratio of two sums, carried over to the ratio's root.
     scatter = (errors - np.outer(baselines, squared)).std(axis=0, ddof=1)
     doubts = len(scores) ** 0.5 * scatter / whole / np.maximum(2 * squared**0.5, 1e-300)
     accuracies = [None] * len(ranks)
@@ -66,8 +69,8 @@ def best_rank(folds: Folds, problem: SelectionProblem) -> tuple[int, list[CurveP
         curve += curve_of(ranks.tolist(), scores)
         floor = 1e-14 * sum(fold.total(fold.baseline) for fold in scores) + 1e-300
         if problem.target:
-            losses.append(np.vstack([it.by_rows for it in scores if it.by_rows is not None]))
-            sizes = np.hstack([it.sizes for it in scores if it.sizes is not None])
+            losses.append(np.vstack([fold.by_rows for fold in scores if fold.by_rows is not None]))
+            sizes = np.hstack([fold.sizes for fold in scores if fold.sizes is not None])
             compared = np.hstack(losses)
             if not problem.target.classes:  # whose errors are bounded
                 compared = _without_outliers(compared, floor)
@@ -88,7 +91,7 @@ def _rank_limits(problem: SelectionProblem) -> tuple[int, int, int]:
     """Return the lowest and the highest K, and the number of columns or groups to pick from."""
     options, pricing, (keep, barred) = problem.options, problem.pricing, problem.constraints
     allowed = np.delete(np.arange(problem.A.shape[COLUMNS]), barred)
-    groups = pricing.terms.groups
+    groups = pricing.rules.groups
     candidates = len(allowed if groups is None else np.unique(groups[allowed]))
     least = max(1, len(pricing.items(np.array(keep, np.intp))) - options.oversample)
     # With every column picked, nothing is left to rebuild.
@@ -106,10 +109,11 @@ def _without_outliers(losses: Array, floor: float) -> Array:
 
 
 def _first_as_good(losses: Array, sizes: Array, ranks: Indices | None) -> int:
-    """Return the first column whose loss is within one standard error of the lowest.
+    """Return the first column of `losses` whose mean is within one standard error of the lowest.
 
-    Each row of `losses` is a mean over so many held-out rows, and the differences are paired.
-    Given the columns' `ranks`, each further pick must also be worth its negligible share.
+    Row i is a mean over `sizes[i]` held-out rows, and the differences are paired. A column also
+    counts as good if it is worse by a negligible share, which with the columns' `ranks` is allowed
+    for each pick that it saves.
     """
     shares, count = sizes / sizes.sum(), len(sizes)
     best = (shares @ losses).argmin()

@@ -12,12 +12,14 @@ from ...matrices.arrays import Array, Indices
 from ..problem import SelectionProblem
 from .fold import Scores
 
-#: From this share of the mean's error up, there is no skill.
+#: Picks show no skill if their error is at least this share of the error of predicting the mean.
 NO_SKILL = 0.97
 
 
 def relative_error(scores: list[Scores], errors: Sequence[Any], baselines: Sequence[Any]) -> float:
-    """Return the root of these errors' total over that of the baselines, each given by fold."""
+    """Return the square root of the total squared error over the total squared baseline error.
+    `errors` and `baselines` hold the sums of squares of each fold.
+    """
     above, below = (sum(map(Scores.total, scores, sums)) for sums in (errors, baselines))
     return float(np.sqrt(above / (below or 1)))
 
@@ -32,11 +34,13 @@ def warn_of_no_skill(problem: SelectionProblem, evidence: str) -> None:
 
 
 def warn_of_seasons(problem: SelectionProblem, scores: list[Scores]) -> None:
-    """Warn if there is a seasonal cycle, and the picks tell little more than it does."""
-    calendar = [it.calendar for it in scores]
-    if any(it is None for it in calendar):
+    """Warn if the data have a seasonal cycle, and the picks do little better on held-out rows than
+    the mean of each calendar month.
+    """
+    calendar = [fold.calendar for fold in scores]
+    if any(sums is None for sums in calendar):
         return
-    errors, baselines = [it.errors[-1] for it in scores], [it.baseline for it in scores]
+    errors, baselines = [fold.errors[-1] for fold in scores], [fold.baseline for fold in scores]
     error, seasonal = (
         relative_error(scores, errors, baselines),
         relative_error(scores, calendar, baselines),
