@@ -1,1 +1,1 @@
-"""A stored model at work on new data."""
+"""Applying a stored model to new data."""

@@ -61,7 +61,9 @@ def checked_picks(data: NewData) -> list[int] | None:
 
 
 def _samples(data: NewData) -> Iterator[tuple[Array, Array]]:
-    """Yield the picks of some samples at a time: as they were measured, and preprocessed."""
+    """Yield the picks' values in blocks of samples, each block twice: as measured, and
+    preprocessed.
+    """
     if data.axis is ROWS:
         yield data.picks.dense()[data.order].T, adjoint(data.picked_rows)
         return
@@ -71,8 +73,10 @@ def _samples(data: NewData) -> Iterator[tuple[Array, Array]]:
 
 
 def _survey(data: NewData, check: PickCheck, excluded: Array) -> tuple[Array, Array]:
-    """Return how many times its limit each pick's residual is, with the `excluded` picks as gaps;
-    and whether each keeps one value for longer than it may. This takes one pass.
+    """Check all picks in one pass over the data, treating the `excluded` picks as missing.
+
+    Return each pick's residual as a multiple of its limit, and whether each pick is stuck, which
+    means that it keeps one value for more samples than the check allows.
     """
     count = len(excluded)
     present, compared, squares = np.zeros((3, count))
@@ -97,11 +101,12 @@ def _survey(data: NewData, check: PickCheck, excluded: Array) -> tuple[Array, Ar
 
 
 def _place(data: NewData, number: int) -> str:
+    """Return the words by which a message names the pick with this number in the data."""
     return data.X.place(data.axis, int(data.match.picks[number]))
 
 
 def _advice(data: NewData, number: int) -> str:
-    """Return the sentence that says how to do without this pick."""
+    """Return the advice on how to have a faulty pick estimated from the other picks."""
     how = "replace its values by NaN and give"
     if data.can_drop_picks:
         how = f"give --drop index:{data.match.picks[number]}"
@@ -109,7 +114,9 @@ def _advice(data: NewData, number: int) -> str:
 
 
 def _warn_of_many(data: NewData, numbers: list[int]) -> None:
-    """Warn of picks that contradict each other, where no few of them can be blamed."""
+    """Warn that the picks contradict each other, and name the first of `numbers` as the worst. This
+    is for when leaving out a few picks does not remove the contradiction.
+    """
     places = [_place(data, number) for number in numbers[:_MOST_NAMED]]
     places += [f"{len(numbers) - _MOST_NAMED} more"] * (len(numbers) > _MOST_NAMED)
     warn(

@@ -30,7 +30,8 @@ def error_against(
     standardized: bool,
     left_of: Callable[[Array], Array] | None = None,
 ) -> Error:
-    """Return the error after the preprocessing, as a result reports it. A gap is in no error.
+    """Return the error of the rebuilt matrix against the reference, measured after preprocessing as
+    a result reports it. Missing cells do not count.
 
     The reference holds these `rows` and `columns` of the rebuilt matrix, in this order. If the left
     factor is a linear function of the preprocessed reference, `left_of` is that function.
@@ -40,7 +41,7 @@ def error_against(
     if (lost := np.isnan(right).any(axis=0)).any():  # a picked row had a gap there
         kept = np.flatnonzero(~lost)
         X, right, steps = X.part(None, kept).righted(), right[:, kept], steps.of_columns(kept)
-    # An extreme unit comes off, unless the scaling takes it off. Either factor may have had it.
+    # Divide out an extreme magnitude, unless standardizing does so. Either factor may carry it.
     exponent = with_zeros(reference).exponent * (not standardized)
     shift = int(np.frexp(abs(right).max(initial=0))[1])
     factors, right = (
@@ -73,7 +74,9 @@ def error_against(
 
 
 def _steps_for(steps: Preprocessing, reference: Operand, rows: Some) -> Preprocessing:
-    """Return the steps for the reference, whose rows have their own totals but the same months."""
+    """Return the preprocessing adapted to the reference's rows. Those have their own totals, but
+    the calendar months of the rebuilt rows.
+    """
     if (seasons := steps.step(Seasons)) is None:
         return steps.for_rows(reference)
     assert seasons.months is not None

@@ -38,7 +38,9 @@ from .rebuilt import Rebuilt
 def errors_of(
     model: Model, data: NewData | None, rebuilt: Rebuilt, options: Options
 ) -> dict[str, Error]:
-    """Return the errors that can be measured, under the names that a result gives them."""
+    """Return each error that can be measured, by name: "A" against the data themselves, "Y" of the
+    predictions, and "truth" of the rebuilt matrix against --truth.
+    """
     errors: dict[str, Error | None] = {}
     if data and data.whole and (data.complete is None or len(data.complete)):
         errors["A"] = _error_on_data(data, data.whole, rebuilt)
@@ -54,7 +56,9 @@ def errors_of(
 
 
 def _error_on_data(data: NewData, whole: Operand, rebuilt: Rebuilt) -> Error:
-    """Return the error against the data, which hold all of A's rows or columns that were in use."""
+    """Return the error of the rebuilt matrix against the new data themselves. `whole` holds all
+    their rows or columns that A had in use.
+    """
     model, (picks, used) = data.model, data.match
     assert used is not None
     stored, standardized = data.selection.used[np.argsort(used)], model.training.scale == "standard"
@@ -72,7 +76,9 @@ def _error_on_data(data: NewData, whole: Operand, rebuilt: Rebuilt) -> Error:
 def _error_on_truth(
     model: Model, data: NewData | None, rebuilt: Rebuilt, options: Options
 ) -> Error:
-    """Return the error on the rows and the columns that the rebuilt matrix and the truth share."""
+    """Return the error of the rebuilt matrix against --truth, over the rows and columns that both
+    have.
+    """
     truth = _as_matrix(options, rebuilt)
     if data and data.kept is not None and data.axis is COLUMNS:
         by_position = not (truth.given.labels(ROWS) and rebuilt.labels[ROWS])
@@ -93,10 +99,14 @@ def _error_on_truth(
 
 
 def _as_matrix(options: Options, rebuilt: Rebuilt) -> Operand:
-    """Return the truth as DATA is arranged. If one sample is rebuilt, it may lack that axis."""
+    """Read --truth as a matrix that is arranged as DATA is. If only one sample is rebuilt, the
+    truth may lack the axis of samples.
+    """
     truth = options.truth
     if options.pivot:  # labels do the matching, so the truth may have more keys than the data
-        where = [one for one in options.where if not options.pivot.has_key(one.name)]
+        where = [
+            condition for condition in options.where if not options.pivot.has_key(condition.name)
+        ]
         truth = as_wide(truth, "the truth", replace(options, where=where), required=False)
     given = as_input(truth, "the truth")
     shape = tuple(side for side in given.data.shape if side != 1)
@@ -114,8 +124,10 @@ def _as_matrix(options: Options, rebuilt: Rebuilt) -> Operand:
 
 
 def _shared(rebuilt: Rebuilt, truth: Operand, axis: Axis, wanted: Some) -> tuple[Some, Some]:
-    """Return those of the `wanted` rows or columns that the truth has, in its order, and their
-    rising places in it. None stands for all, in order.
+    """Match the `wanted` rows or columns of the rebuilt matrix with those of the truth.
+
+    Return the positions of the shared ones in the rebuilt matrix and in the truth, both in the
+    truth's order. None stands for all, in order.
     """
     ours, size, theirs = rebuilt.labels[axis], rebuilt.shape[axis], truth.given.labels(axis)
     places = align(ours, theirs)
@@ -151,7 +163,9 @@ def _shared(rebuilt: Rebuilt, truth: Operand, axis: Axis, wanted: Some) -> tuple
 
 
 def _error_of_responses(data: NewData, side: SideInput) -> Error | None:
-    """Return the error on the rows that have all responses and a prediction, if any do."""
+    """Return the error of the predicted responses, over the rows that have all true responses and a
+    prediction. Return None if no row has.
+    """
     Y, predicted = side.values, data.predictions.toarray()
     if seasons := data.model.seasons:
         Y, predicted = (seasons.transform(values, slice(None)) for values in (Y, predicted))
@@ -161,9 +175,10 @@ def _error_of_responses(data: NewData, side: SideInput) -> Error | None:
 
 
 def _error_of_classes(data: NewData, side: SideInput) -> Error | None:
-    """Return the error on the rows that have a class and a prediction, if any do.
+    """Return the error of the class probabilities, over the rows that have a true class and a
+    prediction. Return None if no row has.
 
-    A row of a class that was never seen is all zeros, and so is never named rightly.
+    A row whose class the model never saw always counts as misclassified.
     """
     picks, prediction = data.scores.toarray(), data.model.prediction
     assert prediction
@@ -180,7 +195,9 @@ def _error_of_classes(data: NewData, side: SideInput) -> Error | None:
 
 
 def _own_responses(data: NewData) -> SideInput | None:
-    """Return the responses, or the classes as words, if the data hold them themselves."""
+    """Return the true responses or class names from the new data's own columns, or None if the data
+    do not hold them all.
+    """
     model, X = data.model, data.X
     titles, labels, coded = model.responses, X.given.labels(COLUMNS), bool(model.classes)
     by_position = X.shape[COLUMNS] == data.selection.size and not data.selection.labels.coordinates
@@ -236,7 +253,9 @@ def _true_responses(data: NewData) -> SideInput:
 
 
 def _with_responses(given: Any, data: NewData) -> Any:
-    """Return a table with only the responses, in their order, if it has them all by name."""
+    """Return the table of --truth cut down to the model's responses, in their order. If it does not
+    have them all by name, return it unchanged.
+    """
     titles = data.model.responses
     if not titles or len(given.data.shape) != 2:
         return given

@@ -17,7 +17,9 @@ from .output import Applied
 
 
 def with_labels(given: Any, use: Applied) -> Any:
-    """Return the output with its labels. Those of the data that were `given` keep their types."""
+    """Return the output as an xarray array, if the `given` data are one or an axis is a grid, and
+    otherwise as a pandas frame. Labels from the given data keep their types.
+    """
     xarray, output = sys.modules.get("xarray"), use.output
     given = _as_used(given, use.data) if use.data else given
     if xarray and isinstance(given, xarray.DataArray):
@@ -32,7 +34,9 @@ def with_labels(given: Any, use: Applied) -> Any:
 
 
 def _as_used(given: Any, data: NewData) -> Any:
-    """Return the caller's data with only the rows of --where, or None if it has another shape."""
+    """Return the caller's data with only the rows that --where keeps. Return None if the data were
+    pivoted, or if those rows cannot be taken from them.
+    """
     if data.X.given.pivoted or data.kept is None:
         return None if data.X.given.pivoted else given
     turned, dimensions = data.X.given.transposed, data.X.given.labels(ROWS).dimensions
@@ -51,6 +55,9 @@ def _library(name: str) -> Any:
 
 
 def _as_frame(given: Any, use: Applied) -> Any:
+    """Return the output as a pandas frame. Columns that are not rebuilt, such as identifiers, are
+    copied from the `given` frame.
+    """
     data, output = use.data, use.output
     pandas, values = _library("pandas"), output.rows.toarray()
     is_frame = isinstance(given, pandas.DataFrame)
@@ -81,13 +88,17 @@ def _as_frame(given: Any, use: Applied) -> Any:
 
 
 def _index(words: Sequence[str], own: Any) -> Any:
-    """Labels are stored as text, and get back the type that they have in the caller's index."""
+    """Return labels, which are stored as text, as a pandas index. Where possible they get back the
+    type that they have in the caller's `own` index.
+    """
     index = _library("pandas").Index(words := list(words))
     if own is None:
         return index
     if list(map(str, own)) == words:
         return own.copy()
-    if len(places := {str(it): i for i, it in enumerate(own)}) and places.keys() >= set(words):
+    if len(places := {str(label): i for i, label in enumerate(own)}) and places.keys() >= set(
+        words
+    ):
         return own[[places[word] for word in words]]
     with suppress(TypeError, ValueError):
         if own.dtype.kind in "iufM" and list(map(str, typed := index.astype(own.dtype))) == words:
@@ -96,7 +107,9 @@ def _index(words: Sequence[str], own: Any) -> Any:
 
 
 def _as_array(given: Any, use: Applied) -> Any:
-    """With the dimensions and coordinates that a netCDF file of it has."""
+    """Return the output as an xarray array, with the dimensions and coordinates that a netCDF file
+    of it would have. The samples keep their coordinates from the `given` array.
+    """
     xarray, dataset = _library("xarray"), dataset_for(use)
     output, picked = use.output, use.model.training.axis
     name, (_, along, units, _) = next(iter(dataset.variables.items()))
@@ -109,11 +122,19 @@ def _as_array(given: Any, use: Applied) -> Any:
         if given is not None and axis != picked and labels.dimensions:
             own, labels = set(labels.dimensions), Labels(labels.shape, (), labels.dimensions)
         labels = encoded(labels, role)
-        names = [f"{it}_2" if it in dims else it for it in labels.dimensions]
-        for it in labels.coordinates:
-            terms = {"units": it.units, "standard_name": it.standard_name, "calendar": it.calendar}
-            attributes = {key: text for key, text in terms.items() if text}
-            coords[it.name or "label"] = [names[i] for i in it.axes], it.values, attributes
+        names = [f"{dim}_2" if dim in dims else dim for dim in labels.dimensions]
+        for coordinate in labels.coordinates:
+            cf_attributes = {
+                "units": coordinate.units,
+                "standard_name": coordinate.standard_name,
+                "calendar": coordinate.calendar,
+            }
+            attributes = {key: text for key, text in cf_attributes.items() if text}
+            coords[coordinate.name or "label"] = (
+                [names[i] for i in coordinate.axes],
+                coordinate.values,
+                attributes,
+            )
         dims, shape = [*dims, *names], [*shape, *labels.shape]
     decoded = xarray.decode_cf(xarray.Dataset(coords=coords), decode_timedelta=False).coords
     array = xarray.DataArray(values.reshape(shape), decoded, dims, name)
@@ -123,8 +144,12 @@ def _as_array(given: Any, use: Applied) -> Any:
     # One sample, such as the field at one time, came without a dimension of samples.
     if not own and picked is COLUMNS and len(values) == 1:
         array = array.squeeze(dims[0])
-    kept = {key: it for key, it in given.coords.items() if set(it.dims) <= own}
-    array = array.assign_coords({key: it.variable for key, it in kept.items() if key not in coords})
+    kept = {
+        key: coordinate for key, coordinate in given.coords.items() if set(coordinate.dims) <= own
+    }
+    array = array.assign_coords(
+        {key: coordinate.variable for key, coordinate in kept.items() if key not in coords}
+    )
     if name == "A_k" and given.name is not None:
         array = array.rename(given.name)
     order = given.dims if set(array.dims) == set(given.dims) else array.dims

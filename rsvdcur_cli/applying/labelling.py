@@ -19,7 +19,8 @@ _ACROSS = {"A_k": "column", "Y": "response", "scores": "component"}
 
 
 def dataset_for(use: Applied, by_cell: bool = False) -> Dataset:
-    """Return the output as netCDF has it. A rebuilt matrix has the name and the units of A.
+    """Return the output as the variables and axes of a netCDF file, with any error bars. A rebuilt
+    matrix has the name and the units of A.
 
     With `by_cell`, each cell has an error bar of its own if a pick was imputed.
     """
@@ -42,7 +43,11 @@ def dataset_for(use: Applied, by_cell: bool = False) -> Dataset:
 
 
 def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]:
-    """For some rows of the output, the data's own cells in the columns that are not rebuilt."""
+    """Return a function that gives the cells which are copied from the data to the output.
+
+    For a slice of the output's rows, it gives the text of each column that is not rebuilt, such as
+    an identifier, keyed by that column's position.
+    """
     X, sources = data.X, sources_of(data)
     text, codes = (X.given.text, X.given.codes) if X.given.text_axis is COLUMNS else ({}, {})
     words = {j: text[at].cells for j, at in sources.items() if at in text}
@@ -55,19 +60,23 @@ def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]
 
     def cells(rows: slice) -> dict[int, Sequence[str]]:
         at = np.arange(rows.start, rows.stop) if places is None else places[rows]
-        found: dict[int, Sequence[str]] = dict.fromkeys(empty, [""] * len(at))
-        found |= {j: [it[i] if i >= 0 else "" for i in at.tolist()] for j, it in words.items()}
+        by_column: dict[int, Sequence[str]] = dict.fromkeys(empty, [""] * len(at))
+        by_column |= {
+            j: [own[i] if i >= 0 else "" for i in at.tolist()] for j, own in words.items()
+        }
         if lazy is not None:
             block = lazy[rows] if places is None else _some_rows(data, at, columns)
             for (j, source), column in zip(numeric.items(), block.T, strict=True):
-                found[j] = _Spelt(column, at, codes.get(source, {}))
-        return found
+                by_column[j] = _Spelt(column, at, codes.get(source, {}))
+        return by_column
 
     return cells
 
 
 class _Spelt(Sequence[str]):
-    """Numbers as words, made when they are asked for. A whole one, such as an ID, has no point."""
+    """A column of numbers as text, converted on demand. A whole number, such as an ID, has no
+    decimal point, and a row in `codes` keeps its original spelling.
+    """
 
     def __init__(self, values: Array, rows: Indices, codes: Mapping[int, str]) -> None:
         self.values, self.rows, self.codes = values, rows, codes
@@ -83,7 +92,9 @@ class _Spelt(Sequence[str]):
 
 
 def sources_of(data: NewData) -> dict[int, int]:
-    """For each column of the output that is not rebuilt, its place in the data, if it has one."""
+    """Return a map from each output column that is not rebuilt to its position in the data. The
+    position is negative if the data have no such column, or several.
+    """
     X, selection = data.X, data.selection
     theirs = X.given.labels(COLUMNS)
     if data.model.prediction or data.options.scores or len(selection.grid or theirs.shape) > 1:
@@ -95,14 +106,14 @@ def sources_of(data: NewData) -> dict[int, int]:
         )
     if not len(left_out := np.delete(np.arange(selection.size), selection.used)):
         return {}
-    if (found := align(selection.labels, theirs)) is None:
+    if (places := align(selection.labels, theirs)) is None:
         in_place = X.shape[COLUMNS] == selection.size
-        found = np.arange(selection.size) if in_place else np.full(selection.size, ABSENT)
-    return dict(zip(left_out.tolist(), found[left_out].tolist(), strict=True))
+        places = np.arange(selection.size) if in_place else np.full(selection.size, ABSENT)
+    return dict(zip(left_out.tolist(), places[left_out].tolist(), strict=True))
 
 
 def rows_in(data: NewData) -> Indices:
-    """Where rows were picked: the place of each of A's rows in the data."""
+    """Return the position in the data of each of A's rows, or ABSENT, if rows were picked."""
     places = np.full(data.selection.size, ABSENT)
     places[data.selection.picks] = data.match.picks
     if data.match.used is not None:
@@ -111,6 +122,7 @@ def rows_in(data: NewData) -> Indices:
 
 
 def _some_rows(data: NewData, at: Indices, columns: Indices) -> Array:
+    """Return these columns of the data's rows `at`, with NaN where a position is negative."""
     block = np.full((len(at), len(columns)), np.nan, data.X.matrix.dtype)
     if (there := at >= 0).any():
         block[there] = to_dense(data.X.matrix.rows(at[there]))[:, columns]

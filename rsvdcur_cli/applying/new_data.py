@@ -40,7 +40,10 @@ from .picks import PickedAxis, match
 
 
 class NewData:
-    """A sample is a row of the data if columns were picked, and a column if rows were."""
+    """The data that a model is applied to, read and checked, with the model's picks located.
+
+    A sample is a row of the data if columns were picked, and a column if rows were.
+    """
 
     @stage("check")
     def __init__(self, value: Any, model: Model, options: Options) -> None:
@@ -48,7 +51,7 @@ class NewData:
         self.axis = self.selection.axis
         if options.pivot:
             value = as_wide(value, "DATA", options, model.responses)
-        #: With all its rows; and the positions of those that --where keeps, unless it keeps all.
+        #: The data with all their rows; and the positions that --where keeps, or None for all.
         self.stored = filtered(self._operand(value), options.where)
         self.kept = where(self.stored.admitted[ROWS]) if self.stored.admitted else None
         self.X = self.stored if self.kept is None else with_only_rows(self.stored, self.kept)
@@ -60,9 +63,10 @@ class NewData:
         self.ignored = np.isin(self.match.picks, along)
         self.samples = self._samples(dropped)
         measured = self._along(self.match.picks, self.samples)
-        #: In the order in which they are stored; and the samples that have them all.
+        #: The picks' values, in the data's order; and the samples that have all picks, or None if
+        #: no sample is left out.
         self.picks, self.complete = self._picks(measured)
-        #: All that were in use, in the order in which they are stored, if the data have them.
+        #: All the columns or rows that A had in use, in the data's order, if the data have them.
         self.whole = measured if self.selection.needs_all else None
         if self.match.used is not None and not self.whole:
             with_zeros(whole := self._along(self.match.used, self.samples))
@@ -87,12 +91,16 @@ class NewData:
 
     @property
     def can_drop_picks(self) -> bool:
-        """Whether --drop may name a pick under --missing impute. A total would still count it."""
+        """Whether --drop may name a pick, which --missing impute then estimates. It may not under
+        --scale log-counts, where the rows' totals would still include that pick.
+        """
         return self.axis is COLUMNS and self.model.training.scale != "log-counts"
 
     @cached_property
     def measured(self) -> LazyRows:
-        """The picked columns in the order picked, with NaN in those that --drop names."""
+        """The data's picked columns, before preprocessing and in the order picked. A pick that
+        --drop names is all NaN.
+        """
         C = lazy_columns(self.picks, self.order)
         if not self.ignored.any():
             return C
@@ -100,7 +108,7 @@ class NewData:
 
     @cached_property
     def picked_rows(self) -> Array:
-        """The picked rows in the order picked, preprocessed, and with any gaps."""
+        """The data's picked rows, preprocessed and in the order picked. Missing cells stay NaN."""
         count, n = self.picks.shape[ROWS], self.X.shape[COLUMNS]
         size = 3.0 * self.picks.dtype.itemsize * count * n
         require_memory(size, f"Holding the {count} picked rows")
@@ -110,12 +118,14 @@ class NewData:
 
     @cached_property
     def order(self) -> Indices:
-        """Where each pick is among `picks`."""
+        """The position of each pick within `picks`, which holds them in the data's order."""
         return np.argsort(np.argsort(self.match.picks))
 
     @cached_property
     def scores(self) -> LazyRows:
-        """For each row, what the model rebuilds it from. Columns were picked."""
+        """The left factor of the rebuilt matrix, with a row for each row of the data: the numbers
+        that the model's decoder is multiplied with. This is only for models that picked columns.
+        """
         model, P = self.model, self.picks
         dtype = np.result_type(P.dtype, model.fit.decoder, model.preprocessing.scaling.mean)
         if isinstance(model.fit, ComponentFit):
@@ -126,14 +136,16 @@ class NewData:
 
     @property
     def predictions(self) -> LazyRows:
-        """The responses of each row, or the probabilities of its classes."""
+        """The predicted responses of each row of the data, or its class probabilities."""
         C, prediction = self.measured, self.model.prediction
         assert prediction
         dtype = np.result_type(C.dtype, prediction.coef)
         return C.then(self.model.predicted, prediction.coef.shape[1:], dtype)
 
     def _projected(self, encoder: Array) -> Array:
-        """Return the scores by one product, so that sparse or wide data stay as they are."""
+        """Return all rows' scores on the components by one product with the encoder, so that sparse
+        or wide data need not be made dense.
+        """
         model, P, stored = self.model, self.picks, np.argsort(self.match.picks)
         size = 3.0 * encoder.itemsize * P.shape[ROWS] * encoder.shape[1]
         require_memory(size, f"Holding the scores of {P.shape[ROWS]} rows")
@@ -146,7 +158,9 @@ class NewData:
         return scores
 
     def _operand(self, value: Any) -> Operand:
-        """A vector is one sample."""
+        """Read the data as a matrix that is oriented as A was. A vector, or a field at a single
+        time, becomes one sample.
+        """
         given = as_input(value, "DATA")
         if len(given.data.shape) == 1:
             labels = given.labels_along([0])
@@ -177,7 +191,9 @@ class NewData:
         return X
 
     def _with_trained_dates(self, X: Operand) -> Operand:
-        """Return the data with dates that fall in the months whose means the model holds."""
+        """Return the data with their dates assigned to calendar months as A's dates were, so that
+        --scale anomaly takes off the right monthly means.
+        """
         rows, training = X.given.labels(ROWS), self.model.training
         if training.scale != "anomaly" or not rows.is_grid:
             return X
@@ -186,7 +202,7 @@ class NewData:
         return replace(X, given=replace(X.given, row_labels=rows))
 
     def _is_snapshot(self, given: Input) -> bool:
-        """Whether it is the field at one time."""
+        """Whether the input is one sample on the model's grid, without an axis of time."""
         sides = [side for side in self.selection.grid if side != 1]
         told = self.options.transpose or self.options.row_axes is not None
         flattened = len(given.labels(COLUMNS).shape) > 1
@@ -196,13 +212,15 @@ class NewData:
             return False
         if given.coordinates and self.selection.labels.coordinates:
             theirs = replace(given, arranged=False).labels_along(range(len(sides)))
-            found = align(self.selection.labels, theirs)
-            if found is not None and (found != ABSENT).any():
+            places = align(self.selection.labels, theirs)
+            if places is not None and (places != ABSENT).any():
                 return True
         return list(given.data.shape) == sides
 
     def _warn_of_units(self) -> None:
-        """By the attribute, and by values such as another unit or a fill value like -999 gives."""
+        """Warn if the data seem to be in another unit than A: if their units attribute differs, or
+        if a pick is far from the range that it had. A fill value like -999 shows that way too.
+        """
         X, ours, theirs = self.X, self.model.training.units, self.X.given.units
         name = X.name
         if clash := unlike_units(self.selection.labels, X.given.labels(self.axis)):
@@ -213,7 +231,9 @@ class NewData:
             return
         low, high = self.model.ranges.T
         as_stored = self.model.of_picks.of_columns(np.argsort(self.match.picks))
-        least, most = (it[self.order] for it in statistics.ranges(as_stored.unscaled(self.picks)))
+        least, most = (
+            ends[self.order] for ends in statistics.ranges(as_stored.unscaled(self.picks))
+        )
         margin = np.where(high > low, 3 * (high - low), np.inf)
         below = (least < low - margin) | ((low > high / 20) & (most < low / 10))
         # A few rows may all be small by chance, as rain is on dry days.
@@ -230,12 +250,17 @@ class NewData:
             )
 
     def _along(self, positions: Indices, samples: Some) -> Operand:
-        """In the order in which they are stored."""
+        """Return the part of the data at these positions of the picked axis, in the data's own
+        order, and with only these samples.
+        """
         some = None if len(positions) == self.X.shape[self.axis] else np.sort(positions)
         return self.X.part(*((samples, some) if self.axis is COLUMNS else (some, samples)))
 
     def _samples(self, dropped: Sequence[int]) -> Some:
-        """Columns that hold no numbers, or that the result's scaling left out, are none."""
+        """Return the columns that serve as samples if rows were picked, or None for all samples.
+
+        Dropped columns, columns of text, and those that the result's scaling left out do not serve.
+        """
         X, model = self.X, self.model
         center = None if model.training.scale == "none" else model.preprocessing.scaling.mean
         if self.axis is COLUMNS:
@@ -252,8 +277,10 @@ class NewData:
         return where(wanted)
 
     def _picks(self, P: Operand) -> tuple[Matrix, Some]:
-        """Return the measured picks, with gaps filled unless the model will fill them; and the
-        samples that then have them all.
+        """Return the values of the picks, and the samples that are complete, or None for all.
+
+        Gaps are left to the model if it can fill them. Otherwise they are imputed, left as NaN or
+        refused, as --missing says.
         """
         X, axis, how = self.X, self.axis, self.options.missing
         require_numbers(X, axis, self.match.picks)
@@ -291,7 +318,9 @@ class NewData:
         return P.matrix, where(gaps == 0)
 
     def _ready(self, model: Model, measured: Operand) -> Model:
-        """Return the model ready for the rows of the data, or for the picked ones among them."""
+        """Return the model with its preprocessing adapted to the data's rows, such as their totals
+        or months. If rows were picked, it is adapted to those alone.
+        """
         if self.axis is ROWS:
             return model.for_rows(replace(measured, matrix=self.picks))
         if self.whole is None and model.panel is not None:
@@ -307,7 +336,9 @@ class NewData:
 
 
 def _tell_of_logarithms(X: Operand) -> None:
-    """Say that the logarithms of new data are taken, and warn if they seem to be taken already."""
+    """Note that `apply` takes the logarithms of the new data, or warn if the data seem to be
+    logarithms already.
+    """
     taken = f"The result is of --scale log-counts, so apply takes the logarithms of {X.name}"
     if looks_like_logarithms(X):
         warn(

@@ -25,6 +25,8 @@ from .rebuilt import Rebuilt, approximation_of, rebuilt_from
 
 @dataclass(frozen=True, eq=False)
 class Output:
+    """The array that `apply` gives, with its labels. Its rows are computed on demand."""
+
     #: What it is called in an HDF5 file: A_k, scores or Y.
     name: str
     rows: LazyRows
@@ -38,7 +40,9 @@ class Output:
     reordered: bool = False
 
     def warn_of_order(self) -> None:
-        """Warn if the order is not that of the data. Call it where no labels are written."""
+        """Warn if the output has A's order and the data had another. Call it when the output is
+        written without labels.
+        """
         if self.reordered:
             warn(
                 "The data are in another order than A was. They are matched by their labels, but "
@@ -47,7 +51,9 @@ class Output:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape that has the rows and the columns each in the shape of their grid."""
+        """The output's shape as an array, with the rows and the columns each unfolded into their
+        grid.
+        """
         rows = self.row_labels.shape if len(self.row_labels) == len(self.rows) else ()
         return *(rows or self.rows.shape[:1]), *(self.grid or self.rows.shape[1:])
 
@@ -56,7 +62,7 @@ class Output:
 
     @property
     def shaped(self) -> LazyRows:
-        """The output in that `shape`, made in blocks along its first axis."""
+        """The output unfolded into its grids, computed in blocks along its first axis."""
         count, *shape = self.shape
         step = len(self.rows) // count
 
@@ -67,7 +73,7 @@ class Output:
 
 
 class Applied(NamedTuple):
-    """A model at work on new data or, if `data` is None, on A itself."""
+    """A model applied to new data or, if `data` is None, to A itself, with its output."""
 
     model: Model
     data: NewData | None

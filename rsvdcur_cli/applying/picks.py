@@ -22,19 +22,19 @@ from ..text import counted, in_words, shape_text
 
 @dataclass(frozen=True, eq=False)
 class PickedAxis:
-    """What a model says of the axis that it takes its picks from."""
+    """What a model knows of the axis of A that its picks lie on: size, labels and grid."""
 
     axis: Axis
     picks: Indices
-    #: As stored, and those that were in use.
+    #: The length of the axis as A stored it, and the positions on it that were in use.
     size: int
     used: Indices
-    #: A model of components has these only if A had a header.
+    #: The labels of the picks. A model of components has them only if A had a header.
     pick_labels: Labels
-    #: Of all. A result of version 0.2.0 has none for a grid.
+    #: The labels of the whole axis. A result of version 0.2.0 has none for a grid.
     labels: Labels
     grid: tuple[int, ...]
-    #: Whether the model needs all that were in use, as one of components does.
+    #: Whether the model needs every position that was in use, as a model of components does.
     needs_all: bool
 
     @staticmethod
@@ -48,7 +48,7 @@ class PickedAxis:
 
     @property
     def role(self) -> str:
-        """The end of a sentence that says why a row or column is needed."""
+        """The closing clause of an error message, which says why a row or column is needed."""
         return "which the result needs" if self.needs_all else "which is a pick"
 
     def label(self, number: int) -> str:
@@ -58,42 +58,46 @@ class PickedAxis:
         )
 
     def fits(self, count: int) -> bool:
+        """Whether an axis of this length could hold just the picks, or the whole of A's axis."""
         return count in (len(self.picks), self.size)
 
     def is_among(self, labels: Labels) -> bool:
-        """Whether those name every pick."""
-        found = align(self.pick_labels or self.labels, labels)
-        found = found if found is None or self.pick_labels else found[self.picks]
-        return found is not None and bool((found >= 0).all())
+        """Whether every pick is found exactly once among these labels."""
+        places = align(self.pick_labels or self.labels, labels)
+        places = places if places is None or self.pick_labels else places[self.picks]
+        return places is not None and bool((places >= 0).all())
 
 
 class Match(NamedTuple):
-    """Positions in the new data."""
+    """Where a model's rows or columns lie in the new data, as positions along the picked axis."""
 
     picks: Indices
-    #: Of all that were in use, if it has them all.
+    #: The positions of all that A had in use, or None if the data lack some of them.
     used: Indices | None
 
 
 def match(selection: PickedAxis, X: Operand, dropped: Sequence[int], fills: bool) -> Match:
-    """Return where the picks are. `dropped` are along the axis, and keep their positions if the
-    data have all. If the model `fills` gaps in its picks, they may be among those.
+    """Return where the model's picks lie in the data X, or raise an error if any is lacking.
+
+    `dropped` are the positions along the picked axis that --drop names. They may include some of
+    the picks if the model `fills` gaps in its picks.
     """
     numbers = X.shape[selection.axis] - len(X.given.text if X.given.text_axis is COLUMNS else ())
     only_picks = fills and numbers == len(selection.picks)
-    found = _match(selection, X, () if only_picks else dropped)
-    lost = np.intersect1d(found.picks, dropped)
-    if len(lost) > fills * (len(found.picks) - 1):
+    located = _match(selection, X, () if only_picks else dropped)
+    lost = np.intersect1d(located.picks, dropped)
+    if len(lost) > fills * (len(located.picks) - 1):
         raise DataError(f"--drop names {X.place(selection.axis, int(lost[0]))}, {selection.role}.")
-    if found.used is not None and len(np.intersect1d(found.used, dropped)):
-        return Match(found.picks, None)
-    return found
+    if located.used is not None and len(np.intersect1d(located.used, dropped)):
+        return Match(located.picks, None)
+    return located
 
 
 def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
+    """Locate the picks in X by their printed indices, or else by label, or else by position."""
     axis, labels = selection.axis, X.given.labels(selection.axis)
-    if (found := _by_index(selection, labels)) is not None:
-        return Match(found, None)
+    if (by_index := _by_index(selection, labels)) is not None:
+        return Match(by_index, None)
     if by_label := _by_label(selection, X):
         return by_label
     if selection.grid and len(labels.sides) > 1:
@@ -127,17 +131,22 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
 
 
 def _warn_of_order(selection: PickedAxis, X: Operand, count: int, how: str) -> None:
+    """Warn that unlabelled data may be meant in either order, if all `count` rows or columns were
+    picked and the picks are not in A's order. `how` says which order is assumed.
+    """
     if count == len(selection.picks) and (np.diff(selection.picks) < 0).any():
         word = selection.axis.word
         warn(f"All {word} were picked. Without labels, those of {X.name} are taken {how}.")
 
 
 def _by_index(selection: PickedAxis, labels: Labels) -> Indices | None:
-    """Labels that are the picks' indices, as `select` printed them, and name nothing else."""
+    """Return the picks' positions if the labels are the picks' indices in A, as `select` printed
+    them, counted from 0 or 1. Otherwise return None.
+    """
     if (
         not labels.plain
         or len(labels) >= selection.size
-        or any(it in selection.labels for it in labels)
+        or any(label in selection.labels for label in labels)
     ):
         return None
     for base in (0, 1):
@@ -157,7 +166,9 @@ def _require_same_grid(selection: PickedAxis, X: Operand, grid: Labels) -> None:
 
 
 def _require_no_header(selection: PickedAxis, X: Operand) -> None:
-    """Names that are numbers, such as wavelengths, look like a first row of data."""
+    """Refuse data whose first row seems to name the picks. Names that are numbers, such as
+    wavelengths, are otherwise read as a row of data.
+    """
     if selection.axis is ROWS or X.given.labels(COLUMNS) or X.matrix.costs.slow_passes:
         return
     first, *rest = to_dense(X.matrix.rows(np.arange(min(3, X.shape[ROWS]))))
@@ -175,42 +186,57 @@ def _require_no_header(selection: PickedAxis, X: Operand) -> None:
 
 
 def _by_label(selection: PickedAxis, X: Operand) -> Match | None:
-    """None unless both have labels. The subscripts of a field are only positions."""
+    """Locate the picks in X by label, and raise an error if one is absent or ambiguous.
+
+    Return None if labels cannot decide: one side has none, or a field has only subscripts, which
+    are mere positions.
+    """
     picks, theirs = selection.picks, X.given.labels(selection.axis)
-    found = align(selection.labels, theirs)
-    at = None if found is None else found[picks]
-    if (at is None and not selection.labels) or (at is not None and len(theirs) == len(picks)):
-        own = align(selection.pick_labels, theirs)
-        at = at if own is None or (at is not None and agreement(at) >= agreement(own)) else own
+    places = align(selection.labels, theirs)
+    of_picks = None if places is None else places[picks]
+    if (of_picks is None and not selection.labels) or (
+        of_picks is not None and len(theirs) == len(picks)
+    ):
+        by_pick_labels = align(selection.pick_labels, theirs)
+        of_picks = (
+            of_picks
+            if by_pick_labels is None
+            or (of_picks is not None and agreement(of_picks) >= agreement(by_pick_labels))
+            else by_pick_labels
+        )
     subscripts = not selection.labels.coordinates and "=" not in "".join(selection.pick_labels[:1])
-    if at is None or (subscripts and selection.grid and (theirs.is_grid or (at < 0).all())):
+    if of_picks is None or (
+        subscripts and selection.grid and (theirs.is_grid or (of_picks < 0).all())
+    ):
         return (
             None
-            if found is None or (found < 0).any()
-            else Match(found[picks], found[selection.used])
+            if places is None or (places < 0).any()
+            else Match(places[picks], places[selection.used])
         )
-    if (at == ABSENT).any():
-        raise _absence(selection, X, np.flatnonzero(at == ABSENT))
-    for number in unclear_matches(at)[:1].tolist():
+    if (of_picks == ABSENT).any():
+        raise _absence(selection, X, np.flatnonzero(of_picks == ABSENT))
+    for number in unclear_matches(of_picks)[:1].tolist():
         what = selection.axis.word[:-1] if selection.needs_all else "pick"
         raise DataError(
             f"The label {selection.label(number)!r} does not single out one {what} in {X.name}."
         )
-    if found is None:
-        in_place = len(theirs) == selection.size and (at == picks).all()
-        return Match(at, selection.used if in_place else None)
-    used = found[selection.used]
-    return Match(at, used if used.min() >= 0 and np.bincount(used).max() == 1 else None)
+    if places is None:
+        in_place = len(theirs) == selection.size and (of_picks == picks).all()
+        return Match(of_picks, selection.used if in_place else None)
+    used = places[selection.used]
+    return Match(of_picks, used if used.min() >= 0 and np.bincount(used).max() == 1 else None)
 
 
 def unclear_matches(places: Indices) -> Indices:
-    """Return where a label matches several places, or shares its place with another label."""
+    """Return the entries of an alignment whose label matches several places, or shares its place
+    with another label.
+    """
     slots = places.clip(-1) + 1
     return np.flatnonzero((places == AMBIGUOUS) | ((places >= 0) & (np.bincount(slots)[slots] > 1)))
 
 
 def _absence(selection: PickedAxis, X: Operand, absent: Indices) -> DataError:
-    """Return the refusal of data that lack the picks with these numbers."""
+    """Return the error to raise for data that lack the picks numbered in `absent`, with advice."""
     word, labels = selection.axis.word, X.given.labels(selection.axis)
     listed = [repr(selection.label(number)) for number in absent[:4].tolist()]
     listed += [f"{len(absent) - 4} more"] * (len(absent) > 4)

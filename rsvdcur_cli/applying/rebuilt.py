@@ -20,16 +20,18 @@ from .new_data import NewData
 
 @dataclass(frozen=True, eq=False)
 class Rebuilt:
-    """The matrix that `steps` turns into left @ right."""
+    """A rebuilt matrix, held as factors: left @ right is its preprocessed form, and inverting
+    `steps` gives it in A's own units.
+    """
 
     left: LazyRows
     right: Array
-    #: Ready for these rows.
+    #: The preprocessing, adapted to the rebuilt rows.
     steps: Preprocessing
     #: The rows and the columns that have values, if not all do. The others are NaN.
     rows: Some
     columns: Indices
-    #: Of the rows and of the columns: their labels, and what a netCDF file has along them.
+    #: The labels of the rows and of the columns; and the coordinates that netCDF gets for them.
     labels: tuple[Labels, Labels]
     axes: tuple[Labels, Labels]
     #: The shape of each row, where that is a field.
@@ -41,7 +43,7 @@ class Rebuilt:
 
     @property
     def scores(self) -> LazyRows:
-        """The left factor, with NaN in the rows that have no values."""
+        """The left factor of the rebuilt matrix, with NaN in the rows that cannot be rebuilt."""
         if self.rows is None:
             return self.left
         absent = np.ones(len(self.left), bool)
@@ -54,7 +56,7 @@ class Rebuilt:
 
     @property
     def values(self) -> LazyRows:
-        """The matrix itself, in A's own units."""
+        """The rebuilt matrix multiplied out, in A's own units, with NaN where it has no values."""
         absent = np.delete(np.arange(self.shape[COLUMNS]), self.columns)
 
         def restored(block: Array, rows: slice) -> Array:
@@ -67,8 +69,8 @@ class Rebuilt:
 
 
 def rebuilt_from(data: NewData) -> Rebuilt:
-    """Return what the picks in the data give: a row for each of theirs, or for each of A's if rows
-    were picked.
+    """Return the matrix rebuilt from the picks in the data. It has a row for each row of the data
+    or, if rows were picked, for each row of A.
     """
     model, given, picked = data.model, data.X.given, data.model.training.picked
     if data.axis is ROWS:
@@ -80,7 +82,10 @@ def rebuilt_from(data: NewData) -> Rebuilt:
 
 
 def _from_picked_rows(data: NewData) -> Rebuilt:
-    """After log-counts the other rows' totals are unknown, so they get the common one."""
+    """Return all of A's rows, rebuilt from the picked rows in the data.
+
+    Under --scale log-counts the rebuilt rows' totals are unknown, so each gets the common total.
+    """
     model, picked, X = data.model, data.model.training.picked, data.X
     count, n = data.picks.shape[ROWS], X.shape[COLUMNS]
     columns = np.arange(n) if data.samples is None else data.samples
