@@ -1,4 +1,4 @@
-"""The one join: where each point of one axis lies on another. docs/input.md states the rule."""
+"""Matching labels: where each point of one axis lies on another. docs/input.md has the rule."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,18 +13,18 @@ from .coordinate import Array, Coordinate
 from .values import ABSENT, AMBIGUOUS, Values, agreement, equal_keys, nearest_points, same_values
 from .variables import by_variable
 
-#: Coordinates of ours and of theirs that say the same thing.
+#: Pairs of a coordinate of our axis and the coordinate of their axis that it is compared with.
 Pairs = list[tuple[Values, Values]]
-# Each pairing of unnamed axes is tried, up to so many axes.
+# Each pairing of unnamed axes is tried, up to this many axes.
 _MOST_PERMUTED = 4
 # What is taken off a file's path, one after the other: its folder, and then its suffix.
 _AROUND_NAME = re.compile(r".*[/\\]"), re.compile(r"\.\w+(\.(gz|bz2|xz))?$")
 
 
 def align(ours: Labels, theirs: Labels) -> Array | None:
-    """For each of ours, its position among theirs, ABSENT or AMBIGUOUS.
+    """Return, for each of our labels, its position among their labels, or ABSENT or AMBIGUOUS.
 
-    None if one of them has no labels, so that only position can match them.
+    Return None if either side has no labels, so that only position can match them.
     """
     if not (len(ours) and len(theirs)):
         return None
@@ -39,7 +39,11 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def broadcast(ours: Labels, theirs: Labels) -> Array | None:
-    """As `align`, but labels on fewer axes hold along our others, and for all our variables."""
+    """Return, for each of our labels, its position among theirs, which may lie on fewer axes.
+
+    Unlike in `align`, one of their labels then serves all our points along the other axes, and all
+    our variables. Return None if labels cannot match them.
+    """
     if ours.blocks and not ours.plain:
         return _over_variables(ours, theirs)
     best = align(ours, theirs)
@@ -57,18 +61,26 @@ def broadcast(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def _names_along(labels: Labels, axes: Sequence[int]) -> set[str]:
-    """Return what these axes and the coordinates on them are called, in CF's words."""
-    own = (one.meaning for one in labels.coordinates if set(one.axes) & set(axes))
+    """Return the names of these axes and of the coordinates on them, in a standard form such as
+    "latitude" for `lat`.
+    """
+    own = (
+        coordinate.meaning for coordinate in labels.coordinates if set(coordinate.axes) & set(axes)
+    )
     return {*own, *_titles(labels, list(axes))} - {""}
 
 
 def _better(first: Array | None, second: Array | None) -> Array | None:
     """Return the alignment that matches more points, or the first in a tie."""
-    return max((one for one in (first, second) if one is not None), key=agreement, default=None)
+    return max(
+        (places for places in (first, second) if places is not None), key=agreement, default=None
+    )
 
 
 def _file_names(labels: Labels) -> Iterator[Labels]:
-    """Yield the labels of files without folder, and then without suffix, while they differ."""
+    """Yield labels that are file paths in shorter forms: without the folder, and then without the
+    suffix too. A form in which two files would get the same name is skipped.
+    """
     if labels.plain and labels.coordinates[0].name == "file":
         names = list(labels)
         for pattern in _AROUND_NAME:
@@ -78,7 +90,9 @@ def _file_names(labels: Labels) -> Iterator[Labels]:
 
 
 def _by_variables(ours: Labels, theirs: Labels) -> Array | None:
-    """Align each variable with the one of the same name. One side has several side by side."""
+    """Return the alignment of two axes of which at least one has several variables side by side.
+    Each variable is matched with the one of the same name.
+    """
     if not (ours.coordinates and theirs.coordinates):
         return None
     names = [block.name for block in (*ours.blocks, *theirs.blocks)]
@@ -90,7 +104,11 @@ def _by_variables(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def _over_variables(ours: Labels, theirs: Labels) -> Array | None:
-    """Give each of our variables what theirs have under its name, or else all that they have."""
+    """Return the positions among their labels for our axis of several variables.
+
+    Each variable is matched with the labels that bear its name or, if their labels name no
+    variable, with all of them.
+    """
     named = by_variable(theirs, [block.name for block in ours.blocks])
     places = np.full(len(ours), ABSENT)
     for block, span in zip(ours.blocks, spans_of(ours), strict=True):
@@ -105,7 +123,9 @@ def _over_variables(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def _or_by_position(ours: Labels, theirs: Labels, broadcasts: bool = False) -> Array:
-    """Align one variable. Without labels to go by, only the same shape matches."""
+    """Return the alignment of one variable's points by label. Without labels, the points match by
+    position if the shapes agree, and are all ABSENT otherwise.
+    """
     places = (
         (broadcast if broadcasts else align)(ours, theirs) if ours.shape and theirs.shape else None
     )
@@ -116,7 +136,7 @@ def _or_by_position(ours: Labels, theirs: Labels, broadcasts: bool = False) -> A
 
 
 def _among(positions: Array, places: Array) -> Array:
-    """Turn places among some positions into those positions. ABSENT and AMBIGUOUS stay."""
+    """Return `positions[places]`, but keep the places that are ABSENT or AMBIGUOUS as they are."""
     return np.where(places < 0, places, positions[places.clip(0)])
 
 
@@ -124,20 +144,23 @@ def _by_coordinates(ours: Labels, theirs: Labels) -> Array | None:
     """Try each way to pair the coordinates, and return the alignment that matches most."""
     best, labelled = np.full(len(ours), ABSENT), bool(ours.coordinates and theirs.coordinates)
     for pairs, decides in _pairings(ours, theirs):
-        found, labelled = _joined(ours, theirs, pairs), True
-        best = max(best, found, key=agreement)
+        places, labelled = _joined(ours, theirs, pairs), True
+        best = max(best, places, key=agreement)
         if (decides and (best != ABSENT).any()) or agreement(best)[1] == len(ours):
             break
     return best if labelled else None
 
 
 def join(pairs: Sequence[tuple[Coordinate, Coordinate]]) -> Array:
-    """As `align`, for the rows of two tables that must agree in each of these pairs of columns."""
+    """Return, for each row of our table, the row of their table that agrees with it in each of
+    these pairs of columns, or ABSENT or AMBIGUOUS.
+    """
     ours, theirs = (Labels(side[0].values.shape, side) for side in zip(*pairs, strict=True))
     return _joined(ours, theirs, list(zip(ours.values, theirs.values, strict=True)))
 
 
 def identical(ours: Labels, theirs: Labels) -> bool:
+    """Whether two axes have the same shape, and the same coordinates with the same values."""
     if ours.blocks and theirs.blocks:
         return len(ours.blocks) == len(theirs.blocks) and all(
             a.name == b.name and identical(a.labels, b.labels)
@@ -150,36 +173,42 @@ def identical(ours: Labels, theirs: Labels) -> bool:
 
 
 def _sides(labels: Labels) -> list[int]:
-    """The axes that tell its points apart."""
+    """Return the axes of the grid that have more than one point, or the last axis if none has."""
     return [axis for axis, size in enumerate(labels.shape) if size > 1] or [len(labels.shape) - 1]
 
 
 def _pairings(ours: Labels, theirs: Labels) -> Iterator[tuple[Pairs, bool]]:
-    """The ways to compare them, best first, and whether any match of that way settles it."""
+    """Yield each way to pair our coordinates with theirs, the most trustworthy first. With each
+    comes whether a single match under it makes it needless to try the rest.
+    """
     mine, others = _with_subscripts(ours, theirs), _with_subscripts(theirs, ours)
     if len(_sides(ours)) == len(_sides(theirs)) == 1:
         names = [
-            [it for it in values if it.size == len(labels) and it.is_identifier]
+            [own for own in values if own.size == len(labels) and own.is_identifier]
             for values, labels in ((mine, ours), (others, theirs))
         ]
         pairs = sorted(product(names[0], names[1]), key=lambda pair: pair[0].name != pair[1].name)
         yield from (([pair], pair is pairs[-1] and not _is_spelt(*pair)) for pair in pairs)
     named = _by_name(mine, others, len(ours) == len(theirs) == 1)
     # Where latitude and longitude tell the points apart, index coordinates may be numbered anew.
-    mapped = {axis for it, _ in named if it.is_place for axis in it.axes}
+    mapped = {axis for own, _ in named if own.is_place for axis in own.axes}
     places = [pair for pair in named if pair[0].is_place or not set(pair[0].axes) <= mapped]
     for pairs in [places, named] if len(places) < len(named) else [named]:
         yield from ((pairs + rest, False) for rest in _unnamed(ours, theirs, pairs))
 
 
 def _is_spelt(ours: Values, theirs: Values) -> bool:
-    """Words such as "lat=1 lon=2" may agree as coordinates where they differ as words."""
-    return any(it.bare and any("=" in word for word in it.places) for it in (ours, theirs))
+    """Whether either side has plain labels that spell out coordinates, such as "lat=1 lon=2". Those
+    may agree as coordinates where they differ as words.
+    """
+    return any(side.bare and any("=" in word for word in side.places) for side in (ours, theirs))
 
 
 def _with_subscripts(labels: Labels, other: Labels) -> list[Values]:
-    """Its coordinates, and its subscripts if the other's labels are such."""
-    count = sum(it.name.startswith("[") for it in other.values)
+    """Return the coordinates of `labels` to compare. If the other side's labels are subscripts such
+    as "[3,4]", the subscripts of `labels` are added as further coordinates.
+    """
+    count = sum(coordinate.name.startswith("[") for coordinate in other.values)
     if labels.plain or count != len(labels.shape):
         return labels.values
     return labels.values + [_subscripts(labels, axis) for axis in range(count)]
@@ -190,7 +219,11 @@ def _subscripts(labels: Labels, axis: int) -> Values:
 
 
 def _by_name(mine: list[Values], others: list[Values], single: bool) -> Pairs:
-    """Without those of one value on both sides, such as a level, unless they are all there is."""
+    """Pair the coordinates that have the same name, or else the same meaning.
+
+    A pair with only one value on both sides, such as a level, is left out, unless both axes are a
+    `single` point.
+    """
     pairs: Pairs = []
     for key in ("name", "meaning"):
         for a, b in product(mine, others):
@@ -201,7 +234,7 @@ def _by_name(mine: list[Values], others: list[Values], single: bool) -> Pairs:
 
 
 def _unnamed(ours: Labels, theirs: Labels, named: Pairs) -> Iterator[Pairs]:
-    """The ways to pair the axes that the named coordinates leave open."""
+    """Yield each way to pair coordinates on the axes that the `named` pairs do not cover."""
     mine, others = (
         [axis for axis in _sides(labels) if not any(axis in pair[side].axes for pair in named)]
         for side, labels in enumerate((ours, theirs))
@@ -221,12 +254,17 @@ def _unnamed(ours: Labels, theirs: Labels, named: Pairs) -> Iterator[Pairs]:
 
 
 def _titles(labels: Labels, axes: list[int] | tuple[int, ...]) -> list[str]:
+    """Return the names of these dimensions in a standard form, such as "latitude" for `lat`, or []
+    if the dimensions have no names.
+    """
     names = [labels.dimensions[axis] for axis in axes] if labels.dimensions else []
     return [Coordinate(name, (), np.zeros(0)).meaning for name in names]
 
 
 def _on_axes(ours: Labels, a: int, theirs: Labels, b: int) -> Pairs:
-    """Coordinates of other names along one axis of each; or, if one has none, the subscripts."""
+    """Return the pairs of coordinates that may correspond along our axis `a` and their axis `b`,
+    whatever their names. If either has none, axes of equal length are paired by their subscripts.
+    """
     mine, others = _along(ours, a), _along(theirs, b)
     if not (mine and others):
         same_size = ours.shape[a] == theirs.shape[b]
@@ -240,13 +278,20 @@ def _on_axes(ours: Labels, a: int, theirs: Labels, b: int) -> Pairs:
 
 
 def _along(labels: Labels, axis: int) -> list[Values]:
-    """A station's latitude alone does not say which it is."""
-    found = [it for it in labels.values if it.axes == (axis,) and not it.name.startswith("[")]
-    return found if len(found) == 1 else [it for it in found if not it.is_place]
+    """Return the coordinates that may identify the points along one axis. Latitude and longitude
+    count only as the sole coordinate, since a station's latitude does not say which station it is.
+    """
+    candidates = [
+        own for own in labels.values if own.axes == (axis,) and not own.name.startswith("[")
+    ]
+    return candidates if len(candidates) == 1 else [own for own in candidates if not own.is_place]
 
 
 def _joined(ours: Labels, theirs: Labels, pairs: Pairs) -> Array:
-    """Each point gets one key from the codes of its coordinates, and equal keys match."""
+    """Return the position among theirs of each of our points, which must agree in all `pairs`.
+
+    Each point gets one integer key from the codes of its coordinates, and equal keys match.
+    """
     a, b = np.zeros(len(ours), np.int64), np.zeros(len(theirs), np.int64)
     absent, doubtful = np.zeros(len(ours), bool), np.zeros(len(ours), bool)
     for mine, others in _codes(ours, theirs, pairs):
@@ -255,41 +300,45 @@ def _joined(ours: Labels, theirs: Labels, pairs: Pairs) -> Array:
         if (int(max(a.max(), b.max())) + 1) * count >= 2**62:
             a, b = np.split(np.unique(np.append(a, b), return_inverse=True)[1], [len(a)])
         a, b = a * count + mine.clip(0), b * count + others
-    found = np.where(absent, ABSENT, np.where(doubtful, AMBIGUOUS, equal_keys(a, b)))
+    places = np.where(absent, ABSENT, np.where(doubtful, AMBIGUOUS, equal_keys(a, b)))
     # Labels that repeat are no obstacle while all that match stand in the same places.
-    if len(a) == len(b) and ((a == b) | (found == ABSENT)).all() and not doubtful.any():
-        return np.where(found == ABSENT, ABSENT, np.arange(len(a)))
-    return found
+    if len(a) == len(b) and ((a == b) | (places == ABSENT)).all() and not doubtful.any():
+        return np.where(places == ABSENT, ABSENT, np.arange(len(a)))
+    return places
 
 
 def _codes(ours: Labels, theirs: Labels, pairs: Pairs) -> Iterator[tuple[Array, Array]]:
-    """At each point of either, which of their distinct values it has."""
-    places = sorted((pair for pair in pairs if pair[0].is_place), key=lambda it: it[0].meaning)
+    """Yield two arrays for each pair of coordinates: which of their distinct values each of our
+    points has, and which each of their points has. Latitude and longitude may be coded as one.
+    """
+    places = sorted((pair for pair in pairs if pair[0].is_place), key=lambda pair: pair[0].meaning)
     if len(places) == 2 and all(set(a.axes) == set(b.axes) for a, b in zip(*places, strict=True)):
         # On a curvilinear grid the latitudes alone lie closer together than their rounding.
         (a, mine), (b, others) = map(_points, (ours, theirs), zip(*places, strict=True))
         yield nearest_points(a, b, True, 360)[mine], others
         pairs = [pair for pair in pairs if pair not in places]
     for x, y in pairs:
-        found = same_values(x, y, on_grid=len(pairs) > 1 or x.is_place)
-        yield ours.at_points(x.axes, found[x.codes]), theirs.at_points(y.axes, y.codes)
+        same = same_values(x, y, on_grid=len(pairs) > 1 or x.is_place)
+        yield ours.at_points(x.axes, same[x.codes]), theirs.at_points(y.axes, y.codes)
 
 
 def _points(labels: Labels, place: tuple[Values, Values]) -> tuple[Array, Array]:
-    """The distinct pairs of latitude and longitude, and which of them each point has."""
-    north, east = (labels.at_points(it.axes, it.numbers[it.codes]) for it in place)
-    # The seam lies where no grid has a point.
+    """Return the distinct pairs of latitude and longitude, and which pair each point has."""
+    north, east = (labels.at_points(angle.axes, angle.numbers[angle.codes]) for angle in place)
+    # Longitudes wrap around at an odd value, where no grid has a point.
     east = np.where(east < -0.0123, east + 360, np.where(east > 359.9877, east - 360, east))
     points, codes = np.unique(north + 1j * east, return_inverse=True)
     return np.column_stack([points.real, points.imag]), codes
 
 
 def warn_of_order(name: str, labels: Labels, other: str, theirs: Labels) -> None:
-    """For two matrices, which are matched by position whatever their labels say."""
-    found = align(labels, theirs) if len(labels) == len(theirs) else None
-    if found is None:
+    """Warn if two matrices have some of the same labels in different positions. Matrices are
+    matched by position, whatever their labels say.
+    """
+    places = align(labels, theirs) if len(labels) == len(theirs) else None
+    if places is None:
         return
-    for at in np.flatnonzero((found != ABSENT) & (found != np.arange(len(found))))[:1].tolist():
+    for at in np.flatnonzero((places != ABSENT) & (places != np.arange(len(places))))[:1].tolist():
         warn(
             f"{name} has {labels[at]!r} where {other} has {theirs[at]!r}. They are matched by "
             "position, not by name, so put them in the same order."

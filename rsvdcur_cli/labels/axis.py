@@ -16,7 +16,11 @@ from .values import Values, spelt_out
 
 
 class Labels(Sequence[str]):
-    """The points of `shape`, flattened in C order. A string is made only when it is asked for."""
+    """The labels of one axis of a matrix, as a sequence of strings that are made on demand.
+
+    The axis holds the points of a grid of this `shape`, flattened in C order. A table's header is a
+    grid of one dimension.
+    """
 
     #: The names of the axes, where the format has them.
     dimensions: tuple[str, ...] = ()
@@ -37,52 +41,68 @@ class Labels(Sequence[str]):
 
     @staticmethod
     def of(words: Iterable[str], title: str = "") -> "Labels":
+        """Return plain labels, as a table's header has them, with one word for each point."""
         values = np.fromiter(words, object)
         return Labels(values.shape, [Coordinate(title, (0,), values)], plain=True)
 
     def along(self, axes: Sequence[int]) -> "Labels":
-        """Only some axes, in that order, with the coordinates that lie on them."""
-        own = (it for it in self.coordinates if it.axes and set(it.axes) <= set(axes))
+        """Return the labels of the grid that has only these axes, in the order given, with the
+        coordinates that lie on them.
+        """
+        own = (
+            coordinate
+            for coordinate in self.coordinates
+            if coordinate.axes and set(coordinate.axes) <= set(axes)
+        )
         return Labels(
             tuple(self.shape[axis] for axis in axes),
-            [it._replace(axes=tuple(map(axes.index, it.axes))) for it in own],
+            [
+                coordinate._replace(axes=tuple(map(axes.index, coordinate.axes)))
+                for coordinate in own
+            ],
             self.dimensions and tuple(self.dimensions[axis] for axis in axes),
         )
 
     def named(self, names: "Labels") -> "Labels":
-        """One axis with plain `names`, and with its other coordinates."""
+        """Return the labels of this one-dimensional axis with `names` as its plain labels. Its
+        other coordinates are kept.
+        """
         words = names.coordinates[0]
-        same = [it for it in self.coordinates if np.array_equal(it.values, words.values)]
-        others = [it for it in self.coordinates if not any(it is one for one in same)]
+        same = [own for own in self.coordinates if np.array_equal(own.values, words.values)]
+        others = [own for own in self.coordinates if not any(own is twin for twin in same)]
         words = same[0]._replace(values=words.values) if same else words
         return Labels(names.shape, [words, *others], self.dimensions, plain=True)
 
     @property
     def is_grid(self) -> bool:
+        """Whether the labels are points of a grid, and not plain words or absent."""
         return len(self) > 0 and not self.plain
 
     @property
     def says_something(self) -> bool:
-        """Whether it has more than a length: coordinates, a grid or the name of a dimension."""
+        """Whether the axis has more than a length: coordinates, a grid or a dimension's name."""
         return bool(self.coordinates or self.dimensions) or len(self.shape) > 1
 
     @property
     def sides(self) -> list[int]:
-        """Its shape without the axes of one point."""
+        """The lengths of the grid's axes, leaving out those of length 1."""
         return [side for side in self.shape if side != 1]
 
     @cached_property
     def values(self) -> list[Values]:
-        """The coordinates, as they are compared. Words like "lat=1 lon=2" give several more."""
-        found = [Values(it, self.plain and not i) for i, it in enumerate(self.coordinates)]
-        return found + (spelt_out(self.coordinates[0].values) if self.plain else [])
+        """The coordinates, prepared for comparison. Plain labels like "lat=1 lon=2" also give one
+        coordinate for each name in them.
+        """
+        compared = [Values(own, self.plain and not i) for i, own in enumerate(self.coordinates)]
+        return compared + (spelt_out(self.coordinates[0].values) if self.plain else [])
 
     def spread(self, axes: tuple[int, ...], values: Array) -> Array:
-        """The values of a coordinate, shaped to broadcast over the points."""
+        """Return the values of a coordinate on these axes, shaped to broadcast over the grid."""
         sizes = [size if axis in axes else 1 for axis, size in enumerate(self.shape)]
         return values.transpose(np.argsort(axes)).reshape(sizes)
 
     def at_points(self, axes: tuple[int, ...], values: Array) -> Array:
+        """Return the value of a coordinate on these axes at every point of the flattened grid."""
         return np.broadcast_to(self.spread(axes, values), self.shape).ravel()
 
     def __len__(self) -> int:
@@ -90,10 +110,10 @@ class Labels(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         if self.plain:
-            found = self.coordinates[0].values[index]
-            return found.tolist() if isinstance(index, slice) else found
+            words = self.coordinates[0].values[index]
+            return words.tolist() if isinstance(index, slice) else words
         if isinstance(index, slice):
-            return [self[it] for it in range(len(self))[index]]
+            return [self[position] for position in range(len(self))[index]]
         return self._label(np.unravel_index(range(len(self))[index], self.shape))
 
     def __iter__(self) -> Iterator[str]:
@@ -102,7 +122,7 @@ class Labels(Sequence[str]):
         return map(self._label, product(*map(range, self.shape)))
 
     def __contains__(self, word: object) -> bool:
-        """Whether a table has exactly that label. A grid is searched by `align` alone."""
+        """Whether the word is exactly one of the plain labels. For a grid, use `align`."""
         return self.plain and word in self.values[0].places
 
     def __eq__(self, other: object) -> bool:
@@ -115,17 +135,18 @@ class Labels(Sequence[str]):
         return {name: value for name, value in vars(self).items() if name != "values"}
 
     def _label(self, at: Sequence[Any]) -> str:
+        """Return the label of the point with these subscripts, such as "lat=1 lon=2"."""
         words = [
-            (it.name and f"{it.name}=") + _word(it.values[tuple(at[axis] for axis in it.axes)])
-            for it in self.coordinates
+            (own.name and f"{own.name}=") + _word(own.values[tuple(at[axis] for axis in own.axes)])
+            for own in self.coordinates
         ]
-        placed = {axis for it in self.coordinates for axis in it.axes}
+        placed = {axis for own in self.coordinates for axis in own.axes}
         if not words or any(i not in placed and n > 1 for i, n in enumerate(self.shape)):
             words.append(f"[{','.join(map(str, at))}]")
         return " ".join(words)
 
     def as_json(self) -> str:
-        coordinates = [it._asdict() | {"values": packed(it.values)} for it in self.coordinates]
+        coordinates = [own._asdict() | {"values": packed(own.values)} for own in self.coordinates]
         parts = {"shape": self.shape, "dimensions": self.dimensions, "plain": self.plain}
         return json.dumps(parts | {"coordinates": coordinates})
 
@@ -137,8 +158,10 @@ class Labels(Sequence[str]):
                 [Block(name, Labels.from_json(own), unit) for name, own, unit in parts["variables"]]
             )
         coordinates = [
-            Coordinate(**it)._replace(axes=tuple(it["axes"]), values=unpacked(it["values"]))
-            for it in parts["coordinates"]
+            Coordinate(**fields)._replace(
+                axes=tuple(fields["axes"]), values=unpacked(fields["values"])
+            )
+            for fields in parts["coordinates"]
         ]
         return Labels(
             tuple(parts["shape"]), coordinates, tuple(parts["dimensions"]), parts["plain"]
@@ -151,16 +174,16 @@ VARIABLE = "variable"
 
 
 class Block(NamedTuple):
-    """The points of one variable on an axis that has several."""
+    """One variable's part of an axis on which several variables lie side by side."""
 
     name: str
-    #: Of the shape () if the variable is a single column.
+    #: The labels of the variable's own points. Their shape is () if it is a single column.
     labels: Labels
     units: str = ""
 
     @property
     def is_single(self) -> bool:
-        """Whether its name alone is its label."""
+        """Whether the variable is one point without coordinates, so that its name is its label."""
         return len(self.labels) == 1 and not self.labels.coordinates
 
 
@@ -200,7 +223,7 @@ class SideBySide(Labels):
 
 
 def spans_of(labels: Labels) -> list[slice]:
-    """Return where each variable lies on an axis that has several."""
+    """Return the slice that each variable takes up on an axis with several variables."""
     ends = accumulate((len(block.labels) for block in labels.blocks), initial=0)
     return [slice(start, stop) for start, stop in pairwise(ends)]
 

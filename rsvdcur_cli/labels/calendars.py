@@ -78,6 +78,7 @@ def calendar_name(calendar: str) -> str:
 
 
 def _number(date: Date, calendar: str) -> int:
+    """Return the number of days to a date from a fixed day of the year 0, in this calendar."""
     if calendar == "standard":
         if date < _REFORM:
             return _number(date, "julian") - _JULIAN_LEAD
@@ -88,6 +89,7 @@ def _number(date: Date, calendar: str) -> int:
 
 
 def _date(number: int, calendar: str) -> Date:
+    """Return the year, month and day of a day number. This is the inverse of `_number`."""
     if calendar == "standard":
         if number < _number(_REFORM, calendar):
             return _date(number + _JULIAN_LEAD, "julian")
@@ -100,7 +102,9 @@ def _date(number: int, calendar: str) -> Date:
 
 
 def _origin(text: str, calendar: str) -> tuple[Date, float] | None:
-    """Return a reference date, and the seconds from that day's start in UTC."""
+    """Parse the reference date of CF time units. Return the date and the seconds from that day's
+    start in UTC, or None if the text is no date.
+    """
     if not (match := next(filter(None, (form.fullmatch(text) for form in _ORIGINS)), None)):
         return None
     year, month, day = map(int, match.groups("1")[:3])
@@ -113,7 +117,9 @@ def _origin(text: str, calendar: str) -> tuple[Date, float] | None:
 
 
 def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
-    """The seconds in one unit, and the origin."""
+    """Parse CF time units. Return the seconds in one unit, and the origin's day number and its
+    seconds since midnight. Return None if the units or the calendar are not understood.
+    """
     match = _UNITS.fullmatch(units.lower())
     if not match or calendar not in ("standard", *_CYCLES):
         return None
@@ -123,10 +129,10 @@ def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
 
 
 def ruler(units: str, calendar: str) -> tuple[tuple[Any, ...], Fraction, Fraction] | None:
-    """Return what a CF time is measured in, the length of its unit there, and its origin.
+    """Return the scale that CF time units count on, and their unit's length and origin on it.
 
-    Two times can be converted exactly if they are measured in the same: seconds of one calendar,
-    or months from one day of the month. None if the units are not those of a time.
+    A scale is the seconds of one calendar, or the months from one day of the month. Two times on
+    the same scale can be converted exactly. Return None if the units are not those of a time.
     """
     calendar = calendar_name(calendar)
     match = _UNITS.fullmatch(units.lower())
@@ -146,9 +152,9 @@ def ruler(units: str, calendar: str) -> tuple[tuple[Any, ...], Fraction, Fractio
 
 
 def months(values: Array, units: str, calendar: str) -> Array | None:
-    """Return the months, as in 2001-04, of times that count months or years.
+    """Return CF times that count months or years as words like 2001-04.
 
-    None for other units, and if two of the times lie in one month.
+    Return None for other units, and if two of the times lie in one month.
     """
     measured = ruler(units, calendar)
     if not measured or measured[0][0] != "months" or not (abs(values.astype(float)) < 1e9).all():
@@ -163,8 +169,9 @@ def months(values: Array, units: str, calendar: str) -> Array | None:
 
 
 def period_starts(ends: Array, period: str, calendar: str) -> Array | None:
-    """Return the first day of the day, month or year that ends as each of these ISO dates begins.
+    """Return the first day of each period, given the ISO dates at which the periods end.
 
+    `period` is "day", "month" or "year", so that 2001-03-01 gives 2001-02-01 for a month. Return
     None unless each is a date without a time of day at which such a period can end.
     """
     calendar, starts = calendar_name(calendar), []
@@ -181,9 +188,10 @@ def period_starts(ends: Array, period: str, calendar: str) -> Array | None:
 
 
 def times(days: Array, seconds: Array, units: str, calendar: str) -> Array | None:
-    """From rows of year, month and day, and the seconds since midnight in UTC.
+    """Return dates as CF times: numbers in these units and this calendar.
 
-    None if the units are not those of a time, or if the calendar lacks one of the days.
+    `days` has rows of year, month and day, and `seconds` count from midnight in UTC. Return None if
+    the units are not those of a time, or if the calendar lacks one of the days.
     """
     calendar = calendar_name(calendar)
     if not (scale := _scale(units, calendar)):
@@ -231,10 +239,11 @@ def dates(values: Array, units: str, calendar: str) -> Array | None:
 
 
 def _elapsed(values: Array, step: float) -> tuple[Array, Array] | None:
-    """Split counts of `step` seconds into whole seconds and microseconds; None if two then agree.
+    """Split counts of `step` seconds into whole seconds and microseconds. Return None if two
+    different counts would then be equal.
 
-    The fractions get the fewest decimals that explain the stored numbers, so that 0.041667 days
-    is an hour, and 0.1 seconds in single precision is a tenth.
+    The fractions get the fewest decimals that explain the stored numbers, so that 0.041667 days is
+    an hour, and 0.1 seconds in single precision is a tenth.
     """
     count, slack = _distinct(values), _uncertainty(values) * step + _DRIFT * (step > 1)
     if step < 1:  # a float has too few digits for these
@@ -255,7 +264,9 @@ def _elapsed(values: Array, step: float) -> tuple[Array, Array] | None:
 
 
 def _uncertainty(values: Array) -> float:
-    """Return how far numbers may be from those meant, by their precision or their few decimals."""
+    """Return how far stored numbers may be from the exact ones, judging by their floating-point
+    precision and by how few decimals they have.
+    """
     if values.dtype.kind != "f" or not values.size:
         return 0.0
     with np.errstate(over="ignore"):
@@ -281,7 +292,7 @@ def _clock_form(seconds: Array, microseconds: Array) -> str:
 
 
 def _distinct(values: Array) -> int:
-    """Count the steps between the sorted values, in less memory than `np.unique` takes."""
+    """Return the number of distinct values minus one, in less memory than `np.unique` takes."""
     ordered = np.sort(values, axis=None)
     return int(np.count_nonzero(ordered[1:] != ordered[:-1]))
 

@@ -10,12 +10,14 @@ from ..resources import require_memory
 from .calendars import ruler
 from .coordinate import Array, Coordinate
 
-# What a number takes as a Python fraction.
+# The bytes that a number takes as a Python fraction.
 _BYTES_A_FRACTION = 200.0
 
 
 def count_differently(ours: Coordinate, theirs: Coordinate) -> bool:
-    """Whether both are CF times that stayed numbers, with another unit or reference date."""
+    """Whether two coordinates are both numeric CF times, but with different units or reference
+    dates.
+    """
     both = ours, theirs
     if ours.units == theirs.units or not all(time.is_numeric for time in both):
         return False
@@ -26,15 +28,18 @@ def count_differently(ours: Coordinate, theirs: Coordinate) -> bool:
 
 
 def on_one_clock(ours: Coordinate, theirs: Coordinate) -> bool:
-    """Whether equal values of the two are sure to mean the same."""
+    """Whether equal values in two coordinates are sure to mean the same: they must not differ in
+    their units of time, or in the period that a date stands for.
+    """
     return ours.period == theirs.period and not count_differently(ours, theirs)
 
 
 def dating_of(coordinates: Sequence[Coordinate]) -> dict[str, str]:
-    """Return the units of the CF dates among these, and the period that each date ends, if any.
+    """Describe the first coordinate of CF dates: return its "units", and under "ends" the period,
+    such as "month", that each date is the end of, or "".
 
-    The period is "unknown" if the dates have no bounds, and all lie at the turn of
-    a month, so that they may as well end a month as begin it.
+    The period is "unknown" if the dates have no bounds, and all lie at the turn of a month, so that
+    they may as well end a month as begin it.
     """
     for time in coordinates:
         if " since " in time.units and not time.is_numeric:
@@ -45,11 +50,12 @@ def dating_of(coordinates: Sequence[Coordinate]) -> dict[str, str]:
 
 
 def read_as_trained(time: Coordinate, trained: Mapping[str, str] | None) -> Coordinate:
-    """Return new dates so that they fall in the months that a model's own would have.
+    """Return the time coordinate of new data, marked so that its dates fall in calendar months as
+    the training data's did. A date may stand for the period that it ends.
 
-    `trained` is what `dating_of` gave for those, or None for a release that ignored bounds. Dates
-    with and without bounds are read alike if they have the same units: they then come from one
-    source, and a tool has dropped the bounds.
+    `trained` is what `dating_of` gave for the training data, or None for a release that ignored
+    bounds. Dates with and without bounds are read alike if they have the same units: they then come
+    from one source, and a tool has dropped the bounds.
     """
     if trained is None:
         return time._replace(period="")
@@ -71,7 +77,7 @@ def in_units_of(target: Coordinate, time: Coordinate) -> Array | None:
 
     Whole numbers stay exact, even nanoseconds since 1970, which a float cannot hold.
     """
-    wanted, given = (ruler(one.units, one.calendar) for one in (target, time))
+    wanted, given = (ruler(coordinate.units, coordinate.calendar) for coordinate in (target, time))
     if not (wanted and given and wanted[0] == given[0]):
         return None
     factor, shift = given[1] / wanted[1], (given[2] - wanted[2]) / wanted[1]

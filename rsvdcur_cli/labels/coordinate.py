@@ -1,4 +1,4 @@
-"""One coordinate of an array: where its cells lie, and in what terms."""
+"""One coordinate of an array, such as latitude or time, with its CF attributes."""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +15,10 @@ _DEGREES = {"n": "latitude", "north": "latitude", "e": "longitude", "east": "lon
 
 
 class Coordinate(NamedTuple):
-    """`values` has one dimension for each of `axes`, in order."""
+    """A named coordinate of an array, such as latitude or time, with its CF attributes.
+
+    `values` has one dimension for each of the array's `axes` that it lies on, in order.
+    """
 
     name: str
     axes: tuple[int, ...]
@@ -36,7 +39,9 @@ class Coordinate(NamedTuple):
 
     @property
     def meaning(self) -> str:
-        """Its name in CF's words, so that `lat` and `latitude` are one."""
+        """What the coordinate measures, so that `lat` and `latitude` compare equal: "latitude",
+        "longitude" or "time" if it is one of those, or else its standard name or its own name.
+        """
         units, name = self.units.lower(), self.name.lower()
         toward = units.removeprefix("degree").removeprefix("s").removeprefix("_")
         if units.startswith("degree") and toward in _DEGREES:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .coordinate import Array
 
-#: In microseconds.
+#: A date's key counts microseconds, and these are the lengths of a day, a month and a year.
 DAY = 86_400 * 10**6
 MONTH, YEAR = 31 * DAY, 372 * DAY
 NO_DATE = -1
@@ -43,12 +43,12 @@ _FORMS = (
 )
 # The longest form that `iso_keys` reads, and the lengths at which a word may end.
 _ISO, _ISO_LENGTHS = "0000-00-00T00:00:00.000000", (10, 16, 19, 23, 26)
-#: So many dates are converted at a time, so that their temporary forms take little memory.
+#: This many dates are converted at a time, so that their temporary forms take little memory.
 BATCH = 2**13
 
 
 def iso_keys(words: Array) -> Array | None:
-    """Return the dates of an array of words that are all ISO dates of one length, or else None.
+    """Return the integer keys of words that are all ISO dates of one length, or else None.
 
     It agrees with `readings`, but makes no Python object for each word, of which there may be
     millions.
@@ -80,25 +80,27 @@ def is_date(word: str) -> bool:
 
 
 def readings(words: Sequence[str], local: bool = False) -> list[Array]:
-    """The date of each word, or NO_DATE. There are two readings if 1/2/2001 may be either.
+    """Parse words as dates, and return an array of integer keys for each way to read them.
 
-    One with a time zone is given in UTC or, if `local`, as it is written.
+    There are two arrays if dates like 1/2/2001 may have the day or the month first. A word that is
+    no date gets NO_DATE. A time with a zone is converted to UTC, unless `local` is set.
     """
-    found = [np.array([_key(word, False, local) for word in words], np.int64)]
+    candidates = [np.array([_key(word, False, local) for word in words], np.int64)]
     if any(re.match(_EITHER_WAY, word.strip()) for word in words[:100]):
-        found.append(np.array([_key(word, True, local) for word in words], np.int64))
-    counts = [np.count_nonzero(it != NO_DATE) for it in found]
-    return [it for it, count in zip(found, counts, strict=True) if count == max(counts)]
+        candidates.append(np.array([_key(word, True, local) for word in words], np.int64))
+    counts = [np.count_nonzero(keys != NO_DATE) for keys in candidates]
+    return [keys for keys, count in zip(candidates, counts, strict=True) if count == max(counts)]
 
 
 def _key(word: str, month_first: bool, local: bool = False) -> int:
+    """Return the date in a word as a count of microseconds, or NO_DATE if it is no date."""
     word = word.strip().lower()
     for form in _FORMS:
-        if (found := re.match(form, word)) is None:
+        if (match := re.match(form, word)) is None:
             continue
-        rest, parts = word[found.end() :], found.groupdict("1")
+        rest, parts = word[match.end() :], match.groupdict("1")
         clock = re.fullmatch(_CLOCK, rest or "t0")
-        if not clock or (rest and not found.groupdict().get("d")):
+        if not clock or (rest and not match.groupdict().get("d")):
             continue
         month, day = parts.get("m", str(3 * int(parts.get("q", 1)) - 2)), parts.get("d", "1")
         if month_first and form == _EITHER_WAY:
@@ -109,6 +111,7 @@ def _key(word: str, month_first: bool, local: bool = False) -> int:
 
 
 def _at(year: int, month: int, day: int, clock: re.Match[str], local: bool) -> int:
+    """Return the key of a day and a matched time of day, or NO_DATE if the day is out of range."""
     if not (1 <= month <= 12 and 1 <= day <= 31 and year <= _LAST_YEAR):
         return NO_DATE
     hour, minute, second, half, sign, hours, minutes = clock.groups("0")

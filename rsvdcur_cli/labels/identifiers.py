@@ -11,7 +11,7 @@ _TITLE = re.compile(
 
 
 def names_identifiers(title: str, surely: bool = False) -> bool:
-    """Return whether a column of this title may say which row it is, as "sample no" does.
+    """Whether a column with this title may hold the rows' identifiers, as "sample no" does.
 
     With `surely`, the title must be one that no measurement has, unlike "heat index" or "NO".
     """

@@ -11,9 +11,9 @@ from typing import Any
 
 @dataclass(frozen=True, eq=False)
 class ItemList:
-    """Indices, labels, patterns, ranges and list files, with the number that indices count from.
+    """The value of an option such as --keep: indices, labels, patterns, ranges and list files.
 
-    `lookup.resolve` turns it into positions.
+    Indices count from `base`. `lookup.resolve` turns the items into positions.
     """
 
     entries: tuple[Any, ...] = ()
@@ -32,7 +32,7 @@ class ItemList:
 
     @staticmethod
     def of(value: Any) -> "ItemList":
-        """Return a Python keyword's value, which may be one item or several, as an `ItemList`."""
+        """Return the value of a Python argument, one item or several, as an `ItemList`."""
         if isinstance(value, ItemList):
             return value
         several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
@@ -43,13 +43,15 @@ class ItemList:
         return len(self.entries)
 
     def items(self, labels: Container[str] = ()) -> list[Any]:
-        """Return the single items. A word that is one of the `labels` is not split at commas."""
+        """Return the list's items one by one, with command-line words split at their commas. A word
+        that is one of the `labels` is not split.
+        """
         if not self.has_commas:
             return list(self.entries)
         return [item for word in self.entries for item in split_list(word, labels)]
 
     def paths(self) -> list[str]:
-        """Return the files that its items would name if none of them were a label."""
+        """Return the paths of the items written as @FILE, even if such an item is a label."""
         bodies = (split_prefix(item)[1] for item in self.items() if isinstance(item, str))
         return [body[1:] for body in bodies if body.startswith("@")]
 

@@ -17,7 +17,7 @@ _INDEX_FILES = re.compile(r"(cols|rows)(_[BGXY])?\.txt")
 
 
 class ListFile(NamedTuple):
-    """The lines of a file that are not blank."""
+    """The non-blank lines of a list that an option names as @FILE."""
 
     lines: list[str]
     #: If it belongs to a result: what its indices count from, and the labels that they had there.
@@ -39,6 +39,7 @@ def read_list(path: str, flag: str) -> ListFile:
 
 
 def _text_of(path: str, where: str) -> str:
+    """Return the text of a list file, or raise an error that starts with `where`."""
     if not path:
         raise DataError(f"{where}: a file's name must follow the @, as in @picks.txt.")
     if os.path.isdir(path):
@@ -67,7 +68,9 @@ def _text_of(path: str, where: str) -> str:
 
 
 def _of_result(file: Path, lines: list[str], where: str) -> ListFile:
-    """Return a file of indices with what the report beside it says of them, if it lists it."""
+    """Return a result's file of indices, with their base and labels from the report beside it. If
+    the report does not list the file, it is an ordinary list.
+    """
     try:
         report = json.loads((file.parent / "report.json").read_bytes())
         if "format_version" not in report or file.name not in report.get("files", ()):

@@ -25,7 +25,7 @@ _INDEX = re.compile(r"-?[0-9]{1,18}")
 
 
 def listed(items: Any) -> Sequence[Any]:
-    """Return a keyword's value as a sequence, though it may be a single item."""
+    """Return a single label or index as a list of one, and anything else unchanged."""
     return [items] if isinstance(items, str | Integral) else items
 
 
@@ -34,8 +34,8 @@ def resolve(
 ) -> list[int]:
     """Return the distinct positions, from 0 and in the order given, that a list names on an axis.
 
-    A label that repeats is refused, unless `every` place of it is wanted. An item that is the
-    `title` of the other axis's labels names nothing.
+    A label that occurs several times is refused, unless `every` asks for all its positions. An item
+    that is the `title` of the other axis's labels names nothing.
     """
     wanted = ItemList.of(items)
     for known_labels, known_size, positions in wanted.resolved:
@@ -51,7 +51,7 @@ def resolve(
 
 
 class _UnknownLabel(DataError):
-    """An item is no label, index, pattern or range."""
+    """Raised for an item that is no label, index, pattern or range."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ class _Lookup:
         return [position for item in items for position in self._item(item)]
 
     def _item(self, item: Any) -> list[int]:
-        """Try each meaning of an item in turn. A label or a pattern wins over a file or a range."""
+        """Return the positions that one item names, trying each meaning in turn. A label or a
+        pattern wins over a file or a range.
+        """
         labels, flag = self.labels, self.flag
         if isinstance(item, bool) or not isinstance(item, str | Integral):
             raise OptionError(f"{flag} takes indices or labels, not {item!r}.")
@@ -130,7 +132,9 @@ class _Lookup:
         return named
 
     def _ambiguous(self, subject: str, item: str, is_exact: bool, position: int) -> None:
-        """Refuse an index that is exactly another point's label, and warn if it only may be."""
+        """Handle an item that is both an index and another point's label: raise an error if it is
+        exactly that label, and otherwise warn that it is taken as the index.
+        """
         both = f"{subject} both an index and a label. Write index:{item} or label:{item}."
         if is_exact:
             raise DataError(both)
@@ -174,7 +178,7 @@ class _Lookup:
         return list(readings.pop())
 
     def _between_ends(self, low: str, high: str, prefix: str, where: str) -> range:
-        """Return the positions from one index or label to another, with both of those."""
+        """Return the positions from the index or label `low` to `high`, both included."""
         ends = []
         for end in (low, high):
             item = end if split_prefix(end)[0] else prefix + end
@@ -187,7 +191,9 @@ class _Lookup:
         return range(ends[0], ends[1] + 1)
 
     def _file(self, path: str, prefix: str) -> list[int]:
-        """Return the positions of a file's items. A `prefix` holds for each of them."""
+        """Return the positions that the items in a list file name. A `prefix`, "index:" or
+        "label:", applies to each item that has none of its own.
+        """
         content, item = read_list(path, self.flag), f"@{path}"
         lookup = replace(self, flag=f"{self.flag} {item}", in_file=True)
         if content.base is not None:
@@ -197,7 +203,9 @@ class _Lookup:
         return lookup.all([line if split_prefix(line)[0] else prefix + line for line in lines])
 
     def _saved_indices(self, content: ListFile) -> list[int]:
-        """Return the positions in a result's own file. Warn if their labels have moved since."""
+        """Return the positions in a file of indices that a result saved. Warn if a label that they
+        had there now stands at another position.
+        """
         lookup = replace(self, source=ItemList(base=content.base or 0))
         positions = lookup.all([f"index:{line.removeprefix('index:')}" for line in content.lines])
         for position, label in zip(positions, content.labels if self.labels else (), strict=False):
@@ -211,7 +219,9 @@ class _Lookup:
         return positions
 
     def _unprinted(self, line: str) -> str:
-        """Return the item on a line, undoing what `select` does to a label as it prints it."""
+        """Return the item on a line of a list file that `select` may have printed. Escapes in a
+        label are undone, and the second column of --views is dropped.
+        """
         if self.source.for_views and line not in self.labels:
             line = line.partition("\t")[0]
         if line in self.labels:
@@ -221,7 +231,8 @@ class _Lookup:
         return line if line in self.labels else line.strip()
 
     def _kind_of_numbers(self, lines: list[str], item: str) -> str:
-        """Return the prefix that suits all lines of a file, or "" if each must decide for itself.
+        """Return "index:" or "label:" if that suits all lines of a list file, or "" if each line
+        must be judged by itself.
 
         `select` prints only indices or only labels. So where labels are numbers too, a line that
         can be just one of the two tells what the others are.
@@ -242,7 +253,9 @@ class _Lookup:
 
 
 def _named(name: str, labels: Labels) -> list[int]:
-    """Return the positions that have this label. A pattern is none, unless a table has just it."""
+    """Return the positions that have this label. A name with * matches nothing here, unless a table
+    has exactly that label.
+    """
     if name in labels:  # much quicker than a join, which counts in a long list
         words = labels.values[0]
         return np.flatnonzero(words.codes == words.places[name]).tolist()
@@ -251,7 +264,9 @@ def _named(name: str, labels: Labels) -> list[int]:
 
 
 def _nearest_of_each(labels: Labels, name: str) -> list[int]:
-    """Return the nearest point of a grid, of the variable that is named, or of each variable."""
+    """Return the grid point nearest to a label like "lat=1 lon=2". On an axis of several variables,
+    return one for the variable that the label names, or else one for each.
+    """
     grids = [(labels, 0, name)]
     if labels.blocks:
         grids = [
@@ -263,24 +278,28 @@ def _nearest_of_each(labels: Labels, name: str) -> list[int]:
 
 
 def _nearest(labels: Labels, name: str) -> int | None:
-    """The point closest to a label like "lat=1 lon=2", if that lies within the grid."""
-    known = {key: it for it in labels.values if it.is_numeric for key in (it.meaning, it.name)}
+    """Return the position of the grid point closest to a label like "lat=1 lon=2". Return None if
+    the label lies outside the grid, or does not give a coordinate for each axis.
+    """
+    known = {key: own for own in labels.values if own.is_numeric for key in (own.meaning, own.name)}
     distance, placed = np.zeros(labels.shape), set()
     for asked in Labels.of([name]).values[1:]:
-        if (it := known.get(asked.name) or known.get(asked.meaning)) is None:
+        if (own := known.get(asked.name) or known.get(asked.meaning)) is None:
             return None
-        low, value = np.nanmin(it.numbers), asked.numbers[0]
-        value = low + (value - low) % 360 if it.meaning == "longitude" else value
-        if not low <= value <= np.nanmax(it.numbers):
+        low, value = np.nanmin(own.numbers), asked.numbers[0]
+        value = low + (value - low) % 360 if own.meaning == "longitude" else value
+        if not low <= value <= np.nanmax(own.numbers):
             return None
-        distance = distance + labels.spread(it.axes, it.coordinate.values - value) ** 2
-        placed |= set(it.axes)
+        distance = distance + labels.spread(own.axes, own.coordinate.values - value) ** 2
+        placed |= set(own.axes)
     everywhere = all(axis in placed or size == 1 for axis, size in enumerate(labels.shape))
     return int(np.nanargmin(distance)) if placed and everywhere else None
 
 
 def _explain_integer(index: int, labels: Labels, flag: str) -> None:
-    """An integer is a position, even where the labels are numbers too."""
+    """Warn that an integer from Python is taken as a position, if it is also the label of another
+    point. Raise an error if it is a label but out of range as a position.
+    """
     if str(index) not in labels:
         return
     advice = f"For the label {index}, give 'label:{index}'"

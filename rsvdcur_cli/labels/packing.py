@@ -11,6 +11,7 @@ _MOST_SPELT = 1000
 
 
 def packed(array: Array) -> dict[str, Any]:
+    """Return an array as a dictionary that JSON can hold, with its type and shape."""
     known = {"dtype": array.dtype.str, "shape": list(array.shape)}
     if array.dtype.kind not in "iufc":
         return known | {"dtype": "O", "values": list(map(str, array.ravel().tolist()))}
@@ -20,6 +21,7 @@ def packed(array: Array) -> dict[str, Any]:
 
 
 def unpacked(parts: dict[str, Any]) -> Array:
+    """Return the array that `packed` turned into this dictionary."""
     if "base64" not in parts:
         return np.array(parts["values"], parts["dtype"]).reshape(parts["shape"])
     return np.frombuffer(base64.b64decode(parts["base64"]), parts["dtype"]).reshape(parts["shape"])

@@ -16,7 +16,7 @@ _SHOWN_PRECISION = 5e-7
 
 
 class EmptyRange(DataError):
-    """No label lies in a range."""
+    """Raised for a range LOW..HIGH in which no label lies."""
 
 
 def ends_of(text: str) -> list[tuple[str, str]]:
@@ -62,18 +62,22 @@ def between_values(low: str, high: str, labels: Labels, where: str) -> list[int]
 def _coordinate(labels: Labels, name: str) -> Values | None:
     """Return the coordinate of that name or, without a name, the one that labels the axis."""
     if name:
-        return next((one for one in labels.values if name in (one.name, one.meaning)), None)
+        return next(
+            (values for values in labels.values if name in (values.name, values.meaning)), None
+        )
     if labels.plain:
         return labels.values[0] if labels else None
     if len(labels.sides) > 1:
         return None
-    varying = [one for one in labels.values if one.size == len(labels)]
-    own = [one for one in varying if one.coordinate.name in labels.dimensions] or varying
+    varying = [values for values in labels.values if values.size == len(labels)]
+    own = [values for values in varying if values.coordinate.name in labels.dimensions] or varying
     return own[0] if len(own) == 1 else None
 
 
 def _numbered(values: Values, low: str, high: str) -> list[tuple[Array, float, float]]:
-    """Return the distinct numbers with the two ends, or nothing if most labels are no numbers."""
+    """Return a list of one reading of a numeric range: the coordinate's distinct numbers, and both
+    ends. The list is empty unless the ends and most labels are numbers.
+    """
     try:
         first, last = float(low), float(high)
     except ValueError:
@@ -92,7 +96,9 @@ def _numbered(values: Values, low: str, high: str) -> list[tuple[Array, float, f
 
 
 def _dated(values: Values, low: str, high: str) -> list[tuple[Array, float, float]]:
-    """Return each reading of the distinct dates with the first and last moment of the range."""
+    """Return each reading of a range of dates: the keys of the coordinate's distinct dates, and the
+    range's first and last moment. The list is empty unless the ends and most labels are dates.
+    """
     is_zoned = any(re.search(r":.*([+-]\d|z$|utc|gmt)", end.lower()) for end in (low, high))
     of_labels = values.dates if is_zoned else values.local_dates
     of_ends = [ends for ends in dates.readings([low, high]) if dates.NO_DATE not in ends]

@@ -16,13 +16,18 @@ from .coordinate import Array, Coordinate
 
 #: In place of a position: nothing has that label, or several have.
 ABSENT, AMBIGUOUS = -1, -2
+# Labels like "lat=1 lon=2" are looked for among this many of the first labels.
 _MOST_BEFORE = 20
 _ZONED = re.compile(r":.*[+-]\d")
 _SUBSCRIPTS = re.compile(r"(?:^| )\[([\d,]+)\]$")
 
 
 class Values:
-    """Each distinct value is compared once. `bare` ones are a table's labels, without a name."""
+    """The values of one coordinate, prepared for comparison as words, numbers or dates.
+
+    Each distinct value is compared once. `bare` values are a table's plain labels, which are not
+    matched by the coordinate's name.
+    """
 
     def __init__(self, coordinate: Coordinate, bare: bool = False, spelt: bool = False) -> None:
         #: Whether they were read from printed labels such as "time=2001-02-01".
@@ -38,13 +43,13 @@ class Values:
 
     @cached_property
     def places(self) -> dict[str, int]:
-        """Of each word among the distinct ones."""
+        """A map from each distinct value, as text, to its number in order of appearance."""
         words = self.coordinate.values.ravel().tolist()
         return {word: i for i, word in enumerate(dict.fromkeys(map(str, words)))}
 
     @cached_property
     def codes(self) -> Array:
-        """For each value, its place among the distinct ones."""
+        """The number of each of the coordinate's values among its distinct values."""
         values = self.coordinate.values
         if self.is_numeric:
             return self.numbers.searchsorted(values)
@@ -53,7 +58,7 @@ class Values:
 
     @cached_property
     def numbers(self) -> Array:
-        """Of the distinct values; NaN for a word that is no number."""
+        """The distinct values as floats, with NaN for a word that is no number."""
         if self.is_numeric:
             return np.unique(self.coordinate.values).astype(float)
         return np.array(list(map(_number, self.places)), float)
@@ -69,7 +74,9 @@ class Values:
 
     @cached_property
     def dates(self) -> list[Array]:
-        """The readings of the distinct values as dates. Numbers may be CF times, or like 2001."""
+        """The distinct values as integer keys of dates, with one array for each way to read them.
+        Numbers may be CF times, or years like 2001.
+        """
         coordinate = self.coordinate
         if not self.is_numeric:
             words, period = list(self.places), coordinate.period
@@ -89,42 +96,54 @@ class Values:
 
     @cached_property
     def local_dates(self) -> list[Array]:
-        """Midnight on 1 May in Berlin belongs to May, though it is April in UTC."""
+        """The distinct values as keys of dates in their own time zones, and not in UTC. Midnight on
+        1 May in Berlin then belongs to May.
+        """
         zoned = self.is_dated and any(map(_ZONED.search, self.places))
         return dates.readings(list(self.places), local=True) if zoned else self.dates
 
     @cached_property
     def folded(self) -> dict[str, int]:
-        """Without letter case and spacing, where that leaves a word unlike the others."""
+        """A map from each distinct word, with case and spacing removed, to its number. Words that
+        would then be equal are left out.
+        """
         words = list(map(_folded, self.places))
         counts = Counter(words)
         return {word: i for i, word in enumerate(words) if counts[word] == 1}
 
     @property
     def is_identifier(self) -> bool:
+        """Whether the values name their points: a table's labels, station IDs, or text that is not
+        all numbers and not dates.
+        """
         if self.bare or self.coordinate.standard_name == "platform_id":
             return True
         return not (self.is_numeric or self.is_dated) and bool(np.isnan(self.numbers).any())
 
 
 def spelt_out(words: Array) -> list[Values]:
-    """The coordinates in labels such as a grid has: "lat=1 lon=2", or "[3,4]" for subscripts."""
-    # A date or the like may stand before them.
+    """Return the coordinates that labels like "lat=1 lon=2" or "[3,4]" spell out, or [] if the
+    labels are of another kind.
+    """
+    # A few other labels, such as that of a date column, may come first.
     if not (names := list(next(filter(None, map(_parts, words[:_MOST_BEFORE])), ()))):
         return []
     parts = list(map(_parts, words))
-    columns = {name: np.array([it.get(name, "") for it in parts], object) for name in names}
+    columns = {
+        name: np.array([by_name.get(name, "") for by_name in parts], object) for name in names
+    }
     return [Values(Coordinate(name, (0,), column), spelt=True) for name, column in columns.items()]
 
 
 def _parts(word: str) -> dict[str, str]:
+    """Return the values in a label like "lat=1 lon=2" by name, or {} for any other label."""
     subscripts = _SUBSCRIPTS.search(word)
     first, *rest = re.split(r"(?:^|,?\s+)([^\s=]+)\s*=\s*", _SUBSCRIPTS.sub("", word))
     if first:
         return {}
     numbers = subscripts[1].split(",") if subscripts else []
-    found = {name.lower(): value for name, value in zip(rest[::2], rest[1::2], strict=True)}
-    return found | {f"[{axis}]": number for axis, number in enumerate(numbers)}
+    by_name = {name.lower(): value for name, value in zip(rest[::2], rest[1::2], strict=True)}
+    return by_name | {f"[{axis}]": number for axis, number in enumerate(numbers)}
 
 
 def _number(word: str) -> float:
@@ -136,36 +155,43 @@ def _number(word: str) -> float:
 
 
 def _folded(word: str) -> str:
-    """A frame's levels are a tuple in Python, and words side by side in a file."""
+    """Return a word without letter case and spacing, and without the punctuation of a tuple.
+
+    The levels of a frame's index are a tuple in Python, but words side by side in a file.
+    """
     word = re.sub(r"[(),']", "", word) if word[:1] + word[-1:] == "()" else word
     return "".join(unicodedata.normalize("NFKC", word).casefold().split())
 
 
 def same_values(ours: Values, theirs: Values, on_grid: bool) -> Array:
-    """For each distinct value of ours, the place of the same one among theirs."""
+    """Return, for each of our distinct values, the number of the same value among theirs, or ABSENT
+    or AMBIGUOUS. They are compared as words, as dates and as numbers.
+    """
     if count_differently(ours.coordinate, theirs.coordinate):
         return _by_instant(ours, theirs)
     if ours.coordinate.period != theirs.coordinate.period:
         if not _share_stamps(ours, theirs):
             return _by_date(ours, theirs)
         return _by_word(ours.places, theirs.places, ours.count)
-    found = np.full(ours.count, ABSENT)
+    places = np.full(ours.count, ABSENT)
     ways = [lambda: _by_date(ours, theirs), lambda: _by_number(ours, theirs, on_grid)]
     if not (ours.is_numeric or theirs.is_numeric):
         ways.insert(0, lambda: _by_word(ours.places, theirs.places, ours.count))
         ways.append(lambda: _by_word(ours.folded, theirs.folded, ours.count))
     for way in ways:
         more = way()
-        found = np.where((found == ABSENT) & ~np.isin(more, found[found >= 0]), more, found)
-        if np.count_nonzero(found >= 0) >= min(ours.count, theirs.count):
+        places = np.where((places == ABSENT) & ~np.isin(more, places[places >= 0]), more, places)
+        if np.count_nonzero(places >= 0) >= min(ours.count, theirs.count):
             break
-    return found
+    return places
 
 
 def _share_stamps(ours: Values, theirs: Values) -> bool:
-    """Whether dates without bounds are copies of those that the other has at its periods' ends.
+    """Whether two time coordinates should be matched by their dates as written, though only one has
+    bounds by which its dates end their periods.
 
-    So are its printed labels, and its own axis in a result or in a file that lost the bounds.
+    That is so if the other is a copy of it: its printed labels, or the same axis in a result or in
+    a file that lost the bounds.
     """
     bounded, other = (ours, theirs) if ours.coordinate.period else (theirs, ours)
     if other.coordinate.period or other.coordinate.starts_period or other.is_numeric:
@@ -186,14 +212,14 @@ def _share_stamps(ours: Values, theirs: Values) -> bool:
 
 
 def _by_instant(ours: Values, theirs: Values) -> Array:
-    """Match two times that stayed numbers, and that differ in their unit or reference date."""
+    """Return the alignment of two numeric CF times that differ in unit or reference date."""
     # The finer unit is the one in which both are most likely to be whole numbers.
     rulers = [
-        calendars.ruler(one.coordinate.units, one.coordinate.calendar) for one in (ours, theirs)
+        calendars.ruler(side.coordinate.units, side.coordinate.calendar) for side in (ours, theirs)
     ]
     if rulers[0] and rulers[1]:
         target = (theirs if rulers[1][1] < rulers[0][1] else ours).coordinate
-        mine, others = (in_units_of(target, _distinct(one)) for one in (ours, theirs))
+        mine, others = (in_units_of(target, _distinct(side)) for side in (ours, theirs))
         if mine is not None and others is not None:
             if mine.dtype.kind == others.dtype.kind == "i":
                 codes = np.unique(np.append(mine, others), return_inverse=True)[1]
@@ -209,44 +235,57 @@ def _distinct(values: Values) -> Coordinate:
 
 
 def _by_word(ours: dict[str, int], theirs: dict[str, int], count: int) -> Array:
-    found, shared = np.full(count, ABSENT), ours.keys() & theirs.keys()
-    found[[ours[word] for word in shared]] = [theirs[word] for word in shared]
-    return found
+    places, shared = np.full(count, ABSENT), ours.keys() & theirs.keys()
+    places[[ours[word] for word in shared]] = [theirs[word] for word in shared]
+    return places
 
 
 def equal_keys(ours: Array, theirs: Array) -> Array:
-    """The position of each of ours among theirs. A negative key is none."""
+    """Return the position of each of our integer keys among theirs: ABSENT if it is not there or is
+    negative, and AMBIGUOUS if it is there several times.
+    """
     order = np.argsort(theirs, kind="stable")
     first, last = (theirs.searchsorted(ours, side, order) for side in ("left", "right"))
-    found = np.where(last - first > 1, AMBIGUOUS, order[first.clip(max=len(order) - 1)])
-    return np.where((last == first) | (ours < 0), ABSENT, found)
+    places = np.where(last - first > 1, AMBIGUOUS, order[first.clip(max=len(order) - 1)])
+    return np.where((last == first) | (ours < 0), ABSENT, places)
 
 
 def _by_date(ours: Values, theirs: Values) -> Array:
-    """Monthly data agree by month, whichever day stands for it; and so do daily and yearly."""
+    """Return the number of each of our distinct dates among theirs, or ABSENT or AMBIGUOUS.
+
+    Monthly data are matched by month, whichever day stands for it; likewise daily and yearly data.
+    """
     tried = [np.full(ours.count, ABSENT)]
     if not (
         ours.is_dated or theirs.is_dated or count_differently(ours.coordinate, theirs.coordinate)
     ):
         return tried[0]
     for unit in (1, dates.DAY, dates.MONTH, dates.YEAR):
-        pairs = product(*(it.local_dates if unit > 1 else it.dates for it in (ours, theirs)))
-        found = [equal_keys(a // unit, b // unit) for a, b in pairs if _spaced(unit, a, b)]
-        if found:
-            best = max(found, key=agreement)
-            rivals = np.array([it for it in found if agreement(it) == agreement(best)])
+        pairs = product(*(side.local_dates if unit > 1 else side.dates for side in (ours, theirs)))
+        alignments = [equal_keys(a // unit, b // unit) for a, b in pairs if _spaced(unit, a, b)]
+        if alignments:
+            best = max(alignments, key=agreement)
+            rivals = np.array(
+                [places for places in alignments if agreement(places) == agreement(best)]
+            )
             tried.append(np.where((rivals == best).all(axis=0), best, AMBIGUOUS))
     return max(tried, key=agreement)
 
 
-def agreement(found: Array) -> tuple[int, int]:
-    """How good an alignment is."""
-    return int((found != ABSENT).sum()), int((found >= 0).sum())
+def agreement(places: Array) -> tuple[int, int]:
+    """Return a score by which alignments are compared: how many labels were found at all, and how
+    many of them exactly once.
+    """
+    return int((places != ABSENT).sum()), int((places >= 0).sum())
 
 
 def _spaced(unit: int, *both: Array) -> bool:
-    """Whether each has one date in a period of that length, and that is its step or its form."""
-    for keys in (it[it != dates.NO_DATE] for it in both if unit > 1):
+    """Whether both series of dates may be compared by periods of length `unit`, such as months.
+
+    Each must have at most one date in a period. It must also have dates in two consecutive periods,
+    or have every date at the start of its period.
+    """
+    for keys in (series[series != dates.NO_DATE] for series in both if unit > 1):
         steps = np.diff(np.sort(keys // unit))
         if not steps.all() or ((keys % unit).any() and not (steps == 1).any()):
             return False
@@ -254,27 +293,33 @@ def _spaced(unit: int, *both: Array) -> bool:
 
 
 def _by_number(ours: Values, theirs: Values, on_grid: bool) -> Array:
+    """Return the number of each of our distinct values among theirs, comparing them as numbers up
+    to rounding. Longitudes that differ by 360° are equal.
+    """
     if np.isnan(theirs.numbers).all():
         return np.full(ours.count, ABSENT)
     a, b = ours.numbers, theirs.numbers
-    found = nearest_points(a[:, None], b[:, None], on_grid)
-    if "longitude" in (ours.meaning, theirs.meaning) and (found < 0).any():
+    places = nearest_points(a[:, None], b[:, None], on_grid)
+    if "longitude" in (ours.meaning, theirs.meaning) and (places < 0).any():
         west = min(np.nanmin(a), np.nanmin(b)) - 0.01
-        a, b = (np.where(it >= west + 360, it - 360, it)[:, None] for it in (a, b))
-        found = np.where(found < 0, nearest_points(a, b, on_grid, 360), found)
-    return found
+        a, b = (
+            np.where(degrees >= west + 360, degrees - 360, degrees)[:, None] for degrees in (a, b)
+        )
+        places = np.where(places < 0, nearest_points(a, b, on_grid, 360), places)
+    return places
 
 
 def nearest_points(ours: Array, theirs: Array, on_grid: bool, size: float = 0.0) -> Array:
-    """For each row of ours, the row of theirs that differs from it by rounding at most.
+    """Return, for each row of coordinates in `ours`, the row of `theirs` that equals it up to
+    rounding, or ABSENT or AMBIGUOUS.
 
     One must be the other rounded, and they must lie closer than either does to its neighbours.
-    `size` is that of the numbers when they were rounded, if they have been shifted since.
+    `size` is the magnitude that the numbers had when rounded, if they have been shifted since.
     """
-    found = np.full(len(ours), ABSENT)
-    mine, others = (np.flatnonzero(np.isfinite(it).all(axis=1)) for it in (ours, theirs))
+    places = np.full(len(ours), ABSENT)
+    mine, others = (np.flatnonzero(np.isfinite(points).all(axis=1)) for points in (ours, theirs))
     if not (len(mine) and len(others)):
-        return found
+        return places
     a, b = ours[mine], theirs[others]
     keys = np.unique(np.vstack([a, b]) @ [1, 1j][: a.shape[1]], return_inverse=True)[1]
     at = equal_keys(keys[: len(a)], keys[len(a) :])
@@ -285,14 +330,17 @@ def nearest_points(ours: Array, theirs: Array, on_grid: bool, size: float = 0.0)
         close = distances[:, 0] <= (0.1 if on_grid else 0.45) * np.minimum(own, distances[:, 1])
         close &= _is_rounded(a, b[near[:, 0]], int(on_grid), size).all(axis=1)
         at = np.where((at == ABSENT) & close, near[:, 0], at)
-    found[mine] = np.where(at < 0, at, others[at.clip(0)])
-    return found
+    places[mine] = np.where(at < 0, at, others[at.clip(0)])
+    return places
 
 
 def _is_rounded(a: Array, b: Array, fewest_decimals: int, size: float) -> Array:
+    """Return, entry by entry, whether one of a and b is the other rounded to single precision, or
+    to `fewest_decimals` or more decimals. Two whole numbers must be equal.
+    """
     slack, apart = 1e-6 * np.maximum(abs(a), size), abs(a - b)  # that of single precision
-    found = apart <= slack
+    agree = apart <= slack
     for decimals in range(fewest_decimals, 7):
         short = np.minimum(abs(a - a.round(decimals)), abs(b - b.round(decimals))) <= slack / 8
-        found |= short & (apart <= 0.5 * 10.0**-decimals + slack)
-    return found & ((a % 1 != 0) | (b % 1 != 0) | (a == b))
+        agree |= short & (apart <= 0.5 * 10.0**-decimals + slack)
+    return agree & ((a % 1 != 0) | (b % 1 != 0) | (a == b))

@@ -1,4 +1,4 @@
-"""The variables that the labels of an axis speak of, and their units."""
+"""Finding the variables, such as u and v, in the labels of an axis, and comparing their units."""
 
 import numpy as np
 
@@ -36,7 +36,11 @@ def by_variable(labels: Labels, names: list[str]) -> dict[str, tuple[Array, Labe
 
 
 def _by_first_word(labels: Labels, names: list[str]) -> dict[str, tuple[Array, Labels]]:
-    """A name may have spaces itself, so the longest that fits is taken."""
+    """Split plain labels like "u lat=1 lon=2" by the variable's name that they start with.
+
+    Return each variable's positions and the rest of its labels. A name may itself have spaces, so
+    the longest that fits is taken.
+    """
     known, rests = set(names), dict[str, dict[int, str]]()
     for position, word in enumerate(labels):
         name = word
