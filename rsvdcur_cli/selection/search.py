@@ -222,8 +222,8 @@ class PickSearch:
                 return best_ridge(
                     predictor.regression, picks, searches, problem.split, classes, seed
                 )
-            aim = self._objective(rank, by_rows=True)
-            X, Y = aim.candidates, aim.target()
+            objective = self._objective(rank, by_rows=True)
+            X, Y = objective.candidates, objective.target()
             centred = options.centred and self.axis is COLUMNS
             one, lacking = ones(len(Y)) if centred else None, problem.lacking(self.axis)
             regression = Regression(X, Y, one, lacking=lacking)
