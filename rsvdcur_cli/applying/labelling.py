@@ -10,7 +10,7 @@ from ..labels.align import align
 from ..labels.values import ABSENT
 from ..matrices.arrays import Array, Indices, to_dense
 from ..matrices.lazy import lazy_columns
-from ..results.dimensions import Dataset, Variable
+from ..results.dimensions import Dataset, OutputVariable
 from .error_bars import cell_errors
 from .new_data import NewData
 from .output import Applied
@@ -31,13 +31,13 @@ def dataset_for(use: Applied, by_cell: bool = False) -> Dataset:
         key = re.search(r":(?:[^:]*/)?([^\W\d][\w+-]*)$", model.training.source or "")
         has_several = any(labels.blocks for labels in output.axes)
         name, units = key[1] if key and not has_several else name, model.training.units
-    variables = {name: Variable(output.rows, ("row", across), units, is_like_A)}
+    variables = {name: OutputVariable(output.rows, ("row", across), units, is_like_A)}
     if model.rmse is not None and (output.name == "Y") == bool(model.prediction):
         title = "rmse_2" if name == "rmse" else "rmse"
-        variables[title] = Variable(np.ravel(model.rmse), (across,), units, is_like_A)
+        variables[title] = OutputVariable(np.ravel(model.rmse), (across,), units, is_like_A)
         if by_cell and use.data and (bars := cell_errors(use.data)) is not None:
             title = "cell_rmse_2" if name == "cell_rmse" else "cell_rmse"
-            variables[title] = Variable(bars, ("row", across), units, is_like_A)
+            variables[title] = OutputVariable(bars, ("row", across), units, is_like_A)
     return Dataset(variables, dict(zip(("row", across), output.axes, strict=True)))
 
 

@@ -28,7 +28,7 @@ _KEYS = {
     "values": list,
     "warnings": list,
 }
-#: With --full these have more vectors than there are components, and each factor its own number.
+#: The dimensions of the factors under --full, where each has its own number of vectors.
 _ALONG_IF_FULL = {
     "Z": "row vector_Z",
     "W": "column vector_W",
@@ -66,6 +66,7 @@ def checked_arrays(stored: StoredResult) -> Arrays:
 
 
 def _check_keys(report: Mapping[str, Any]) -> None:
+    """Raise a ValueError if the report lacks a key that its command always writes."""
     keys = dict(_KEYS)
     if report["command"] == "select" and "A" in report.get("inputs", ()):
         keys |= {"axis": str, "scale": str, "errors": dict}
@@ -80,7 +81,7 @@ def _check_keys(report: Mapping[str, Any]) -> None:
 
 
 def _main_input(report: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return what the report says of A, or of what took its place."""
+    """Return what the report says of A, or of the basis or first view that took A's place."""
     return next(iter(report["inputs"].values()))
 
 
@@ -90,6 +91,9 @@ def _left_out_count(report: Mapping[str, Any], axis: Axis) -> int | None:
 
 
 def _check_picks(report: Mapping[str, Any]) -> None:
+    """Raise a ValueError if the report's picks lie outside their matrix, or differ in number from
+    their labels.
+    """
     base = report["index_base"]
     for name, picks in report["indices"].items():
         role, axis = INDEXED[name]
@@ -101,7 +105,9 @@ def _check_picks(report: Mapping[str, Any]) -> None:
 
 
 def _implied_outputs(report: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
-    """Yield groups of outputs. A result with this report was written with one of each group."""
+    """Yield groups of output names, where an intact result with this report holds at least one
+    output of each group.
+    """
     yield from zip(report["indices"])
     command, inputs, version = report["command"], report["inputs"], report["version"]
     if command == "rsvd":
@@ -124,7 +130,9 @@ def _implied_outputs(report: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def _sizes(report: Mapping[str, Any]) -> dict[str, int]:
-    """Return the size of each dimension in `ALONG` that the report fixes."""
+    """Return the length of each named dimension, such as "row" or "component", that the report
+    determines.
+    """
     inputs, shape = report["inputs"], _main_input(report)["shape"]
     sizes = {"row": shape[ROWS], "column": shape[COLUMNS], "component": report["rank"]}
     sizes |= {"selected": shape[picked_axis(report)], "month": 12, "text": 1}
@@ -144,9 +152,11 @@ def _sizes(report: Mapping[str, Any]) -> dict[str, int]:
 
 
 def _shaped(name: str, array: Any, dimensions: list[str], sizes: dict[str, int]) -> Any:
-    """Return the array if it has these dimensions. Those that are not in `sizes` yet are added."""
+    """Return a stored array after checking its shape against the `sizes` of its named dimensions.
+    The size of a dimension that is not in `sizes` yet is added to it.
+    """
     if is_sparse(array):
-        if array.format != "coo":  # which has checked its indices already
+        if array.format != "coo":  # a COO matrix has checked its indices already
             array.check_format()
         array = scipy.sparse.csr_array(array)
     elif len(dimensions) == 1 and (array.shape[1:] == (1,) or not array.size):
@@ -163,7 +173,9 @@ def _shaped(name: str, array: Any, dimensions: list[str], sizes: dict[str, int])
 
 
 def _indices(name: str, array: Any, report: Mapping[str, Any], sizes: Mapping[str, int]) -> Any:
-    """Return stored indices counted from 0. Those that are no picks were left out, in order."""
+    """Return a stored vector of indices, counted from 0. Picks must equal those in the report, and
+    the indices of what was left out must be increasing and in range.
+    """
     indices = array.astype(np.intp) - report["index_base"]
     if name in INDEXED:
         if array.tolist() != report["indices"].get(name):

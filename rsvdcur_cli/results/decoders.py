@@ -1,4 +1,4 @@
-"""From the bytes of each output format back to arrays, and to the text of the report."""
+"""Decoders that turn the bytes of each output format back into arrays and the report's text."""
 
 import io
 import json
@@ -16,7 +16,7 @@ from ..matrices.arrays import Array
 from .encoders import Arrays, Stream
 from .netcdf import parts_of, read_nc
 
-#: Given the name of an output, says whether it is to be read.
+#: A function that says, given the name of an output, whether it is to be read.
 Wanted = Callable[[str], bool]
 # Lines of comment, and then only the characters of numbers, among which are nan and inf.
 _MATRIX_MARKET = re.compile(rb"(%[ -~]*\r?\n)+[-+.0-9eEnaif \r\n]*")
@@ -37,13 +37,15 @@ class Container(NamedTuple):
 
 
 def container_of(stream: Stream) -> Container | None:
-    """Tell the format of a file by its first bytes. None if no result has that format."""
+    """Return the one-file format that a stream's first bytes show, or None if no result is written
+    in that format.
+    """
     head = stream.read(8)
     return next((kind for kind in (HDF5, _NPZ, _MAT) if head.startswith(kind.signature)), None)
 
 
 def _require_last_line(stream: Stream) -> None:
-    """Refuse a text that stops within a line, where a number would be read without its end."""
+    """Refuse a text file whose last line is cut off, as its last number might lack digits."""
     if stream.seek(0, io.SEEK_END):
         stream.seek(-1, io.SEEK_END)
         if stream.read(1) != b"\n":
@@ -75,6 +77,7 @@ def _from_mtx(stream: Stream) -> Any:
 
 
 def _csr(parts: Any, shape: Any) -> Any:
+    """Return a CSR matrix from a function that reads its "data", "indices" and "indptr"."""
     pieces = tuple(parts(name) for name in ("data", "indices", "indptr"))
     return scipy.sparse.csr_array(pieces, shape=tuple(shape))
 
@@ -127,7 +130,9 @@ def _from_mat(stream: Stream, wanted: Wanted) -> Arrays:
 
 
 def _hdf5_root(stream: Stream) -> Any:
-    """Open HDF5 from a stream, which cannot clash with another handle that this process has."""
+    """Open an HDF5 file from a stream. Unlike a path, a stream cannot clash with another handle
+    that this process has on the file.
+    """
     import h5py
 
     return h5py.File(stream, "r")
@@ -159,10 +164,11 @@ def _from_hdf5(stream: Any, wanted: Wanted) -> Arrays:
 
 
 def rehearse_hdf5(stream: Stream, wanted: Wanted) -> None:
-    """Read and discard all of the wanted arrays that can make the HDF5 library hang or crash.
+    """Read and discard those parts of the wanted arrays that can make HDF5 hang or crash.
 
-    That is their attributes, texts and chunks. Numbers that lie in one piece are only copied by
-    the library, so they are passed over, and a large result is not read twice.
+    A child process does this first, to find damage safely. The parts are attributes, texts and
+    chunks. Contiguous numbers are only copied by the library, so they are skipped, and a large
+    result is not read twice.
     """
     file_size = stream.seek(0, io.SEEK_END)
 
@@ -192,7 +198,7 @@ HDF5 = Container(b"\x89HDF\r\n\x1a\n", "h5py", _hdf5_report, _hdf5_names, _from_
 _NPZ = Container(b"PK\x03\x04", "zipfile", _npz_report, _npz_names, _from_npz)
 _MAT = Container(b"MATLAB 5", "scipy.io", _mat_report, _mat_names, _from_mat)
 
-#: By suffix, the reader of each file in a folder.
+#: The function that reads a file in a result's folder, by the file's suffix.
 IN_FOLDER: dict[str, Callable[[Stream], Any]] = {
     ".txt": _from_txt,
     ".json": lambda stream: np.array(json.load(stream), str),

@@ -1,4 +1,4 @@
-"""From a solved problem to the fields and the keys that every result has."""
+"""Building the fields and the report keys that every result has, from a solved problem."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,9 @@ from .report import INDEXED, Described, Noise
 
 
 def noise_outputs(problem: Problem) -> dict[str, Array]:
-    """Return the deviations of the rows' and of the columns' noise, where they were found."""
+    """Return the outputs noise_B and noise_G: the standard deviation of the noise in each row and
+    in each column, where those were learnt or measured.
+    """
     return {
         f"noise_{role}": problem.A.layout.spread(deviations, axis, 0, np.nan)
         for role, axis in WEIGHED_BY.items()
@@ -25,7 +27,9 @@ def noise_outputs(problem: Problem) -> dict[str, Array]:
 
 
 def axes_of(X: Operand) -> tuple[Labels, ...]:
-    """An axis without labels still has its length, and perhaps the name of its dimension."""
+    """Return the labels of a matrix's rows and of its columns. An axis without labels still gets
+    its length, and the name of its dimension if that is known.
+    """
     given = X.given
     placed = {name for axis in Axis for name in given.labels(axis).dimensions}
     names = [name for name in given.dimensions if name not in placed]
@@ -48,6 +52,9 @@ def report_keys(problem: Problem, rank: int) -> dict[str, Any]:
 
 
 def _noise(problem: Problem, rank: int) -> Noise | None:
+    """Return the report's account of the noise in the user's unit, or None if the noise was not
+    estimated.
+    """
     if (floor := problem.floor) is None:
         return None
     (B, G), (A, *others) = problem.sides, problem.units
@@ -70,6 +77,7 @@ def _noise(problem: Problem, rank: int) -> Noise | None:
 
 
 def described(X: Operand, rank: int | None = None) -> Described:
+    """Return what the report says of one input: its source, shape, type and what was left out."""
     (m, n), notes = X.layout.shape, list(X.given.notes) or None
     left_out = {"rows": m - X.shape[0], "cols": n - X.shape[1]}
     counted = left_out if X.role == "A" or any(left_out.values()) else None
@@ -84,6 +92,7 @@ def described(X: Operand, rank: int | None = None) -> Described:
 
 
 def inputs_of(problem: Problem) -> dict[str, Described]:
+    """Return the report's description of each input of a problem, by role, such as "A" or "G"."""
     ranks = {"B": problem.left.rank, "G": problem.right.rank}
     inputs = {role: described(X, ranks.get(role)) for role, X in problem.operands.items()}
     if problem.gaps:
@@ -92,6 +101,9 @@ def inputs_of(problem: Problem) -> dict[str, Described]:
 
 
 def as_stored(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict[str, Indices]:
+    """Convert picks from positions among the rows or columns in use to positions in the input as it
+    was given, which may have more.
+    """
     places = {name: INDEXED[name] for name in indices}
     return {
         name: operands[role].layout.outer(axis, indices[name])
@@ -100,21 +112,26 @@ def as_stored(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict
 
 
 def labels_of(indices: dict[str, Indices], operands: dict[str, Operand]) -> dict[str, list[str]]:
-    found = {}
+    """Return the labels of the picks in each index vector whose axis has labels."""
+    pick_labels = {}
     for name, picked in indices.items():
         role, axis = INDEXED[name]
         if labels := operands[role].given.labels(axis):
-            found[name] = [labels[index] for index in picked]
-    return found
+            pick_labels[name] = [labels[index] for index in picked]
+    return pick_labels
 
 
-def values_of(found: Triplets, units: Exponents) -> Array:
-    values = user_values(found, units)
-    if not representable(values, found):
+def values_of(triplets: Triplets, units: Exponents) -> Array:
+    """Return the singular values in the user's unit, and warn if some lie beyond float64."""
+    values = user_values(triplets, units)
+    if not representable(values, triplets):
         warn("Some values lie beyond the range of float64. The indices are not affected.")
     return values
 
 
-def representable(values: Array, found: Triplets) -> bool:
-    values = values[found.finite & (found.s > 0)]
+def representable(values: Array, triplets: Triplets) -> bool:
+    """Whether every finite, nonzero singular value of the triplets is still finite and nonzero in
+    `values`, which has them in the user's unit.
+    """
+    values = values[triplets.finite & (triplets.s > 0)]
     return bool(((values > 0) & (values < np.inf)).all())

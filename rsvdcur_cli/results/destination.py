@@ -21,6 +21,7 @@ _NOT_FOLDERS = (".npy", ".mtx", ".csv", ".txt", ".json", ".tsv", ".h5ad")
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a DataError that says that `path` cannot be written."""
     try:
         yield
     except OSError as error:
@@ -31,11 +32,14 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def _nearest_folder(path: Path) -> Path:
+    """Return the path if it exists, and otherwise the nearest of its parents that does."""
     return next(parent for parent in (path, *path.parents) if os.path.lexists(parent))
 
 
-class Target:
-    """A path that is checked before any computing, and again at the moment of writing."""
+class Destination:
+    """A path that output goes to. It is checked before any computing, and again at the moment of
+    writing.
+    """
 
     def __init__(self, name: str, force: bool, inputs: Sequence[str]) -> None:
         self.name, self.path, self.force = Path(name), Path(os.path.realpath(name)), force
@@ -46,6 +50,7 @@ class Target:
             pass
 
     def _protect_inputs(self, path: Path) -> None:
+        """Refuse to write to a path that is one of the run's input files."""
         for name in self.inputs:
             with suppress(OSError):
                 if os.path.samestat(os.fstat(0) if name == "-" else os.stat(name), path.stat()):
@@ -54,19 +59,23 @@ class Target:
                     )
 
     def _taken(self) -> DataError:
+        """Return the error for a path that holds an earlier result, when --force is not given."""
         return DataError(
             f"{self.name} already holds a result. Add --force to replace it, or use a new path."
         )
 
     def _foreign(self, name: Path) -> DataError:
+        """Return the error for a file that is in the way and is no part of a result."""
         return DataError(
             f"{name} exists and is not part of an rsvdcur result, so not even --force replaces it. "
             "Remove it, or choose another path."
         )
 
 
-class OneFile(Target):
-    """A file that may replace only one that `recognize` accepts, or an empty one."""
+class OneFile(Destination):
+    """A single output file. Even with --force, it replaces only an empty file or one that the
+    function `recognize` accepts as an earlier output.
+    """
 
     def __init__(
         self, name: str, force: bool, inputs: Sequence[str], recognize: Callable[[Path], bool]
@@ -75,6 +84,7 @@ class OneFile(Target):
         self.recognize = recognize
 
     def check(self) -> None:
+        """Raise an error if the file cannot be written, or would replace what it must not."""
         self._require_writable(self.path.parent)
         self._check_existing()
 
@@ -95,7 +105,9 @@ class OneFile(Target):
 
     @contextmanager
     def staged(self, write: Callable[[Stream], Any]) -> Iterator[None]:
-        """Write the file aside, and put it in place if the block succeeds."""
+        """Write the content to a temporary file, and move it into place if the `with` block
+        succeeds.
+        """
         with writing(self.name), atomic.workspace(_nearest_folder(self.path.parent)) as aside:
             with atomic.durable(aside / "data") as stream:
                 write(stream)
@@ -109,12 +121,16 @@ class OneFile(Target):
 
 
 class ResultFile(OneFile):
+    """A whole result in one .nc, .h5, .npz or .mat file."""
+
     def __init__(self, name: str, force: bool, inputs: Sequence[str]) -> None:
         self.suffix = Path(name).suffix.lower()
         super().__init__(name, force, inputs, lambda path: bool(results_among([str(path)])))
 
     def write(self, arrays: Arrays, report: dict[str, Any], dataset: Callable[[], Dataset]) -> None:
-        """`dataset` gives the same arrays with their axes, for a format that holds those."""
+        """Write the arrays and the report to the file. `dataset` returns the same arrays with their
+        labelled axes, and is called only for netCDF.
+        """
         text = encoders.report_text(report)
 
         def encode(stream: Stream) -> None:
@@ -127,8 +143,10 @@ class ResultFile(OneFile):
             pass
 
 
-class ResultFolder(Target):
-    """Its report is moved in last, and lists the files that belong to the result."""
+class ResultFolder(Destination):
+    """A folder that holds a result as one file for each array. The report is moved in last, and
+    lists the files that belong to the result.
+    """
 
     def __init__(
         self, name: str, force: bool, inputs: Sequence[str], kind: str, planned: Collection[str]
@@ -137,6 +155,9 @@ class ResultFolder(Target):
         self.kind, self.planned = kind, planned
 
     def check(self) -> None:
+        """Raise an error if the folder cannot be written, or the planned files would replace what
+        they must not.
+        """
         if self.path.exists() and not self.path.is_dir():
             raise self._foreign(self.name)
         if self.name.suffix.lower() in _NOT_FOLDERS and not self.path.is_dir():
@@ -146,13 +167,14 @@ class ResultFolder(Target):
             )
         if not self.path.is_dir():
             return self._require_writable(self.path.parent)
-        # Under the lock, so that no other job exchanges the folder while the trial is in it.
+        # Hold the lock, so that no other job exchanges the folder during the test of writing.
         with writing(self.name), atomic.locked(self.path):
             self._require_writable(self.path)
             self._replaceable(self.planned)
         return None
 
     def _own_files(self, report_path: Path) -> list[str]:
+        """Return the names of the files that an earlier result's report lists as its own."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             report = json.loads(report_path.read_text())
             if is_ours(report):
@@ -160,7 +182,9 @@ class ResultFolder(Target):
         raise self._foreign(self.name / REPORT)
 
     def _replaceable(self, new: Collection[str]) -> list[str]:
-        """The files of the earlier result, report last, if it may be replaced by these."""
+        """Return the file names of the earlier result in the folder, with its report last. Raise an
+        error if the files named in `new` may not take their place.
+        """
         self._roll_back()
         report = self.path / REPORT
         old = [*self._own_files(report), REPORT] if os.path.lexists(report) else []
@@ -175,9 +199,12 @@ class ResultFolder(Target):
         return [name for name in old if os.path.lexists(self.path / name)]
 
     def write(self, arrays: Arrays, report: dict[str, Any], extras: dict[str, bytes]) -> None:
+        """Write the arrays, the report and any `extras`, such as a plot, to a temporary folder, and
+        then move them into place. The report gets the list of files.
+        """
         files = {f"{name}.{self._kind_of(array)}": array for name, array in arrays.items()}
         names = [*files, *extras]
-        # Outside the folder if possible, so that a killed job leaves nothing in it.
+        # Work outside the folder if possible, so that a killed job leaves nothing in it.
         with writing(self.name), ExitStack() as cleanup:
             try:
                 if os.path.ismount(self.path):
@@ -196,11 +223,13 @@ class ResultFolder(Target):
             self._commit(new, [*names, REPORT])
 
     def _kind_of(self, array: Any) -> str:
+        """Return the suffix, without its dot, of the file that this array is written to."""
         if array.dtype.kind in "iU":
             return "txt" if array.dtype.kind == "i" else "json"
         return "npz" if self.kind == "npy" and is_sparse(array) else self.kind
 
     def _commit(self, new: Path, names: list[str]) -> None:
+        """Move the finished files in the folder `new` into place, atomically if possible."""
         if not self.path.exists():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with suppress(OSError):  # another job got there first
@@ -219,7 +248,9 @@ class ResultFolder(Target):
         return None
 
     def _replace_one_by_one(self, new: Path, old: list[str], names: list[str]) -> None:
-        """A folder without its report is unfinished, and the next run puts the earlier one back."""
+        """Replace the earlier result file by file, keeping a hidden copy of it until the new report
+        is in place. If the job dies before that, the next run restores the copy.
+        """
         (earlier := new.parent / "earlier").mkdir()
         for name in old:
             atomic.link_or_copy(self.path / name, earlier / name)
@@ -234,6 +265,9 @@ class ResultFolder(Target):
             self._roll_back()
 
     def _roll_back(self) -> None:
+        """Restore the earlier result if a replacement was left unfinished, and remove its hidden
+        copy in any case.
+        """
         earlier = self.path / EARLIER
         if not earlier.is_dir():
             return
@@ -248,6 +282,7 @@ class ResultFolder(Target):
 
 
 def is_one_file(name: str) -> bool:
+    """Whether an output path names a single result file, such as out.nc, and not a folder."""
     return Path(name).suffix.lower() in (
         *encoders.IN_ONE_FILE,
         netcdf.SUFFIX,

@@ -1,4 +1,4 @@
-"""What the axes of each output run along."""
+"""The named dimensions of each output, such as "row" or "component", and their labels."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,8 +10,9 @@ from ..labels.axis import NO_LABELS, Labels
 from ..labels.coordinate import Coordinate
 from .types import Result, picked_axis
 
-#: Every output, in the order in which they are written. "row" and "column" are A's. Of "a|b" it
-#: is the first that the result has: a selection picks along one axis only, and B may be absent.
+#: The dimensions of every output, in the order in which the outputs are written. "row" and "column"
+#: are A's. "a|b" means a if the result has that dimension, and otherwise b: a selection picks along
+#: one axis only, and B may be absent.
 ALONG = {
     "cols": "picked_column",
     "rows": "picked_row",
@@ -72,7 +73,9 @@ ALONG = {
 }
 
 
-class Variable(NamedTuple):
+class OutputVariable(NamedTuple):
+    """An output array with the names of its dimensions and its units, as netCDF needs it."""
+
     array: Any
     #: The name of what each axis runs along.
     along: tuple[str, ...]
@@ -82,12 +85,15 @@ class Variable(NamedTuple):
 
 
 class Dataset(NamedTuple):
-    variables: Mapping[str, Variable]
-    #: By the names in `along`. One that is absent has no labels.
+    """Output arrays by name, and the labels of the dimensions that they run along."""
+
+    variables: Mapping[str, OutputVariable]
+    #: The labels of each dimension, by its name in `along`. One that is absent has no labels.
     axes: Mapping[str, Labels]
 
 
 def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
+    """Return these arrays of a result together with their dimensions, labels and units."""
     axes, units = _axes(result), _units(result.report)
     selected = picked_axis(result.report).word[:-1]
 
@@ -96,7 +102,7 @@ def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
         return next((name for name in names if name in axes), names[-1])
 
     variables = {
-        name: Variable(
+        name: OutputVariable(
             array, tuple(map(chosen, ALONG[name].split())), units.get(name, ""), name in units
         )
         for name, array in arrays.items()
@@ -110,6 +116,7 @@ def labels_of_responses(titles: Sequence[str]) -> Labels:
 
 
 def _axes(result: Result) -> dict[str, Labels]:
+    """Return the labels of each dimension that a result has, by the dimension's name."""
     report, inputs = result.report, result.report["inputs"]
     grid = Labels(tuple(next(iter(inputs.values())).get("grid", (0,))))
     stored = labels_along(result, ROWS), labels_along(result, COLUMNS) or grid
@@ -136,7 +143,7 @@ def labels_along(result: Result, axis: Axis) -> Labels:
 
 
 def _units(report: Mapping[str, Any]) -> dict[str, str]:
-    """Of the outputs that are in A's own."""
+    """Return A's units under the name of each output that is measured in them."""
     scale, names = report.get("scale") or "none", ["rmse"] * ("Y" not in report["inputs"])
     if scale != "log-counts":
         names += [

@@ -1,4 +1,4 @@
-"""The bytes of each output format."""
+"""Encoders that write arrays and the report in each output format."""
 
 import json
 import re
@@ -20,13 +20,14 @@ from ..resources import require_memory
 Stream = IO[bytes]
 Arrays = dict[str, Any]
 
-# What a spreadsheet would compute. With apostrophes before it, so that reading can take one off.
+# The start of a cell that a spreadsheet would run as a formula. Such a cell is written with an
+# apostrophe in front. Leading apostrophes match too, so that a reader can always take one off.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Product:
-    """left @ right, multiplied out only one block of rows at a time."""
+    """The matrix product left @ right, which is computed one block of rows at a time."""
 
     def __init__(self, left: Any, right: Array) -> None:
         self.left, self.right = left, right
@@ -41,6 +42,7 @@ class Product:
 
 
 def blocks(array: Any) -> Iterator[tuple[slice, Array]]:
+    """Yield an array in dense blocks of rows, each with the slice of rows that it covers."""
     step = max(1, block_entries() // max(1, int(np.prod(array.shape[1:]))))
     for start in range(0, array.shape[0], step):
         rows = slice(start, min(start + step, array.shape[0]))
@@ -48,7 +50,7 @@ def blocks(array: Any) -> Iterator[tuple[slice, Array]]:
 
 
 def report_text(report: dict[str, Any]) -> str:
-    """One key a line, and lists on one line: short to read and easy to grep."""
+    """Return a report as JSON with one line for each top-level key, which is easy to grep."""
     lines = (
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
         for key, value in report.items()
@@ -87,9 +89,10 @@ def csv_lines(
     passed: Callable[[slice], Mapping[int, Sequence[str]]] = lambda rows: {},
     shown: Callable[[str], str] = str,
 ) -> Iterator[bytes]:
-    """Numbers are written in full, so that they are read back as they were.
+    """Yield the lines of an array as CSV, with numbers in full so that they read back exactly.
 
-    `passed` gives, by column, words to stand in those rows. All words go through `shown`.
+    Given a slice of rows, `passed` returns texts that replace the numbers in some columns. Every
+    text goes through `shown`, which may escape it.
     """
 
     def text(word: str) -> str:
@@ -110,6 +113,9 @@ def csv_lines(
 
 
 def _text_cell(word: str) -> str:
+    """Return a text as a CSV cell: quoted if need be, and with an apostrophe in front if a
+    spreadsheet would take it for a formula.
+    """
     if _FORMULA.match(word) and not _SIGNED.fullmatch(word):
         word = "'" + word
     plain = word and not set(word) & set(',"\r\n')
@@ -140,7 +146,9 @@ def _csr_parts(array: Any) -> Arrays:
 
 
 def write_npz(stream: Stream, arrays: Arrays, report: str) -> None:
-    """A sparse matrix NAME is stored as NAME/data, NAME/indices and so on."""
+    """Write the arrays and the report as one .npz archive. A sparse matrix NAME is stored as
+    NAME/data, NAME/indices and so on.
+    """
     with zipfile.ZipFile(stream, "w") as archive:
 
         def add(name: str, array: Any, write: Callable[..., None] = write_npy) -> None:
@@ -159,7 +167,9 @@ def write_npz(stream: Stream, arrays: Arrays, report: str) -> None:
 
 
 def write_h5(stream: Stream, arrays: Arrays, report: str | None = None) -> None:
-    """A sparse matrix is a group in AnnData's layout."""
+    """Write the arrays and any report as one HDF5 file. A sparse matrix becomes a group in
+    AnnData's layout.
+    """
     import h5py
 
     with h5py.File(stream, "w") as root:
@@ -180,11 +190,12 @@ def write_h5(stream: Stream, arrays: Arrays, report: str | None = None) -> None:
 
 
 def storable(word: str) -> bytes:
+    """Return a text as UTF-8 that HDF5 can store, with "?" for any character that it cannot."""
     return word.encode(errors="replace").replace(b"\0", b"?")
 
 
 def write_mat(stream: Stream, arrays: Arrays, report: str) -> None:
-    """MATLAB's version 5 format, with vectors as columns."""
+    """Write the arrays and the report in MATLAB's version 5 format, with vectors as columns."""
     for name, array in arrays.items():
         size = 0 if is_sparse(array) else np.prod(array.shape, dtype=float) * array.dtype.itemsize
         if size >= 2**31:
@@ -200,7 +211,9 @@ def write_mat(stream: Stream, arrays: Arrays, report: str) -> None:
 
 
 def _mat_string(word: str) -> bytes:
-    """With one unit to a character. SciPy writes UTF-8, of which Octave then reads too little."""
+    """Return the bytes of a MATLAB string, in an encoding with one code unit for each character.
+    SciPy would write UTF-8, of which Octave reads too few bytes.
+    """
     widest = max(map(ord, word), default=0)
     kind, bits = (16, 8) if widest < 0x80 else (17, 16) if widest < 0x10000 else (18, 32)
     codec = "utf-8" if bits == 8 else f"utf-{bits}-{sys.byteorder[0]}e"
@@ -209,12 +222,15 @@ def _mat_string(word: str) -> bytes:
 
 
 def _mat_array(kind: int, shape: tuple[int, int], name: str, content: bytes) -> bytes:
-    """Of `kind` 1 for cells, or 4 for characters: its flags, shape and name, then the content."""
+    """Return the bytes of a MATLAB array: its flags, shape and name, and then the content. `kind`
+    is 1 for a cell array and 4 for characters.
+    """
     head = {6: struct.pack("=II", kind, 0), 5: struct.pack("=ii", *shape), 1: name.encode()}
     return _mat_element(14, b"".join(map(_mat_element, head, head.values())) + content)
 
 
 def _mat_element(kind: int, content: bytes) -> bytes:
+    """Return a data element of a .mat file: its type, its length and its padded content."""
     return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
 
 

@@ -19,10 +19,10 @@ from .types import RSVDResult, SkeletonResult, picked_axis
 
 
 def load(path: str | os.PathLike[str]) -> SkeletonResult | RSVDResult:
-    """A result that `-o` wrote, as the function of its command would have returned it.
+    """Return a result that `-o` wrote, as the Python function of its command would return it.
 
-    Indices count from 0, in the report too. What was not written, such as C_A, is None. A
-    result whose arrays do not fit its report is refused.
+    Indices count from 0, in the report too. What was not written, such as C_A, is None. A result
+    whose arrays do not fit its report is refused.
     """
     return opened(path)
 
@@ -49,7 +49,9 @@ def report_in(path: Path, name: str | None = None) -> dict[str, Any]:
 
 @contextmanager
 def _as_damage(name: str) -> Iterator[None]:
-    """Turn whatever a parser or a check raises into a refusal that names the result."""
+    """Turn any exception from parsing or checking a stored result into a DataError that names the
+    result and asks whether it is damaged.
+    """
     try:
         yield
     except (RsvdcurError, MemoryError):
@@ -61,10 +63,12 @@ def _as_damage(name: str) -> Iterator[None]:
 
 
 def _result(arrays: Arrays, report: dict[str, Any]) -> SkeletonResult | RSVDResult:
+    """Return the result object that holds these checked arrays and this report."""
     kind = RSVDResult if report["command"] == "rsvd" else SkeletonResult
     given = {"_A_k": arrays.get("A_k")}
     given |= {field.name: arrays[field.name] for field in fields(kind) if field.name in arrays}
-    given.setdefault("values", np.array([np.inf if it is None else it for it in report["values"]]))
+    values = [np.inf if value is None else value for value in report["values"]]
+    given.setdefault("values", np.array(values))
     left_out = [
         given.get(name, np.zeros(0, np.intp)) for name in ("left_out_A", "left_out_samples")
     ]

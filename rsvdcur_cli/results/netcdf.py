@@ -1,7 +1,7 @@
-"""netCDF-4 with CF coordinates.
+"""Writing and reading results as netCDF-4 files with CF coordinates.
 
-Written through h5py, since no netCDF library is required: such a file is HDF5 in which each
-dimension is a dimension scale.
+The files are written through h5py, so that no netCDF library is required: such a file is HDF5 in
+which each dimension is a dimension scale.
 """
 
 import math
@@ -20,7 +20,7 @@ from ..labels.coordinate import Coordinate
 from ..labels.encoding import encoded
 from ..matrices.arrays import Array, is_sparse
 from ..resources import require_memory
-from .dimensions import Dataset, Variable
+from .dimensions import Dataset, OutputVariable
 from .encoders import Arrays, Stream, blocks, storable
 
 SUFFIX = ".nc"
@@ -35,7 +35,7 @@ _CHUNK = 2**16
 
 
 class _Axis(NamedTuple):
-    """One axis of a matrix, as it lies in the file."""
+    """The netCDF dimensions and coordinates that one axis of a matrix is stored along."""
 
     scales: list[Any]
     #: The names of the coordinates that are not those of a dimension.
@@ -43,6 +43,7 @@ class _Axis(NamedTuple):
 
 
 def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None = None) -> None:
+    """Write a dataset, and any report, as a netCDF-4 file that names `command` as its source."""
     import h5py
 
     # netCDF opens a file for changing only if it records the order in which it was made.
@@ -56,6 +57,8 @@ def write_nc(stream: Stream, dataset: Dataset, command: str, report: str | None 
 
 
 class _Writer:
+    """Adds variables to an open netCDF file, and creates their dimensions and coordinates."""
+
     def __init__(self, root: Any, dataset: Dataset, is_result: bool) -> None:
         self.root, self.labels, self.is_result = root, dataset.axes, is_result
         #: The dimensions and coordinates that variables side by side may have in common.
@@ -63,7 +66,7 @@ class _Writer:
         self.taken = {*map(_composed, dataset.variables), "report"}
         self.axes: dict[tuple[str, int, bool], _Axis] = {}
         self.dimension_count = 0
-        # A's own go first, so that they keep their names.
+        # A's own axes are made first, so that their dimensions keep their names.
         used = {name for variable in dataset.variables.values() for name in variable.along}
         for name in ("column", "row"):
             if name in used and (labels := self.labels.get(name)):
@@ -72,7 +75,8 @@ class _Writer:
                 if not labels.blocks:
                     self._axis(name, len(labels), False)
 
-    def add(self, name: str, variable: Variable) -> None:
+    def add(self, name: str, variable: OutputVariable) -> None:
+        """Add one output to the file, with any dimensions and coordinates that it needs."""
         array, along = variable.array, variable.along
         for axis, size in enumerate(array.shape):
             labels = self.labels.get(along[axis], NO_LABELS)
@@ -90,7 +94,7 @@ class _Writer:
         _describe_values(stored, array, axes, variable.units)
         stored.attrs[_SHAPE] = np.array(array.shape, np.int64)
 
-    def _add_by_variable(self, name: str, variable: Variable, split: int) -> None:
+    def _add_by_variable(self, name: str, variable: OutputVariable, split: int) -> None:
         """Add an output as one part for each of A's variables, such as W_u and W_v.
 
         What `apply` rebuilds gets the variables' own names.
@@ -104,7 +108,7 @@ class _Writer:
                 for i, (role, size) in enumerate(zip(along, array.shape, strict=False))
             ]
             stored = self._create(
-                self._free(prefix + block.name), array, [it.scales for it in axes]
+                self._free(prefix + block.name), array, [axis.scales for axis in axes]
             )
             _describe_values(stored, array, axes, block.units * variable.has_units_of_A)
             parts.append((stored, tuple(map(len, axes[0].scales))))
@@ -128,14 +132,20 @@ class _Writer:
         return self.axes[key]
 
     def _free(self, wanted: str) -> str:
-        """A name that netCDF allows, that a list of names can hold, and that nothing else has."""
+        """Reserve and return an unused name that is close to `wanted`. It has only characters that
+        netCDF allows and no spaces, as lists of names are separated by those.
+        """
         name = re.sub(r"^[.+@-]|[^\w.+@-]", "_", _composed(wanted))[:60]
         names = (f"{name}_{i}" if i > 1 else name for i in range(1, len(self.taken) + 2))
-        self.taken.add(name := next(it for it in names if it not in self.taken))
+        self.taken.add(
+            name := next(candidate for candidate in names if candidate not in self.taken)
+        )
         return name
 
     def _axis(self, name: str, size: int, again: bool) -> _Axis:
-        """A variable may not have one dimension twice, so `again` gives a second one."""
+        """Return the dimensions of the axis with this name and size, and create them at first use.
+        A variable may not have one dimension twice, so `again` asks for a second copy.
+        """
         if (name, size, again) not in self.axes:
             labels = self.labels.get(name)
             labels = labels if labels and len(labels) == size else Labels((size,))
@@ -146,18 +156,24 @@ class _Writer:
         """Add the dimensions and coordinates of an axis, except those that were `made` before."""
         scales, names, others = [], [], list(labels.coordinates)
         for i, (wanted, size) in enumerate(zip(labels.dimensions, labels.shape, strict=True)):
-            own = [j for j, it in enumerate(others) if (it.name, it.axes) == (wanted, (i,))]
+            own = [
+                j for j, other in enumerate(others) if (other.name, other.axes) == (wanted, (i,))
+            ]
             coordinate = others.pop(own[0]) if own else None
             key: Any = wanted, size, made is self.shared and _content(coordinate)
             if key not in made or made[key] in scales:
                 made[key] = self._dimension(self._free(wanted), size, coordinate)
             scales.append(made[key])
-        for it in others:
-            on = [scales[axis] for axis in it.axes]
-            key = it.name, *(scale.name for scale in on), made is self.shared and _content(it)
+        for auxiliary in others:
+            on = [scales[axis] for axis in auxiliary.axes]
+            key = (
+                auxiliary.name,
+                *(scale.name for scale in on),
+                made is self.shared and _content(auxiliary),
+            )
             if key not in made or made[key] in names:
-                made[key] = self._free(it.name or "label")
-                self._coordinate(made[key], it, [[scale] for scale in on])
+                made[key] = self._free(auxiliary.name or "label")
+                self._coordinate(made[key], auxiliary, [[scale] for scale in on])
             names.append(made[key])
         return _Axis(scales, names)
 
@@ -198,13 +214,15 @@ class _Writer:
         return stored
 
     def _store(self, name: str, array: Any, scales: list[list[Any]]) -> Any:
-        """`scales` has the dimensions that each axis of the array unfolds into."""
+        """Add a variable with the array's values, and return it. `scales` lists, for each axis of
+        the array, the dimensions that it unfolds into.
+        """
         stored, text = self._create(name, array, scales), array.dtype.kind in "UO"
         grid = tuple(map(len, scales[0])) if scales else array.shape
         for rows, block in (
             blocks(array.tocsr() if is_sparse(array) else array) if stored.size else ()
         ):
-            block = np.vectorize(lambda it: storable(str(it)), "O")(block) if text else block
+            block = np.vectorize(lambda word: storable(str(word)), "O")(block) if text else block
             _put(stored, (), grid, rows.start, block)
         return stored
 
@@ -227,7 +245,7 @@ class _Writer:
 
 
 def _describe_values(stored: Any, array: Any, axes: list[_Axis], units: str) -> None:
-    """Give a variable of values its units, its coordinates and the mark of its gaps."""
+    """Set a data variable's attributes: its units, its coordinates and NaN as its fill value."""
     auxiliary = " ".join(name for axis in axes for name in axis.auxiliary)
     _describe(stored, units=units, coordinates=auxiliary, **{_SPARSE: "csr" * is_sparse(array)})
     if array.dtype.kind == "f":
@@ -258,13 +276,17 @@ def _attributes(coordinate: Coordinate) -> dict[str, str]:
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Runs in C order, so that a block of rows cuts through few of them."""
+    """Return an HDF5 chunk shape for an array of this shape. A chunk is contiguous in C order, so
+    that a block of rows touches few chunks.
+    """
     room = (_CHUNK // math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
     return tuple(max(1, min(size, most)) for size, most in zip(shape, room, strict=True))
 
 
 def _put(stored: Any, at: tuple[int, ...], grid: tuple[int, ...], start: int, block: Array) -> None:
-    """Rows from `start` on, where the rows of stored[at] are the points of a `grid`."""
+    """Write a block of matrix rows, beginning at row `start`, into stored[at], whose leading
+    dimensions unfold the rows into the shape `grid`.
+    """
     if not grid and len(block):  # a variable that is a single row has no dimension for it
         stored[...] = block.reshape(stored.shape)
         return
@@ -281,13 +303,16 @@ def _put(stored: Any, at: tuple[int, ...], grid: tuple[int, ...], start: int, bl
 
 
 def _describe(item: Any, **texts: str) -> None:
-    """As text of a fixed length, which every netCDF program reads."""
+    """Set each text that is not empty as an attribute of an HDF5 object. It is stored with a fixed
+    length, which every netCDF program reads.
+    """
     for name, text in texts.items():
         if text:
             item.attrs[name] = np.bytes_(storable(text))
 
 
 def is_from(command: str, path: Path) -> bool:
+    """Whether this command of rsvdcur wrote the netCDF file, according to its `source`."""
     import h5py
 
     with h5py.File(path, "r", locking=False) as root:
@@ -295,11 +320,12 @@ def is_from(command: str, path: Path) -> bool:
 
 
 def read_nc(path: Path, wanted: Callable[[str], bool]) -> Arrays:
+    """Return the wanted outputs in a result's netCDF file, in the shapes that they had before."""
     import h5py
 
     with h5py.File(path, "r", locking=False) as root:
-        found: Mapping[str, Any] = {name: root[name] for name in filter(wanted, root)}
-        return {name: _array(it) for name, it in found.items() if _SHAPE in it.attrs}
+        nodes: Mapping[str, Any] = {name: root[name] for name in filter(wanted, root)}
+        return {name: _array(node) for name, node in nodes.items() if _SHAPE in node.attrs}
 
 
 def parts_of(stored: Any) -> list[str]:
@@ -308,15 +334,16 @@ def parts_of(stored: Any) -> list[str]:
 
 
 def _array(stored: Any) -> Any:
+    """Return one output from its netCDF variable, joined from any parts and sparse if it was."""
     shape = tuple(np.ravel(stored.attrs[_SHAPE]))
     if names := parts_of(stored):
         split = int(np.ravel(stored.attrs[_SPLIT])[0])
         own = (*shape[:split], -1, *shape[split + 1 :])
-        whole = np.concatenate([np.reshape(stored.parent[it][()], own) for it in names], split)
+        whole = np.concatenate([np.reshape(stored.parent[part][()], own) for part in names], split)
         is_stored_sparse = _SPARSE in stored.parent[names[0]].attrs
         return scipy.sparse.csr_array(whole) if is_stored_sparse else whole.reshape(shape)
     if _SPARSE in stored.attrs:
-        parts = [scipy.sparse.csr_array(it.reshape(-1, shape[1])) for _, it in blocks(stored)]
+        parts = [scipy.sparse.csr_array(block.reshape(-1, shape[1])) for _, block in blocks(stored)]
         return scipy.sparse.vstack(parts, "csr")
     values = np.array(stored.asstr()[()], str) if stored.dtype.kind == "O" else stored[()]
     return values.reshape(shape)

@@ -26,11 +26,14 @@ INDEXED = {
     "cols_Y": ("Y", COLUMNS),
 }
 
-# Each field below is a key. One whose default is None is left out while it is None.
+# Each field of the classes below is a key of the report. A field whose default is None is left out
+# of the report while it is None.
 
 
 @dataclass(frozen=True)
 class Described:
+    """What the report says of one input matrix."""
+
     source: str | None
     shape: tuple[int, int]
     dtype: str
@@ -42,7 +45,7 @@ class Described:
     #: The shape of a field's axes that are flattened into the columns.
     grid: tuple[int, ...] | None = None
     units: str | None = None
-    #: Counted from 0.
+    #: The positions of the columns that hold text, counted from 0.
     text_columns: list[int] | None = None
     #: True for a `LinearOperator`, and then whether its Frobenius norms are estimates.
     operator: bool | None = None
@@ -51,9 +54,9 @@ class Described:
 
 @dataclass(frozen=True)
 class Step:
-    """One pick, or one group of them."""
+    """One step of a selection, which adds a pick or a group of picks, and the error after it."""
 
-    #: How many indices are picked with it and before it.
+    #: How many indices have been picked up to and including this step.
     count: int
     relative_frobenius: float | None
     accuracy: float | None = None
@@ -68,7 +71,7 @@ class Training:
     #: Of each response: the root mean square of its error, and that of its distance from its mean.
     rmse: Array | None = None
     deviation: Array | None = None
-    #: Of each of the `classes`: its rows, and the share of them that is named rightly.
+    #: For each of the `classes`: its number of rows, and the share that is classified correctly.
     counts: Array | None = None
     recall: Array | None = None
     balanced_accuracy: float | None = None
@@ -86,7 +89,7 @@ class ColumnError:
 
 @dataclass(frozen=True)
 class Unpicked:
-    """The held-out error over the columns that are not measured, and the worst of those."""
+    """The held-out error over all columns that are not picked, and the worst of those columns."""
 
     #: In the user's unit, or under --scale standard in standard deviations.
     rmse: float
@@ -96,7 +99,7 @@ class Unpicked:
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """The held-out error at one rank, relative to that of the mean."""
+    """The held-out error at one rank, relative to the error of predicting the mean."""
 
     rank: int
     relative_frobenius: float
@@ -106,14 +109,16 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class Validation:
+    """The outcome of cross-validation: the held-out errors, and how stable the picks are."""
+
     folds: int
     relative_frobenius: float
     accuracy: float | None
     #: For each pick, the share of the folds that made it.
     stability: Array
-    #: Of each response, or else one over all columns, in the user's units.
+    #: The root mean square error of each response, or one over all columns, in the user's units.
     rmse: Array | float | None = None
-    #: Of each of the `classes`; their mean; and the mean area under their ROC curves.
+    #: The recall of each class; the mean of those; and the mean area under the classes' ROC curves.
     recall: Array | None = None
     balanced_accuracy: float | None = None
     auc: float | None = None
@@ -127,22 +132,26 @@ class Validation:
 
 @dataclass(frozen=True)
 class Fit:
+    """The objective of the fit to --response, on the picked columns and on all columns."""
+
     objective: float
     objective_all_columns: float | None
 
 
 @dataclass(frozen=True)
 class Noise:
+    """The noise models of the rows (B) and the columns (G), their level and their fit."""
+
     B: dict[str, object]
     G: dict[str, object]
     level: float
     misfit: float
     fits: bool
-    #: The value above which -k auto keeps one.
+    #: The threshold above which -k auto keeps a singular value.
     threshold: float
-    #: Some of the values beyond the rank.
+    #: Some of the singular values beyond the rank.
     next_values: Array
-    #: The rows and the columns that are not empty, the larger number first.
+    #: The numbers of rows and of columns that are not empty, the larger first.
     size: tuple[int, int]
     #: True if the level is known from repeats, differences or samples.
     measured: bool | None = None
@@ -152,7 +161,9 @@ class Noise:
 
 @dataclass(frozen=True)
 class Report:
-    """The first three fields are spread over several keys each."""
+    """Everything that report.json says of a run. Each field is one key, except `options`, `route`
+    and `quality`, which give several keys each.
+    """
 
     options: Options
     route: str | None
@@ -164,12 +175,12 @@ class Report:
     values: Array = field(default_factory=lambda: np.zeros(0))
     axis: str | None = None
     scale: str | None = None
-    #: What log-counts brought each row to.
+    #: With --scale log-counts: the total that each row was scaled to.
     row_total: float | None = None
     #: For anomalies: the units of the rows' dates, and the period that each date ends.
     row_dates: dict[str, str] | None = None
     ridge: float | None = None
-    #: What --ridge auto adds to that: for rebuilding, and for classes.
+    #: What --ridge auto adds to the ridge: a taper for rebuilding, and a shrinkage for classes.
     taper: dict[str, float] | None = None
     shrinkage: float | None = None
     #: For classes: "discriminant" or "logistic", and what its scores have been divided by.
@@ -190,7 +201,7 @@ class Report:
     ranges: Array | None = None
     #: The picks' mean, and below it their covariance, after any scaling. They fill gaps in `apply`.
     moments: dict[str, Any] | None = None
-    #: How far those may stray in `apply`, and the least and the largest value of each response.
+    #: How far the picks of new rows may stray in `apply`, and the range of each response.
     pick_check: dict[str, Any] | None = None
     response_ranges: Array | None = None
     responses: Sequence[str] | None = None
@@ -199,6 +210,9 @@ class Report:
     validation: Validation | None = None
 
     def as_json(self) -> dict[str, Any]:
+        """Return the report as a dictionary of JSON types, with the run's warnings, notes and
+        times.
+        """
         options, mode = self.options, self.options.mode
         used = {
             name: getattr(options, name) if mode in DECLARED[name].modes else None
@@ -255,12 +269,15 @@ def counted_from(base: int, report: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keys(part: Any) -> dict[str, Any]:
+    """Return a dataclass's fields as a dictionary, without the optional ones that are None."""
     pairs = ((key, getattr(part, key.name)) for key in fields(part))
     return {key.name: value for key, value in pairs if not (value is None and key.default is None)}
 
 
 def plain(value: Any) -> Any:
-    """Python's own types throughout, with None for a number that is not finite."""
+    """Convert a value, and all that it contains, to the plain Python types that JSON can hold. A
+    number that is not finite becomes None.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if is_dataclass(value):

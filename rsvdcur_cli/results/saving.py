@@ -23,7 +23,7 @@ OF_SAMPLES = ("sample_axis_A", "left_out_samples", "row_totals", "row_months")
 
 
 def save(result: Result, path: str | os.PathLike[str], force: bool, factors: bool) -> None:
-    """Write what `-o PATH` writes."""
+    """Write a result to a folder or a file, as `-o PATH` does on the command line."""
     if not (name := os.fspath(path)):
         raise OptionError("The path is empty. Name a folder, or a .nc, .h5, .npz or .mat file.")
     names = names_in(result, factors)
@@ -33,6 +33,7 @@ def save(result: Result, path: str | os.PathLike[str], force: bool, factors: boo
 
 
 def default_base(name: str) -> int:
+    """Return the number that written indices count from by default: 1 in a .mat file, else 0."""
     return int(is_one_file(name) and name.lower().endswith(".mat"))
 
 
@@ -44,6 +45,9 @@ def target_at(
     kind: str = "npy",
     extras: Collection[str] = (),
 ) -> ResultFile | ResultFolder:
+    """Return the destination that the path `name` stands for: one file, or a folder that will hold
+    the `outputs` in the format `kind`, and the files named in `extras`.
+    """
     if is_one_file(name):
         return ResultFile(name, force, inputs)
     files = [f"{output}.{_KINDS.get(output, kind)}" for output in outputs]
@@ -51,7 +55,9 @@ def target_at(
 
 
 def names_in(result: Result, factors: bool = False, approx: bool = False) -> list[str]:
-    """Return the names of the outputs to write. Those that are as long as A need a request."""
+    """Return the names of a result's outputs that are to be written. The picked columns and rows
+    need `factors`, and the approximation A_k needs `approx`.
+    """
     components = isinstance(result, RSVDResult)
     wanted = {name: factors for name in ALONG if name[:2] in ("C_", "R_")} | {"values": components}
     wanted |= dict.fromkeys(OF_SAMPLES, factors or components)
@@ -64,7 +70,9 @@ def names_in(result: Result, factors: bool = False, approx: bool = False) -> lis
 
 
 def numbered_from(base: int, report: dict[str, Any]) -> dict[str, Any]:
-    """The report as it is written. One that was loaded may list the files of another folder."""
+    """Return the report to write, with its indices counted from `base`. Any list of files is
+    dropped, since that of a loaded result describes another folder.
+    """
     return counted_from(base, {key: value for key, value in report.items() if key != "files"})
 
 
@@ -75,6 +83,7 @@ def write(
     report: dict[str, Any],
     extras: dict[str, bytes] | None = None,
 ) -> None:
+    """Write the named outputs of a result and its report. `extras` are more files for a folder."""
     arrays = {name: _array(result, name, report["index_base"]) for name in names}
     if isinstance(target, ResultFolder):
         target.write(arrays, report, extras or {})
@@ -87,6 +96,7 @@ def _sample_labels(result: Result) -> Labels:
 
 
 def _array(result: Result, name: str, base: int) -> Any:
+    """Return the named output as it is written, with any indices counted from `base`."""
     if name == "A_k":
         return Product(*result._rebuilt())
     if name == "sample_axis_A":

@@ -28,11 +28,11 @@ _ATTEMPTS = 50
 
 
 class NotAResult(DataError):
-    """The path holds no report of rsvdcur."""
+    """The error for a path that holds no report of rsvdcur."""
 
 
 class NewerResult(DataError):
-    """The result has a format that this release does not know."""
+    """The error for a result whose format is newer than this release can read."""
 
 
 class StoredResult(NamedTuple):
@@ -41,12 +41,12 @@ class StoredResult(NamedTuple):
     report: dict[str, Any]
     #: The outputs that were asked for.
     arrays: Arrays
-    #: The names of all that it holds, whether asked for or not.
+    #: The names of all outputs in the result, whether they were asked for or not.
     names: set[str]
 
 
 class _File(NamedTuple):
-    """What `isolated.run` needs to know of a file."""
+    """A file's name and size, which `isolated.run` needs to read it in a child process."""
 
     name: str
     size: int
@@ -56,6 +56,7 @@ class _File(NamedTuple):
 
 
 def is_ours(report: Any) -> bool:
+    """Whether a parsed JSON value has the keys that every report of rsvdcur has."""
     return isinstance(report, dict) and {"format_version", "command", "indices"} <= report.keys()
 
 
@@ -81,7 +82,9 @@ def _not_a_result(name: str) -> NotAResult:
 
 
 def _parsed(text: str, name: str) -> dict[str, Any]:
-    """Return the report that a text holds. Anyone may call something of their own a report."""
+    """Parse a text as a report. Refuse it if it is not rsvdcur's, as other programs may store
+    something called "report" too, or if its format is too new.
+    """
     report = json.loads(text) if '"format_version"' in text else {}
     if not is_ours(report):
         raise _not_a_result(name)
@@ -93,8 +96,14 @@ def _parsed(text: str, name: str) -> dict[str, Any]:
 
 
 def _from_file(descriptor: int, name: str, wanted: Wanted) -> StoredResult:
+    """Read the result in an open file. HDF5 is first tried in a child process, since a damaged file
+    can crash or hang that library.
+    """
+
     def from_start(read: Any, *arguments: Any) -> Any:
-        """Call `read` on a new stream, as a child process moves the position under an old one."""
+        """Call `read` on a new stream at the start of the file. An old stream will not do, as a
+        child process may have moved the file's position.
+        """
         os.lseek(descriptor, 0, os.SEEK_SET)
         with open(descriptor, "rb", closefd=False) as stream:
             return read(stream, *arguments)
@@ -116,6 +125,7 @@ def _from_file(descriptor: int, name: str, wanted: Wanted) -> StoredResult:
 
 
 def _from_folder(folder: Path, name: str, wanted: Wanted) -> StoredResult:
+    """Read the result in a folder, and try again if a job replaces it meanwhile."""
     has_report = False
     for source in (folder, folder / EARLIER) * _ATTEMPTS:
         with ExitStack() as open_files:
@@ -143,7 +153,9 @@ def _from_folder(folder: Path, name: str, wanted: Wanted) -> StoredResult:
 
 
 def _is_unchanged(path: Path, before: os.stat_result) -> bool:
-    """Whether the path still leads to that file. One taken away and put back has a new ctime."""
+    """Whether the path still leads to the file whose status was `before`. A file that was taken
+    away and put back counts as changed, by its new ctime.
+    """
     with suppress(FileNotFoundError):
         now = path.stat()
         return os.path.samestat(before, now) and before.st_ctime_ns == now.st_ctime_ns
@@ -173,7 +185,9 @@ def results_among(paths: Sequence[str]) -> frozenset[str]:
 
 @lru_cache(maxsize=8)  # a run expands each of its patterns more than once
 def _results_among(versions: tuple[tuple[str, int, int, int, int], ...]) -> frozenset[str]:
-    """Each version is a path, followed by numbers that differ once its content has changed."""
+    """Return the paths that are results of rsvdcur, with a cache. Each of `versions` is a path
+    followed by numbers that change with its content, so that the cache is never stale.
+    """
     readers: dict[str, Any] = {}
     for path, *_ in versions:
         with suppress(OSError):

@@ -19,22 +19,26 @@ from .summary.sections import summary_of
 
 #: The outputs that are indices, and so count from --index-base.
 COUNTED = ("cols", "rows", "cols_B", "rows_G", "cols_X", "cols_Y", "left_out_A", "left_out_samples")
-# Stands for an output that every such result has, but that was not read.
+# The default for an output that every such result has, but that may not have been read.
 _UNREAD: Any = None
 
 
 class Map(NamedTuple):
-    """For the plot of a grid or of stations: the training error of each, and those picked."""
+    """The data for the map in a plot: where the columns lie, on a grid or at stations, the training
+    error of each, and which of them were picked.
+    """
 
     grid: Labels
     error: Array | None
     picks: Indices
-    #: In place of the error, if the picks are to predict something else.
+    #: The mean of each column, drawn in place of the error if the picks predict something else.
     mean: Array | None = None
 
 
 class TypicalRow(NamedTuple):
-    """For the plot of an SVD: one row of A and its approximation, with NaN where there is none."""
+    """The data for the plot of an SVD: one row of A (`before`) and its approximation (`after`),
+    with NaN where there is no value.
+    """
 
     name: str
     columns: Labels
@@ -43,7 +47,9 @@ class TypicalRow(NamedTuple):
 
 
 class MeanSpectrum(NamedTuple):
-    """For the plot of numbered columns: their numbers, what those are, their means, the picks."""
+    """The data for the plot of columns that are numbered like wavelengths: their numbers, the title
+    of that axis, each column's mean, and the picks.
+    """
 
     places: Array
     title: str
@@ -53,11 +59,13 @@ class MeanSpectrum(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
+    """What every command returns: the singular values, the report, and how A was preprocessed."""
+
     #: The leading singular, generalized or restricted singular values, largest first.
     values: Array
     #: The content of report.json.
     report: dict[str, Any]
-    #: If A was scaled, all else is of (A − center) / scale.
+    #: If A was scaled, all other fields describe (A − center) / scale.
     center: Array | None = None
     scale: Array | None = None
     #: With scale="anomaly": the mean for each calendar month, which comes off before all else.
@@ -80,7 +88,7 @@ class Result:
     _left_out: tuple[Indices, ...] = ()
     #: The labels of A's rows and of its columns, unless the result was loaded.
     _axes: tuple[Labels, ...] = ()
-    #: Of a result that was loaded, if it has it.
+    #: The approximation of A, if the result was loaded and had been written with it.
     _A_k: Array | None = None
     _map: Map | None = None
     _spectrum: MeanSpectrum | None = None
@@ -116,10 +124,11 @@ class Result:
         `force` replaces an earlier result, but never any other file. `factors` adds the picked
         columns and rows, which `apply` needs of a CUR.
         """
-        # By name, since writing is built on these types.
+        # The function is looked up by name, since its module imports this one.
         resolve_name("rsvdcur_cli.results.saving:save")(self, path, force, factors)
 
     def _rebuilt(self) -> tuple[Any, Array]:
+        """Return two factors whose product is A_k, with NaN in the rows and columns left out."""
         left, right = self._product()
         rows, columns = self._left_out or ((), ())
         if len(rows) and not isinstance(left, LazyRows):
@@ -131,6 +140,7 @@ class Result:
         return left, right
 
     def _product(self) -> tuple[Array, Array]:
+        """Return two factors whose product is the rank-K approximation of A."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -142,7 +152,7 @@ class Result:
     def _summary(self) -> Summary:
         names = (name for name, value in vars(self).items() if value is not None)
         summary = summary_of(self.report)
-        summary.sections["Fields"] = [", ".join(it for it in names if not it.startswith("_"))]
+        summary.sections["Fields"] = [", ".join(name for name in names if not name.startswith("_"))]
         return summary
 
 
@@ -207,10 +217,11 @@ class SkeletonResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RSVDResult(Result):
-    """A ≈ Z diag(alpha) Wᴴ, B U = Z diag(beta) and Gᴴ V = W diag(gamma).
+    """The factors of a restricted SVD: A ≈ Z diag(alpha) Wᴴ, B U = Z diag(beta) and Gᴴ V = W
+    diag(gamma).
 
-    A column of U is zero where beta is, and one of V where gamma is. With `full`, Z, W, U and V
-    are square instead, and A = Z D_A Wᴴ, B = Z D_B Uᴴ, G = V D_G Wᴴ.
+    A column of U is zero where beta is, and one of V where gamma is. With `full`, Z, W, U and V are
+    square instead, and A = Z D_A Wᴴ, B = Z D_B Uᴴ, G = V D_G Wᴴ.
     """
 
     Z: Array = _UNREAD
@@ -240,6 +251,7 @@ def picked_axis(report: Mapping[str, Any]) -> Axis:
 
 
 def require_representable(arrays: dict[str, Any]) -> None:
+    """Raise a NumericalError if any of these named arrays has an entry that is not finite."""
     for name, array in arrays.items():
         if array is not None and not np.isfinite(array.data if is_sparse(array) else array).all():
             raise NumericalError(

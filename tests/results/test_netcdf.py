@@ -13,7 +13,7 @@ from rsvdcur_cli import DataError, apply, cur, load, select
 from rsvdcur_cli.labels import calendars
 from rsvdcur_cli.reading.reader import Reader
 from rsvdcur_cli.results import encoders, netcdf
-from rsvdcur_cli.results.dimensions import ALONG, Variable, dataset_of
+from rsvdcur_cli.results.dimensions import ALONG, OutputVariable, dataset_of
 from rsvdcur_cli.results.types import RSVDResult, SkeletonResult
 
 netCDF4 = pytest.importorskip("netCDF4")
@@ -190,7 +190,7 @@ def test_every_output_has_its_axes(cli, rng):
     given = field(rng, "regular")
     found = select(given.fillna(0), rank=2)
     dataset = dataset_of(found, {"seasonal": np.ones((12, 20)), "rmse": np.ones(20)})
-    dataset.variables["lat"] = Variable(np.ones(20), ("column",))
+    dataset.variables["lat"] = OutputVariable(np.ones(20), ("column",))
     with open("r.nc", "w+b") as stream:
         netcdf.write_nc(stream, dataset, "select")
     seen = xr.load_dataset("r.nc")

@@ -24,7 +24,7 @@ _WIDEST_LINEAR = 10
 
 
 def error_unit(report: Report) -> str:
-    """Return the words that follow the name of an error of the scaled A on an axis."""
+    """Return the unit of an error of the scaled A for an axis title, such as " (K)", or ""."""
     unit = shortened(unit_text(report).strip().removeprefix("in "), 20)
     return unit and f" ({unit})"
 
@@ -69,7 +69,9 @@ def draw_held_out(axes: Any, report: Report, rows: int) -> None:
 
 
 def _band(measure: Measure, curve: list[Report], heights: Array, rows: int) -> tuple[Array, Array]:
-    """Return the curve one standard error down and up. That of an accuracy is the binomial one."""
+    """Return the lower and the upper edge of a band of one standard error around the held-out
+    curve. An accuracy gets the binomial standard error.
+    """
     if measure.name == "accuracy":
         doubts = np.sqrt(heights * (1 - heights) / rows)
         return (heights - doubts).clip(0), (heights + doubts).clip(max=1)
@@ -83,6 +85,7 @@ def _band(measure: Measure, curve: list[Report], heights: Array, rows: int) -> t
 
 
 def _leaves_columns(report: Report) -> bool:
+    """Whether columns were picked, and at least one column in use was not."""
     columns = size_in_use(report)[1]
     return report["axis"] == "columns" and len(report["indices"]["cols"]) < columns
 
@@ -101,7 +104,7 @@ def _training(report: Report) -> Array:
 
 
 def _describe(axes: Any, report: Report, name: str, heights: Array) -> None:
-    """Give the panel its words, and an axis that suits the measure with this name."""
+    """Set a panel's title, axis labels and legend, and a y scale that suits the measure `name`."""
     has_groups = any(step.get("group") for step in report.get("steps", ()))
     extra = 0 if has_groups else report.get("oversample")
     counted = f"K, with {extra} more picks" if extra else "K, the number of picks"

@@ -12,11 +12,13 @@ MOST_MARKED = 60
 
 
 def _by_rank(axes: Any) -> None:
+    """Set up a panel with whole ranks on the x axis and a logarithmic y axis."""
     axes.set(xlabel="rank", yscale="log")
     axes.locator_params("x", integer=True, min_n_ticks=1)
 
 
 def plain_ticks(axes: Any) -> None:
+    """Label a logarithmic y axis with plain numbers, more of them if its range is short."""
     from matplotlib import ticker
 
     low, high = axes.get_ylim()
@@ -29,6 +31,7 @@ def plain_ticks(axes: Any) -> None:
 def _line(
     axes: Any, values: list[float | None], style: str, at: Any = None, **settings: Any
 ) -> None:
+    """Draw the positive values as a line against `at`, or else against the ranks 1, 2, ..."""
     heights = np.array(values, dtype=float)
     style += "o" if len(values) <= MOST_MARKED else ""
     at = np.arange(len(values)) + 1 if at is None else at
@@ -36,6 +39,7 @@ def _line(
 
 
 def draw_values(axes: Any, report: Report) -> None:
+    """Draw the singular values by rank, and those expected of the noise if that was estimated."""
     _by_rank(axes)
     weights = len(report["inputs"].keys() & {"B", "G"})
     title = ("Singular", "Generalized singular", "Restricted singular")[weights] + " values"
@@ -55,7 +59,9 @@ def draw_values(axes: Any, report: Report) -> None:
 
 
 def places_of_curve(axes: Any, report: Report) -> list[float]:
-    """Where the points of the curve lie: at their costs, or else at their ranks."""
+    """Return the x position of each point of the error curve: its cost if there are costs, and
+    otherwise its rank. Also title the axis for costs, and mark any budget.
+    """
     if "budget" in report:
         axes.axvline(report["budget"], color="0.4", linestyle=":", label="budget")
     if "cost" in report:
@@ -65,6 +71,7 @@ def places_of_curve(axes: Any, report: Report) -> list[float]:
 
 
 def draw_errors(axes: Any, report: Report) -> None:
+    """Draw the relative errors of A, and any against the truth, by rank or by cost."""
     _by_rank(axes)
     norms = {"Frobenius": "--"} if "rebuild" in report else {"spectral": "-", "Frobenius": "--"}
     points, at = report["curve"], places_of_curve(axes, report)
@@ -86,6 +93,7 @@ def draw_errors(axes: Any, report: Report) -> None:
 
 
 def draw_bounds(axes: Any, report: Report) -> None:
+    """Draw the spectral error of A and its two upper bounds by rank."""
     _by_rank(axes)
     points = report["curve"]
     for name, colour in (("theorem", "C3"), ("projection", "C2")):

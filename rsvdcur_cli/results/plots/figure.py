@@ -23,7 +23,7 @@ from .spectrum import draw_spectrum
 
 Panel = Callable[[Any], None]
 _MOST_RESPONSES = 8
-# In inches: a panel, and what the words around a map take of it.
+# In inches: a panel's width and height, and the room that the text around a map takes.
 _WIDTH, _HEIGHT, _MARGIN = 4.8, 3.8, 1.0
 
 _MARK = "rsvdcur plot"
@@ -31,6 +31,9 @@ _MARK_FIELD = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 
 
 def kind_of(name: str) -> str:
+    """Return the picture format that a file name asks for: "png", "svg" or "pdf". Refuse any other
+    name, and refuse if matplotlib is not installed.
+    """
     kind = Path(name).suffix.lower()[1:]
     if kind not in _MARK_FIELD:
         raise OptionError(f"--plot {name}: the name must end in .png, .svg or .pdf.")
@@ -43,10 +46,12 @@ def kind_of(name: str) -> str:
 
 
 def is_ours(path: Path) -> bool:
+    """Whether a file is a picture that rsvdcur drew, according to the mark in its metadata."""
     return path.stat().st_size < 10**8 and _MARK.encode() in path.read_bytes()
 
 
 def draw(result: Result, kind: str) -> bytes:
+    """Return the bytes of a result's picture in the format `kind`, such as "png"."""
     import matplotlib
 
     # A name is text, whatever dollar signs it has and whatever the user's settings say.
@@ -65,7 +70,9 @@ def draw(result: Result, kind: str) -> bytes:
 
 
 def figure_of(result: Result) -> Any:
-    """Return the matplotlib figure: the panels of errors, and then the picks or a row in place."""
+    """Return a result's matplotlib figure: panels of errors, followed by the picks on a map or a
+    spectrum, or by a typical row and its approximation.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(layout="constrained")
@@ -100,9 +107,10 @@ def figure_of(result: Result) -> Any:
 def _lay_out(
     figure: Any, panels: list[Panel], last_height: Callable[[float], float] | None = None
 ) -> Any:
-    """Draw the panels in rows, and return the place of the last row.
+    """Draw the panels in rows, and return the grid cell that spans the last row.
 
-    With `last_height`, a function of the figure's width, that is a further and empty row.
+    If `last_height` is given, an empty row is added last. That function gives the row's height from
+    the figure's width.
     """
     across = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
     down, width = -(-len(panels) // across), _WIDTH * max(across, 1.5)
@@ -115,6 +123,7 @@ def _lay_out(
 
 
 def _lay_out_beside(figure: Any, panel: Panel, draw_map: Panel, chart: Chart) -> None:
+    """Draw a single panel on the left of the figure, and a map on its right."""
     height = _HEIGHT + _MARGIN * min(1.0, chart.shape**2)
     widths = _WIDTH - _MARGIN / 2, float(np.clip((height - _MARGIN) / chart.shape, 2.5, 7))
     figure.set_size_inches(sum(widths) + 2 * _MARGIN, height)
@@ -128,7 +137,9 @@ def _map_height(chart: Chart, width: float) -> float:
 
 
 def _error_panels(result: Result) -> list[Panel]:
-    """Return the panels by rank. A selection with a purpose gets only those that speak of it."""
+    """Return the functions that draw the panels of values and errors by rank. A selection with
+    --predict or --rebuild gets only the panels about that purpose.
+    """
     report = result.report
     has_purpose = predicts(report) or "rebuild" in report
     has_folds = bool(report.get("validation", {}).get("curve"))
@@ -144,7 +155,7 @@ def _error_panels(result: Result) -> list[Panel]:
 
 
 def _draw_map(result: Result, field: Map, chart: Chart, axes: Any) -> None:
-    """Draw the picks over the error that they leave, or for a prediction over the mean."""
+    """Draw a map of the picks over each column's error or, for a prediction, over its mean."""
     report, error, kind = result.report, field.error, "training"
     if error is None:
         assert field.mean is not None
@@ -162,6 +173,9 @@ def _draw_map(result: Result, field: Map, chart: Chart, axes: Any) -> None:
 
 
 def _prediction_panels(result: Result) -> list[Panel]:
+    """Return the functions that draw held-out predictions against the truth: one for each response,
+    or one confusion matrix for classes.
+    """
     if result._held_out is None:
         return []
     truth, predicted = result._held_out

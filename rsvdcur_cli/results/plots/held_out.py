@@ -1,4 +1,4 @@
-"""The predictions for rows that were held out, against the truth."""
+"""Panels that compare the predictions for held-out rows with the truth."""
 
 from typing import Any
 
@@ -7,11 +7,12 @@ import numpy as np
 from ...matrices.arrays import Array
 from ..summary.figures import shortened
 
-# So many classes leave room for a count in each cell, and so many for their names.
+# The most classes for which each cell shows its count, and the most whose names are shown.
 _MOST_COUNTED, _MOST_NAMED = 12, 40
 
 
 def draw_predictions(axes: Any, truth: Array, predicted: Array, name: str) -> None:
+    """Draw a scatter plot of one response's held-out predictions against its true values."""
     few = len(truth) <= 500
     style = {"s": 14 if few else 4, "alpha": 0.7 if few else 0.3, "rasterized": not few}
     axes.scatter(truth.real, predicted.real, linewidths=0, **style)
@@ -23,7 +24,9 @@ def draw_predictions(axes: Any, truth: Array, predicted: Array, name: str) -> No
 
 
 def draw_confusion(axes: Any, truth: Array, chances: Array, classes: list[str]) -> None:
-    """The shade is the share of the true class, so that a rare class shows as well as any."""
+    """Draw the confusion matrix of the held-out rows. A cell is shaded by its share of the true
+    class, so that a rare class shows as well as a common one.
+    """
     size = len(classes)
     counts = np.zeros((size, size), int)
     np.add.at(counts, (truth.argmax(axis=1), chances.argmax(axis=1)), 1)

@@ -13,7 +13,7 @@ from ..summary.figures import shortened
 _MOST_NUMBERED = 30
 # The characters in a line of names under a map, and the share of a map that is its edge.
 _KEY_WIDTH, _EDGE = 66, 0.06
-# The meanings of the coordinates that run across and up a map.
+# The pairs of coordinates that can be a map's x and y axes, by their meanings.
 _PAIRS = (
     ("longitude", "latitude"),
     ("x", "y"),
@@ -22,12 +22,14 @@ _PAIRS = (
 )
 # A map that is true to scale but longer than this, for its breadth, would be a mere strip.
 _MOST_OBLONG = 6
-# Up to so many stations are large enough to have an outline.
+# The most stations whose dots are still large enough to have an outline.
 _MOST_OUTLINED = 400
 
 
 class Chart(NamedTuple):
-    """Where each column lies. `x` and `y` have the grid's two sides, or one for stations."""
+    """The position of each of A's columns on a map. `x` and `y` have the 2-D shape of a grid, or
+    are vectors for stations.
+    """
 
     x: Array
     y: Array
@@ -44,7 +46,9 @@ class Chart(NamedTuple):
 
 
 def chart_of(labels: Labels) -> Chart | None:
-    """Return where the columns lie, if they form a 2-D grid or have two spatial coordinates."""
+    """Return the columns' positions on a map, or None unless they form a 2-D grid or have two
+    spatial coordinates.
+    """
     if len(labels.sides) not in (1, 2) or labels.blocks:  # variables would cover each other
         return None
     chart = _by_coordinates(labels) or (_by_sides(labels) if len(labels.sides) == 2 else None)
@@ -58,12 +62,15 @@ def _span(values: Array) -> float:
 
 
 def title_of(coordinate: Coordinate) -> str:
-    """Return the words for an axis along which this coordinate runs."""
+    """Return the title for a plot's axis along this coordinate: its name and any units."""
     units = coordinate.units.replace("degrees_", "degrees ")
     return shortened(coordinate.name + f" ({units})" * (units not in ("", "1")))
 
 
 def _by_coordinates(labels: Labels) -> Chart | None:
+    """Return the columns' positions by a pair of coordinates such as longitude and latitude, or
+    None if they have no usable pair.
+    """
     varying = {
         values.meaning: values
         for values in labels.values[::-1]
@@ -85,7 +92,9 @@ def _by_coordinates(labels: Labels) -> Chart | None:
 
 
 def _in_one_piece(longitudes: Array) -> Array:
-    """Return longitudes without a jump, for a region that lies across the seam of their range."""
+    """Return longitudes shifted by 360° where needed, so that a region across the end of their
+    range, such as the date line, is drawn in one piece.
+    """
     distinct = np.unique(longitudes[np.isfinite(longitudes)])
     gaps = np.diff(distinct)
     if not len(gaps) or gaps.max() <= 180:
@@ -112,7 +121,9 @@ def ordered_coordinate(labels: Labels, axis: int) -> Coordinate | None:
 
 
 def _by_sides(grid: Labels) -> Chart:
-    """Return a chart along the grid's own two axes, by their coordinates or else by subscripts."""
+    """Return the columns' positions along a grid's own two axes, using each axis's coordinate if it
+    has an ordered one, and otherwise 0, 1, 2, ...
+    """
     places, titles = [], []
     for axis in np.flatnonzero(np.array(grid.shape) > 1).tolist():
         coordinate = ordered_coordinate(grid, axis)

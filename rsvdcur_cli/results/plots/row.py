@@ -12,18 +12,19 @@ from ..types import TypicalRow
 from .maps import Chart, add_colour_bar, draw_field, ordered_coordinate, title_of
 from .spectrum import broken_at_gaps, places_of
 
-# So many columns can be named under an axis, and so many be joined by a line that stays legible.
+# The most columns that are named under the axis, and the most that are joined by a line.
 _MOST_NAMED, _MOST_JOINED = 40, 5000
 
 
 def _quantity(row: TypicalRow, report: Report) -> str:
+    """Return the title for the row's values, such as "A (K)" or "real part of A"."""
     unit = shortened(report["inputs"]["A"].get("units") or "", 20)
     part = "real part of " * np.iscomplexobj(row.after)
     return f"{part}A" + f" ({unit})" * (unit not in ("", "1"))
 
 
 def _names(report: Report) -> tuple[str, str]:
-    """Return what the row is called before and after."""
+    """Return the legend's names for the row as given and for its approximation."""
     is_shrunk = (report.get("noise") or {}).get("cutoff") is not None
     return "as given", f"at rank {report['rank']}" + ", shrunk" * is_shrunk
 

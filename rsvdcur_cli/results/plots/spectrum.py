@@ -15,13 +15,15 @@ _FEWEST_POINTS, _MOST_NUMBERED = 8, 30
 
 
 def places_of(labels: Iterable[str]) -> tuple[Array, str] | None:
-    """The numbers in labels like "900", "900 nm" or "x_001", and the text that they all share."""
+    """Return the numbers in labels like "900", "900 nm" or "x_001", and the text that all share.
+    Return None unless the labels are several, and differ in that number alone.
+    """
     numbers, around = [], set()
     for label in labels:
-        if not (found := _NUMBERED.fullmatch(label)):
+        if not (match := _NUMBERED.fullmatch(label)):
             return None
-        numbers.append(float(found[2]))
-        around.add((found[1], found[3] or ""))
+        numbers.append(float(match[2]))
+        around.add((match[1], match[3] or ""))
         if len(around) > 1:
             return None
     if len(set(numbers)) < max(len(numbers), _FEWEST_POINTS) or not np.isfinite(numbers).all():
@@ -30,14 +32,18 @@ def places_of(labels: Iterable[str]) -> tuple[Array, str] | None:
 
 
 def is_spectrum(label: str, spectrum: MeanSpectrum) -> bool:
-    """Names like "gene7" are numbered too, so after a word the means must lie on a curve."""
+    """Whether numbered columns, of which `label` names one, should be drawn as a spectrum. Names
+    like "gene7" are numbered too, so those count only if the columns' means form a smooth curve.
+    """
     mean = spectrum.mean[np.argsort(spectrum.places)]
     mean = mean / (abs(mean).max() or 1)
     return not label[0].isalpha() or "=" in label or np.diff(mean).std() < 0.7 * mean.std()
 
 
 def broken_at_gaps(places: Array, values: Array) -> tuple[Array, Array]:
-    """Return a line's points in order, with NaN where a band of places was left out."""
+    """Return the x and y of a line sorted by x, with NaN inserted at each wide gap in x so that the
+    line is not drawn across it.
+    """
     order = np.argsort(places)
     steps = np.diff(places[order])
     # Steps that only grow gradually are no gaps.
@@ -48,6 +54,7 @@ def broken_at_gaps(places: Array, values: Array) -> tuple[Array, Array]:
 
 
 def draw_spectrum(axes: Any, spectrum: MeanSpectrum) -> None:
+    """Draw the mean spectrum, and mark the picks on it."""
     places, mean, picks = spectrum.places, spectrum.mean.real, spectrum.picks
     axes.plot(*broken_at_gaps(places, mean), color="C0")
     axes.scatter(places[picks], mean[picks], 40, "C3", edgecolors="white", zorder=3)

@@ -11,44 +11,49 @@ _PICK_LINES, _CURVE_LINES = 5, 30
 
 
 def inputs(report: Report) -> Blocks:
+    """Yield a table of the inputs: the shape, type and source of each, and how it was read."""
     rows, remarks = [], []
-    for role, found in report["inputs"].items():
-        kind = f"{'sparse ' * found['sparse']}{found['dtype']}"
-        rank = found.get("rank")
-        if rank is not None and rank < found["shape"][role != "B"]:
+    for role, described in report["inputs"].items():
+        kind = f"{'sparse ' * described['sparse']}{described['dtype']}"
+        rank = described.get("rank")
+        if rank is not None and rank < described["shape"][role != "B"]:
             kind += f", rank {rank}"
-        rows.append((role, shape_text(found["shape"]), kind, found["source"] or ""))
-        tidying = _tidying(found) if role in ("A", "X", "Y", "basis") else ()
-        remarks.append("; ".join([*found.get("notes", ()), *tidying]))
+        rows.append((role, shape_text(described["shape"]), kind, described["source"] or ""))
+        tidying = _tidying(described) if role in ("A", "X", "Y", "basis") else ()
+        remarks.append("; ".join([*described.get("notes", ()), *tidying]))
     yield Table(rows, False, remarks)
 
 
-def _tidying(found: Report) -> Iterator[str]:
-    counts = zip(("row", "column"), found.get("left_out", {}).values(), strict=False)
+def _tidying(described: Report) -> Iterator[str]:
+    """Yield phrases that count an input's rows and columns left out, and its imputed cells."""
+    counts = zip(("row", "column"), described.get("left_out", {}).values(), strict=False)
     if parts := [counted(count, word) for word, count in counts if count]:
         yield f"{in_words(parts)} left out"
-    if count := found.get("imputed"):
+    if count := described.get("imputed"):
         yield f"{counted(count, 'cell')} imputed"
 
 
 def notes(report: Report) -> Blocks:
-    """A paragraph for each of the run's notes. Reports up to version 0.3.0 have none."""
+    """Yield a paragraph for each of the run's notes. Reports up to version 0.3.0 have none."""
     yield from report.get("notes", ())
 
 
 def noise(report: Report) -> Blocks:
+    """Yield the noise models, how many singular values stand above the noise, and its level."""
     if not (learnt := report.get("noise")):
         return
-    found = [f"{side}: {_model(learnt[role])}" for role, side in (("B", "rows"), ("G", "columns"))]
+    phrases = [
+        f"{side}: {_model(learnt[role])}" for role, side in (("B", "rows"), ("G", "columns"))
+    ]
     if learnt.get("measured") and learnt["B"]["model"] == "white":
-        del found[0]
+        del phrases[0]
     least = learnt.get("cutoff", learnt["threshold"])
     above = sum(value is None or value > least for value in report["values"])
     is_searched = report["requested_rank"] in ("auto", None) and "given" not in report
     exact = above < report["rank"] or is_searched
     if report["values"]:
-        found.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
-    yield "; ".join(found)
+        phrases.append(f"{'at least ' * (not exact)}{counted(above, 'value')} above the noise")
+    yield "; ".join(phrases)
     if learnt.get("measured"):
         yield "Its level is measured too, and not read off the values."
     elif learnt["level"]:
@@ -59,6 +64,7 @@ def noise(report: Report) -> Blocks:
 
 
 def _model(model: Report) -> str:
+    """Return a noise model in words, such as "unequal variances and AR(1) 0.80"."""
     words = {
         "diag": "unequal variances",
         "ar1": f"AR(1) {_correlation(model.get('rho', 0))}",
@@ -78,12 +84,14 @@ def _correlation(rho: float) -> str:
 
 
 def values(report: Report) -> Blocks:
+    """Yield the leading singular values, and a remark if they come from a sketch."""
     if report["values"]:
         yield Listing(list(map(number, report["values"])), 1)
         yield "They are approximate, as they come from a sketch." * ("approximate" in report)
 
 
 def picks(report: Report) -> Blocks:
+    """Yield each vector of picked indices, followed by its labels if it has any."""
     for name, indices in report["indices"].items():
         yield Listing(list(map(str, indices)) or ["none"], _PICK_LINES, name)
         if labels := report["labels"].get(name):
@@ -94,6 +102,8 @@ def picks(report: Report) -> Blocks:
 
 
 def errors(report: Report) -> Blocks:
+    """Yield a table of each matrix's relative errors, with those of the SVD for comparison."""
+
     def row(name: str, error: dict[str, float], remark: str = "") -> tuple[str, ...]:
         return (
             name,
@@ -117,6 +127,7 @@ def errors(report: Report) -> Blocks:
 
 
 def bounds(report: Report) -> Blocks:
+    """Yield a table of each matrix's spectral error and its bounds, and the bounds' constants."""
     if "bounds" in report:
         rows: list[Sequence[str]] = [("absolute", "error", "projection", "theorem")]
         for name, bound in report["bounds"].items():
@@ -128,6 +139,7 @@ def bounds(report: Report) -> Blocks:
 
 
 def curve(report: Report) -> Blocks:
+    """Yield a table of the relative errors at each rank, if the report has them."""
     if "curve" not in report:
         return
     points = report["curve"]
@@ -152,14 +164,18 @@ def curve(report: Report) -> Blocks:
 
 
 def thinned(points: list[Report]) -> tuple[list[Report], str]:
-    """Those of a curve that there is room for, and a remark if they are not all."""
+    """Return as many evenly spaced points of a curve as a table has room for, and a remark that
+    says so if some were skipped.
+    """
     step = -(-len(points) // _CURVE_LINES)
     remark = f"one rank in {step}; --json or -o gives all" * (step > 1)
     return points[(len(points) - 1) % step :: step], remark
 
 
 def why_curve_differs(report: Report, name: str) -> str:
-    """Empty if the curve has the same errors of that matrix as the table of picks."""
+    """Return a sentence on why the errors by rank of the matrix `name` differ from those in the
+    table of picks, or "" if they agree.
+    """
     pairs = (
         (step["relative_frobenius"], point["errors"][name]["relative_frobenius"])
         for step, point in zip(report.get("steps", ()), report["curve"], strict=False)
@@ -173,7 +189,8 @@ def why_curve_differs(report: Report, name: str) -> str:
 
 
 def fit(report: Report) -> Blocks:
-    if found := report.get("fit"):
-        chosen, full = number(found["objective"]), number(found["objective_all_columns"])
-        full = "unknown" if found["objective_all_columns"] is None else full
+    """Yield the objective of the fit to --response, on the picked columns and on all columns."""
+    if objectives := report.get("fit"):
+        chosen, full = number(objectives["objective"]), number(objectives["objective_all_columns"])
+        full = "unknown" if objectives["objective_all_columns"] is None else full
         yield f"objective {chosen} on the chosen columns, {full} on all"

@@ -13,12 +13,15 @@ WIDTH, MARGIN = 80, 8
 def as_text(
     summary: Summary, headline: Callable[[str], str] = str, title: Callable[[str], str] = str
 ) -> str:
-    """The two functions may style those parts."""
+    """Return a summary as text. The functions `headline` and `title` may add styles, such as
+    colour, to the headline and to the sections' titles.
+    """
     sections = {name: _lines(blocks) for name, blocks in summary.sections.items()}
     return "\n".join([headline(plain_text(summary.headline)), *layout(sections, title)])
 
 
 def layout(sections: Mapping[str, Iterable[str]], style: Callable[[str], str]) -> Iterator[str]:
+    """Yield the lines of all sections, each with its title in the margin of its first line."""
     for title, lines in sections.items():
         for number, line in enumerate(lines):
             head = style(title.ljust(MARGIN)) if number == 0 else " " * MARGIN
@@ -26,6 +29,7 @@ def layout(sections: Mapping[str, Iterable[str]], style: Callable[[str], str]) -
 
 
 def wrapped(text: str, indent: int = 0) -> list[str]:
+    """Return a paragraph as lines that fit beside the margin of titles."""
     pad = " " * indent
     wrapper = textwrap.TextWrapper(
         WIDTH - MARGIN, pad, pad, break_long_words=False, break_on_hyphens=False
@@ -34,6 +38,7 @@ def wrapped(text: str, indent: int = 0) -> list[str]:
 
 
 def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Yield the rows as lines of text with aligned columns."""
     rows = [list(map(plain_text, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -41,7 +46,9 @@ def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 
 def fitted(words: Sequence[str], width: int) -> str:
-    """As many words as fit, and how many there are in all if that is not all of them."""
+    """Join as many of the words as fit in `width` characters. If some do not fit, end with the
+    number of words in all.
+    """
     ending, words = f"… ({len(words)} in all)", [plain_text(word) for word in words[:width]]
     if len(" ".join(words)) <= width:
         return " ".join(words)
@@ -51,7 +58,10 @@ def fitted(words: Sequence[str], width: int) -> str:
 
 
 def _lines(blocks: list[Block]) -> Iterator[str]:
-    pad = max((len(it.name) + 2 for it in blocks if isinstance(it, Listing) and it.name), default=0)
+    pad = max(
+        (len(block.name) + 2 for block in blocks if isinstance(block, Listing) and block.name),
+        default=0,
+    )
     for block in blocks:
         if isinstance(block, Table):
             yield from _annotated(block) if block.notes else table(block.rows)
@@ -63,7 +73,9 @@ def _lines(blocks: list[Block]) -> Iterator[str]:
 
 
 def _annotated(block: Table) -> Iterator[str]:
-    """A last cell that does not fit goes on a line of its own, above the note."""
+    """Yield the lines of a table with each row's note under it. If a row is too wide, its last cell
+    goes on a line of its own, above the note.
+    """
     indent = max(len(row[0]) for row in block.rows) + 2
     for line, row, note in zip(table(block.rows), block.rows, block.notes, strict=True):
         last = plain_text(row[-1])
@@ -75,6 +87,7 @@ def _annotated(block: Table) -> Iterator[str]:
 
 
 def _packed(listing: Listing, width: int) -> list[str]:
+    """Return a listing's words as lines of this width, with a count if some do not fit."""
     if listing.lines == 1:
         return [fitted(listing.words, width)]
     lines = [""]
@@ -89,6 +102,7 @@ def _packed(listing: Listing, width: int) -> list[str]:
 
 
 def as_html(summary: Summary) -> str:
+    """Return a summary as an HTML table, for notebooks."""
     rows = (
         _tag("tr", _cell("th", _safe(title)) + _cell("td", "".join(map(_html, blocks))))
         for title, blocks in summary.sections.items()

@@ -17,11 +17,12 @@ class Measure(NamedTuple):
     """The measure in which an error is shown, such as RMSE or accuracy."""
 
     name: str
-    #: From an error, as a step or a point of a curve has it, to its value in this measure.
+    #: Converts the entry of a step, or of a point of a curve, to its value in this measure.
     of: Callable[[Report], float]
     shown: Callable[[float], str]
 
     def cells(self, errors: Sequence[Report]) -> list[str]:
+        """Return each of these errors in this measure, formatted for a table."""
         return [self.shown(self.of(error)) for error in errors]
 
 
@@ -37,17 +38,20 @@ def responses(report: Report) -> list[str]:
 
 
 def target(report: Report) -> str:
-    """Return what is predicted, in a few words."""
+    """Return a few words for what is predicted: the responses' names, or else their number."""
     names = responses(report)
     return shortened(in_words(names), 30) if len(names) < 4 else f"{len(names)} responses"
 
 
 def shortened(word: str, most: int = _LONGEST_LABEL) -> str:
+    """Return a label that is safe to print, cut to `most` characters with an ellipsis."""
     return word if len(word := plain_text(word)) <= most else word[: most - 1] + "…"
 
 
 def measure_of(report: Report) -> Measure:
-    """Return the measure for the training errors of a prediction."""
+    """Return the measure in which a prediction's training errors are shown: accuracy for classes,
+    R² for several responses, and otherwise RMSE.
+    """
     if report.get("classes"):
         return Measure("accuracy", lambda error: error["accuracy"], percent)
     if len(responses(report)) > 1:
@@ -58,7 +62,9 @@ def measure_of(report: Report) -> Measure:
 
 
 def held_out_measure(report: Report) -> Measure:
-    """Return the measure for the points of `validation.curve`, which is that of the summary."""
+    """Return the measure, such as RMSE or accuracy, in which the cross-validated error at each rank
+    is shown.
+    """
     held = report["validation"]
     if not predicts(report):
         return _unpicked_measure(report)
@@ -69,7 +75,9 @@ def held_out_measure(report: Report) -> Measure:
 
 
 def _unpicked_measure(report: Report) -> Measure:
-    """Return the RMSE of the unpicked columns, over which fewer are left as the rank grows."""
+    """Return the measure that shows a held-out error as the RMSE of the unpicked columns, of which
+    there are fewer at a higher rank. If that is unknown, the relative error is shown.
+    """
     held, columns = report["validation"], size_in_use(report)[1]
     if "unpicked" not in held or not held["relative_frobenius"]:
         return Measure("relative error", lambda point: point["relative_frobenius"], figure)
@@ -104,7 +112,9 @@ def size_in_use(report: Report) -> tuple[int, int]:
 
 
 def unit_text(report: Report, scaled: bool = True) -> str:
-    """Return the words that follow an error of the scaled A, or else of A in its own unit."""
+    """Return the unit to print after an error, such as " K" or " standard deviations". The error is
+    that of the scaled A, or with `scaled` false that of A in its own unit.
+    """
     if report.get("scale") in _SCALED_UNITS and (scaled or report["scale"] == "log-counts"):
         return _SCALED_UNITS[report["scale"]]
     units = report["inputs"]["A"].get("units")
@@ -121,7 +131,7 @@ def percent(share: float | None) -> str:
 
 
 def r2_text(value: float | None) -> str:
-    """Return an R² with as many digits as tell it from 1, up to five."""
+    """Format an R² with enough decimals to tell it from 1, from two up to five."""
     if value is None:
         return "nan"
     digits = next((count for count in (2, 3, 4) if 1 - value >= 2 * 10.0**-count), 5)

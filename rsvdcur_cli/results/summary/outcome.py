@@ -20,7 +20,7 @@ from .figures import (
 )
 from .parts import Blocks, Report, by_columns
 
-# Random picks that leave at most so many times the error are as good as the chosen ones.
+# Random picks whose error is at most this multiple of the chosen picks' count as equally good.
 _AS_GOOD = 1.02
 
 
@@ -33,7 +33,9 @@ def chief_figure(report: Report) -> str:
 
 
 def outcome(report: Report) -> Blocks:
-    """Yield the chief figure, its parts by class, response or column, and how it was found."""
+    """Yield the summary's section on how well a selection does: its main error or accuracy, the
+    same by class, response or column, and how it was measured.
+    """
     held, training = _held_out(report), _training(report)
     if held or training:
         yield f"The picks reach {held or training}{_scope(report)}."
@@ -69,7 +71,7 @@ def _has_several_responses(report: Report) -> bool:
 
 
 def _is_about_unpicked(report: Report) -> bool:
-    """Whether the figures are those of the columns that are not measured."""
+    """Whether the summary's errors cover only the columns that are not picked, and not all."""
     if "validation" in report:
         return "unpicked" in report["validation"]
     some_left = report.get("axis") == "columns" and "rebuild" in report
@@ -77,6 +79,7 @@ def _is_about_unpicked(report: Report) -> bool:
 
 
 def _scope(report: Report) -> str:
+    """Return the words that say what the main error covers, such as " over all columns"."""
     if predicts(report):
         return " over the responses" * _has_several_responses(report)
     return (
@@ -98,6 +101,7 @@ def _how_validated(report: Report) -> str:
 
 
 def _against_random(report: Report) -> str:
+    """Return a sentence that compares the picks with as many random ones, or "" if it cannot."""
     held = report.get("validation", {})
     if not (held.get("random") and held["relative_frobenius"]):
         return ""
@@ -110,6 +114,7 @@ def _against_random(report: Report) -> str:
 
 
 def _held_out(report: Report) -> str:
+    """Return the cross-validated error or accuracy in words, or "" if there were no folds."""
     if not (held := report.get("validation")):
         return ""
     if report.get("classes"):
@@ -128,6 +133,7 @@ def _held_out(report: Report) -> str:
 
 
 def _training(report: Report) -> str:
+    """Return the error or accuracy on the training rows in words, or "" if there is none."""
     if predicts(report):
         error, training = report["errors"]["Y"], report.get("training", {})
         if report.get("classes"):
@@ -181,7 +187,7 @@ def _worst_columns(report: Report) -> Blocks:
             unit = " in its own unit"
         columns: dict[str, Sequence[str] | None] = {
             "worst rebuilt": [
-                shortened(it.get("label", f"column {it['index']}"), 36) for it in worst
+                shortened(column.get("label", f"column {column['index']}"), 36) for column in worst
             ],
             f"RMSE{unit}": [figure(column["rmse"]) for column in worst],
             "R²": [r2_text(column["r2"]) for column in worst],
@@ -197,7 +203,9 @@ def _each_r2(report: Report, figures: Report) -> list[float]:
 
 
 def _mean_r2(report: Report, figures: Report, relative_error: float) -> str:
-    """Return the responses' mean R², as their units may differ. Old reports have one for all."""
+    """Return the mean of the responses' R² in words; errors in different units could not be
+    averaged. An old report gives only one R² for all responses.
+    """
     if each := [r2 for r2 in _each_r2(report, figures) if not isnan(r2)]:
         return f"mean R² {r2_text(fmean(each))}"
     return f"R² {r2_text(1 - relative_error**2)}"

@@ -7,6 +7,8 @@ Report = dict[str, Any]
 
 
 class Table(NamedTuple):
+    """A table in a summary, as rows of text cells."""
+
     rows: Sequence[Sequence[str]]
     #: Whether the first row has the columns' titles.
     headed: bool = True
@@ -15,35 +17,40 @@ class Table(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """Words that are not broken, on at most so many lines."""
+    """A list of words in a summary, such as picks, that may take at most `lines` lines."""
 
     words: Sequence[str]
     lines: int
     name: str = ""
 
 
-#: A string is a paragraph.
+#: One piece of a summary's section. A string is a paragraph.
 Block = str | Table | Listing
 Blocks = Iterator[Block]
 
 
 class Summary(NamedTuple):
+    """What is shown of a result: a headline, and sections of paragraphs, tables and lists."""
+
     headline: str
     sections: dict[str, list[Block]]
 
     @staticmethod
     def of(headline: str, sections: dict[str, Iterable[Block]]) -> "Summary":
-        """Without what is empty."""
+        """Return a summary of these sections, leaving out empty blocks and empty sections."""
         filled = {title: list(filter(None, blocks)) for title, blocks in sections.items()}
         return Summary(headline, {title: blocks for title, blocks in filled.items() if blocks})
 
 
 def number(value: float | None) -> str:
+    """Format a number with four significant digits. A report's None is shown as "inf"."""
     return "inf" if value is None else f"{value:.4g}"
 
 
 def by_columns(columns: dict[str, Sequence[str] | None], most: int) -> Blocks:
-    """A table of the columns that have cells, with at most so many rows."""
+    """Yield a table made of these titled columns, skipping the empty ones. Rows beyond the first
+    `most` are replaced by a line that counts them.
+    """
     rows = list(zip(*([title, *cells] for title, cells in columns.items() if cells), strict=True))
     yield Table(rows[: most + 1])
     if len(rows) > most + 1:
@@ -51,4 +58,5 @@ def by_columns(columns: dict[str, Sequence[str] | None], most: int) -> Blocks:
 
 
 def more(count: int) -> str:
+    """Return the line that stands for `count` items that the summary has no room for."""
     return f"and {count} more; --json or -o gives all"

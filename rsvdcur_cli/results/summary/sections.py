@@ -9,7 +9,7 @@ from .outcome import chief_figure, outcome
 from .parts import Blocks, Report, Summary, number
 
 _MOST_CLASSES = 6
-#: After what a selection leads with. A section that yields nothing is left out.
+#: The sections of any summary, in order. A section that yields nothing is left out.
 _SECTIONS: dict[str, Callable[[Report], Blocks]] = {
     "Read": decomposition.inputs,
     "Noise": decomposition.noise,
@@ -21,6 +21,7 @@ _SECTIONS: dict[str, Callable[[Report], Blocks]] = {
     "Fit": decomposition.fit,
     "Notes": decomposition.notes,
 }
+#: The sections that come first in the summary of a selection.
 _LEADING: dict[str, Callable[[Report], Blocks]] = {
     "Picked": selection.picks,
     "Result": outcome,
@@ -34,7 +35,9 @@ _FOR_A_PURPOSE = {"Values": None, "Errors": selection.truth}
 
 
 def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> Summary:
-    """`written` has the outputs in each path, after a run. A run has printed its warnings."""
+    """Return the summary of a report. Just after a run, `written` lists the outputs written to each
+    path, and these are shown in place of the warnings, which the run has printed.
+    """
     makers: dict[str, Callable[[Report], Blocks] | None] = {**_SECTIONS}
     if report["command"] == "select":
         makers = {**_LEADING, **_SECTIONS, **_LEADING, "Curve": selection.curve}
@@ -70,7 +73,9 @@ def summary_of_apply(report: Report) -> Summary:
 
 
 def one_line(report: Report) -> str:
-    """Enough to tell a result from others, and to compare it with them."""
+    """Return a result in one line, for a list of results: what was run, its main error or accuracy,
+    and its number of warnings.
+    """
     parts = [f"{_job(report)} ({_how(report)})"]
     if figure := report["command"] == "select" and chief_figure(report):
         parts.append(figure)
@@ -82,10 +87,12 @@ def one_line(report: Report) -> str:
 
 
 def _has_purpose(report: Report) -> bool:
+    """Whether the report is that of a selection with --predict or --rebuild."""
     return predicts(report) or "rebuild" in report
 
 
 def _job(report: Report) -> str:
+    """Return the start of the headline, such as "cur at rank 8"."""
     more = f"+{report['oversample']}" if report.get("oversample") else ""
     size = f"at rank {report['rank']}{more}"
     if (steps := report.get("steps")) and "group" in steps[0]:
@@ -98,6 +105,7 @@ def _job(report: Report) -> str:
 
 
 def _how(report: Report) -> str:
+    """Return the part of the headline that names the method, the middle matrix and the solver."""
     if _has_purpose(report):
         return report["method"]
     middle = report["middle"] and f"{report['middle']} middle{' in factors' * ('stable' in report)}"

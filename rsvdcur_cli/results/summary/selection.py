@@ -62,18 +62,21 @@ def _alternatives(report: Report) -> list[str] | None:
 
 
 def truth(report: Report) -> Blocks:
+    """Yield a sentence on the error against --truth, if that was given."""
     if error := report["errors"].get("truth"):
         relative = number(error["relative_frobenius"])
         yield f"A as the picks rebuild it has a relative error of {relative} against the truth."
 
 
 def cost(report: Report) -> Blocks:
+    """Yield the total cost of the picks and any budget, if costs were given."""
     if "cost" in report:
         budget = f" of a budget of {report['budget']:.6g}" if "budget" in report else ""
         yield f"{report['cost']:.6g}{budget}"
 
 
 def ridge(report: Report) -> Blocks:
+    """Yield how the fit was regularized: its ridge, or the kind of classifier."""
     if "shrinkage" in report:
         yield f"The classes' covariance is shrunk {report['shrinkage']:.1%} toward its diagonal."
     elif report.get("classifier") == "logistic":
@@ -83,7 +86,7 @@ def ridge(report: Report) -> Blocks:
 
 
 def advice(report: Report) -> Blocks:
-    """Yield what would do better than the defaults, where the user has named no purpose."""
+    """Yield any advice on options that would do better, such as --rebuild for a plain selection."""
     has_purpose = report.keys() & {"rebuild", "ridge", "given", "cost", "bounds"}
     is_plain = report.get("axis") == "columns" and report["inputs"].keys() == {"A"}
     if "advice" in report:
@@ -93,7 +96,9 @@ def advice(report: Report) -> Blocks:
 
 
 def method(report: Report) -> Blocks:
-    """Yield the options of --rebuild or --predict, whose headline has no room for them."""
+    """Yield the scale, middle matrix and solver of a run with --rebuild or --predict, whose
+    headline has no room for them.
+    """
     if predicts(report) or "rebuild" in report:
         options = (name for name in ("scale", "middle", "solver") if report.get(name))
         yield ", ".join(f"--{name} {report[name]}" for name in options)
