@@ -5,4 +5,5 @@ from .exits import run
 
 
 def main() -> None:
+    """Run the command line, and exit with its status."""
     run(rsvdcur)

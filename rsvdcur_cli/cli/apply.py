@@ -1,4 +1,4 @@
-"""The apply command: read a result and new data, and write what its model makes of those."""
+"""The apply command: read a result and new data, and write what is rebuilt or predicted."""
 
 import re
 import sys
@@ -41,6 +41,9 @@ from .summary import show
 
 
 def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
+    """Apply the result at the path `result` to the data files `names`, then write the output and
+    print a summary. `given` holds the options that were on the command line.
+    """
     drop = ItemList(tuple(given.get("drop", ())), has_commas=True)
     reader, path, labels = reader_for(given, drop), given.get("output"), given.get("labels", False)
     suffix = _suffix(path, given)
@@ -51,7 +54,7 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     inputs = [split_key(name)[0] for name in files_of([*names, *read_too])]
     inputs += [*_files_of(result, own), *drop.paths()]
     inputs += ItemList(tuple(one.items for one in options.where), has_commas=True).paths()
-    # Only netCDF has a place for a mark of ours.
+    # Only a netCDF file records that apply wrote it. In other formats --force replaces any file.
     is_ours = partial(netcdf.is_from, "apply") if suffix == netcdf.SUFFIX else Path.is_file
     file = OneFile(path, given.get("force", False), inputs, is_ours) if path else None
     if file:
@@ -111,7 +114,9 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
 def _data(
     reader: Reader, names: Sequence[str], model: Model, options: Options, to_csv: bool
 ) -> Input:
-    """Read DATA. The spelling of its cells is kept if they may be classes, or CSV repeats some."""
+    """Read the new data. Cells keep their spelling as text if they may be classes, or if the CSV
+    output will repeat some of them.
+    """
     if options.pivot:
         return read_pivoted(reader, names, options, model.responses)
     training = model.training
@@ -129,20 +134,27 @@ def _truth(reader: Reader, name: str, model: Model, options: Options, has_data: 
 
 
 def _like_A(reader: Reader, names: Sequence[str], model: Model, options: Options) -> Input:
-    """Read files as A was read. One that has A's variable stands for that variable."""
+    """Read files of new data the way that the training matrix A was read. If a file has a variable
+    with the name of A's, that variable is taken.
+    """
     first = names[0] if expanded(names[0]) else with_key_of(names[0], model.training.source, reader)
     return read_files(reader, [first, *names[1:]], options.transpose, options.row_axes)
 
 
 def _files_of(result: str, files: list[str]) -> list[str]:
-    """Not all that lies in its folder, since an output may go there too."""
+    """Return those of `files` that hold the result's arrays, and so must not be overwritten. Other
+    files in its folder do not count, since apply's output may go there too.
+    """
     names = {field.name for kind in (SkeletonResult, RSVDResult) for field in fields(kind)} | {
         "A_k"
     }
-    return [it for it in files if it == result or Path(it).stem in names]
+    return [file for file in files if file == result or Path(file).stem in names]
 
 
 def _suffix(path: str | None, given: dict[str, Any]) -> str:
+    """Return the output's file suffix, which is ".csv" for standard output. Refuse a format that
+    apply cannot write, and a --force or --labels that does not apply.
+    """
     suffix = ".csv" if path is None else Path(path).suffix.lower()
     if suffix not in (".csv", ".npy", ".h5", ".hdf5", netcdf.SUFFIX):
         raise OptionError(f"-o {path}: apply writes one .nc, .npy, .csv or .h5 file.")
@@ -154,7 +166,9 @@ def _suffix(path: str | None, given: dict[str, Any]) -> str:
 
 
 def _header(output: Output, labels: bool) -> Sequence[str]:
-    """The points of a grid are named only on request."""
+    """Return the column names for the CSV output, or none. The points of a grid, and columns
+    without labels, are named only with --labels.
+    """
     if output.column_labels and (labels or len(output.column_labels.shape) == 1):
         return output.column_labels
     width = (*output.rows.shape, 1)[1]
@@ -169,13 +183,16 @@ def _csv(use: Applied, labels: bool, shown: Callable[[str], str] = str) -> Itera
 
 
 def _harmless(word: str) -> str:
-    """A pipe may end at a terminal too. But it may feed a file, so it keeps tabs and newlines."""
+    """Escape the control characters in a cell that goes to standard output. A pipe keeps tabs and
+    newlines, as it may feed a file; the rest are escaped, as it may end at a terminal.
+    """
     if word.isprintable() or sys.stdout.isatty():
         return plain_text(word)
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda it: plain_text(it[0]), word)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: plain_text(match[0]), word)
 
 
 def _writer(use: Applied, suffix: str, labels: bool) -> Callable[[encoders.Stream], None]:
+    """Return a function that writes apply's output to a stream, in the format of this suffix."""
     output = use.output
     if suffix == ".csv":
         return lambda stream: stream.writelines(_csv(use, labels))
@@ -190,5 +207,6 @@ def _writer(use: Applied, suffix: str, labels: bool) -> Callable[[encoders.Strea
 
 
 def _print(lines: Iterator[bytes]) -> None:
+    """Write lines to standard output in batches of about 64 kB."""
     for line in lines:
         click.echo(line + b"".join(islice(lines, 2**16 // len(line))), nl=False)

@@ -18,6 +18,10 @@ from .startup import prepare_libraries
 
 
 class Commands(click.Group):
+    """The group of all commands. It lists them in a fixed order, and suggests a command line if a
+    file is given in place of a command.
+    """
+
     command_class = Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -60,6 +64,7 @@ def _matrices(metavar: str = "A...") -> Any:
 
 
 def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> None:
+    """Run one of the commands that decompose or select, with its parsed arguments."""
     if not matrices and command != "select":
         raise click.UsageError("Missing the matrix A.")
     with _resources(options) as given:
@@ -82,7 +87,9 @@ def _start(command: str, matrices: tuple[str, ...], options: dict[str, Any]) -> 
 
 @contextmanager
 def _resources(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Sets the threads and the memory, and gives the other options that are on the command line."""
+    """Apply --threads and --memory for the `with` block, and yield the other options that were
+    given on the command line.
+    """
     if (threads := options.pop("threads")) is not None:
         OWN["threads"].check_value(threads)
     prepare_libraries(threads)

@@ -19,11 +19,11 @@ from ..text import in_ascii, plain_text
 
 
 class Stopped(BaseException):
-    """A signal asked the job to end; raised so that partial files are removed on the way out."""
+    """Raised when a signal asks the job to end, so that partial files get removed."""
 
 
 class StrictStop(BaseException):
-    """A warning ends a run under --strict.
+    """Raised by the first warning under --strict, to end the run.
 
     It is no Exception, so that code which recovers from a failure, or rewords it, lets it pass.
     """
@@ -36,7 +36,9 @@ def _stop(number: int, frame: FrameType | None) -> NoReturn:
 
 
 def complain(kind: str, text: str) -> None:
-    """One paragraph on standard error: wrapped on a terminal, and one line in a log."""
+    """Print an error or a warning on standard error, after the word `kind`. The text is wrapped on
+    a terminal, and left unwrapped in a log.
+    """
     lines = [plain_text(line) for line in f"{kind}: {text}".split("\n")]
     if sys.stderr.isatty():
         import textwrap
@@ -49,10 +51,14 @@ def complain(kind: str, text: str) -> None:
 
 
 def wants_colour() -> bool | None:
+    """Return click's `color` setting: False if the environment forbids colour, and otherwise None,
+    which gives colour on a terminal only.
+    """
     return False if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" else None
 
 
 def status_of(command: click.Command, arguments: list[str]) -> int:
+    """Run a command with these arguments, print any known failure, and return the exit status."""
     try:
         try:
             with command.make_context("rsvdcur", arguments) as context:
@@ -81,11 +87,14 @@ def status_of(command: click.Command, arguments: list[str]) -> int:
 
 
 def _flush() -> None:
+    """Flush standard output. It is a function so that `_system_failure` finds it in a traceback."""
     sys.stdout.flush()
 
 
 def _is_lack_of_memory(error: Exception) -> bool:
-    """Without address space, a library fails to load and a thread to start."""
+    """Whether an exception means that memory ran out. Under a ulimit, that includes a library that
+    fails to load and a thread that fails to start.
+    """
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
     signs = ("failed to map segment", "cannot map zero-fill", "can't start new thread")
@@ -100,7 +109,10 @@ def _out_of_memory() -> str:
 
 
 def _system_failure(error: OSError) -> int:
-    """A socket's error names no file either, so only its origin tells one of standard output."""
+    """Print an OSError and return the exit status, which is 0 if the reader of standard output
+    closed the pipe. Only the traceback shows whether standard output failed, as a socket's error
+    names no file either.
+    """
     callers = {frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)}
     printing = not callers.isdisjoint((click.echo.__code__, _flush.__code__))
     if printing:
@@ -113,6 +125,9 @@ def _system_failure(error: OSError) -> int:
 
 
 def run(command: click.Command) -> NoReturn:
+    """Run a command on the process's arguments and exit. SIGINT, SIGTERM and SIGHUP stop it
+    cleanly.
+    """
     codecs.register_error("in_ascii", in_ascii)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the caller

@@ -25,13 +25,17 @@ SHORT_LISTS = {
 
 
 class Option(click.Option):
+    """A click option that knows the section of --help in which it is listed."""
+
     def __init__(self, *args: Any, section: Section, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.section = section
 
 
 class Command(click.Command):
-    """Answers common slips, and lists its options: a few for -h, and all by section for --help."""
+    """A click command that explains common mistakes in its arguments, and has two levels of help:
+    the main options for -h, and all options by section for --help.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         line = mistakes.scan(ctx, args)
@@ -75,17 +79,21 @@ class Command(click.Command):
 
 
 class Size(click.ParamType):
+    """The click type of a memory size such as 500M or 8GiB, which it converts to bytes."""
+
     name = "size"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
-        found = re.fullmatch(r"(\d+\.?\d*)\s*(?:([KMGT])(I?))?B?", str(value).upper())
-        if not found or float(found[1]) == 0:
+        match = re.fullmatch(r"(\d+\.?\d*)\s*(?:([KMGT])(I?))?B?", str(value).upper())
+        if not match or float(match[1]) == 0:
             self.fail(f"{value!r} is not a size such as 500M or 8G.", param, ctx)
-        power = " KMGT".index(found[2] or " ")
-        return max(1, int(float(found[1]) * (1024 if found[3] else 1000) ** power))
+        power = " KMGT".index(match[2] or " ")
+        return max(1, int(float(match[1]) * (1024 if match[3] else 1000) ** power))
 
 
 class OrAuto(click.ParamType):
+    """The click type of a value that is a number or the word auto."""
+
     def __init__(self, number: click.ParamType) -> None:
         self.number, self.name = number, number.name
 
@@ -156,7 +164,7 @@ _OWN = (
              "Run on a Dask cluster. Give the scheduler's address, a scheduler file, or the word "
              "local."),
 )
-# These mean something else in apply.
+# The flags that have another meaning in apply than in the other commands.
 _OF_APPLY = (
     Declared(Section.COMMON, "-o --output FILE", Mode.APPLY,
              "Write a .nc, .npy, .csv or .h5 file. Without it, CSV goes to standard output."),
@@ -175,7 +183,7 @@ _CONVERSIONS: dict[str, dict[str, Any]] = {
 
 
 def flags_of(command: str) -> list[click.Parameter]:
-    """Return the flags of the options that apply to any mode of this command."""
+    """Return a click option for each declared option that applies to any form of this command."""
     every = (*_OF_APPLY, *DECLARED.values(), *OWN.values())
     options = [declared for declared in every if declared.modes & COMMANDS[command]]
     own_flags = {flag for declared in options for flag in _FLAG.findall(declared.usage)}
@@ -189,7 +197,9 @@ def _help_within(text: str, own_flags: set[str]) -> str:
 
 
 def _flag(declared: Declared, text: str) -> Option:
-    """Return the flag of an option. The functions have its default, so None is "not given"."""
+    """Return the click option for a declared option, with `text` as its help. Its default is None,
+    for "not given", since the Python functions hold the real defaults.
+    """
     words = declared.usage.split()[len(declared.flags) :]
     settings: dict[str, Any] = {"is_flag": True}
     if words:

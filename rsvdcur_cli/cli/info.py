@@ -1,4 +1,4 @@
-"""The info command, and the reader that the text options make."""
+"""The info command, and the making of a `Reader` from the options on reading files."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -41,13 +41,17 @@ T = TypeVar("T")
 def reader_for(given: dict[str, Any], drop: ItemList | None = None) -> Reader:
     """Return the reader that these options describe, and take the text options out of `given`."""
     text = TextSettings(**{f.name: given.pop(f.name, None) for f in fields(TextSettings)})
-    marks = [it for words in given.get("na_values") or () for it in split_list(words, NO_LABELS)]
+    marks = [
+        mark for words in given.get("na_values") or () for mark in split_list(words, NO_LABELS)
+    ]
     valid_range = not given.pop("no_valid_range", False)
     return Reader(text, ReadSettings(tuple(marks), valid_range, drop or ItemList()))
 
 
 def require_flags_apply(reader: Reader) -> None:
-    """Those that are for some formats only."""
+    """Refuse any flag for a file format that none of the inputs had, such as --delimiter when no
+    text file was read.
+    """
     packages = {kind.__name__.rpartition(".")[2] for kind in reader.formats}
     if not (reader.settings.valid_range or packages & {"netcdf3", "hdf5", "zarr"}):
         raise OptionError("--no-valid-range is for netCDF, HDF5 and Zarr, but no input is that.")
@@ -59,51 +63,58 @@ def require_flags_apply(reader: Reader) -> None:
 
 
 def describe(names: Sequence[str], options: dict[str, Any]) -> None:
+    """Print what a file holds and how it would be read, or the summary of one or more results."""
     display = Display(quiet=False, strict=bool(options["strict"]))
     with display, recording(display), reader_for(options) as reader:
         with stage("read"), np.errstate(all="ignore"):
-            found = [_contents(reader, name) for name in names]
+            files = [_contents(reader, name) for name in names]
             require_flags_apply(reader)
-            if len(found) > 1:
-                _require_results(found)
-            elif "matrices" in found[0] and (options["json"] or "report" not in found[0]):
-                found[0] |= _matrix(reader, names[0])
-                found[0].get("notes", []).extend(display.notes)
+            if len(files) > 1:
+                _require_results(files)
+            elif "matrices" in files[0] and (options["json"] or "report" not in files[0]):
+                files[0] |= _matrix(reader, names[0])
+                files[0].get("notes", []).extend(display.notes)
         # A field's labels are made on demand, and only JSON has room for them all.
-        labels = found[0].pop("labels", None)
-        found = plain([it | {"warnings": display.warnings} for it in found])
+        labels = files[0].pop("labels", None)
+        files = plain([file | {"warnings": display.warnings} for file in files])
         if labels is not None:
             listed = {k: list(v) for k, v in labels.items()} if options["json"] else labels
-            found[0]["labels"] = listed
+            files[0]["labels"] = listed
     if options["json"]:
-        objects = ",\n".join(report_text(it).rstrip() for it in found)
-        click.echo(f"[{objects}]" if len(found) > 1 else objects)
-    elif len(found) > 1:
-        click.echo("\n".join(table([(it["source"], _from_report(one_line, it)) for it in found])))
-    elif "report" in found[0]:
-        summary = _from_report(summary_of, found[0])
-        summary.sections["Holds"] = _stored(found[0])
+        objects = ",\n".join(report_text(file).rstrip() for file in files)
+        click.echo(f"[{objects}]" if len(files) > 1 else objects)
+    elif len(files) > 1:
+        click.echo(
+            "\n".join(table([(file["source"], _from_report(one_line, file)) for file in files]))
+        )
+    elif "report" in files[0]:
+        summary = _from_report(summary_of, files[0])
+        summary.sections["Holds"] = _stored(files[0])
         show(summary)
     else:
-        sections = {"Holds": _holdings(found[0]), "Reads": _reading(found[0])}
-        title = bold(plain_text(f"{split_key(names[0])[0]}: {found[0]['format']}"))
+        sections = {"Holds": _holdings(files[0]), "Reads": _reading(files[0])}
+        title = bold(plain_text(f"{split_key(names[0])[0]}: {files[0]['format']}"))
         click.echo("\n".join([title, *layout(sections, heading)]), color=wants_colour())
 
 
 def _contents(reader: Reader, name: str) -> dict[str, Any]:
-    """With the `report`, if the name stands for a whole result."""
+    """Return a file's format and the matrices that it holds. If the name stands for a whole result
+    of rsvdcur, its report is included.
+    """
     path, key = split_key(name)
     if key is None and Path(path).is_dir() and (stored := _report(Path(path), True)):
         return {"source": name, "format": "result folder"} | stored
     _, kind, entries = reader.contents(path)
-    found = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
+    contents = {"source": name, "format": kind, "matrices": list(map(_listed, entries))}
     # A report is one text, so a matrix of that name need not be read.
-    large = any(it.key == "report" and len(it.shape) > 1 for it in entries)
-    return found | ({} if key or large else _report(Path(path)))
+    large = any(entry.key == "report" and len(entry.shape) > 1 for entry in entries)
+    return contents | ({} if key or large else _report(Path(path)))
 
 
 def _report(path: Path, only: bool = False) -> dict[str, Any]:
-    """`only` says that there is nothing else to show, so that a newer release must be named."""
+    """Return {"report": ...} if the path is a result, and otherwise {}. A result from a newer
+    release is an error if the report is the `only` thing to show, and else a warning.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             return {"report": report_in(path)}
@@ -116,30 +127,36 @@ def _report(path: Path, only: bool = False) -> dict[str, Any]:
         return {}
 
 
-def _require_results(found: list[dict[str, Any]]) -> None:
-    for name in (it["source"] for it in found if "report" not in it):
+def _require_results(files: list[dict[str, Any]]) -> None:
+    """Refuse a list of several files unless every one of them is a result."""
+    for name in (file["source"] for file in files if "report" not in file):
         raise OptionError(
             f"info takes one file, or several results, but {name} is not a result that this "
             "version can read. Give it on its own."
         )
 
 
-def _from_report(make: Callable[[dict[str, Any]], T], found: dict[str, Any]) -> T:
+def _from_report(make: Callable[[dict[str, Any]], T], contents: dict[str, Any]) -> T:
+    """Return `make` of a result's report. If that fails, refuse the result as damaged."""
     try:
-        return make(found["report"])
+        return make(contents["report"])
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise DataError(
-            f"{found['source']}: cannot read this result's report ({error}). Is it damaged?"
+            f"{contents['source']}: cannot read this result's report ({error}). Is it damaged?"
         ) from error
 
 
-def _stored(found: dict[str, Any]) -> list[Block]:
-    if "matrices" in found:
-        return [Table(_rows(found["matrices"]), headed=False)]
-    return [", ".join([*map(str, found["report"].get("files", ())), REPORT])]
+def _stored(contents: dict[str, Any]) -> list[Block]:
+    """Return the summary's list of what a result holds: its arrays, or the files in its folder."""
+    if "matrices" in contents:
+        return [Table(_rows(contents["matrices"]), headed=False)]
+    return [", ".join([*map(str, contents["report"].get("files", ())), REPORT])]
 
 
 def _matrix(reader: Reader, name: str) -> dict[str, Any]:
+    """Read the matrix that a name stands for and return its description, or {} if the name does not
+    single one out.
+    """
     path, key = split_key(name)
     file, _, entries = reader.contents(path)
     chosen: Entry | None
@@ -152,7 +169,9 @@ def _matrix(reader: Reader, name: str) -> dict[str, Any]:
 
 
 def _chosen(file: Opened, entries: list[Entry], key: str | None) -> Entry | None:
-    """None if there is only the list to show. What is asked for by its key must be there."""
+    """Return the entry of a file that would be read as A, or None if no single readable one stands
+    out. A `key` that the file does not have is an error.
+    """
     try:
         chosen = choose(file, entries, key, "A")
     except NoChoice:
@@ -173,6 +192,7 @@ def _listed(entry: Entry) -> dict[str, Any]:
 
 
 def _described(given: Input) -> dict[str, Any]:
+    """Return a matrix's shape, norm, gaps, labels and notes, and warn of doubts in reading it."""
     shape = given.data.shape
     if not shape or 0 in shape:
         raise DataError(f"{given.source} is {'empty' if shape else 'one number'}, not a matrix.")
@@ -189,11 +209,16 @@ def _described(given: Input) -> dict[str, Any]:
 
 
 def _cells(given: Input) -> dict[str, Any]:
+    """Return a matrix's Frobenius norm, and its numbers of missing and of infinite cells."""
     if given.data.dtype.kind == "U":
         return {"frobenius": None, "missing": int((given.data == "").sum()), "infinite": 0}
-    found = census(given.data)
+    counts = census(given.data)
     in_text = census(given.data[:, list(given.text)]).missing if given.text else 0
-    return {"frobenius": found.norm, "missing": found.missing - in_text, "infinite": found.infinite}
+    return {
+        "frobenius": counts.norm,
+        "missing": counts.missing - in_text,
+        "infinite": counts.infinite,
+    }
 
 
 def _text_column(given: Input, index: int) -> dict[str, Any]:
@@ -203,61 +228,71 @@ def _text_column(given: Input, index: int) -> dict[str, Any]:
 
 def _rows(listed: list[dict[str, Any]]) -> list[list[str]]:
     return [
-        [*[e["key"]] * bool(e["key"]), shape_text(e["shape"]), "sparse " * e["sparse"] + e["dtype"]]
-        for e in listed
+        [
+            *[entry["key"]] * bool(entry["key"]),
+            shape_text(entry["shape"]),
+            "sparse " * entry["sparse"] + entry["dtype"],
+        ]
+        for entry in listed
     ]
 
 
-def _holdings(found: dict[str, Any]) -> Iterator[str]:
-    listed = found["matrices"][:_MOST_LISTED]
+def _holdings(contents: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of the section "Holds", which lists the matrices in a file."""
+    listed = contents["matrices"][:_MOST_LISTED]
     yield from table(_rows(listed))
-    if more := len(found["matrices"]) - len(listed):
+    if more := len(contents["matrices"]) - len(listed):
         yield f"and {more} more, which --json lists"
     for entry in listed:
         if entry["unreadable"]:
             yield from wrapped(f"{entry['key']} cannot be read: {entry['unreadable']}")
 
 
-def _reading(found: dict[str, Any]) -> Iterator[str]:
-    if "shape" not in found:
-        yield from wrapped(_unchosen(found))
+def _reading(contents: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of the section "Reads", which says how the chosen matrix is read."""
+    if "shape" not in contents:
+        yield from wrapped(_unchosen(contents))
         return
-    yield from wrapped(f"{found['key'] + ', ' if found['key'] else ''}{_what(found)}")
-    yield from wrapped("; ".join(found["notes"]))
+    yield from wrapped(f"{contents['key'] + ', ' if contents['key'] else ''}{_what(contents)}")
+    yield from wrapped("; ".join(contents["notes"]))
     for kind in ("missing", "infinite"):
-        if count := found[kind]:
+        if count := contents[kind]:
             yield f"{count} {'cell is' if count == 1 else 'cells are'} {kind}"
-    if columns := found["text_columns"]:
-        yield _names("text columns", [it["label"] or str(it["index"]) for it in columns])
+    if columns := contents["text_columns"]:
+        yield _names(
+            "text columns", [column["label"] or str(column["index"]) for column in columns]
+        )
     for column in columns:
         yield from wrapped(column["fault"] or "")
-    for axis, names in found["labels"].items():
+    for axis, names in contents["labels"].items():
         yield _names(axis, names)
 
 
-def _unchosen(found: dict[str, Any]) -> str:
-    readable = [entry for entry in found["matrices"] if not entry["unreadable"]]
+def _unchosen(contents: dict[str, Any]) -> str:
+    """Return what the section "Reads" says if no single matrix of the file was chosen."""
+    readable = [entry for entry in contents["matrices"] if not entry["unreadable"]]
     if not readable:
         return "none of these"
     example = next((entry for entry in readable if len(entry["shape"]) > 1), readable[0])
-    return f"the one that you name, as in {found['source']}:{example['key']}"
+    return f"the one that you name, as in {contents['source']}:{example['key']}"
 
 
-def _what(found: dict[str, Any]) -> str:
-    if found["dtype"] == "text":
+def _what(matrix: dict[str, Any]) -> str:
+    """Return a phrase for what was read, such as "a 3×4 matrix with Frobenius norm 2"."""
+    if matrix["dtype"] == "text":
         return "a list of names"
-    what = f"{shape_text(found['matrix_shape'])} matrix" if found["matrix_shape"] else "vector"
-    if len(found["shape"]) > 2:
-        what = f"{shape_text(found['shape'])} field, as a {what}"
-    if found["frobenius"] is None:
+    what = f"{shape_text(matrix['matrix_shape'])} matrix" if matrix["matrix_shape"] else "vector"
+    if len(matrix["shape"]) > 2:
+        what = f"{shape_text(matrix['shape'])} field, as a {what}"
+    if matrix["frobenius"] is None:
         return f"a {what} with a huge norm"
-    partly = found["missing"] or found["infinite"] or found["text_columns"]
-    return (
-        f"a {what} with Frobenius norm {found['frobenius']:.6g}{' over its numbers' * bool(partly)}"
-    )
+    partly = matrix["missing"] or matrix["infinite"] or matrix["text_columns"]
+    scope = " over its numbers" if partly else ""
+    return f"a {what} with Frobenius norm {matrix['frobenius']:.6g}{scope}"
 
 
 def _names(title: str, names: Sequence[str]) -> str:
+    """Return one line with the title and as many of the names as fit."""
     shown = [f"{name}," for name in islice(names, WIDTH)]
     counted = shown + [""] * (len(names) - len(shown))
     return f"{title}: " + fitted(counted, WIDTH - MARGIN - len(title) - 2).rstrip(",")

@@ -42,13 +42,15 @@ from .progress import Display
 from .summary import show
 
 _OF_OUTPUT = ("output", "force", "format", "factors", "approx", "index_base", "plot")
-# These name columns of A, variables beside it, or files.
+# These options give a value for each row. They name columns of A, variables beside it, or files.
 _OF_ROWS = ("predict", "subjects")
 _OF_PRINTING = ("json", "quiet", "labels")
 
 
 class Job:
-    """`given` has the options that were on the command line, under their Python names."""
+    """One run of a command that decomposes or selects: it checks the options, reads the inputs,
+    computes, writes and prints. `given` holds the command line's options under their Python names.
+    """
 
     def __init__(self, command: str, A: Sequence[str], given: dict[str, Any]) -> None:
         self.A, self.given = A, {name: given[name] for name in DECLARED if name in given}
@@ -65,9 +67,11 @@ class Job:
             self.given["pivot"] = replace(Pivot.of(given["pivot"]), base=base)
         conditions = Condition.all_of(given.get("where", ()))
         self.given["where"] = tuple(replace(condition, base=base) for condition in conditions)
-        # What can be refused without reading, is.
+        # Check the options now, so that a mistake is refused before any file is read.
         models = {role: _model(given[role]) for role in "BG" if role in given}
-        files: dict[str, Any] = {role: it for role, it in models.items() if it[1]}
+        files: dict[str, Any] = {
+            role: model_and_file for role, model_and_file in models.items() if model_and_file[1]
+        }
         self.options = Options(command, **self.given | files)
         if A or self.options.mode is Mode.VIEWS:
             self.options.require_rank()
@@ -93,12 +97,13 @@ class Job:
             self.given["curve"] = True
 
     def _files(self) -> Iterator[tuple[str, File, Sequence[str]]]:
-        """Each option that names arrays, how they are read, and their names."""
+        """Yield each given option that names arrays, with how they are read and their names."""
         for option, names in self.given.items():
             if file := DECLARED[option].file:
                 yield option, file, names if len(file.keys) > 1 else [names]
 
     def _paths(self) -> list[str]:
+        """Return the path of every file that the run reads, so that no output replaces one."""
         named = self._files()
         paths = [split_key(name)[0] for name in self.files]
         paths += [
@@ -144,12 +149,14 @@ class Job:
         return any(matrix and matrix.labels(self.options.axes[0]) for matrix in matrices)
 
     def _connect(self, scheduler: str, stack: ExitStack) -> None:
+        """Connect to a Dask scheduler until `stack` closes, and let the reader use its cluster."""
         from ..matrices.cluster.connection import connect
         from ..matrices.cluster.distributed import Distributed
 
         self.reader.distribute = partial(Distributed, stack.enter_context(connect(scheduler)))
 
     def _read(self) -> dict[str, Any]:
+        """Read all input files, and return the arguments for the command's Python function."""
         arguments, options = dict(self.given), self.options
         if "na_values" in arguments:
             arguments["na_values"] = self.reader.settings.na_values
@@ -186,6 +193,7 @@ class Job:
         return arguments
 
     def _read_A(self) -> Input:
+        """Read A from its files, and join, pivot or average them as the options ask."""
         options = self.options
         if options.pivot:
             from ..reading.long_tables import read_pivoted
@@ -205,7 +213,9 @@ class Job:
         )
 
     def _beside(self, key: str, A: Input | None) -> Input | None:
-        """Another variable in A's own files, such as obs/type."""
+        """Read the variable `key`, such as obs/type, from A's own files. Return None if there is no
+        such variable, or if `key` names a column of A or a file.
+        """
         if A is None or A.pivoted or key in A.labels(COLUMNS) or _is_file(key):
             return None
         return read_beside(self.reader, self.files, key)
@@ -218,6 +228,9 @@ class Job:
         return self._list_of((text,), remark=f"Nor is there a file {text!r}.")
 
     def _warn_of_unused_weights(self) -> None:
+        """Warn if a run without B or G seems to have been given one: as a further file of A, or as
+        a matrix named B or G in A's file.
+        """
         if self.options.pivot:  # every file has had to be a long table
             return
         if 1 < len(self.A) == len(self.files) < 4 and self.options.average is None:
@@ -240,6 +253,9 @@ class Job:
             warn(f"No weight is used, though {path} holds {' and '.join(held)}. Add {flags}.")
 
     def _weight(self, name: str, role: str) -> Any:
+        """Return the value of -B or -G as the Python functions take it: a model's name, a matrix
+        read from a file, or a pair of a model's name and its data.
+        """
         model, file = _model(name)
         if not file:
             return name
@@ -254,6 +270,7 @@ class Job:
         return (model, matrix) if model else matrix
 
     def _print(self, report: dict[str, Any]) -> None:
+        """Print the report, the summary or the picks, as the command and its options ask."""
         quiet = "quiet" in self.printing
         if "json" in self.printing:
             click.echo(report_text(report), nl=False)
@@ -271,11 +288,12 @@ class Job:
 
 
 def _are_one_series(names: Sequence[str]) -> bool:
-    """Whether the names differ only in their numbers, as those that a shell's pattern gave do."""
+    """Whether file names differ only in their digits, as day1.csv and day2.csv do."""
     return len({re.sub(r"\d+", "0", name) for name in names}) == 1
 
 
 def _is_file(name: str) -> bool:
+    """Whether a name stands for an input file, with or without a :KEY after it."""
     try:
         return bool(split_key(name))
     except DataError:
@@ -283,7 +301,9 @@ def _is_file(name: str) -> bool:
 
 
 def _model(name: str) -> tuple[str | None, str | None]:
-    """The model that -B or -G names, if any, and the file, if any. An existing file wins."""
+    """Split the value of -B or -G into a noise model's name and a file's name, either of which may
+    be None. A value that is the name of an existing file is taken as that file.
+    """
     kind, colon, rest = name.partition(":")
     if os.path.exists(name) and not os.path.isdir(name):
         return None, name
@@ -304,6 +324,7 @@ def _model(name: str) -> tuple[str | None, str | None]:
 
 
 def _columns(report: dict[str, Any], by_label: bool) -> str:
+    """Return the picks as `select` prints them: one on each line, or two with --views."""
     names = [name for name in ("cols", "rows", "cols_X", "cols_Y") if name in report["indices"]]
     shown = report["indices"] | (report["labels"] if by_label else {})
     columns = [[plain_text(str(item)) for item in shown[name]] for name in names]

@@ -10,7 +10,9 @@ from ..text import plain_text
 
 
 class Given(NamedTuple):
-    """An option with its values, or with no `option` a word that stands alone."""
+    """One piece of a command line: an option with its values, or a positional argument, for which
+    `option` is None.
+    """
 
     option: click.Option | None
     words: list[str]
@@ -22,29 +24,33 @@ def _options(command: click.Command) -> dict[str, click.Option]:
 
 
 def scan(ctx: click.Context, arguments: list[str]) -> list[Given]:
-    """Refuses an option that would swallow the next one, and a weight that would be dropped."""
+    """Split a command line into options with their values, and positional arguments. Refuse an
+    option that would take the next flag as its value, and a -B or -G that is given twice.
+    """
     options, rest = _options(ctx.command), list(arguments)
-    found: list[Given] = []
+    line: list[Given] = []
     while rest:
         word = rest.pop(0)
         if word == "--":
-            return found + [Given(None, [word]) for word in rest]
+            return line + [Given(None, [word]) for word in rest]
         long = word.startswith("--")
         option = options.get(word.partition("=")[0] if long else word[:2])
         count = option.nargs if option and word in options and not option.is_flag else 0
         values, rest = rest[:count], rest[count:]
         if option and (flag := next((value for value in values if value in options), None)):
             raise click.UsageError(f"{word} needs {option.metavar} after it, but got {flag}.", ctx)
-        if option and option.name in ("B", "G") and option in [given.option for given in found]:
+        if option and option.name in ("B", "G") and option in [given.option for given in line]:
             raise click.UsageError(
                 f"-{option.name} is given twice. -B weighs rows and -G columns.", ctx
             )
-        found.append(Given(option, [word, *values]))
-    return found
+        line.append(Given(option, [word, *values]))
+    return line
 
 
 def elsewhere(ctx: click.Context, flag: str) -> click.UsageError | None:
-    """For an unknown option: where it belongs, or how it is spelt."""
+    """Return an error for an unknown flag that suggests its other case, or names the commands that
+    have it. Return None if neither applies.
+    """
     if flag.swapcase() in _options(ctx.command):
         return click.UsageError(f"No such option {flag}. Did you mean {flag.swapcase()}?", ctx)
     commands = getattr(ctx.find_root().command, "commands", {})
@@ -54,14 +60,18 @@ def elsewhere(ctx: click.Context, flag: str) -> click.UsageError | None:
 
 
 def may_be_file(word: str) -> bool:
-    """Also a pattern, and a misspelt name, for which "no such file" is the right answer."""
+    """Whether an argument looks meant as an input file. A pattern counts, and so does a missing
+    file with a suffix, for which "no such file" is the right message.
+    """
     path = word.partition(":")[0]
     suffix = os.path.splitext(path)[1][1:2].isalpha()
     return os.path.exists(word) or os.path.exists(path) or suffix or word == "-" or "*" in path
 
 
 def surplus(ctx: click.Context, line: list[Given], cause: str = "") -> click.UsageError:
-    """For words after A that stand alone: the command line that was probably meant."""
+    """Return an error for extra positional arguments after A. It suggests the command line that was
+    probably meant, with -B, -G, -k or -o before each of them.
+    """
     command, options = str(ctx.info_name), _options(ctx.command)
     A, *others = (given.words[0] for given in line if given.option is None)
     named = [word for given in line if given.option for word in given.words]

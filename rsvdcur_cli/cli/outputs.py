@@ -18,7 +18,9 @@ _IF_ANY = [*saving.OF_PICKED_AXIS, "rmse"]
 
 
 def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
-    """The outputs of a run, known before it starts so that a clash costs no computing."""
+    """Return the names of the outputs that a run may write. They are worked out before it starts,
+    so that a clash with existing files is found before any computing.
+    """
     if options.mode not in Mode.WITH_A:
         return ["rows", "M_A", *_IF_ANY] if options.mode is Mode.BASIS else ["cols_X", "cols_Y"]
     common = ["center", "scale"] * options.centred + ["A_k"] * approx
@@ -40,6 +42,8 @@ def planned_names(options: Options, factors: bool, approx: bool) -> list[str]:
 
 
 class Outputs:
+    """The result and the plot that a run is to write, as -o, --plot and related options ask."""
+
     def __init__(
         self,
         options: Options,
@@ -85,6 +89,7 @@ class Outputs:
         self.result = saving.target_at(output, force, names, inputs, format or "npy", inside)
 
     def check(self) -> None:
+        """Raise an error if the result or the plot cannot be written where it was asked for."""
         for target in (self.result, self.plot):
             if target:
                 target.check()

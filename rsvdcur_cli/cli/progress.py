@@ -27,7 +27,7 @@ _DOING = {
     "fit": "Fitting the response",
     "write": "Writing",
 }
-# Seconds until the first sign of life, and between the later ones.
+# The seconds until progress is first shown, and between later updates.
 ON_TERMINAL, IN_LOG = (0.7, 0.1), (5.0, 30.0)
 
 
@@ -59,7 +59,9 @@ class Display(Journal):
             complain("Warning", text)
 
     def show_warning(self, text: str) -> None:
-        """End a strict run. The text is printed on exit, once the line of progress is gone."""
+        """End the run if it is --strict. The warning itself is printed on exit, once the progress
+        line is gone.
+        """
         if self._strict:
             raise StrictStop
 
@@ -70,7 +72,9 @@ class Display(Journal):
         self._share = share
 
     def status(self) -> tuple[str, float | None]:
-        """What is going on, and the share of the current pass that is done."""
+        """Return a line that says what the run is doing, and the share of the current pass over the
+        data that is done, or None if that is unknown.
+        """
         elapsed, share = duration(time.monotonic() - self._began), self._share
         doing = f"[{elapsed}] {_DOING.get(self.stage or '', 'Working')}"
         if not self._first_share < share < 1:
@@ -108,6 +112,7 @@ class Display(Journal):
 
 
 def duration(seconds: float) -> str:
+    """Format a time in seconds, minutes or hours, whichever suits its length."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -20,7 +20,9 @@ _M_ARENA_MAX = -8
 
 
 def prepare_libraries(count: int | None = None) -> None:
-    """Call before NumPy is loaded. `count` overrides the thread variables."""
+    """Set the number of BLAS threads, and under a ulimit load NumPy and SciPy within it. This must
+    be called before NumPy is imported. `count` overrides the environment's thread variables.
+    """
     # Idle BLAS threads spin for some 25 ms by default. NumPy and SciPy have a pool each, and
     # sparse products a third, so the spinning would take cores from whichever has the work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
@@ -32,12 +34,16 @@ def prepare_libraries(count: int | None = None) -> None:
 
 
 def _set_threads(count: int) -> None:
-    """BLAS reads these once, when it is loaded, and knows nothing of Slurm or of quotas."""
+    """Set the environment variables for the number of threads. BLAS reads them once, when it is
+    loaded, and by itself knows nothing of Slurm or of CPU quotas.
+    """
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)))
 
 
 def _load_within(limit: Ulimit) -> None:
-    """The buffers are mapped now, before the data can take their room."""
+    """Load NumPy, and SciPy if it fits, within a limit on address space. Their BLAS buffers are
+    mapped now, before the data can take that room.
+    """
     if limit.left < _NUMPY:
         raise limit.refusal(_NUMPY_AND_SCIPY, "Loading NumPy and SciPy")
     _set_threads(min(threads(), _threads_that_fit(limit)))
@@ -57,7 +63,9 @@ def _load_within(limit: Ulimit) -> None:
 
 
 def _threads_that_fit(limit: Ulimit) -> int:
-    """Further threads get at most half of the room, and the data the rest."""
+    """Return how many threads a limit on address space has room for. Those beyond the first get at
+    most half of the free space, and the data the rest.
+    """
     stack = resource.getrlimit(resource.RLIMIT_STACK)[0]
     each = 2 * _BLAS_BUFFER + 3 * (_USUAL_STACK if stack == resource.RLIM_INFINITY else stack)
     return 1 + int(max(0, limit.left - _NUMPY_AND_SCIPY) / 2 / each)

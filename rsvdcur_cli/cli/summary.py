@@ -12,5 +12,5 @@ bold, heading = partial(click.style, bold=True), partial(click.style, fg="cyan")
 
 
 def show(summary: Summary, err: bool = False) -> None:
-    """The styles are dropped again unless the stream is a terminal."""
+    """Print a summary, on standard error if `err`. It is styled only on a terminal."""
     click.echo(as_text(summary, bold, heading), err=err, color=wants_colour())
