@@ -29,7 +29,7 @@ class Mode(Flag):
     RSVD = LEADING | FULL
     SELECT_A = COLUMNS | ROWS
     SELECT = SELECT_A | BASIS | VIEWS
-    #: Those that approximate A by its own columns or rows.
+    #: The modes that approximate A by its own columns or rows.
     SKELETON = CUR | GCUR | RSVD_CUR | SELECT_A
     PICKING = SKELETON | SELECT
     WITH_A = SKELETON | RSVD
@@ -58,7 +58,7 @@ _FORMS = {
 
 
 class Section(Enum):
-    """The headings of help, in order."""
+    """The headings under which --help lists the options, in order."""
 
     COMMON = "Common options"
     PURPOSE = "Selecting for a purpose"
@@ -72,7 +72,9 @@ class Section(Enum):
 
 
 class Range(NamedTuple):
-    """Numbers from `low` up to, but not including, `high`."""
+    """The numbers that an option accepts: from `low` up to, but not including, `high`. They must be
+    integers if `whole`, and `words` describes them in an error message.
+    """
 
     whole: bool
     low: float
@@ -85,6 +87,7 @@ class Range(NamedTuple):
         return self._replace(words=f"{self.words}, or auto", auto=True)
 
     def holds(self, value: Any) -> bool:
+        """Whether a value is a number in this range, or the word auto where that is allowed."""
         if isinstance(value, str):
             return self.auto and value == "auto"
         kind: Any = Integral if self.whole else Real
@@ -111,6 +114,8 @@ class File(NamedTuple):
 
 @dataclass(frozen=True)
 class Declared:
+    """The declaration of one option: its flags, help and values, and where it applies."""
+
     section: Section
     #: Its spellings and then, unless it is a switch, what help calls its value: "-k --rank K".
     usage: str
@@ -120,8 +125,8 @@ class Declared:
     file: File | None = None
     #: Whether it may be given more than once.
     repeats: bool = False
-    #: Its value where it is not given and no other option implies one. As such, it is no mistake
-    #: in any mode.
+    #: The value that the option takes if it is not given and no other option implies one. Giving
+    #: this value is allowed in any mode.
     usual: Any = None
 
     @property
@@ -133,6 +138,7 @@ class Declared:
         return self.flags[-1].partition("/")[0].lstrip("-").replace("-", "_")
 
     def check_value(self, value: Any) -> None:
+        """Raise an OptionError if the option does not accept this value."""
         if isinstance(self.values, Range):
             if not self.values.holds(value):
                 raise OptionError(f"{self.flags[-1]} must be {self.values.words}, not {value!r}.")
@@ -141,6 +147,7 @@ class Declared:
             raise OptionError(f"{self.flags[-1]} is one of {listed}, not {value!r}.")
 
     def check_mode(self, mode: Mode) -> None:
+        """Raise an OptionError if the option does not apply in this form of its command."""
         if mode not in self.modes:
             command = next(modes for modes in COMMANDS.values() if mode in modes)
             turned = mode is Mode.ROWS and Mode.COLUMNS in self.modes
@@ -160,5 +167,7 @@ def _in_forms(modes: Iterable[Mode]) -> str:
 
 
 def option(default: Any, *parts: Any, **more: Any) -> Any:
-    """A field of `Options`; the other arguments are those of `Declared`."""
+    """Return a dataclass field of `Options` with this default. The other arguments make the field's
+    `Declared`.
+    """
     return field(default=default, metadata={"declared": Declared(*parts, **more)})

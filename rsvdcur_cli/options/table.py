@@ -36,7 +36,7 @@ SPLITS = ("blocks", "shuffled", "forward")
 # The defaults under --rebuild. Of all such settings, they had the least held-out error.
 _REBUILDING = {"method": "greedy", "scale": "center", "ridge": "auto"}
 MISSING = ("refuse", "drop-rows", "drop-columns", "impute")
-# These are met by a search over the columns themselves.
+# The options that only a greedy search over the columns themselves can satisfy.
 _SEARCHED = ("predict", "budget", "costs", "groups")
 #: The options that list rows or columns. `Options` holds each as an `ItemList`.
 LISTS = ("keep", "keep_rows", "exclude", "drop")
@@ -45,12 +45,15 @@ _METHODS = (f"{name} ({rule.remark})" if rule.remark else name for name, rule in
 
 @dataclass(frozen=True)
 class Options:
-    """Checked as soon as they are made. An input is an array, or on the command line its name."""
+    """The options of one run, which are checked and given their defaults on construction.
+
+    An option that is an input holds an array, or on the command line the name of a file.
+    """
 
     command: str
 
     # fmt: off
-    #: Set by a rank of "auto", which then is None.
+    #: Whether the rank was given as "auto". `rank` is then None.
     auto_rank: bool = False
 
     rank: Any = option(
@@ -278,6 +281,7 @@ class Options:
             object.__setattr__(self, "pivot", Pivot.of(self.pivot))
 
     def _settle_defaults(self) -> None:
+        """Fill in the defaults that depend on other options, and then the usual ones."""
         settle = partial(object.__setattr__, self)
         if self.rank == "auto":
             settle("auto_rank", True)
@@ -298,7 +302,9 @@ class Options:
                 settle(name, declared.usual)
 
     def _defaults_to_rebuild(self) -> dict[str, str]:
-        """Return those defaults of --rebuild that no other option sets or rules out."""
+        """Return the method, scale and ridge that --rebuild implies, except any that another option
+        sets or rules out.
+        """
         ruled_out = {
             "method": self.judges,
             "scale": self.truth is not None or "poisson" in self.learnt.values(),
@@ -349,6 +355,7 @@ class Options:
             raise OptionError("--axis rows does not apply with --views, which picks features.")
 
     def _check_purpose(self) -> None:
+        """Refuse impossible combinations with --rebuild, --predict, --budget and the like."""
         if self.rebuild and self.predict is not None:
             raise OptionError("--rebuild and --predict are two purposes. Give one of them.")
         if self.classes and self.predict is None:
@@ -368,6 +375,7 @@ class Options:
             raise OptionError("With --views, --ridge takes a number, such as --ridge 0.1.")
 
     def _check_noise(self) -> None:
+        """Refuse a noise model that is on the wrong side, or lacks an option that it needs."""
         named, averaged = _named(self, MEASURED), self.average is not None
         if self.shrink and (flag := self._given("tol", "target_error")):
             raise OptionError(f"--shrink and {flag} both choose the rank. Give one of them.")
@@ -392,6 +400,7 @@ class Options:
             )
 
     def _check_rule_without_svd(self) -> None:
+        """Refuse options that need an SVD, if the --method computes none."""
         if self.rule.needs_vectors:
             return
         method = f"--method {self.method}"
@@ -409,14 +418,15 @@ class Options:
             raise OptionError(f"{method} takes no SVD, so it needs no solver. Leave out --solver.")
 
     def _given(self, *names: str) -> str | None:
-        """The flag of the first of these options that is given."""
+        """Return the flag of the first of the named options that is given, or None if none is."""
         return next((DECLARED[name].flags[-1] for name in names if self.has(name)), None)
 
     def at_rank(self, rank: int) -> "Options":
+        """Return a copy of the options with this rank in place of -k."""
         return replace(self, rank=rank, auto_rank=False)
 
     def has(self, name: str) -> bool:
-        """Whether an option is given something else than its default."""
+        """Whether the named option has a value other than its default."""
         value, default = getattr(self, name), getattr(Options, name)
         if default is None:
             usual = DECLARED[name].usual
@@ -437,7 +447,7 @@ class Options:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        """Those along which indices are picked. --keep and --exclude bind the first."""
+        """The axes of A along which indices are picked. --keep and --exclude apply to the first."""
         if self.mode in Mode.SELECT:
             return (ROWS if self.mode in Mode.ROWS | Mode.BASIS else COLUMNS,)
         return () if self.mode in Mode.RSVD else (COLUMNS, ROWS)
@@ -448,21 +458,28 @@ class Options:
 
     @property
     def counts_picks(self) -> bool:
-        """Whether K counts picks, or groups of them, however few vectors A has."""
+        """Whether the rank K is simply a number of picks, or of groups of them, and so may exceed
+        the number of A's singular vectors.
+        """
         return bool(self._given("predict", "budget", "groups"))
 
     @property
     def searches_picks(self) -> bool:
+        """Whether this is a `select` on A with --predict, --budget, --groups or a ridge."""
         return self.mode in Mode.SELECT_A and (self.counts_picks or self.has("ridge"))
 
     @property
     def cheaper_method(self) -> str:
-        """Advice for when memory is short, if another method is allowed."""
+        """The advice to give when picking runs short of memory: use a cheaper method or, if the
+        options allow only greedy, a lower rank.
+        """
         return "lower -k" if self._given(*_SEARCHED) else "use --method maxvol"
 
     @property
     def vectors(self) -> int | None:
-        """The rank, where A must have as many vectors."""
+        """The number of singular vectors that A must have: the rank, or None if K only counts
+        picks.
+        """
         return None if self.counts_picks else self.rank
 
     @property
@@ -471,19 +488,23 @@ class Options:
 
     @property
     def judges(self) -> bool:
-        """Whether nothing sets a rank, so that the kept picks are reported on as they are."""
+        """Whether the run only evaluates the picks given by --keep or --keep-rows, because no
+        option sets a rank that would add to them.
+        """
         keeps = self.has("keep") or self.has("keep_rows")
         return keeps and not self.chooses_rank and self.mode in Mode.SKELETON | Mode.VIEWS
 
     @property
     def given_axes(self) -> tuple[Axis, ...]:
-        """The axes of A along which the picks are exactly the kept ones."""
+        """The axes of A along which nothing is picked beyond the indices that the user gave to
+        keep.
+        """
         lists = zip(self.axes, ("keep", "keep_rows"), strict=False)
         return tuple(axis for axis, name in lists if self.judges and self.has(name))
 
     @property
     def picks_nothing(self) -> bool:
-        """Whether every index set that the result needs is given."""
+        """Whether the user gave every index that the result needs, so that none is left to pick."""
         axes = (COLUMNS, ROWS) if self.middle == "interpolate" else self.axes
         if self.mode not in Mode.SKELETON or self.given_axes != axes:
             return False
@@ -501,12 +522,14 @@ class Options:
 
     @property
     def by_lupp_alone(self) -> bool:
-        """Whether lupp's sketch takes the place of an SVD."""
+        """Whether the picks come from --method lupp, which uses a random sketch and no SVD."""
         return self.without_svd and not self.picks_nothing
 
     @property
     def idle_flag(self) -> str | None:
-        """The flag of an option for picking that was given, though nothing is left to pick."""
+        """The flag --method or --solver if it was given to no effect, because the user gave all the
+        picks; otherwise None.
+        """
         if not self.picks_nothing:
             return None
         names = ["method"] * (not self._given(*_SEARCHED)) + ["solver"] * self.without_svd
@@ -514,7 +537,9 @@ class Options:
 
     @property
     def multiplies_out(self) -> bool:
-        """Whether the result has one middle matrix between C and R, whose rounding limits it."""
+        """Whether the result is a CUR whose middle matrix is stored as one matrix and not in the
+        factors of --stable, so that its rounding limits the accuracy.
+        """
         return len(self.axes) > 1 and not self.stable
 
     @property
@@ -524,13 +549,14 @@ class Options:
 
     @property
     def resolves_to_rounding(self) -> bool:
-        """Whether singular values count until they are lost in rounding, which is well below
+        """Whether singular values are kept down to the level of rounding error, which is well below
         the usual cut-off for the numerical rank.
         """
         return self.stable or self.target_error is not None
 
     @property
     def centred(self) -> bool:
+        """Whether --scale preprocesses A. Every such scaling centres the columns."""
         return self.scale not in (None, "none")
 
     @property
@@ -539,12 +565,16 @@ class Options:
 
     @property
     def learnt(self) -> dict[str, str]:
-        """By role, the names of the models that are learnt from A."""
+        """The name of the noise model under "B" and under "G", for each that is to be learnt from
+        A.
+        """
         return _named(self, LEARNT)
 
     @property
     def measured(self) -> dict[str, str]:
-        """Likewise, of the models that know the level of the noise."""
+        """The name of the noise model under "B" and under "G", for each that is measured from
+        repeats, differences or samples, and so gives the noise's level too.
+        """
         sampled = (role for role in "BG" if self.shrink and self._made_of(role) == "samples")
         return _named(self, MEASURED) | dict.fromkeys(sampled, "samples")
 
@@ -556,9 +586,15 @@ class Options:
         return self.weighted and all(role in self.measured for role in "BG" if self.has(role))
 
     def _made_of(self, role: str) -> str | None:
-        """The name of a model that is made from data."""
-        it = getattr(self, role)
-        return it[0] if isinstance(it, tuple) and it and isinstance(it[0], str) else None
+        """Return the model's name if the weight "B" or "G" is a pair of a name and data, such as
+        ("samples", X), and otherwise None.
+        """
+        weight = getattr(self, role)
+        return (
+            weight[0]
+            if isinstance(weight, tuple) and weight and isinstance(weight[0], str)
+            else None
+        )
 
     @property
     def has_background(self) -> bool:
@@ -567,33 +603,40 @@ class Options:
 
     @property
     def asks_of_noise(self) -> bool:
+        """Whether the run must estimate the noise in A: to choose the rank, or because a weight is
+        learnt, measured or made from samples.
+        """
         sampled = "samples" in map(self._made_of, "BG")
         return self.above_noise or sampled or bool(self.learnt or self.measured)
 
     @property
     def above_noise(self) -> bool:
-        """Whether the rank is the number of values that stand above the noise."""
+        """Whether the rank is chosen as the number of singular values above the noise."""
         return self.auto_rank or self.shrink
 
     @property
     def roles(self) -> list[str]:
-        """The matrices that are approximated. An inner product's factor is never formed."""
-        found = self.learnt | self.measured
-        weights = [role for role in "BG" if self.has(role) and role not in found]
+        """The names of the matrices that get an approximation: "A", and unless --only-a any "B" or
+        "G" that is neither learnt, measured nor an inner product, whose factor is never formed.
+        """
+        noise_models = self.learnt | self.measured
+        weights = [role for role in "BG" if self.has(role) and role not in noise_models]
         weights = [role for role in weights if self._made_of(role) != "inner"]
         return ["A"] if self.only_a else ["A", *weights]
 
     @property
     def searches_rank(self) -> bool:
-        """Whether the rank is to be found, with `rank` as a cap."""
+        """Whether the run chooses the rank from the data, with any given `rank` as a cap."""
         return self.above_noise or self.tol is not None or self.target_error is not None
 
     @property
     def fixed_rank(self) -> int | None:
+        """The rank if -k alone decides it, and otherwise None."""
         return None if self.searches_rank or self.has("budget") else self.rank
 
     @property
     def chooses_rank(self) -> bool:
+        """Whether any option sets the rank or says how to choose it."""
         return self.rank is not None or self.searches_rank or self.has("budget")
 
     def require_data(self, has_data: bool) -> None:
@@ -622,6 +665,7 @@ class Options:
             )
 
     def require_rank(self) -> None:
+        """Raise an OptionError if the command needs a rank and no option gives or chooses one."""
         if not (self.chooses_rank or self.judges or self.mode in Mode.RSVD | Mode.BASIS):
             raise OptionError(
                 "Give the rank with -k K, or let -k auto, --tol or --target-error choose it. To "
@@ -635,9 +679,15 @@ DECLARED: dict[str, Declared] = {
 
 
 def _named(options: Options, models: Collection[str]) -> dict[str, str]:
+    """Return the value of the options B and G, by role, where it is the name of one of `models`."""
     weights = {"B": options.B, "G": options.G}
-    return {role: it for role, it in weights.items() if isinstance(it, str) and it in models}
+    return {
+        role: weight
+        for role, weight in weights.items()
+        if isinstance(weight, str) and weight in models
+    }
 
 
 def one_source_only() -> OptionError:
+    """Return the error for a `select` that has not exactly one of A, --basis and --views."""
     return OptionError("select takes exactly one of a matrix A, --basis U and --views X Y.")
