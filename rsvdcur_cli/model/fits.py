@@ -19,7 +19,7 @@ from ..results.types import require_representable
 
 @dataclass(frozen=True, eq=False)
 class SelectionFit:
-    """A ≈ A[:, cols] M_A. If rows were picked, A ≈ M_A A[rows, :] instead."""
+    """The fit of a selection: A ≈ A[:, cols] M_A, or A ≈ M_A A[rows, :] if rows were picked."""
 
     M_A: Array
 
@@ -33,7 +33,7 @@ class SelectionFit:
 
 @dataclass(frozen=True, eq=False)
 class CURFit:
-    """A ≈ A[:, cols] M_A R_A, where M_A may be in the three factors of --stable."""
+    """The fit of a CUR: A ≈ A[:, cols] M_A R_A. With --stable, M_A is in three factors."""
 
     R_A: Any
     M_A: Any = None
@@ -54,9 +54,10 @@ class CURFit:
 
 @dataclass(frozen=True, eq=False)
 class ComponentFit:
-    """A ≈ (A projection) diag(gains · gamma) Wᴴ, where a gamma of zero counts as one.
+    """The fit of `rsvd`, which projects rows on the components: A ≈ (A projection) diag(gains ·
+    gamma) Wᴴ, where a gamma of zero counts as one.
 
-    Its picks are all the columns in use.
+    It takes all the columns in use as its picks.
     """
 
     #: None in a result of an earlier release that had a G.
@@ -93,14 +94,16 @@ Fit = SelectionFit | CURFit | ComponentFit
 
 
 def fit_in(outputs: Mapping[str, Any], command: str) -> Fit:
-    """Return the fit that these outputs of a command make up."""
+    """Return the fit of the kind that this command makes, built from a result's output arrays."""
     kind: Any = {"select": SelectionFit, "rsvd": ComponentFit}.get(command, CURFit)
     return kind(**{field.name: outputs.get(field.name) for field in fields(kind)})
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Y ≈ C coef + intercept. For classes these are scores, and the largest names the class."""
+    """A linear prediction from the picked columns C: Y ≈ C coef + intercept. For classes this gives
+    a score for each class, and the largest score wins.
+    """
 
     coef: Array
     intercept: Array
@@ -112,11 +115,15 @@ class Prediction:
         return probabilities(scores) if self.classes else scores
 
     def in_scaled_units(self, scaling: Scaling) -> "Prediction":
-        """Return the same prediction from scaled picks, if this one takes them as measured."""
+        """Convert this prediction from one that takes the picks as measured to an equivalent one
+        that takes them after `scaling`.
+        """
         intercept = self.intercept + scaling.center @ self.coef
         return Prediction(self.coef * scaling.unit[:, None], intercept, self.classes)
 
     def in_units(self, scaling: Scaling) -> "Prediction":
-        """Return the same prediction from picks as measured, if this one takes them scaled."""
+        """Convert this prediction from one that takes the picks after `scaling` to an equivalent
+        one that takes them as measured.
+        """
         coef = self.coef / scaling.unit[:, None]
         return Prediction(coef, self.intercept - scaling.center @ coef, self.classes)

@@ -11,15 +11,17 @@ from ..matrices.arrays import Array, Indices, adjoint, gram, or_one, triangular_
 
 @dataclass(frozen=True, eq=False)
 class GapFill:
-    """Fills gaps in the picks from their mean and covariance, of which only the ratios count."""
+    """Fills a row's missing picks by regression on its other picks, using their mean and
+    covariance. Multiplying the covariance by a constant does not change the fill.
+    """
 
     mean: Array
     covariance: Array
 
     @staticmethod
     def fitted(C: Array, lacking: Array | None = None) -> "GapFill":
-        """Return the fill for picks like the rows of C. `lacking` is the sum of squares of the
-        noise that the imputed cells of each column lack.
+        """Return the fill with the mean and covariance of the picked columns C. `lacking` is, for
+        each column, the sum of squares of the noise that its imputed cells lack.
         """
         mean = C.mean(axis=0)
         scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))
@@ -32,7 +34,9 @@ class GapFill:
         return self.covariance / unit / unit[:, None] + 1e-9 * np.eye(len(unit))
 
     def slopes(self, lost: Array) -> Array:
-        """Return the regression of the picks in this mask on the others, all standardized."""
+        """Return the coefficients of the regression of the picks in the mask `lost` on the other
+        picks, all standardized.
+        """
         S = self.correlation
         return np.linalg.solve(S[np.ix_(~lost, ~lost)], S[np.ix_(~lost, lost)])
 
@@ -59,7 +63,9 @@ class ComponentFill:
 
     @staticmethod
     def fitted(scores: Array, decoder: Array, error: float) -> "ComponentFill":
-        """Return the fill for rows like scores @ decoder, with noise of this Frobenius norm."""
+        """Return the fill for training rows that were approximated as scores @ decoder, with a
+        residual whose Frobenius norm is `error`.
+        """
         sizes = or_one(abs(scores).max(axis=0))
         loadings = triangular_factor(scores / sizes) @ (sizes[:, None] * decoder)
         _, values, directions = np.linalg.svd(loadings, full_matrices=False)
@@ -73,7 +79,8 @@ class ComponentFill:
         Q = self.directions
         block = np.where(gaps, 0, block).astype(np.result_type(block, Q), copy=False)
         for rows, lost in gap_patterns(gaps):
-            # The rows of Q are orthonormal, so the few columns that are lost tell of all others.
+            # The rows of Q are orthonormal, so the Gram matrix of its known columns is I minus that
+            # of the few lost ones.
             overlap = np.diag(1 + self.damping) - Q[:, lost] @ adjoint(Q[:, lost])
             weights = adjoint(np.linalg.solve(overlap, Q @ adjoint(block[rows])))
             block[np.ix_(rows, lost)] = weights @ Q[:, lost]

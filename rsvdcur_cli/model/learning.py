@@ -1,4 +1,4 @@
-"""From a solved problem to its model, over all of A's stored columns and in the user's unit."""
+"""Building the model of a solved problem, over all of A's stored columns and in the user's unit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -28,8 +28,8 @@ from .training import TrainingAxis, TrainingData
 
 
 def model_of(problem: Problem, outputs: Mapping[str, Any], picks: Indices | None = None) -> Model:
-    """Return the model whose fit is among these outputs. `picks` are positions among those in use,
-    and by default all of them.
+    """Return the model of a solved problem, with its fit taken from the `outputs` arrays. `picks`
+    are positions among the rows or columns in use, and by default all of them.
     """
     A, options = problem.A, problem.options
     axis = options.axes[0] if options.axes else COLUMNS
@@ -49,7 +49,9 @@ def training_data(
 
 
 def _stored_scaling(problem: Problem) -> Scaling:
-    """Return the scaling that leaves A in the user's unit, unless it standardizes A."""
+    """Return the problem's scaling for all of A's stored columns, including those left out. It
+    leaves A in the user's unit, unless it standardizes A.
+    """
     scaling, layout = problem.preprocessing.scaling, problem.A.layout
     if problem.A.exponent:
         scaling = Scaling(scaling.center, scaling.factors)
@@ -58,6 +60,7 @@ def _stored_scaling(problem: Problem) -> Scaling:
 
 
 def _at_stored_size(step: FittedStep, A: Operand) -> FittedStep:
+    """Return a preprocessing step widened to the rows and columns of A that were left out."""
     spread = A.layout.spread
     if isinstance(step, Seasons):
         return Seasons(spread(step.means, COLUMNS, 1, np.nan), spread(step.months, ROWS, 0))
@@ -66,9 +69,11 @@ def _at_stored_size(step: FittedStep, A: Operand) -> FittedStep:
 
 
 def dual_vectors(triplets: Triplets, weight: Weight) -> Array:
-    """Return the P with Wᴴ P = I that is orthogonal to all further columns of W. It is G⁺V.
+    """Return the projection P = G⁺V, which gives a row's scores on the components. It has Wᴴ P = I,
+    and is orthogonal to all further columns of W.
 
-    `weight` is Gᴴ. A component that lies outside its range has no V, and is told by that part.
+    `weight` is Gᴴ. A component with a part outside the range of Gᴴ has no column in V, so its
+    column of P comes from that part.
     """
     if weight.is_identity:
         return triplets.V
@@ -81,13 +86,15 @@ def dual_vectors(triplets: Triplets, weight: Weight) -> Array:
 
 
 class PickStatistics(NamedTuple):
-    """Of some columns over `count` rows: their mean, their scatter about it, and their ends."""
+    """Statistics of the picked columns over a number of `rows`: their mean, their scatter matrix
+    about it, and the least and the largest value of each (`ends`).
+    """
 
     rows: int
     mean: Array
     scatter: Array
     ends: tuple[Array, Array]
-    #: Their values in the `calibration_rows`.
+    #: The picks' values in the rows that `calibration_rows` chooses.
     sample: Array
 
     @property
@@ -96,7 +103,9 @@ class PickStatistics(NamedTuple):
 
 
 def statistics_of(A: Matrix, picks: Indices) -> PickStatistics:
-    """Return the statistics of these columns of a tall matrix, from one pass that holds none."""
+    """Return the statistics of the picked columns of a tall matrix, in one pass over blocks of rows
+    that never holds a whole column.
+    """
     rising = np.sort(picks)
     order, sampled = rising.searchsorted(picks), calibration_rows(A.shape[ROWS])
 
@@ -114,6 +123,7 @@ def _of_block(order: Indices, sampled: Indices, block: Array) -> PickStatistics:
 
 
 def _merged(a: PickStatistics, b: PickStatistics) -> PickStatistics:
+    """Return the statistics of two blocks of rows together."""
     rows, step = a.rows + b.rows, b.mean - a.mean
     scatter = a.scatter + b.scatter + np.outer(step.conj(), step) * (a.rows * b.rows / rows)
     mean = a.mean + step * (b.rows / rows)
@@ -122,8 +132,8 @@ def _merged(a: PickStatistics, b: PickStatistics) -> PickStatistics:
 
 
 def ranges_of(problem: Problem, picks: Indices, ends: tuple[Array, Array]) -> Array | None:
-    """Return the least and the largest value of each picked column before its scaling, given its
-    `ends` after that. Complex numbers have none.
+    """Return the least and the largest value of each picked column before scaling, given those
+    values after scaling as `ends`. Return None for complex data.
     """
     if problem.A.matrix.dtype.kind == "c":
         return None

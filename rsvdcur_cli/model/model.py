@@ -19,7 +19,8 @@ from .training import TrainingData
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The steps, the picks, the fit, and what is known of the training data.
+    """A fitted model that rebuilds or predicts from new rows: its preprocessing, its picks, its
+    linear fit, and what is known of the training data.
 
     The fits and the gap fill act on rows after `preprocessing`. The model of a result runs over all
     of A's stored columns, and that of a fold over the columns in use.
@@ -33,7 +34,7 @@ class Model:
     gap_fill: GapFill | ComponentFill | None = None
     #: The least and the largest value of each pick, before the scaling.
     ranges: Array | None = None
-    #: What tells a faulty pick in new rows.
+    #: The limits by which a faulty pick is detected in new rows.
     check: PickCheck | None = None
     #: The held-out root mean square error of each response, or else of each column.
     rmse: Array | None = None
@@ -55,18 +56,24 @@ class Model:
     steps_of_panel: Preprocessing | None = None
 
     def for_rows(self, X: Operand) -> "Model":
-        """Return the model knowing what its steps need of X's rows, such as their months."""
+        """Return a copy of the model whose preprocessing has what it needs to know about the rows
+        of X, such as their months.
+        """
         return self.with_steps(self.preprocessing.for_rows(X))
 
     def with_steps(self, steps: Preprocessing) -> "Model":
-        """Return the model for the rows that `steps`, its own preprocessing, is ready for."""
+        """Return a copy of the model that uses `steps`, which is its own preprocessing made ready
+        for particular rows. The responses' monthly means take those rows' months.
+        """
         seasons, dated = self.seasons, steps.step(Seasons)
         if seasons and dated:
             seasons = replace(seasons, months=dated.months)
         return replace(self, preprocessing=steps, seasons=seasons)
 
     def for_panel(self, rows: int) -> "Model":
-        """Return the model for so many rows of counts of the picks alone, with unknown totals."""
+        """Return a copy of a log-counts model for data that hold only the picked columns, so that
+        the rows' totals are unknown. `rows` is the number of rows in those data.
+        """
         assert self.panel is not None
         scaling = self.of_picks.scaling
         fit = Prediction(self.panel[:-1], self.panel[-1], bool(self.classes))
@@ -90,7 +97,9 @@ class Model:
         return self.gap_fill(picks) if self.gap_fill else picks
 
     def scores(self, picks: Array, rows: slice = slice(None)) -> Array:
-        """Return what the fit's decoder rebuilds the rows from, given their measured picks."""
+        """Return the scores of rows, given their picks as measured. Multiplied by the fit's
+        decoder, the scores rebuild the preprocessed rows.
+        """
         return self.fit.scores(self.prepared(picks, rows))
 
     def predicted(self, picks: Array, rows: slice = slice(None)) -> Array:

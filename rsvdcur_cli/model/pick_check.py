@@ -15,15 +15,18 @@ import numpy as np
 from ..matrices.arrays import Array, Indices, adjoint, gram, or_one
 from .gap_fill import GapFill, gap_patterns
 
-# The limits are learnt from so many stretches of rows, each held out in turn.
+# The number of blocks of rows that the limits are learnt from, each held out in turn, and the most
+# rows in one block.
 _BLOCKS, _MOST_ROWS_IN_BLOCK = 6, 1000
 # With fewer rows, blocks tell nothing. With more picks, their factorizations would slow the fit.
 _FEWEST_ROWS, _MOST_PICKS = 18, 256
-# The least of these lets a pick be off by 0.1 % of its deviation, as rounding may leave it.
+# The shrinkages that are tried. The least lets a pick be off by 0.1 % of its standard deviation, as
+# rounding may leave it.
 _SHRINKAGES = np.geomspace(1e-6, 1, 19)
 # A limit is this multiple of a high quantile of the held-out windows, which one outlier cannot set.
 _MARGIN, _QUANTILE = 1.2, 0.998
-# Whatever the training rows say, less than this is an ordinary change of season or population.
+# The lowest limits on the root mean square and on the mean. Whatever the training rows say, a
+# smaller residual is an ordinary change of season or population.
 _LEAST_LIMITS = 2.0, 1.0
 # The limits for 1, 4, 16, ... rows where no blocks were held out.
 _CAUTIOUS_LIMITS = np.array([[15.0, 15.0], [12.0, 12.0], [8.0, 6.0], [5.0, 4.0], [4.0, 2.5]])
@@ -33,7 +36,9 @@ _LEAST_INFLATION = 0.5
 
 
 def calibration_rows(count: int) -> Indices:
-    """Return the rows that limits are learnt from: all, or evenly spaced stretches of them."""
+    """Return which of `count` training rows the check of picks learns its limits from: all of them,
+    or evenly spaced stretches if they are many.
+    """
     if count <= _BLOCKS * _MOST_ROWS_IN_BLOCK:
         return np.arange(count)
     starts = np.arange(_BLOCKS) * (count - _MOST_ROWS_IN_BLOCK) // (_BLOCKS - 1)
@@ -42,7 +47,9 @@ def calibration_rows(count: int) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class PickCheck:
-    """What is usual for preprocessed picks. All fields but `moments` are stored as `pick_check`."""
+    """Limits on how far each preprocessed pick of new rows may differ from what the other picks
+    imply, by which a faulty one is detected. All fields but `moments` are stored as `pick_check`.
+    """
 
     moments: GapFill
     #: The standard deviation of each pick. The covariance in `moments` may have another unit.
@@ -59,7 +66,9 @@ class PickCheck:
 
     @staticmethod
     def cautious(moments: GapFill, rows: int) -> "PickCheck":
-        """Return wide limits, for picks of which only the moments over so many rows are known."""
+        """Return a check with wide limits, for when only the picks' mean and covariance are known,
+        and the number of `rows` that these came from.
+        """
         count, deviations = len(moments.mean), np.sqrt(moments.covariance.diagonal().real)
         spare = rows - count
         # A regression's error on new rows exceeds that on its own by about rows / spare.
@@ -71,10 +80,10 @@ class PickCheck:
 
     @staticmethod
     def fitted(moments: GapFill, C: Array, measured: Array, response: Array | None) -> "PickCheck":
-        """Return the limits that held-out blocks of the rows of C keep to.
+        """Return a check whose limits are learnt from held-out blocks of the picked columns C.
 
-        `measured` is C before its preprocessing. New rows may all have a like `response`, such as
-        one class, so neighbours in its order must pass too.
+        `measured` is C before its preprocessing. New rows may all have a similar `response`, such
+        as one class, so the limits also cover the training rows when sorted by response.
         """
         (rows, count), check = C.shape, PickCheck.cautious(moments, len(C))
         orders = [np.arange(rows)]
@@ -99,7 +108,7 @@ class PickCheck:
         return {name: getattr(self, name) for name in names}
 
     def times(self, unit: float) -> "PickCheck":
-        """Return the check for picks that are so many times as large."""
+        """Return the same check for picks that are multiplied by `unit`."""
         moments = replace(self.moments, mean=self.moments.mean * unit)
         return replace(self, moments=moments, deviations=self.deviations * unit)
 
@@ -114,7 +123,9 @@ class PickCheck:
 
     @property
     def _with_gaps(self) -> Array:
-        """The inflation in a row with gaps. One below 1 may be owed to a pick that it lacks."""
+        """The `inflation` to use in a row with gaps. It is at least 1, as a smaller value may be
+        owed to a pick that the row lacks.
+        """
         return self.inflation.clip(1)
 
     def residuals(self, block: Array) -> Array:
@@ -130,7 +141,7 @@ class PickCheck:
         return np.where(self.deviations > 0, residuals, np.nan)
 
     def excess(self, rows: Array, sums: Array, squares: Array) -> Array:
-        """Return how many times its limit each pick's residual is, given the number of its values,
+        """Return the size of each pick's residuals as a multiple of its limit, given their number,
         their sum and the sum of their squares. Above 1, the pick contradicts the others.
         """
         if not len(self.limits):
@@ -141,7 +152,9 @@ class PickCheck:
         return np.maximum(np.sqrt(squares / rows) / spread, abs(sums) / rows / bias)
 
     def fill_errors(self, lost: Array) -> Array:
-        """Return an F such that Fᴴ F is the covariance of the errors of these picks, if imputed."""
+        """Return a matrix F such that Fᴴ F is the covariance of the errors made in imputing the
+        picks in the mask `lost`.
+        """
         missed = np.zeros((len(lost), lost.sum()), self._correlation.dtype)
         missed[lost], missed[~lost] = np.eye(lost.sum()), -self.moments.slopes(lost)
         values, vectors = np.linalg.eigh(adjoint(missed) @ self._correlation @ missed)
@@ -151,11 +164,16 @@ class PickCheck:
 
 
 def _residual_map(precision: Array) -> Array:
+    """Return the matrix that turns rows of standardized picks into each pick's residual given the
+    others, in standard deviations.
+    """
     return precision / np.sqrt(precision.diagonal().real)
 
 
 def _held_out(standard: Array) -> tuple[float, Array]:
-    """Return the shrinkage under which held-out blocks are likeliest, and their residuals."""
+    """Return the shrinkage of the picks' correlations that makes held-out blocks of rows likeliest,
+    and the residuals of those blocks under it.
+    """
     total, scatter, folds = standard.sum(axis=0), gram(standard), []
     costs = np.zeros(len(_SHRINKAGES))
     for block in np.array_split(standard, _BLOCKS):
@@ -177,7 +195,9 @@ def _held_out(standard: Array) -> tuple[float, Array]:
 
 
 def _limits(residuals: Array) -> Array:
-    """Return the limits on root mean square and mean, for windows of 1, 4, 16, ... rows."""
+    """Return the limits on the root mean square and on the mean of a pick's residuals, for windows
+    of 1, 4, 16, ... successive rows.
+    """
     rows, count = residuals.shape
     padded = np.vstack([np.zeros(count), residuals])
     sums, squares = padded.cumsum(axis=0), (abs(padded) ** 2).cumsum(axis=0)

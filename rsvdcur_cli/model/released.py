@@ -44,7 +44,9 @@ def _has_no_G(result: RSVDResult) -> bool:
 
 
 def _with_left_out(result: Result, down: Any, across: Any) -> Result:
-    """Return the result knowing what was left out, from the factors along A's rows and columns."""
+    """Return the result with the positions of A's left-out rows and columns filled in. They are
+    inferred from the factors `down`, along A's rows, and `across`, along its columns.
+    """
     return replace(
         result,
         left_out_samples=_left_out(result, ROWS, result.left_out_samples, down),
@@ -53,7 +55,9 @@ def _with_left_out(result: Result, down: Any, across: Any) -> Result:
 
 
 def _left_out(result: Result, axis: Axis, known: Indices | None, factor: Any) -> Indices | None:
-    """Return the positions that were left out. A factor has only NaN or zeros in their rows."""
+    """Return the positions along an axis of A that were left out: the `known` ones if they were
+    stored, and otherwise those whose rows in the `factor` are NaN or zero.
+    """
     count = result.report["inputs"]["A"].get("left_out", {}).get(("rows", "cols")[axis], 0)
     if known is not None or not count or factor is None:
         return known
@@ -67,6 +71,7 @@ def _left_out(result: Result, axis: Axis, known: Indices | None, factor: Any) ->
 
 
 def _lacks(result: Result, what: str) -> DataError:
+    """Return the error for an old result that did not store something that `apply` needs."""
     version, command = result.report["version"], result.report["command"]
     return DataError(
         f"This result lacks {what}, which rsvdcur {version} did not store. Run {command} again."

@@ -1,4 +1,4 @@
-"""The one way in which a model becomes outputs and keys of a result, and the one way back."""
+"""Converting a model to the outputs and report keys of a result, and back again."""
 
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
@@ -31,14 +31,14 @@ _ORDINARY_SIZE = 1e15
 
 
 class Saved(NamedTuple):
-    """A model as the fields of a `Result`, and as the keys of its `Report`."""
+    """A model as it is stored: as fields of a `Result` and keys of its `Report`."""
 
     outputs: dict[str, Any]
     keys: dict[str, Any]
 
 
 def saved(model: Model) -> Saved:
-    """Return the outputs and the keys from which `loaded` makes this model again."""
+    """Return the output arrays and the report keys that store a model. `loaded` reverses this."""
     training, scaling = model.training, model.preprocessing.scaling
     outputs = {field.name: getattr(model.fit, field.name) for field in fields(model.fit)}
     outputs |= _saved_axes(training, isinstance(model.fit, SelectionFit))
@@ -85,7 +85,9 @@ def _saved_axes(training: TrainingData, names_points: bool) -> dict[str, Any]:
 
 
 def loaded(result: Result, fills: bool = False) -> Model:
-    """Return the model of a result of any release. Only with `fills` does it fill gaps."""
+    """Return the model that a result of any release stores. It can fill gaps in new rows only if
+    `fills` is true.
+    """
     _require_model(result)
     result, labels_lost = upgraded(result)
     report, outputs = result.report, vars(result)
@@ -117,7 +119,7 @@ def loaded(result: Result, fills: bool = False) -> Model:
 
 
 def _require_model(result: Any) -> None:
-    """Refuse, with the way out, whatever holds no model."""
+    """Raise a DataError, with advice, unless `result` can be applied to new data."""
     if not isinstance(result, Result):
         raise DataError("apply takes a result of rsvdcur, or the path of one.")
     command = result.report["command"]
@@ -163,7 +165,9 @@ def _training_data(result: Result, labels_lost: bool) -> TrainingData:
 
 
 def _kept_of_A(outputs: dict[str, Any], axis: Axis) -> Any:
-    """Return A's picks, or the scores of its components, if they were read."""
+    """Return what a result keeps of A itself: its picked columns or rows, or its scores on the
+    components. Return None if those were not stored or not read.
+    """
     if outputs.get("Z") is None:
         return outputs.get("R_A" if axis is ROWS else "C_A")
     sizes = outputs["alpha"] / or_one(outputs["gamma"])
@@ -171,6 +175,9 @@ def _kept_of_A(outputs: dict[str, Any], axis: Axis) -> Any:
 
 
 def _own_steps(result: Result) -> tuple[FittedStep, ...] | None:
+    """Return the preprocessing steps that come before the scaling, set up for A's own rows. Return
+    None if the rows' months or totals, which they need, were not stored.
+    """
     if result.seasonal is not None:
         months = result.row_months
         return None if months is None else (Seasons(result.seasonal, months.astype(np.intp) - 1),)
@@ -180,7 +187,9 @@ def _own_steps(result: Result) -> tuple[FittedStep, ...] | None:
 
 
 def _preprocessing(result: Result, training: TrainingData) -> Preprocessing:
-    """Return the steps for new rows. The mean of a column that was left out may be NaN."""
+    """Return the preprocessing that a result applies to new rows. The mean of a column that was
+    left out may be NaN.
+    """
     scaling = Scaling.none(training.axes[COLUMNS].size)
     if result.center is not None and result.scale is not None:
         scaling = Scaling(result.center, 1 / result.scale)
@@ -196,7 +205,9 @@ def _moments(report: dict[str, Any]) -> GapFill:
 
 
 def _pick_check(model: Model, report: dict[str, Any]) -> PickCheck | None:
-    """Return the check that a selection stores, or one from its moments or from a CUR's columns."""
+    """Return the check that detects faulty picks in new rows, or None if there can be none. It is
+    the stored one, or else is made from the picks' moments or from a CUR's columns.
+    """
     training = model.training
     if training.is_basis:  # its vectors are no sample of what will be measured
         return None
@@ -218,7 +229,9 @@ def _pick_check(model: Model, report: dict[str, Any]) -> PickCheck | None:
 
 
 def _gap_fill(model: Model, report: dict[str, Any]) -> GapFill | ComponentFill | None:
-    """Return the fill that a selection stores, or the one that A's own factors give."""
+    """Return what fills gaps in new rows, made from a selection's stored moments or from the
+    factors of A that the result keeps. Return None if it has neither.
+    """
     if "moments" in report:
         return _moments(report)
     training = model.training

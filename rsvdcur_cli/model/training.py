@@ -14,7 +14,9 @@ from ..preprocessing.steps import FittedStep
 
 @dataclass(frozen=True, eq=False)
 class TrainingAxis:
-    """The rows or the columns of A, as they were stored."""
+    """The rows or the columns of the training matrix A: their number as stored, which were left
+    out, and their labels.
+    """
 
     size: int
     left_out: Indices
@@ -30,14 +32,18 @@ class TrainingAxis:
 
     @property
     def labels(self) -> Labels:
-        """What tells the positions apart, if anything does: their names, or places on a grid."""
+        """The labels that identify the positions along the axis, by name or by place on a grid.
+        They are empty if there are neither.
+        """
         labels = self.coordinates
         return labels if labels.coordinates or len(labels.shape) > 1 else NO_LABELS
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """A's shape, labels and units. A sample is a row, unless rows are picked."""
+    """What a model keeps of its training matrix A, such as its shape, labels and units. A sample is
+    a row of A, or a column if rows are picked.
+    """
 
     #: The axis that is picked from. Components run along the columns.
     axis: Axis
