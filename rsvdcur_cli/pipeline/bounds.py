@@ -32,37 +32,42 @@ class Bounds:
 
     def at(
         self,
-        found: Triplets,
+        triplets: Triplets,
         indices: Picked,
         factors: dict[str, Factors],
         matrices: dict[str, Matrix],
     ) -> tuple[dict[str, Bound], dict[str, float]]:
-        """Return the report's `bounds` and `constants`, given the approximated `matrices`."""
+        """Return the error bound of each approximated matrix, and the constants in those bounds, at
+        the rank of these triplets. They are the report's `bounds` and `constants`.
+        """
         problem = self.problem
         eta = {
-            name: interpolation_constant(basis_for(name, found), indices[name]) for name in indices
+            name: interpolation_constant(basis_for(name, triplets), indices[name])
+            for name in indices
         }
         constants = {f"eta_{name}": value for name, value in eta.items()}
         tails = {}
         if problem.weighted:
             weights = problem.left, problem.right
-            constants |= tail_constants(self._all, len(found), *weights, problem.units, problem.rng)
+            constants |= tail_constants(
+                self._all, len(triplets), *weights, problem.units, problem.rng
+            )
             Z, W = constants["norm_T_Z"], constants["norm_T_W"]
             tails = {"A": constants["alpha_next"] * Z * W, "B": Z, "G": constants["gamma_next"] * W}
         bounds = {}
-        for role, made in factors.items():
+        for role, factor in factors.items():
             operand = problem.operands[role]
             X, projection, etas = matrices[role], 0.0, 0.0
             for axis in problem.options.axes:
                 name = PICKED_BY[role][axis]
                 outside = outside_span(
-                    X.H if axis is ROWS else X, basis_for(name, found), problem.rng
+                    X.H if axis is ROWS else X, basis_for(name, triplets), problem.rng
                 )
                 projection, etas = projection + eta[name] * outside, etas + eta[name]
             # The theorem is about exact arithmetic; the reported error is not.
-            left, right, *_ = made.product
+            left, right, *_ = factor.product
             size = etas * X.frobenius + lengths(left, 0) @ lengths(right, 1)
-            rounding = operand.in_user_unit(max(*X.shape, 16) * EPS * size + 4 * made.loss)
+            rounding = operand.in_user_unit(max(*X.shape, 16) * EPS * size + 4 * factor.loss)
             projection = operand.in_user_unit(projection)
             # Without weights the theorem is Sorensen and Embree's, which is the projection bound.
             theorem = etas * tails[role] if tails else projection

@@ -15,17 +15,24 @@ from ..options.table import Options
 
 
 class Constraints(NamedTuple):
+    """The positions along one axis that must be picked, and those that must not be."""
+
     keep: Sequence[int] = ()
     exclude: Sequence[int] = ()
 
     def require_room_to_keep(self, count: int, flag: str = "--keep") -> None:
+        """Raise an error if more indices must be kept than the `count` that are picked."""
         if len(self.keep) > count:
             raise OptionError(
                 f"{flag} names {len(self.keep)} indices, but only {count} are picked. Raise -k."
             )
 
     def require_room(self, rank: int, oversample: int, size: int, *others: int) -> None:
-        """For so many picks among `size` indices, and as many along `others` that are all free."""
+        """Raise an error unless `rank + oversample` picks can include the kept indices and avoid
+        the excluded ones, on an axis of this `size`.
+
+        `others` are the sizes of further axes, without constraints, that must give as many picks.
+        """
         count, available = rank + oversample, min([size - len(self.exclude), *others])
         self.require_room_to_keep(count)
         if count > available:
@@ -36,12 +43,16 @@ class Constraints(NamedTuple):
             )
 
     def ranks(self, oversample: int, size: int) -> range:
-        """Those at which the picks can be as many as the rank says."""
+        """Return the ranks that leave room for all kept indices and need no excluded one, on an
+        axis of this `size`.
+        """
         return range(max(1, len(self.keep) - oversample), size - len(self.exclude) + 1)
 
 
 def surplus(counts: Sequence[int], rank: int, oversample: int) -> int | None:
-    """How many more than the rank the picks are, with a warning if that was not asked for."""
+    """Return by how many the picks outnumber the rank, or None if they do not. Warn if their number
+    is not the one that was asked for.
+    """
     if min(counts) < rank + oversample:
         warn(f"Only {min(counts)} indices are there to be picked, not {rank + oversample}.")
     if max(counts) > rank + oversample:
@@ -51,12 +62,16 @@ def surplus(counts: Sequence[int], rank: int, oversample: int) -> int | None:
 
 
 def stored_positions(X: Operand, axis: Axis, items: ItemList, flag: str) -> list[int]:
-    """Return what a list names along one axis of X, counting also what is left out of X."""
+    """Return the positions that a list such as --keep names along one axis of X. They count the
+    rows or columns as they are stored, including those that are left out.
+    """
     return resolve(items, X.given.labels(axis), X.layout.shape[axis], flag)
 
 
 def count_kept(X: Operand, options: Options) -> int:
-    """Return the length of the longer of --keep and --keep-rows. It checks --exclude too."""
+    """Return the number of indices in --keep or in --keep-rows, whichever has more. An invalid item
+    in either list, or in --exclude, raises an error.
+    """
     if not options.axes:
         return 0
     stored_positions(X, options.axes[0], options.exclude, "--exclude")
@@ -65,7 +80,9 @@ def count_kept(X: Operand, options: Options) -> int:
 
 
 def kept_in_use(X: Operand, axis: Axis, items: ItemList, flag: str, judged: bool) -> list[int]:
-    """Return the positions to keep, among those in use. A `judged` list must name some."""
+    """Return the positions that --keep or --keep-rows names, counted among the rows or columns in
+    use. If the list is `judged` (it gives all the picks), it must not come out empty.
+    """
     named = stored_positions(X, axis, items, flag)
     if judged and items and not named:
         raise DataError(f"{flag} names nothing in {X.name}, so there are no picks to report on.")
@@ -79,7 +96,9 @@ def kept_in_use(X: Operand, axis: Axis, items: ItemList, flag: str, judged: bool
 def constraints_of(
     X: Operand, axis: Axis, options: Options, constant: Sequence[int] = ()
 ) -> Constraints:
-    """Along one axis of X, among those in use. A `constant` index is excluded unless it is kept."""
+    """Return the positions that --keep and --exclude name along one axis of X, counted among those
+    in use. A `constant` feature is excluded too, unless it is kept.
+    """
     keep = kept_in_use(X, axis, options.keep, "--keep", options.judges)
     exclude = X.layout.inner(axis, stored_positions(X, axis, options.exclude, "--exclude"))
     if set(keep) & set(exclude):

@@ -32,7 +32,7 @@ def curve(
     quality_at: Callable[[int, Wholes], Quality],
     nested: tuple[Picker, Skeleton] | None = None,
 ) -> list[Quality] | None:
-    """With --curve, return the quality at each rank up to the final one.
+    """Return the errors at each rank from 1 to the final one, or None without --curve.
 
     `nested` has the final skeleton and its picker, if lower ranks may follow from its cores.
     """
@@ -50,7 +50,9 @@ def curve(
 def _from_cores(
     pick: Picker, skeleton: Skeleton, final: Quality, wholes: Wholes
 ) -> dict[int, Quality]:
-    """Return the quality at the last rank, and at all those below it that the cores can tell."""
+    """Return the errors by rank: at the final rank, and at each lower one whose errors follow from
+    the cores of the final picks, without picking or linking again.
+    """
     problem, spectrum = pick.problem, skeleton.spectrum
     if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(spectrum.leading):
         return {skeleton.rank: final}
@@ -83,7 +85,9 @@ def _from_cores(
 def _count_trusted(
     problem: Problem, role: str, core: Core, counts: tuple[Indices, Indices], norms: list[Norms]
 ) -> int:
-    """Return how many of the lowest ranks have an error that rounding leaves as the core says."""
+    """Return for how many of the lowest ranks the error computed from the core can be trusted. At
+    higher ranks, rounding in the factors would change it.
+    """
     X = problem.operands[role].matrix
 
     def is_rounded(position: int) -> bool:

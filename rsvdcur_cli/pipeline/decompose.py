@@ -11,20 +11,24 @@ from ..kernels.svd.triplets import Triplets
 from .problem import Problem
 from .weighing.measured import warn_of_lost_signal
 
-# A search for the rank starts with so many vectors, unless their number can be foreseen.
+# A search for the rank starts with this many vectors, unless their number can be foreseen.
 _FIRST_COUNT = 16
 # Picks may leave a somewhat larger error than as many random vectors do.
 _FORESIGHT = 1.3
 
 
 def leading(problem: Problem, count: int, progress: Progress = Progress()) -> Spectrum:  # noqa: B008
-    """Return the spectrum at this rank, or at A's numerical rank if that is lower."""
+    """Return the `count` leading triplets of the restricted SVD, or fewer if A's numerical rank is
+    lower.
+    """
     with stage("decompose"):
         return problem.svd.leading(count, progress)
 
 
 def warn_if_rough(spectrum: Spectrum) -> None:
-    """Warn if a sketch has not found the values. It is for the final rank, not a trial's."""
+    """Warn if the singular values fall too slowly for a sketch to find them accurately. Call it
+    only at the final rank, not during a search.
+    """
     if spectrum.sketch and spectrum.sketch.is_rough_at(int(spectrum.leading.finite.sum())):
         warn(
             "The values fall too slowly for a sketch, so the later ones may be 5 to 20 % too low, "
@@ -33,7 +37,7 @@ def warn_if_rough(spectrum: Spectrum) -> None:
 
 
 def growing_spectra(problem: Problem) -> Iterator[tuple[Spectrum, bool]]:
-    """Yield ever more triplets for a search of the rank, and whether they are the last.
+    """Yield spectra of growing rank for a search of the rank, each with whether it is the last.
 
     Each spectrum has the highest rank that its triplets allow. A fixed rank takes only one.
     """
@@ -52,8 +56,8 @@ def growing_spectra(problem: Problem) -> Iterator[tuple[Spectrum, bool]]:
 
 
 def _first_count(problem: Problem) -> tuple[int, float, Progress]:
-    """Return how many triplets to start with, by what factor to go on if they are too few, and
-    what finding that out has left for the solver.
+    """Return how many triplets a search for the rank starts with, the factor by which their number
+    grows if they are too few, and any work done here that the solver can reuse.
     """
     options, least, cap = problem.options, int(problem.ranks[0]), int(problem.ranks[-1])
     if not options.searches_rank:
@@ -71,7 +75,9 @@ def _first_count(problem: Problem) -> tuple[int, float, Progress]:
 
 
 def decompose(problem: Problem) -> Spectrum:
-    """Return the spectrum at the rank that is given, or that --tol or the noise decides."""
+    """Return the leading triplets of the restricted SVD, at the rank that is given or that --tol or
+    the noise floor decides.
+    """
     options = problem.options
     floor = problem.floor if options.above_noise else None
 
@@ -102,9 +108,10 @@ def decompose(problem: Problem) -> Spectrum:
 
 
 def spectrum_for_kept(problem: Problem, rank: int) -> Spectrum:
-    """Return the spectrum for judging so many kept picks, without an SVD if nothing needs one.
+    """Return the spectrum for a run that only judges `rank` given picks. No SVD is computed if no
+    option needs one.
 
-    The picks set its rank, so it has fewer triplets than that if A has.
+    Its rank is the number of picks, even if A has fewer singular triplets than that.
     """
     if problem.options.without_svd:
         return Spectrum.absent(problem.A.matrix, rank)
@@ -117,7 +124,9 @@ def spectrum_for_kept(problem: Problem, rank: int) -> Spectrum:
 
 
 def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:
-    """Warn if the final rank is below the one asked for, splits a tie, or has rough values."""
+    """Warn if the final rank is below the one asked for or falls between equal singular values, or
+    if a sketch gave those values only roughly.
+    """
     options, limit = problem.options, f"the numerical rank of {problem.A.name}"
     asked = None if options.searches_rank else problem.ranks[-1]
     if options.without_svd:  # its values are estimates, and decide no pick
@@ -137,20 +146,25 @@ def relative_error(problem: Problem, product: LowRank) -> float:
     return error / problem.whole(problem.A).frobenius
 
 
-def rank_by_tolerance(found: Triplets, tol: float) -> int | None:
-    """How many values exceed tol times the largest finite one; None if all of these do."""
-    return _count_above(found, tol * found.s[found.finite].max(initial=0))
+def rank_by_tolerance(triplets: Triplets, tol: float) -> int | None:
+    """Return how many singular values exceed `tol` times the largest finite one, or None if all
+    that were computed do, so that more are needed.
+    """
+    return _count_above(triplets, tol * triplets.s[triplets.finite].max(initial=0))
 
 
-def _count_above(found: Triplets, threshold: float) -> int | None:
-    above = found.values > threshold
+def _count_above(triplets: Triplets, threshold: float) -> int | None:
+    above = triplets.values > threshold
     return None if above.all() else int(above.sum())
 
 
-def warn_of_rank(found: Triplets, rank: int, asked: int | None, limit: str) -> None:
+def warn_of_rank(triplets: Triplets, rank: int, asked: int | None, limit: str) -> None:
+    """Warn if the rank is below the one `asked` for, or falls between two equal singular values.
+    `limit` says in words what capped it.
+    """
     if asked and rank < asked:
         warn(f"Rank {asked} is above {limit}, which is {rank}. The result has rank {rank}.")
-    if found.tie_at(rank):
+    if triplets.tie_at(rank):
         warn(
             f"Values {rank} and {rank + 1} tie, so the result at rank {rank} is not unique. "
             "Choose a rank at a gap between values to make it so."

@@ -1,4 +1,6 @@
-"""What `greedy` aims at along each axis: A_K given weights, and otherwise A or a sketch of it."""
+"""The objective of --method greedy along each axis: to fit the rank-K approximation A_K if there
+are weights, and otherwise A or a sketch of it.
+"""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -26,12 +28,14 @@ _GAPS, _WIDEST_SPAN = (300, 100, 30), 3e4
 # A target that stands for A has 2K directions beyond the leading K. Past this many, more than K of
 # them make the search dearer and its picks no better.
 _AMPLE_FURTHER = 200
-# So many random mixes of A's columns tell the error of a fit to within a few per cent.
+# This number of random mixes of A's columns tells the error of a fit to within a few per cent.
 _MIXES = 128
 
 
 class GreedyTargets:
-    """Keeps what the axes and the ranks of one problem share."""
+    """Builds the objectives of --method greedy for one problem, and caches the decompositions that
+    several axes or ranks share.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -40,14 +44,19 @@ class GreedyTargets:
     def __call__(
         self, axis: Axis, spectrum: Spectrum, by_rows: bool = False, ridge: float = 0.0
     ) -> Objective:
-        """With `by_rows`, its rows are A's own, so that some of them can be held out."""
+        """Return the objective that a greedy search along this axis minimizes.
+
+        With `by_rows` the objective has A's own rows, so that some of them can be held out.
+        """
         if spectrum.sketch and not by_rows:
             return self._on_sketch(axis, spectrum, ridge)
-        aim = self._of_cells(axis, spectrum, by_rows)._replace(ridge=ridge)
-        return aim if by_rows else aim.penalized(self.problem.lacking(axis))
+        objective = self._of_cells(axis, spectrum, by_rows)._replace(ridge=ridge)
+        return objective if by_rows else objective.penalized(self.problem.lacking(axis))
 
     def without_vectors(self, axis: Axis) -> Objective:
-        """Return an aim with A's own rows that takes no SVD: A itself, or random mixes of it."""
+        """Return an objective that needs no SVD and has A's own rows. Its target is A itself or, if
+        A is wide, random mixes of its columns.
+        """
         A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
         if (width := A.shape[1]) <= _MIXES:
             return Objective.at(A, A.matmul(np.eye(width)))
@@ -56,19 +65,21 @@ class GreedyTargets:
         )
 
     def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Objective:
-        """Each candidate is its part in the sketch, and the rest of it is taken for its own noise.
+        """Return an objective that works on a sketch of A alone.
 
-        Dividing it by the size of that rest makes the noise a ridge of 1.
+        Each candidate is represented by its part in the sketch, and the rest of it is treated as
+        independent noise. Dividing the candidate by the size of that rest makes the noise a ridge
+        of 1.
         """
-        problem, sketch, found = self.problem, spectrum.sketch, spectrum.leading
+        problem, sketch, triplets = self.problem, spectrum.sketch, spectrum.leading
         assert sketch
         A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
         long = (axis is ROWS) != sketch.flipped
         if problem.weighted:
             # The sketch is of the whitened matrix. The noise that picks share is A's own.
-            factor = target_factor(*(found.H if axis is ROWS else found).product)
+            factor = target_factor(*(triplets.H if axis is ROWS else triplets).product)
             probes = np.random.default_rng(problem.options.seed).standard_normal
-            more = A.matmul(probes((A.shape[1], min(2 * len(found) + 16, *A.shape))))
+            more = A.matmul(probes((A.shape[1], min(2 * len(triplets) + 16, *A.shape))))
             Q = orthonormal(np.hstack([factor, more]))
             seen, target = A.rmatmul(Q), adjoint(Q) @ factor
         else:
@@ -78,13 +89,16 @@ class GreedyTargets:
         rest = np.maximum(full - squares(seen, 1), 1e-14 * full) + ridge
         seen /= or_one(np.sqrt(rest if lacking is None else rest + lacking))[:, None]
         beyond = 0.0 if problem.weighted else max(0.0, A.frobenius**2 - sketch.s @ sketch.s)
-        aim = Objective.at(dense_matrix(adjoint(seen)), target)
-        return aim._replace(ridge=1.0, beyond=beyond, sketch=seen)
+        objective = Objective.at(dense_matrix(adjoint(seen)), target)
+        return objective._replace(ridge=1.0, beyond=beyond, sketch=seen)
 
     def _of_cells(self, axis: Axis, spectrum: Spectrum, by_rows: bool) -> Objective:
-        A, found = spectrum.A.H if axis is ROWS else spectrum.A, spectrum.leading
+        """Return an objective whose candidates are A's exact columns or rows, not sketches."""
+        A, triplets = spectrum.A.H if axis is ROWS else spectrum.A, spectrum.leading
         if self.problem.weighted:
-            return Objective.at(A, target_factor(*(found.H if axis is ROWS else found).product))
+            return Objective.at(
+                A, target_factor(*(triplets.H if axis is ROWS else triplets).product)
+            )
         if sketch := spectrum.sketch:
             vectors = sketch.V if (axis is ROWS) != sketch.flipped else sketch.left(len(sketch.s))
             return Objective.at(A, vectors * sketch.s)
@@ -98,18 +112,21 @@ class GreedyTargets:
             return Objective.at(dense_matrix(adjoint(seen)), np.diag(whole.s), seen * whole.s)
         V, s, image = self._extended(spectrum)
         if A.upright:
-            aim = Objective(A, partial(A.matmul, V), float(s @ s), image)
+            objective = Objective(A, partial(A.matmul, V), float(s @ s), image)
         else:
-            aim = Objective.at(A, image / s)._replace(hint=found.Z if axis is ROWS else found.W)
-        return aim._replace(beyond=max(0.0, A.frobenius**2 - aim.total))
+            objective = Objective.at(A, image / s)._replace(
+                hint=triplets.Z if axis is ROWS else triplets.W
+            )
+        return objective._replace(beyond=max(0.0, A.frobenius**2 - objective.total))
 
-    def levelled(self, found: Triplets) -> "GreedyTargets | None":
-        """Those of A with any huge gap between its values narrowed, if it has one.
+    def levelled(self, triplets: Triplets) -> "GreedyTargets | None":
+        """Return the targets for a copy of A in which huge gaps between singular values are
+        narrowed, or None if A has no such gap.
 
         A search by inner products cannot see what lies beyond such a gap, as under a large mean.
         The picks must capture what lies before it either way, so the best of them stay the same.
         """
-        A, sizes = self.problem.A, found.s * lengths(found.Z, 0) * lengths(found.W, 0)
+        A, sizes = self.problem.A, triplets.s * lengths(triplets.Z, 0) * lengths(triplets.W, 0)
         gaps = sizes[:-1] / or_one(sizes[1:])
         # A ridge is set against the values themselves, so under one they move as little as may be.
         widths = _GAPS[:1] if self.problem.options.ridge else _GAPS
@@ -120,12 +137,14 @@ class GreedyTargets:
         if not huge.any():
             return None
         kept = np.cumprod(np.where(huge, width / gaps, 1.0)[::-1])[::-1]
-        left, right = found[: np.flatnonzero(huge)[-1] + 1].product
+        left, right = triplets[: np.flatnonzero(huge)[-1] + 1].product
         matrix = A.matrix.edited(Edit(minus=(left * (1 - kept[: len(right)]), right)))
         return GreedyTargets(replace(self.problem, A=replace(A, matrix=matrix)))
 
     def differ(self, rank: int, other: int) -> bool:
-        """Whether the aim at that other rank is worth another search."""
+        """Whether the objective at the `other` rank differs enough from that at `rank` to be worth
+        a search of its own.
+        """
         return (
             rank != other
             if self.problem.weighted
@@ -134,6 +153,7 @@ class GreedyTargets:
 
     @cached_property
     def _whole(self) -> Triplets | None:
+        """The complete SVD of A, or None if it would take too much time or memory."""
         n, m = sorted(self.problem.A.shape)
         quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
         if quick and not fits:
@@ -141,11 +161,13 @@ class GreedyTargets:
         return leading(self.problem, n).found if quick and fits else None
 
     def _extended(self, spectrum: Spectrum) -> Extended:
-        """Return the leading triplets and further directions, which both axes of a CUR share."""
-        A, found, options = spectrum.A, spectrum.leading, self.problem.options
+        """Return A's leading singular directions together with some further ones. The result is
+        cached, since both axes of a CUR use it.
+        """
+        A, triplets, options = spectrum.A, spectrum.leading, self.problem.options
         if self._further is None or self._further[0] is not spectrum:
             further = min(2 * spectrum.rank, max(spectrum.rank, _AMPLE_FURTHER))
             count = min(further + 2 * options.oversample, min(A.shape) - spectrum.rank)
-            A, found = (A, found) if A.upright else (A.H, found.H)
-            self._further = spectrum, extended(A, found, count, options.seed)
+            A, triplets = (A, triplets) if A.upright else (A.H, triplets.H)
+            self._further = spectrum, extended(A, triplets, count, options.seed)
         return self._further[1]

@@ -23,7 +23,11 @@ Product = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Factors:
-    """X ≈ C M R, where C or R may be missing. `loss` is the part of the error due to rounding."""
+    """The factors of an approximation X ≈ C M R. A selection of columns has no R, and one of rows
+    has no C.
+
+    `loss` is the part of the error that is due to rounding.
+    """
 
     C: Any
     M: Array
@@ -32,7 +36,7 @@ class Factors:
     #: As in `LowRank`: the pass that gives M also serves to measure the error.
     image: Array | None = None
     cancelled: float = 0.0
-    #: Of a selection, turned as if it were of columns: T and QᴴX, where C = Q T.
+    #: For a selection: T and QᴴX, where C = Q T. One of rows is given as one of the columns of Xᴴ.
     projection: tuple[Array, Array] | None = None
     #: With --stable: (left, right), where X ≈ (C left⁻¹) M (right⁻¹ R).
     triangles: tuple[Array, Array] | None = None
@@ -47,19 +51,20 @@ class Factors:
 
 def link(
     problem: Problem,
-    found: Triplets,
+    triplets: Triplets,
     picked: Picked,
     roles: Sequence[str],
     ridge: float | Taper = 0.0,
     core: Core | None = None,
 ) -> dict[str, Factors]:
-    """Return the factors of each of these matrices. `core` is that of A's picks, if it is known.
+    """Return the factors C, M and R of each matrix in `roles`, given the picked rows and columns.
+    `core` is the core of A's picks, if it is known already.
 
     In a selection, `ridge` is the weight of ‖M_A‖² beside the squared error, or a taper.
     """
     with stage("link"):
         return {
-            role: _linked(problem, role, found, picked, *((ridge, core) if role == "A" else ()))
+            role: _linked(problem, role, triplets, picked, *((ridge, core) if role == "A" else ()))
             for role in roles
         }
 
@@ -67,51 +72,51 @@ def link(
 def _linked(
     problem: Problem,
     role: str,
-    found: Triplets,
+    triplets: Triplets,
     picked: Picked,
     ridge: float | Taper = 0.0,
     core: Core | None = None,
 ) -> Factors:
     X, options = problem.operands[role].matrix, problem.options
     rows, cols = (picked.get(name) for name in PICKED_BY[role])
-    hasty = options.sketched
-    target = found.product if options.middle == "denoise" and role == "A" else None
+    sketched = options.sketched
+    target = triplets.product if options.middle == "denoise" and role == "A" else None
     if options.middle == "interpolate":
         # Extra picks make the core larger, but its values beyond the rank are noise.
-        rank = len(found) if options.oversample else None
+        rank = len(triplets) if options.oversample else None
         return _interpolated(X, cols, rows, options.axes, rank, options.stable)
     if options.axes == (ROWS,):
         target = target and (adjoint(target[1]), adjoint(target[0]))
-        flipped = _interpolative(X.H, rows, target, ridge, hasty, core)
+        flipped = _interpolative(X.H, rows, target, ridge, sketched, core)
         return replace(flipped, C=None, M=adjoint(flipped.M), R=adjoint(flipped.C))
     if options.axes == (COLUMNS,):
-        return _interpolative(X, cols, target, ridge, hasty, core)
+        return _interpolative(X, cols, target, ridge, sketched, core)
     assert cols is not None and rows is not None
     if target:
         left, right = Basis.of(X.columns(cols)), Basis.of(adjoint(X.rows(rows)))
         S = (adjoint(left.Q) @ target[0]) @ (target[1] @ right.Q)
         return _factors(left, S, right, options.stable)
-    return linked_by_core(core or core_of(X, cols, rows, hasty), X, options.stable)
+    return linked_by_core(core or core_of(X, cols, rows, sketched), X, options.stable)
 
 
 def linked_by_core(core: Core, X: Matrix, stable: bool = False) -> Factors:
     """Return the CUR of X with the optimal middle matrix, given the core of its picks."""
     assert core.rows is not None
     if core.turned:
-        made = _factors(core.rows, adjoint(core.S), core.columns, stable)
+        factors = _factors(core.rows, adjoint(core.S), core.columns, stable)
     else:
-        made = _factors(core.columns, core.S, core.rows, stable)
+        factors = _factors(core.columns, core.S, core.rows, stable)
     if core.turned == X.upright or (stable and core.turned):
-        return made
+        return factors
     if core.turned:
-        return replace(made, image=core.image @ core.columns.T)
+        return replace(factors, image=core.image @ core.columns.T)
     T = core.columns.T
-    if made.triangles:
-        coefficients = np.linalg.solve(made.triangles[0], made.M)
+    if factors.triangles:
+        coefficients = np.linalg.solve(factors.triangles[0], factors.M)
         cancelled = float((lengths(T, 0) @ abs(coefficients)).sum())
-        return replace(made, image=core.image @ made.M, cancelled=cancelled)
-    cancelled = float(lengths(T, 0) @ abs(made.M) @ lengths(core.rows.T, 0))
-    return replace(made, image=core.image @ (T @ made.M), cancelled=cancelled)
+        return replace(factors, image=core.image @ factors.M, cancelled=cancelled)
+    cancelled = float(lengths(T, 0) @ abs(factors.M) @ lengths(core.rows.T, 0))
+    return replace(factors, image=core.image @ (T @ factors.M), cancelled=cancelled)
 
 
 def _factors(left: Basis, S: Array, right: Basis, stable: bool) -> Factors:
@@ -126,6 +131,7 @@ def _factors(left: Basis, S: Array, right: Basis, stable: bool) -> Factors:
 def _interpolated(
     X: Matrix, cols: Any, rows: Any, axes: Sequence[Axis], rank: int | None, stable: bool
 ) -> Factors:
+    """Return the factors that reproduce X on the picked rows and columns (--middle interpolate)."""
     C, R = X.columns(cols), X.rows(rows)
     meeting = to_dense(R[:, cols])
     if axes == (COLUMNS,):
@@ -146,12 +152,15 @@ def _interpolative(
     cols: Any,
     target: Product | None,
     ridge: float | Taper,
-    hasty: bool,
+    sketched: bool,
     core: Core | None,
 ) -> Factors:
+    """Return the factors of X ≈ C M, where C is the picked columns and M their least-squares fit to
+    X or, if it is given, to the low-rank `target`.
+    """
     back = None
     if core or X.upright or not X.H.costs.shared_passes:
-        core = core or core_of(X, cols, None, hasty)
+        core = core or core_of(X, cols, None, sketched)
         basis, seen = core.columns, core.image
     else:  # the pass that the fit needs also gives what its error will need
         basis = Basis.of(X.columns(cols))

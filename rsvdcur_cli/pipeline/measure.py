@@ -12,19 +12,23 @@ from .problem import Problem
 from .quality import Error, Quality
 from .rsvd_cur import Skeleton
 
-#: By the names of the report's errors: the matrices that those are relative to, each knowing what
-#: has been learnt of it.
+#: The matrices that errors are relative to, by the names of those errors in the report. Each
+#: carries what has been computed of it so far, such as its norm.
 Wholes = dict[str, Matrix]
 
 
 def wholes_of(problem: Problem, spectrum: Spectrum) -> Wholes:
-    """Return the matrices to measure against, with what the solver learnt of A."""
+    """Return the matrices that errors are measured against, by name. A comes with what the solver
+    has already computed of it, such as its norm.
+    """
     wholes = {name: problem.whole(X) for name, X in _measured(problem).items()}
     return wholes if problem.gaps else wholes | {"A": spectrum.A}
 
 
 def for_many_errors(problem: Problem, wholes: Wholes) -> Wholes:
-    """Return the same matrices knowing their norms, and their Gram matrices where those pay."""
+    """Return the matrices with their spectral norms cached, and their Gram matrices where that
+    saves time, so that errors at many ranks are cheap to measure.
+    """
     return {name: with_norm(with_gram(X, repeats=5), problem.rng) for name, X in wholes.items()}
 
 
@@ -34,7 +38,7 @@ def measure(
     """Return the errors of a skeleton, with its bounds if those are asked for."""
     spectrum, picked, factors = skeleton.spectrum, skeleton.picked, skeleton.factors
     with stage("measure"):
-        products = {role: made.product for role, made in factors.items()}
+        products = {role: factor.product for role, factor in factors.items()}
         errors, wholes = errors_of(problem, products, wholes or wholes_of(problem, spectrum))
         has_best = len(spectrum.found) and not problem.weighted
         best = _best_error(problem, spectrum, wholes["A"]) if has_best else None
@@ -51,8 +55,8 @@ def measure(
 def errors_of(
     problem: Problem, products: dict[str, LowRank], wholes: Wholes
 ) -> tuple[dict[str, Error], Wholes]:
-    """Return the error of each approximated matrix, and of A's approximation against the truth;
-    and the `wholes`, which now know their norms.
+    """Return the error of each approximated matrix, and that of A's approximation against the
+    truth. Also return the matrices `wholes`, with their norms now cached.
     """
     if truth := problem.truth:
         left = times_power_of_two(products["A"].left, problem.A.exponent - truth.exponent)
@@ -66,7 +70,9 @@ def errors_of(
 
 
 def as_error(X: Operand, whole: Matrix, error: Norms) -> Error:
-    """Return an error of X in the user's unit, and relative to a `whole` that knows its norm."""
+    """Return the norms of an error of X as an `Error`: absolute in the user's unit, and relative to
+    the matrix `whole`, whose spectral norm must be known.
+    """
     assert whole.known.spectral_norm is not None
     return Error(
         float(X.in_user_unit(error.spectral)),

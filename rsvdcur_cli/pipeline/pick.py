@@ -31,17 +31,23 @@ _NARROW = 128
 
 
 def index_names(roles: Sequence[str], axes: Sequence[Axis]) -> list[str]:
+    """Return the names of the index vectors, such as "cols" and "rows_G", that these matrices need
+    along these axes.
+    """
     return list(dict.fromkeys(PICKED_BY[role][axis] for role in roles for axis in axes))
 
 
-def basis_for(name: str, found: Triplets) -> Array:
+def basis_for(name: str, triplets: Triplets) -> Array:
+    """Return the singular vectors from which the indices of this name are picked: W for "cols", Z
+    for "rows", U for "cols_B" and V for "rows_G".
+    """
     if name in ("cols", "rows"):
-        return found.W if name == "cols" else found.Z
-    return found.U[:, found.has_U] if name == "cols_B" else found.V[:, found.has_V]
+        return triplets.W if name == "cols" else triplets.Z
+    return triplets.U[:, triplets.has_U] if name == "cols_B" else triplets.V[:, triplets.has_V]
 
 
 class Picker:
-    """Picks at any rank of one problem, and keeps what the ranks share."""
+    """Picks the rows and columns of one problem at any rank, and caches what the ranks share."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.options = problem, problem.options
@@ -54,9 +60,10 @@ class Picker:
         nested = options.rule.nested and not (options.oversample or self.problem.most_kept)
         return options.middle == "optimal" and (nested or options.rule.needs_matrix)
 
-    def is_nested(self, found: Triplets) -> bool:
-        """Whether one core tells the errors of all ranks up to that of these triplets: the picks of
-        each begin with those of the rank below, and the middle matrix is the optimal one.
+    def is_nested(self, triplets: Triplets) -> bool:
+        """Whether the errors at all lower ranks follow from the picks at the rank of these
+        triplets. That is so if each rank's picks begin with those of the rank below, and the middle
+        matrix is the optimal one.
         """
         options, constraints = self.options, self.problem.constraints
         if options.middle != "optimal" or self.problem.gaps:
@@ -73,24 +80,29 @@ class Picker:
             return True
         # A vector that lies on excluded indices alone picks none, and a later step makes up for it.
         name = PICKED_BY["A"][options.axes[0]]
-        options.rule.function(Subspace(basis_for(name, found)), picks := self._picks(name, found))
+        options.rule.function(
+            Subspace(basis_for(name, triplets)), picks := self._picks(name, triplets)
+        )
         return picks.done
 
     def counts(self, name: str, spectrum: Spectrum) -> Indices:
         """Return how many indices of this name are picked at each rank, from 0 up."""
         if self.options.judges:
             return np.arange(spectrum.rank + 1).clip(max=self._judged_count(name))
-        found = spectrum.leading
-        has_vector = {"cols_B": found.has_U, "rows_G": found.has_V}.get(name, np.ones(len(found)))
+        triplets = spectrum.leading
+        has_vector = {"cols_B": triplets.has_U, "rows_G": triplets.has_V}.get(
+            name, np.ones(len(triplets))
+        )
         vectors = np.append(0, np.cumsum(has_vector)).astype(np.intp)
         return np.maximum(vectors + self.options.oversample, len(self._constraints(name).keep))
 
     def __call__(
         self, spectrum: Spectrum, roles: Sequence[str], method: str, known: Picked | None = None
     ) -> Picked:
-        """Return the index vectors of these matrices, of which some may be `known` already.
+        """Pick the rows and columns of the matrices in `roles`, and return the index vectors by
+        name. Those in `known` are not picked again.
 
-        To interpolate takes rows and columns, even if only one kind is reported.
+        --middle interpolate needs both rows and columns, even if only one kind is reported.
         """
         axes = (COLUMNS, ROWS) if self.options.middle == "interpolate" else self.options.axes
         if self.options.searches_rank and method == self.options.method:
@@ -103,26 +115,30 @@ class Picker:
             }
 
     def along(self, name: str, spectrum: Spectrum, method: str) -> Indices:
-        """Return the index vector of this name, picked by that method unless it is given."""
+        """Return one index vector, such as "cols", picked by this method. If the user gave all its
+        picks with --keep or --keep-rows, return those.
+        """
         count = None
         if self.options.judges:
             count = min(spectrum.rank, self._judged_count(name))
             if kept := self._constraints(name).keep:
                 return np.array(kept[:count], np.intp)
             spectrum = spectrum.at(min(count, len(spectrum.found)))
-        found = spectrum.leading
-        basis, picks = basis_for(name, found), self._picks(name, found, count)
+        triplets = spectrum.leading
+        basis, picks = basis_for(name, triplets), self._picks(name, triplets, count)
         if name not in PICKED_BY["A"]:
             return pick(Subspace(basis), method, picks)
         axis = Axis(PICKED_BY["A"].index(name))
         if not RULES[method].needs_vectors:
             self.lupp.grow(picks.count)
             return self.lupp.columns(picks) if axis is self._pivoted else self.lupp.rows(picks)
-        scaled = partial(self._scaled, axis, found) if self.problem.weighted else None
+        scaled = partial(self._scaled, axis, triplets) if self.problem.weighted else None
         return pick(Subspace(basis, scaled, partial(self.aims, axis, spectrum)), method, picks)
 
     def core(self, picked: Picked) -> Core:
-        """Return the core of A's picks. That of lupp's takes no further product with A."""
+        """Return the core of A's picks: A in orthonormal bases of the picked columns and rows.
+        After --method lupp this needs no further product with A.
+        """
         A, axes, pivoted = self.problem.A.matrix, self.options.axes, self._pivoted
         rows, cols = (picked[PICKED_BY["A"][axis]] if axis in axes else None for axis in Axis)
         count = len(picked[PICKED_BY["A"][pivoted]])
@@ -134,7 +150,9 @@ class Picker:
 
     @cached_property
     def lupp(self) -> SketchedLU:
-        """The state of --method lupp, whose picks all ranks share."""
+        """The sketched LU factorization behind --method lupp. It grows as needed, and all ranks
+        share it.
+        """
         problem, axis = self.problem, self._pivoted
         A = problem.A.matrix.H if axis is ROWS else problem.A.matrix
         keep, exclude = problem.constraints_on(axis)
@@ -160,7 +178,9 @@ class Picker:
 
     @property
     def _pivoted(self) -> Axis:
-        """The axis that lupp picks from its sketch: in a CUR the short one, unless constrained."""
+        """The axis along which --method lupp pivots on its sketch. In a CUR it is the shorter one,
+        unless kept or excluded indices decide otherwise.
+        """
         axes, problem = self.options.axes, self.problem
         if len(problem.row_constraints.keep) > len(problem.constraints.keep):
             return ROWS
@@ -168,32 +188,38 @@ class Picker:
         return ROWS if free and not problem.A.matrix.upright else axes[0]
 
     def _constraints(self, name: str) -> Constraints:
-        """Return what binds the indices of this name. Nothing binds B's columns or G's rows."""
+        """Return the kept and excluded indices for the index vector of this name. B's columns and
+        G's rows have none.
+        """
         if name not in PICKED_BY["A"]:
             return Constraints()
         return self.problem.constraints_on(Axis(PICKED_BY["A"].index(name)))
 
     def _judged_count(self, name: str) -> int:
-        """Return how many indices of this name there are if nothing is added to the kept picks.
+        """Return the length of the index vector of this name, in a run that only judges the picks
+        given by --keep and --keep-rows.
 
         B's columns are as many as the rows that they are linked with, and G's rows likewise.
         """
         partner = {"cols_B": "rows", "rows_G": "cols"}.get(name, name)
         return len(self._constraints(partner).keep) or self.problem.most_kept
 
-    def _picks(self, name: str, found: Triplets, count: int | None = None) -> Picks:
-        """Return picks of this name to be filled: so many, or as many as these triplets ask for."""
-        basis = basis_for(name, found)
+    def _picks(self, name: str, triplets: Triplets, count: int | None = None) -> Picks:
+        """Return a `Picks` for a rule to fill, with the constraints of this index vector. It takes
+        `count` indices, or by default one for each singular vector plus --oversample.
+        """
+        basis = basis_for(name, triplets)
         size = len(basis)
         if name in PICKED_BY["A"]:
             size = self.problem.A.shape[PICKED_BY["A"].index(name)]
         count = count or basis.shape[1] + self.options.oversample
         return Picks(size, count, *self._constraints(name))
 
-    def _scaled(self, axis: Axis, found: Triplets) -> Array:
+    def _scaled(self, axis: Axis, triplets: Triplets) -> Array:
+        """Return W or Z in the paper's scaling, from which --method qdeim-raw picks."""
         # A common factor changes no pick, and could overflow.
         A, B, G = units = self.problem.units
-        scaled = paper_scaling(found, units._replace(A=A - B - G, B=0, G=0))
+        scaled = paper_scaling(triplets, units._replace(A=A - B - G, B=0, G=0))
         basis = scaled.W if axis is COLUMNS else scaled.Z
         if not np.isfinite(basis).all():
             raise DataError("qdeim-raw overflows in these units. Use --method qdeim.")

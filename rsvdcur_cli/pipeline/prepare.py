@@ -34,6 +34,9 @@ from .weighing.sides import sides_of
 
 
 def prepare(value: Any, options: Options) -> Problem:
+    """Return the `Problem` for the user's A and options: check A, preprocess it, and build its
+    weights and constraints.
+    """
     with stage("check"):
         A, subjects = unchecked_input(value, options), None
         own, aside = set_aside(A, subjects=options.subjects)
@@ -51,7 +54,11 @@ def prepare(value: Any, options: Options) -> Problem:
 
 
 def unchecked_input(value: Any, options: Options) -> Operand:
-    """A, unchecked. Checking takes a pass, so if those are slow, its shape is judged first."""
+    """Return A arranged as a matrix and filtered by --where, with its entries not yet checked.
+
+    Checking takes a pass over A. If passes are slow, a rank or a memory need that A's shape rules
+    out is refused here, before that pass.
+    """
     if is_operator(value):
         options.require_products_suffice()
         value = operator_input(value, options.transpose)
@@ -76,7 +83,9 @@ def unchecked_input(value: Any, options: Options) -> Operand:
 
 
 def probes_for(A: Matrix, options: Options) -> Array | None:
-    """Return lupp's first random vectors, if the first pass over a file can multiply by them."""
+    """Return the first random vectors of --method lupp, if the pass that checks a file can multiply
+    by them and so save a pass. Otherwise return None.
+    """
     by_columns = options.axes == (COLUMNS,) or (len(options.axes) > 1 and A.upright)
     by_columns &= not options.has("keep_rows")
     if not (options.by_lupp_alone and by_columns and A.costs.slow_passes) or can_shorten(
@@ -87,7 +96,7 @@ def probes_for(A: Matrix, options: Options) -> Array | None:
 
 
 class Prepared(NamedTuple):
-    """A as it is decomposed, and what was learnt to make it so."""
+    """The preprocessed A, with the fitted steps that made it and the cells that were imputed."""
 
     A: Operand
     preprocessing: Preprocessing
@@ -99,6 +108,7 @@ class Prepared(NamedTuple):
 
 
 def preprocess(A: Operand, options: Options) -> Prepared:
+    """Return A checked, with its gaps imputed and its columns scaled as the options ask."""
     require_rank_fits(options.vectors, A.name, A.shape, A.layout.shape)
     if A.matrix.costs.slow_passes:
         _require_memory_for(A.matrix, options)
@@ -116,7 +126,9 @@ def preprocess(A: Operand, options: Options) -> Prepared:
 def problem_of(
     prepared: Prepared, constraints: Constraints, options: Options, subjects: Indices | None
 ) -> Problem:
-    """`subjects` has a code for each row in use."""
+    """Return the `Problem` for a preprocessed A, adding its weights, its kept rows and the truth.
+    `subjects` has the code of the subject of each row in use.
+    """
     A, preprocessing, gaps = prepared
     rows = Constraints(kept_in_use(A, ROWS, options.keep_rows, "--keep-rows", options.judges))
     if options.rank:
@@ -137,6 +149,7 @@ def problem_of(
 
 
 def require_room(constraints: Constraints, A: Operand, options: Options) -> None:
+    """Raise an error if the rank that is given does not fit --keep, --exclude and A's size."""
     if options.fixed_rank:
         sizes = (A.shape[axis] for axis in options.axes)
         constraints.require_room(options.fixed_rank, options.oversample, *sizes)
@@ -145,9 +158,11 @@ def require_room(constraints: Constraints, A: Operand, options: Options) -> None
 
 
 def room_beside(options: Options, A: Matrix) -> float:
-    """The bytes that must stay free for A to be loaded. It is given as it would be read in blocks.
+    """Return how many bytes must stay free for the computation if A is loaded into memory whole.
+    `A` is the matrix as it would be read in blocks.
 
-    They are none if it might be refused in blocks, by when more is in use, as loaded it may fit.
+    Return zero if reading in blocks might be refused for lack of memory, since the run may still
+    fit with A loaded.
     """
     copies = COPIES + options.rule.copies
     least = copies * _vectors(A, options, _least_rank(A, options))
@@ -164,7 +179,7 @@ def _least_rank(A: Matrix, options: Options) -> int:
 
 
 def _vectors(A: Matrix, options: Options, rank: int) -> float:
-    """The bytes of one block of long vectors."""
+    """Return the size in bytes of one set of left and right singular vectors at this rank."""
     return A.dtype.itemsize * float(sum(A.shape)) * (min(rank, *A.shape) + options.oversample + 1)
 
 

@@ -33,30 +33,34 @@ USUAL_RANK = 16
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The checked and preprocessed A with its weights, constraints and options."""
+
     options: Options
     A: Operand
-    #: B, and Gᴴ.
+    #: The weight of the rows (B), and that of the columns (Gᴴ).
     sides: list[Side]
     truth: Operand | None
-    #: Along the first axis that is picked from.
+    #: The kept and excluded indices along the first axis that is picked from.
     constraints: Constraints
     preprocessing: Preprocessing
-    #: By role: those of A if they were imputed, and the same cells of the truth.
+    #: By role: the cells of A that were imputed, if any, and the same cells of the truth.
     gaps: dict[str, Gaps] = field(default_factory=dict)
-    #: Those of --keep-rows, where both columns and rows are picked.
+    #: The rows of --keep-rows, where both columns and rows are picked.
     row_constraints: Constraints = Constraints()  # noqa: RUF009
-    #: The number of A's rows, if `A` has fewer that stand for them.
+    #: The number of A's rows, if `A` has been replaced by its triangular factor.
     height: int | None = None
 
     @property
     def operands(self) -> dict[str, Operand]:
-        """A, and B and G if they were asked for."""
-        return {"A": self.A} | {it.operand.role: it.operand for it in self.sides if it.operand}
+        """The matrices of the problem by role: "A", and "B" and "G" if there are such weights."""
+        return {"A": self.A} | {
+            side.operand.role: side.operand for side in self.sides if side.operand
+        }
 
     @property
     def rng(self) -> np.random.Generator:
-        """A new generator, so that what one step draws never depends on the steps before it. Its
-        numbers differ from those of the solver, whose results it may have to check.
+        """A freshly seeded random generator, so that what one step draws never depends on earlier
+        steps. Its numbers differ from those of the solver, whose results it may have to check.
         """
         return np.random.default_rng([self.options.seed, 1])
 
@@ -70,7 +74,9 @@ class Problem:
 
     @cached_property
     def floor(self) -> Floor | None:
-        """Where the noise is asked about."""
+        """The noise floor under the whitened singular values, or None if no option asks about the
+        noise or A is too small to show it.
+        """
         if not self.options.asks_of_noise:
             return None
         means = means_subtracted(self.preprocessing, self.options)
@@ -78,7 +84,7 @@ class Problem:
 
     @property
     def cutoff(self) -> float:
-        """The value up to which a component counts as noise.
+        """The singular value up to which a component counts as noise.
 
         Weights that are learnt from A itself leave some noise just beyond the floor's edge.
         """
@@ -102,7 +108,7 @@ class Problem:
 
     @property
     def samples(self) -> int:
-        """The length of what is picked."""
+        """The number of A's rows if columns are picked, and of its columns if only rows are."""
         return self.height or self.A.shape[self.options.axes[0].other]
 
     @property
@@ -111,7 +117,7 @@ class Problem:
 
     @property
     def roles(self) -> list[str]:
-        """The matrices that are approximated."""
+        """The names of the matrices that are approximated, out of "A", "B" and "G"."""
         return self.options.roles
 
     @property
@@ -134,19 +140,24 @@ class Problem:
         return self.gaps[X.role].as_zeros if X.role in self.gaps else X.matrix
 
     def without_gaps(self, X: Operand, product: LowRank) -> tuple[Matrix, LowRank]:
-        """Return the two sides of the error of an imputed X, made to agree in its gaps."""
+        """Return X and its low-rank approximation, with X's imputed cells set to the
+        approximation's values, so that those cells add nothing to the error.
+        """
         left, right, *_ = product
         return self.gaps[X.role].agreeing_with(left, right), LowRank(left, right)
 
     def lacking(self, axis: Axis) -> Array | None:
-        """The sum of squares of the noise that the imputed cells of each row or column lack."""
+        """Return, for each row or column, the sum of squares of the noise that its imputed cells
+        would have had if they were measured; or None if nothing was imputed.
+        """
         return self.gaps["A"].lacking[axis] if self.gaps else None
 
     def affordable_rank(self) -> int:
+        """Return the highest rank whose vectors fit in the memory that is left."""
         return memory_left() // (COPIES * self.A.matrix.dtype.itemsize * sum(self.A.shape))
 
     def require_memory_at(self, rank: int) -> None:
-        """For the picks at that rank, and their factors."""
+        """Raise an error unless there is memory to pick at this rank and to hold the factors."""
         count = max(rank + self.options.oversample, self.most_kept)
         entries = sum(sum(self.operands[role].shape) for role in self.roles) * float(count)
         size = _LINK_COPIES * self.A.matrix.dtype.itemsize * entries
@@ -156,7 +167,7 @@ class Problem:
 
     @property
     def ranks(self) -> range:
-        """Those that a search for the rank may end at."""
+        """The range of ranks that the result may have, given -k, A's size and the constraints."""
         options, most = self.options, min(self.options.rank or self.svd.most, self.svd.most)
         if not (options.axes and options.searches_rank):
             return range(1, most + 1)

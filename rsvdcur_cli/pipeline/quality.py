@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Error:
+    """The error of one approximation in the spectral and Frobenius norms, absolute and relative."""
+
     spectral: float
     frobenius: float
     relative_spectral: float
     relative_frobenius: float
-    #: Of classes: the share that is named rightly.
+    #: When classes are predicted: the share of rows whose class is right.
     accuracy: float | None = None
 
 
@@ -25,7 +27,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Quality:
-    """How good the result at one rank is."""
+    """The errors of a result at one rank, with its bounds and its cost if it has them."""
 
     rank: int
     errors: dict[str, Error] = field(default_factory=dict)

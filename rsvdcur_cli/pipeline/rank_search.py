@@ -23,13 +23,15 @@ from .problem import Problem
 from .rsvd_cur import Skeleton, rsvd_cur
 from .tolerance import Batch, Trial, lowest_rank, svd_bounds
 
-# Picking rows as well as columns about doubles the squared error. lupp goes on until its columns
-# alone are this many times below the target, so that one batch mostly does.
+# Picking rows as well as columns about doubles the squared error. lupp goes on until the error of
+# its columns alone is this many times below the target, so that one batch is usually enough.
 _ROOM_FOR_ROWS = 1.6
 
 
 def skeleton_for(pick: Picker) -> Skeleton:
-    """Decompose, pick and link, at the rank that is given or that meets the target error."""
+    """Return the picks and factors at the rank that is asked for, or at the lowest rank that meets
+    --target-error.
+    """
     problem = pick.problem
     if problem.options.target_error is None:
         return rsvd_cur(pick, problem.roles)
@@ -46,21 +48,25 @@ def skeleton_for(pick: Picker) -> Skeleton:
 
 
 def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
-    """Like `growing_spectra`, for lupp: yield each time its sketch says that the target is near."""
+    """Add picks by --method lupp, a block at a time. Whenever its sketch says that the target error
+    is near, yield a spectrum without vectors at the rank reached, and whether it is the last.
+    """
     problem, options = pick.problem, pick.options
-    aim = max(options.target_error or 0.0, options.least_error)
-    aim *= problem.A.matrix.frobenius / (_ROOM_FOR_ROWS if len(options.axes) > 1 else 1.0)
+    goal = max(options.target_error or 0.0, options.least_error)
+    goal *= problem.A.matrix.frobenius / (_ROOM_FOR_ROWS if len(options.axes) > 1 else 1.0)
     most, last = problem.ranks[-1] + options.oversample, False
     while not last:
         with stage("select"):
             last = not pick.lupp.add_block(most) or len(pick.lupp.indices) >= most
         rank = pick.rank_of_lupp()
-        if last or (pick.lupp.missed <= aim and rank >= problem.ranks.start):
+        if last or (pick.lupp.missed <= goal and rank >= problem.ranks.start):
             yield Spectrum.unknown(problem.A.matrix, rank), last
 
 
 def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
-    """Return the ranks up to the spectrum's, with all that is known of their errors."""
+    """Return a batch of candidate ranks for the search of --target-error: all up to the spectrum's
+    rank, with lower bounds on their errors and a way to try each.
+    """
     problem, top = pick.problem, spectrum.rank
     ranks = range(min(problem.ranks.start, top), top + 1)
     if not pick.is_nested(spectrum.leading):
@@ -82,7 +88,9 @@ def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
 def _from_core(
     pick: Picker, spectrum: Spectrum, picked: Picked, core: Core, rank: int
 ) -> Trial[Skeleton]:
-    """Link and measure the first of some nested picks, with no further product for the link."""
+    """Return the approximation and its error at a lower `rank`, made of the first of some nested
+    picks. Their `core` gives the middle matrix without a further product with A.
+    """
     spectrum = spectrum.at(rank)
     first = {name: indices[: pick.counts(name, spectrum)[rank]] for name, indices in picked.items()}
     core = core.first(len(first.get("cols", ())), len(first.get("rows", ())))
@@ -91,8 +99,10 @@ def _from_core(
 
 
 def _measured(problem: Problem, skeleton: Skeleton) -> Trial[Skeleton]:
-    """Measure A's error, and keep it with the factors, so that the same figure is reported."""
-    made, size = skeleton.factors["A"], problem.A.matrix.frobenius
-    error = relative_error(problem, made.product)
-    skeleton = replace(skeleton, factors={"A": replace(made, error=error * size)})
-    return Trial(skeleton.rank, error, made.loss / size, skeleton)
+    """Return a trial with the skeleton's relative error on A. The error is also stored with the
+    factors, so that the report gives the same figure.
+    """
+    factors, size = skeleton.factors["A"], problem.A.matrix.frobenius
+    error = relative_error(problem, factors.product)
+    skeleton = replace(skeleton, factors={"A": replace(factors, error=error * size)})
+    return Trial(skeleton.rank, error, factors.loss / size, skeleton)

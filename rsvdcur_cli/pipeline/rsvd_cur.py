@@ -26,7 +26,7 @@ class Skeleton:
     factors: dict[str, Factors]
 
     def indices(self, problem: Problem) -> Indices:
-        """Return the picks along the axis that a selection is about."""
+        """Return the picked columns of A or, in a selection of rows, the picked rows."""
         return self.picked[PICKED_BY["A"][problem.options.axes[0]]]
 
 
@@ -53,7 +53,9 @@ def rsvd_cur(pick: Picker, matrices: list[str], spectrum: Spectrum | None = None
 
 
 def spectrum_for(pick: Picker) -> Spectrum:
-    """Return the spectrum at the rank that is given, or that the values themselves decide."""
+    """Return the leading singular triplets at the rank that is given, or that --tol or the noise
+    decides. For a method that needs no SVD, the spectrum has no vectors.
+    """
     problem = pick.problem
     if problem.options.judges:
         return spectrum_for_kept(problem, problem.most_kept)
@@ -65,7 +67,8 @@ def spectrum_for(pick: Picker) -> Spectrum:
 
 
 def _unless_rival_wins(pick: Picker, skeleton: Skeleton) -> Skeleton:
-    """Return this skeleton, or that of its rule's rival if there is one and it has less error.
+    """Pick again by the rival of the method, if it has one, and return whichever of the two
+    skeletons has the smaller error.
 
     That is how greedy is never worse than DEIM. Only a plain, exact error can decide it: imputed
     picks, for one, would win because they have no noise.

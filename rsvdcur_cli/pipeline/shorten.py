@@ -26,7 +26,9 @@ _SKETCH_VECTORS = 120
 
 
 def can_shorten(A: Matrix, options: Options) -> bool:
-    """Whether nothing that is asked for looks at single rows."""
+    """Whether a tall A can be replaced by the triangular factor of its QR decomposition: only
+    columns are picked, and no option needs single rows.
+    """
     by_rows = any(map(options.has, ("predict", "response", "truth", "bounds")))
     by_rows |= options.above_noise and options.measured.get("G") == "differences"
     return (
@@ -41,7 +43,9 @@ def can_shorten(A: Matrix, options: Options) -> bool:
 
 
 def _sketch_fits(A: Matrix, options: Options) -> bool:
-    """Whether a sketch was asked for, and its long vectors fit. It is then quicker than T."""
+    """Whether a sketch was asked for and its vectors fit in memory. It is then quicker than finding
+    A's triangular factor.
+    """
     if not (options.sketched or options.by_lupp_alone):
         return False
     vectors = COPIES * (options.rank or USUAL_RANK) + _SKETCH_VECTORS
@@ -49,7 +53,9 @@ def _sketch_fits(A: Matrix, options: Options) -> bool:
 
 
 def shortened(problem: P) -> P:
-    """The same problem on T, or else this one."""
+    """Return the problem with a tall A replaced by its small triangular factor, which gives the
+    same picks. If that cannot be done, return the problem unchanged.
+    """
     A, left = problem.A, problem.left
     if not can_shorten(A.matrix, problem.options):
         return problem

@@ -14,7 +14,11 @@ from .rsvd_cur import Skeleton, rsvd_cur
 
 @dataclass(frozen=True)
 class Solution:
-    #: The one that was solved, whose A may be a shorter one than the user's.
+    """A solved problem: its picks and factors, their errors, and with --curve the errors at each
+    rank.
+    """
+
+    #: The problem that was solved. Its A may be the triangular factor of the user's.
     problem: Problem
     skeleton: Skeleton
     quality: Quality
@@ -22,6 +26,7 @@ class Solution:
 
 
 def solve(problem: Problem) -> Solution:
+    """Return the RSVD-CUR of a problem with its errors, and the bounds and curve if asked for."""
     pick, bounds = Picker(problem), Bounds(problem) if problem.options.bounds else None
     skeleton = skeleton_for(pick)
 

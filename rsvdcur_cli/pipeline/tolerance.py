@@ -26,7 +26,7 @@ _FACTOR_FLOOR = 1e-13
 _DOUBT = 1.001
 # Errors within this factor of the least count as equally good, and the lowest rank wins.
 _ABOUT = 1.1
-# The search for the least error ends after so many ranks in a row that are no better.
+# The search for the least error ends after this many ranks in a row that are no better.
 _PATIENCE = 3
 
 
@@ -41,13 +41,14 @@ class Trial(NamedTuple, Generic[T]):
 
     @property
     def is_rounding(self) -> bool:
+        """Whether the error is mostly rounding, which a higher rank would not lower."""
         return self.rounding > self.error / 2 or self.error < _FACTOR_FLOOR
 
 
 class Batch(NamedTuple, Generic[T]):
-    """Ranks that can be tried without computing further vectors or picks."""
+    """A range of ranks that the search can try without computing further vectors or picks."""
 
-    #: They start at the lowest that is allowed, in every batch.
+    #: In every batch, the ranks start at the lowest one that is allowed.
     ranks: range
     attempt: Callable[[int], Trial[T]]
     #: By rank, from 0: a lower bound on the squared relative error.
@@ -63,8 +64,8 @@ class Batch(NamedTuple, Generic[T]):
 def lowest_rank(problem: Problem, batches: Iterable[Batch[T]]) -> Trial[T]:
     """Return the trial of the lowest rank that meets the target error.
 
-    If none does, warn, and return the highest rank, or else about that of the least error where
-    rounding keeps higher ones from doing better.
+    If none does, warn and return the trial of the highest rank. Where rounding keeps high ranks
+    from doing better, return instead a low rank whose error is close to the least.
     """
     options, untried = problem.options, 0
     target = options.target_error or 0.0
@@ -128,8 +129,10 @@ def _first_within(batch: Batch[T], target: float, untried: int) -> Trial[T] | No
 
 
 def _likely(batch: Batch[T]) -> Array:
-    """Guess the squared errors. Where the bounds of nested ranks run down to zero, what they lack
-    is extrapolated from how their last stretches fall.
+    """Return an estimate of the squared relative error at each rank of a batch.
+
+    It is the batch's lower bounds. Where those of nested ranks run down to zero, the part that they
+    miss is extrapolated from how fast the last ones fall.
     """
     bounds, stretch = batch.bounds, min(8, len(batch.bounds) // 4)
     if not (batch.nested and stretch) or bounds[-1] > SUBTRACTION:
@@ -140,7 +143,9 @@ def _likely(batch: Batch[T]) -> Array:
 
 
 def _crossing(batch: Batch[T], ranks: range, target: float) -> Trial[T] | None:
-    """Find where a falling error meets the target: by secants, in steps that shrink the range."""
+    """Return the trial of the lowest of these ranks that meets the target, or None. The error must
+    fall with the rank. The search takes secant steps, and then bisects.
+    """
     low, high, rank, tried, best = ranks.start - 1, ranks.stop, ranks.start, [], None
     while high - low > 1:
         progress(rank, ranks[-1])
@@ -155,7 +160,10 @@ def _crossing(batch: Batch[T], ranks: range, target: float) -> Trial[T] | None:
 
 
 def _least_error(batch: Batch[T], top: Trial[T], target: float) -> Trial[T]:
-    """Return about the least error of a batch whose highest rank, `top`, is lost in rounding."""
+    """Return the trial of a low rank whose error is close to the least in the batch, or of one that
+    meets the target after all. It is for when rounding dominates `top`, the trial of the highest
+    rank.
+    """
     errors, misses = {top.rank: top.error}, 0
     hopeful = [rank for rank in batch.ranks[:-1] if batch.bounds[rank] <= (_ABOUT * top.error) ** 2]
     for rank in hopeful[:: max(1, top.rank // 64)]:
@@ -171,7 +179,9 @@ def _least_error(batch: Batch[T], top: Trial[T], target: float) -> Trial[T]:
 
 
 def _warned(problem: Problem, trial: Trial[T], at_floor: bool) -> Trial[T]:
-    """Warn if this trial, with which the search ends, misses the target; and return it."""
+    """Return the trial with which the search ends, after a warning if it misses the target error.
+    `at_floor` says that rounding is the cause.
+    """
     options = problem.options
     if trial.error <= (target := options.target_error or 0.0):
         return trial

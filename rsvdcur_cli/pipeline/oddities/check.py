@@ -1,4 +1,4 @@
-"""The warnings of the check, each with advice that fits the input."""
+"""Warnings of rows, columns and cells that seem to be no measurements, with advice on each."""
 
 import re
 from itertools import islice
@@ -18,7 +18,7 @@ from .patterns import patterned_lines
 from .sample import Sample
 from .units import oversized_column
 
-# No more than so many cells, or lines along one axis, are named.
+# No more than this many cells, or lines along one axis, are named.
 _MOST_NAMED = 3
 # A label that a list takes as it stands, in any shell.
 _PLAIN_LABEL = re.compile(r"[A-Za-z]\w*(\.\w+)*", re.ASCII)
@@ -30,7 +30,8 @@ def warn_of_oddities(
 ) -> None:
     """Warn of rows, columns and cells that are unlike the others and decide the result.
 
-    `picks` are positions in use. If they were not `picked`, they are where components peak.
+    `picks` are positions among the rows and columns in use. If `picked` is false, as for rsvd,
+    they are the positions at which the leading components are largest.
     """
     if X.given.operator or X.given.data.dtype.kind not in "iuf":
         return
@@ -55,7 +56,9 @@ def warn_of_oddities(
 
 @np.errstate(all="ignore")
 def warn_of_header(given: Input) -> None:
-    """Warn if the first row of a text table looks like an axis. This needs no picks."""
+    """Warn if the first row of a text table looks like an axis, such as wavelengths, and not like
+    data.
+    """
     if given.text_head is None or given.data.dtype.kind != "f" or given.data.ndim != 2:
         return
     if (numeric := ~np.isnan(given.data[0])).any():
@@ -64,7 +67,9 @@ def warn_of_header(given: Input) -> None:
 
 
 def _named_lines(sample: Sample, axis: Axis, outlier: int | None) -> list[int]:
-    """Warn of the odd lines along one axis, and return their positions."""
+    """Warn of the rows or columns that follow a pattern, and of the `outlier` if there is one.
+    Return their positions.
+    """
     faults = {
         position: f"looks like {pattern}"
         for position, pattern in islice(patterned_lines(sample, axis), _MOST_NAMED)
@@ -86,7 +91,9 @@ def _named_lines(sample: Sample, axis: Axis, outlier: int | None) -> list[int]:
 
 
 def _advice(X: Operand, axis: Axis, stored: int) -> str | None:
-    """Return how to leave a line out, or None if its reader or its user has dealt with it."""
+    """Return advice on how to leave out a suspect row or column, or None if the file's reader has
+    warned of it already or the user has said that it is data.
+    """
     given, head = X.given, X.given.text_head
     is_file_column = axis is given.text_axis
     if is_file_column and stored in given.doubts:
@@ -106,7 +113,7 @@ def _advice(X: Operand, axis: Axis, stored: int) -> str | None:
 
 
 def _item(X: Operand, column: int) -> str:
-    """Return a stored column as --drop takes it."""
+    """Return the label or index by which the user can name this stored column in --drop."""
     labels = X.given.labels(COLUMNS)
     if not labels:
         return str(column)

@@ -10,18 +10,20 @@ from .sample import Sample, are_whole, deviations, medians
 
 # Among fewer values than this, none can be called unusual.
 _FEWEST = 8
-# An outlier is at least so many times as far out as the next value.
+# An outlier is at least this many times as far out as the next value.
 _LEAST_RATIO = 3.0
 # The chance that is allowed for sound data to have such an outlier, if their tail is a power law.
 _CHANCE = 1e-3
-# So many of the largest values show the weight of a tail.
+# This many of the largest values show the weight of a tail.
 _TAIL = 12
-# So many whole rows or columns show what is usual.
+# This many whole rows or columns show what is usual.
 _REFERENCES = 16
 
 
 def odd_cells(sample: Sample) -> Iterator[tuple[int, int]]:
-    """Yield the row and column of each cell that dwarfs the rest of its column, in a pick."""
+    """Yield the row and column of each cell that dwarfs the rest of its column. Only the picked
+    columns are searched or, if rows were picked, the columns in which those are most unusual.
+    """
     if sample.reach[ROWS] < _FEWEST or _is_mostly_constant(sample.distances):
         return
     suspects = list(dict.fromkeys(sample.picks[COLUMNS] or _columns_behind_rows(sample)))
@@ -65,7 +67,9 @@ def odd_row(sample: Sample) -> int | None:
 
 
 def odd_column(sample: Sample) -> int | None:
-    """Return a column of whole numbers, all different, that varies far more than any other."""
+    """Return the position of a column that looks like identifiers, or None. Such a column holds
+    distinct whole numbers, and varies far more than any other.
+    """
     columns = sample.lines(COLUMNS)
     if min(columns.shape) < _FEWEST:
         return None
@@ -79,7 +83,8 @@ def odd_column(sample: Sample) -> int | None:
 
 
 def _stands_out(sizes: Array, trials: float, usual: Array | None = None) -> bool:
-    """Return whether the largest size exceeds the next by more than chance would, in `trials`.
+    """Return whether the largest of the `sizes` exceeds the next by more than chance would explain,
+    given that `trials` such sets could have been looked at.
 
     In a tail of index α, the logarithm of the ratio of the i-th largest value to the next is
     exponential with the mean 1/(iα), which gives Hill's estimate of α. The tail is that of the
@@ -97,7 +102,9 @@ def _stands_out(sizes: Array, trials: float, usual: Array | None = None) -> bool
 
 
 def _spacings(sizes: Array) -> Array:
-    """Return i log(xᵢ/xᵢ₊₁) for the largest values x₁ ≥ x₂ ≥ … of each row."""
+    """Return the scaled log-ratios i log(xᵢ/xᵢ₊₁) of the largest values x₁ ≥ x₂ ≥ … of each row.
+    Their mean tells how heavy the tail is.
+    """
     count = min(_TAIL, max(4, sizes.shape[1] // 4))
     largest = -np.sort(np.partition(-sizes, count - 1, axis=1)[:, :count], axis=1)
     return np.log(largest[:, :-1] / largest[:, 1:]) * np.arange(1, count)

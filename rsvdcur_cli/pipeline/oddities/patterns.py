@@ -16,12 +16,14 @@ _FEW = 0.2
 _AGAINST = 0.15
 # Lines that turn at fewer than this share of their steps are smooth, as functions are.
 _SMOOTH = 0.2
-# An axis among smooth lines must be so many times as large as any of them.
+# An axis among smooth lines must be this many times as large as any of them.
 _APART = 3.0
 
 
 def patterned_lines(sample: Sample, axis: Axis) -> Iterator[tuple[int, str]]:
-    """Yield the position of each such line that decides something, and what it looks like."""
+    """Yield the position and a description of each row or column that looks like an axis, a counter
+    or codes, and that affects the result.
+    """
     lines, positions = sample.lines(axis), sample.positions[axis].tolist()
     if lines.shape[1] < _SHORTEST or len(lines) < 3:
         return
@@ -53,7 +55,8 @@ def patterned_lines(sample: Sample, axis: Axis) -> Iterator[tuple[int, str]]:
 
 
 def _decides(sample: Sample, axis: Axis, index: int) -> bool:
-    """Return whether a sampled line is picked, or lies farther from the medians than any other.
+    """Return whether a sampled row or column affects the result: it is picked, or it lies farther
+    from the medians than any other.
 
     The first row of a text counts too: that is where a header stands, and it enters every column.
     """
@@ -65,7 +68,8 @@ def _decides(sample: Sample, axis: Axis, index: int) -> bool:
 
 
 def _is_axis(line: Array, others: Array, place: int, leads: bool) -> bool:
-    """Return whether a monotone line has even steps, and is no member of a smooth family.
+    """Return whether a monotone row or column looks like an axis: its steps are even, and it is not
+    just one of many smooth curves.
 
     If it `leads` the table, as a header would, it need only be unlike its neighbours.
     """
@@ -82,14 +86,18 @@ def _is_axis(line: Array, others: Array, place: int, leads: bool) -> bool:
 
 
 def _are_smooth(lines: Array) -> bool:
-    """Return whether a good part of these lines seldom turn."""
+    """Return whether a good part of these rows or columns are smooth curves, which seldom change
+    direction.
+    """
     directions = np.sign(np.diff(lines[:, :HEAD], axis=1))
     turns = (directions[:, 1:] * directions[:, :-1] < 0).mean(axis=1)
     return bool(np.mean((turns < _SMOOTH) & (abs(directions).mean(axis=1) > 0.5)) > _FEW)
 
 
 def _code_pattern(line: Array) -> str | None:
-    """Return what a line of whole numbers looks like, if it counts in cycles or in stretches."""
+    """Return a description of a column of whole numbers that is a repeating counter or a sorted run
+    of group codes, and None for any other.
+    """
     steps, first_steps = np.diff(line), np.diff(line[:HEAD])
     restarts = line[1:HEAD][first_steps != 1]
     if np.mean(first_steps == 1) > 0.6 and (restarts == line.min()).all():

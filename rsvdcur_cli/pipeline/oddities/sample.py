@@ -1,4 +1,4 @@
-"""The entries of an input that the check looks at, as the user gave them."""
+"""A sample of an input's entries, as the user gave them, in which oddities are looked for."""
 
 from functools import cached_property
 from typing import Any
@@ -10,11 +10,11 @@ from ...inputs.operand import Operand
 from ...matrices.arrays import Array, Indices, is_sparse, to_dense
 from ...matrices.protocol import Matrix
 
-#: A sample has so many of the first rows and columns, which show steps and cycles.
+#: A sample has this many of the first rows and columns, which show steps and cycles.
 HEAD = 32
-# And so many more that are spread over the rest.
+# It also has this many rows and columns that are spread over the rest.
 _SPREAD = 32
-# Whole lines are read up to so many entries or, if that is more, this share of all.
+# Whole lines are read up to this many entries or, if that is more, this share of all.
 _FREE_ENTRIES, _SHARE_READ = 2**17, 0.02
 
 
@@ -62,10 +62,13 @@ class Sample:
         return int(max(_FREE_ENTRIES, _SHARE_READ * stored) // self.reach[axis.other])
 
     def stored(self, axis: Axis, position: int) -> int:
+        """Return the index in the stored input of the row or column at this position among those in
+        use.
+        """
         return int(self.X.layout.outer(axis, np.array(position)))
 
     def spelling(self, row: int, column: int) -> str:
-        """Return one entry in the fewest digits that name it exactly."""
+        """Return one entry as text, in the fewest digits that identify it exactly."""
         entry = self._data[self.stored(ROWS, row), self.stored(COLUMNS, column)]
         return str(entry).removesuffix(".0")
 
@@ -80,7 +83,9 @@ class Sample:
 
 
 def _first_lines(A: Matrix) -> Array:
-    """Return the start of the first block of a matrix that is read in blocks."""
+    """Return the first few rows of a tall matrix that is read in blocks, or the first few columns
+    of a wide one.
+    """
     tall = A if A.upright else A.H
     count = min(2 * HEAD, tall.edges[0][1], max(1, int(_SHARE_READ * tall.shape[0])))
     lines = tall.block(0, count)
@@ -95,7 +100,9 @@ def _positions(size: int, picks: list[int]) -> Indices:
 
 
 def medians(lines: Array) -> Array:
-    """Return a middle value of each row, without its gaps. np.nanmedian is many times slower."""
+    """Return the median of each row, ignoring NaN; of two middle values, the upper one.
+    np.nanmedian is many times slower.
+    """
     counts = np.count_nonzero(~np.isnan(lines), axis=1)
     return np.sort(lines, axis=1)[np.arange(len(lines)), counts // 2]
 

@@ -21,8 +21,8 @@ _NUMBER = re.compile(r"[-+\d.,]+")
 def oversized_column(
     sample: Sample, options: Options, cols: Indices | None
 ) -> tuple[int, float] | None:
-    """Return the largest column and its size relative to the smallest quarter, if the columns of
-    a table differ widely in size and the picks `cols` are just the largest.
+    """Return the position of the largest column and its size relative to the smallest quarter, if
+    differences of unit seem to decide the picks `cols` or the errors. Otherwise return None.
     """
     A, predicting = sample.X, options.has("predict")
     is_table = not (sample.streamed or A.sparse) and 3 <= A.shape[COLUMNS] <= _MOST_COLUMNS

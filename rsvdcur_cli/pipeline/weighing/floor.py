@@ -19,10 +19,12 @@ from .sides import FEWEST, active_in, not_empty
 def floor_of(
     A: Operand, H: Whitened, means: int, options: Options, rng: np.random.Generator
 ) -> Floor | None:
-    """Find the floor of noise under the values of H, which is A after whitening.
+    """Return the noise floor under the singular values of H, which is A after whitening, and warn
+    if it is doubtful.
 
-    Each of the `means` that were subtracted from every column took the noise of one row with it.
-    If A or a weight is too small to show one, refuse a rank that rests on it, or else give None.
+    Each of the `means` that were subtracted from every column took the noise of one row with it. If
+    A or a weight is too small to show a floor, return None, or raise an error if the rank depends
+    on it.
     """
     if options.knows_level:
         short, long = sorted((A.shape[0] - means, A.shape[1]))
@@ -75,7 +77,9 @@ def _passes_by_chance(rows: int, H: Whitened, floor: Floor) -> bool:
 
 
 def _doubt(A: Operand, H: Whitened, options: Options, floor: Floor) -> str | None:
-    """Why the weights may leave some of the noise stronger than the rest, and what to do."""
+    """Return a sentence on why the weights may leave some of the noise stronger than the rest, with
+    advice; or None if no cause is known.
+    """
     if options.learnt == {"B": "poisson", "G": "poisson"}:
         level = A.in_user_unit(floor.level)
         if level > 1.04:
@@ -84,7 +88,7 @@ def _doubt(A: Operand, H: Whitened, options: Options, floor: Floor) -> str | Non
                 "Try -B auto -G auto, or judge the rank by --curve or by select --folds."
             )
     count = min(getattr(side, "sample_count", np.inf) for side in (H.left, H.right))
-    # From so many on, a variance is seldom off by the third that parts edge and threshold.
+    # From 160 samples on, a variance is seldom off by the third that parts edge and threshold.
     if count < 160:
         return (
             f"{count} samples give the variances of the noise only roughly. Give more samples, "

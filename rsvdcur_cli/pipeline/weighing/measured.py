@@ -18,23 +18,27 @@ from ...weights.cross_validated import along_principal_axes, cross_validated
 from ...weights.protocol import Weight
 from .repeats import Repeats, note_gains
 
-# More entries than this add little to a covariance. They are held about so many times over.
+# More entries than this add little to a covariance. About `_COPIES` copies of them are held.
 _MOST_ENTRIES, _COPIES = 2**24, 8
-# If not all rows fit, so many stretches of them are searched for fast signal.
+# If not all rows fit, this many stretches of them are searched for fast signal.
 _STRETCHES = 4
 
 
 class Observed(NamedTuple):
-    """A as it is decomposed, and all that tells of its noise."""
+    """The preprocessed A, with what is needed to measure its noise: the steps that scaled it, its
+    imputed cells and the subjects of its rows.
+    """
 
     A: Operand
     preprocessing: Preprocessing
     gaps: Gaps | None
-    #: A code for each row in use.
+    #: The code of the subject of each row in use.
     subjects: Indices | None
 
     def rows(self, some: Indices) -> Array:
-        """With NaN for what was imputed, which has no noise."""
+        """Return these rows of A as a dense array, with NaN in imputed cells, as those have no
+        noise.
+        """
         X = to_dense(self.A.matrix.rows(some))
         return (
             np.where(np.isnan(to_dense(self.gaps.matrix.rows(some))), np.nan, X) if self.gaps else X
@@ -51,22 +55,29 @@ class Observed(NamedTuple):
 
 
 def _restored(N: Array, in_months: Array) -> Array:
-    """Return the contrasts N at the level that the noise had before monthly means took some."""
+    """Return the noise samples N scaled up, to make up for the share of the noise that was removed
+    with the monthly means.
+    """
     left = 1 - sum_of_squares(in_months) / len(N)
     return N / left**0.5 if 0 < left < 1 else N
 
 
-def noise_samples(seen: Observed, model: str, role: str, other: Weight | None) -> Array:
-    """As columns, at the scale of the noise in A, and whitened by the `other` side if need be."""
-    A, axis = seen.A, WEIGHED_BY[role]
+def noise_samples(observed: Observed, model: str, role: str, other: Weight | None) -> Array:
+    """Return samples of A's noise as the columns of an array, taken from repeats or from
+    differences of neighbouring rows.
+
+    They have the scale of the noise in A. Samples from --average are whitened by the weight of the
+    `other` side, if that is given.
+    """
+    A, axis = observed.A, WEIGHED_BY[role]
     if model == "differences":
-        N = _differences(seen)
+        N = _differences(observed)
     elif A.given.repeats is None:
-        N = _within_subjects(seen)
+        N = _within_subjects(observed)
     else:
-        N = _between_repeats(seen)
+        N = _between_repeats(observed)
         N = N if axis is COLUMNS else N.conj().swapaxes(1, 2)
-        N = np.concatenate([other.solve(np.nan_to_num(it)) for it in N] if other else N)
+        N = np.concatenate([other.solve(np.nan_to_num(contrast)) for contrast in N] if other else N)
     known = np.count_nonzero(~np.isnan(N), axis=0)
     N = np.nan_to_num(N) * np.sqrt(len(N) / known.clip(1))
     if (
@@ -82,46 +93,52 @@ def noise_samples(seen: Observed, model: str, role: str, other: Weight | None) -
 
 
 def _contrasts(X: Array) -> Array:
-    """Helmert's, along the first axis: one fewer, uncorrelated, each with the noise of one."""
+    """Return the Helmert contrasts of X along its first axis. They are one fewer than its entries,
+    cancel what those share, and each have the noise of one entry, uncorrelated.
+    """
     X = X - X[0]
     before = np.arange(1, len(X)).reshape(-1, *[1] * (X.ndim - 1))
     return (np.cumsum(X[:-1], axis=0) - before * X[1:]) / np.sqrt(before * (before + 1))
 
 
-def _between_repeats(seen: Observed) -> Array:
-    A, repeats = seen.A, seen.A.given.repeats
+def _between_repeats(observed: Observed) -> Array:
+    A, repeats = observed.A, observed.A.given.repeats
     if len(repeats) < 2:
         raise DataError(f"{A.name} has one repeat, and it takes two to measure the noise.")
     _require_room(len(repeats) * A.shape[ROWS], A)
-    levelled = Repeats(A, seen.preprocessing)
+    levelled = Repeats(A, observed.preprocessing)
     note_gains(levelled, A)
     prepared = np.array([levelled.prepared(i) for i in range(len(repeats))])
     return _contrasts(prepared) / len(repeats) ** 0.5
 
 
-def _within_subjects(seen: Observed) -> Array:
-    assert seen.subjects is not None
-    order = np.argsort(seen.subjects, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(seen.subjects[order])) + 1)
-    groups = [it for it in groups if len(it) > 1]
+def _within_subjects(observed: Observed) -> Array:
+    assert observed.subjects is not None
+    order = np.argsort(observed.subjects, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(observed.subjects[order])) + 1)
+    groups = [members for members in groups if len(members) > 1]
     if not groups:
         raise DataError(
-            f"No subject has two rows of {seen.A.name}, and it takes two to measure the noise. "
+            f"No subject has two rows of {observed.A.name}, and it takes two to measure the noise. "
             "--subjects must give the same label to the repeats of one thing."
         )
-    room = _room(seen.A)
-    groups = [it[: max(2, room // len(groups))] for it in groups[:: 1 + 2 * len(groups) // room]]
+    room = _room(observed.A)
+    groups = [
+        members[: max(2, room // len(groups))] for members in groups[:: 1 + 2 * len(groups) // room]
+    ]
     rows = np.concatenate(groups)
-    ends = np.cumsum([len(it) for it in groups])[:-1]
+    ends = np.cumsum([len(members) for members in groups])[:-1]
 
     def contrasts(X: Array) -> Array:
         return np.concatenate([_contrasts(group) for group in np.split(X, ends)])
 
-    return _restored(contrasts(seen.rows(rows)), contrasts(seen.in_months(rows)))
+    return _restored(contrasts(observed.rows(rows)), contrasts(observed.in_months(rows)))
 
 
 def _follows(A: Operand, rows: Indices) -> Array:
-    """Tell which of these rows are stored after the one before, on the same line of a grid."""
+    """Return a mask of the `rows` that directly follow the previous one of them in the stored
+    input, on the same line if the rows form a grid.
+    """
     stored = A.layout.outer(ROWS, rows)
     sides = A.given.labels(ROWS).sides
     line = sides[-1] if len(sides) > 1 else A.layout.shape[ROWS]
@@ -129,7 +146,9 @@ def _follows(A: Operand, rows: Indices) -> Array:
 
 
 def _neighbours(A: Operand) -> Indices:
-    """Return some rows, and then the neighbour that follows each."""
+    """Return the positions of pairs of neighbouring rows: first the earlier row of every pair, and
+    then the later ones in the same order.
+    """
     first = np.flatnonzero(_follows(A, np.arange(A.shape[ROWS]))[1:])
     if not len(first):
         raise DataError(f"No two rows of {A.name} are neighbours, as -G differences needs.")
@@ -138,7 +157,9 @@ def _neighbours(A: Operand) -> Indices:
 
 
 def _stretches(A: Operand) -> Indices:
-    """Return all rows, or as many as there is room for, in a few unbroken runs."""
+    """Return the positions of all rows of A or, if they do not fit in memory or are very many, of a
+    few unbroken runs of them.
+    """
     m, room = A.shape[ROWS], _room(A)
     if m <= room:
         return np.arange(m)
@@ -147,18 +168,20 @@ def _stretches(A: Operand) -> Indices:
     return np.unique(starts[:, None] + np.arange(length))
 
 
-def _differences(seen: Observed) -> Array:
-    """Return the differences of neighbouring rows, without the fast signal that they hold."""
-    A, pairs, runs = seen.A, _neighbours(seen.A), _stretches(seen.A)
+def _differences(observed: Observed) -> Array:
+    """Return the differences of neighbouring rows as samples of noise, after removing the fast,
+    predictable signal that they hold.
+    """
+    A, pairs, runs = observed.A, _neighbours(observed.A), _stretches(observed.A)
 
     def contrasts(X: Array) -> Array:
         return np.subtract(*np.split(X, 2)) / 2**0.5
 
     N = contrasts(to_dense(A.matrix.rows(pairs)))
     N = without_predictable(N, to_dense(A.matrix.rows(runs)), _follows(A, runs))
-    if seen.gaps:
-        N[np.isnan(contrasts(seen.rows(pairs)))] = np.nan
-    X = seen.rows(pairs[: len(N)])
+    if observed.gaps:
+        N[np.isnan(contrasts(observed.rows(pairs)))] = np.nan
+    X = observed.rows(pairs[: len(N)])
     spread = np.nanvar(X, axis=0) if len(X) > 1 else np.zeros(A.shape[COLUMNS])
     shares = np.nanmean(abs(N) ** 2, axis=0)[spread > 0] / spread[spread > 0]
     if len(shares) and np.mean(shares) > 0.95:
@@ -166,11 +189,12 @@ def _differences(seen: Observed) -> Array:
             f"Neighbouring rows of {A.name} are hardly more alike than any two, so -G differences "
             "takes nearly all of it for noise. It is for rows in order, as of time or place."
         )
-    return _restored(N, contrasts(seen.in_months(pairs)))
+    return _restored(N, contrasts(observed.in_months(pairs)))
 
 
 def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> None:
-    """Warn if what left @ right removes from A is much, and correlates between nearby rows.
+    """Warn if -G differences seems to have removed signal: the residual A − left @ right is large,
+    and correlates between nearby rows.
 
     Differences hold some of the signal too, which caps its whitened values however strong it is.
     The more columns there are, the higher is the noise's edge that those must pass.
@@ -194,7 +218,7 @@ def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> Non
 
 
 def _room(A: Operand) -> int:
-    """How many rows are taken."""
+    """Return how many rows of A may be used to measure the noise, given the memory that is left."""
     n = A.shape[COLUMNS]
     _require_room(min(A.shape[ROWS], 16), A)
     return max(16, min(max(_MOST_ENTRIES // n, 1000), memory_left() // (_COPIES * 16 * n)))
@@ -206,7 +230,9 @@ def _require_room(rows: int, A: Operand) -> None:
 
 
 def weight_from(N: Array, A: Operand, axis: Axis, other: Weight | None) -> Weight:
-    """The covariance of the columns of N, which are noise along that axis of A."""
+    """Return a weight whose covariance is estimated from the columns of N, which are samples of the
+    noise along this axis of A.
+    """
     weight, X = cross_validated(N), A.matrix if axis is COLUMNS else A.matrix.H
     (m, n), count = X.shape, N.shape[1]
     if other or not 8 <= n <= min(count, m):

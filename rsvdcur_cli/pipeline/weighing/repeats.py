@@ -29,12 +29,14 @@ _ROUNDING = 1e-6
 
 
 class Repeats:
-    """The repeats of A in the rows and columns in use, one at a time and at a common gain."""
+    """The repeated measurements that --average made A of. Each can be read by itself, cut to the
+    rows and columns in use and corrected to the gain of their mean.
+    """
 
     def __init__(self, A: Operand, preprocessing: Preprocessing) -> None:
         self._tables, self._preprocessing = A.given.repeats, preprocessing
         self._part = np.ix_(*(A.layout.outer(axis, np.arange(A.shape[axis])) for axis in Axis))
-        #: With NaN where any repeat has a gap.
+        #: The mean of the repeats, with NaN where any of them has a gap.
         self._mean = np.asarray(sum(self._stored(i) / len(self) for i in range(len(self))))
         self.cells = int(np.count_nonzero(~np.isnan(self._mean)))
         #: Parts of the mean, each with the factors by which the repeats hold more of it.
@@ -50,8 +52,11 @@ class Repeats:
         return self._tables[position][self._part].astype(working_dtype(self._tables.dtype))
 
     def _fitted_drifts(self) -> list[tuple[Array, Array]]:
-        """Regress the repeats on the mean's baseline and on the rest of it, as a gain may act on
-        either. The columns count by their scatter between repeats, so that units do not matter.
+        """Return the parts of the mean whose gain differs between repeats, each with every repeat's
+        excess gain. The list is empty if gains explain little.
+
+        The repeats are regressed on the mean's baseline and on the rest of it, as a gain may act on
+        either. Columns are weighted by their scatter between repeats, so that units do not matter.
         """
         count, known = len(self), ~np.isnan(self._mean)
         size = or_one(abs(np.nan_to_num(self._mean)).max(axis=0))
@@ -81,7 +86,7 @@ class Repeats:
 
     @property
     def gains(self) -> Array | None:
-        """The gain of each repeat relative to the mean's, if they differ."""
+        """The gain of each repeat relative to that of the mean, or None if all have the same."""
         return abs(1 + self._drifts[-1][1]) if self._drifts else None
 
     def prepared(self, position: int) -> Array:
@@ -93,7 +98,7 @@ class Repeats:
 
 
 def note_gains(repeats: Repeats, A: Operand) -> None:
-    """Say that the repeats differ in gain, if they do."""
+    """Tell the user, in a note, if the repeats differ in gain."""
     if (gains := repeats.gains) is not None:
         note(
             f"The repeats of {A.name} have {gains.min():.3g} to {gains.max():.3g} times the gain "
@@ -102,7 +107,9 @@ def note_gains(repeats: Repeats, A: Operand) -> None:
 
 
 def warn_of_noisy_repeats(repeats: Repeats, A: Operand) -> None:
-    """Name the repeats, fewer than half of all, without which the mean would be much better."""
+    """Warn if a minority of the repeats are so noisy that the mean would be much better without
+    them.
+    """
     count = len(repeats)
     if count < 3 or repeats.cells < _FEWEST_CELLS:
         return
@@ -142,7 +149,8 @@ def warn_of_noisy_repeats(repeats: Repeats, A: Operand) -> None:
 
 
 def _independent_cells(noise: Array, other: Array) -> float:
-    """Return about how many independent cells would give as steady a sum of squares as the noise.
+    """Return the effective number of independent cells in a table of noise: how many would give an
+    equally steady sum of squares.
 
     They are few if it comes in bursts, if neighbours correlate, or if an `other` sample has much
     the same pattern.

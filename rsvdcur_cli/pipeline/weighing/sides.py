@@ -31,7 +31,7 @@ _STRUCTURAL = (0, 1, -1, 2, -2)
 
 
 class Side(NamedTuple):
-    """A weight, and what the report says of it."""
+    """The weight of A's rows or of its columns, with the description of it for the report."""
 
     weight: Weight
     operand: Operand | None = None
@@ -40,25 +40,27 @@ class Side(NamedTuple):
     deviations: Array | None = None
 
 
-def sides_of(seen: Observed, options: Options, rng: np.random.Generator) -> list[Side]:
-    """That of the rows, and that of the columns."""
-    A, sides = seen.A, [Side(Identity(size)) for size in seen.A.shape]
+def sides_of(observed: Observed, options: Options, rng: np.random.Generator) -> list[Side]:
+    """Return the weight of A's rows (B) and that of its columns (G). Each is given by the user,
+    measured, learnt from A, or else the identity.
+    """
+    A, sides = observed.A, [Side(Identity(size)) for size in observed.A.shape]
     with stage("check"):
         for role, axis in WEIGHED_BY.items():
             if role == "G" and options.has_background:
-                sides[axis] = _background(seen, options)
+                sides[axis] = _background(observed, options)
             elif options.has(role) and role not in options.learnt | options.measured:
-                sides[axis] = _given(_scaled(role, A, seen.preprocessing, options), role, A)
+                sides[axis] = _given(_scaled(role, A, observed.preprocessing, options), role, A)
     _warn_of_unscaled_rows(sides[COLUMNS].operand, options)
     if A.given.repeats is not None:
         with stage("check"):
-            _judge_repeats(seen, options)
+            _judge_repeats(observed, options)
     if options.measured:
         with stage("learn"):
-            _measure(seen, options, sides)
+            _measure(observed, options, sides)
     if options.learnt:
         with stage("learn"):
-            _learn(A, means_subtracted(seen.preprocessing, options), options, sides, rng)
+            _learn(A, means_subtracted(observed.preprocessing, options), options, sides, rng)
     return sides
 
 
@@ -68,9 +70,11 @@ def means_subtracted(preprocessing: Preprocessing, options: Options) -> int:
     return int(options.centred) if months is None else len(np.unique(months))
 
 
-def _judge_repeats(seen: Observed, options: Options) -> None:
-    """Warn of repeats that spoil the mean, and say so if their noise could be put to use."""
-    A, repeats = seen.A, Repeats(seen.A, seen.preprocessing)
+def _judge_repeats(observed: Observed, options: Options) -> None:
+    """Warn of repeats that are so noisy that they spoil the mean, and suggest -G repeats if the run
+    could use it.
+    """
+    A, repeats = observed.A, Repeats(observed.A, observed.preprocessing)
     warn_of_noisy_repeats(repeats, A)
     takes_weights = options.mode in Mode.WEIGHTED and options.rule.needs_vectors
     if len(repeats) > 1 and takes_weights and not options.weighted:
@@ -81,7 +85,9 @@ def _judge_repeats(seen: Observed, options: Options) -> None:
 
 
 def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> Any:
-    """A covariance of the columns, or samples of their noise, in the units of the scaled A."""
+    """Return the value of B or G. Under --scale standard, a G that is a covariance or samples of
+    noise is converted to the units of the scaled A.
+    """
     value = _with_gaps(role, options)
     kind = value[0] if isinstance(value, tuple) and len(value) == 2 else None
     if not (isinstance(kind, str) and kind in ("cov", "samples")):
@@ -121,12 +127,12 @@ def _given(value: object, role: str, A: Operand) -> Side:
     return Side(weight, operand, model)
 
 
-def _background(seen: Observed, options: Options) -> Side:
-    """Prepare the background as A was, and factor it as G."""
+def _background(observed: Observed, options: Options) -> Side:
+    """Return the weight G that is made of background samples, preprocessed as A was."""
     from ...preprocessing.background import prepared_background
     from ...weights.given import weight_of
 
-    G = prepared_background(options.G[1], seen.A, seen.preprocessing, options)
+    G = prepared_background(options.G[1], observed.A, observed.preprocessing, options)
     return Side(weight_of(G), G, {"model": BACKGROUND})
 
 
@@ -146,22 +152,25 @@ def _warn_of_unscaled_rows(G: Operand | None, options: Options) -> None:
         )
 
 
-def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
-    """G first, which then has the level of the noise. B adds only its shape."""
+def _measure(observed: Observed, options: Options, sides: list[Side]) -> None:
+    """Put into `sides` the weights that are measured from repeats, differences or noise samples.
+
+    G is measured first and carries the level of the noise. B then adds only its relative pattern.
+    """
     from ...weights.builders import Request, built, samples_of
 
-    A, other = seen.A, None
+    A, other = observed.A, None
     for role, model in sorted(options.measured.items(), reverse=True):
         axis, request = WEIGHED_BY[role], Request(role, A, Input(None, model))
         # Only repeats show the noise of both sides at once, so that one can whiten the other.
         jointly = model == options.measured.get("G") == "repeats"
         if model == "samples":
-            given = as_input(_scaled(role, A, seen.preprocessing, options)[1], role)
+            given = as_input(_scaled(role, A, observed.preprocessing, options)[1], role)
             request = request._replace(given=replace(given, source=f"samples:{given.source or ''}"))
             samples, data = samples_of(request)
             N = times_power_of_two(samples.dense(), data.exponent - A.exponent)
         else:
-            N = noise_samples(seen, model, role, other if jointly else None)
+            N = noise_samples(observed, model, role, other if jointly else None)
         if other and not jointly:
             N = N / np.sqrt(np.mean(abs(N) ** 2))
         weight = weight_from(N, A, axis, other)
@@ -172,12 +181,14 @@ def _measure(seen: Observed, options: Options, sides: list[Side]) -> None:
 
 
 def not_empty(A: Operand) -> tuple[Array, Array]:
-    """Masks of the rows and of the columns that hold anything but zeros."""
+    """Return masks of the rows and of the columns of A that hold anything but zeros."""
     return A.matrix.H.column_squares > 0, A.matrix.column_squares > 0
 
 
 def active_in(A: Operand, means: int, purpose: str, advice: str) -> tuple[Array, Array]:
-    """Masks of the rows and the columns that are not empty, of which there must be enough."""
+    """Return masks of the rows and of the columns of A that are not all zeros. Raise an error if
+    they are too few to tell noise from signal.
+    """
     active = not_empty(A)
     m, n = map(np.count_nonzero, active)
     if min(m, n) < FEWEST:
@@ -197,17 +208,18 @@ def active_in(A: Operand, means: int, purpose: str, advice: str) -> tuple[Array,
 def _learn(
     A: Operand, means: int, options: Options, sides: list[Side], rng: np.random.Generator
 ) -> None:
+    """Put into `sides` the weights whose covariance models are fitted to A itself."""
     from ...kernels.noise.counts import poisson_deviations
     from ...kernels.noise.covariance_models import CovarianceModel
     from ...kernels.noise.learning import ModelChoice
     from ...kernels.noise.sampling import shapes_of
     from ...weights.builders import Request, built
 
-    def settle(role: str, shape: CovarianceModel, name: str | None = None) -> None:
+    def settle(role: str, covariance: CovarianceModel, name: str | None = None) -> None:
         axis = WEIGHED_BY[role]
-        weight = shape.weight(A.shape[axis], active[axis])
+        weight = covariance.weight(A.shape[axis], active[axis])
         operand = built(Request(role, A, Input(None, names[role])), weight, 0).operand
-        model: dict[str, object] = {"model": name} if name else shape.described()
+        model: dict[str, object] = {"model": name} if name else covariance.described()
         sides[axis] = Side(weight, operand, model, np.array(weight.row_lengths, float))
 
     names = options.learnt
@@ -225,6 +237,6 @@ def _learn(
         )
         # A month's only row is empty after centring, and is left out together with its mean.
         B = B._replace(means=max(means - int(np.count_nonzero(~active[0])), 0))
-        shapes = shapes_of(A.matrix, (B, G), (sides[0].weight, sides[1].weight), active, rng)
+        covariances = shapes_of(A.matrix, (B, G), (sides[0].weight, sides[1].weight), active, rng)
         for role in others:
-            settle(role, shapes[WEIGHED_BY[role]])
+            settle(role, covariances[WEIGHED_BY[role]])
