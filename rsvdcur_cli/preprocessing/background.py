@@ -31,7 +31,7 @@ from .steps import Preprocessing
 def prepared_background(
     value: Any, A: Operand, preprocessing: Preprocessing, options: Options
 ) -> Operand:
-    """Make G of a background, for an A that `preprocessing` has prepared.
+    """Return the matrix G that is made of background samples, preprocessed to match A.
 
     G has the background's rows, and A's columns in A's order. Under --scale it is centred on its
     own mean and divided by A's scale.
@@ -81,7 +81,7 @@ def prepared_background(
 
 
 def _as_table(value: Any, A: Operand, options: Options) -> Operand:
-    """Arrange the background in rows and columns as A was, and mark the gaps of --na-values."""
+    """Return the background arranged in rows and columns as A was, with NaN for --na-values."""
     given = as_input(value, "G")
     given = replace(given, source=f"background:{given.source or ''}")
     row_axes = [] if options.row_axes is None else axis_words(options.row_axes)
@@ -99,7 +99,9 @@ def _as_table(value: Any, A: Operand, options: Options) -> Operand:
 def _matching_columns(
     background: Operand, A: Operand, needed: Indices, options: Options
 ) -> Indices:
-    """Find the background's column for each of these stored columns of A, by label if possible."""
+    """Return the position of the background's column for each of the `needed` stored columns of A.
+    They are matched by label if possible, and else by position.
+    """
     ours, theirs = A.given.labels(COLUMNS), background.given.labels(COLUMNS)
     matches = align(ours, theirs)
     if matches is not None and (matches != ABSENT).any():
@@ -133,7 +135,9 @@ def _matching_columns(
 
 
 def _numeric_columns(background: Operand, positions: Indices, options: Options) -> Operand:
-    """Keep the columns at these rising positions, which must all hold numbers."""
+    """Return the background with only the columns at these rising positions. Raise an error if one
+    of them holds text.
+    """
     given, rows = background.given, np.ones(background.shape[ROWS], bool)
     if given.text_axis is ROWS:
         leave_out_text(background, rows, droppable=False)
@@ -154,7 +158,8 @@ def _numeric_columns(background: Operand, positions: Indices, options: Options) 
 
 
 def _complete_rows(background: Operand, options: Options) -> Operand:
-    """Leave out rows that are marked as missing throughout, and under drop-rows all with a gap.
+    """Return the background without its rows that are missing throughout and, under --missing
+    drop-rows, without any row that has a gap.
 
     Any other gap is refused. A filled cell varies too little, so its column would stand out in A.
     """

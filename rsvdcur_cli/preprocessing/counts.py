@@ -17,13 +17,19 @@ from .leaving_out import with_zeros
 
 @dataclass(frozen=True, eq=False)
 class LogCounts:
+    """The fitted step of --scale log-counts: scale each row to sum to `total`, then take log(1 +
+    x).
+    """
+
     total: float
-    #: What each of the rows at hand is multiplied by. Without them, rows have the `total`.
+    #: The factor that brings each row to the `total`. If None, `inverse` leaves rows at that total.
     factors: Array | None = None
 
     @staticmethod
     def fitted(X: Operand) -> "LogCounts":
-        """To the median of the rows' totals."""
+        """Return the step that brings each row of X to the median of the rows' totals. Warn if X
+        looks like logarithms already.
+        """
         totals = _totals(X)
         if looks_like_logarithms(X):
             warn(
@@ -56,7 +62,8 @@ class LogCounts:
 
 
 def looks_like_logarithms(X: Operand) -> bool:
-    """Return whether the values are small and not whole.
+    """Return whether X seems to hold logarithms rather than counts: its values are small and mostly
+    not whole.
 
     Counts that were corrected or normalized are not whole either, but some are large.
     """
@@ -74,6 +81,9 @@ def _totals(X: Operand) -> Array:
 
 
 def require_counts(X: Operand, purpose: str) -> None:
+    """Raise an error if X cannot hold counts: it is complex, of an extreme size, or negative
+    somewhere.
+    """
     if X.matrix.dtype.kind == "c" or X.exponent:
         kind = "complex numbers" if X.matrix.dtype.kind == "c" else "numbers of an extreme size"
         raise DataError(f"{purpose} is for counts, but {X.name} holds {kind}.")

@@ -25,16 +25,20 @@ from .steps import Preprocessing
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    #: A with NaN in them, in the user's unit.
+    """The cells of a matrix that were missing and have been imputed, so that errors can leave them
+    out.
+    """
+
+    #: The matrix with NaN in those cells, in the user's unit.
     matrix: Matrix
-    #: What makes the matrix that is decomposed of it.
+    #: The steps that turn `matrix` into the one that is decomposed.
     preprocessing: Preprocessing
-    #: What was put in them, in the safe unit.
+    #: The values that were imputed, in the unit of the checked matrix.
     fill: Fill | None = None
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
-        """In each row, and in each column."""
+        """The number of missing cells in each row, and the number in each column."""
         return statistics.count(self.matrix, np.isnan)
 
     @property
@@ -43,9 +47,10 @@ class Gaps:
 
     @cached_property
     def lacking(self) -> tuple[Array, Array]:
-        """For each row and column, the sum of squares of the noise that its filled cells lack.
+        """The sum of squares of the noise that imputed cells would have had if they were measured:
+        one array by row, and one by column.
 
-        A column's noise is what the fill misses in its known cells.
+        A column's noise is estimated by how far the imputing model misses its known cells.
         """
         assert self.fill
         (m, n), (down, across), fill = self.matrix.shape, self.counts, self.fill
@@ -67,11 +72,14 @@ class Gaps:
 
     @cached_property
     def as_zeros(self) -> Matrix:
+        """The preprocessed matrix with zeros in the imputed cells."""
         zeros = Fill.zeros(self.matrix.shape)
         return self.agreeing_with(zeros.left, zeros.right)
 
     def carried_to(self, X: Operand) -> tuple[Operand, "Gaps"]:
-        """An unchecked matrix of the same shape, checked, with gaps in the same cells."""
+        """Return another matrix of the same shape, such as the truth, checked and with zeros in the
+        cells that are missing here; and the `Gaps` for that matrix.
+        """
         require_memory(40.0 * self.count, "Leaving the imputed cells out of the truth")
         tall = self.matrix if self.matrix.upright else self.matrix.H
         mask = scipy.sparse.vstack(statistics.collect(tall, lambda *_: _gaps_of), "csr")
@@ -80,7 +88,7 @@ class Gaps:
         return known, Gaps(punched, Preprocessing(Scaling.none(X.shape[1], known.exponent)))
 
     def agreeing_with(self, left: Array, right: Array) -> Matrix:
-        """The matrix that is decomposed, but equal to left @ right in the gaps."""
+        """Return the preprocessed matrix with the values of left @ right in its imputed cells."""
         return self.preprocessing.on_matrix(self.matrix, (left, right))
 
 
@@ -89,7 +97,9 @@ def _gaps_of(block: Array) -> Any:
 
 
 def filled(X: Operand, options: Options) -> tuple[Operand, Fill]:
-    """From the approximation at rank K, or at a lower one if that predicts known cells better."""
+    """Return X with its missing values imputed, and the `Fill` that holds them. They come from an
+    approximation of rank K, or of a lower rank if that predicts known cells better.
+    """
     exponent = with_zeros(X).exponent
     centre, counts = (
         options.scale in ("center", "standard", "anomaly"),

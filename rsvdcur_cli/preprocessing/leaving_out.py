@@ -24,10 +24,11 @@ from ..text import in_words
 def numeric_part(
     X: Operand, options: Options, aside: Sequence[int] | None = (), probes: Array | None = None
 ) -> Operand:
-    """Return an unchecked input without its text, its gaps and the columns that are set `aside`.
+    """Return the part of an unchecked input that is to be decomposed: without text, gaps, what
+    --drop and --where remove, and the columns that are set `aside`.
 
-    With None for those, --drop is not for this input. Gaps remain only with --missing impute. The
-    one pass that this takes also finds what the run will want next: the columns' moments, and
+    If `aside` is None, --drop does not apply to this input. Gaps remain only with --missing impute.
+    The one pass that this takes also finds what the run will want next: the columns' moments, and
     Xᴴ times any `probes`.
     """
     # Only text can leave a row out here, and a long matrix has none.
@@ -66,8 +67,8 @@ def numeric_part(
 
 
 def _with_lengths(X: Operand, options: Options) -> Operand:
-    """Return X knowing the lengths of its rows and columns, if the run will want them. The pass
-    that finds its norm might as well find those.
+    """Return X with the lengths of its rows and columns cached, if the picking rule will need them.
+    The pass that finds X's norm can find those too.
     """
     wanted = options.sketched and options.rule.needs_matrix
     return replace(X, matrix=with_squares(X.matrix)) if wanted else X
@@ -78,24 +79,25 @@ def has_gaps(X: Operand) -> bool:
 
 
 def leave_out_text(X: Operand, wanted: Array, droppable: bool) -> None:
-    """Clear the file's columns of text in the mask `wanted`, with a warning.
+    """Set the mask `wanted` to False for the file's columns that hold text, and warn of them.
 
-    One that is mostly numbers is refused, with advice to --drop it if it is `droppable`.
+    A column that is mostly numbers raises an error instead, with advice to --drop it if it is
+    `droppable`.
     """
-    found, axis = [j for j in sorted(X.given.text) if wanted[j]], X.given.text_axis
+    positions, axis = [j for j in sorted(X.given.text) if wanted[j]], X.given.text_axis
     labels = X.given.labels(axis)
-    for j in found:
+    for j in positions:
         if fault := X.given.text[j].fault:
             advice = " To leave that column out, name it with --drop."
             raise DataError(fault + advice * (droppable and axis is COLUMNS))
-    if found:
-        names = [repr(labels[j]) if labels else str(j) for j in found[:8]]
-        names += [f"{len(found) - 8} more"] * (len(found) > 8)
+    if positions:
+        names = [repr(labels[j]) if labels else str(j) for j in positions[:8]]
+        names += [f"{len(positions) - 8} more"] * (len(positions) > 8)
         what, verb = (
-            (f"the {axis.word}", "hold") if found[1:] else (f"the {axis.word[:-1]}", "holds")
+            (f"the {axis.word}", "hold") if positions[1:] else (f"the {axis.word[:-1]}", "holds")
         )
         warn(f"{X.name}: left out {what} {in_words(names)}, which {verb} no numbers.")
-        wanted[found] = False
+        wanted[positions] = False
 
 
 def _kept_of_gaps(X: Operand, rows: Array, columns: Array, options: Options) -> tuple[Some, Some]:
@@ -120,7 +122,9 @@ def _kept_of_gaps(X: Operand, rows: Array, columns: Array, options: Options) -> 
 
 
 def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataError:
-    """Given the gaps in each row and column. It advises only what leaves something to work on."""
+    """Return the error for an input with missing values, given their number in each row and column.
+    It advises only those choices of --missing that leave some data.
+    """
     row = int(np.argmax(rows > 0))
     gaps = np.isnan(to_dense(X.matrix.rows(np.array([row])))[0]) & (columns > 0)
     whole_rows, whole_columns = statistics.count(X.matrix, np.isnan)
@@ -138,10 +142,13 @@ def _refusal(X: Operand, rows: Array, columns: Array, options: Options) -> DataE
 
 
 def advice_on_limits(X: Operand) -> str:
+    """Return a sentence that points to --no-valid-range if X's file declares a valid range, and
+    otherwise an empty string.
+    """
     names = X.given.limits
     return names and f" Values outside its {names} count as missing; --no-valid-range keeps them."
 
 
 def with_zeros(X: Operand) -> Operand:
-    """Checked, with zeros in its gaps."""
+    """Return X checked, with zeros in place of its missing values."""
     return checked(replace(X, matrix=X.matrix.mapped(Fill.zeros(X.shape))) if has_gaps(X) else X)

@@ -25,28 +25,33 @@ from ..resources import memory_left
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """X ↦ (2^−exponent X − mean) · factors."""
+    """The fitted step that centres and scales each column: X ↦ (2^−exponent X − mean) · factors."""
 
     mean: Array
-    #: Zero for a constant column.
+    #: What each centred column is multiplied by. It is zero for a constant column.
     factors: Array
     exponent: int = 0
 
     @staticmethod
     def none(width: int, exponent: int = 0) -> "Scaling":
+        """Return a scaling that changes nothing, except to divide by 2^exponent."""
         return Scaling(np.zeros(width), np.ones(width), exponent)
 
     @property
     def constant(self) -> list[int]:
+        """The positions of the columns that are constant."""
         return np.flatnonzero(self.factors == 0).tolist()
 
     @property
     def center(self) -> Array:
-        """With `unit`: the scaled matrix is (X − center) / unit."""
+        """The value that is subtracted from each column, in the user's unit. The scaled matrix is
+        (X − center) / unit.
+        """
         return times_power_of_two(self.mean, self.exponent)
 
     @property
     def unit(self) -> Array:
+        """The value by which each centred column is divided, in the user's unit."""
         return times_power_of_two(1 / or_one(self.factors), self.exponent)
 
     def for_rows(self, X: Operand) -> "Scaling":
@@ -56,7 +61,9 @@ class Scaling:
         return Scaling(self.mean[columns], self.factors[columns], self.exponent)
 
     def on_matrix(self, X: Matrix, gaps: tuple[Array, Array] | None = None) -> Matrix:
-        """Where X is NaN, the result is the product of the two factors in `gaps`."""
+        """Return X centred and scaled. If two factors are given as `gaps`, the result equals their
+        product wherever X is NaN.
+        """
         one = ones(X.shape[0])
         if gaps is not None:
             left, right = np.hstack([gaps[0], one]), gaps[1] / or_one(self.factors)
@@ -75,7 +82,9 @@ class Scaling:
 
 
 def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Operand, Scaling]:
-    """Standardized means sample variance 1. With "none", only the constant columns are found.
+    """Return X with its columns centred, and the `Scaling` that does it. With "standard" they also
+    get sample variance 1. With "none" X is unchanged, and the scaling only tells its constant
+    columns.
 
     `by_blocks` promises that the result is only read in blocks, and never multiplied.
     """
@@ -107,7 +116,9 @@ def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Opera
 
 
 def _centred(X: Matrix, mean: Array, factors: Array, offset: Indices) -> Matrix:
-    """The `offset` columns are held apart, since centring them inside a product would cancel."""
+    """Return (X − mean) · factors. The `offset` columns, whose means dwarf their spread, are
+    centred explicitly, since doing so inside a product would lose digits.
+    """
     others = np.where(np.isin(np.arange(len(mean)), offset), 0.0, factors)
     matrix = X.edited(Edit(minus=(ones(X.shape[0]), mean[None]), columns=others))
     if len(offset) == 0:

@@ -18,23 +18,26 @@ from ..resources import require_memory
 
 
 def months_of(labels: Labels) -> Indices | None:
-    """Of each point, from 0 for January; None unless all have a date that can be read one way."""
-    for values in (it for it in labels.values if it.is_dated):
+    """Return the calendar month of each labelled point, from 0 for January. Return None unless
+    every point has a date whose month is unambiguous.
+    """
+    for values in (values for values in labels.values if values.is_dated):
         if (
             not values.coordinate.period
             and (keys := iso_keys(values.coordinate.values)) is not None
         ):
             return labels.at_points(values.axes, keys // MONTH % 12)
         # 1/4/2001 and its kin are the first of each month, not the first days of January.
-        readings = [it for it in values.local_dates if (it % MONTH < DAY).all()]
+        readings = [dates for dates in values.local_dates if (dates % MONTH < DAY).all()]
         readings = readings or values.local_dates
-        months = [it // MONTH % 12 for it in readings]
+        months = [dates // MONTH % 12 for dates in readings]
         if (readings[0] != NO_DATE).all() and (months[0] == months[-1]).all():
             return labels.at_points(values.axes, months[0][values.codes])
     return None
 
 
 def months_in_use(X: Operand) -> Indices | None:
+    """Return the calendar month of each row of X in use, or None if the rows have no dates."""
     snapshot = X.given.moment if X.layout.shape[ROWS] == 1 else None
     months = months_of(X.given.labels(ROWS) or snapshot or X.given.first_words)
     rows = X.layout.kept[ROWS]
@@ -42,7 +45,7 @@ def months_in_use(X: Operand) -> Indices | None:
 
 
 def monthly_means(X: Matrix, months: Indices) -> Array:
-    """12 rows, with NaN for a month that has none."""
+    """Return the mean of X's rows in each calendar month: 12 rows, NaN for an absent month."""
     counts = np.bincount(months, minlength=12)[:, None]
     require_memory(2 * 12.0 * X.dtype.itemsize * X.shape[1], "Taking the monthly means")
     means = adjoint(Indicators.of(months, 12).overlap(X))
@@ -52,9 +55,11 @@ def monthly_means(X: Matrix, months: Indices) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Seasons:
-    #: For each month, in the user's unit.
+    """The fitted step of --scale anomaly, which subtracts from each row its month's means."""
+
+    #: The mean of each column in each of the 12 months, in the user's unit.
     means: Array
-    #: Of the rows at hand.
+    #: The month of each row that the step is set up for, from 0 for January.
     months: Indices | None = None
 
     @staticmethod
@@ -73,7 +78,7 @@ class Seasons:
         return Seasons(monthly_means(X.matrix, months), months)
 
     def of_values(self, Y: Array) -> "Seasons":
-        """Fitted to other values in the rows at hand."""
+        """Return this step with the monthly means of Y, which has other values for its rows."""
         assert self.months is not None
         return replace(self, means=monthly_means(Dense(Y), self.months))
 
@@ -81,6 +86,9 @@ class Seasons:
         return self.for_months(months_in_use(X), X.name)
 
     def for_months(self, months: Indices | None, name: str) -> "Seasons":
+        """Return this step set up for rows in these months. Raise an error if they have no dates,
+        or if the training rows lack one of the months.
+        """
         months = _required(months, name)
         for month in np.intersect1d(months, np.flatnonzero(np.isnan(self.means).all(axis=1))):
             raise DataError(

@@ -15,10 +15,17 @@ T = TypeVar("T")
 
 
 class FittedStep(Protocol):
-    """It is fitted once. `rows` says where a block lies among the rows at hand."""
+    """A preprocessing step that was fitted to the training data, and can be applied to any rows and
+    undone.
+
+    In `transform` and `inverse`, `rows` says where the block lies among the rows that the step was
+    last set up for, by fitting or by `for_rows`.
+    """
 
     def for_rows(self, X: Operand) -> Self:
-        """With what it needs to know of other rows, such as their totals. It learns nothing."""
+        """Return this step set up for the rows of X, with facts such as their totals or months. The
+        fitted parameters do not change.
+        """
 
     def of_columns(self, columns: Indices) -> Self: ...
 
@@ -31,17 +38,20 @@ class FittedStep(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Preprocessing:
-    """Itself a `FittedStep`. The scaling comes last, as it is made inside products."""
+    """All fitted steps of --scale in order, which together are a `FittedStep` too. The scaling
+    comes last, since it is applied inside matrix products.
+    """
 
     scaling: Scaling
     before: tuple[FittedStep, ...] = ()
 
     def step(self, kind: type[T]) -> T | None:
+        """Return the step of this class among those before the scaling, or None."""
         return next((step for step in self.before if isinstance(step, kind)), None)
 
     @property
     def months(self) -> Indices | None:
-        """The calendar month of each row at hand, if monthly means are subtracted."""
+        """The calendar month of each row, or None unless monthly means are subtracted."""
         return seasons.months if (seasons := self.step(Seasons)) else None
 
     def for_rows(self, X: Operand) -> "Preprocessing":
@@ -52,11 +62,13 @@ class Preprocessing:
         return Preprocessing(self.scaling.of_columns(columns), before)
 
     def unscaled(self, X: Matrix) -> Matrix:
-        """After all steps but the scaling."""
+        """Return X after all steps but the final centring and scaling."""
         return reduce(lambda X, step: step.on_matrix(X), self.before, X)
 
     def on_matrix(self, X: Matrix, gaps: tuple[Array, Array] | None = None) -> Matrix:
-        """Where X is NaN, the result is the product of the two factors in `gaps`."""
+        """Return X after all steps. If two factors are given as `gaps`, the result equals their
+        product wherever X is NaN.
+        """
         return self.scaling.on_matrix(self.unscaled(X), gaps)
 
     def transform(self, block: Array, rows: slice) -> Array:
@@ -71,7 +83,7 @@ class Preprocessing:
 
 
 def scaled(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Operand, Preprocessing]:
-    """Fit the steps of --scale to a checked X, and run it through them."""
+    """Fit the steps of --scale to a checked X, and return the transformed X and those steps."""
     first = {"log-counts": LogCounts.fitted, "anomaly": Seasons.fitted}.get(scale)
     before: tuple[Any, ...] = (first(X),) if first else ()
     for step in before:
