@@ -18,7 +18,9 @@ from .sentinels import with_gaps_at
 
 
 def averaged(value: Any, along: Any, options: Reading) -> Input:
-    """The table of a field's mean. --row-axes and --transpose speak of that mean."""
+    """Return the mean of an array over its axis of repeats (--average), arranged as a matrix.
+    --row-axes and --transpose refer to the axes of that mean.
+    """
     given = as_input(value, "A")
     if given.repeats is not None:
         return given
@@ -36,20 +38,20 @@ def averaged(value: Any, along: Any, options: Reading) -> Input:
             f"{shape_text(shape)}. If each repeat has its own file, give --average files."
         )
     axis = axis_named(str(along), given, shape, "--average")
-    others = [it for it in range(len(shape)) if it != axis]
+    others = [other for other in range(len(shape)) if other != axis]
     labels = given.labels_along(others)
     bare = replace(given, row_labels=None, column_labels=None, row_title=None)
     bare = replace(bare, coordinates=labels.coordinates, dimensions=labels.dimensions)
     require_room_for(given.data.size, given.data.dtype)
     tables = [
-        as_table(replace(bare, data=it), options.transpose, row_axes=options.row_axes)
-        for it in np.moveaxis(given.data, axis, 0)
+        as_table(replace(bare, data=repeat), options.transpose, row_axes=options.row_axes)
+        for repeat in np.moveaxis(given.data, axis, 0)
     ]
     if options.row_axes is None and not options.transpose:
         warn_of_time(tables[0])
     named = given.labels_along([axis])
     first = replace(tables[0], repeat_names=tuple(named) if named.coordinates else ())
-    return mean_of(first, np.array([it.data for it in tables]), options.na_values)
+    return mean_of(first, np.array([table.data for table in tables]), options.na_values)
 
 
 def require_room_for(entries: int, dtype: np.dtype) -> None:
@@ -58,7 +60,11 @@ def require_room_for(entries: int, dtype: np.dtype) -> None:
 
 
 def mean_of(table: Input, repeats: Array, na_values: Any) -> Input:
-    """A cell that any repeat lacks is missing, since the others' mean has more noise."""
+    """Return the input `table` with the mean of the `repeats` as its data, and the repeats kept
+    beside it.
+
+    A cell that any repeat lacks is missing, since the mean of the others would have more noise.
+    """
     given = with_gaps_at(replace(table, data=repeats), na_values)
     mean = given.data.mean(axis=0, dtype=working_dtype(given.data.dtype))
     notes = [*table.notes, f"the mean of {len(repeats)} repeats"]

@@ -30,7 +30,9 @@ CODE = {
 
 
 class LongIntegers(Mapping[int, str]):
-    """By row, the digits of a column's long integers. Its cells are read once they are wanted."""
+    """A mapping from row to the exact digits of a column's integers that are too long for a float.
+    The column is read only when the mapping is first used.
+    """
 
     def __init__(self, read: Callable[[], Iterable[Any]]) -> None:
         self._read = read
@@ -56,7 +58,9 @@ def has_long(numbers: Array) -> bool:
 
 
 def integer_codes(data: Any) -> dict[int, LongIntegers]:
-    """Return `Input.codes` for a vector or a table of integers that is about to become floats."""
+    """Return, by column, the exact digits of the long integers in an array that is about to become
+    floats. This becomes `Input.codes`.
+    """
     if not (isinstance(data, np.ndarray) and data.dtype.kind in "iu" and data.ndim in (1, 2)):
         return {}
     columns = enumerate(data.T if data.ndim == 2 else [data])
@@ -67,13 +71,18 @@ def as_words(codes: Array) -> Array:
     """Return numbers as the names of classes or subjects. A gap is an empty word."""
     distinct, which = np.unique(codes, return_inverse=True)
     words = np.array(
-        ["" if np.isnan(it) else f"{it:.17g}" if it % 1 == 0 else str(it) for it in distinct]
+        [
+            "" if np.isnan(code) else f"{code:.17g}" if code % 1 == 0 else str(code)
+            for code in distinct
+        ]
     )
     return words[which].reshape(codes.shape)
 
 
 def column_words(given: Input, j: int, numbers: Array) -> Array | None:
-    """Return column j as its source spells it, or None if its `numbers` spell it as well."""
+    """Return column j as text, spelt as in its source (such as 007 or 1.10), or None if its
+    `numbers` lose nothing of that spelling.
+    """
     if isinstance(given.data, np.ndarray) and given.data.dtype.kind in "iu" and has_long(numbers):
         return given.data[:, j].astype(str)
     if given.transposed:
@@ -84,7 +93,9 @@ def column_words(given: Input, j: int, numbers: Array) -> Array | None:
 
 
 def array_words(given: Input, numbers: Array) -> Array | None:
-    """Return all of a side input as its source spells it, or None if its `numbers` do as well."""
+    """Return a whole side input as text, spelt as in its source, or None if its `numbers` lose
+    nothing of that spelling.
+    """
     if numbers.dtype.kind in "iu":
         return numbers.astype(str) if has_long(numbers) else None
     if numbers.ndim > 2 or not any(given.codes.values()):
@@ -95,7 +106,9 @@ def array_words(given: Input, numbers: Array) -> Array | None:
 
 
 def _respelt(numbers: Array, codes: Iterable[tuple[int, str]]) -> Array:
-    """Return a vector as words, with these codes at their positions. A gap stays one."""
+    """Return a vector of numbers as words, with the spellings in `codes` put at their positions. A
+    gap stays an empty word.
+    """
     words = as_words(numbers.real).tolist()
     for position, code in codes:
         words[position] = words[position] and code
@@ -127,7 +140,8 @@ def in_numeric_order(words: list[str]) -> list[str]:
 
 
 def as_classes(words: Array, classes: Sequence[str]) -> Array:
-    """Return the words, with a class in place of one that is only another spelling of it.
+    """Return the words, with each one that spells the same number as a known class replaced by the
+    name of that class.
 
     So 7 is the class 007, unless both occur among the words or among the classes.
     """

@@ -34,7 +34,7 @@ def library_of(value: Any) -> str | None:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether it is a table of one of the three libraries. A series is none."""
+    """Whether the value is a table of pandas, polars or pyarrow. A series does not count."""
     return _library_among(_FRAMES, value) is not None
 
 
@@ -44,13 +44,17 @@ def column_names(frame: Any) -> list[Any]:
 
 
 def from_frame(frame: Any, name: str) -> Input:
-    """Return a frame or a series with its labels, NaN for its nulls, and its text set apart."""
+    """Return a frame or a series as an `Input`, with its labels, NaN for its nulls, and its columns
+    of text kept apart.
+    """
     given = _from_pandas(frame, name) if library_of(frame) == "pandas" else _from_arrow(frame, name)
     return replace(given, codes=_long_integers(frame, given))
 
 
 def _long_integers(frame: Any, given: Input) -> dict[int, LongIntegers]:
-    """Return `Input.codes` for the columns whose integers may have lost digits as floats."""
+    """Return, by column, the exact digits of integers that may have lost some as floats. This
+    becomes `Input.codes`.
+    """
     if given.data.dtype.kind not in "fc" or not given.data.size:
         return {}
     library, table = library_of(frame), given.data.reshape(len(given.data), -1)
@@ -68,7 +72,7 @@ def _long_integers(frame: Any, given: Input) -> dict[int, LongIntegers]:
 
 
 def _from_arrow(frame: Any, name: str) -> Input:
-    """Return a frame or a series of polars or pyarrow, whose columns are both Arrow's."""
+    """Return a frame or a series of polars or pyarrow as an `Input`."""
     library = library_of(frame)
     read = _polars_column if library == "polars" else _arrow_column
     given = Input(None, declares_gaps=True, numbered=True)
@@ -117,7 +121,9 @@ def _from_pandas(frame: Any, name: str) -> Input:
 
 
 def _with_columns(given: Input, columns: list[Array | Text], height: int) -> Input:
-    """Return the input with these columns as its data, in which one of text is NaN."""
+    """Return the input with these columns as its data. A column of text is NaN there, and its cells
+    go into `text`.
+    """
     text = {j: column for j, column in enumerate(columns) if isinstance(column, Text)}
     arrays = [np.full(height, np.nan) if isinstance(column, Text) else column for column in columns]
     data = np.column_stack(arrays) if arrays else np.empty((height, 0))
@@ -176,7 +182,9 @@ def _numbers_or_text(
 
 
 def unboxed(array: Array) -> Array:
-    """Return an array of objects as one of numbers if all are such, and any other as it is."""
+    """Return an array of Python objects as a numeric array if all are numbers. Return any other
+    array unchanged.
+    """
     if array.dtype != object or not all(map(_is_number, array.flat)):
         return array
     return array.astype(complex if any(isinstance(cell, complex) for cell in array.flat) else float)

@@ -19,7 +19,9 @@ _MOST_TRIED = 8
 
 
 def with_keys(given: Input, ours: Labels, several: bool) -> Input:
-    """A side table with its keys as the labels of its rows, and with the `chosen` columns."""
+    """Return a side table with its key columns turned into row labels, so that it can be matched to
+    A's labels, `ours`. Of the other columns, only the chosen ones stay, if any were chosen.
+    """
     shape, chosen, keys = given.data.shape, given.chosen, []
     if len(shape) == 2 and min(shape) > 1 and not given.coordinates:
         if keys := _placing(given, ours):
@@ -33,7 +35,9 @@ def with_keys(given: Input, ours: Labels, several: bool) -> Input:
 
 
 def with_first_column_as_labels(given: Input) -> Input:
-    """For a file that gives one row of A, if that column is an axis or holds identifiers."""
+    """Return the input with its first column as row labels, if that column looks like an axis or
+    like identifiers; and else unchanged. It is for a file that gives one row of A.
+    """
     if given.chosen and 0 not in given.chosen and not given.row_labels:
         key = _key(given, 0)
         steps = np.diff(key.values) if key.is_numeric else np.zeros(1)
@@ -45,7 +49,7 @@ def with_first_column_as_labels(given: Input) -> Input:
 
 
 def _key(given: Input, j: int | None) -> Coordinate:
-    """That column or, for None, the row labels."""
+    """Return column j of a table as a coordinate of its rows, or the row labels if j is None."""
     if j is None:
         return given.labels(ROWS).coordinates[0]
     title, text = (given.labels(COLUMNS) or {j: ""})[j], given.text.get(j)
@@ -68,21 +72,29 @@ def _labelled_by(given: Input, j: int | None) -> Input:
 
 
 def _titles(given: Input) -> dict[str, int | None]:
-    """Of the columns that may be keys, and of the row labels."""
-    found: dict[str, int | None] = {}
+    """Return the position of each column that may be a key, by its title in lower case. The title
+    of the row labels maps to None.
+    """
+    positions: dict[str, int | None] = {}
     if given.row_title and given.labels(ROWS).plain:
-        found[given.row_title.casefold()] = None
+        positions[given.row_title.casefold()] = None
     for j, title in enumerate(given.labels(COLUMNS) if given.labels(COLUMNS).plain else ()):
         if j not in given.chosen:
-            found.setdefault(title.casefold(), j)
-    return found
+            positions.setdefault(title.casefold(), j)
+    return positions
 
 
 def _placing(given: Input, ours: Labels) -> list[int | None]:
-    """Those named after our coordinates, as in a table of lat, lon and cost."""
+    """Return the positions of the columns that are named after coordinates of A's grid, as in a
+    table of lat, lon and cost. The list is empty unless they suffice to place the rows.
+    """
     if not ours.is_grid:
         return []
-    names = {word for it in ours.coordinates for word in (it.name.casefold(), it.meaning)} - {""}
+    names = {
+        word
+        for coordinate in ours.coordinates
+        for word in (coordinate.name.casefold(), coordinate.meaning)
+    } - {""}
     keys = [
         j
         for title, j in _titles(given).items()
@@ -97,7 +109,9 @@ def _placing(given: Input, ours: Labels) -> list[int | None]:
 
 
 def _naming(given: Input, ours: Labels, several: bool) -> list[int | None]:
-    """The one column that names the rows, if the labels do not."""
+    """Return a list with the position of the one column that identifies a side table's rows. It is
+    empty if there is none, or if the row labels match A's already.
+    """
     if given.data.dtype.kind not in "iuf" or _mostly_match(ours, given.labels(ROWS)):
         return []
     later = [
@@ -145,32 +159,36 @@ def _is_distinct(labels: Labels) -> bool:
 
 
 def _mostly_match(ours: Labels, theirs: Labels) -> bool:
-    found = broadcast(ours, theirs)
-    return found is not None and _is_most(found, len(theirs))
+    matches = broadcast(ours, theirs)
+    return matches is not None and _is_most(matches, len(theirs))
 
 
-def _is_most(found: Indices, count: int) -> bool:
-    return bool(2 * np.count_nonzero(found != ABSENT) > min(len(found), count))
+def _is_most(matches: Indices, count: int) -> bool:
+    return bool(2 * np.count_nonzero(matches != ABSENT) > min(len(matches), count))
 
 
 def counts_rows(labels: Labels) -> bool:
+    """Whether the labels are consecutive whole numbers, in any order."""
     numbers = np.sort(labels.values[0].numbers) if labels.plain else np.zeros(0)
     steps = np.diff(numbers)
     return len(numbers) == len(labels) > 2 and bool(numbers[0] % 1 == 0 and (steps == 1).all())
 
 
 def is_shuffled_count(labels: Labels) -> bool:
+    """Whether the labels are consecutive whole numbers that are not in rising order."""
     return counts_rows(labels) and bool((np.diff(labels.values[0].numbers) < 0).any())
 
 
 def by_shared_keys(
-    A: Input, table: Input, name: str, theirs: Labels, found: Indices | None
+    A: Input, table: Input, name: str, theirs: Labels, matches: Indices | None
 ) -> Indices | None:
-    """`found`, unless labels leave the rows open and both tables have columns that settle them."""
-    matched = found is not None and bool((found != ABSENT).any())
+    """Return the row of a side table for each row of A, matched by key columns that both have. If
+    the labels settle it already, or no such columns do, return the `matches` by label.
+    """
+    matched = matches is not None and bool((matches != ABSENT).any())
     settled = matched and (_is_distinct(theirs) or not A.labels(ROWS).plain)
     if settled or not isinstance(A.data, np.ndarray) or A.transposed:
-        return found
+        return matches
     alone = table.data.shape[1:] == (1,)  # then that column holds the values, and no key
     own, others = _titles(A), _titles(replace(table, chosen=(0,)) if alone else table)
     shared = [title for title in others if title in own][:_MOST_TRIED]
@@ -180,18 +198,18 @@ def by_shared_keys(
     pairs = [
         pair
         for pair in pairs
-        if all(_is_whole(it) or not it.is_numeric for it in pair)
+        if all(_is_whole(key) or not key.is_numeric for key in pair)
         and _is_most(join([pair]), len(theirs))
     ]
     if not pairs:
-        return found
+        return matches
     joined = join([*pairs, (_key(A, None), theirs.coordinates[0])] if matched else pairs)
     moved = AMBIGUOUS not in joined and ((joined >= 0) & (joined != np.arange(len(joined)))).any()
     if len(joined) != len(theirs) or joined.min() >= 0 or moved:
         return joined
-    if found is None or found.min() >= 0:  # a mismatch of labels gets a message of its own
+    if matches is None or matches.min() >= 0:  # a mismatch of labels gets a message of its own
         warn(
             f"{name} and A differ in their column {pairs[-1][0].name!r}, and are matched by "
             "position. Check their order, or give each row a label in both."
         )
-    return found
+    return matches

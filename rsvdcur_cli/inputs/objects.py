@@ -18,7 +18,12 @@ from .operators import is_operator
 
 
 def as_input(value: Any, name: str = "the input") -> Input:
-    """Its data is a NumPy array, a sparse one or a `Matrix`; it may not hold numbers."""
+    """Return an array, a frame, a mapping or a similar object as an `Input`, with any labels it
+    has.
+
+    The data is then a NumPy array, a sparse array or a `Matrix`. Whether it holds numbers is not
+    checked here.
+    """
     if isinstance(value, Input):
         return value
     if type(value) is np.ndarray and value.dtype != object:
@@ -61,7 +66,7 @@ def _is_fixed(values: Any) -> bool:
 
 
 def _coordinates(array: Any) -> list[Coordinate]:
-    found = []
+    coordinates = []
     for name, coordinate in array.coords.items():
         values = coordinate.to_numpy()
         values = np.datetime_as_string(values, "auto") if values.dtype.kind == "M" else values
@@ -72,5 +77,5 @@ def _coordinates(array: Any) -> list[Coordinate]:
         axes = tuple(map(array.dims.index, coordinate.dims))
         if len(axes) > 1 and str(coordinate.dims[0]).lower() == "time" and _is_fixed(values):
             axes, values = axes[1:], values[0]
-        found.append(Coordinate(str(name), axes, values, units, meaning, calendar))
-    return found
+        coordinates.append(Coordinate(str(name), axes, values, units, meaning, calendar))
+    return coordinates

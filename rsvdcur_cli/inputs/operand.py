@@ -36,7 +36,9 @@ class Reading(Pivoting, Protocol):
 
 @dataclass(frozen=True)
 class Operand:
-    """The part of an input that is in use. What the user gave is 2^exponent times `matrix`."""
+    """An input as the matrix that is computed with: only the rows and columns in use, and in a unit
+    that cannot overflow. The user's values are 2^exponent times `matrix`.
+    """
 
     role: str
     matrix: Matrix
@@ -44,7 +46,7 @@ class Operand:
     exponent: int = 0
     dtype: str = "float64"
     sparse: bool = False
-    #: None while all of it is in use.
+    #: Which of the stored rows and columns are in use, or None while all are.
     cut: Layout | None = None
     #: Masks of the stored rows and columns that --where lets through, if it is given.
     admitted: tuple[Array, Array] | None = None
@@ -62,17 +64,22 @@ class Operand:
         return self.matrix.shape
 
     def in_user_unit(self, X: Any, power: int = 1) -> Any:
-        """A quantity that scales like this matrix to the given power."""
+        """Return X converted to the user's unit, where X scales like this matrix to the given
+        power.
+        """
         return times_power_of_two(X, power * self.exponent)
 
     def part(self, rows: Some, columns: Some) -> "Operand":
+        """Return this operand with only these of its rows and columns. None stands for all."""
         if rows is None and columns is None:
             return self
         matrix = self.matrix.part(rows, columns).righted()
         return replace(self, matrix=matrix, cut=self.layout.part(rows, columns))
 
     def in_use(self, positions: Iterable[int]) -> list[int]:
-        """Those of the file's columns that are."""
+        """Sort these positions of the file's columns, and drop any that were left out of the
+        matrix.
+        """
         axis = self.given.text_axis
         if self.cut is None or not positions:
             return sorted(positions)
@@ -80,13 +87,13 @@ class Operand:
         return self.layout.outer(axis, np.array(inner, np.intp)).tolist()
 
     def place(self, axis: Axis, position: int) -> str:
-        """A stored row or column, in words."""
+        """Return how a message names a stored row or column, such as "column 3 ('age')"."""
         labels = self.given.labels(axis)
         label = f" ({labels[position]!r})" if position < len(labels) else ""
         return f"{axis.word[:-1]} {position}{label}"
 
     def cell(self, *at: int) -> str:
-        """An entry of `matrix`, in words."""
+        """Return how a message names an entry of `matrix`: by its stored row and column."""
         stored = (int(self.layout.outer(axis, np.array(at[axis]))) for axis in Axis)
         return ", ".join(map(self.place, Axis, stored)) + " (counting from 0)"
 
@@ -96,12 +103,16 @@ def name_of(role: str, given: Input) -> str:
 
 
 def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
-    """Check a matrix, or with `vector` a vector, which becomes one column."""
+    """Return a value as a checked matrix. With `vector` it must be a vector, and becomes one
+    column.
+    """
     return checked(unchecked(value, role, vector=vector))
 
 
 def arranged(value: Any, role: str, options: Reading) -> Operand:
-    """A main input, unchecked, as `options` say to read it."""
+    """Return a main input as a matrix with unchecked entries, after applying --pivot, --na-values,
+    --row-axes and --transpose.
+    """
     if options.pivot:
         value = as_wide(value, role, options, required=False)
     given = with_gaps_at(as_input(value, role), options.na_values)
@@ -116,7 +127,9 @@ def arranged(value: Any, role: str, options: Reading) -> Operand:
 
 
 def unchecked(value: Any, role: str, *, vector: bool = False, transpose: bool = False) -> Operand:
-    """A matrix of numbers whose entries have not been looked at."""
+    """Return a value as an `Operand` without looking at its entries. Raise an error unless it is
+    numeric, not empty, and can be arranged in two dimensions.
+    """
     given = as_input(value, role)
     name = name_of(role, given)
     if given.data.dtype.kind not in "biufc":
@@ -141,7 +154,9 @@ def unchecked(value: Any, role: str, *, vector: bool = False, transpose: bool = 
 
 
 def checked(X: Operand) -> Operand:
-    """With finite entries, in a safe unit."""
+    """Return X, rescaled by a power of two if its size could overflow or underflow. Raise an error
+    if it holds text, NaN or an infinite value.
+    """
     for position in X.in_use(X.given.doubts):
         warn(X.given.doubts[position])
     # An ordinary norm also proves that every entry is finite, so one quick pass usually does.

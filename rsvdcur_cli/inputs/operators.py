@@ -12,7 +12,7 @@ from ..matrices.given import Input
 from ..matrices.operator import Operator
 from ..matrices.protocol import FEW
 
-# With at most so many rows or columns, multiplying by the identity takes no more products than an
+# With at most this many rows or columns, multiplying by the identity takes no more products than an
 # iteration would, and every norm is then exact.
 _FEW_PRODUCTS = 256
 # ⟨y, A x⟩ and ⟨Aᴴ y, x⟩ may differ by this share of their usual size, as an inexact solver may.
@@ -25,7 +25,9 @@ def is_operator(value: Any) -> bool:
 
 
 def operator_input(operator: Any, transpose: bool) -> Input:
-    """Return the operator as a main input, once its two products are seen to fit each other."""
+    """Return a SciPy `LinearOperator` as an `Input`, after checking that its rmatvec is the adjoint
+    of its matvec. A small one is turned into a dense matrix.
+    """
     if 0 in operator.shape:
         raise DataError("The operator A has no rows or no columns.")
     _require_adjoint(Operator(operator))

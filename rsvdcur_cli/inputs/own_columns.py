@@ -18,20 +18,25 @@ from .side_input import SideInput, side_input
 
 
 def title_of_rows(given: Input, flag: str) -> str | None:
-    """The name by which an option asks for the row labels. Many tables give them no title."""
+    """Return the name by which this option can ask for the row labels, or None if it cannot.
+    --subjects calls them "row-labels" if they have no title.
+    """
     untitled = "row-labels" if flag == "--subjects" and given.labels(ROWS) else None
     return given.row_title or untitled
 
 
 def names_columns(predict: Any, rows: int) -> bool:
-    """A list with an entry for each row is the responses themselves."""
+    """Whether an option's value names columns of A. A list with one entry for each row is taken as
+    the data itself instead.
+    """
     if isinstance(predict, list | tuple) and len(predict) != rows:
         return all(isinstance(item, str | Integral) for item in predict)
     return isinstance(predict, str | Integral | ItemList)
 
 
 def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInput, list[int]]:
-    """Of an A that is still whole: those columns or its row labels, and the columns' positions.
+    """Return the columns of A, or its row labels, that an option such as --predict names; and the
+    positions of those columns. Nothing may have been left out of A yet.
 
     If they are `coded`, words may stand among their numbers, as in 1, 2, 3a, and codes such as
     1.10 keep their spelling.
@@ -57,7 +62,7 @@ def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInp
             column = column if spelt is None else spelt
             warn_of_lost_digits(column, f"{flag} {titles[0]}")
         columns.append(column)
-    words = [title for title, it in zip(titles, columns, strict=True) if it.dtype.kind == "U"]
+    words = [title for title, cells in zip(titles, columns, strict=True) if cells.dtype.kind == "U"]
     if words and len(columns) > 1:
         raise DataError(f"{flag}: {words[0]!r} holds classes, which are predicted on their own.")
     name = f"{flag} {','.join(titles[:3])}{',…' * (len(titles) > 3)}"
@@ -65,7 +70,9 @@ def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInp
 
 
 def _numbers_or_words(cells: Sequence[str], coded: bool) -> Array:
-    """Return row labels as numbers if all are such and, where they are `coded`, spelt as such."""
+    """Return row labels as numbers if all are numbers, and else as words. If they are `coded`, they
+    also stay words where a number would lose their spelling, as with 007.
+    """
     words = np.array(list(cells), str)
     try:
         numbers = np.array([cell or "nan" for cell in cells], float)
@@ -78,7 +85,9 @@ def _numbers_or_words(cells: Sequence[str], coded: bool) -> Array:
 
 
 def subjects_of(A: Operand, own: SideInput | None, subjects: Any) -> Indices:
-    """A code for each stored row, in the order of the labels. A row without one stands alone."""
+    """Return an integer code for the subject of each stored row, numbered in the order of the
+    subjects' labels. A row without a label is a subject of its own.
+    """
     side = own or side_input(subjects, "--subjects", A, ROWS, words=True)
     if side.values.shape[1] > 1:
         raise DataError(f"{side.name} names several columns, but a subject has one label.")
@@ -90,7 +99,9 @@ def subjects_of(A: Operand, own: SideInput | None, subjects: Any) -> Indices:
 def set_aside(
     A: Operand, classes: bool = False, **wanted: Any
 ) -> tuple[dict[str, SideInput], list[int]]:
-    """By option, those that name columns of A; and the positions of all such columns."""
+    """Return the columns of A that options such as --predict and --subjects name, by option; and
+    the positions of all those columns, which are to be left out of A.
+    """
     own, aside = {}, []
     for name, items in wanted.items():
         if names_columns(items, A.shape[ROWS]):

@@ -19,25 +19,28 @@ from ..resources import require_memory
 from .codes import integer_codes
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999]
-_USUAL = [*(-it for it in _NINES), *_NINES[3:], -32768, -32767, 32767, 65535]
+_USUAL = [*(-nines for nines in _NINES), *_NINES[3:], -32768, -32767, 32767, 65535]
 _USUAL += [1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.969209968386869e36, -9.969209968386869e36]
-# A larger matrix is judged by a sample of so many entries.
+# A larger matrix is judged by a sample of at most this many entries.
 _MOST_ENTRIES = 2**22
-# Rows, of one that has to be read or sent for.
+# At most this many rows are sampled of a matrix whose passes are slow, as from a file.
 _MOST_READ = 2000
 
 
 def _as_stored(values: Sequence[float]) -> Array:
-    """Also as single precision holds them, and as unpacking with a scale_factor rounds them."""
+    """Return these numbers together with the forms that a file may hold them in: rounded to single
+    precision, or a few last bits off after unpacking with a scale_factor.
+    """
     single = np.array(values, float).astype(np.float32)
-    found = [np.array(values, float), single]
-    for exact in (it[(abs(it) < 2**16) & (it != 0)] for it in tuple(found)):
-        found += [exact + step * np.spacing(exact) for step in (-2, -1, 1, 2)]
-    return np.concatenate(found)
+    variants = [np.array(values, float), single]
+    for exact in (numbers[(abs(numbers) < 2**16) & (numbers != 0)] for numbers in tuple(variants)):
+        variants += [exact + step * np.spacing(exact) for step in (-2, -1, 1, 2)]
+    return np.concatenate(variants)
 
 
 def with_gaps_at(given: Input, marks: Any, spared: Sequence[float] = ()) -> Input:
-    """Return the input with NaN for the numbers among the marks, but for those that are `spared`.
+    """Return the input with NaN wherever it holds one of the numbers in `marks` (--na-values),
+    except for the numbers that are `spared`.
 
     Words among the marks are for the readers of text.
     """
@@ -94,7 +97,9 @@ def warn_of_sentinels(sample: Array, name: str, missing: str = "refuse") -> None
 
 
 def _way_around(gaps: Array) -> str:
-    """Return the --missing that these gaps need. Empty rows and columns are left out anyway."""
+    """Return the --missing option to advise for this mask of gaps, or "" if they only fill whole
+    rows and columns, which are left out anyway.
+    """
     gaps = gaps[~gaps.all(axis=1)][:, ~gaps.all(axis=0)]
     if not gaps.any():
         return ""
@@ -102,7 +107,9 @@ def _way_around(gaps: Array) -> str:
 
 
 def is_warned_of(value: float, A: Matrix) -> bool:
-    """Return whether one such outlier in a dense A draws the warning of `warn_of_sentinels`."""
+    """Return whether `warn_of_sentinels` reports this value as a likely code for a gap, even if it
+    occurs only once in the dense matrix A.
+    """
     seen_whole = not A.costs.slow_passes and math.prod(A.shape) <= _MOST_ENTRIES
     return seen_whole and value < 0 and value in _USUAL
 
@@ -116,7 +123,9 @@ def _warn(name: str, value: float, more_advice: str) -> None:
 
 
 def sample_of(A: Matrix) -> Array:
-    """Some lines along its longer side, or all of a small matrix."""
+    """Return a dense sample of A: some rows of a tall matrix, some columns of a wide one, or all of
+    a small one that is in memory.
+    """
     tall = A if A.upright else A.H
     if A.costs.slow_passes:
         sample = tall.block(0, min(tall.edges[0][1], max(1, tall.shape[0] // 50), _MOST_READ))

@@ -24,12 +24,14 @@ from .operand import Operand, checked, name_of, unchecked
 
 
 class SideInput(NamedTuple):
-    """One row for each stored row or column of A. A gap is NaN, or an empty word."""
+    """Values that describe A's rows or columns, such as responses or costs, with one row for each
+    stored row or column of A. A gap is NaN, or an empty word.
+    """
 
     values: Array
     name: str
     source: str | None = None
-    #: Of its columns.
+    #: The titles of the columns of `values`.
     titles: Sequence[str] = ()
 
     @property
@@ -52,10 +54,11 @@ def side_input(
     coded: bool = False,
     excused: Sequence[int] | Indices = (),
 ) -> SideInput:
-    """A vector or a field, aligned with that axis of A; with `several`, also a table.
+    """Return a vector or a field of values aligned with this axis of A, by label if possible and
+    else by position. With `several` it may also be a table.
 
-    With `words`, integers become text. With that or `coded`, words may be among numbers.
-    The `excused` among those in use need no entry.
+    With `words`, integers become text. With `words` or `coded`, words may stand among numbers.
+    `excused` are positions, among those in use, that need no entry.
     """
     table, ours = as_input(value, role), A.given.labels(axis)
     name, size = name_of(role, table), A.layout.shape[axis]
@@ -69,23 +72,23 @@ def side_input(
     if words and given.data.dtype.kind in "iu":
         given = replace(given, data=to_dense(given.data).astype(str))
     values = _cells(given, name, words or coded)
-    axes, theirs, found = _orientation(given, ours, size, several)
+    axes, theirs, matches = _orientation(given, ours, size, several)
     if axis is ROWS and axes == [0]:
-        found = by_shared_keys(A.given, table, name, theirs, found)
-    if found is None:
+        matches = by_shared_keys(A.given, table, name, theirs, matches)
+    if matches is None:
         _warn_of_numbering(given, name, theirs, A, axis)
     others = [i for i in range(values.ndim) if i not in axes]
     titles = list(given.labels(Axis(others[0]))) if values.ndim == 2 and others else []
     values = values.transpose([*axes, *others]).reshape(len(theirs), -1)
     if given.text and given.source and len(titles) == 1 and not theirs.coordinates:
         values, titles = _with_first_word(values, titles[0], name, A, axis)
-    if found is not None and ((found != ABSENT).any() or len(values) != size):
+    if matches is not None and ((matches != ABSENT).any() or len(values) != size):
         needed = A.layout.outer(axis, np.delete(np.arange(A.shape[axis]), list(excused)))
-        require_entries(found, needed, name, theirs, A, axis)
+        require_entries(matches, needed, name, theirs, A, axis)
         gap = np.full((1, values.shape[1]), "" if values.dtype.kind == "U" else np.nan)
-        return SideInput(np.vstack([values, gap])[found.clip(-1)], name, given.source, titles)
+        return SideInput(np.vstack([values, gap])[matches.clip(-1)], name, given.source, titles)
     _require_fit(theirs.sides if len(theirs.sides) > 1 else [len(values)], name, A, axis)
-    if found is not None:
+    if matches is not None:
         warn(
             f"{name} has no label in common with the {axis.word} of {A.name}, so it is matched by "
             f"position: its {theirs[0]!r} goes with {ours[0]!r}."
@@ -94,7 +97,9 @@ def side_input(
 
 
 def side_vector(value: Any, role: str, A: Operand, axis: Axis) -> Operand:
-    """Numbers for those of A that are in use, as one checked column."""
+    """Return a side input as one checked column, with a number for each row or column of A that is
+    in use.
+    """
     given = as_input(value, role)
     side = side_input(given, role, A, axis)
     if side.is_text:
@@ -105,11 +110,14 @@ def side_vector(value: Any, role: str, A: Operand, axis: Axis) -> Operand:
 
 
 def require_entries(
-    found: Indices, needed: Indices, name: str, theirs: Labels, A: Operand, axis: Axis
+    matches: Indices, needed: Indices, name: str, theirs: Labels, A: Operand, axis: Axis
 ) -> None:
-    for position in needed[found[needed] < 0][:1].tolist():
+    """Raise an error if one of the `needed` rows or columns of A has no match in another input, or
+    has several.
+    """
+    for position in needed[matches[needed] < 0][:1].tolist():
         place = f"{A.place(axis, position)} of {A.name}"
-        if found[position] == AMBIGUOUS:
+        if matches[position] == AMBIGUOUS:
             raise DataError(
                 f"{name} has several entries that may be the one for {place}. Give each label "
                 "once, and dates as year-month-day."
@@ -121,7 +129,9 @@ def require_entries(
 def _orientation(
     given: Input, ours: Labels, size: int, several: bool
 ) -> tuple[list[int], Labels, Indices | None]:
-    """The axes that run along A's, their labels, and where each of A's is among those."""
+    """Return which axes of a side input run along A's axis, the labels along them, and the position
+    among those of each of A's labels (None if labels cannot tell).
+    """
     shape = given.data.shape
     sides = [axis for axis, side in enumerate(shape) if side != 1]
     splits = [[0] if size == 1 and shape[:1] == (1,) else sides]
@@ -130,20 +140,29 @@ def _orientation(
         splits = [*map(list, combinations(sides, count)), sides[:1], sides]
     tried = [(axes, given.labels_along(axes)) for axes in splits]
     aligned = [(axes, labels, broadcast(ours, labels)) for axes, labels in tried]
-    best = max(aligned, key=lambda it: (0, 0) if it[2] is None else agreement(it[2]))
+    best = max(aligned, key=lambda option: (0, 0) if option[2] is None else agreement(option[2]))
     if best[2] is not None and (best[2] != ABSENT).any():
         return best
-    leading = (it for it in aligned if len(it[1]) == size and it[0] == sides[: len(it[0])])
+    leading = (
+        option
+        for option in aligned
+        if len(option[1]) == size and option[0] == sides[: len(option[0])]
+    )
     return next(leading, aligned[0])
 
 
 def _as_one_column(table: Input) -> Input:
-    """Return a table of FILE:u,v as one column, in which each variable has all its axes again."""
+    """Return a table of several variables side by side (FILE:u,v) as one long column, labelled by
+    variable and by all the axes of each.
+    """
     rows, columns, data = table.labels_along([0]), table.labels(COLUMNS), to_dense(table.data)
     blocks, count = [], len(rows.shape)
     for block in columns.blocks:
         own = block.labels
-        shifted = [it._replace(axes=tuple(count + i for i in it.axes)) for it in own.coordinates]
+        shifted = [
+            coordinate._replace(axes=tuple(count + i for i in coordinate.axes))
+            for coordinate in own.coordinates
+        ]
         names = table.dimensions + own.dimensions
         whole = Labels(rows.shape + own.shape, [*rows.coordinates, *shifted], names)
         blocks.append(block._replace(labels=whole))
@@ -188,7 +207,9 @@ def _cells(given: Input, name: str, coded: bool) -> Array:
 
 
 def _warn_of_numbering(given: Input, name: str, theirs: Labels, A: Operand, axis: Axis) -> None:
-    """One side has no labels, which is how pandas' own 0, 1, 2 … are taken too."""
+    """Warn if rows are matched by position although A or the side input numbers them out of order.
+    The other one has no labels, or only pandas' default 0, 1, 2 …
+    """
     if is_shuffled_count(theirs) and (given.source or A.given.numbered):
         warn(
             f"{name} numbers its rows out of order, but A has no labels to match them "
@@ -204,7 +225,9 @@ def _warn_of_numbering(given: Input, name: str, theirs: Labels, A: Operand, axis
 def _with_first_word(
     words: Array, first: str, name: str, A: Operand, axis: Axis
 ) -> tuple[Array, list[str]]:
-    """The first line of a list of words is read as its header, but need not be one."""
+    """Return a file's list of words and its titles. Its `first` line was read as a header, and is
+    put back among the words if their number or a repeat of it shows that it is one of them.
+    """
     size, left_out = A.layout.shape[axis], A.layout.left_out(axis).tolist()
     if words.size == size or (words.size != size - 1 and first not in words):
         return words, [first]
@@ -221,9 +244,9 @@ def _require_fit(sides: list[int], name: str, A: Operand, axis: Axis) -> None:
     size, grid = A.layout.shape[axis], A.given.labels(axis).sides
     if math.prod(sides) != size:
         stored = ", those that are left out too" * (size != A.shape[axis])
-        found = shape_text(sides) if len(sides) > 1 else counted(sides[0], "value")
+        described = shape_text(sides) if len(sides) > 1 else counted(sides[0], "value")
         raise DataError(
-            f"The shapes do not fit: {name} has {found}, but {A.name} has {size} {axis.word}. "
+            f"The shapes do not fit: {name} has {described}, but {A.name} has {size} {axis.word}. "
             f"It must be a vector or a field with one value for each{stored}."
         )
     if len(grid) > 1 and len(sides) > 1 and sides != grid:

@@ -15,7 +15,9 @@ _WHOLE = re.compile(r"(-?\d+)\.0+")
 
 
 class Coded(NamedTuple):
-    """Line i holds `values[codes[i]]`."""
+    """A table's column, stored as its distinct values and a code for each line. Line i holds
+    `values[codes[i]]`.
+    """
 
     codes: Array
     #: Distinct numbers with NaN for a gap, or distinct words (as objects) with "" for a gap.
@@ -23,7 +25,7 @@ class Coded(NamedTuple):
 
     @staticmethod
     def of(cells: Sequence[str] | Array) -> "Coded":
-        """Return an array of numbers, or a sequence of words, in codes."""
+        """Return the coded column for an array of numbers or a sequence of words."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
             values, codes = np.unique(cells, return_inverse=True)
             return Coded(codes.astype(np.intc), values + 0 if values.dtype == bool else values)
@@ -33,7 +35,7 @@ class Coded(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence["Coded"]) -> "Coded":
-        """Return the lines of several columns, one after the other, with words as values."""
+        """Return several coded columns as one, end to end, with words as its values."""
         if len(parts) == 1:
             return parts[0].with_words(parts[0].words)
         coder = Coder()
@@ -43,7 +45,7 @@ class Coded(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        """The values as words. A whole number has no decimal point, however it was written."""
+        """The distinct values as text. A whole number never has a decimal point."""
         if self.values.dtype != object:
             return ["" if x != x else str(x + 0).removesuffix(".0") for x in self.values]
         return [
@@ -51,13 +53,17 @@ class Coded(NamedTuple):
         ]
 
     def with_words(self, words: Iterable[str]) -> "Coded":
-        """Return it with these words for its values. Those that are then the same become one."""
+        """Return this column with its distinct values replaced by these words. Values that get the
+        same word are merged.
+        """
         merged = Coded.of(list(words))
         is_same = len(merged.values) == len(self.values)
         return Coded(self.codes if is_same else merged.codes[self.codes], merged.values)
 
     def of_lines(self, kept: Array | None) -> "Coded":
-        """Return the lines in a mask, or all for None, with only the values that they have."""
+        """Return this column with only the lines in the mask `kept` (all for None), and without the
+        values that no longer occur.
+        """
         codes = self.codes if kept is None else self.codes[kept]
         used = np.zeros(len(self.values), bool)
         used[codes] = True
@@ -78,19 +84,25 @@ class Coder:
         return np.fromiter(map(self._places.__getitem__, words), np.intc, len(words))
 
     def add(self, words: Sequence[str], codes: Array | None = None) -> None:
-        """Append a line for each word or, given `codes` into the words, for each of those."""
+        """Append lines to the column: one for each word or, if `codes` index into the words, one
+        for each code.
+        """
         own = self.codes_of(words)
         self._codes.frombytes((own if codes is None else own[codes]).tobytes())
 
     def coded(self, cleaned: Callable[[str], str] = str) -> Coded:
-        """Return the lines so far. Each distinct word is `cleaned` once."""
+        """Return the lines added so far as a coded column, with `cleaned` applied once to each
+        distinct word.
+        """
         values = np.fromiter(map(cleaned, self._places), object, len(self._places))
         return Coded(np.frombuffer(self._codes, np.intc), values)
 
 
 def combined(columns: Sequence[Coded]) -> tuple[Array, list[Array]]:
-    """Return a code for each line's combination of values, and each column's code in each
-    combination. The combinations are in the order of the columns' own codes.
+    """Treat several coded columns as one key. Return the code of each line's combination of values
+    and, for each column, its own code in every distinct combination.
+
+    The combinations are in the order of the columns' own codes.
     """
     codes, parts = columns[0].codes, [np.arange(len(columns[0].values))]
     for column in columns[1:]:

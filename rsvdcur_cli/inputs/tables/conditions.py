@@ -56,7 +56,7 @@ class _Values:
         self.labels = Labels(self.known.shape, [coordinate], plain=not coordinate.is_numeric)
 
     def listed(self, source: str) -> Array:
-        """Return the mask of the values that the condition lists."""
+        """Return a mask of the column's distinct values that the condition's list names."""
         listed, unmatched = np.zeros(len(self.words), bool), []
         for item in split_list(self.condition.items, self.places) or [""]:
             is_file = item.startswith("@") and item not in self.places
@@ -77,7 +77,9 @@ class _Values:
         return listed
 
     def _entries(self, path: str) -> list[str]:
-        """Return the items in a file. A result's own list stands for the labels of its picks."""
+        """Return the items of an @FILE in a condition. If the file is a result's list of picks,
+        return the labels of those picks.
+        """
         content = read_list(path, "--where")
         if content.base is None:
             return [line.strip() for line in content.lines]
@@ -86,7 +88,9 @@ class _Values:
         return list(content.labels)
 
     def _places(self, item: str) -> list[int]:
-        """Return the values that an item names: as a word, a pattern, a range or a number."""
+        """Return the positions of the distinct values that an item names, as a word, a pattern, a
+        range or a number.
+        """
         item = item if item in self.places else item.removeprefix("label:")
         if item in self.places:
             return self.places[item]

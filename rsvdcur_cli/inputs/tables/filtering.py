@@ -22,7 +22,8 @@ from .requests import Condition
 
 
 def filtered(X: Operand, where: Sequence[Condition]) -> Operand:
-    """Return a whole input with the masks of the rows and columns that the conditions admit.
+    """Return X with `admitted` set to masks of the rows and columns that the conditions of --where
+    let through. Nothing is removed yet.
 
     A column that a condition names is not admitted. After --transpose a condition may name a
     column of the file, which is a row now, and it then filters the columns.
@@ -88,7 +89,7 @@ def _subject(X: Operand, condition: Condition) -> tuple[Axis, Coded, int | None]
 
 
 def _line(X: Operand, across: Axis, position: int) -> Coded:
-    """Return one column of the input, or one row, in codes."""
+    """Return one column or row of the input, as its distinct values and a code for each cell."""
     if across is X.given.text_axis and position in X.given.text:
         return Coded.of(X.given.text[position].cells)
     matrix = X.matrix if across is COLUMNS else X.matrix.H
@@ -97,7 +98,9 @@ def _line(X: Operand, across: Axis, position: int) -> Coded:
 
 
 def _with_numbers_restored(X: Operand, rows: Array, columns: Array) -> Operand:
-    """Return X with numbers in each column whose words are all in rows that are left out."""
+    """Return X with a column of text turned into numbers wherever --where has left out all of its
+    rows that hold words.
+    """
     given, restored = X.given, {}
     if given.text_axis is ROWS or not isinstance(given.data, np.ndarray):
         return X

@@ -24,7 +24,7 @@ _MOST_SHOWN = 12
 
 
 class Lines(NamedTuple):
-    """The columns that were asked for."""
+    """The columns that were read from a long table: some as coded keys, and one as numbers."""
 
     keys: list[Coded]
     #: NaN for a gap, and infinite for a cell that is no finite number.
@@ -36,13 +36,17 @@ class Lines(NamedTuple):
 
 
 class LongTable(Protocol):
-    #: What messages call it.
+    """A table with a line for each value, from which --pivot can read single columns."""
+
+    #: What messages call the table.
     name: str
-    #: Of all its columns, row labels included; "" for one that has none.
+    #: The title of each column, row labels included; "" for one that has none.
     titles: list[str]
 
     def read(self, keys: Sequence[int], value: int) -> Lines:
-        """Return the columns at these positions in codes, and one column as numbers."""
+        """Return the columns at the positions `keys` as coded columns, and the one at `value` as
+        numbers.
+        """
 
 
 def position_of(table: LongTable, name: Any, base: int, flag: str) -> int:
@@ -60,7 +64,9 @@ def position_of(table: LongTable, name: Any, base: int, flag: str) -> int:
 
 
 def choices(titles: Sequence[str], otherwise: str) -> str:
-    """Return a sentence that lists the names that may be given."""
+    """Return a sentence for an error message that lists a table's column titles or, if it has none,
+    says what to give instead.
+    """
     named = [repr(title) for title in titles if title and title != UNTITLED]
     shown = named[:_MOST_SHOWN] + [f"{len(named) - _MOST_SHOWN} more"] * (len(named) > _MOST_SHOWN)
     return f"It has {in_words(shown)}." if named else f"It has no names, so give {otherwise}."
@@ -72,14 +78,18 @@ def long_table(value: Any, name: str) -> LongTable:
 
 
 def values_of(column: Coded) -> tuple[Array, list[str]]:
-    """Return a column of words as the `values` and `strays` of `Lines`."""
+    """Return a coded column of words as numbers, with infinity for each cell that is no finite
+    number; and the text of those cells.
+    """
     parsed = (as_numbers([word]) for word in column.values)
     values = np.array([np.inf if one is None else one[0] for one in parsed])[column.codes]
     return values, column.values[column.codes[np.isinf(values)]].tolist()
 
 
 class _Loaded:
-    """A table that was read whole. A file's row labels are its first column."""
+    """A `LongTable` over an input that was read whole. A file's row labels count as its first
+    column.
+    """
 
     def __init__(self, given: Input, name: str) -> None:
         shape = given.data.shape
@@ -122,7 +132,9 @@ class _Loaded:
 
 
 class _Frame:
-    """A frame, whose own library finds the distinct values. A pandas index follows its columns."""
+    """A `LongTable` over a frame of pandas, polars or pyarrow. The levels of a pandas index count
+    as further columns, after the frame's own.
+    """
 
     def __init__(self, frame: Any, name: str) -> None:
         self.frame, self.name, self.library = frame, name, library_of(frame)

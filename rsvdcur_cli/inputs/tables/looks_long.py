@@ -27,7 +27,8 @@ _MOST_FRACTIONAL = 7
 _WORD_COST = 200
 # Several measurements on each line are repeated measurements, unless the table lists places.
 _MOST_VALUES_AT_PLACES = 4
-# Keys single out the lines if chance would repeat so many of their pairs, and a tenth of that do.
+# Keys single out the lines if chance would repeat at least this many of their pairs, and at most
+# a tenth as many do repeat.
 _CHANCE_REPEATS = 5
 # Of the lines of an evident list of entries, at least this share have a pair of their own.
 _DISTINCT_PAIRS = 0.75
@@ -63,15 +64,20 @@ class _Column(NamedTuple):
 
 
 def warn_if_long(X: Operand, drop: ItemList) -> None:
-    """Warn of a table whose keys repeat, single out its lines, and settle all but its values.
+    """Warn, and suggest --pivot, if X looks like a long table: two repeating keys identify each
+    line, and determine every other column but the values.
 
     The columns of `drop` are not looked at, and numbers in the advice count as they do there.
     """
     columns, base = _sampled_columns(X, drop), drop.base
     lines = len(columns[0].coded.codes) if columns else 0
-    keys = [one for one in columns if one.is_text or one.is_whole or one.is_place]
-    keys = [one for one in keys if 1 < one.distinct <= lines / 2]
-    keys.sort(key=lambda one: (not one.is_text, one.is_place))
+    keys = [
+        candidate
+        for candidate in columns
+        if candidate.is_text or candidate.is_whole or candidate.is_place
+    ]
+    keys = [candidate for candidate in keys if 1 < candidate.distinct <= lines / 2]
+    keys.sort(key=lambda candidate: (not candidate.is_text, candidate.is_place))
     for row, *column in _key_sets(keys[:_MOST_KEYS_TRIED]):
         counts = row.distinct, _count(column)
         if min(counts) < 3 or counts[0] * counts[1] < _DISTINCT_PAIRS * lines:
@@ -80,7 +86,7 @@ def warn_if_long(X: Operand, drop: ItemList) -> None:
         pairs = _count([row, *column])
         if values and _singles_out(pairs, counts, [row, *column], values[0], len(columns)):
             names = (
-                "+".join(_name(one, columns, base) for one in key)
+                "+".join(_name(candidate, columns, base) for candidate in key)
                 for key in ([row], column, values[:1])
             )
             has_gaps = pairs < counts[0] * counts[1] or np.isnan(values[0].coded.values).any()
@@ -93,7 +99,9 @@ def warn_if_long(X: Operand, drop: ItemList) -> None:
 
 
 def _sampled_columns(X: Operand, drop: ItemList) -> list[_Column]:
-    """Return the columns at some of the admitted rows, or none if the table cannot be long."""
+    """Return the table's columns at a sample of the rows that --where admits, or an empty list if
+    it cannot be a long table.
+    """
     given, titles, labels = X.given, X.given.labels(COLUMNS), X.given.labels(ROWS)
     is_table = isinstance(given.data, np.ndarray) and given.data.dtype.kind in "iuf"
     if not is_table or given.pivoted or given.transposed or titles.is_grid or labels.is_grid:
@@ -127,31 +135,41 @@ def _sampled_columns(X: Operand, drop: ItemList) -> list[_Column]:
 
 
 def _key_sets(keys: list[_Column]) -> Iterator[list[_Column]]:
-    """Yield two or three keys, of which the first gives the rows: the dates, if there are any."""
+    """Yield each set of two or three candidate key columns. The first of a set would give the
+    matrix its rows, and is the column of dates if there is one.
+    """
     for size in (2, 3):
         for some in combinations(keys, size):
-            yield sorted(some, key=lambda one: (not one.is_dated, one.is_place, one.number))
+            yield sorted(some, key=lambda key: (not key.is_dated, key.is_place, key.number))
 
 
 def _count(columns: Sequence[_Column]) -> int:
-    """Return the number of distinct combinations of their values."""
-    return len(combined([one.coded for one in columns])[1][0])
+    """Return the number of distinct combinations of values in these columns."""
+    return len(combined([column.coded for column in columns])[1][0])
 
 
 def _values(columns: list[_Column], *keys: list[_Column]) -> list[_Column]:
-    """Return the columns of numbers that neither key settles, or none if they are too many."""
-    places = sum(one.is_place and one.distinct < len(one.coded.codes) / 2 for one in columns)
+    """Return the numeric columns that could be a long table's values, since neither key alone
+    determines them. Return an empty list if there are too many.
+    """
+    places = sum(
+        column.is_place and column.distinct < len(column.coded.codes) / 2 for column in columns
+    )
     most = _MOST_VALUES_AT_PLACES if places > 1 else 1
     counts, values = list(map(_count, keys)), []
-    for one in columns:
-        if one.is_text or (one.is_whole and _rises(one.coded.codes)):  # the latter counts lines
+    for column in columns:
+        if column.is_text or (
+            column.is_whole and _rises(column.coded.codes)
+        ):  # the latter counts lines
             continue
-        if all(_count([*key, one]) > count for key, count in zip(keys, counts, strict=True)):
-            values.append(one)
+        if all(_count([*key, column]) > count for key, count in zip(keys, counts, strict=True)):
+            values.append(column)
         if len(values) > most:
             return []
     return (
-        [] if any(one.is_place for one in values) else sorted(values, key=lambda one: -one.distinct)
+        []
+        if any(column.is_place for column in values)
+        else sorted(values, key=lambda column: -column.distinct)
     )
 
 
@@ -162,20 +180,22 @@ def _rises(codes: Array) -> bool:
 def _singles_out(
     pairs: int, counts: tuple[int, int], keys: list[_Column], value: _Column, width: int
 ) -> bool:
-    """Whether the keys have so many distinct `pairs` that they must be meant to name the lines."""
+    """Whether the keys seem meant to identify the table's lines: their distinct `pairs` are far
+    more than chance would give, or the table is plainly a list of entries.
+    """
     lines, cells = len(value.coded.codes), counts[0] * counts[1]
     by_chance = lines - cells * (1 - (1 - 1 / cells) ** lines)
     if by_chance >= _CHANCE_REPEATS and lines - pairs <= by_chance / 10:
         return True
-    subscripts = all(one.is_whole and _SUBSCRIPT.fullmatch(one.title) for one in keys)
+    subscripts = all(key.is_whole and _SUBSCRIPT.fullmatch(key.title) for key in keys)
     is_evident = subscripts and width == 3 and value.number == 2 and not value.is_whole
-    is_evident |= all(one.is_text for one in keys)
+    is_evident |= all(key.is_text for key in keys)
     return is_evident and pairs >= _DISTINCT_PAIRS * lines
 
 
 def _name(column: _Column, columns: list[_Column], base: int) -> str:
     """Return what --pivot calls a column: its title if that is plain, and else its number."""
-    titles = [one.title for one in columns]
+    titles = [other.title for other in columns]
     if column.title and titles.count(column.title) == 1 and not re.search('[,+"]', column.title):
         return column.title
     number = str(column.number + base)

@@ -46,7 +46,9 @@ class Pivoting(Protocol):
 
 
 class _Columns(NamedTuple):
-    """What a pivot reads of a table. The titles are those of `keys`, the two keys' columns."""
+    """The columns of a long table that a pivot reads: its keys, its values, the columns that
+    --where tests, and those carried into the matrix. `titles` are the titles of the `keys`.
+    """
 
     keys: list[Coded]
     titles: list[str]
@@ -63,7 +65,8 @@ class _Columns(NamedTuple):
 def as_wide(
     value: Any, role: str, options: Pivoting, carried: Sequence[str] = (), required: bool = True
 ) -> Any:
-    """Return a frame or an array pivoted, unless that has been done.
+    """Return a long table, given as a frame or an array, pivoted into a matrix. An input that is
+    pivoted already is returned unchanged.
 
     If it is not `required`, as for the truth, only a table with the pivot's names is taken as long.
     """
@@ -78,7 +81,9 @@ def as_wide(
 
 
 def named_by(*options: Any) -> list[str]:
-    """Return the names in the values of --predict and --subjects, which a pivot must carry."""
+    """Return the column names that occur in the values of --predict and --subjects. A pivot must
+    carry those columns into its matrix.
+    """
     lists = [value if isinstance(value, list | tuple) else [value] for value in options]
     words = [word for items in lists for word in items if isinstance(word, str)]
     return [name for word in dict.fromkeys(words) for name in (word, *split_list(word, ()))]
@@ -87,7 +92,8 @@ def named_by(*options: Any) -> list[str]:
 def pivoted(
     tables: Iterable[LongTable], options: Pivoting, carried: Sequence[str] = (), name: str = ""
 ) -> Input:
-    """Return the matrix of the lines of these tables that meet the conditions of --where.
+    """Return the matrix that --pivot makes of these long tables, from the lines that meet the
+    conditions of --where.
 
     A column that `carried` names, such as the class of each sample, becomes a last column of the
     matrix. `name` is what messages call the tables together.
@@ -123,7 +129,9 @@ def pivoted(
 
 
 def _names(table: LongTable, key: Any) -> Sequence[Any]:
-    """Return the columns of a key. A name that the table has, such as Na+, is not split."""
+    """Return the names or numbers of the columns that make up a key such as "lat+lon". A name that
+    the table has, such as Na+, is not split.
+    """
     if isinstance(key, str):
         return [key] if key in table.titles else key.split("+")
     return key if isinstance(key, tuple) else [key]
@@ -138,7 +146,10 @@ def _read(table: LongTable, options: Pivoting, carried: Sequence[str]) -> _Colum
     if len(value) > 1 or len({*row, *column, *value}) < len(row + column + value):
         raise DataError("--pivot takes one column of values, and each column only once.")
     row, column = (column, row) if options.transpose else (row, column)
-    tested = [position_of(table, one.name, one.base, str(one)) for one in options.where]
+    tested = [
+        position_of(table, condition.name, condition.base, str(condition))
+        for condition in options.where
+    ]
     others = [j for j, title in enumerate(table.titles) if title and title in carried]
     others = [j for j in others if j not in (*column, *value) and [j] != row]
     wanted = list(dict.fromkeys(row + column + tested + others))
@@ -155,7 +166,9 @@ def _read(table: LongTable, options: Pivoting, carried: Sequence[str]) -> _Colum
 
 
 def _joined(parts: list[_Columns]) -> _Columns:
-    """Return the lines of all parts, with words as the values of every coded column."""
+    """Return the columns of several long tables as those of one, with words as the values of every
+    coded column.
+    """
     first = parts[0]
     for title in {title for part in parts for title in part.carried}:
         if not all(title in part.carried for part in parts):
@@ -198,7 +211,9 @@ def _kept_lines(
 
 
 def _values(columns: _Columns, kept: Array | None, na_values: Any, name: str) -> Array:
-    """Return the values of the lines that are kept. A cell that is no number matters only there."""
+    """Return the values of the kept lines, with NaN for --na-values. Raise an error if a kept line
+    has a value that is not a number.
+    """
     values = columns.values
     if values.dtype.kind == "c":
         raise DataError(f"--pivot takes real values, but those of {name} are complex.")
@@ -248,7 +263,9 @@ def _means(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -
 
 
 def _of_each_row(column: Coded, title: str, rows: Array, labels: list[str]) -> Array | Text:
-    """Return the one value that a column has in the lines of each row, as numbers if it can be."""
+    """Return a carried column's value for each row of the pivoted matrix, as numbers if possible.
+    Raise an error if the lines of one row disagree on it.
+    """
     known = (column.values != "")[column.codes]
     rows, codes = rows[known], column.codes[known]
     chosen = np.full(len(labels), len(column.values))

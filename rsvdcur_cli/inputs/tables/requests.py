@@ -52,7 +52,7 @@ def _is_key(key: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """NAME=LIST or, if it is `negated`, NAME!=LIST."""
+    """One parsed condition of --where: NAME=LIST or, if it is `negated`, NAME!=LIST."""
 
     name: str
     negated: bool
@@ -64,7 +64,7 @@ class Condition:
 
     @staticmethod
     def all_of(given: Any) -> tuple["Condition", ...]:
-        """Return the conditions in a keyword's value, which may be one or several."""
+        """Return the parsed conditions of the keyword `where`: one string, or several."""
         return tuple(map(_parsed, given if isinstance(given, list | tuple) else [given]))
 
     def __str__(self) -> str:

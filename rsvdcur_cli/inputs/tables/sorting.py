@@ -17,7 +17,8 @@ _LARGEST_EXACT = 2**53
 
 
 def sorted_key(columns: Sequence[Coded], titles: Sequence[str]) -> tuple[Array, list[str]]:
-    """Return the place of each line among the sorted labels of a key, and those labels.
+    """Return the position of each table line's key among the sorted distinct keys, and the labels
+    of those keys.
 
     A key of several columns has labels such as "lat=52 lon=9".
     """
@@ -32,7 +33,9 @@ def sorted_key(columns: Sequence[Coded], titles: Sequence[str]) -> tuple[Array, 
 
 
 def _sorted(column: Coded, title: str) -> Coded:
-    """Return a column of words with its values in order."""
+    """Return a coded column of words with its distinct values sorted: as numbers or dates if all
+    are such, and else as text.
+    """
     words = column.values.tolist()
     if all(map(_MIDNIGHT.search, words)):  # frames and workbooks give a day as its first moment
         column = column.with_words(word[:10] for word in words)
@@ -57,7 +60,7 @@ def _sorted(column: Coded, title: str) -> Coded:
 
 
 def _dates(words: Array, title: str) -> Array | None:
-    """Return the date of each word, or None unless all are dates."""
+    """Return a sortable number for the date in each word, or None unless all are dates."""
     if not dates.is_date(words[0]):
         return None
     keys = dates.iso_keys(np.array([word.replace(" ", "T") for word in words], object))
