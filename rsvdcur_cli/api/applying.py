@@ -23,7 +23,9 @@ _SHARE_FOR_C = 0.1
 
 
 def model_in(result: Result | str | os.PathLike[str], has_data: bool, missing: str) -> Model:
-    """Return the model of a result or of its path, from which only what is needed is read."""
+    """Return the fitted model in a result, which may be given as a path. From a path, only the
+    arrays that this use needs are read.
+    """
     fills = missing == "impute"
     if isinstance(result, str | os.PathLike):
         skipped = _UNUSED | (_OF_SAMPLES if has_data else set())
@@ -35,7 +37,9 @@ def model_in(result: Result | str | os.PathLike[str], has_data: bool, missing: s
 
 
 def _has_small_C(result: Any) -> bool:
-    """Whether this is a CUR whose columns are cheap to hold. New picks are checked against them."""
+    """Whether the result is a CUR whose picked columns C_A take little memory. They are then
+    loaded, so that new data can be checked against them.
+    """
     if result.report["command"] in ("select", "rsvd"):
         return False
     size = 16 * result.report["inputs"]["A"]["shape"][0] * len(result.cols)
@@ -58,15 +62,16 @@ def apply(
     missing: str = Options.missing,
     labelled: bool = False,
 ) -> Any:
-    """Rebuild new data by a result, in A's own units and the shape of its grid. Without `data`,
-    give the approximation of A itself.
+    """Rebuild or predict from new data with an earlier result, and return the output in A's own
+    units and the shape of its grid. Without `data`, return the approximation of A itself.
 
     `data` has the picks in the order picked, or all of A's columns; labels decide over position.
     A result of `rsvd` projects the rows on its components, or gives their `scores`. After `predict`
     it gives the predictions: one column for each response, or the classes' names. With `scores` it
     gives the probability of each of the report's `classes`. A faulty pick draws a warning.
 
-    With `labelled` it gives an xarray array for one of those or a field, and else a pandas frame.
+    With `labelled` it gives an xarray array if the data is an xarray array or a field, and else a
+    pandas frame.
     With `truth` it gives a pair: that output, and the errors as a result's report has them.
     """
     options = Options(

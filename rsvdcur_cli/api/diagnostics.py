@@ -22,7 +22,9 @@ _AS_GOOD = 0.9
 
 
 def warn_of_useless(problem: Problem, error: Error) -> None:
-    """Warn if the error exceeds A's own norm. For a contrast that is normal, and only noted."""
+    """Warn if the error exceeds A's own norm, so that a matrix of zeros would do better. For a
+    contrast with a background that is normal, and gets only a note.
+    """
     slack = 1 + 1e-9 if is_small(problem.A.matrix) else SLACK
     if error.relative_frobenius <= 1 + 1e-9 and error.relative_spectral <= slack:
         return
@@ -67,7 +69,7 @@ def _is_contrast(options: Options) -> bool:
 
 
 def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:
-    """A search among many finds picks that fit a few rows, whatever those hold."""
+    """Warn if the rows are so few that the picks could fit them by chance, whatever they hold."""
     count, rows = len(skeleton.indices(problem)), problem.samples
     among = problem.A.shape[problem.options.axes[0]]
     if not problem.options.has("ridge") and 2 * count >= rows and among > count:
@@ -85,7 +87,10 @@ def warn_of_overfit(problem: Problem, skeleton: Skeleton) -> None:
 
 
 def advice_for_few_rows(problem: Problem, skeleton: Skeleton) -> str | None:
-    """For the default picks and fit, which serve the rows at hand and not new ones."""
+    """Return a sentence that recommends options which do better on new rows, if A has few rows for
+    the number of picks; and else None. The default picks and fit serve only the rows that were
+    given.
+    """
     options, count = problem.options, len(skeleton.indices(problem))
     allowed = not (options.has("predict") or options.bounds) and options.middle == "optimal"
     if not allowed or problem.weighted or not 1 < count < problem.A.shape[options.axes[0]]:

@@ -23,7 +23,11 @@ PivotColumns = str | Sequence[int | str | Sequence[int | str]] | None
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep a journal, and turn NumPy's complaints into ours: the kernels check their results."""
+    """Wrap a public function so that it records its warnings and notes, refuses unknown keywords,
+    and raises `NumericalError` if a factorization fails.
+
+    NumPy's floating-point warnings are silenced, since the kernels check their own results.
+    """
     known = function.__kwdefaults__ or {}
     positional = function.__code__.co_varnames[: function.__code__.co_argcount]
 
@@ -80,7 +84,8 @@ def cur(
     keep_rows: Items = Options.keep_rows,
     exclude: Items = Options.exclude,
 ) -> SkeletonResult:
-    """A ≈ A[:, cols] @ M_A @ A[rows, :], picked from the leading singular vectors of A.
+    """Return the CUR decomposition A ≈ A[:, cols] @ M_A @ A[rows, :], whose columns and rows are
+    picked from the leading singular vectors of A.
 
     A is an m×n array, masked array, SciPy sparse matrix or pandas frame, or a field whose first
     axis gives the rows. Indices count from 0, in the order picked.
@@ -123,9 +128,10 @@ def gcur(
     keep_rows: Items = Options.keep_rows,
     exclude: Items = Options.exclude,
 ) -> SkeletonResult:
-    """Generalized CUR of A and either G, with the same columns, or B, with the same rows.
+    """Return the generalized CUR decomposition of A and one other matrix: either G, which has the
+    same columns as A, or B, which has the same rows.
 
-    This is `rsvd_cur` with the identity for the other one.
+    This is `rsvd_cur` with the identity for the matrix that is not given.
     """
     if (B is None) == (G is None):
         raise OptionError("gcur takes one of -G and -B. For both use rsvd-cur; for neither, cur.")
@@ -165,7 +171,8 @@ def rsvd_cur(
     keep_rows: Items = Options.keep_rows,
     exclude: Items = Options.exclude,
 ) -> SkeletonResult:
-    """CUR of A (m×n) relative to B (m×l) and G (d×n), picked from their restricted SVD.
+    """Return the CUR decomposition of A (m×n) relative to B (m×l) and G (d×n), whose columns and
+    rows are picked from the restricted SVD of the three.
 
         A ≈ A[:, cols]   @ M_A @ A[rows, :]
         B ≈ B[:, cols_B] @ M_B @ B[rows, :]
@@ -206,10 +213,10 @@ def rsvd(
     missing: str = Options.missing,
     scale: str | None = Options.scale,
 ) -> RSVDResult:
-    """The restricted (not randomized) SVD: A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ.
+    """Return the restricted (not randomized) SVD: A = Z D_A Wᴴ, B = Z D_B Uᴴ and G = V D_G Wᴴ.
 
-    Gives the leading `rank` columns, by default min(m, n), or with `full` the square factors.
-    `values` is alpha / (beta gamma), largest first. B and G are as in `rsvd_cur`.
+    The factors have their leading `rank` columns, by default min(m, n); with `full` they are
+    square. `values` is alpha / (beta gamma), largest first. B and G are as in `rsvd_cur`.
     With `shrink`, `A_k` is the denoised A: Z diag(gains · alpha) Wᴴ.
     """
     return restricted_svd(A, _options("rsvd", locals()))
@@ -259,12 +266,12 @@ def select(
     split: str | None = Options.split,
     response: Any = Options.response,
 ) -> SkeletonResult:
-    """Pick indices from one of three things.
+    """Pick the most informative columns or rows of a matrix, a basis or a pair of views.
 
-    - `A`, with B and G as in `rsvd_cur`: `cols`, with A ≈ A[:, cols] @ M_A. With axis="rows",
-      `rows`, with A ≈ M_A @ A[rows, :].
-    - `basis`, whose leading `rank` columns (by default all) give `rows`.
-    - `views`, a pair (X, Y) with one row for each sample: `cols_X` and `cols_Y`.
+    - From `A`, with B and G as in `rsvd_cur`, it picks `cols`, with A ≈ A[:, cols] @ M_A. With
+      axis="rows" it picks `rows`, with A ≈ M_A @ A[rows, :].
+    - From the leading `rank` columns of `basis` (by default all), it picks `rows`.
+    - From `views`, a pair (X, Y) with one row for each sample, it picks `cols_X` and `cols_Y`.
 
     `rebuild` picks the columns that best rebuild the others in new rows.
     `predict` is an array with one entry or row for each row of A, or names columns of A. Then

@@ -16,7 +16,7 @@ from ..results.types import Map, MeanSpectrum, TypicalRow
 from ..selection.problem import SelectionProblem
 from ..selection.steps import Selection, residual_by_column
 
-# The typical row is sought among about so many, which are spread evenly.
+# The typical row is sought among about this many rows, which are spread evenly.
 _MOST_COMPARED = 200
 # A row whose squared length is below this share of the largest is empty but for rounding.
 _EMPTY = 1e-20
@@ -25,7 +25,9 @@ _EMPTY = 1e-20
 def picks_in_place(
     problem: SelectionProblem, solved: SelectionProblem, selection: Selection
 ) -> dict[str, Any]:
-    """Return the result's field for a map of the picks, or for their mean spectrum, if any."""
+    """Return what --plot needs to show where the picks lie: a map if A's columns form one, or else
+    their mean spectrum. It is keyed by the result's field, and is empty if neither applies.
+    """
     A, labels, picks = problem.A, problem.A.given.labels(COLUMNS), selection.indices(problem)
     if not (problem.options.curve and problem.options.axes[0] is COLUMNS and labels):
         return {}
@@ -52,9 +54,9 @@ def _column_means(problem: Problem) -> Array:
 
 
 def typical_row(problem: Problem, triplets: Triplets) -> TypicalRow | None:
-    """Return one row of A and its approximation, both in A's own units. Only that row is read.
+    """Return a typical row of A and its approximation, both in A's own units, for --plot to draw.
 
-    There is none if the approximation is A itself.
+    Return None without --curve, or if the approximation is A itself. Only that one row is read.
     """
     A, options = problem.A, problem.options
     if not options.curve or (len(triplets) >= min(A.shape) and not options.shrink):
@@ -79,7 +81,9 @@ def typical_row(problem: Problem, triplets: Triplets) -> TypicalRow | None:
 
 
 def _row_of_median_length(problem: Problem, triplets: Triplets, sizes: Array) -> int:
-    """Return the row whose approximation has the median length, of those with few gaps."""
+    """Return the position of the row whose approximation has the median length, among a sample of
+    the rows with few gaps.
+    """
     rows = np.arange(0, problem.A.shape[ROWS], 1 + problem.A.shape[ROWS] // _MOST_COMPARED)
     if problem.gaps:
         gaps = problem.gaps["A"].counts[0][rows]

@@ -36,11 +36,12 @@ from ..results.types import RSVDResult, require_representable
 from .diagnostics import warn_of_useless
 from .pictures import typical_row
 
-# So many components are checked for oddities. One that matters is among the largest.
+# This many components are checked for oddities. One that matters is among the largest.
 _CHECKED = 8
 
 
 def restricted_svd(A: Any, options: Options) -> RSVDResult:
+    """Return the result of `rsvd`: the restricted SVD's factors and values, with a report."""
     problem = prepare(A, options)
     if options.full:
         sizes = (*problem.left.matrix.shape, *problem.right.matrix.shape)
@@ -74,18 +75,18 @@ def _peaks(triplets: Triplets) -> dict[Axis, Indices]:
     return {axis: abs(vectors[axis][:, :_CHECKED]).argmax(axis=0) for axis in Axis}
 
 
-def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]:
-    if not representable(values, found):
+def _factors(problem: Problem, triplets: Triplets, values: Array) -> dict[str, Any]:
+    if not representable(values, triplets):
         raise NumericalError(
             "The restricted singular values lie beyond the range of float64. Change the unit of "
             "A, B or G."
         )
-    arrays = paper_scaling(found, problem.units)._asdict() | {"U": found.U, "V": found.V}
-    projection = _projection(problem, found, arrays["W"])
+    arrays = paper_scaling(triplets, problem.units)._asdict() | {"U": triplets.U, "V": triplets.V}
+    projection = _projection(problem, triplets, arrays["W"])
     if problem.options.full:
         with stage("decompose"):
             weights = problem.left, problem.right
-            arrays |= full_factors(found, *weights, problem.units, problem.rng)._asdict()
+            arrays |= full_factors(triplets, *weights, problem.units, problem.rng)._asdict()
     require_representable(arrays)
     # U runs along the columns of B, which are A's rows if B is the identity; V likewise.
     for name, role, axis, own in (
@@ -99,35 +100,39 @@ def _factors(problem: Problem, found: Triplets, values: Array) -> dict[str, Any]
     return arrays | {"projection": problem.A.layout.spread(projection, COLUMNS, 0)}
 
 
-def _projection(problem: Problem, found: Triplets, W: Array) -> Array:
-    """Return G⁺V in the user's unit. A component without a V is scaled to match the output `W`."""
-    dual = dual_vectors(found, problem.right)
+def _projection(problem: Problem, triplets: Triplets, W: Array) -> Array:
+    """Return the matrix G⁺V that projects rows onto the components, in the user's unit. A component
+    that has no vector in V is scaled to match the output `W`.
+    """
+    dual = dual_vectors(triplets, problem.right)
     projection = times_power_of_two(dual, -problem.units.G)
-    if (outside := ~found.has_V).any():
-        sizes = abs(found.W[:, outside]).max(axis=0) / abs(W[:, outside]).max(axis=0)
+    if (outside := ~triplets.has_V).any():
+        sizes = abs(triplets.W[:, outside]).max(axis=0) / abs(W[:, outside]).max(axis=0)
         projection[:, outside] = dual[:, outside] * sizes
     return projection
 
 
 def _quality(problem: Problem, spectrum: Spectrum, rank: int, wholes: Wholes) -> Quality:
     with stage("measure"):
-        found = spectrum.found.first(rank)
+        triplets = spectrum.found.first(rank)
         if problem.options.shrink:
-            found = replace(found, s=found.s * _gains(problem, found))
-        return Quality(rank, errors_of(problem, {"A": _product(found)}, wholes)[0])
+            triplets = replace(triplets, s=triplets.s * _gains(problem, triplets))
+        return Quality(rank, errors_of(problem, {"A": _product(triplets)}, wholes)[0])
 
 
-def _gains(problem: Problem, found: Triplets) -> Array:
+def _gains(problem: Problem, triplets: Triplets) -> Array:
     assert problem.floor
-    return problem.floor.gains(found.values)
+    return problem.floor.gains(triplets.values)
 
 
-def _product(found: Triplets) -> LowRank:
-    return LowRank(*found.product)
+def _product(triplets: Triplets) -> LowRank:
+    return LowRank(*triplets.product)
 
 
 def _batch(problem: Problem, spectrum: Spectrum, last: bool) -> Batch[Spectrum]:
-    """Return the ranks up to the spectrum's, for the search of --target-error."""
+    """Return a batch of candidate ranks for the search of --target-error: all up to the spectrum's
+    rank, with lower bounds on their errors and a way to try each.
+    """
 
     def attempt(rank: int) -> Trial[Spectrum]:
         error = relative_error(problem, _product(spectrum.found.first(rank)))
@@ -154,5 +159,5 @@ def _spectrum(problem: Problem) -> Spectrum:
                 f"{problem.A.name} has numerical rank {rank}. The values after those are zero, "
                 "or only rounding errors."
             )
-        found = padded(spectrum.found, problem.left, problem.right, svd.most, problem.rng)
-    return replace(spectrum, found=found, rank=len(found))
+        triplets = padded(spectrum.found, problem.left, problem.right, svd.most, problem.rng)
+    return replace(spectrum, found=triplets, rank=len(triplets))

@@ -1,4 +1,4 @@
-"""select on a matrix A, and what only its result has."""
+"""The function `select` for a matrix A, with the report keys and outputs that only it has."""
 
 from dataclasses import replace
 from typing import Any
@@ -32,23 +32,31 @@ from .skeleton import Draft, draft_of, factor_outputs, surplus_of
 
 
 def select_from_matrix(A: Any, options: Options, by_default: bool) -> SkeletonResult:
-    """Pick columns or rows of A. `by_default` says that the user chose no method and no ridge."""
-    table = observations_of(A, options)
+    """Pick columns or rows of A, and return the result. `by_default` says that the user chose no
+    method and no ridge.
+    """
+    observations = observations_of(A, options)
     if options.folds:
-        return _with_folds(table, options, by_default)
-    problem = selection_problem(table, options)
-    del table  # it may be an unscaled copy of A
+        return _with_folds(observations, options, by_default)
+    problem = selection_problem(observations, options)
+    del observations  # it may be an unscaled copy of A
     return _drafted(problem, options, by_default)[0].result()
 
 
-def _with_folds(table: Observations, options: Options, by_default: bool) -> SkeletonResult:
-    """Pick from all rows, at a rank that the folds may choose, and add what the folds say."""
+def _with_folds(observations: Observations, options: Options, by_default: bool) -> SkeletonResult:
+    """Return the selection made from all rows, with its errors from cross-validation. Under -k auto
+    the cross-validation also chooses the rank.
+    """
     # A plain run starts sooner without these.
     from ..selection.validation.folds import Folds
     from ..selection.validation.outcome import cross_validated
     from ..selection.validation.rank import best_rank
 
-    folds, problem, curve = Folds(table, options), selection_problem(table, options), None
+    folds, problem, curve = (
+        Folds(observations, options),
+        selection_problem(observations, options),
+        None,
+    )
     if options.auto_rank:
         rank, curve = best_rank(folds, problem)
         problem = problem.with_options(options.at_rank(rank))
@@ -66,7 +74,8 @@ def _with_folds(table: Observations, options: Options, by_default: bool) -> Skel
 def _drafted(
     problem: SelectionProblem, options: Options, by_default: bool
 ) -> tuple[Draft, Indices]:
-    """Return the result but for its validation, and its picks as positions in use.
+    """Solve a selection, and return the draft of its result, without cross-validation, and the
+    positions of its picks among the columns or rows in use.
 
     `options` are as the user gave them, before any rank was chosen.
     """
@@ -114,10 +123,13 @@ def _keys(problem: SelectionProblem, selection: Selection) -> dict[str, Any]:
     if selection.alternatives is not None:
         layout, labels = problem.A.layout, problem.A.given.labels(axis)
         stored = [
-            layout.outer(axis, np.array(it, np.intp)).tolist() for it in selection.alternatives
+            layout.outer(axis, np.array(positions, np.intp)).tolist()
+            for positions in selection.alternatives
         ]
         keys["alternatives"] = stored
-        keys["alternative_labels"] = [[labels[j] for j in it] for it in stored] if labels else None
+        keys["alternative_labels"] = (
+            [[labels[j] for j in group] for group in stored] if labels else None
+        )
     if target := problem.target:
         values, side = target.side.values, target.side
         dtype = "text" if side.is_text else values.dtype.name

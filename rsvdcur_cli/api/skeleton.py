@@ -34,7 +34,9 @@ from .diagnostics import warn_of_useless
 
 
 class Draft(NamedTuple):
-    """All that a result is made of. Unlike a `Solution`, it holds no singular vectors."""
+    """The parts of a result before they are put together: its report, model and arrays. Unlike a
+    `Solution`, it holds no singular vectors.
+    """
 
     report: Report
     model: Model
@@ -49,6 +51,7 @@ class Draft(NamedTuple):
 
 
 def approximate(A: Any, options: Options) -> SkeletonResult:
+    """Return the result of `cur`, `gcur` or `rsvd_cur` for this matrix and these options."""
     problem = prepare(A, options)
     solution = solve(problem)
     warn_of_useless(problem, solution.quality.errors["A"])
@@ -63,12 +66,13 @@ def approximate(A: Any, options: Options) -> SkeletonResult:
 def factor_outputs(solution: Solution) -> dict[str, Any]:
     """Return the factors of all approximated matrices, by the names of their outputs."""
     outputs: dict[str, Any] = {}
-    for role, made in solution.skeleton.factors.items():
-        outputs |= _outputs(solution.problem, role, made, solution.quality.errors[role])
+    for role, factors in solution.skeleton.factors.items():
+        outputs |= _outputs(solution.problem, role, factors, solution.quality.errors[role])
     return outputs
 
 
 def surplus_of(solution: Solution) -> int | None:
+    """Return by how many the picks outnumber the rank, or None if they do not or were all given."""
     options, skeleton = solution.problem.options, solution.skeleton
     if options.judges:
         return None
@@ -84,7 +88,9 @@ def draft_of(
     keys: dict[str, Any],
     arrays: dict[str, Any],
 ) -> Draft:
-    """Return the draft of a result with this model, with further `keys` and further `arrays`."""
+    """Return the draft of a solution's result. `keys` are added to its report, and `arrays` to its
+    outputs.
+    """
     skeleton, quality, spectrum = solution.skeleton, solution.quality, solution.skeleton.spectrum
     picked = {name: skeleton.picked[name] for name in index_names(problem.roles, options.axes)}
     indices = as_stored(picked, problem.operands)
@@ -102,22 +108,22 @@ def draft_of(
     return Draft(report, model, arrays | noise_outputs(problem))
 
 
-def _outputs(problem: Problem, role: str, made: Factors, error: Error) -> dict[str, Any]:
+def _outputs(problem: Problem, role: str, factors: Factors, error: Error) -> dict[str, Any]:
     X = problem.operands[role]
-    if made.loss > max(0.5 * error.relative_frobenius, 1e-12) * X.matrix.frobenius:
+    if factors.loss > max(0.5 * error.relative_frobenius, 1e-12) * X.matrix.frobenius:
         warn(
             f"The chosen columns and rows of {role} are so close to dependent that rounding in "
             "C M R makes up most of the reported error. --stable avoids that, and without it a "
             "lower rank may do as well."
         )
-    outputs, middles = {}, {f"M_{role}": made.M}
-    if made.triangles:
-        left, right = made.triangles
-        middles = {f"M_{role}_left": left, f"M_{role}_core": made.M, f"M_{role}_right": right}
-    power = 1 if made.triangles else 0 if made.C is None or made.R is None else -1
+    outputs, middles = {}, {f"M_{role}": factors.M}
+    if factors.triangles:
+        left, right = factors.triangles
+        middles = {f"M_{role}_left": left, f"M_{role}_core": factors.M, f"M_{role}_right": right}
+    power = 1 if factors.triangles else 0 if factors.C is None or factors.R is None else -1
     middles = {name: X.in_user_unit(factor, power) for name, factor in middles.items()}
     require_representable(middles)
-    for axis, name, part in ((ROWS, "C", made.C), (COLUMNS, "R", made.R)):
+    for axis, name, part in ((ROWS, "C", factors.C), (COLUMNS, "R", factors.R)):
         if part is None:  # the middle matrix runs along that axis
             middles[f"M_{role}"] = X.layout.spread(middles[f"M_{role}"], axis, axis)
         else:
