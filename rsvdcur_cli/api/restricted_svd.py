@@ -114,7 +114,7 @@ def _projection(problem: Problem, triplets: Triplets, W: Array) -> Array:
 
 def _quality(problem: Problem, spectrum: Spectrum, rank: int, wholes: Wholes) -> Quality:
     with stage("measure"):
-        triplets = spectrum.found.first(rank)
+        triplets = spectrum.triplets.first(rank)
         if problem.options.shrink:
             triplets = replace(triplets, s=triplets.s * _gains(problem, triplets))
         return Quality(rank, errors_of(problem, {"A": _product(triplets)}, wholes)[0])
@@ -135,7 +135,7 @@ def _batch(problem: Problem, spectrum: Spectrum, last: bool) -> Batch[Spectrum]:
     """
 
     def attempt(rank: int) -> Trial[Spectrum]:
-        error = relative_error(problem, _product(spectrum.found.first(rank)))
+        error = relative_error(problem, _product(spectrum.triplets.first(rank)))
         return Trial(rank, error, 0.0, spectrum.at(rank))
 
     ranks, plain = range(1, spectrum.rank + 1), not problem.weighted
@@ -159,5 +159,5 @@ def _spectrum(problem: Problem) -> Spectrum:
                 f"{problem.A.name} has numerical rank {rank}. The values after those are zero, "
                 "or only rounding errors."
             )
-        triplets = padded(spectrum.found, problem.left, problem.right, svd.most, problem.rng)
-    return replace(spectrum, found=triplets, rank=len(triplets))
+        triplets = padded(spectrum.triplets, problem.left, problem.right, svd.most, problem.rng)
+    return replace(spectrum, triplets=triplets, rank=len(triplets))

@@ -126,7 +126,7 @@ class Regression:
             total += sum_of_squares(Y - C[rows] @ M)
         return total
 
-    def aim(self, ridge: float) -> Objective:
+    def objective(self, ridge: float) -> Objective:
         """Return the objective by which a search picks columns for this regression and ridge."""
         objective = Objective(self.centred.X, self.target, self.total, self.overlap).penalized(
             self.lacking

@@ -27,7 +27,7 @@ class Bounds:
             A, left, right, rng = problem.A.matrix, problem.left, problem.right, problem.rng
             with stage("bounds"):
                 solver = RestrictedSVD(A, left, right, "direct", problem.options.seed)
-                nonzero = solver.everything().found
+                nonzero = solver.everything().triplets
                 self._all = padded(nonzero, left, right, min(A.shape), rng)
 
     def at(

@@ -84,14 +84,14 @@ def decompose(problem: Problem) -> Spectrum:
     def decided(spectrum: Spectrum, last: bool) -> tuple[Spectrum, int | None] | None:
         rank = None
         if options.tol is not None:
-            rank = rank_by_tolerance(spectrum.found, options.tol)
+            rank = rank_by_tolerance(spectrum.triplets, options.tol)
         elif floor:
-            rank = _count_above(spectrum.found, problem.cutoff)
+            rank = _count_above(spectrum.triplets, problem.cutoff)
         return (spectrum, rank) if rank is not None or last else None
 
     spectrum, rank = next(filter(None, starmap(decided, growing_spectra(problem))))
     if floor and rank is not None and options.measured.get("G") == "differences":
-        kept = spectrum.found.first(max(rank, 1))
+        kept = spectrum.triplets.first(max(rank, 1))
         kept = replace(kept, s=kept.s * floor.gains(kept.values)) if options.shrink else kept
         warn_of_lost_signal(problem.A, problem.right, *kept.product)
     if rank == 0:
@@ -116,11 +116,11 @@ def spectrum_for_kept(problem: Problem, rank: int) -> Spectrum:
     if problem.options.without_svd:
         return Spectrum.absent(problem.A.matrix, rank)
     spectrum = leading(problem, min(rank, problem.svd.most))
-    warn_of_rank(spectrum.found, spectrum.rank, None, "")
+    warn_of_rank(spectrum.triplets, spectrum.rank, None, "")
     warn_if_rough(spectrum)
     if spectrum.rank == rank:
         return spectrum
-    return replace(spectrum, found=spectrum.leading, rank=rank, beyond=None)
+    return replace(spectrum, triplets=spectrum.leading, rank=rank, beyond=None)
 
 
 def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:
@@ -133,7 +133,7 @@ def warn_of_spectrum(problem: Problem, spectrum: Spectrum) -> None:
         limit += " without the excluded indices" * bool(options.exclude)
         warn_of_rank(spectrum.leading, spectrum.rank, asked, limit)
     else:
-        warn_of_rank(spectrum.found, spectrum.rank, asked, limit)
+        warn_of_rank(spectrum.triplets, spectrum.rank, asked, limit)
         warn_if_rough(spectrum)
 
 

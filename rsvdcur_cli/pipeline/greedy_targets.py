@@ -158,7 +158,7 @@ class GreedyTargets:
         quick, fits = m * n * n <= _EXACT_TARGET, self.problem.affordable_rank() >= 2 * n
         if quick and not fits:
             note("For lack of memory, greedy aims at a sketch of A, and may pick otherwise.")
-        return leading(self.problem, n).found if quick and fits else None
+        return leading(self.problem, n).triplets if quick and fits else None
 
     def _extended(self, spectrum: Spectrum) -> Extended:
         """Return A's leading singular directions together with some further ones. The result is

@@ -40,7 +40,7 @@ def measure(
     with stage("measure"):
         products = {role: factor.product for role, factor in factors.items()}
         errors, wholes = errors_of(problem, products, wholes or wholes_of(problem, spectrum))
-        has_best = len(spectrum.found) and not problem.weighted
+        has_best = len(spectrum.triplets) and not problem.weighted
         best = _best_error(problem, spectrum, wholes["A"]) if has_best else None
     if bounds is None:
         return Quality(skeleton.rank, errors, best)
@@ -99,7 +99,7 @@ def _error(problem: Problem, X: Operand, whole: Matrix, product: LowRank) -> tup
 
 def _best_error(problem: Problem, spectrum: Spectrum, whole: Matrix) -> Error:
     """Return the error of the truncated SVD, when there are no weights."""
-    A, s, rank = problem.A.matrix, spectrum.found.s, spectrum.rank
+    A, s, rank = problem.A.matrix, spectrum.triplets.s, spectrum.rank
     estimated = problem.options.without_svd
     if len(s) > rank and (estimated or not (is_small(A) or problem.gaps)):
         tail = None

@@ -51,7 +51,7 @@ class Picker:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.options = problem, problem.options
-        self.aims = GreedyTargets(problem)
+        self.objectives = GreedyTargets(problem)
 
     @property
     def steady(self) -> bool:
@@ -123,7 +123,7 @@ class Picker:
             count = min(spectrum.rank, self._judged_count(name))
             if kept := self._constraints(name).keep:
                 return np.array(kept[:count], np.intp)
-            spectrum = spectrum.at(min(count, len(spectrum.found)))
+            spectrum = spectrum.at(min(count, len(spectrum.triplets)))
         triplets = spectrum.leading
         basis, picks = basis_for(name, triplets), self._picks(name, triplets, count)
         if name not in PICKED_BY["A"]:
@@ -133,7 +133,9 @@ class Picker:
             self.lupp.grow(picks.count)
             return self.lupp.columns(picks) if axis is self._pivoted else self.lupp.rows(picks)
         scaled = partial(self._scaled, axis, triplets) if self.problem.weighted else None
-        return pick(Subspace(basis, scaled, partial(self.aims, axis, spectrum)), method, picks)
+        return pick(
+            Subspace(basis, scaled, partial(self.objectives, axis, spectrum)), method, picks
+        )
 
     def core(self, picked: Picked) -> Core:
         """Return the core of A's picks: A in orthonormal bases of the picked columns and rows.

@@ -96,10 +96,10 @@ def svd_bounds(problem: Problem, spectrum: Spectrum) -> Array:
     ranks = np.arange(spectrum.rank + 1)
     if problem.weighted or problem.gaps:
         return np.zeros(len(ranks))
-    shares = (spectrum.found.s / problem.A.matrix.frobenius) ** 2
+    shares = (spectrum.triplets.s / problem.A.matrix.frobenius) ** 2
     tails = np.append(np.cumsum(shares[::-1])[::-1], 0.0)
     counts = ranks + problem.options.oversample
-    unknown = missed_share(problem.A.matrix, float(spectrum.found.s @ spectrum.found.s))
+    unknown = missed_share(problem.A.matrix, float(spectrum.triplets.s @ spectrum.triplets.s))
     return np.where(counts < len(tails), tails[counts.clip(max=len(shares))] + unknown, 0.0)
 
 

@@ -113,7 +113,7 @@ class ClassTuner:
         these picks, at an acceptable cost in time and memory.
         """
         problem, width = self.predictor.problem, self.Y.width
-        if not (self.predictor.shrinks and picks.terms.plain) or problem.gaps:
+        if not (self.predictor.shrinks and picks.cost_rules.plain) or problem.gaps:
             return False
         m, n = problem.A.shape
         is_quick = (m + width**2 / 2) * n * self.count <= _SEARCH_WORK
@@ -180,7 +180,7 @@ class ClassTuner:
     def _by_least_squares(self, fold: _Fold, task: Picks, ridge: float) -> _Fold:
         """Return the fold with the picks of a greedy least-squares search on its learnt rows."""
         picks = deepcopy(task)
-        capture(self.predictor.regression.of_rows(self.rows[fold.learnt]).aim(ridge), picks)
+        capture(self.predictor.regression.of_rows(self.rows[fold.learnt]).objective(ridge), picks)
         return fold._replace(cols=picks.result())
 
     def _allows_logistic(self, count: int) -> bool:

@@ -89,7 +89,7 @@ class PickSearch:
             if (
                 self.predictor
                 or pricing.rules.budget == inf
-                or not self.pick.aims.differ(used, rank)
+                or not self.pick.objectives.differ(used, rank)
             ):
                 break
         if tuning is None or not len(indices):
@@ -153,7 +153,7 @@ class PickSearch:
     def objective_of(self, selection: Selection) -> Objective:
         """Return the objective that the search for this selection optimized."""
         if selection.fits:
-            return selection.fits.predictor.regression.aim(selection.tuning.ridge)
+            return selection.fits.predictor.regression.objective(selection.tuning.ridge)
         return self._objective(selection.rank, ridge=selection.tuning.ridge)
 
     def _spectrum(self, rank: int) -> Spectrum:
@@ -166,8 +166,8 @@ class PickSearch:
         spectrum = self._largest[1]
         if rank == spectrum.rank:
             return spectrum
-        triplets = spectrum.found.first(rank + 1)
-        return replace(spectrum, found=triplets, rank=min(rank, len(triplets)), beyond=None)
+        triplets = spectrum.triplets.first(rank + 1)
+        return replace(spectrum, triplets=triplets, rank=min(rank, len(triplets)), beyond=None)
 
     def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
         """Run one search for `count` indices or groups, with A's vectors at `rank`. Return the
@@ -190,7 +190,7 @@ class PickSearch:
             picks.put(picked)
         else:
             tuning = self._search(picks, rank, Tuned(tuning.ridge) if tuning else None)
-        if picks.terms.plain and not picks.done:
+        if picks.cost_rules.plain and not picks.done:
             self._fill(picks, spectrum.leading)
         return picks.result(), tuning
 
@@ -204,7 +204,7 @@ class PickSearch:
                 picked, ridge = with_restarts(predictor.regression, picks, ridge, self.options.seed)
                 picks.put(picked)
             else:
-                capture(predictor.regression.aim(ridge), picks, exact=True)
+                capture(predictor.regression.objective(ridge), picks, exact=True)
         return Tuning(ridge)
 
     def _ridge(self, picks: Picks, rank: int, searches: bool) -> Tuned:
@@ -232,12 +232,12 @@ class PickSearch:
     def _objective(self, rank: int, by_rows: bool = False, ridge: float = 0.0) -> Objective:
         """Return the objective of a greedy search that rebuilds A at this rank."""
         if self.options.without_svd:
-            return self.pick.aims.without_vectors(self.axis)
+            return self.pick.objectives.without_vectors(self.axis)
         spectrum = self._spectrum(rank)
         if self._levelled is None or self._levelled[0] != rank:
-            self._levelled = rank, self.pick.aims.levelled(spectrum.found)
+            self._levelled = rank, self.pick.objectives.levelled(spectrum.triplets)
         if (targets := self._levelled[1]) is None:
-            return self.pick.aims(self.axis, spectrum, by_rows, ridge)
+            return self.pick.objectives(self.axis, spectrum, by_rows, ridge)
         return targets(self.axis, leading(targets.problem, spectrum.rank), by_rows, ridge)
 
     def _fill(self, picks: Picks, triplets: Triplets) -> None:

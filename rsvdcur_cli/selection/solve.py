@@ -51,7 +51,7 @@ def solve_selection(problem: SelectionProblem) -> tuple[Selection, Solution]:
             objective = (
                 search.objective_of(whole)
                 if search
-                else pick.aims(problem.options.axes[0], whole.spectrum)
+                else pick.objectives(problem.options.axes[0], whole.spectrum)
             )
             whole = replace(whole, alternatives=alternatives_of(problem, whole, objective))
     return whole, Solution(problem, whole, quality, points)

@@ -208,7 +208,7 @@ def test_nor_does_the_solver(rng, monkeypatch, solver):
     fresh, used = (RestrictedSVD(A, Identity(150), Identity(120), solver, 0) for _ in range(2))
     used.leading(40)  # at which the quickest route fails
     first, second = fresh.leading(2), used.leading(2)
-    assert first.route == second.route and np.array_equal(first.found.W, second.found.W)
+    assert first.route == second.route and np.array_equal(first.triplets.W, second.triplets.W)
 
 
 @pytest.mark.parametrize("width", [1, 4, 32])

@@ -67,7 +67,7 @@ def _by_least_squares(picks: Picks, ridge: float, Y: Indicators, scatter: Scatte
     unit = or_one(lengths(columns, 0))
     columns /= unit
     pool = Pool.of_columns(columns, (between / unit).T, Y.width - 1.0, ridge)
-    search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
+    search = Search(pool, picks.cost_rules, picks.count, picks.indices, picks.free)
     return search.in_order(search.run(sweeps=1))
 
 

@@ -43,9 +43,9 @@ def greedy(subspace: Subspace, picks: Picks) -> None:
 
     DEIM picks instead where there is no objective, or once nothing is left of it to capture.
     """
-    if subspace.aim is None or picks.done:
+    if subspace.objective is None or picks.done:
         return deim(subspace, picks)
-    objective, rival = subspace.aim(), deepcopy(picks)
+    objective, rival = subspace.objective(), deepcopy(picks)
     likely = _completed(subspace, rival).indices if objective.sketch is None else []
     if capture(objective, picks, likely) < _TINY:
         _polish(objective, subspace.basis, _completed(subspace, picks), _completed(subspace, rival))
@@ -75,7 +75,7 @@ def capture(
     objective, total = with_overlap(objective), objective.total
     if (pool := pool_of_all(objective, picks)) is None:
         return _by_shortlists(objective, picks, likely or [], _USUAL_LISTS, exact)[0] / (total or 1)
-    search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
+    search = Search(pool, picks.cost_rules, picks.count, picks.indices, picks.free)
     subset = search.run() if objective.sketch is None else search.run(sweeps=2)
     picks.put(search.in_order(subset))
     return subset.span.missing / (total or 1)
@@ -102,7 +102,7 @@ def with_overlap(objective: Objective) -> Objective:
 
 
 def _most_picks(picks: Picks) -> int:
-    return int(min(picks.count, picks.terms.most()))
+    return int(min(picks.count, picks.cost_rules.most()))
 
 
 def _list_size(picks: Picks) -> int:
@@ -152,7 +152,7 @@ def _by_shortlists(
         else 0
     )
     # The search of a list that holds these picks makes them again, and swaps only for better.
-    forward = lister.forward(picks, passes) if picks.terms.plain and passes > 4 else []
+    forward = lister.forward(picks, passes) if picks.cost_rules.plain and passes > 4 else []
     seen = listed = lister.whole(picks.indices, likely, forward, lister.first(size))
     before = np.inf
     for turn in range(1, _MOST_LISTS + 1):
@@ -167,7 +167,7 @@ def _by_shortlists(
             break
         before = after
         more, promise = lister.next(span, listed, size)
-        filled = len(subset.items) == picks.count and picks.terms.plain
+        filled = len(subset.items) == picks.count and picks.cost_rules.plain
         if filled and promise < _WORTH_A_LIST * after:
             break
         listed = lister.whole(chosen, more)

@@ -121,7 +121,7 @@ class Subspace:
     #: Gives those vectors in the paper's scaling, where that differs.
     scaled: Callable[[], Array] | None = None
     #: Gives a search's objective. None if the indices belong to no well approximated matrix.
-    aim: Callable[[], Objective] | None = None
+    objective: Callable[[], Objective] | None = None
 
 
 class Picks:
@@ -133,9 +133,9 @@ class Picks:
         count: int,
         keep: Sequence[int] = (),
         exclude: Sequence[int] = (),
-        terms: CostRules = CostRules(),  # noqa: B008
+        cost_rules: CostRules = CostRules(),  # noqa: B008
     ) -> None:
-        self.terms = terms
+        self.cost_rules = cost_rules
         self.indices, self.kept = list(keep), len(keep)
         self.free = np.ones(size, bool)
         self.free[[*keep, *exclude]] = False
@@ -170,7 +170,7 @@ class Picks:
         """
         barred = np.flatnonzero(~self.free[listed]).tolist()
         keep = listed.searchsorted(self.indices).tolist()
-        return Picks(len(listed), self.count, keep, barred, self.terms.of(listed))
+        return Picks(len(listed), self.count, keep, barred, self.cost_rules.of(listed))
 
     def result(self) -> Indices:
         return np.array(self.indices, dtype=np.intp)

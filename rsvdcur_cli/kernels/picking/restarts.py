@@ -22,12 +22,12 @@ def can_restart(picks: Picks, responses: int) -> bool:
     """
     count, size = picks.count, len(picks.free)
     quick = 4.0 * size * count**2 * (count + responses) <= _MOST_FLOPS
-    return quick and picks.terms.plain and picks.kept + 1 < count < picks.free.sum() / 2
+    return quick and picks.cost_rules.plain and picks.kept + 1 < count < picks.free.sum() / 2
 
 
 def restarted(pool: Pool, picks: Picks, seed: int) -> list[int]:
     """Return the best picks from several random starts and the usual search, most useful first."""
-    search = Search(pool, picks.terms, picks.count, picks.indices, picks.free)
+    search = Search(pool, picks.cost_rules, picks.count, picks.indices, picks.free)
     # Drawn by their rank, so that the order of the columns does not matter.
     gains = Span.empty(pool).gains
     ranked = np.flatnonzero(picks.free & (gains > 0))

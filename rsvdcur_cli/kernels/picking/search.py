@@ -58,7 +58,7 @@ class Search:
         The list must be sorted.
         """
         keep = listed.searchsorted(picks.indices).tolist()
-        return Search(pool, picks.terms.of(listed), picks.count, keep, picks.free[listed])
+        return Search(pool, picks.cost_rules.of(listed), picks.count, keep, picks.free[listed])
 
     def run(self, guess: Sequence[int] = (), sweeps: int = _MOST_SWEEPS) -> Subset:
         """Return the best subset found by forward selection and up to `sweeps` rounds of swaps.

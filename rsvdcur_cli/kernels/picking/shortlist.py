@@ -29,7 +29,7 @@ class Shortlister:
         assert objective.overlap is not None
         self.A, self.overlap, self.ridge = objective.candidates, objective.overlap, objective.ridge
         self.total, self.full = objective.total, self.A.column_squares + objective.ridge
-        self.cost_rules, self.free = picks.terms, picks.free
+        self.cost_rules, self.free = picks.cost_rules, picks.free
         #: Columns of AᴴA that a pass has given.
         self._known: dict[int, Array] = {}
         if self.cost_rules.costs is not None:

@@ -31,7 +31,7 @@ def sift(objective: Objective, picks: Picks, likely: list[int]) -> tuple[Indices
     # The search proper does better, by up to 2 %, and serves where it is cheap beside a pass.
     if objective.hint is None or not (sparse or 56 * objective.hint.size > memory_left()):
         return None
-    if n < 3 * size or size < _FOR_A_PICK * min(picks.count, picks.terms.most()):
+    if n < 3 * size or size < _FOR_A_PICK * min(picks.count, picks.cost_rules.most()):
         return None
     lister = Shortlister(objective._replace(overlap=objective.hint), picks)
     drawn = np.random.default_rng(0).permutation(np.flatnonzero(lister.free))[: size // 4]
@@ -52,7 +52,7 @@ def _in_sketch(
     Half do so for all the directions together, and half for one, each in its stretch of the rows.
     """
     (n, width), size = rows.shape, _IN_SKETCH * max(picks.count, 40)
-    if n < 2 * size or not picks.terms.plain:
+    if n < 2 * size or not picks.cost_rules.plain:
         return None
     lead = max(1, min(picks.count, width // 2))
     clear = rows[:, :lead] / or_one(lengths(rows[:, :lead], 0))

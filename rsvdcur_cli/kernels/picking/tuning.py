@@ -61,7 +61,7 @@ def best_ridge(
     With a `seed`, the folds also tell whether a search with restarts pays.
     """
     count, sample = len(whole.Y), whole
-    most = max(_ROWS, _ROWS_A_PICK * int(min(picks.count, picks.terms.most())))
+    most = max(_ROWS, _ROWS_A_PICK * int(min(picks.count, picks.cost_rules.most())))
     if count > 2 * most:
         rows = np.sort(np.random.default_rng(0).choice(count, most, replace=False))
         count, sample = most, whole.of_rows(rows)
@@ -82,7 +82,9 @@ def best_ridge(
         for number, masks in enumerate(folds):
             progress(number, len(folds))
             train, test = (sample.of_rows(np.flatnonzero(mask)) for mask in masks)
-            listed = candidates(train.aim(listing), deepcopy(picks)) if search else picks.result()
+            listed = (
+                candidates(train.objective(listing), deepcopy(picks)) if search else picks.result()
+            )
             fits = list(map(_fitter(train, listed, picks if search else None), ridges))
             if wide is not None:
                 picked, ridge = with_restarts(train, picks, wide, seed or 0)
@@ -186,7 +188,7 @@ def _fitter(
         if picks:
             search = Search.among(Pool.of_gram(own, overlap, total, rest), picks, listed)
             # More swaps would hardly change which ridge wins.
-            sweeps = int(picks.terms.plain and picks.count <= 20)
+            sweeps = int(picks.cost_rules.plain and picks.count <= 20)
             at = np.array(search.run(sweeps=sweeps).span.indices, np.intp)
         normal = own[np.ix_(at, at)] + rest * np.eye(len(at))
         unit = or_one(np.sqrt(normal.diagonal().real))[:, None]

@@ -59,8 +59,8 @@ class RestrictedSVD:
     def leading(self, count: int, progress: Progress = _START) -> Spectrum:
         """Return the first `count` triplets and one more, but none beyond A's numerical rank."""
         spectrum = self._first_that_holds(count, progress)
-        triplets = spectrum.found.first(spectrum.rank if spectrum.rank < count else count + 1)
-        return replace(spectrum, found=triplets, rank=min(count, len(triplets)))
+        triplets = spectrum.triplets.first(spectrum.rank if spectrum.rank < count else count + 1)
+        return replace(spectrum, triplets=triplets, rank=min(count, len(triplets)))
 
     def everything(self) -> Spectrum:
         """Return the spectrum of all triplets that add more than rounding to A.
@@ -68,11 +68,11 @@ class RestrictedSVD:
         The spectrum's `rank` is the numerical rank of A.
         """
         spectrum = self._first_that_holds(self.most, _START)
-        triplets = spectrum.found
+        triplets = spectrum.triplets
         share = triplets.s * lengths(triplets.Z, 0) * lengths(triplets.W, 0)
         matters = np.flatnonzero(share > 4 * EPS * self.A.frobenius)
         return replace(
-            spectrum, found=triplets.first(max(spectrum.rank, matters.max(initial=0) + 1))
+            spectrum, triplets=triplets.first(max(spectrum.rank, matters.max(initial=0) + 1))
         )
 
     def _first_that_holds(self, count: int, progress: Progress) -> Spectrum:
@@ -90,7 +90,7 @@ class RestrictedSVD:
     def _checked(self, route: str, count: int, progress: Progress, last: bool) -> Spectrum:
         """Return what a route gives, at A's numerical rank or `count`, or raise ShortcutFailed."""
         spectrum, size = self._decompose(route, min(count + 1, self.most), progress, last)
-        triplets = spectrum.found
+        triplets = spectrum.triplets
         rank = self._rank(triplets, size, count)
         if route in ("pivoted", "double-gsvd"):
             return spectrum.at(min(rank, len(triplets)))

@@ -25,7 +25,7 @@ class Spectrum:
     """The leading triplets of a problem at some rank, with all that was learnt on the way."""
 
     #: The triplets, up to one beyond the rank if there are that many.
-    found: Triplets
+    triplets: Triplets
     rank: int
     #: None if no value was computed.
     route: str | None
@@ -33,7 +33,7 @@ class Spectrum:
     A: Matrix
     #: With --solver sketch: the sketch of the whitened matrix.
     sketch: Sketch | None = None
-    #: The sum of the squares of the values after those in `found`, if the route knows it.
+    #: The sum of the squares of the values after those in `triplets`, if the route knows it.
     beyond: float | None = None
     progress: Progress = Progress()  # noqa: RUF009
 
@@ -50,7 +50,7 @@ class Spectrum:
     @property
     def leading(self) -> Triplets:
         """Return the first `rank` triplets."""
-        return self.found.first(self.rank)
+        return self.triplets.first(self.rank)
 
     def at(self, rank: int) -> "Spectrum":
         """Return the same spectrum with another rank."""
