@@ -31,7 +31,7 @@ lint: .venv/test .venv/lint
 	$(BIN)/mypy
 
 docs: .venv/base
-	$(BIN)/python -m tests.reference > docs/commands.md
+	$(BIN)/python -m tests.reference > docs/reference/commands.md
 
 # ONLY="name ..." runs some of the cases.
 bench: .venv/dev
@@ -40,7 +40,7 @@ bench: .venv/dev
 accuracy: .venv/dev
 	$(BIN)/python -m tests.benchmarks.accuracy
 
-# DATA=FOLDER adds the experiments on real data; docs/results.md says where to get it.
+# DATA=FOLDER adds the experiments on real data; docs/reference/measured-errors.md says where to get it.
 DATA ?= $(wildcard ../shared/data)
 paper: .venv/dev
 	$(BIN)/python -m tests.paper $(if $(DATA),--data $(DATA)) $(if $(UCI),--uci $(UCI)) $(ONLY)

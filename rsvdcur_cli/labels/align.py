@@ -1,4 +1,4 @@
-"""The one join: where each point of one axis lies on another. docs/input.md states the rule."""
+"""The one join: where each point of one axis lies on another. docs/reference/input.md states the rule."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -177,7 +177,7 @@ def test_a_prediction_far_outside_the_range_of_y_draws_a_warning(rng, caplog):
 
 
 def test_faulty_sensors_in_real_networks(shared):
-    """A sample of the trials whose figures are in docs/applying.md."""
+    """A sample of the trials whose figures are in docs/reference/measured-errors.md."""
     named, alarms, single = {fault: [] for fault in FAULTS}, 0, []
     for name, rank in {"pm10": 10, "traffic": 20, "ozone": 20, "era5": 20}.items():
         X = np.load(shared / "benchmarks" / f"{name}.npz")["X"].astype(float)

@@ -1,4 +1,4 @@
-"""Print the table of docs/accuracy.md. Usage: python -m tests.benchmarks.accuracy"""
+"""Print the table of docs/reference/accuracy.md. Usage: python -m tests.benchmarks.accuracy"""
 
 import numpy as np
 

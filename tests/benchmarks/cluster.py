@@ -66,7 +66,7 @@ def cluster():
 
 
 def formulas(m, n, K, grams, threads=2):
-    """Those of docs/batch.md."""
+    """Those of docs/guides/batch-jobs.md."""
     return {
         "passes": 5 + grams,
         "MB sent": (16 * m * K + 32 * threads * n * K) / 1e6,

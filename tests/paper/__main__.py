@@ -45,7 +45,7 @@ def parse(arguments):
     for folder, names in ((options.uci, ON_UCI), (options.data, ON_DATA)):
         needed = {file for name in options.names if name in names for file in module(name).FILES}
         if folder and (absent := uci.absent(folder, needed)):
-            parser.error(f"{folder} lacks {', '.join(absent)}; see docs/results.md")
+            parser.error(f"{folder} lacks {', '.join(absent)}; see docs/reference/measured-errors.md")
     return options
 
 

@@ -48,7 +48,7 @@ def foresight_pays(A: Matrix) -> bool:
 def routes(
     A: Matrix, left: Weight, right: Weight, count: int, solver: str, started: bool = False
 ) -> list[str]:
-    """Return the routes to try for so many values, in order; see "Solvers" in docs/method.md.
+    """Return the routes to try for so many values, in order; see "Solvers" in docs/reference/method.md.
 
     `started` says that a range finder has a basis already.
     """
