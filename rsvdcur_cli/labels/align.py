@@ -1,4 +1,7 @@
-"""Matching labels: where each point of one axis lies on another. docs/input.md has the rule."""
+"""Matching labels: where each point of one axis lies on another.
+
+docs/reference/input.md has the rule.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -66,7 +66,7 @@ def cluster():
 
 
 def formulas(m, n, K, grams, threads=2):
-    """Those of docs/batch.md."""
+    """Return the traffic and memory that the formulas in docs/reference/speed.md predict."""
     return {
         "passes": 5 + grams,
         "MB sent": (16 * m * K + 32 * threads * n * K) / 1e6,
