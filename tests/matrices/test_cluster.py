@@ -368,6 +368,19 @@ def test_clear_refusals(cli, monkeypatch, scheduler):
     assert "'.[cluster]'" in cli(f"{line} local").err
 
 
+def opened_once_read(fifo, job):
+    """Open a named pipe when the job does. Plain `open` would hang if the job had failed."""
+    while job.poll() is None:
+        try:
+            descriptor = os.open(fifo, os.O_WRONLY | os.O_NONBLOCK)
+        except OSError:
+            time.sleep(0.02)
+        else:
+            os.set_blocking(descriptor, True)
+            return open(descriptor, "wb")
+    pytest.fail(job.communicate()[1])
+
+
 @pytest.mark.parametrize(
     "ending", ["success", "bad data", signal.SIGINT, signal.SIGTERM, signal.SIGKILL]
 )
@@ -381,7 +394,7 @@ def test_a_local_cluster_is_on_loopback_and_stops_on_every_exit(cli, ending):
         start_new_session=True,
         **pipes,
     )
-    with open("G", "wb") as feed:
+    with opened_once_read("G", job) as feed:
         children = job.children(recursive=True)
         assert len(children) >= 2
         workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
