@@ -8,7 +8,7 @@ import click
 from rsvdcur_cli.cli.commands import rsvdcur
 from rsvdcur_cli.cli.flags import OWN
 from rsvdcur_cli.options.declaring import Section
-from rsvdcur_cli.options.table import DECLARED
+from rsvdcur_cli.options.fields import DECLARED
 
 HEAD = """# Commands
 

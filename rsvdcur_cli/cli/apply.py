@@ -22,7 +22,8 @@ from ..journal import recording, stage, warn
 from ..labels.items import ItemList
 from ..matrices.given import Input
 from ..model.model import Model
-from ..options.table import DECLARED, Options
+from ..options.fields import DECLARED
+from ..options.table import Options
 from ..reading.choice import split_key
 from ..reading.joining.files import read_files, with_key_of
 from ..reading.joining.patterns import expanded, files_of

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..options.declaring import COMMANDS, POSITIVE, Declared, Mode, Range, Section
-from ..options.table import DECLARED
+from ..options.fields import DECLARED
 from . import mistakes
 
 _FLAG = re.compile(r"(?<![\w'-])--?[A-Za-z][\w-]*")

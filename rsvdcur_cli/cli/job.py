@@ -22,7 +22,8 @@ from ..journal import note, recording, stage, warn
 from ..labels.items import ItemList
 from ..matrices.given import Input
 from ..options.declaring import File, Mode
-from ..options.table import DECLARED, LISTS, Options
+from ..options.fields import DECLARED
+from ..options.table import LISTS, Options
 from ..pipeline.prepare import room_beside
 from ..reading.choice import split_key
 from ..reading.joining.files import read_beside, read_files

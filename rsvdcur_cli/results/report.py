@@ -12,7 +12,8 @@ from ..axes import COLUMNS, ROWS
 from ..journal import recording
 from ..kernels.svd.routes import solver_of
 from ..matrices.arrays import Array, Indices
-from ..options.table import DECLARED, Options
+from ..options.fields import DECLARED
+from ..options.table import Options
 from ..pipeline.quality import Quality
 
 FORMAT_VERSION = 1

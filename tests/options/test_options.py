@@ -15,7 +15,8 @@ import pytest
 import rsvdcur_cli
 from rsvdcur_cli.cli.commands import rsvdcur
 from rsvdcur_cli.options.declaring import COMMANDS
-from rsvdcur_cli.options.table import DECLARED, Options
+from rsvdcur_cli.options.fields import DECLARED
+from rsvdcur_cli.options.table import Options
 
 from ..helpers import decaying, gaussian
 

@@ -7,8 +7,8 @@ import pytest
 import scipy.sparse
 
 from rsvdcur_cli import cur, rsvd, rsvd_cur, select
-from rsvdcur_cli.options.table import MIDDLES
-from rsvdcur_cli.options.table import SOLVERS as EVERY_SOLVER
+from rsvdcur_cli.options.fields import MIDDLES
+from rsvdcur_cli.options.fields import SOLVERS as EVERY_SOLVER
 
 from ..helpers import (
     VECTOR_RULES,
