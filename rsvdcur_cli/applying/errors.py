@@ -191,6 +191,11 @@ def _error_of_classes(data: NewData, side: SideInput) -> Error | None:
             f"None of the classes in {side.name} is one that the result knows, such as "
             f"{data.model.classes[0]!r}."
         )
+    elif len(unknown := side.values[known, 0][~np.isin(side.values[known, 0], data.model.classes)]):
+        warn(
+            f"In {side.name}, the result does not know the class of {counted(len(unknown), 'row')}"
+            f", such as {str(unknown[0])!r}. The accuracy counts such rows as errors."
+        )
     return ClassErrors(Y, lambda rows: prediction(picks[rows])).error()
 
 

@@ -36,7 +36,7 @@ from ..preprocessing.scaling import Scaling
 from ..preprocessing.steps import Preprocessing
 from ..resources import require_memory
 from ..text import counted, unit_spelling
-from .picks import PickedAxis, match
+from .picks import PickedAxis, match, with_absent_picks
 
 
 class NewData:
@@ -51,6 +51,7 @@ class NewData:
         self.axis = self.selection.axis
         if options.pivot:
             value = as_wide(value, "DATA", options, model.responses)
+            value = with_absent_picks(self.selection, value)
         #: The data with all their rows; and the positions that --where keeps, or None for all.
         self.stored = filtered(self._operand(value), options.where)
         self.kept = where(self.stored.admitted[ROWS]) if self.stored.admitted else None
@@ -315,6 +316,10 @@ class NewData:
                 f"{counted(int(unexcused.sum()), axis.other.word[:-1])}, or --missing impute."
                 + advice_on_limits(X)
             )
+        note(
+            f"{X.name} has gaps in {counted(int((gaps > 0).sum()), axis.other.word[:-1])}, where "
+            "the output has gaps too. They count in no error."
+        )
         return P.matrix, where(gaps == 0)
 
     def _ready(self, model: Model, measured: Operand) -> Model:

@@ -1,7 +1,7 @@
 """Where the picks of a result are in new data: by label where both have them, or by position."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..labels.align import align
 from ..labels.axis import Labels
 from ..labels.values import ABSENT, AMBIGUOUS, agreement
 from ..matrices.arrays import Indices, to_dense
+from ..matrices.given import Input
 from ..model.fits import ComponentFit
 from ..model.model import Model
 from ..text import counted, in_words, shape_text
@@ -74,6 +75,23 @@ class Match(NamedTuple):
     picks: Indices
     #: The positions of all that A had in use, or None if the data lack some of them.
     used: Indices | None
+
+
+def with_absent_picks(selection: PickedAxis, pivoted: Input) -> Input:
+    """Return a pivoted table with a column of gaps for each pick that has no line in it, as a dead
+    sensor has none. If no pick has a line, it is the wrong table, and is returned unchanged.
+    """
+    labels = pivoted.labels(COLUMNS)
+    if selection.axis is ROWS or not (selection.pick_labels or selection.labels):
+        return pivoted
+    names = Labels.of(selection.label(number) for number in range(len(selection.picks)))
+    places = align(names, labels)
+    if places is None or not 0 < np.count_nonzero(places == ABSENT) < len(places):
+        return pivoted
+    absent = [names[number] for number in np.flatnonzero(places == ABSENT)]
+    notes = [*pivoted.notes, f"no line for {in_words(absent[:4])}{' and more' * (len(absent) > 4)}"]
+    data = np.pad(pivoted.data, ((0, 0), (0, len(absent))), constant_values=np.nan)
+    return replace(pivoted, data=data, column_labels=[*labels, *absent], notes=notes)
 
 
 def match(selection: PickedAxis, X: Operand, dropped: Sequence[int], fills: bool) -> Match:
@@ -248,5 +266,7 @@ def _absence(selection: PickedAxis, X: Operand, absent: Indices) -> DataError:
     elif len(absent) == len(selection.picks) and selection.fits(len(labels)):
         skip = ": in a text file, with --skip 1" * (labels.plain and selection.axis is COLUMNS)
         advice += f" To match by position, give the data without labels{skip}."
+    elif len(absent) == len(selection.picks) and X.given.text and not X.given.pivoted:
+        advice += " If it is a long table, give --pivot ROW,COLUMN,VALUE."
     what = "picked " * (not selection.needs_all) + (word if len(absent) > 1 else word[:-1])
     return DataError(f"{X.name} lacks the {what} {in_words(listed)}. {advice}")

@@ -24,8 +24,8 @@ from ..matrices.given import Input
 from ..model.model import Model
 from ..options.fields import DECLARED
 from ..options.table import Options
-from ..reading.choice import split_key
-from ..reading.joining.files import read_files, with_key_of
+from ..reading.choice import names_file, split_key
+from ..reading.joining.files import read_beside, read_files, with_key_of
 from ..reading.joining.patterns import expanded, files_of
 from ..reading.long_tables import read_pivoted, with_variables
 from ..reading.reader import Reader
@@ -51,7 +51,9 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
     own = [str(file) for file in Path(result).glob("*")] if Path(result).is_dir() else [result]
     options = Options("apply", **{name: given[name] for name in DECLARED if name in given})
     options.require_data(bool(names))
-    read_too = [given["truth"]] if "truth" in given else []
+    read_too = [
+        name for name in [given.get("truth")] if name and (expanded(name) or names_file(name))
+    ]
     inputs = [split_key(name)[0] for name in files_of([*names, *read_too])]
     inputs += [*_files_of(result, own), *drop.paths()]
     inputs += ItemList(tuple(one.items for one in options.where), has_commas=True).paths()
@@ -71,9 +73,9 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
             options = replace(options, na_values=reader.settings.na_values)
             read = _data(reader, names, model, options, suffix == ".csv") if names else None
             where = with_variables(reader, names, read, options.where) if read else ()
-            truth = (
-                _truth(reader, given["truth"], model, options, bool(names)) if read_too else None
-            )
+            truth = None
+            if "truth" in given:
+                truth = _truth(reader, given["truth"], model, options, names)
         require_flags_apply(reader)
         options = replace(options, where=where, drop=drop, truth=truth)
         use = applied(model, read, options)
@@ -127,11 +129,23 @@ def _data(
     return _like_A(reader, names, model, options)
 
 
-def _truth(reader: Reader, name: str, model: Model, options: Options, has_data: bool) -> Input:
-    """Read --truth: a table of responses if those are predicted, and otherwise a matrix like A."""
-    if has_data and model.prediction:
-        return reader.read(name, "y", main=False, field=True)
-    return _like_A(reader, [name], model, options)
+def _truth(
+    reader: Reader, name: str, model: Model, options: Options, data_names: Sequence[str]
+) -> Input:
+    """Read --truth: a table of responses if those are predicted, and otherwise a matrix like A.
+
+    Like --predict, it may name responses that lie in the data's own file.
+    """
+    if not (data_names and model.prediction):
+        return _like_A(reader, [name], model, options)
+    if not names_file(name):
+        files = files_of(data_names)
+        if beside := read_beside(reader, files, name):
+            return beside
+        name = (
+            f"{split_key(files[0])[0]}:{name}" if len(files) == 1 and name.isidentifier() else name
+        )
+    return reader.read(name, "y", main=False, field=True)
 
 
 def _like_A(reader: Reader, names: Sequence[str], model: Model, options: Options) -> Input:

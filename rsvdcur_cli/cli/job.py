@@ -13,7 +13,7 @@ import click
 
 from ..api import functions
 from ..axes import COLUMNS
-from ..errors import DataError, OptionError
+from ..errors import OptionError
 from ..inputs.arranging import FILES
 from ..inputs.averaging import averaged
 from ..inputs.tables.pivot import named_by
@@ -25,7 +25,7 @@ from ..options.declaring import File, Mode
 from ..options.fields import DECLARED
 from ..options.table import LISTS, Options
 from ..pipeline.prepare import room_beside
-from ..reading.choice import split_key
+from ..reading.choice import names_file, split_key
 from ..reading.joining.files import read_beside, read_files
 from ..reading.joining.patterns import files_of
 from ..reading.joining.repeats import read_repeats
@@ -111,7 +111,7 @@ class Job:
             split_key(name)[0]
             for option, _, names in named
             for name in names
-            if option not in _OF_ROWS or _is_file(name)
+            if option not in _OF_ROWS or names_file(name)
         ]
         for model, file in (_model(self.given[role]) for role in "BG" if role in self.given):
             if file:
@@ -217,14 +217,14 @@ class Job:
         """Read the variable `key`, such as obs/type, from A's own files. Return None if there is no
         such variable, or if `key` names a column of A or a file.
         """
-        if A is None or A.pivoted or key in A.labels(COLUMNS) or _is_file(key):
+        if A is None or A.pivoted or key in A.labels(COLUMNS) or names_file(key):
             return None
         return read_beside(self.reader, self.files, key)
 
     def _own_columns(self, option: str, A: Input | None) -> ItemList | None:
         """Return an option as a list of A's columns, or None if it names a file and no column."""
         text = self.given[option]
-        if A and text not in A.labels(COLUMNS) and text != A.row_title and _is_file(text):
+        if A and text not in A.labels(COLUMNS) and text != A.row_title and names_file(text):
             return None
         return self._list_of((text,), remark=f"Nor is there a file {text!r}.")
 
@@ -293,14 +293,6 @@ def _are_one_series(names: Sequence[str]) -> bool:
     return len({re.sub(r"\d+", "0", name) for name in names}) == 1
 
 
-def _is_file(name: str) -> bool:
-    """Whether a name stands for an input file, with or without a :KEY after it."""
-    try:
-        return bool(split_key(name))
-    except DataError:
-        return False
-
-
 def _model(name: str) -> tuple[str | None, str | None]:
     """Split the value of -B or -G into a noise model's name and a file's name, either of which may
     be None. A value that is the name of an existing file is taken as that file.
@@ -313,7 +305,7 @@ def _model(name: str) -> tuple[str | None, str | None]:
     family = MODELS.get(kind)
     if family and not family.data and (family.argument or not colon):
         return kind, None
-    if kind == BACKGROUND and os.path.isfile(kind) and not _is_file(rest):
+    if kind == BACKGROUND and os.path.isfile(kind) and not names_file(rest):
         return None, name  # a key in a file of that name
     if kind in FROM_DATA and colon:
         if not rest:

@@ -22,6 +22,14 @@ from .opened import Opened
 _MOST_LISTED = 20
 
 
+def names_file(name: str) -> bool:
+    """Whether a name stands for an input file, with or without a :KEY after it."""
+    try:
+        return bool(split_key(name))
+    except DataError:
+        return False
+
+
 def split_key(name: str, advice: str = "") -> tuple[str, str | None]:
     """Split PATH:KEY into the longest path that exists and the key after it, or None for no key."""
     path = name

@@ -16,7 +16,7 @@ from ...options.table import Options
 from .outliers import odd_cells, odd_column, odd_row
 from .patterns import patterned_lines
 from .sample import Sample
-from .units import oversized_column
+from .units import oversized_column, unlike_declared_units
 
 # No more than this many cells, or lines along one axis, are named.
 _MOST_NAMED = 3
@@ -50,7 +50,12 @@ def warn_of_oddities(
     columns = _named_lines(sample, COLUMNS, odd_column(sample) if unscaled else None)
     if rows or cells or columns:  # any of those also makes the columns differ in size
         return
-    if oversized := oversized_column(sample, options, picks.get(COLUMNS) if picked else None):
+    if units := unlike_declared_units(X, options):
+        warn(
+            f"The variables of A have unlike units ({units}), so their units decide the result, "
+            "and its errors add up unlike quantities. Give --scale standard."
+        )
+    elif oversized := oversized_column(sample, options, picks.get(COLUMNS) if picked else None):
         _warn_of_units(sample, *oversized, options)
 
 

@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from ...axes import COLUMNS, ROWS
+from ...inputs.operand import Operand
 from ...matrices.arrays import Indices
 from ...options.table import Options
+from ...text import unit_spelling
 from .sample import Sample, are_whole, deviations, medians
 
 # A wider matrix is a spectrum, a field or an assay, whose columns share a unit.
@@ -16,6 +18,17 @@ _RATIO_NAMED, _RATIO_BARE = 15, 50
 # Another unit shows as a jump by this factor in the sorted sizes of the columns.
 _JUMP = 5.0
 _NUMBER = re.compile(r"[-+\d.,]+")
+
+
+def unlike_declared_units(A: Operand, options: Options) -> str:
+    """Return two variables of A with their units, in words, if those units differ and nothing
+    evens them out. Otherwise return an empty string.
+    """
+    if options.scale not in (None, "center") or options.weighted or options.has("predict"):
+        return ""
+    blocks = [block for block in A.given.labels(COLUMNS).blocks if block.units]
+    by_unit = {unit_spelling(block.units): f"{block.name} in {block.units}" for block in blocks}
+    return ", ".join(list(by_unit.values())[:2]) if len(by_unit) > 1 else ""
 
 
 def oversized_column(
