@@ -165,7 +165,7 @@ class Ulimit(NamedTuple):
 
 
 def ulimit() -> Ulimit | None:
-    """Return the `ulimit` on address space that leaves the least room, or None if none is set."""
+    """Return the limit of `ulimit -v` or `-d` that leaves less room, or None if neither is set."""
     limits = [
         Ulimit(name, allowed, _statm(field))
         for name, (kind, field) in _ULIMITS.items()

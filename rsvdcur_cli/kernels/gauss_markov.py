@@ -58,8 +58,9 @@ def objective_of_wide(A: Matrix, right: Weight, gain: float, b: Array, noise: We
 
 
 def objective_by_blocks(A: Matrix, G: Array, b: Array, noise: Weight) -> float:
-    """Return the least ‖y‖² + ‖Gx‖² from one pass over a tall A. B must have full row rank, and its
-    weight must be able to whiten A a block of rows at a time.
+    """Return the least ‖y‖² + ‖Gx‖² subject to b = Ax + By, from one pass over a tall A.
+
+    B must have full row rank, and its weight `noise` must be able to whiten A block by block.
     """
     assert noise.blockwise
     whiten, target = noise.blockwise(A), noise.solve(b)

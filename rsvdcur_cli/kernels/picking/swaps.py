@@ -80,7 +80,10 @@ class _Block:
         return f.conj() @ self.pool.overlap.T - inside.conj()
 
     def _without_block(self, rows: Array) -> Array:
-        """Return these rows of coordinates in the span's basis, less their part in the block."""
+        """Project the directions that only this block of picks adds out of some vectors.
+
+        Each of the `rows` is a vector's coordinates in the orthonormal basis of all picks.
+        """
         return rows - (rows @ self.basis) @ adjoint(self.basis)
 
     def _inside(self, f: Array) -> Array:

@@ -172,10 +172,10 @@ def _errors(train: Regression, test: Regression, fits: list[tuple[Indices, Array
 def _fitter(
     train: Regression, listed: Indices, picks: Picks | None
 ) -> Callable[[float], tuple[Indices, Array]]:
-    """Return a function that takes a ridge and gives picks and their coefficients.
+    """Return a function from a ridge penalty to the picked columns and their coefficients.
 
-    It searches the `listed` columns if `picks` is given, and else fits them all. Their Gram matrix
-    is made only once.
+    `picks` gives the number and the constraints of a search among the `listed` columns. If it is
+    None, all listed columns are used. Their Gram matrix is computed once for all penalties.
     """
     S, overlap = gram_of(train.centred.X, listed), train.overlap[listed]
     S = S if train.lacking is None else S + np.diag(train.lacking[listed])
