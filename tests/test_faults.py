@@ -59,6 +59,7 @@ def forced(line):
 
 
 @pytest.mark.parametrize(("folder", "case"), list(cases()))
+@pytest.mark.slow
 def test_every_entry_of_the_manifest_holds(cli, shared, folder, case):
     assert case.keys() <= {"topic", "kind", "setup", "args", "today", "right", *CHECKED}
     setup, line = case.get("setup", []), case["args"]

@@ -28,7 +28,14 @@ def without_times(text):
     return re.sub(r" in [\d.]+ m?s\b", "", text).split()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name != "README.md"))
+        for page in PAGES
+        if blocks(page)
+    ],
+)
 def test_examples_run_and_print_what_is_shown(cli, page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for kind, code in blocks(page):

@@ -69,8 +69,9 @@ class Target:
         return target
 
     def prepared(self, A: Operand) -> Array:
-        """Return the responses that the picks are fitted to, less any monthly means. A must have
-        the rows that were given to `fitted`.
+        """Return the values to be predicted for A's rows in use.
+
+        If `fitted` learnt monthly means, they are subtracted, and A must have the rows of that call.
         """
         Y = self.on(A)
         if self.seasons is None:

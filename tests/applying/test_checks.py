@@ -176,6 +176,7 @@ def test_a_prediction_far_outside_the_range_of_y_draws_a_warning(rng, caplog):
     assert re.search(r"In 1 row .* 'y' is far outside .* reaches 18\b", caplog.text)
 
 
+@pytest.mark.slow
 def test_faulty_sensors_in_real_networks(shared):
     """A sample of the trials whose figures are in docs/reference/measured-errors.md."""
     named, alarms, single = {fault: [] for fault in FAULTS}, 0, []

@@ -48,6 +48,7 @@ def test_the_errors_are_true_and_no_higher_than_the_default_s(rng, kind):
 
 @pytest.mark.parametrize("mean", [0, 30, 1e4])
 @pytest.mark.parametrize("scale", [None, "center"])
+@pytest.mark.slow
 def test_single_precision_hides_nothing(rng, mean, scale):
     A = (mean + 1e3 * usual(rng, 22000, 200)).astype(np.float32)
     found, exact = (rsvd(A, rank=8, scale=scale, solver=it) for it in ("sketch", "auto"))

@@ -119,6 +119,7 @@ def slow(rng, m, n):
 @pytest.mark.parametrize("mean", [3, 20, 300])
 @pytest.mark.parametrize("kind", ["constant", "by column", "by row"])
 @pytest.mark.parametrize("B", [None, "auto"])
+@pytest.mark.slow
 def test_an_offset_stays_signal(rng, mean, kind, B):
     noise, _, G = drifting(rng, (300, 60), (0, 0.9))
     varies = {"constant": 0, "by column": gaussian(rng, 1, 60), "by row": gaussian(rng, 300, 1)}
@@ -151,6 +152,7 @@ def test_offsets_of_either_sign_are_kept_or_told(rng, size):
 
 @pytest.mark.parametrize("mean", [3, 20])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_an_offset_under_unequal_variances_does_no_harm(seed, mean):
     rng = np.random.default_rng(seed)
     noise = drifting(rng, (300, 60), (0, 0.9))[0] * rng.lognormal(0, 0.7, 60)

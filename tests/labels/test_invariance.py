@@ -161,6 +161,7 @@ def test_a_wrong_pairing_would_change_the_answer(use):
 
 
 @covering(USES, FORMATS, QUICK, *PAIRS)
+@pytest.mark.slow
 def test_side_inputs(cli, case):
     along, _, values, _ = USES[case.use]
     matrix = given(labelled(case.kind, A), case.form_of_A, "A", along)
@@ -171,6 +172,7 @@ def test_side_inputs(cli, case):
 
 
 @covering(DATA, FORMATS, FORMATS, *PAIRS, ("use", "form_of_A"))
+@pytest.mark.slow
 def test_the_data_of_apply(cli, case):
     result = selected(cli, given(labelled(case.kind, A), case.form_of_A, "A"), rank=4)
     expected = NEW[:, result.cols] @ np.linalg.lstsq(A[:, result.cols], A, rcond=None)[0]

@@ -22,12 +22,15 @@ from distributed import Client
 from rsvdcur_cli import DataError
 from rsvdcur_cli.matrices.cluster import connection, distributed, fingerprint
 from rsvdcur_cli.matrices.watch import Watch
+from rsvdcur_cli.model.pick_check import calibration_rows
 from rsvdcur_cli.reading.plain import StoredArray
 from rsvdcur_cli.reading.reader import Reader
 from rsvdcur_cli.reading.slabs import Watched, stored_table
 
 from ..clusters import running_cluster, start_worker
 from ..helpers import LINES, assert_same_result, decaying, save
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +127,10 @@ def test_no_long_vector_travels_when_columns_are_picked(cli, rng, monkeypatch, s
     monkeypatch.setattr(distributed.Distributed, "_run", weighed)
     found = cli(f"{line} --scheduler {scheduler[0]}").report
     assert found["indices"] == expected["indices"]
-    assert 0 < sum(sizes) < 200_000
+    # The picks' check in apply is learnt from a few thousand rows, however many A has.
+    sampled = len(calibration_rows(200_000))
+    assert sampled == len(calibration_rows(10**9)) <= 6000
+    assert 0 < sum(sizes) - sampled * 8 * (3 + 1) < 200_000
 
 
 def test_the_noise_is_learnt_on_a_cluster(cli, rng, scheduler):

@@ -55,6 +55,7 @@ def test_single_precision_gives_vectors_of_double_precision(rng, smallest, route
 
 
 @pytest.mark.parametrize(("power", "route"), [(1.5, "mixed-krylov"), (0.3, "mixed")])
+@pytest.mark.slow
 def test_a_masked_field_gives_the_svd_of_its_centred_sea(cli, rng, stream, power, route):
     sizes = np.arange(1, 81, dtype="f4") ** -power
     field = 15 + rng.standard_normal((1100, 80), "f4") * sizes @ rng.random((80, 5000), "f4")
@@ -89,6 +90,7 @@ TALL = [
 
 
 @pytest.mark.parametrize("kind", ["plain", "smooth", "singular", "complex"])
+@pytest.mark.slow
 def test_columns_of_a_tall_file_take_at_most_four_passes(cli, rng, stream, monkeypatch, kind):
     A = {
         "plain": decaying(rng, 4000, 12) + 50,

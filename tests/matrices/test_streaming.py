@@ -18,6 +18,7 @@ from ..helpers import LINES, assert_same_result, decaying, gaussian, save, with_
 
 @pytest.mark.parametrize("storage", ["C", "F", "chunked", "csr", "csc"])
 @pytest.mark.parametrize(("shape", "is_complex"), [((150, 40), False), ((40, 150), True)])
+@pytest.mark.slow
 def test_every_stage_streams(cli, rng, stream, shape, is_complex, storage):
     name = save(decaying(rng, *shape, is_complex) * (rng.random(shape) < 0.9), storage)
     lines = [line.format(name, name) for line in LINES]
@@ -155,6 +156,7 @@ def test_sparse_blocks_are_of_equal_size_however_the_entries_lie(cli, rng, strea
         "cur tiny.npy -k 4 --scale none",
     ],
 )
+@pytest.mark.slow
 def test_a_tight_cap_refuses_nothing_that_fits(cli, rng, line):
     A = gaussian(rng, 20_000, 400) * 0.97 ** np.arange(400)
     np.save(line.split()[1], A * (1e-40 if "tiny" in line else 1))
@@ -181,6 +183,7 @@ def passes(monkeypatch):
 
 @pytest.mark.parametrize("command", ["cur", "select --scale standard"])
 @pytest.mark.parametrize("shape", [(900, 500), (500, 900)])
+@pytest.mark.slow
 def test_lupp_takes_few_more_passes_at_a_much_higher_rank(cli, rng, stream, passes, command, shape):
     np.save("A.npy", decaying(rng, *shape))
     lines = [f"{command} A.npy --method lupp -k {rank} --json" for rank in (25, 400)]

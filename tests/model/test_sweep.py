@@ -69,6 +69,7 @@ def assert_same_errors(found, expected):
 
 
 @pytest.mark.parametrize(("number", "case"), list(enumerate(itertools.product(COMMANDS, SCALES))))
+@pytest.mark.slow
 def test_apply_on_a_gives_the_approximation_and_its_reported_error(cli, number, case):
     (command, scale), rng = case, np.random.default_rng(number)
     m, n = [(60, 14), (36, 50)][rng.integers(2)]

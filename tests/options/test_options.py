@@ -148,6 +148,7 @@ def effects(cli, line):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.slow
 def test_no_option_is_silently_ignored(cli, mode):
     contexts = [mode] if "info" in mode else [mode, f"{mode} --json -o base"]
     plain = [effects(cli, line) for line in contexts]
@@ -167,6 +168,7 @@ def test_no_option_is_silently_ignored(cli, mode):
 
 
 @pytest.mark.parametrize("mode", MODES[:-1])
+@pytest.mark.slow
 def test_pairs_of_options_work_or_are_refused(cli, rng, mode):
     skipped = (
         "header",

@@ -60,6 +60,7 @@ NORMS = [
 
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("kinds", TRIPLETS, ids="-".join)
+@pytest.mark.slow
 def test_grid(rng, kinds, is_complex):
     for (m, n, l, d), norms in itertools.product(SHAPES, NORMS):
         shapes = (m, n), (m, l), (d, n)
@@ -90,6 +91,7 @@ def test_residuals_at_condition_1e12(rng, form, shape, is_complex):
 
 
 @pytest.mark.parametrize("form", ["full", "triangular", "scaled", "diagonal"])
+@pytest.mark.slow
 def test_the_shortcuts_of_a_large_triplet_fall_back(rng, form):
     A, B, G = ill_conditioned(rng, 1e11, form == "scaled", (520, 410))
     if form == "triangular":

@@ -47,6 +47,7 @@ def test_the_solvers_agree(seed):
 
 @pytest.mark.parametrize("deficient", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_no_error_exceeds_its_bounds(seed, deficient):
     _, A, B, G, _ = random_triplet(seed, deficient)
     options = {
@@ -92,6 +93,7 @@ def test_the_bounds_are_the_theorems(seed):
 @pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("deficient", [False, True])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_permutations_transposes_and_units(seed, deficient, method):
     rng, A, B, G, k = random_triplet(seed, deficient)
     k = min(k, 4)  # with nearly every column picked, the last ones tie
@@ -138,6 +140,7 @@ def degenerate():
 
 @pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("name", degenerate())
+@pytest.mark.slow
 def test_degenerate_data(name, method):
     A = degenerate()[name]
     unit, short = abs(A).max(), min(A.shape)

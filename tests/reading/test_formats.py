@@ -33,6 +33,7 @@ def read(name):
     return helpers.dense(helpers.read(name).data)
 
 
+@pytest.mark.slow
 def test_files_that_other_programs_wrote(cli, shared):
     for entry in json.loads(MANIFEST.read_text()):
         name = f"{MANIFEST.parent / entry['file']}{':' + entry['key'] if entry['key'] else ''}"
@@ -211,6 +212,7 @@ def test_format_and_compression_go_by_content(tmp_path, kind, pack):
 
 
 @pytest.mark.parametrize("kind", [*samples(), "h5"])
+@pytest.mark.slow
 def test_pipes(tmp_path, kind):
     content = samples().get(kind) or (ROOT / "sample_data" / "triplet.h5").read_bytes()
     (tmp_path / "A").write_bytes(content)
@@ -221,6 +223,7 @@ def test_pipes(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", ["npy", "npz", "sparse npz", "mtx", "gzip", "xz"])
+@pytest.mark.slow
 def test_damaged_files_end_in_success_or_status_1(cli, rng, kind):
     whole = samples().get(kind) or (gzip if kind == "gzip" else lzma).compress(MTX.encode())
     statuses = []

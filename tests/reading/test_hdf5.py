@@ -265,6 +265,7 @@ def test_the_child_does_not_outlive_the_parent(number):
 
 
 @pytest.mark.parametrize("kind", ["earliest", "latest", "anndata"])
+@pytest.mark.slow
 def test_damage_ends_in_success_or_status_1(cli, path, rng, monkeypatch, kind):
     monkeypatch.setattr(isolated, "BASE_SECONDS", 0.3)
     if kind == "anndata":

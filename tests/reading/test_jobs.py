@@ -65,6 +65,7 @@ JOBS = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job.split()[0])
+@pytest.mark.slow
 def test_a_real_file_gives_the_picks_of_its_own_library(cli, shared, job):
     X = JOBS[job](shared / "jobs" / job.split()[0])
     used = np.flatnonzero(~np.isnan(X).all(axis=0))

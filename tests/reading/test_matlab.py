@@ -217,6 +217,7 @@ def test_telling_the_format_loads_no_large_library(tmp_path):
 
 
 @pytest.mark.parametrize("version", ["4", "6", "7", "7.3"])
+@pytest.mark.slow
 def test_damage_ends_in_success_or_status_1(cli, tmp_path, rng, monkeypatch, version):
     monkeypatch.setattr(isolated, "BASE_SECONDS", 0.3)
     variables = {"A": KINDS["sparse_complex"], "B": A}

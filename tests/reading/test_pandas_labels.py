@@ -51,6 +51,7 @@ def written(frame, folder, form):
 
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("kind", INDEXES)
+@pytest.mark.slow
 def test_labels_on_both_axes(tmp_path, kind, form):
     index, expected = INDEXES[kind]
     # The table format takes levels on one axis only, and Parquet's columns always have names.

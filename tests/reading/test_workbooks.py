@@ -131,6 +131,7 @@ def test_a_small_workbook_gets_only_the_memory_that_is_left(tmp_path):
             read(tmp_path / "stray.xlsx")
 
 
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused(path):
     assert False in outcomes_of_damage(save(path, S=TABLE), path, 20)
 
@@ -142,6 +143,7 @@ def test_the_extra_is_named(tmp_path, monkeypatch):
         read(path)
 
 
+@pytest.mark.slow
 def test_the_wheat_spectra(shared):
     path = shared / "jobs" / "wheat" / "Cal_ManufacturerA1.xlsx"
     table, frame = read(path), pd.read_excel(path)

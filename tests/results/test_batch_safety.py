@@ -67,6 +67,7 @@ def rank_of(cli, output):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.parametrize("output", ["out", "out.npz", "shared"])
+@pytest.mark.slow
 def test_a_signal_at_every_step_leaves_one_whole_result(cli, output, number):
     if output == "shared":
         Path("shared").mkdir()
@@ -96,6 +97,7 @@ def test_a_signal_at_every_step_leaves_one_whole_result(cli, output, number):
 
 
 @pytest.mark.parametrize("output", OUTPUTS)
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_earlier_result(cli, output):
     cli(f"{RUN} -k 3 -o {output}")
     before = content(output)
@@ -113,6 +115,7 @@ def test_a_full_disk_keeps_the_earlier_result(cli, output):
 
 @pytest.mark.parametrize("force", ["", "--force"])
 @pytest.mark.parametrize("output", ["out", "out.npz"])
+@pytest.mark.slow
 def test_jobs_aimed_at_one_output_never_mix(cli, output, force):
     jobs = {k: start(f"{RUN} -k {k} {force} -o {output}") for k in (2, 3, 4, 5)}
     errors = {k: job.communicate()[1] for k, job in jobs.items()}

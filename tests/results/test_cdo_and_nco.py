@@ -44,6 +44,7 @@ def assert_both_read(path, name, expected):
      ("rsvd-cur -B ar1:0.3 -G ar1:0.5", "regular"), ("select", "regular"),
      ("select", "curvilinear"), ("select", "stations"), ("cur", "stations")],
 )  # fmt: skip
+@pytest.mark.slow
 def test_a_result_on_a_field(cli, rng, command, kind):
     given = field(rng, kind)
     line = f"{command} in.nc -k 3"

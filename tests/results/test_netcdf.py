@@ -167,6 +167,7 @@ def test_every_output_has_its_axes(cli, rng):
 
 
 @pytest.mark.parametrize("name", ["r", "r.nc", "r.h5", "r.mat", "r.npz"])
+@pytest.mark.slow
 def test_save_writes_what_the_command_line_does(cli, rng, name):
     np.save("A.npy", A := low_rank(rng, 9, 2, 3))
     done(cli, f"select A.npy -k 2 --scale center -o cli_{name}")
@@ -258,6 +259,7 @@ def test_places_as_rows_keep_their_coordinates(cli, rng, kind):
 
 
 @pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+@pytest.mark.slow
 def test_joined_files_come_back_as_one_whatever_their_time_counts_from(cli, rng, kind):
     given = field(rng, kind)
     given[:6].to_netcdf("part1.nc")

@@ -95,6 +95,7 @@ def test_the_errors_against_k_are_all_those_of_the_unpicked_columns(rng, scale):
     assert ("standard deviations" in axes.get_ylabel()) == (scale == "standard")
 
 
+@pytest.mark.slow
 def test_the_curve_of_k_auto_goes_beyond_the_k_that_is_marked(rng):
     X = rng.standard_normal((80, 10))
     noise = 5 * rng.standard_normal(80)

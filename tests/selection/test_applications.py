@@ -74,6 +74,7 @@ def test_more_features_than_samples(rng):
 
 @pytest.mark.parametrize("scale", ["center", "standard"])
 @pytest.mark.parametrize("shape", [(5000, 900), (900, 5000)])
+@pytest.mark.slow
 def test_centring_keeps_a_sparse_matrix_sparse(rng, monkeypatch, scale, shape):
     X = scipy.sparse.random_array(shape, density=0.02, random_state=rng, format="csr")
     X = X @ (

@@ -51,6 +51,7 @@ def test_a_planted_temperature_is_recovered(rng, factor):
 @pytest.mark.parametrize(
     "options", [{}, {"ridge": 0}, {"costs": np.ones(300), "budget": 8}], ids=["auto", "0", "budget"]
 )
+@pytest.mark.slow
 def test_picks_from_few_rows_are_as_sure_as_they_are_right(options):
     excess, raw_excess = [], []
     for seed in range(12):

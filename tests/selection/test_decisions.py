@@ -112,6 +112,7 @@ def test_neither_order_nor_units_change_the_figures(rng):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_no_columns_true_error_is_far_above_its_bar(seed):
     A = factors(np.random.default_rng(seed), 5200, 30, 5, 0.7)
     result = select(A[:200], rank=8, rebuild=True, folds=3 + 2 * (seed % 2))
@@ -182,6 +183,7 @@ def test_the_standard_error_is_the_scatter_between_samples():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_auto_takes_no_rank_that_a_smaller_one_beats(seed):
     rng = np.random.default_rng(seed)
     A = gaussian(rng, 60, 40)

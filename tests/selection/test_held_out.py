@@ -107,6 +107,7 @@ def shows_skill(A, y, **options):
     return "no skill" not in "".join(found.warnings)
 
 
+@pytest.mark.slow
 def test_copies_of_a_subject_add_no_evidence_of_skill(rng):
     people, y, verdicts = np.repeat(np.arange(30), 12), np.tile(["a", "b"], 15), []
     for shift in np.linspace(0, 2, 12):

@@ -137,6 +137,7 @@ def test_a_budget_buys_the_best_subset(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_the_terms_hold_in_any_combination(seed):
     rng = np.random.default_rng(seed)
     n = rng.choice([12, 40, 1700])

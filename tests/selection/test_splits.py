@@ -54,6 +54,7 @@ def test_the_inner_folds_follow_the_split(rng):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_rows_that_are_sorted_by_the_response_draw_a_warning_whose_advice_works(rng, sign):
     y = sign * np.repeat(np.linspace(0, 9.5, 10), 6)
     A = np.outer(y, rng.standard_normal(20)) + 9 * gaussian(rng, 60, 20)

@@ -30,6 +30,7 @@ def models(rng, size):
 
 @pytest.mark.parametrize("shape", [(30, 20), (20, 30), (700, 450)])
 @pytest.mark.parametrize("which", range(7))
+@pytest.mark.slow
 def test_a_model_is_its_dense_factor(cli, rng, shape, which):
     np.save("A.npy", decaying(rng, *shape, which % 2))
     (B, lower), (G, other) = (models(rng, size)[which] for size in shape)
@@ -47,6 +48,7 @@ def test_a_model_is_its_dense_factor(cli, rng, shape, which):
 
 
 @pytest.mark.parametrize("model", ["ar1:0.9", "cs:0.3", "diag"])
+@pytest.mark.slow
 def test_a_million_rows_take_memory_in_proportion(rng, model):
     A = gaussian(rng, 10**6, 3) * [3, 2, 1]
     tracemalloc.start()

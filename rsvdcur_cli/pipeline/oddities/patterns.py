@@ -68,10 +68,11 @@ def _decides(sample: Sample, axis: Axis, index: int) -> bool:
 
 
 def _is_axis(line: Array, others: Array, place: int, leads: bool) -> bool:
-    """Return whether a monotone row or column looks like an axis: its steps are even, and it is not
-    just one of many smooth curves.
+    """Return whether a monotone row or column looks like an axis.
 
-    If it `leads` the table, as a header would, it need only be unlike its neighbours.
+    Its steps must be mostly even. It must also be far larger than the other lines, or else be
+    unlike its neighbours and come first (`leads`), be alone in holding whole numbers, or lie among
+    lines that are not smooth.
     """
     steps = abs(np.diff(line[: HEAD - 1]))
     if np.mean(abs(steps[1:] / steps[:-1] - 1) < 0.05) < 0.75:

@@ -90,7 +90,9 @@ class Repeats:
         return abs(1 + self._drifts[-1][1]) if self._drifts else None
 
     def prepared(self, position: int) -> Array:
-        """Return one repeat at the mean's gain, and scaled as A is."""
+        """Return one repeated measurement, with its overall amplitude corrected to that of the mean
+        of all repeats, and then preprocessed as A was.
+        """
         table = self._stored(position)
         for part, excess in self._drifts:
             table -= excess[position] * part
