@@ -71,7 +71,7 @@ class Target:
     def prepared(self, A: Operand) -> Array:
         """Return the values to be predicted for A's rows in use.
 
-        If `fitted` learnt monthly means, they are subtracted, and A must have the rows of that call.
+        If `fitted` learnt monthly means, they are subtracted. A must then have the same rows.
         """
         Y = self.on(A)
         if self.seasons is None:

@@ -68,7 +68,7 @@ def cluster():
 def formulas(m, n, K, grams, threads=2):
     """Return the traffic and memory that the formulas in docs/reference/speed.md predict."""
     return {
-        "passes": 5 + grams,
+        "passes": 3 + 2 * grams,
         "MB sent": (16 * m * K + 32 * threads * n * K) / 1e6,
         "MB received": (16 * m * K + 32 * threads * n * (grams * n + 2 * K)) / 1e6,
         "MB in the client": (100e6 + 48 * m * K + 48 * n * n) / 1e6,
