@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.sparse
-import xarray as xr
 
 from rsvdcur_cli import DataError, OptionError, gcur, rsvd, rsvd_cur, select
 
@@ -233,6 +232,7 @@ def test_an_automatic_rank_is_right_or_doubted(rng, rows):
 
 
 def test_a_field_is_matched_by_its_coordinates(pair):
+    xr = pytest.importorskip("xarray")
     grid = {"lat": [10.0, 20.0], "lon": [0.0, 5.0, 10.0]}
     A, background = (xr.DataArray(X.reshape(-1, 2, 3), grid, ("time", "lat", "lon")) for X in pair)
     A = A.copy()
