@@ -32,6 +32,7 @@ def test_errors_by_rank_are_those_of_the_curve():
 
 
 @pytest.mark.parametrize("level", noise.LEVELS)
+@pytest.mark.slow
 def test_rsvd_cur_recovers_more_than_cur_until_both_fit_the_noise(level):
     errors = noise.measure(CASES, SMALL)
     weighted, plain = errors[level, "RSVD-CUR"], errors[level, "CUR"]
@@ -51,6 +52,7 @@ def test_inexact_factors_keep_the_advantage():
         assert all(errors[level, "inexact"] < errors[level, "RSVD-CUR"] + 0.01)
 
 
+@pytest.mark.slow
 def test_the_bounds_hold_and_the_theorem_is_far_above_the_error():
     points = bounds.measure(TINY, 50)
     assert len(points) == 50
@@ -77,6 +79,7 @@ def test_gauss_markov_residuals_depend_on_the_sizes_alone(rng, conditions):
         np.testing.assert_allclose(errors, expected, atol=0.04)
 
 
+@pytest.mark.slow
 def test_a_second_view_helps_to_pick_features_of_digits(shared):
     single, fused = digits.measure(shared / "uci", splits=1)
     for alone_1, paired_1, alone_2, paired_2 in single.values():

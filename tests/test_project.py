@@ -55,6 +55,7 @@ def test_examples_run_and_print_what_is_shown(cli, page):
 
 
 @pytest.mark.parametrize("command", [rsvdcur, *rsvdcur.commands.values()], ids=lambda c: c.name)
+@pytest.mark.slow
 def test_examples_in_help_run(cli, command):
     examples = re.findall(r"^ +rsvdcur (.*)", command.help.replace("\\\n", ""), re.M)
     assert {cli(f"{example} --strict").status for example in examples} == {0}

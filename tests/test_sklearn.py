@@ -38,6 +38,7 @@ def low(rng):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.slow
 def test_the_checks_of_scikit_learn():
     selector = ColumnSelector()
     checks = estimator_checks.check_estimator(selector)

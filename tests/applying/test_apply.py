@@ -29,6 +29,7 @@ def dense(X):
 
 
 @pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.slow
 def test_load_gives_what_the_function_returns(cli, rng, target):
     frame = pd.DataFrame(rng.random((20, 5)), columns=["a", "é,b", "c ", "d", "y"])
     frame.to_csv("T.csv", index=False)

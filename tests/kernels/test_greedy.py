@@ -109,6 +109,7 @@ def test_a_guess_that_repeats_a_column_is_made_up_for(rng):
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.slow
 def test_many_picks_beat_deim_with_the_most_useful_first(rng, monkeypatch, is_complex):
     A = gaussian(rng, 150, 150, is_complex) / np.arange(1, 151) @ gaussian(rng, 150, 1400)
     monkeypatch.setattr("rsvdcur_cli.kernels.picking.search._MANY_PICKS", 50)

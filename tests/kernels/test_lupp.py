@@ -47,6 +47,7 @@ def awkward(rng):
 
 @pytest.mark.parametrize("name", awkward(np.random.default_rng(0)))
 @pytest.mark.parametrize("storage", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.slow
 def test_it_meets_the_tolerance_that_it_reports(rng, name, storage):
     A = awkward(rng)[name]
     unit = abs(A).max()

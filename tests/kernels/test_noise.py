@@ -19,6 +19,7 @@ def error(found):
 
 @pytest.mark.parametrize("shape", [(500, 90), (100, 400)], ids=str)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_learning_is_as_good_as_knowing(kind, shape):
     A, truth, B, G = planted(7, shape, rank=4, **KINDS[kind])
     learnt = rsvd(A, truth=truth, **AUTO)

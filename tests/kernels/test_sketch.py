@@ -30,6 +30,7 @@ def assert_true_errors(found, A):
 
 
 @pytest.mark.parametrize("kind", ["tall", "wide", "complex", "sparse", "flat", "gap"])
+@pytest.mark.slow
 def test_the_errors_are_true_and_no_higher_than_the_default_s(rng, kind):
     A = usual(rng)
     if kind in ("flat", "gap"):
@@ -94,6 +95,7 @@ def test_weights_see_through_noise_as_with_the_exact_route(rng, method, turned):
     ],
     ids=lambda options: " ".join(options),
 )
+@pytest.mark.slow
 def test_a_search_on_the_sketch_keeps_its_terms(rng, options):
     A = with_values(rng, 60, 9000, 1 / np.arange(1, 61))
     found, exact = (select(A, method="greedy", **options, solver=it) for it in ("sketch", "auto"))

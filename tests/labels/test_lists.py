@@ -214,6 +214,7 @@ def test_drop_takes_the_same_lists_in_python_and_in_apply(cli, A):
 
 
 @pytest.mark.parametrize("flag", ["--drop", "--keep", "--exclude", "--predict"])
+@pytest.mark.slow
 def test_an_index_that_a_mat_output_shifts_draws_a_warning(cli, A, flag):
     write_table("A.csv", A, "abcdefgh")
 

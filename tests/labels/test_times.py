@@ -66,6 +66,7 @@ def test_rounding_in_the_file_makes_no_fraction(days):
     [(TENTHS, "seconds since 2020-05-01 12:00"), (np.arange(40) + 0.5, "seconds since 2020-05-01"),
      (np.arange(40) * 0.25, "milliseconds since 2020-05-01")],
 )  # fmt: skip
+@pytest.mark.slow
 def test_fractions_match_by_label_and_are_written_back(cli, rng, times, units):
     values = write("in.nc", rng, times, units)
     moments = xr.load_dataset("in.nc").time.to_index().round("us")
@@ -95,6 +96,7 @@ def test_times_that_a_result_holds_as_numbers_match_their_dates():
      (None, "gregorian", 2000, True), ("noleap", "365_day", 2000, True),
      ("366_day", "all_leap", 2000, True)],
 )  # fmt: skip
+@pytest.mark.slow
 def test_files_of_unlike_calendars_draw_a_warning(cli, rng, first, second, year, alike):
     write("part1.nc", rng, np.arange(9.0), f"days since {year}-01-01", first)
     write("part2.nc", rng, np.arange(9.0), f"days since {year + 1}-01-01", second)

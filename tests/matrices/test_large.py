@@ -43,6 +43,7 @@ def test_a_narrow_type_gives_what_its_wide_copy_does(rng, dtype, shape):
 
 
 @pytest.mark.parametrize(("smallest", "route"), [(0.05, "mixed"), (1e-3, "krylov")])
+@pytest.mark.slow
 def test_single_precision_gives_vectors_of_double_precision(rng, smallest, route):
     values = np.append(np.geomspace(1, smallest, 21), np.geomspace(smallest / 2, smallest / 9, 60))
     A = with_values(rng, 1000, 4300, values).astype(np.float32)

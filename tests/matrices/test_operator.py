@@ -29,6 +29,7 @@ def by_vectors(A):
 
 @pytest.mark.parametrize(("function", "settings"), JOBS)
 @pytest.mark.parametrize("shape", [(40, 30), (330, 270), (260, 300)])
+@pytest.mark.slow
 def test_an_operator_gives_the_result_of_its_matrix(rng, function, settings, shape):
     A = decaying(rng, *shape, is_complex=shape[0] < shape[1])
     large = min(shape) > 256

@@ -63,6 +63,7 @@ def test_what_cannot_work_under_the_cap_is_refused_before_the_first_pass(cli, op
     assert "of memory, but 300 MB is allowed" in done.stderr
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_result(cli, rng):
     A = (
         scipy.sparse.random_array((60_000, 2000), density=0.01, random_state=rng)
@@ -120,6 +121,7 @@ def test_the_passes_are_those_that_the_docs_count(cli, rng, stream, monkeypatch,
 
 @pytest.mark.parametrize("smallest", [1e-1, 1e-4, 1e-5, 1e-7, 1e-11])
 @pytest.mark.parametrize("shape", [(300, 40), (40, 300), (60, 60)])
+@pytest.mark.slow
 def test_errors_from_the_pass_that_links_are_true(cli, rng, stream, shape, smallest):
     A = with_values(rng, *shape, np.geomspace(1, smallest, 11)) * np.exp(1j * rng.random(shape[1]))
     np.save("A.npy", A)

@@ -126,6 +126,7 @@ def test_every_format_holds_the_same_model(cli, rng, command):
 @pytest.mark.parametrize("shape", [(3000, 12), (40, 900)])
 @pytest.mark.parametrize("scale", ["none", "standard", "log-counts"])
 @pytest.mark.parametrize("command", ["select", "cur --stable --factors", "rsvd -G ar1:0.4"])
+@pytest.mark.slow
 def test_the_model_and_its_use_are_the_same_in_blocks(cli, monkeypatch, rng, command, scale, shape):
     A = counts(rng, *shape) + 50
     write_inputs(rng, A, "dense")

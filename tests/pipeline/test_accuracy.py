@@ -216,6 +216,7 @@ def test_a_zero_g_gives_plain_cur(rng):
 
 
 @pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.slow
 def test_a_large_deficient_triplet_on_the_fast_routes(rng, sparse):
     A = with_values(rng, 620, 520, 1 / np.arange(1, 521))
     B, G = np.diag(np.r_[0, 0, 1 + rng.random(618)]), np.diff(np.eye(520), axis=0)

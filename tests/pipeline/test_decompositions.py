@@ -26,6 +26,7 @@ def weight(rng, size, kind, is_complex=False):
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("kind", ["lower", "upper", "diagonal", "banded", "square", "oblong"])
 @pytest.mark.parametrize("shape", [(40, 17), (23, 23), (17, 40), (620, 410), (410, 620)])
+@pytest.mark.slow
 def test_rsvd_cur_matches_the_dense_computation(rng, shape, kind, is_complex):
     A = decaying(rng, *shape, is_complex)
     B, G = weight(rng, shape[0], kind, is_complex), H(weight(rng, shape[1], kind, is_complex))
@@ -144,6 +145,7 @@ def test_tol_counts_the_values_above_it(rng, cap, rank):
 
 
 @pytest.mark.parametrize("shape", [(4000, 1500), (1500, 4000)])
+@pytest.mark.slow
 def test_a_sparse_matrix_stays_sparse(rng, monkeypatch, shape):
     A = (
         scipy.sparse.random_array(shape, density=0.004, random_state=rng)
@@ -160,6 +162,7 @@ def test_a_sparse_matrix_stays_sparse(rng, monkeypatch, shape):
 
 @pytest.mark.parametrize("tail", [1e-3, 1e-6, 1e-9, 1e-11])
 @pytest.mark.parametrize("shape", [(1500, 800), (800, 1500)])
+@pytest.mark.slow
 def test_small_errors_of_a_large_matrix_are_right(rng, shape, tail):
     A = helpers.with_values(rng, *shape, np.r_[np.ones(5) + rng.random(5), tail * rng.random(795)])
     found = cur(A, rank=5)

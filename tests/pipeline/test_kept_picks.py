@@ -193,6 +193,7 @@ def test_judging_the_picks_of_a_run_with_gaps_gives_its_error(rng):
 )
 @pytest.mark.parametrize("rank", [{"rank": 7}, {"target_error": 0.3, "stable": True}])
 @pytest.mark.parametrize(("cols", "rows"), [(COLS, ROWS[:2]), (COLS[:1], ROWS)])
+@pytest.mark.slow
 def test_a_cur_keeps_and_excludes_under_every_method(rng, kind, method, rank, cols, rows):
     A, given = matrix(kind, rng)
     lists = {"keep": cols, "keep_rows": rows, "exclude": [0, 12], "method": method}

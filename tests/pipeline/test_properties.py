@@ -34,6 +34,7 @@ def random_triplet(seed, deficient=False):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_the_solvers_agree(seed):
     _, A, B, G, k = random_triplet(seed)
     first, *others = (rsvd(A, B=B, G=G, rank=k, solver=solver) for solver in SOLVERS)

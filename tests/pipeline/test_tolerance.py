@@ -54,6 +54,7 @@ def test_the_files_rebuild_a_kernel_to_the_tolerance(cli, rng, job, dtype, toler
 
 @pytest.mark.parametrize("method", ["deim", "lupp"])
 @pytest.mark.parametrize("shape", [(700, 560), (540, 720)])
+@pytest.mark.slow
 def test_large_kernels_too(rng, monkeypatch, method, shape):
     """These go through the range finder, and through norms that are not computed exactly."""
     monkeypatch.setattr(routes, "_QUICK", 0)
@@ -97,6 +98,7 @@ JOBS = {
 
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("shape", [(60, 45), (40, 70)])
+@pytest.mark.slow
 def test_each_rank_of_a_curve_or_a_search_is_that_of_a_run_at_that_rank(rng, job, shape):
     function, settings = JOBS[job]
     A = kernel(rng, *shape, complex if shape[0] < shape[1] else float)
@@ -151,6 +153,7 @@ def test_a_curve_shows_the_rounding_of_the_factors_as_written(rng):
 
 
 @pytest.mark.parametrize("method", ["deim", "lupp", "qdeim", "greedy"])
+@pytest.mark.slow
 def test_a_target_out_of_reach_gives_about_the_least_error_and_advice_that_works(rng, method):
     A = kernel(rng, 120, 100)
     errors = [frobenius(cur(A, rank=rank, method=method)) for rank in range(25, 50, 2)]

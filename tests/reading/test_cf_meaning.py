@@ -195,6 +195,7 @@ def wrf(rng, drift=0.0, spacing=1.0):
     )
 
 
+@pytest.mark.slow
 def test_coordinates_that_are_repeated_for_each_time_become_labels(cli, rng, save):
     save(dataset := wrf(rng), "wrf")
     labels = read("wrf:T2").column_labels

@@ -225,6 +225,7 @@ def test_damaged_files_are_read_or_refused(cli):
     assert statuses == {0, 1}
 
 
+@pytest.mark.slow
 def test_the_fast_path_agrees_with_the_careful_one(tmp_path):
     file, compared = Opened("A", str(tmp_path / "A")), 0
     for content in damaged(2000):

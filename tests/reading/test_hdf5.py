@@ -48,6 +48,7 @@ def fixed(names):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("user_block", [0, 2048])
+@pytest.mark.slow
 def test_every_numeric_type_in_every_layout(path, layout, user_block, monkeypatch):
     monkeypatch.setattr(datasets, "_CHUNKS_A_CALL", 1)
     expected = {code: A.astype(code) for code in ("?", "u1", ">i4", "f2", ">f8", "f8", "g")}
@@ -200,6 +201,7 @@ def test_our_own_output_is_read_back(path):
     ("name", "at", "value"),
     [("indices", 3, 5), ("indices", 3, -1), ("indptr", 2, 0), ("indptr", 2, 10**6)],
 )
+@pytest.mark.slow
 def test_a_false_sparse_structure_is_refused(cli, path, name, at, value):
     write_anndata(path)
     with h5py.File(path, "a") as root:

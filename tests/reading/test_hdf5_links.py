@@ -63,6 +63,7 @@ def oracle(path, key):
 
 
 @pytest.mark.parametrize("holders", ["view work store", "work store", "store"])
+@pytest.mark.slow
 def test_other_files_are_those_that_h5py_takes(holders, monkeypatch):
     for factor, folder in enumerate(["worker", *holders.split()], 1):
         put_source(folder, factor * A)

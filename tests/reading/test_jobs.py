@@ -151,6 +151,7 @@ OWNERS = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("job", OWNERS)
+@pytest.mark.slow
 def test_an_owner_s_files_go_to_picks_in_one_command(cli, shared, job):
     source, aim, oracle = OWNERS[job]
     X, Y = oracle(shared)

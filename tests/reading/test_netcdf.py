@@ -165,6 +165,7 @@ def test_dates_agree_with_cftime(calendar):
 
 
 @pytest.mark.parametrize(("version", "trials"), list(zip(VERSIONS, [60, 20, 60, 6], strict=True)))
+@pytest.mark.slow
 def test_damage_ends_in_success_or_a_refusal(path, rng, monkeypatch, version, trials):
     monkeypatch.setattr(isolated, "BASE_SECONDS", 0.3)
     write(path, version, ["packed"])

@@ -13,6 +13,7 @@ EXTRAS = {".zarr": "zarr", ".parquet": "pyarrow"}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["args"])
+@pytest.mark.slow
 def test_every_entry_of_the_manifest_holds(cli, shared, case):
     if extra := EXTRAS.get(os.path.splitext(case["file"])[1]):
         pytest.importorskip(extra)

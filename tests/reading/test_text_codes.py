@@ -100,6 +100,7 @@ def test_codes_that_are_floats_already_draw_a_warning(cli, frame):
 
 @each_kind
 @pytest.mark.parametrize("source", ["code", "subjects.csv"])
+@pytest.mark.slow
 def test_subjects_are_held_out_as_words_would_be(cli, frame, codes, source):
     def validation(names):
         table = frame.assign(code=np.repeat(names, 10))
@@ -135,6 +136,7 @@ def test_a_shuffled_side_file_is_matched_by_its_keys(cli, frame, rng, form, plac
 
 @each_kind
 @pytest.mark.parametrize("truth", ["", "--truth y.csv"])
+@pytest.mark.slow
 def test_apply_compares_codes_as_it_would_words(cli, frame, codes, truth):
     def errors(names):
         table = frame.assign(code=np.repeat(names, 10))

@@ -99,6 +99,7 @@ def test_a_key_under_the_whole_name_wins(cli):
     assert report(cli, "rsvd k.npz:u,v -k 2")["inputs"]["A"]["shape"] == [5, 3]
 
 
+@pytest.mark.slow
 def test_picks_do_not_depend_on_order_files_or_axes(cli, data):
     data.isel(time=slice(25)).to_netcdf("part1.nc")
     data.isel(time=slice(25, None), lat=[2, 1, 0]).to_netcdf("part2.nc")
@@ -140,6 +141,7 @@ def test_snapshots_are_one_row_each(cli, data):
 
 
 @pytest.mark.parametrize("files", ["big1.nc:a,b,c", "'big*.nc:a,b,c'"])
+@pytest.mark.slow
 def test_variables_are_read_in_blocks(cli, monkeypatch, files):
     rng = np.random.default_rng(2)
     shapes = {"a": ("time", "y", "x"), "b": ("x", "time"), "c": ("time",)}
@@ -155,6 +157,7 @@ def test_variables_are_read_in_blocks(cli, monkeypatch, files):
 
 
 @pytest.mark.parametrize("result", ["out", "out.nc"])
+@pytest.mark.slow
 def test_apply_gives_each_variable_back(cli, data, result):
     fitted = report(cli, f"select w.nc:u,t,nao {JOB} --ridge 0 --folds 3 -o {result}")
     assert "units" not in fitted["inputs"]["A"]

@@ -224,6 +224,7 @@ def test_text_cells_are_headers_and_labels(path):
 
 
 @pytest.mark.parametrize("as_text", [np.s_[:], np.s_[0, 1], np.s_[:2], np.s_[:, 1], np.s_[2]])
+@pytest.mark.slow
 def test_measurements_stored_as_text_are_numbers(path, as_text):
     cells = np.array(VALUES, object)
     cells[as_text] = np.array(VALUES).astype(str).astype(object)[as_text]

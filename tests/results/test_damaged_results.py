@@ -110,6 +110,7 @@ def rewrite(name, key, change):
 
 
 @pytest.mark.parametrize("suffix", [".h5", ".nc", ".npz", ".mat"])
+@pytest.mark.slow
 def test_a_file_whose_arrays_do_not_fit_its_report_is_refused(cli, table, suffix):
     cli(f"{SELECT} -o whole{suffix}")
     name = f"r{suffix}"

@@ -242,6 +242,7 @@ def test_a_cube_gives_a_map_of_classes_and_itself(cli, rng, monkeypatch, entries
 
 
 @pytest.mark.parametrize("kind", ["regular", "curvilinear", "stations"])
+@pytest.mark.slow
 def test_places_as_rows_keep_their_coordinates(cli, rng, kind):
     given = field(rng, kind)
     axes = ",".join(given.dims[1:])

@@ -33,6 +33,7 @@ def shared_folder():
 
 
 @pytest.mark.parametrize("name", ["out", "shared", "out.npz", "out.mat", "out.h5", "out.nc"])
+@pytest.mark.slow
 def test_a_replacement_before_any_opening_of_a_file_never_mixes(pair, monkeypatch, name):
     shared_folder()
     parent, countdown, seen = os.getpid(), [0], []

@@ -162,6 +162,7 @@ def test_info_tells_a_result_from_what_only_resembles_one(cli):
     assert "Upgrade" in cli("info out").err
 
 
+@pytest.mark.slow
 def test_results_of_earlier_releases_have_a_summary(cli, shared):
     shutil.copytree(shared.parent / "released", "old")
     paths = [it for it in Path("old").glob("*/*") if it.name not in ("applied", "result.pickle")]

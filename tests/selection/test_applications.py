@@ -251,6 +251,7 @@ def test_impossible_constraints(rng, options, error, words):
 
 @pytest.mark.parametrize("method", VECTOR_RULES)
 @pytest.mark.parametrize("weights", [{}, {"B": "ar1:0.7", "G": "cs:0.3"}])
+@pytest.mark.slow
 def test_the_curve_and_the_target_error(rng, method, weights):
     A = decaying(rng, 50, 36)
     options = {"method": method, "only_a": True, **weights}
@@ -270,6 +271,7 @@ def test_the_curve_and_the_target_error(rng, method, weights):
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
+@pytest.mark.slow
 def test_plots(cli, kind, start):
     Path("$\\bad{$.npy").symlink_to("sample_data/A.npy")
     line = f"cur '$\\bad{{$.npy' -k 9 --truth sample_data/truth.npy --bounds --plot p.{kind}"

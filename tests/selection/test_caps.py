@@ -84,6 +84,7 @@ def test_a_regression_on_indicators_is_that_on_their_array(rng, shape, width):
     assert lean.total == pytest.approx(full.total, 1e-12)
 
 
+@pytest.mark.slow
 def test_many_dates_take_little_more_than_their_text():
     hours, units = np.arange(60_000.0), "hours since 1900-01-01"
     words, reading = with_peak(lambda: calendars.dates(hours, units, ""))

@@ -170,6 +170,7 @@ def test_the_curve_is_the_held_out_error_of_nested_picks(rng):
         assert "curve" not in held
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_scatter_between_samples():
     points = []
     for seed in range(40):

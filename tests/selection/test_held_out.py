@@ -88,6 +88,7 @@ def test_rare_rows_that_a_pick_explains_are_no_outliers(rng):
     assert {0, 1, 2} <= set(found.cols) and found.rank <= 4 and not found.warnings
 
 
+@pytest.mark.slow
 def test_noise_gets_few_picks_whatever_its_tails(rng):
     draws = [(gaussian(rng, 200, 12), rng.standard_t(tails, 200)) for tails in (1, 2, 3, 100) * 3]
     assert np.mean([select(A, predict=y, rank="auto", ridge=0).rank for A, y in draws]) < 2

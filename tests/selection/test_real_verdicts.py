@@ -26,6 +26,7 @@ def test_subjects_agree_with_grouped_folds(shared, rng):
 
 
 @pytest.mark.parametrize("name", ["pm10", "wheat"])
+@pytest.mark.slow
 def test_error_bars_cover_new_values(shared, name):
     data = benchmark(shared, name)
     X, Y = data["X"].astype(float), data.get("Y")

@@ -40,6 +40,7 @@ def response(rng, X, count):
 
 
 @pytest.mark.parametrize(("kind", "n", "count"), [("smooth", 2151, 10), ("duplicated", 3600, 12)])
+@pytest.mark.slow
 def test_many_correlated_columns(rng, kind, n, count):
     X = of_kind(kind, rng, 2000, n)
     y = response(rng, X, count)
@@ -171,6 +172,7 @@ def test_restarts_find_picks_that_work_only_together():
 
 
 @pytest.mark.parametrize("seed", [3, 7])
+@pytest.mark.slow
 def test_restarts_spend_no_picks_on_copies(seed):
     draw = np.random.default_rng(seed).standard_normal
     X = np.repeat(draw((800, 12)), 250, axis=1) + 1e-3 * draw((800, 3000))

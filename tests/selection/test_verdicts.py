@@ -231,6 +231,7 @@ def test_folds_run_under_a_cap_that_leaves_the_plain_run_some_room(capped, optio
 
 
 @pytest.mark.parametrize("options", ["-k 1 --scale center", "-k 4 --method greedy", "--tol 0.1"])
+@pytest.mark.slow
 def test_more_memory_never_turns_success_into_refusal(capped, options):
     roomy = capped(options, 1000).report["indices"]
     for cap in np.geomspace(6, 60, 16):
