@@ -159,6 +159,13 @@ def test_picks_that_are_no_better_than_random_ones_are_called_so(rng):
     assert "gains nothing" in " ".join(repr(select(A, rank=5, rebuild=True, folds=5)).split())
 
 
+def test_the_summary_copes_if_only_the_folds_leave_a_column_unpicked(rng):
+    A = gaussian(rng, 8, 6)
+    result = select(A, rank=3, rebuild=True, ridge=0, folds=2, groups=np.arange(6) // 2)
+    assert len(result.cols) == 6 and "unpicked" in result.report["validation"]
+    assert "training RMSE" in repr(result)
+
+
 def test_the_curve_is_the_held_out_error_of_nested_picks(rng):
     A = factors(rng, 80, 20, 4, 0.3)
     result = select(A, rank=6, scale="center", folds=4, curve=True)

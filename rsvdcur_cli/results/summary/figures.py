@@ -95,7 +95,7 @@ def rebuilding_rmse(report: Report, unpicked: bool = False) -> float:
     rows, columns = size_in_use(report)
     cells = prod((rows, columns)) - report["inputs"]["A"].get("imputed", 0)
     if unpicked:
-        cells *= 1 - len(report["indices"]["cols"]) / columns
+        cells *= max(1, columns - len(report["indices"]["cols"])) / columns
     return report["errors"]["A"]["frobenius"] / cells**0.5
 
 
