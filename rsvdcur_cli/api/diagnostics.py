@@ -22,8 +22,10 @@ _AS_GOOD = 0.9
 
 
 def warn_of_useless(problem: Problem, error: Error) -> None:
-    """Warn if the error exceeds A's own norm, so that a matrix of zeros would do better. For a
-    contrast with a background that is normal, and gets only a note.
+    """Warn if the error exceeds A's own norm, so that a matrix of zeros would do better.
+
+    Such an error is to be expected when A is contrasted with background data. In that case only a
+    note is recorded, unless the error is very large.
     """
     slack = 1 + 1e-9 if is_small(problem.A.matrix) else SLACK
     if error.relative_frobenius <= 1 + 1e-9 and error.relative_spectral <= slack:

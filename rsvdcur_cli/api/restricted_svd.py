@@ -101,8 +101,11 @@ def _factors(problem: Problem, triplets: Triplets, values: Array) -> dict[str, A
 
 
 def _projection(problem: Problem, triplets: Triplets, W: Array) -> Array:
-    """Return the matrix G⁺V that projects rows onto the components, in the user's unit. A component
-    that has no vector in V is scaled to match the output `W`.
+    """Return the matrix G⁺V, by which rows of data are multiplied to get their scores on the
+    components of the restricted SVD. It is in the units of the user's data.
+
+    A component that has no column in the factor V is scaled to match `W`, the right factor as it is
+    given to the user.
     """
     dual = dual_vectors(triplets, problem.right)
     projection = times_power_of_two(dual, -problem.units.G)
@@ -130,8 +133,10 @@ def _product(triplets: Triplets) -> LowRank:
 
 
 def _batch(problem: Problem, spectrum: Spectrum, last: bool) -> Batch[Spectrum]:
-    """Return a batch of candidate ranks for the search of --target-error: all up to the spectrum's
-    rank, with lower bounds on their errors and a way to try each.
+    """Return the ranks that --target-error can try with the singular triplets in `spectrum`, as a
+    `Batch` with lower bounds on their errors and a function that measures the error at one rank.
+
+    `last` says that no further triplets will be computed.
     """
 
     def attempt(rank: int) -> Trial[Spectrum]:

@@ -101,7 +101,9 @@ def _survey(data: NewData, check: PickCheck, excluded: Array) -> tuple[Array, Ar
 
 
 def _place(data: NewData, number: int) -> str:
-    """Return the words by which a message names the pick with this number in the data."""
+    """Return how a message names a pick, such as "column 3 ('age')", by its place in the new data.
+    `number` is the pick's position in the order picked.
+    """
     return data.X.place(data.axis, int(data.match.picks[number]))
 
 
@@ -114,8 +116,9 @@ def _advice(data: NewData, number: int) -> str:
 
 
 def _warn_of_many(data: NewData, numbers: list[int]) -> None:
-    """Warn that the picks contradict each other, and name the first of `numbers` as the worst. This
-    is for when leaving out a few picks does not remove the contradiction.
+    """Warn that the picks' values in the new data contradict each other, for when leaving out a few
+    picks does not cure that. `numbers` lists the suspect picks, worst first, and the message names
+    the first few.
     """
     places = [_place(data, number) for number in numbers[:_MOST_NAMED]]
     places += [f"{len(numbers) - _MOST_NAMED} more"] * (len(numbers) > _MOST_NAMED)

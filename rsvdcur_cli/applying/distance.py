@@ -30,11 +30,12 @@ def error_against(
     standardized: bool,
     left_of: Callable[[Array], Array] | None = None,
 ) -> Error:
-    """Return the error of the rebuilt matrix against the reference, measured after preprocessing as
-    a result reports it. Missing cells do not count.
+    """Return the error of the rebuilt matrix against the reference, measured after preprocessing.
+    Missing cells do not count.
 
-    The reference holds these `rows` and `columns` of the rebuilt matrix, in this order. If the left
-    factor is a linear function of the preprocessed reference, `left_of` is that function.
+    `rows` and `columns` give the position in the rebuilt matrix of each row and column of the
+    reference. `left_of` is an optional shortcut: a linear function that maps rows of the
+    preprocessed reference to the same rows of the rebuilt matrix's left factor.
     """
     steps = _steps_for(rebuilt.steps, reference, rows).of_columns(columns)
     X, right = reference.matrix, rebuilt.right[:, columns]
@@ -74,8 +75,9 @@ def error_against(
 
 
 def _steps_for(steps: Preprocessing, reference: Operand, rows: Some) -> Preprocessing:
-    """Return the preprocessing adapted to the reference's rows. Those have their own totals, but
-    the calendar months of the rebuilt rows.
+    """Return the preprocessing `steps` adapted to the reference matrix. Row totals come from the
+    reference itself. Calendar months come from the matching rows of the rebuilt matrix, whose
+    positions are `rows`.
     """
     if (seasons := steps.step(Seasons)) is None:
         return steps.for_rows(reference)

@@ -11,8 +11,11 @@ from .new_data import NewData
 
 
 def cell_errors(data: NewData) -> LazyRows | None:
-    """Return the root mean square error of each rebuilt or predicted cell, or None if no pick was
-    imputed. The error of a fill passes through the fit, and adds to the fit's own in squares.
+    """Return an error bar (a root mean square error) for each rebuilt or predicted cell, widened in
+    the rows where a missing pick was imputed. The error that imputing causes and the fit's usual
+    error add in squares.
+
+    Return None if no pick was imputed, or if the model cannot give such bars.
     """
     model, picks = data.model, data.measured
     check, rmse = model.check, model.rmse

@@ -56,8 +56,9 @@ def errors_of(
 
 
 def _error_on_data(data: NewData, whole: Operand, rebuilt: Rebuilt) -> Error:
-    """Return the error of the rebuilt matrix against the new data themselves. `whole` holds all
-    their rows or columns that A had in use.
+    """Return the error of the rebuilt matrix against the new data themselves. `whole` is the new
+    data cut down to the columns (or rows, if rows were picked) that were in use in A, picked or
+    not.
     """
     model, (picks, used) = data.model, data.match
     assert used is not None

@@ -75,7 +75,8 @@ def passed_through(data: NewData) -> Callable[[slice], dict[int, Sequence[str]]]
 
 class _Spelt(Sequence[str]):
     """A column of numbers as text, converted on demand. A whole number, such as an ID, has no
-    decimal point, and a row in `codes` keeps its original spelling.
+    decimal point. `codes` maps a row of the data to its original spelling, such as 007, which is
+    then used instead.
     """
 
     def __init__(self, values: Array, rows: Indices, codes: Mapping[int, str]) -> None:
@@ -122,7 +123,9 @@ def rows_in(data: NewData) -> Indices:
 
 
 def _some_rows(data: NewData, at: Indices, columns: Indices) -> Array:
-    """Return these columns of the data's rows `at`, with NaN where a position is negative."""
+    """Return a dense block of the new data, with the rows at the positions `at` and the given
+    `columns`. A negative position gives a row of NaN.
+    """
     block = np.full((len(at), len(columns)), np.nan, data.X.matrix.dtype)
     if (there := at >= 0).any():
         block[there] = to_dense(data.X.matrix.rows(at[there]))[:, columns]

@@ -251,8 +251,9 @@ class NewData:
             )
 
     def _along(self, positions: Indices, samples: Some) -> Operand:
-        """Return the part of the data at these positions of the picked axis, in the data's own
-        order, and with only these samples.
+        """Return a submatrix of the new data. If columns were picked, it has the columns at
+        `positions`, in the data's own order, and the rows in `samples` (all for None). If rows were
+        picked, rows and columns swap roles.
         """
         some = None if len(positions) == self.X.shape[self.axis] else np.sort(positions)
         return self.X.part(*((samples, some) if self.axis is COLUMNS else (some, samples)))
@@ -323,8 +324,12 @@ class NewData:
         return P.matrix, where(gaps == 0)
 
     def _ready(self, model: Model, measured: Operand) -> Model:
-        """Return the model with its preprocessing adapted to the data's rows, such as their totals
-        or months. If rows were picked, it is adapted to those alone.
+        """Return the model with its preprocessing adapted to the rows of the new data, such as
+        their totals or calendar months. If rows were picked, only the picked rows are used for
+        that.
+
+        If the data lack columns that the totals of --scale log-counts need, use the model's fit on
+        the picks alone, or raise an error if it has none.
         """
         if self.axis is ROWS:
             return model.for_rows(replace(measured, matrix=self.picks))

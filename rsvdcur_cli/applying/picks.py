@@ -112,7 +112,14 @@ def match(selection: PickedAxis, X: Operand, dropped: Sequence[int], fills: bool
 
 
 def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
-    """Locate the picks in X by their printed indices, or else by label, or else by position."""
+    """Return where the model's picks lie in the new data X, or raise an error if they cannot be
+    located.
+
+    Three ways are tried in turn: X's labels are the picks' indices in A, as `select` printed them;
+    X's labels match A's; or the positions decide. For the last, X must hold all of A's columns (or
+    rows), those that were in use, or just the picks in the order picked. Unless X has A's full
+    size, text and the `dropped` positions of --drop are skipped.
+    """
     axis, labels = selection.axis, X.given.labels(selection.axis)
     if (by_index := _by_index(selection, labels)) is not None:
         return Match(by_index, None)
@@ -149,8 +156,9 @@ def _match(selection: PickedAxis, X: Operand, dropped: Sequence[int]) -> Match:
 
 
 def _warn_of_order(selection: PickedAxis, X: Operand, count: int, how: str) -> None:
-    """Warn that unlabelled data may be meant in either order, if all `count` rows or columns were
-    picked and the picks are not in A's order. `how` says which order is assumed.
+    """Warn that unlabelled data could be in A's order or in the order picked. That is so if the
+    picks are not in A's order, and take up all of the `count` rows or columns that there were to
+    pick. `how` is the phrase that tells the user which order is assumed.
     """
     if count == len(selection.picks) and (np.diff(selection.picks) < 0).any():
         word = selection.axis.word

@@ -117,8 +117,10 @@ def run(result: str, names: Sequence[str], given: dict[str, Any]) -> None:
 def _data(
     reader: Reader, names: Sequence[str], model: Model, options: Options, to_csv: bool
 ) -> Input:
-    """Read the new data. Cells keep their spelling as text if they may be classes, or if the CSV
-    output will repeat some of them.
+    """Read the new data that the model is applied to.
+
+    The original text of the cells is kept too if the model predicts classes, or if the CSV output
+    will copy some of the input's cells.
     """
     if options.pivot:
         return read_pivoted(reader, names, options, model.responses)
@@ -132,9 +134,10 @@ def _data(
 def _truth(
     reader: Reader, name: str, model: Model, options: Options, data_names: Sequence[str]
 ) -> Input:
-    """Read --truth: a table of responses if those are predicted, and otherwise a matrix like A.
+    """Read the true values given by --truth: a table of responses if the model predicts responses
+    for new data, and otherwise a matrix like A.
 
-    Like --predict, it may name responses that lie in the data's own file.
+    `name` is a file, or the name of responses that are stored in the new data's own files.
     """
     if not (data_names and model.prediction):
         return _like_A(reader, [name], model, options)
@@ -198,8 +201,10 @@ def _csv(use: Applied, labels: bool, shown: Callable[[str], str] = str) -> Itera
 
 
 def _harmless(word: str) -> str:
-    """Escape the control characters in a cell that goes to standard output. A pipe keeps tabs and
-    newlines, as it may feed a file; the rest are escaped, as it may end at a terminal.
+    """Return a cell's text with its control characters escaped, for standard output.
+
+    Tabs and newlines are kept if the output is not a terminal, since it may be saved as a file.
+    Other control characters are always escaped, since even a pipe may lead to a terminal.
     """
     if word.isprintable() or sys.stdout.isatty():
         return plain_text(word)

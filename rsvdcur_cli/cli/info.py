@@ -113,8 +113,10 @@ def _contents(reader: Reader, name: str) -> dict[str, Any]:
 
 
 def _report(path: Path, only: bool = False) -> dict[str, Any]:
-    """Return {"report": ...} if the path is a result, and otherwise {}. A result from a newer
-    release is an error if the report is the `only` thing to show, and else a warning.
+    """Return {"report": ...} if the path is a result of rsvdcur, and otherwise {}.
+
+    A result in a format too new to read gives a warning and {}. If `only` is true, meaning that
+    there is nothing but the report to show, it raises an error instead.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -138,7 +140,9 @@ def _require_results(files: list[dict[str, Any]]) -> None:
 
 
 def _from_report(make: Callable[[dict[str, Any]], T], contents: dict[str, Any]) -> T:
-    """Return `make` of a result's report. If that fails, refuse the result as damaged."""
+    """Call the function `make` on the report in `contents`, and return its value. If the call
+    fails, raise a DataError that asks whether the result is damaged.
+    """
     try:
         return make(contents["report"])
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -155,8 +159,8 @@ def _stored(contents: dict[str, Any]) -> list[Block]:
 
 
 def _matrix(reader: Reader, name: str) -> dict[str, Any]:
-    """Read the matrix that a name stands for and return its description, or {} if the name does not
-    single one out.
+    """Read the matrix given by `name`, a file with an optional key, and return its description.
+    Return {} if the name does not identify a single readable matrix.
     """
     path, key = split_key(name)
     file, _, entries = reader.contents(path)

@@ -98,7 +98,9 @@ class Job:
             self.given["curve"] = True
 
     def _files(self) -> Iterator[tuple[str, File, Sequence[str]]]:
-        """Yield each given option that names arrays, with how they are read and their names."""
+        """Yield a triple for each given option whose value names input arrays: the option's name,
+        the `File` declaration that says how to read them, and the list of names that the user gave.
+        """
         for option, names in self.given.items():
             if file := DECLARED[option].file:
                 yield option, file, names if len(file.keys) > 1 else [names]
@@ -145,7 +147,9 @@ class Job:
         self._print(report)
 
     def _has_labels(self, arguments: dict[str, Any]) -> bool:
-        """Whether any matrix that is picked from has names for what is picked."""
+        """Whether the rows or columns to pick from have labels, in A, the basis or any of the
+        views.
+        """
         matrices = arguments.get("views") or [arguments.get("A") or arguments.get("basis")]
         return any(matrix and matrix.labels(self.options.axes[0]) for matrix in matrices)
 
@@ -222,7 +226,9 @@ class Job:
         return read_beside(self.reader, self.files, key)
 
     def _own_columns(self, option: str, A: Input | None) -> ItemList | None:
-        """Return an option as a list of A's columns, or None if it names a file and no column."""
+        """Parse the value of `option` as a list of A's own columns. Return None if the value is the
+        name of a file instead, and no column of A has that name.
+        """
         text = self.given[option]
         if A and text not in A.labels(COLUMNS) and text != A.row_title and names_file(text):
             return None

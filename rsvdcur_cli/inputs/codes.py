@@ -80,8 +80,8 @@ def as_words(codes: Array) -> Array:
 
 
 def column_words(given: Input, j: int, numbers: Array) -> Array | None:
-    """Return column j as text, spelt as in its source (such as 007 or 1.10), or None if its
-    `numbers` lose nothing of that spelling.
+    """Return column j of the input as text, spelt as in its source (such as 007 or 1.10). `numbers`
+    is the same column as it was parsed. Return None if parsing lost nothing of the spelling.
     """
     if isinstance(given.data, np.ndarray) and given.data.dtype.kind in "iu" and has_long(numbers):
         return given.data[:, j].astype(str)
@@ -93,8 +93,9 @@ def column_words(given: Input, j: int, numbers: Array) -> Array | None:
 
 
 def array_words(given: Input, numbers: Array) -> Array | None:
-    """Return a whole side input as text, spelt as in its source, or None if its `numbers` lose
-    nothing of that spelling.
+    """Return all cells of an input, such as a file of class names, as text spelt as in the source
+    (007 or 1.10). `numbers` holds the same cells as they were parsed. Return None if parsing lost
+    nothing of the spelling.
     """
     if numbers.dtype.kind in "iu":
         return numbers.astype(str) if has_long(numbers) else None

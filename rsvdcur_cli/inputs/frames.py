@@ -165,9 +165,12 @@ def _from_list(values: list[Any], categorical: bool, name: str, converter: str) 
 def _numbers_or_text(
     cells: Array, gaps: Array, categorical: bool, name: str, converter: str
 ) -> Array | Text:
-    """Return a column of objects as numbers if all are such, and else as text.
+    """Return a column of Python objects as an array of numbers if all are numbers, and else as
+    `Text`.
 
-    Text that is mostly numbers has a fault, whose message may advise the library's `converter`.
+    If at least half of the cells read as numbers and the column is not categorical, the `Text`
+    carries an error message for later use. `converter` names the function that this message
+    recommends for numbers stored as text.
     """
     cells = np.where(gaps, np.nan, cells)
     if (numbers := unboxed(cells)).dtype != object:

@@ -85,8 +85,9 @@ def _titles(given: Input) -> dict[str, int | None]:
 
 
 def _placing(given: Input, ours: Labels) -> list[int | None]:
-    """Return the positions of the columns that are named after coordinates of A's grid, as in a
-    table of lat, lon and cost. The list is empty unless they suffice to place the rows.
+    """Return the positions of a side table's columns that are named after coordinates of A's grid,
+    such as lat and lon in a table of lat, lon and cost. None stands for the row labels. The list is
+    empty unless these columns suffice to locate each of the table's rows on the grid.
     """
     if not ours.is_grid:
         return []

@@ -64,8 +64,9 @@ class Operand:
         return self.matrix.shape
 
     def in_user_unit(self, X: Any, power: int = 1) -> Any:
-        """Return X converted to the user's unit, where X scales like this matrix to the given
-        power.
+        """Return X, a quantity computed from the rescaled `matrix`, in the unit of the user's data.
+        `power` says how X scales with the data: 1 for values, 2 for squares, −1 for regression
+        coefficients.
         """
         return times_power_of_two(X, power * self.exponent)
 
@@ -77,8 +78,8 @@ class Operand:
         return replace(self, matrix=matrix, cut=self.layout.part(rows, columns))
 
     def in_use(self, positions: Iterable[int]) -> list[int]:
-        """Sort these positions of the file's columns, and drop any that were left out of the
-        matrix.
+        """Return the given positions of the file's columns in rising order, without those of
+        columns that were left out of the matrix.
         """
         axis = self.given.text_axis
         if self.cut is None or not positions:

@@ -35,11 +35,11 @@ def names_columns(predict: Any, rows: int) -> bool:
 
 
 def own_columns(A: Operand, items: Any, flag: str, coded: bool) -> tuple[SideInput, list[int]]:
-    """Return the columns of A, or its row labels, that an option such as --predict names; and the
-    positions of those columns. Nothing may have been left out of A yet.
+    """Return the values of the columns of A, or of its row labels, that an option such as --predict
+    names; and the positions of those columns. Call it before any rows or columns are left out of A.
 
-    If they are `coded`, words may stand among their numbers, as in 1, 2, 3a, and codes such as
-    1.10 keep their spelling.
+    `coded` says that the values are names of classes or subjects. Text may then stand among
+    numbers, as in 1, 2, 3a, and a name such as 1.10 keeps its spelling.
     """
     given, labels = A.given, A.given.labels(COLUMNS)
     row_title = title_of_rows(given, flag)

@@ -40,9 +40,8 @@ def _as_stored(values: Sequence[float]) -> Array:
 
 def with_gaps_at(given: Input, marks: Any, spared: Sequence[float] = ()) -> Input:
     """Return the input with NaN wherever it holds one of the numbers in `marks` (--na-values),
-    except for the numbers that are `spared`.
-
-    Words among the marks are for the readers of text.
+    except for the numbers listed in `spared`. Marks that are not numbers are ignored here, since
+    they are handled when text is parsed.
     """
     numbers = []
     for mark in np.ravel(marks).tolist():
@@ -78,9 +77,9 @@ def _with_zeros_stored(data: Any, name: str) -> Any:
 
 
 def warn_of_sentinels(sample: Array, name: str, missing: str = "refuse") -> None:
-    """Warn of a value like -999 that lies far beyond all others of its column.
-
-    `missing` is what the run does with gaps. If it refuses them, the advice must change that.
+    """Warn of a value like -999 that lies far beyond all others of its column, and so is likely to
+    stand for a missing cell. `missing` is the value of --missing. If it is "refuse", the warning
+    may also suggest a --missing option that accepts the gaps.
     """
     if sample.dtype.kind != "f":
         return

@@ -54,11 +54,12 @@ def side_input(
     coded: bool = False,
     excused: Sequence[int] | Indices = (),
 ) -> SideInput:
-    """Return a vector or a field of values aligned with this axis of A, by label if possible and
-    else by position. With `several` it may also be a table.
+    """Read values that describe A's rows or columns, such as costs or responses, and align them
+    with that `axis` of A: by label if possible, and else by position.
 
-    With `words`, integers become text. With `words` or `coded`, words may stand among numbers.
-    `excused` are positions, among those in use, that need no entry.
+    `several` allows more than one value for each row or column. `words` and `coded` both allow text
+    among the numbers, and `words` also turns integers into text. `excused` lists the rows or
+    columns of A that need no entry, counted among those in use.
     """
     table, ours = as_input(value, role), A.given.labels(axis)
     name, size = name_of(role, table), A.layout.shape[axis]
@@ -129,8 +130,11 @@ def require_entries(
 def _orientation(
     given: Input, ours: Labels, size: int, several: bool
 ) -> tuple[list[int], Labels, Indices | None]:
-    """Return which axes of a side input run along A's axis, the labels along them, and the position
-    among those of each of A's labels (None if labels cannot tell).
+    """Work out which axes of a side input correspond to A's rows or columns, which have the labels
+    `ours` and number `size`.
+
+    Return those axes, the side input's labels along them, and the position of each of A's labels
+    among the side input's. The last is None if labels cannot be matched.
     """
     shape = given.data.shape
     sides = [axis for axis, side in enumerate(shape) if side != 1]
@@ -225,8 +229,12 @@ def _warn_of_numbering(given: Input, name: str, theirs: Labels, A: Operand, axis
 def _with_first_word(
     words: Array, first: str, name: str, A: Operand, axis: Axis
 ) -> tuple[Array, list[str]]:
-    """Return a file's list of words and its titles. Its `first` line was read as a header, and is
-    put back among the words if their number or a repeat of it shows that it is one of them.
+    """Return a file's column of words and its titles, after deciding whether the line that was read
+    as its header, `first`, is really data.
+
+    It is put back as the first word, leaving no title, if the words are one too few for A's axis,
+    or if their number is wrong and `first` occurs among them. Raise an error if the case is
+    ambiguous.
     """
     size, left_out = A.layout.shape[axis], A.layout.left_out(axis).tolist()
     if words.size == size or (words.size != size - 1 and first not in words):

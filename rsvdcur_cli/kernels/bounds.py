@@ -27,10 +27,12 @@ def tail_constants(
     units: Exponents,
     rng: np.random.Generator,
 ) -> dict[str, float]:
-    """Return the constants of Theorem 3.4 after `count` vectors, from all min(m, n) triplets.
+    """Return the constants in the error bound of Theorem 3.4 at rank `count`, given all min(m, n)
+    triplets.
 
-    ‖T̂_Z‖ is the norm of Z's later columns, and ‖T_Z22‖ that of their part outside the first ones.
-    With a regular triplet and m ≥ n, the largest α and γ that are left are number `count` + 1.
+    ‖T̂_Z‖ is the norm of the columns of the factor Z after the first `count`, and ‖T_Z22‖ the norm
+    of their part outside the span of the first `count`; likewise for W. `alpha_next` and
+    `gamma_next` are the largest α and γ after the first `count`.
     """
     Z, W, alpha, _, gamma = paper_scaling(triplets, units)
     columns_left = right.rank > np.count_nonzero(triplets.has_V)
@@ -52,10 +54,11 @@ def _tail_norm(
     exponent: int,
     rng: np.random.Generator,
 ) -> float:
-    """Return the norm of the square Z's later columns, less their part in the span of its first
-    `outside` columns. `tail` holds those later columns that were computed.
+    """Return the spectral norm of the trailing columns of the restricted SVD's square factor Z,
+    after projecting out the first `outside` columns of Z.
 
-    Z is never formed: beyond the `tail`, its columns have the Gram matrix of B(I − UUᴴ).
+    `tail` holds the trailing columns that were computed. The rest are never formed: B(I − UUᴴ)
+    stands in for them, as it has the same product with its own conjugate transpose.
     """
     tail = times_power_of_two(tail, -exponent)
     scale = max(float(abs(tail).max(initial=0)), weight.matrix.frobenius)

@@ -83,9 +83,12 @@ class Basis:
 
     @property
     def invertible_T(self) -> Array:
-        """Return T with a dependent vector's length in place of its zero on the diagonal.
+        """Return the triangular factor T with each zero on its diagonal replaced, so that it can be
+        inverted.
 
-        That column of vectors T⁻¹ is then rounding, and the core has zeros to multiply it by.
+        A zero marks a vector that depends on earlier ones, and is replaced by that vector's length.
+        The matching column of (vectors · T⁻¹) is then only rounding, and meets zeros in the core
+        matrix.
         """
         sizes = lengths(self.T, 0)
         fill = np.where(sizes == 0, sizes.max(initial=0) or 1.0, sizes)
@@ -93,7 +96,12 @@ class Basis:
 
 
 def _ordered_qr(X: Array, sizes: Array | None) -> tuple[Array, Array]:
-    """Return Q and T as `Basis` has them. Rounding is judged against `sizes`, or X's lengths."""
+    """Return Q and a square T with X = Q T, where a column of X that depends on earlier ones gets a
+    zero column in Q and a zero row in T.
+
+    A column counts as dependent if its new part is mere rounding beside its entry in `sizes`, which
+    by default is its own length.
+    """
     Q, T = thin_qr(X)
     cutoffs = ROUNDING * (lengths(T, 0) if sizes is None else sizes)
     if len(T) == X.shape[1] and (abs(T.diagonal()) > cutoffs).all():
@@ -109,9 +117,10 @@ def _ordered_qr(X: Array, sizes: Array | None) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """The projection of X on some of its columns, and on some of its rows if those are given.
+    """The projection of A on its picked columns, its picked rows, or both, held in factors.
 
-    X is A, or Aᴴ if `turned`. That lets the one product with A give a short `image`.
+    The fields describe a matrix X, which is A itself, or Aᴴ if `turned` is set. With picks of both
+    kinds, X is the tall one of the two, so that `image` (Xᴴ times the columns' basis) is small.
     """
 
     columns: Basis
@@ -134,7 +143,9 @@ class Core:
         return Core(self.columns.first(columns), self.image[:, :columns], kept_rows, self.turned)
 
     def with_rows(self, A: Matrix, indices: Indices) -> "Core":
-        """Return this core with the picks of X's rows, which are A's columns if it is turned."""
+        """Return this core with the second kind of picks added: the rows of A at `indices`, or the
+        columns of A if the core was built on Aᴴ (`turned`).
+        """
         vectors = A.columns(indices) if self.turned else adjoint(A.rows(indices))
         return Core(self.columns, self.image, Basis.of(vectors), self.turned)
 
@@ -146,9 +157,11 @@ class Core:
 
 
 def sums_outside(terms: Array, heights: Indices, widths: Indices | None) -> Array:
-    """Return the sum of the terms outside each leading block, without any subtraction.
+    """Return for each i the sum of the entries of `terms` outside its top left block of heights[i]
+    rows and widths[i] columns.
 
-    The blocks have those heights and widths, or the full width if `widths` is None.
+    If `widths` is None, the blocks have all columns. Nothing is subtracted, so small sums stay
+    accurate.
     """
     below = np.append(np.cumsum(terms.sum(axis=1)[::-1])[::-1], 0.0)
     heights = np.minimum(heights, len(terms))
@@ -159,9 +172,10 @@ def sums_outside(terms: Array, heights: Indices, widths: Indices | None) -> Arra
 
 
 def core_of(A: Matrix, cols: Indices | None, rows: Indices | None, hasty: bool = False) -> Core:
-    """Return the core of A for these picks, of which one kind may be None.
+    """Return the projection of A on the picked columns and rows, as a `Core`. Either `cols` or
+    `rows` may be None.
 
-    If `hasty`, a pass over a file is saved where the condition of the picks allows it.
+    With `hasty`, a file is read once instead of twice if the picks are well conditioned.
     """
     turned = cols is None or (rows is not None and not A.upright)
     X, own, other = (A.H, rows, cols) if turned else (A, cols, rows)

@@ -36,8 +36,9 @@ def discriminant(
     """Return M and b of linear discriminant analysis: for a centred row x, x M + b holds the log
     probability of each class, up to a constant.
 
-    `means` has a row for each class, and ‖within v‖² is the scatter about them along v. Least
-    squares on the classes' indicators would never name a class that lies between two others.
+    `means` holds each class's mean as a row, and withinᴴ within is the within-class scatter matrix.
+    This is used instead of least squares on class indicators, which can fail to ever predict a
+    class that lies between two others.
     """
     spread = lengths(np.vstack([within, means * counts[:, None] ** 0.5]), 0)
     unit = or_one(np.hypot(spread, lengths(penalty, 0)))

@@ -48,10 +48,11 @@ def fit(A: Array, G: Array, b: Array, noise: Weight) -> tuple[Array, float]:
 
 
 def objective_of_wide(A: Matrix, right: Weight, gain: float, b: Array, noise: Weight) -> float:
-    """Return the least ‖y‖² + ‖Gx‖² for a wide A and a G of full column rank, which is `gain` times
-    the G that the weight `right` stands for.
+    """Return the least ‖y‖² + ‖Gx‖² subject to b = Ax + By, for a wide m×n A and a G of full column
+    rank.
 
-    With z = Gx, only the part of z in the row space of A G⁺ matters, and that has m entries.
+    B is the matrix of the weight `noise`, and G is `gain` times that of the weight `right`. Only
+    the part of Gx in the row space of A G⁺ matters, so the problem shrinks to m unknowns.
     """
     T = sorted_qr(right.solve(adjoint(A.dense())))[1]
     return fit(adjoint(T), gain * np.eye(len(T)), b, noise)[1]

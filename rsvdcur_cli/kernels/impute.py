@@ -105,9 +105,11 @@ def _sample(m: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
 
 
 def imputed(imputer: Imputer, most: int) -> Fill:
-    """Return values for the gaps at the best rank up to `most`, and warn if they do not converge.
+    """Return estimates of the missing cells from a low-rank model, and warn if they do not
+    converge.
 
-    The rank is chosen by a test, as one that is too high can put anything in the gaps.
+    The rank, at most `most`, is the one that best predicts held-out known cells, since too high a
+    rank can give arbitrary estimates.
     """
     fill, settled = imputer.fill(imputer.best_rank(most))
     if not settled:

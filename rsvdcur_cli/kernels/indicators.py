@@ -52,7 +52,9 @@ class Indicators:
         return np.bincount(self.codes, self.entries, self.width)
 
     def dense(self, columns: slice = slice(None)) -> Array:
-        """Return these columns as an array. The caller asks for the memory."""
+        """Return the given slice of columns as a dense array. The caller must check that it fits in
+        memory.
+        """
         return (self.codes[:, None] == np.arange(self.width)[columns]) * self.entries[:, None]
 
     def whole(self, copies: int, purpose: str, advice: str = "") -> Array:

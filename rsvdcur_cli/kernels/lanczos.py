@@ -28,12 +28,14 @@ def largest_eigenvalue(
 def largest_eigenvalues(
     operators: Callable[[Array, Indices], Array], n: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """Return the largest eigenvalue of each of `count` positive semidefinite operators, by Lanczos.
+    """Return the largest eigenvalue of each of `count` positive semidefinite n×n operators, by
+    Lanczos.
 
     `operators(vectors, which)` applies operator which[j] to column j, so that one pass serves all.
-    Each Lanczos vector is p(operator) times the first, and has length 1. So once p is large at
-    SLACK² times the estimate, an eigenvalue above that would need a start almost orthogonal to
-    its vector (van Dorsselaer, Hochstenbach and van der Vorst 2001).
+
+    An iteration stops once an eigenvalue above SLACK² times its estimate could have been missed
+    only if the random start were almost orthogonal to the eigenvector. The size of the Lanczos
+    polynomial at that point tells this (van Dorsselaer, Hochstenbach and van der Vorst 2001).
     """
     v, previous = rng.standard_normal((n, count)), np.zeros((n, count))
     v /= lengths(v, 0)
@@ -64,8 +66,9 @@ def largest_eigenvalues(
 def _by_blocks(operator: Operator, n: int, width: int, rng: np.random.Generator) -> float | None:
     """Return the largest eigenvalue by block Lanczos, or None if that takes too many blocks.
 
-    It stops once the basis solves (λ − operator) X = first block closely, at λ = SLACK² times the
-    estimate. An eigenvector beyond λ could then have no more of the first block than the residual.
+    It stops once an eigenvalue above λ = SLACK² times the estimate is very unlikely. The test is
+    the residual of solving (λ − operator) X = the random first block in the Lanczos basis: it
+    bounds how much of such an eigenvector that block can contain.
     """
     basis = Basis.of(rng.standard_normal((n, width)))
     # A Gaussian block has less than this of a given unit vector with a probability below _RISK.

@@ -123,10 +123,11 @@ def svd(X: Array, *, full: bool = False, careful: bool = False) -> tuple[Array, 
 
 def svd_by_normal(normal: Callable[[Array], Array], n: int, rounding: float) -> tuple[Array, Array]:
     """Return the singular values of X above `rounding` times the largest, and their right vectors.
-    X is known only through `normal`, which multiplies by XᴴX.
+    X has n columns, and is known only through `normal`, which multiplies by XᴴX.
 
-    A Gram matrix resolves only its larger eigenvalues. So X = Q R + (X P) rest is built in rounds,
-    with Q = X T: each takes Q's part out of X P, and moves what it can resolve of that into Q.
+    A Gram matrix gives only its larger eigenvalues accurately. So the work goes in rounds: each
+    projects out the directions found so far, and finds the largest of those that remain. The
+    invariant is X = (X T) R + (X P) rest, where X T is orthonormal and X P is still unresolved.
     """
     values, V = np.linalg.eigh(normal(np.eye(n)))
     sure, floor = values > _RESOLVED * values[-1], rounding**2 * values[-1]

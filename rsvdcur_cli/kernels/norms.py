@@ -168,7 +168,9 @@ def _downdated_norm(
     A: Matrix, shift: Array, right: Array, rng: np.random.Generator
 ) -> tuple[float, Matrix]:
     """Return the spectral norm of a residual whose Gram matrix is AᴴA − shiftᴴ right − rightᴴ
-    shift, and A with what was learnt of it attached.
+    shift.
+
+    Also return A, with any by-products (such as its Gram matrix or norm) attached for reuse.
     """
     factors = np.vstack([shift, right])
     swapped = adjoint(np.vstack([right, shift]))
@@ -192,10 +194,11 @@ def _downdated_norm(
 
 
 def _sketch_of(A: Matrix, right: Array, rng: np.random.Generator) -> Array | None:
-    """Return a thin F with F Fᴴ ≈ AᴴA: the one that a solver left, or else a new one from a single
-    pass. Return None if a new one would not pay.
+    """Return a thin F with F Fᴴ ≈ AᴴA, or None if there is none and making one would not save time.
 
-    It pays where A's own norm is unknown too, since one more pass then tends to give both norms.
+    A sketch that a solver attached to A is reused. A new one takes one pass, and is made only if
+    A's own norm is still unknown: one more pass then tends to give both that and the residual's
+    norm.
     """
     known, width = A.known, len(right) + _SKETCH_WIDTH
     if known.sketch is not None or known.spectral_norm is not None or known.rough_gram is not None:
@@ -216,11 +219,13 @@ def _sketch_of(A: Matrix, right: Array, rng: np.random.Generator) -> Array | Non
 def _from_sketch(
     A: Matrix, F: Array, factors: Array, swapped: Array
 ) -> tuple[float | None, Matrix]:
-    """Return the root of the norm of AᴴA − swapped @ factors, or None if the sketch F does not
-    settle it; and A with what was learnt of it attached.
+    """Return the spectral norm of a residual whose Gram matrix is AᴴA − swapped @ factors, or None
+    if the sketch F Fᴴ ≈ AᴴA is not good enough to find it. Also return A, with its own norm
+    attached if that was found too.
 
-    With the sketch F Fᴴ for AᴴA, the leading vectors are known without a pass. They are tried on A,
-    as a rule once, and count if they have converged and stand above all that F may have missed.
+    The sketch gives approximate leading vectors without a pass. They are checked against A, usually
+    in one pass, and accepted if they have converged and their value exceeds anything that the
+    sketch may have missed.
     """
     if (F.shape[1] + swapped.shape[1]) ** 2 * len(F) > 2 * A.costs.product:
         return None, A  # its small eigenproblems would take longer than the passes that they save

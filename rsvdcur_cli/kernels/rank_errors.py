@@ -23,8 +23,11 @@ def errors_by_rank(
     rng: np.random.Generator,
     scale: float = 1.0,
 ) -> list[Norms]:
-    """Return the norms of A minus `scale` times each leading part of a core, which may be of
-    another matrix than A. `counts` has the numbers of columns and of rows in each part.
+    """Return the error norms of several approximations of A, each built from only the first few
+    picks of `core` and multiplied by `scale`.
+
+    `counts` holds two arrays: how many columns, and how many rows, each approximation uses. The
+    core may have been computed from a matrix other than A.
     """
     X, (heights, widths) = (A.H, counts[::-1]) if core.turned else (A, counts)
     if core.rows is None:  # any basis of the projection's rows serves, if all of it is kept
@@ -59,7 +62,9 @@ def _errors(
     normal_of_E = gram_matrix(E).__matmul__ if gram_pays(X, 1 + len(parts) // 8) else E.normal
 
     def normal(vectors: Array, which: Indices) -> Array:
-        """Multiply each vector by the Gram matrix of the residual of its own part."""
+        """Multiply column j of `vectors` by RᴴR, where R is the residual of approximation
+        which[j].
+        """
         kept_rows = np.arange(S.shape[0])[:, None] < heights[which]
         kept_columns = np.arange(S.shape[1])[:, None] < widths[which]
         dropped = _without_block(S, kept_rows, kept_columns, adjoint(right) @ vectors)
@@ -78,5 +83,9 @@ def _errors(
 
 
 def _without_block(S: Array, kept_rows: Array, kept_columns: Array, vectors: Array) -> Array:
-    """Multiply each vector by S with zeros in the block that its columns of the masks mark."""
+    """Return S times each column of `vectors`, with a different block of S set to zero for each.
+
+    For column j, that block is the rows marked in kept_rows[:, j] by the columns marked in
+    kept_columns[:, j].
+    """
     return np.where(kept_rows, S @ (vectors * ~kept_columns), S @ vectors)

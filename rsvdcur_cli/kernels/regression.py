@@ -118,7 +118,9 @@ class Regression:
         return Y.overlap(X) if self.total else np.zeros((X.shape[1], Y.width))
 
     def squared_error(self, C: Array, M: Array, intercept: Array) -> float:
-        """Return ‖Y − one · intercept − C M‖²."""
+        """Return the sum of squared residuals when the responses Y are predicted by C M plus the
+        intercept, where C holds the picked columns and M their coefficients.
+        """
         total = 0.0
         for rows in row_blocks(*self.Y.shape):
             Y = self.Y[rows].dense() if isinstance(self.Y, Indicators) else self.Y[rows]

@@ -75,9 +75,11 @@ def _in_order_of_arrival(subjects: Indices) -> Indices:
 def blocks_of(
     count: int, folds: int, classes: Indices | None = None, subjects: Indices | None = None
 ) -> Indices:
-    """Return the fold of each row: contiguous blocks, within each class if there are classes.
+    """Return the fold of each of `count` rows. Folds are contiguous blocks of rows, taken within
+    each class if `classes` is given.
 
-    `subjects` are dealt out in turn instead, each with those of its commonest class.
+    With `subjects`, whole subjects are assigned to the folds in rotation instead, after sorting
+    them by their commonest class so that each class is spread over the folds.
     """
     if subjects is not None:
         codes = np.unique(subjects, return_inverse=True)[1]

@@ -39,7 +39,11 @@ class Taper(NamedTuple):
         return M
 
     def errors_by_prefix(self, T: Array, F: Array, picks: Indices) -> Array:
-        """Return ‖F − T[:, :k] M‖² for each k from 1 up, with M fitted on the first k picks."""
+        """Return for each k from 1 up the squared error ‖F − T[:, :k] M‖² of the fit M on the first
+        k picks, summed over the other columns.
+
+        The picked columns of the matrix X are Q T, and F = Qᴴ X.
+        """
         R, G = self._system(T, F, picks)
         rest, errors = F.astype(np.result_type(F, G)), []
         for k, column in enumerate(np.linalg.solve(R.T, T.T)):
@@ -48,8 +52,10 @@ class Taper(NamedTuple):
         return np.array(errors)
 
     def _system(self, T: Array, F: Array, picks: Indices) -> tuple[Array, Array]:
-        """Return R and G of the system R M = G that gives the coefficients M. R is upper
-        triangular, so that its leading part gives the fit on the first picks.
+        """Return an upper triangular R and a right-hand side G such that the solution of R M = G is
+        the fit's coefficient matrix M.
+
+        The leading k×k part of R and the first k rows of G give the fit on the first k picks.
         """
         if not self.share:
             Q, R = np.linalg.qr(np.vstack([T, self.ridge**0.5 * np.eye(len(picks))]))

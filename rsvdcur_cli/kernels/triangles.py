@@ -78,8 +78,11 @@ def _root(S: Array) -> Array | None:
 
 
 def same_whitening(T: Array, S: Array) -> tuple[Array, Array]:
-    """Return T in another orthonormal basis, and a square B such that B⁻¹ times that new T has the
-    same Gram matrix as S. So a small B stands for the weight that took T to S.
+    """Return a small pair of matrices that stands in for a tall A and its row weight, given the
+    triangular factors T of A and S of the whitened A.
+
+    The first is T times a unitary matrix on the left. The second is a square B such that B⁻¹ times
+    the first has the same Gram matrix as S.
     """
     unit = or_one(lengths(S, 0))
     _, s, V = svd(S / unit)

@@ -42,10 +42,11 @@ def align(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def broadcast(ours: Labels, theirs: Labels) -> Array | None:
-    """Return, for each of our labels, its position among theirs, which may lie on fewer axes.
+    """Return, for each label in `ours`, its position in `theirs`, or None if labels cannot match
+    them.
 
-    Unlike in `align`, one of their labels then serves all our points along the other axes, and all
-    our variables. Return None if labels cannot match them.
+    Unlike in `align`, `theirs` may lack some of our axes. One latitude in `theirs`, for example,
+    then matches our points at that latitude for every longitude and every variable.
     """
     if ours.blocks and not ours.plain:
         return _over_variables(ours, theirs)
@@ -107,10 +108,10 @@ def _by_variables(ours: Labels, theirs: Labels) -> Array | None:
 
 
 def _over_variables(ours: Labels, theirs: Labels) -> Array | None:
-    """Return the positions among their labels for our axis of several variables.
+    """Return the position in `theirs` of each point of `ours`, which has several variables.
 
-    Each variable is matched with the labels that bear its name or, if their labels name no
-    variable, with all of them.
+    Each variable is matched with the labels in `theirs` that bear its name or, if they name no
+    variable, with all of them. Return None if `theirs` has no coordinates and nothing matches.
     """
     named = by_variable(theirs, [block.name for block in ours.blocks])
     places = np.full(len(ours), ABSENT)
@@ -181,8 +182,10 @@ def _sides(labels: Labels) -> list[int]:
 
 
 def _pairings(ours: Labels, theirs: Labels) -> Iterator[tuple[Pairs, bool]]:
-    """Yield each way to pair our coordinates with theirs, the most trustworthy first. With each
-    comes whether a single match under it makes it needless to try the rest.
+    """Yield candidate lists of pairs (a coordinate of ours, one of theirs) to match points by.
+
+    The most trustworthy list comes first. Each comes with a flag which, if true, tells the caller
+    to skip the remaining lists provided that any point has matched so far.
     """
     mine, others = _with_subscripts(ours, theirs), _with_subscripts(theirs, ours)
     if len(_sides(ours)) == len(_sides(theirs)) == 1:
@@ -222,10 +225,10 @@ def _subscripts(labels: Labels, axis: int) -> Values:
 
 
 def _by_name(mine: list[Values], others: list[Values], single: bool) -> Pairs:
-    """Pair the coordinates that have the same name, or else the same meaning.
+    """Return pairs of one coordinate from each list that have the same name, or else meaning.
 
-    A pair with only one value on both sides, such as a level, is left out, unless both axes are a
-    `single` point.
+    A pair in which both coordinates have only one value, such as a fixed pressure level, is left
+    out, unless `single` says that both sides consist of one point.
     """
     pairs: Pairs = []
     for key in ("name", "meaning"):
@@ -237,7 +240,10 @@ def _by_name(mine: list[Values], others: list[Values], single: bool) -> Pairs:
 
 
 def _unnamed(ours: Labels, theirs: Labels, named: Pairs) -> Iterator[Pairs]:
-    """Yield each way to pair coordinates on the axes that the `named` pairs do not cover."""
+    """Yield each way to pair our coordinates with theirs on the grid axes that are still unpaired.
+
+    `named` holds the pairs of coordinates that have already been matched by name.
+    """
     mine, others = (
         [axis for axis in _sides(labels) if not any(axis in pair[side].axes for pair in named)]
         for side, labels in enumerate((ours, theirs))
@@ -291,9 +297,10 @@ def _along(labels: Labels, axis: int) -> list[Values]:
 
 
 def _joined(ours: Labels, theirs: Labels, pairs: Pairs) -> Array:
-    """Return the position among theirs of each of our points, which must agree in all `pairs`.
+    """Return, for each of our points, the position of their point that has the same coordinates.
 
-    Each point gets one integer key from the codes of its coordinates, and equal keys match.
+    `pairs` says which coordinate of ours is compared with which of theirs. The result is ABSENT
+    where no point agrees in all pairs, and AMBIGUOUS where several do.
     """
     a, b = np.zeros(len(ours), np.int64), np.zeros(len(theirs), np.int64)
     absent, doubtful = np.zeros(len(ours), bool), np.zeros(len(ours), bool)
@@ -311,8 +318,10 @@ def _joined(ours: Labels, theirs: Labels, pairs: Pairs) -> Array:
 
 
 def _codes(ours: Labels, theirs: Labels, pairs: Pairs) -> Iterator[tuple[Array, Array]]:
-    """Yield two arrays for each pair of coordinates: which of their distinct values each of our
-    points has, and which each of their points has. Latitude and longitude may be coded as one.
+    """Yield integer codes for our points and for theirs, for each pair of coordinates.
+
+    Equal codes mean equal values. Our code is ABSENT or AMBIGUOUS if the value has no unique match
+    in their coordinate. Latitude and longitude may be treated together as one coordinate.
     """
     places = sorted((pair for pair in pairs if pair[0].is_place), key=lambda pair: pair[0].meaning)
     if len(places) == 2 and all(set(a.axes) == set(b.axes) for a, b in zip(*places, strict=True)):

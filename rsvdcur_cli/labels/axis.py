@@ -97,12 +97,18 @@ class Labels(Sequence[str]):
         return compared + (spelt_out(self.coordinates[0].values) if self.plain else [])
 
     def spread(self, axes: tuple[int, ...], values: Array) -> Array:
-        """Return the values of a coordinate on these axes, shaped to broadcast over the grid."""
+        """Return a coordinate's `values` reshaped so that they broadcast over the whole grid.
+
+        `axes` says along which axis of the grid each dimension of `values` runs.
+        """
         sizes = [size if axis in axes else 1 for axis, size in enumerate(self.shape)]
         return values.transpose(np.argsort(axes)).reshape(sizes)
 
     def at_points(self, axes: tuple[int, ...], values: Array) -> Array:
-        """Return the value of a coordinate on these axes at every point of the flattened grid."""
+        """Return a coordinate's value at every point of the grid, as a flat array.
+
+        `axes` says along which axis of the grid each dimension of `values` runs.
+        """
         return np.broadcast_to(self.spread(axes, values), self.shape).ravel()
 
     def __len__(self) -> int:
@@ -188,9 +194,10 @@ class Block(NamedTuple):
 
 
 class SideBySide(Labels):
-    """The points of several variables, one after the other, with labels like "u lat=1 lon=2".
+    """The labels of an axis that holds several variables one after another, like "u lat=1 lon=2".
 
-    If all of them are single columns, it is a table's header that knows their units.
+    If each variable is a single column, the labels are just the variables' names, as in a table's
+    header. Each variable's units are kept too.
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:

@@ -129,10 +129,11 @@ def _scale(units: str, calendar: str) -> tuple[float, int, float] | None:
 
 
 def ruler(units: str, calendar: str) -> tuple[tuple[Any, ...], Fraction, Fraction] | None:
-    """Return the scale that CF time units count on, and their unit's length and origin on it.
+    """Parse CF time units such as "days since 2001-01-01" into (scale, unit length, origin).
 
-    A scale is the seconds of one calendar, or the months from one day of the month. Two times on
-    the same scale can be converted exactly. Return None if the units are not those of a time.
+    The scale identifies a time line, counted either in seconds of one calendar or in months. A
+    stored number x lies at origin + x · unit length on it, so that times with equal scales can be
+    converted exactly. Return None if the units are not those of a time.
     """
     calendar = calendar_name(calendar)
     match = _UNITS.fullmatch(units.lower())

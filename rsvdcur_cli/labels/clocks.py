@@ -35,11 +35,11 @@ def on_one_clock(ours: Coordinate, theirs: Coordinate) -> bool:
 
 
 def dating_of(coordinates: Sequence[Coordinate]) -> dict[str, str]:
-    """Describe the first coordinate of CF dates: return its "units", and under "ends" the period,
-    such as "month", that each date is the end of, or "".
+    """Return a dictionary that says how to read the first coordinate that holds CF dates.
 
-    The period is "unknown" if the dates have no bounds, and all lie at the turn of a month, so that
-    they may as well end a month as begin it.
+    "units" has its CF units. "ends" is the period, such as "month", whose end each date marks, or
+    "" if the dates do not end periods. It is "unknown" if the dates have no bounds and all fall on
+    the first of a month, since they could then mark either its start or the previous one's end.
     """
     for time in coordinates:
         if " since " in time.units and not time.is_numeric:
@@ -50,12 +50,12 @@ def dating_of(coordinates: Sequence[Coordinate]) -> dict[str, str]:
 
 
 def read_as_trained(time: Coordinate, trained: Mapping[str, str] | None) -> Coordinate:
-    """Return the time coordinate of new data, marked so that its dates fall in calendar months as
-    the training data's did. A date may stand for the period that it ends.
+    """Return new data's time coordinate, set to assign dates to months as in the training data.
 
-    `trained` is what `dating_of` gave for the training data, or None for a release that ignored
-    bounds. Dates with and without bounds are read alike if they have the same units: they then come
-    from one source, and a tool has dropped the bounds.
+    A date such as 1 March may stand for March, or for the February that it ends. `trained` is what
+    `dating_of` gave for the training data, or None if the release that made the fit ignored time
+    bounds. If only one of the two has bounds but their units are equal, the training data's reading
+    is used, since the bounds were probably lost in processing.
     """
     if trained is None:
         return time._replace(period="")

@@ -68,8 +68,11 @@ def _text_of(path: str, where: str) -> str:
 
 
 def _of_result(file: Path, lines: list[str], where: str) -> ListFile:
-    """Return a result's file of indices, with their base and labels from the report beside it. If
-    the report does not list the file, it is an ordinary list.
+    """Return the `lines` of a file of indices in a result folder as a `ListFile`.
+
+    The report.json in that folder tells whether the indices count from 0 or 1, and what their
+    labels were. If the report does not mention the file, the lines are returned as an ordinary
+    list.
     """
     try:
         report = json.loads((file.parent / "report.json").read_bytes())

@@ -32,10 +32,11 @@ def listed(items: Any) -> Sequence[Any]:
 def resolve(
     items: Any, labels: Labels, size: int, flag: str, every: bool = False, title: str | None = None
 ) -> list[int]:
-    """Return the distinct positions, from 0 and in the order given, that a list names on an axis.
+    """Convert the items of an option such as --keep to distinct positions on an axis, in order.
 
-    A label that occurs several times is refused, unless `every` asks for all its positions. An item
-    that is the `title` of the other axis's labels names nothing.
+    Positions count from 0. A label that occurs several times is an error, unless `every` asks for
+    all its positions. `title` is the heading of the table's column of labels; an item equal to it
+    is ignored, since that column is not part of the matrix.
     """
     wanted = ItemList.of(items)
     for known_labels, known_size, positions in wanted.resolved:
@@ -219,8 +220,11 @@ class _Lookup:
         return positions
 
     def _unprinted(self, line: str) -> str:
-        """Return the item on a line of a list file that `select` may have printed. Escapes in a
-        label are undone, and the second column of --views is dropped.
+        """Return the label or index on one line of a list file, which may be the output of
+        `select`.
+
+        Backslash escapes in a printed label are undone. With --views, any text after a tab is
+        dropped, unless the whole line is a label.
         """
         if self.source.for_views and line not in self.labels:
             line = line.partition("\t")[0]
@@ -231,11 +235,11 @@ class _Lookup:
         return line if line in self.labels else line.strip()
 
     def _kind_of_numbers(self, lines: list[str], item: str) -> str:
-        """Return "index:" or "label:" if that suits all lines of a list file, or "" if each line
-        must be judged by itself.
+        """Decide whether a list file holds indices or labels, and return "index:", "label:" or "".
 
-        `select` prints only indices or only labels. So where labels are numbers too, a line that
-        can be just one of the two tells what the others are.
+        It holds indices if every line can be one, or else labels if every line is one. With "",
+        each line must be judged by itself. An index that is also another point's label causes a
+        warning or an error.
         """
         if not all(map(self._is_index, lines)):
             return "label:" if all(line in self.labels for line in lines) else ""
@@ -253,8 +257,9 @@ class _Lookup:
 
 
 def _named(name: str, labels: Labels) -> list[int]:
-    """Return the positions that have this label. A name with * matches nothing here, unless a table
-    has exactly that label.
+    """Return the positions whose label is `name`.
+
+    A * in the name is not a wildcard here: such a name matches only a plain label spelt exactly so.
     """
     if name in labels:  # much quicker than a join, which counts in a long list
         words = labels.values[0]

@@ -75,8 +75,10 @@ def _coordinate(labels: Labels, name: str) -> Values | None:
 
 
 def _numbered(values: Values, low: str, high: str) -> list[tuple[Array, float, float]]:
-    """Return a list of one reading of a numeric range: the coordinate's distinct numbers, and both
-    ends. The list is empty unless the ends and most labels are numbers.
+    """Read the range `low`..`high` as numbers, and return [(numbers, low, high)].
+
+    `numbers` are the coordinate's distinct values as floats, ready to compare with the two ends.
+    Return [] unless both ends and most of the values are numbers.
     """
     try:
         first, last = float(low), float(high)
@@ -96,8 +98,11 @@ def _numbered(values: Values, low: str, high: str) -> list[tuple[Array, float, f
 
 
 def _dated(values: Values, low: str, high: str) -> list[tuple[Array, float, float]]:
-    """Return each reading of a range of dates: the keys of the coordinate's distinct dates, and the
-    range's first and last moment. The list is empty unless the ends and most labels are dates.
+    """Read the range `low`..`high` as dates, and return a list of (dates, first, last).
+
+    `dates` are the coordinate's distinct values, and `first` and `last` the range's limits, all as
+    integers that sort by time. There is one item for each way to read them, such as day first or
+    month first. Return [] unless both ends and most of the values are dates.
     """
     is_zoned = any(re.search(r":.*([+-]\d|z$|utc|gmt)", end.lower()) for end in (low, high))
     of_labels = values.dates if is_zoned else values.local_dates

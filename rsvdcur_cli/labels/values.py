@@ -49,7 +49,9 @@ class Values:
 
     @cached_property
     def codes(self) -> Array:
-        """The number of each of the coordinate's values among its distinct values."""
+        """For each entry of the coordinate, the index of its value in the list of distinct
+        values.
+        """
         values = self.coordinate.values
         if self.is_numeric:
             return self.numbers.searchsorted(values)
@@ -164,8 +166,11 @@ def _folded(word: str) -> str:
 
 
 def same_values(ours: Values, theirs: Values, on_grid: bool) -> Array:
-    """Return, for each of our distinct values, the number of the same value among theirs, or ABSENT
-    or AMBIGUOUS. They are compared as words, as dates and as numbers.
+    """Return, for each of our distinct values, the index of the equal one among their distinct
+    values.
+
+    It is ABSENT if there is none, and AMBIGUOUS if there are several. Values are compared as words,
+    as dates and as numbers.
     """
     if count_differently(ours.coordinate, theirs.coordinate):
         return _by_instant(ours, theirs)
@@ -187,11 +192,11 @@ def same_values(ours: Values, theirs: Values, on_grid: bool) -> Array:
 
 
 def _share_stamps(ours: Values, theirs: Values) -> bool:
-    """Whether two time coordinates should be matched by their dates as written, though only one has
-    bounds by which its dates end their periods.
+    """Whether to match two time coordinates by the text of their dates, and not by their periods.
 
-    That is so if the other is a copy of it: its printed labels, or the same axis in a result or in
-    a file that lost the bounds.
+    This is asked when one has bounds which show that each date marks the end of a period. The
+    answer is yes if the other has no bounds but seems to be a copy of the first: its printed
+    labels, or the same dates in the same units.
     """
     bounded, other = (ours, theirs) if ours.coordinate.period else (theirs, ours)
     if other.coordinate.period or other.coordinate.starts_period or other.is_numeric:
@@ -251,9 +256,10 @@ def equal_keys(ours: Array, theirs: Array) -> Array:
 
 
 def _by_date(ours: Values, theirs: Values) -> Array:
-    """Return the number of each of our distinct dates among theirs, or ABSENT or AMBIGUOUS.
+    """Return, for each of our distinct dates, the index of the match among their distinct dates.
 
-    Monthly data are matched by month, whichever day stands for it; likewise daily and yearly data.
+    It is ABSENT if there is none, and AMBIGUOUS if it is unclear. Monthly data are matched by
+    month, whichever day stands for it; likewise daily and yearly data.
     """
     tried = [np.full(ours.count, ABSENT)]
     if not (
@@ -293,8 +299,11 @@ def _spaced(unit: int, *both: Array) -> bool:
 
 
 def _by_number(ours: Values, theirs: Values, on_grid: bool) -> Array:
-    """Return the number of each of our distinct values among theirs, comparing them as numbers up
-    to rounding. Longitudes that differ by 360° are equal.
+    """Return, for each of our distinct numbers, the index of the match among their distinct
+    numbers.
+
+    It is ABSENT if there is none, and AMBIGUOUS if there are several. Numbers match if they are
+    equal up to rounding, or are longitudes that differ by 360°.
     """
     if np.isnan(theirs.numbers).all():
         return np.full(ours.count, ABSENT)
@@ -310,11 +319,12 @@ def _by_number(ours: Values, theirs: Values, on_grid: bool) -> Array:
 
 
 def nearest_points(ours: Array, theirs: Array, on_grid: bool, size: float = 0.0) -> Array:
-    """Return, for each row of coordinates in `ours`, the row of `theirs` that equals it up to
-    rounding, or ABSENT or AMBIGUOUS.
+    """Return, for each point (row) in `ours`, the index of the equal point in `theirs`.
 
-    One must be the other rounded, and they must lie closer than either does to its neighbours.
-    `size` is the magnitude that the numbers had when rounded, if they have been shifted since.
+    It is ABSENT if there is none, and AMBIGUOUS if there are several. Two points also count as
+    equal if one is a rounded copy of the other, and they are much closer to each other than to any
+    neighbour. If the numbers were shifted after rounding, as longitudes are by 360, `size` is their
+    magnitude before the shift.
     """
     places = np.full(len(ours), ABSENT)
     mine, others = (np.flatnonzero(np.isfinite(points).all(axis=1)) for points in (ours, theirs))

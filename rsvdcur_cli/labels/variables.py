@@ -8,10 +8,10 @@ from .coordinate import Array
 
 
 def by_variable(labels: Labels, names: list[str]) -> dict[str, tuple[Array, Labels]]:
-    """Return, for each of these variables that the labels name, its positions and their labels.
+    """Split an axis by variable, and return {name: (its positions, its labels without the name)}.
 
-    The labels may be those of several variables, words like "u lat=1 lon=2", or a table's columns
-    of which one is called "variable". Where the name stands alone, no coordinates are left.
+    The axis may hold several variables side by side, have words like "u lat=1 lon=2" as labels, or
+    have a coordinate called "variable". In the last two cases, only `names` are looked for.
     """
     if labels.blocks:
         pairs = zip(labels.blocks, spans_of(labels), strict=True)

@@ -149,10 +149,11 @@ def solve_lower(L: Array, X: Array) -> Array:
 def two_factors(
     C: Any, M: Array, R: Any, triangles: tuple[Array, Array] | None = None
 ) -> tuple[Array, Array]:
-    """Return the approximation C M R as two dense factors: (C M, R), (C, M) or (M, R).
+    """Return two dense factors whose product is the approximation C M R.
 
-    C or R may be None. Measuring the error and forming the approximation both use this, so that
-    they round alike. With `triangles` (left, right), C stands for C left⁻¹ and R for right⁻¹ R.
+    They are (C M, R), or (C, M) if R is None, or (M, R) if C is None. If `triangles` is a pair of
+    triangular matrices (S, T), C is first replaced by C S⁻¹ and R by T⁻¹ R. Measuring the error and
+    forming the approximation both use this, so that they round alike.
     """
     if triangles and M.size:
         C = solve_lower(triangles[0].T, to_dense(C).T).T

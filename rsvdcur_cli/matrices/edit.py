@@ -86,9 +86,10 @@ class Edit:
 
     @property
     def keeps_rows(self) -> bool:
-        """Whether the edit scales neither the rows nor the whole matrix.
+        """Whether the edit has neither row scales nor an overall power-of-two factor.
 
-        Only then do `of_squares` and `of_gram` apply.
+        Only then can `of_squares` and `of_gram` derive the edited matrix's column lengths and Gram
+        matrix from those of the unedited one.
         """
         return self.rows is None and not self.exponent
 

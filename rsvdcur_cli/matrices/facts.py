@@ -51,7 +51,10 @@ class Moments(NamedTuple):
     spread: Array
 
     def squares(self, length: int) -> Array:
-        """Return the sums of squares about zero, for columns of that length."""
+        """Return each column's plain sum of squares, without the mean removed.
+
+        `length` is the number of entries in a column.
+        """
         return self.spread + length * abs(self.mean) ** 2
 
     def conjugated(self) -> "Moments":
@@ -61,7 +64,8 @@ class Moments(NamedTuple):
 class Findings(NamedTuple):
     """Facts that one step has computed about a matrix A, kept to spare later steps a pass over it.
 
-    A field is None until it is known. Below, T is A if that is upright, and otherwise Aᴴ.
+    A field is None until it is known. In the comments on the fields, T is whichever of A and Aᴴ is
+    read by blocks of rows: as a rule, the tall one.
     """
 
     column_squares: Array | None = None

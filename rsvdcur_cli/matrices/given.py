@@ -163,14 +163,16 @@ class Input:
     def dropped(self, items: Any) -> list[int]:
         """Return the positions of the columns that the `items` of --drop name.
 
-        An item may name the column of row labels, which is out of the matrix already.
+        An item that names the column of row labels is accepted and ignored, since that column is
+        not part of the matrix.
         """
         width = (*self.data.shape, 1)[1]
         return resolve(items, self.labels(COLUMNS), width, "--drop", True, self.row_title)
 
     @property
     def text_axis(self) -> Axis:
-        """The axis that the positions in `text` and `doubts` refer to: rows after a
-        transposition.
+        """The axis along which the source table's columns now lie: ROWS if it was transposed.
+
+        The positions in the fields `text` and `doubts` refer to this axis.
         """
         return ROWS if self.transposed else COLUMNS

@@ -20,7 +20,7 @@ _SUMMED = 2**16
 
 
 def gram_matrix(A: Matrix) -> Array:
-    """Return Aᴴ A of an upright matrix."""
+    """Return the Gram matrix Aᴴ A. A must be `upright`, that is, read by blocks of its rows."""
     if A.known.gram is not None:
         return A.known.gram
     # A complex product needs a conjugated copy, which had better be of one block at a time.
@@ -81,10 +81,10 @@ def rough_products_pay(A: Matrix) -> bool:
 
 
 def rough_normal(A: Matrix) -> Callable[[Array], Array] | None:
-    """Return a quick function for X ↦ Aᴴ A X that is right to six digits, or None.
+    """Return a fast function that computes Aᴴ A X from X to about six digits.
 
-    There is one only if it takes no preparation: A is held in single precision, or a rough Gram
-    matrix is known.
+    Return None unless it needs no setup: either A is already held in single precision, or Aᴴ A is
+    already known to six digits.
     """
     if A.known.rough_gram is not None:
         return A.known.rough_gram.__matmul__
@@ -93,9 +93,10 @@ def rough_normal(A: Matrix) -> Callable[[Array], Array] | None:
 
 
 def rough_gram(A: Matrix) -> Array:
-    """Return Aᴴ A of a real, upright matrix to six digits, in half the time.
+    """Return Aᴴ A of a real A to about six digits, by products in single precision.
 
-    Beside the sum, it holds only the term of one block, in single precision.
+    This takes half the time of double precision. The Gram matrices of blocks of A's rows are added
+    up one at a time, to save memory.
     """
     if A.costs.slow_passes:
         return A.over_parts(lambda *_: _rough_whole, _added).astype(float, copy=False)
@@ -109,9 +110,10 @@ def rough_gram(A: Matrix) -> Array:
 
 
 def _rough_whole(A: Matrix) -> Array:
-    """Return Aᴴ A from single-precision products of as many rows at a time as rounding allows.
+    """Return Aᴴ A as a sum of single-precision Gram matrices of blocks of A's rows.
 
-    If one product is enough, the result stays in single precision.
+    A block has at most `_SUMMED` rows, which limits the rounding error. The result is in double
+    precision, unless there is only one block.
     """
     spans = ((at, min(at + _SUMMED, A.shape[0])) for at in range(0, A.shape[0], _SUMMED))
     return reduce(_added, (gram(_rounded_block(A, *span)) for span in spans))

@@ -56,10 +56,10 @@ class Layout:
         )
 
     def spread(self, X: Any, axis: Axis, along: int, fill: float = 0.0) -> Any:
-        """Return X expanded to the stored size, with `fill` for the rows or columns not in use.
+        """Return X padded with `fill` at the positions of the matrix's rows or columns not in use.
 
-        The axis `along` of X runs over the matrix's `axis`. A sparse X stays sparse, and gets
-        zeros.
+        `axis` chooses the matrix's rows or its columns, and `along` is the dimension of X that has
+        one entry for each of those in use. A sparse X stays sparse, and is padded with zeros.
         """
         kept = self.kept[axis]
         if kept is None:

@@ -33,9 +33,10 @@ _MOST_CANCELLED = 30
 
 
 def block_entries(blocks: int = 1) -> int:
-    """Return how many entries `blocks` blocks of rows may hold, or fewer if memory is tight.
+    """Return how many matrix entries to process at a time.
 
-    The answer does not change during a run.
+    That is `blocks` times BLOCK_ENTRIES, or fewer if the memory limit is low. The answer does not
+    change during a run.
     """
     return min(blocks * BLOCK_ENTRIES, memory_limit() // 400)
 
@@ -222,7 +223,11 @@ class Matrix(ABC):
         return None
 
     def righted(self) -> "Matrix":
-        """Return the same matrix, kept so that a pass goes along its longer side."""
+        """Return an equal matrix that is read by blocks along its longer side.
+
+        A wide matrix may thus become the adjoint of a tall one. By default the matrix itself is
+        returned.
+        """
         return self
 
     def part(self, rows: Some, columns: Some) -> "Matrix":
@@ -243,7 +248,8 @@ class Matrix(ABC):
 def can_be_rounded(A: Matrix, size: int = 0) -> bool:
     """Whether products with A can be done in single precision.
 
-    A must be real, Aᴴ A must neither overflow nor underflow, and twice `size` bytes must be free.
+    A must be real, and Aᴴ A must neither overflow nor underflow. `size` is the number of bytes of
+    the data to be copied to single precision, if any; twice as many must be free.
     """
     return A.dtype.kind == "f" and 1e-10 < A.frobenius < 1e10 and 2 * size < memory_left()
 
@@ -383,10 +389,10 @@ class Edited(Matrix):
 
 
 def _edited_squares(edited: Matrix, base: Matrix, edit: Edit) -> Array | None:
-    """Return the squared column lengths of an edited matrix, derived from those before the edit.
+    """Return the squared column lengths of `edited`, which is `base` with `edit` applied.
 
-    This spares a visit to the zeros of a sparse base. Return None if a pass over the edited matrix
-    is needed, or is as quick.
+    They are derived from those of `base`, which avoids making a sparse matrix dense. Return None if
+    they cannot be derived, or if computing them directly is as quick.
     """
     if not edit.keeps_rows:
         return None

@@ -14,11 +14,11 @@ _SEED = (0, 0, 1)
 def sampled_frobenius(
     matmul: Product, rmatmul: Product, shape: tuple[int, int], entries: int
 ) -> float:
-    """Estimate the Frobenius norm from products, to within 1 % at five standard errors.
+    """Estimate a matrix's Frobenius norm from products with it and with its adjoint.
 
-    The part along the leading directions is measured. The rest is spread evenly enough to vary
-    little, and is sampled (Meyer, Musco, Musco and Woodruff 2021). A block of long vectors holds
-    about `entries` numbers.
+    The norm in a few dominant directions is computed exactly. The remainder is estimated with
+    random vectors until five standard errors are within 1 % of the result (Meyer, Musco, Musco and
+    Woodruff 2021). `entries` is roughly how many numbers one block of vectors may hold.
     """
     if shape[0] < shape[1]:
         return sampled_frobenius(rmatmul, matmul, shape[::-1], entries)

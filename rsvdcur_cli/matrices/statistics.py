@@ -103,9 +103,11 @@ def survey(A: Matrix, probes: Array | None = None) -> Survey:
 
 
 class _Partial(NamedTuple):
-    """The figures of a `Survey` for one block of stored rows, before the blocks are merged.
+    """The counts of NaN, moments and product with test vectors of one block, to merge into a
+    `Survey`.
 
-    If the stored rows are A's columns, the moments and products are lists with an item per block.
+    If A is stored transposed, each block covers different columns of A. The moments and products
+    are then lists with one item per block, which are concatenated and not summed.
     """
 
     #: The counts of NaN, as `tasks.counted` gives them. For a piece without any, the list holds
@@ -116,7 +118,10 @@ class _Partial(NamedTuple):
 
 
 def _of_part(turned: bool, probes: Array | None, part: Matrix) -> _Partial:
-    """Return the survey figures of one block of stored rows, with its product with the probes."""
+    """Return the counts of NaN and the moments of one block of A, and its share of Aᴴ `probes`.
+
+    `part` is a block of A's rows or, if `turned`, a block of the rows of Aᴴ.
+    """
     figures = part.sweep(partial(_of_piece, turned), partial(_merged, turned))
     if probes is None:
         return figures

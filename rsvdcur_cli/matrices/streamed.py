@@ -94,9 +94,10 @@ class Blocks:
     def run(
         self, steps: Sequence[Step], combine: Callable[[Any, Any], Any], tell: bool = False
     ) -> Any:
-        """Read each step's block, run the step's task on it, and return the combined results.
+        """Run tasks on blocks of rows, and return their results merged by `combine`.
 
-        With `tell`, progress is reported after each block.
+        Each step is a pair of a row range and the task for that block. With `tell`, progress is
+        reported after each block.
         """
         total = None
         with np.errstate(all="ignore"):  # a worker is outside the caller's settings
@@ -139,7 +140,10 @@ class Changed(Blocks):
 
 @dataclass(frozen=True, eq=False)
 class Rounded(Blocks):
-    """A reader of blocks under which those stored in single precision are also multiplied in it."""
+    """A reader of blocks whose products run in single precision if the block is stored so.
+
+    Other blocks are passed on from the reader `base` unchanged.
+    """
 
     base: Blocks
 
@@ -189,8 +193,9 @@ class Streamed(Matrix):
         return self._cut(1)
 
     def _cut(self, times: int) -> list[Span]:
-        """Return the row ranges of dense blocks, up to `times` the usual height if memory
-        allows.
+        """Divide the rows into blocks that fit in memory when dense, and return each (start, stop).
+
+        `times` asks for blocks that are taller than usual by that factor, as far as memory allows.
         """
         m, n = self.shape
         most = max(1, int(min(times, 2) * self._most_entries / (n * (1 + self.stored_sparse))))
@@ -308,8 +313,9 @@ class Streamed(Matrix):
         return other
 
     def _through(self, blocks: Blocks) -> "Streamed":
-        """Return a copy of this matrix that is read by `blocks`, without cached norms or
-        findings.
+        """Return a copy of this matrix that gets its blocks of rows from the reader `blocks`.
+
+        Anything cached about its entries, such as norms, is dropped.
         """
         other = copy(self)
         other.blocks, other.edges, other._spans = blocks, self.edges, self._spans
@@ -319,5 +325,8 @@ class Streamed(Matrix):
 
 
 def _left_of(spans: list[Span], rows: Indices) -> list[Span]:
-    """Return what is left of the row ranges when only `rows` are kept, as positions among those."""
+    """Return the row ranges `spans` renumbered for the submatrix that keeps only `rows`.
+
+    A range that contains none of the kept rows is dropped.
+    """
     return [(a, b) for a, b in rows.searchsorted(spans).tolist() if a < b]

@@ -31,7 +31,10 @@ def merge_pairs(a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
 
 
 def there_and_back(X: Array, part: Any) -> tuple[list[Array], Array]:
-    """Return [P X] and Pᴴ P X for a block of rows P, in the form that `merge_pairs` combines."""
+    """Return ([P X], Pᴴ P X), where P is the block of rows `part`.
+
+    P X is put in a list so that `merge_pairs` collects it over the blocks, while it sums Pᴴ P X.
+    """
     Y, back = part.there_and_back(X)
     return [Y], back
 

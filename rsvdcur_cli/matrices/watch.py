@@ -130,7 +130,11 @@ def unchanged(stored: object) -> Iterator[None]:
 
 @contextmanager
 def on_worker(stamps: Stamps) -> Iterator[None]:
-    """Check reads in this block against the stamps that a Dask worker took of its own files."""
+    """Within the `with` block, detect changes to input files by comparing them with `stamps`.
+
+    `stamps` has the inode, size and modification time that a Dask worker recorded for its own copy
+    of each file.
+    """
     token = _workers_stamps.set(stamps)
     try:
         yield

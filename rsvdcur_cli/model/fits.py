@@ -54,10 +54,10 @@ class CURFit:
 
 @dataclass(frozen=True, eq=False)
 class ComponentFit:
-    """The fit of `rsvd`, which projects rows on the components: A ≈ (A projection) diag(gains ·
-    gamma) Wᴴ, where a gamma of zero counts as one.
+    """The fit of `rsvd`, which rebuilds rows from their scores on the singular components.
 
-    It takes all the columns in use as its picks.
+    The scores are A @ projection, and A ≈ scores diag(gains · gamma) Wᴴ, where a gamma of zero
+    counts as one. Unlike the other fits, it needs every column that was not left out.
     """
 
     #: None in a result of an earlier release that had a G.

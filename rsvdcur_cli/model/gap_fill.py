@@ -20,8 +20,10 @@ class GapFill:
 
     @staticmethod
     def fitted(C: Array, lacking: Array | None = None) -> "GapFill":
-        """Return the fill with the mean and covariance of the picked columns C. `lacking` is, for
-        each column, the sum of squares of the noise that its imputed cells lack.
+        """Return a `GapFill` made from the mean and covariance of the picked columns C.
+
+        Cells of C that were imputed have no noise, so they understate the variance. `lacking` makes
+        up for that: it holds an amount to add to each column's sum of squares.
         """
         mean = C.mean(axis=0)
         scatter = gram(C - mean) + (0 if lacking is None else np.diag(lacking))

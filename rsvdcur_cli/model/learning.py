@@ -49,8 +49,10 @@ def training_data(
 
 
 def _stored_scaling(problem: Problem) -> Scaling:
-    """Return the problem's scaling for all of A's stored columns, including those left out. It
-    leaves A in the user's unit, unless it standardizes A.
+    """Return the centring and scaling of A's columns, extended to those that were left out.
+
+    Any power of two by which A was rescaled internally is dropped, so that the scaled data stay in
+    the user's unit unless they are standardized.
     """
     scaling, layout = problem.preprocessing.scaling, problem.A.layout
     if problem.A.exponent:
@@ -69,11 +71,11 @@ def _at_stored_size(step: FittedStep, A: Operand) -> FittedStep:
 
 
 def dual_vectors(triplets: Triplets, weight: Weight) -> Array:
-    """Return the projection P = G⁺V, which gives a row's scores on the components. It has Wᴴ P = I,
-    and is orthogonal to all further columns of W.
+    """Return the matrix P such that row @ P gives a row's scores on the singular components.
 
-    `weight` is Gᴴ. A component with a part outside the range of Gᴴ has no column in V, so its
-    column of P comes from that part.
+    P = G⁺V, where V and W are the right factors of the restricted SVD and `weight` is Gᴴ. It has Wᴴ
+    P = I, and is orthogonal to the columns of W beyond the rank. If a column of W has a part
+    outside the range of Gᴴ, V has no column for it, and P's column is computed from that part.
     """
     if weight.is_identity:
         return triplets.V

@@ -22,8 +22,8 @@ class Model:
     """A fitted model that rebuilds or predicts from new rows: its preprocessing, its picks, its
     linear fit, and what is known of the training data.
 
-    The fits and the gap fill act on rows after `preprocessing`. The model of a result runs over all
-    of A's stored columns, and that of a fold over the columns in use.
+    The fits and the gap fill act on rows after `preprocessing`. In a result's model, column
+    positions count all of A's columns. In a fold's model, they skip those that were left out.
     """
 
     preprocessing: Preprocessing
@@ -62,8 +62,10 @@ class Model:
         return self.with_steps(self.preprocessing.for_rows(X))
 
     def with_steps(self, steps: Preprocessing) -> "Model":
-        """Return a copy of the model that uses `steps`, which is its own preprocessing made ready
-        for particular rows. The responses' monthly means take those rows' months.
+        """Return a copy of the model with `steps` as its preprocessing.
+
+        `steps` is the model's own preprocessing plus facts about the rows to be processed, such as
+        their months. Those months are also used to add monthly means back to predicted responses.
         """
         seasons, dated = self.seasons, steps.step(Seasons)
         if seasons and dated:

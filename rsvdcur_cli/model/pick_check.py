@@ -80,10 +80,11 @@ class PickCheck:
 
     @staticmethod
     def fitted(moments: GapFill, C: Array, measured: Array, response: Array | None) -> "PickCheck":
-        """Return a check whose limits are learnt from held-out blocks of the picked columns C.
+        """Return a check for faulty picks, with limits learnt by cross-validation on the
+        preprocessed picked columns C. `measured` holds the same columns before preprocessing.
 
-        `measured` is C before its preprocessing. New rows may all have a similar `response`, such
-        as one class, so the limits also cover the training rows when sorted by response.
+        A batch of new rows may all have a similar response, such as one class. So if `response` is
+        given, the limits are made wide enough for the training rows sorted by it, too.
         """
         (rows, count), check = C.shape, PickCheck.cautious(moments, len(C))
         orders = [np.arange(rows)]
@@ -123,8 +124,11 @@ class PickCheck:
 
     @property
     def _with_gaps(self) -> Array:
-        """The `inflation` to use in a row with gaps. It is at least 1, as a smaller value may be
-        owed to a pick that the row lacks.
+        """The factor by which each pick's residual is divided in a row where some picks are
+        missing.
+
+        It is the usual factor, `inflation`, raised to at least 1: a pick may have been predicted so
+        well in training only thanks to one that is now missing.
         """
         return self.inflation.clip(1)
 

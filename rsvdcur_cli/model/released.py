@@ -12,10 +12,11 @@ from ..results.types import Result, RSVDResult, SkeletonResult
 
 
 def upgraded(result: Result) -> tuple[Result, bool]:
-    """Return a result with the outputs that a model needs, and whether A's labels are lost.
+    """Fill in the outputs that a result of an older release lacks, as far as they can be inferred.
+    Return that result, and a flag that is true if it did not store A's labels.
 
     Up to version 0.3, only `select` stored labels and what was left out, and `rsvd` stored no
-    `projection`. That stays None if there was a G, and the model then serves only for A itself.
+    `projection`. If the run had a G, `projection` stays None, so new rows cannot be projected.
     """
     report = result.report
     if report.get("scale", "none") != "none" and result.center is None:
@@ -44,8 +45,10 @@ def _has_no_G(result: RSVDResult) -> bool:
 
 
 def _with_left_out(result: Result, down: Any, across: Any) -> Result:
-    """Return the result with the positions of A's left-out rows and columns filled in. They are
-    inferred from the factors `down`, along A's rows, and `across`, along its columns.
+    """Return the result with the positions of A's left-out rows and columns filled in.
+
+    Positions that were not stored are inferred from two factors of A: `down` has one row for each
+    row of A, and `across` has one row for each column of A.
     """
     return replace(
         result,

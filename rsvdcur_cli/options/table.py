@@ -46,7 +46,9 @@ class Options(OptionFields):
         self._check_rule_without_svd()
 
     def _settle_lists(self) -> None:
-        """Take None for an empty list, and parse the lists, the conditions and the pivot."""
+        """Parse the options that list rows or columns, and --where and --pivot. A repeatable option
+        that is None becomes an empty tuple.
+        """
         for name, declared in DECLARED.items():
             if declared.repeats and getattr(self, name) is None:
                 object.__setattr__(self, name, ())
@@ -152,7 +154,9 @@ class Options(OptionFields):
             raise OptionError("With --views, --ridge takes a number, such as --ridge 0.1.")
 
     def _check_noise(self) -> None:
-        """Refuse a noise model that is on the wrong side, or lacks an option that it needs."""
+        """Refuse invalid uses of noise options, such as a model given as -B that works only as -G,
+        or `repeats` without an option that says which data are repeats.
+        """
         named, averaged = _named(self, MEASURED), self.average is not None
         if self.shrink and (flag := self._given("tol", "target_error")):
             raise OptionError(f"--shrink and {flag} both choose the rank. Give one of them.")
@@ -254,8 +258,8 @@ class Options(OptionFields):
 
     @property
     def vectors(self) -> int | None:
-        """The number of singular vectors that A must have: the rank, or None if K only counts
-        picks.
+        """The number of singular vectors that A must have, which is the rank K. It is None in a run
+        where K is just a number of picks, and so may exceed the number of singular vectors.
         """
         return None if self.counts_picks else self.rank
 
@@ -393,8 +397,10 @@ class Options(OptionFields):
 
     @property
     def roles(self) -> list[str]:
-        """The names of the matrices that get an approximation: "A", and unless --only-a any "B" or
-        "G" that is neither learnt, measured nor an inner product, whose factor is never formed.
+        """The names of the matrices that the run approximates: "A", and any given "B" or "G".
+
+        B and G are omitted under --only-a. So is one that is a learnt or measured noise model, or
+        that is given as an inner product.
         """
         noise_models = self.learnt | self.measured
         weights = [role for role in "BG" if self.has(role) and role not in noise_models]
@@ -451,7 +457,9 @@ class Options(OptionFields):
 
 
 def _named(options: Options, models: Collection[str]) -> dict[str, str]:
-    """Return the value of the options B and G, by role, where it is the name of one of `models`."""
+    """Return a dictionary that maps "B" and "G" to the noise model named by that option. An option
+    whose value is not one of the names in `models` is omitted.
+    """
     weights = {"B": options.B, "G": options.G}
     return {
         role: weight

@@ -18,7 +18,8 @@ from .quality import Bound
 class Bounds:
     """The error bounds of Theorem 3.4 of Gidisu and Hochstenbach, at any rank of one problem.
 
-    The theorem speaks of the discarded vectors, so with weights all of them are computed.
+    The bounds depend on the singular vectors beyond that rank. So if B or G is given, the complete
+    restricted SVD is computed.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -76,7 +77,11 @@ class Bounds:
         return bounds, constants
 
     def _sharper(self, constants: dict[str, float]) -> float:
-        """Return the theorem's first bound for A, with a term for each axis that is picked from."""
+        """Return the tighter of the two bounds that Theorem 3.4 gives for A's spectral error.
+
+        It is a sum of one term if rows are picked and one if columns are, made from the theorem's
+        `constants`.
+        """
         terms = []
         if ROWS in self.problem.options.axes:
             terms.append((constants["eta_rows"], constants["norm_T_Z22"], constants["norm_T_W"]))

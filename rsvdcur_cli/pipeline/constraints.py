@@ -50,8 +50,9 @@ class Constraints(NamedTuple):
 
 
 def surplus(counts: Sequence[int], rank: int, oversample: int) -> int | None:
-    """Return by how many the picks outnumber the rank, or None if they do not. Warn if their number
-    is not the one that was asked for.
+    """Return by how many the picks outnumber the rank, or None if they do not.
+
+    `counts` has the number of picks along each axis. Warn if one differs from `rank + oversample`.
     """
     if min(counts) < rank + oversample:
         warn(f"Only {min(counts)} indices are there to be picked, not {rank + oversample}.")
@@ -80,8 +81,11 @@ def count_kept(X: Operand, options: Options) -> int:
 
 
 def kept_in_use(X: Operand, axis: Axis, items: ItemList, flag: str, judged: bool) -> list[int]:
-    """Return the positions that --keep or --keep-rows names, counted among the rows or columns in
-    use. If the list is `judged` (it gives all the picks), it must not come out empty.
+    """Return the positions that `items`, the value of --keep or --keep-rows, names along one axis
+    of the input X. They count only the rows or columns that were not left out.
+
+    `judged` says that the run picks nothing itself and only reports on the user's picks. A list
+    that matches nothing is then an error.
     """
     named = stored_positions(X, axis, items, flag)
     if judged and items and not named:

@@ -34,7 +34,9 @@ def curve(
 ) -> list[Quality] | None:
     """Return the errors at each rank from 1 to the final one, or None without --curve.
 
-    `nested` has the final skeleton and its picker, if lower ranks may follow from its cores.
+    `final` has the errors at the final rank, and `quality_at` computes them anew at another. If
+    `nested` gives the picker and its final picks, lower ranks use the first few of those picks
+    where possible, which is quicker.
     """
     if not problem.options.curve:
         return None
@@ -50,8 +52,10 @@ def curve(
 def _from_cores(
     pick: Picker, skeleton: Skeleton, final: Quality, wholes: Wholes
 ) -> dict[int, Quality]:
-    """Return the errors by rank: at the final rank, and at each lower one whose errors follow from
-    the cores of the final picks, without picking or linking again.
+    """Return the errors by rank, for the final rank and for each lower one that needs no new picks.
+
+    If each rank's picks begin with those of the rank below, its error follows from a leading block
+    of the core: the matrix expressed in orthonormal bases of the final picked columns and rows.
     """
     problem, spectrum = pick.problem, skeleton.spectrum
     if problem.options.bounds or skeleton.rank == 1 or not pick.is_nested(spectrum.leading):
@@ -85,8 +89,10 @@ def _from_cores(
 def _count_trusted(
     problem: Problem, role: str, core: Core, counts: tuple[Indices, Indices], norms: list[Norms]
 ) -> int:
-    """Return for how many of the lowest ranks the error computed from the core can be trusted. At
-    higher ranks, rounding in the factors would change it.
+    """Return how many of the error `norms`, counted from rank 1 up, are safe from rounding.
+
+    They were computed without forming the factors C, M and R. At higher ranks, rounding in those
+    factors would make the real error differ.
     """
     X = problem.operands[role].matrix
 
@@ -105,7 +111,10 @@ def _count_trusted(
 def _best(
     problem: Problem, skeleton: Skeleton, final: Quality, rank: int, whole: Matrix
 ) -> Error | None:
-    """Return the error of the truncated SVD at a lower rank, from that at the last one."""
+    """Return the error of A's truncated SVD at `rank`, or None if `final` has no such error.
+
+    It is found from that error at the final rank, and the singular values between the two ranks.
+    """
     if final.best is None:
         return None
     A, dropped = problem.A, skeleton.spectrum.leading.s[rank:]

@@ -37,9 +37,10 @@ def warn_if_rough(spectrum: Spectrum) -> None:
 
 
 def growing_spectra(problem: Problem) -> Iterator[tuple[Spectrum, bool]]:
-    """Yield spectra of growing rank for a search of the rank, each with whether it is the last.
+    """Yield more and more leading singular triplets, for a search that chooses the rank.
 
-    Each spectrum has the highest rank that its triplets allow. A fixed rank takes only one.
+    Each item is a `Spectrum` whose rank is the number of triplets found, and a flag that is true if
+    no larger one follows.
     """
     cap = int(problem.ranks[-1])
     count, growth, progress = _first_count(problem)
@@ -108,10 +109,11 @@ def decompose(problem: Problem) -> Spectrum:
 
 
 def spectrum_for_kept(problem: Problem, rank: int) -> Spectrum:
-    """Return the spectrum for a run that only judges `rank` given picks. No SVD is computed if no
-    option needs one.
+    """Return the singular triplets for a run that picks nothing itself, and only reports on the
+    `rank` picks that the user gave.
 
-    Its rank is the number of picks, even if A has fewer singular triplets than that.
+    No SVD is computed unless an option needs one. The result has that `rank` even if A has fewer
+    triplets.
     """
     if problem.options.without_svd:
         return Spectrum.absent(problem.A.matrix, rank)

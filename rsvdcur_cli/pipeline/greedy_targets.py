@@ -44,9 +44,10 @@ class GreedyTargets:
     def __call__(
         self, axis: Axis, spectrum: Spectrum, by_rows: bool = False, ridge: float = 0.0
     ) -> Objective:
-        """Return the objective that a greedy search along this axis minimizes.
+        """Return the least-squares objective that a greedy search along this axis minimizes.
 
-        With `by_rows` the objective has A's own rows, so that some of them can be held out.
+        With `by_rows`, each row of the objective stands for one row of A, not a mix of rows, so
+        that rows can be held out for validation.
         """
         if spectrum.sketch and not by_rows:
             return self._on_sketch(axis, spectrum, ridge)
@@ -54,8 +55,10 @@ class GreedyTargets:
         return objective if by_rows else objective.penalized(self.problem.lacking(axis))
 
     def without_vectors(self, axis: Axis) -> Objective:
-        """Return an objective that needs no SVD and has A's own rows. Its target is A itself or, if
-        A is wide, random mixes of its columns.
+        """Return a greedy objective that needs no SVD: the picked columns must fit all of A's
+        columns or, if those are many, random linear combinations of them.
+
+        If rows are picked, Aᴴ takes the place of A.
         """
         A = self.problem.A.matrix.H if axis is ROWS else self.problem.A.matrix
         if (width := A.shape[1]) <= _MIXES:
@@ -65,11 +68,11 @@ class GreedyTargets:
         )
 
     def _on_sketch(self, axis: Axis, spectrum: Spectrum, ridge: float) -> Objective:
-        """Return an objective that works on a sketch of A alone.
+        """Return a greedy objective in which each column or row that may be picked is replaced by
+        its projection on a small sketched subspace.
 
-        Each candidate is represented by its part in the sketch, and the rest of it is treated as
-        independent noise. Dividing the candidate by the size of that rest makes the noise a ridge
-        of 1.
+        What the projection misses is treated as independent noise. Each projection is divided by
+        the norm of what it misses, so that this noise acts as a ridge penalty of weight 1.
         """
         problem, sketch, triplets = self.problem, spectrum.sketch, spectrum.leading
         assert sketch
@@ -120,11 +123,12 @@ class GreedyTargets:
         return objective._replace(beyond=max(0.0, A.frobenius**2 - objective.total))
 
     def levelled(self, triplets: Triplets) -> "GreedyTargets | None":
-        """Return the targets for a copy of A in which huge gaps between singular values are
-        narrowed, or None if A has no such gap.
+        """Return a `GreedyTargets` for a copy of A whose dominant components are scaled down, or
+        None if no singular value of A dwarfs the next.
 
-        A search by inner products cannot see what lies beyond such a gap, as under a large mean.
-        The picks must capture what lies before it either way, so the best of them stay the same.
+        After such a drop, as a large mean causes, the smaller components are lost to rounding in a
+        greedy search. Good picks must capture the dominant ones either way, so the best picks stay
+        the same.
         """
         A, sizes = self.problem.A, triplets.s * lengths(triplets.Z, 0) * lengths(triplets.W, 0)
         gaps = sizes[:-1] / or_one(sizes[1:])

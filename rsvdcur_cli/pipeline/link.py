@@ -57,10 +57,12 @@ def link(
     ridge: float | Taper = 0.0,
     core: Core | None = None,
 ) -> dict[str, Factors]:
-    """Return the factors C, M and R of each matrix in `roles`, given the picked rows and columns.
-    `core` is the core of A's picks, if it is known already.
+    """Return the factors C, M and R of each matrix named in `roles` ("A", "B" or "G"), given the
+    picked rows and columns.
 
-    In a selection, `ridge` is the weight of ‖M_A‖² beside the squared error, or a taper.
+    `core` is A in orthonormal bases of its picked columns and rows, if that is known already. Where
+    only columns or only rows are picked, `ridge` regularizes the fit of A's M: it is the weight of
+    the penalty ‖M‖², or a `Taper`.
     """
     with stage("link"):
         return {
@@ -100,7 +102,11 @@ def _linked(
 
 
 def linked_by_core(core: Core, X: Matrix, stable: bool = False) -> Factors:
-    """Return the CUR of X with the optimal middle matrix, given the core of its picks."""
+    """Return the factors of X ≈ C M R with the middle matrix M that minimizes the error.
+
+    `core` has X expressed in orthonormal bases of the picked columns C and the picked rows R. With
+    `stable`, M stays in those bases, and comes with the triangular factors of C and R.
+    """
     assert core.rows is not None
     if core.turned:
         factors = _factors(core.rows, adjoint(core.S), core.columns, stable)
@@ -120,7 +126,11 @@ def linked_by_core(core: Core, X: Matrix, stable: bool = False) -> Factors:
 
 
 def _factors(left: Basis, S: Array, right: Basis, stable: bool) -> Factors:
-    """Return the factors of Q_C S Q_Rᴴ in terms of C and R, given the bases of C and of Rᴴ."""
+    """Rewrite Q_C S Q_Rᴴ as C M R and return those factors, where `left` holds the orthonormal
+    basis Q_C of the picked columns C, and `right` the basis Q_R of the picked rows R.
+
+    With `stable`, S is kept in place of M, together with the triangular factors of C and R.
+    """
     C, R = left.vectors, adjoint(right.vectors)
     if stable:
         return Factors(C, S, R, triangles=(left.invertible_T, adjoint(right.invertible_T)))

@@ -55,8 +55,11 @@ def measure(
 def errors_of(
     problem: Problem, products: dict[str, LowRank], wholes: Wholes
 ) -> tuple[dict[str, Error], Wholes]:
-    """Return the error of each approximated matrix, and that of A's approximation against the
-    truth. Also return the matrices `wholes`, with their norms now cached.
+    """Return two dicts by matrix name: the errors of the approximations in `products`, and `wholes`
+    with their norms now cached.
+
+    `wholes` are the matrices that the errors are relative to. If the user gave a true, noise-free
+    A, the error of A's approximation against it is included as "truth".
     """
     if truth := problem.truth:
         left = times_power_of_two(products["A"].left, problem.A.exponent - truth.exponent)
@@ -70,8 +73,10 @@ def errors_of(
 
 
 def as_error(X: Operand, whole: Matrix, error: Norms) -> Error:
-    """Return the norms of an error of X as an `Error`: absolute in the user's unit, and relative to
-    the matrix `whole`, whose spectral norm must be known.
+    """Return an `Error` made from the spectral and Frobenius norms of a residual of the input X.
+
+    Its absolute errors are in the units of the user's data. Its relative errors are divided by the
+    norms of `whole`, whose spectral norm must be cached already.
     """
     assert whole.known.spectral_norm is not None
     return Error(

@@ -55,7 +55,11 @@ class Picker:
 
     @property
     def steady(self) -> bool:
-        """Whether the error falls as the rank grows: the picks are nested, or chosen for it."""
+        """Whether the error can be expected to fall as the rank grows.
+
+        That needs the optimal middle matrix, and a method that either extends the picks of each
+        lower rank or picks so as to lower the error.
+        """
         options = self.options
         nested = options.rule.nested and not (options.oversample or self.problem.most_kept)
         return options.middle == "optimal" and (nested or options.rule.needs_matrix)
@@ -86,7 +90,9 @@ class Picker:
         return picks.done
 
     def counts(self, name: str, spectrum: Spectrum) -> Indices:
-        """Return how many indices of this name are picked at each rank, from 0 up."""
+        """Return an array whose entry k is the length of the index vector `name`, such as "cols",
+        at rank k, from 0 to the spectrum's rank.
+        """
         if self.options.judges:
             return np.arange(spectrum.rank + 1).clip(max=self._judged_count(name))
         triplets = spectrum.leading
@@ -161,7 +167,9 @@ class Picker:
         return SketchedLU(A, keep, exclude, problem.rank_cutoff, self.options.seed)
 
     def rank_of_lupp(self) -> int:
-        """Return the highest rank that lupp's picks so far allow."""
+        """Return the highest rank for which --method lupp has made enough picks so far, allowing
+        for the extra ones of --oversample.
+        """
         picked, options = len(self.lupp.indices), self.options
         if not picked:
             raise DataError(f"All that may be picked of {self.problem.A.name} is zero.")
@@ -169,7 +177,9 @@ class Picker:
         return min(max(1, picked - spare), self.problem.ranks[-1])
 
     def estimated_spectrum(self, rank: int) -> Spectrum:
-        """Return lupp's estimates of A's values, at this rank or at A's numerical rank if lower."""
+        """Return a `Spectrum` without vectors, with A's singular values as estimated from the
+        sketch of --method lupp. Its rank is `rank`, or lower if too few picks can be found.
+        """
         with stage("select"):
             self.lupp.grow(rank + self.options.oversample)
             rank = min(rank, self.rank_of_lupp())
@@ -198,17 +208,21 @@ class Picker:
         return self.problem.constraints_on(Axis(PICKED_BY["A"].index(name)))
 
     def _judged_count(self, name: str) -> int:
-        """Return the length of the index vector of this name, in a run that only judges the picks
+        """Return the length of the index vector `name`, in a run that only reports on the picks
         given by --keep and --keep-rows.
 
-        B's columns are as many as the rows that they are linked with, and G's rows likewise.
+        "cols_B" is as long as "rows", and "rows_G" as "cols". If that list was not given, the
+        length of the other one is used.
         """
         partner = {"cols_B": "rows", "rows_G": "cols"}.get(name, name)
         return len(self._constraints(partner).keep) or self.problem.most_kept
 
     def _picks(self, name: str, triplets: Triplets, count: int | None = None) -> Picks:
-        """Return a `Picks` for a rule to fill, with the constraints of this index vector. It takes
-        `count` indices, or by default one for each singular vector plus --oversample.
+        """Return a new `Picks`, in which a picking method collects the index vector `name`, such as
+        "cols". It knows which indices must be kept and which are excluded.
+
+        It has room for `count` indices, or by default one for each singular vector plus
+        --oversample.
         """
         basis = basis_for(name, triplets)
         size = len(basis)
@@ -218,7 +232,9 @@ class Picker:
         return Picks(size, count, *self._constraints(name))
 
     def _scaled(self, axis: Axis, triplets: Triplets) -> Array:
-        """Return W or Z in the paper's scaling, from which --method qdeim-raw picks."""
+        """Return the vectors from which --method qdeim-raw picks: the restricted SVD's factor W for
+        columns or Z for rows, scaled as in the paper of Gidisu and Hochstenbach.
+        """
         # A common factor changes no pick, and could overflow.
         A, B, G = units = self.problem.units
         scaled = paper_scaling(triplets, units._replace(A=A - B - G, B=0, G=0))

@@ -86,7 +86,8 @@ class Problem:
     def cutoff(self) -> float:
         """The singular value up to which a component counts as noise.
 
-        Weights that are learnt from A itself leave some noise just beyond the floor's edge.
+        Under --shrink it is the largest value expected of pure noise. Without --shrink, or if B or
+        G was learnt from A itself, it is the noise floor's more cautious threshold.
         """
         assert self.floor
         trusted = self.options.shrink and not self.options.learnt
@@ -136,7 +137,9 @@ class Problem:
         return min(usual, ROUNDING) if self.options.resolves_to_rounding else usual
 
     def whole(self, X: Operand) -> Matrix:
-        """Return the matrix that X's errors are relative to, which has zeros in imputed cells."""
+        """Return the matrix of the input X, with zeros in any imputed cells. Relative errors of X
+        are divided by its norm.
+        """
         return self.gaps[X.role].as_zeros if X.role in self.gaps else X.matrix
 
     def without_gaps(self, X: Operand, product: LowRank) -> tuple[Matrix, LowRank]:

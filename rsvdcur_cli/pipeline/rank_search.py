@@ -48,8 +48,11 @@ def skeleton_for(pick: Picker) -> Skeleton:
 
 
 def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
-    """Add picks by --method lupp, a block at a time. Whenever its sketch says that the target error
-    is near, yield a spectrum without vectors at the rank reached, and whether it is the last.
+    """Add picks by --method lupp, a block at a time, and yield the ranks that are worth testing
+    against --target-error because the sketch estimates a small enough error.
+
+    Each item is a `Spectrum` that holds no vectors, at the rank reached, and a flag that is true if
+    no more picks can be added.
     """
     problem, options = pick.problem, pick.options
     goal = max(options.target_error or 0.0, options.least_error)
@@ -64,8 +67,11 @@ def _ranks_of_lupp(pick: Picker) -> Iterator[tuple[Spectrum, bool]]:
 
 
 def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
-    """Return a batch of candidate ranks for the search of --target-error: all up to the spectrum's
-    rank, with lower bounds on their errors and a way to try each.
+    """Return the ranks up to that of `spectrum` that --target-error can try, as a `Batch` with
+    lower bounds on their errors and a function that builds and measures the approximation at one
+    rank.
+
+    `last` says that no higher ranks will follow.
     """
     problem, top = pick.problem, spectrum.rank
     ranks = range(min(problem.ranks.start, top), top + 1)
@@ -88,8 +94,11 @@ def _batch(pick: Picker, spectrum: Spectrum, last: bool) -> Batch[Skeleton]:
 def _from_core(
     pick: Picker, spectrum: Spectrum, picked: Picked, core: Core, rank: int
 ) -> Trial[Skeleton]:
-    """Return the approximation and its error at a lower `rank`, made of the first of some nested
-    picks. Their `core` gives the middle matrix without a further product with A.
+    """Return the approximation of A at `rank` with its error, using only the first few of the
+    indices that were `picked` for a higher rank.
+
+    `core` is A in orthonormal bases of all the picked columns and rows. Its leading block gives the
+    middle matrix without another product with A.
     """
     spectrum = spectrum.at(rank)
     first = {name: indices[: pick.counts(name, spectrum)[rank]] for name, indices in picked.items()}
@@ -99,8 +108,10 @@ def _from_core(
 
 
 def _measured(problem: Problem, skeleton: Skeleton) -> Trial[Skeleton]:
-    """Return a trial with the skeleton's relative error on A. The error is also stored with the
-    factors, so that the report gives the same figure.
+    """Measure the relative Frobenius error of A's approximation in `skeleton`, and return both as a
+    `Trial`.
+
+    The error is also stored with the factors, so that the report gives the same figure.
     """
     factors, size = skeleton.factors["A"], problem.A.matrix.frobenius
     error = relative_error(problem, factors.product)

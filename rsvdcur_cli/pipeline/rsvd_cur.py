@@ -31,10 +31,11 @@ class Skeleton:
 
 
 def rsvd_cur(pick: Picker, matrices: list[str], spectrum: Spectrum | None = None) -> Skeleton:
-    """Return the RSVD-CUR of these matrices, out of "A", "B" and "G".
+    """Return the picks and factors of the RSVD-CUR for the `matrices` named, out of "A", "B" and
+    "G".
 
-    The rule that picks is DEIM in the paper, and here that of --method. A `spectrum` that is known
-    takes the place of line 1.
+    The comments give the lines of the algorithm of Gidisu and Hochstenbach, which picks by DEIM
+    where this uses --method. The restricted SVD is computed unless it is given as `spectrum`.
     """
     problem, options = pick.problem, pick.options
 
@@ -67,11 +68,11 @@ def spectrum_for(pick: Picker) -> Spectrum:
 
 
 def _unless_rival_wins(pick: Picker, skeleton: Skeleton) -> Skeleton:
-    """Pick again by the rival of the method, if it has one, and return whichever of the two
-    skeletons has the smaller error.
+    """Pick again by the second method that --method is compared with, if any (DEIM for greedy), and
+    return the picks and factors that have the smaller error.
 
-    That is how greedy is never worse than DEIM. Only a plain, exact error can decide it: imputed
-    picks, for one, would win because they have no noise.
+    The comparison is skipped with weights, imputed cells or a sketch, where the error is no fair
+    test, and if the user gave all the picks.
     """
     problem, options, matrices = pick.problem, pick.options, list(skeleton.factors)
     is_plain = not (problem.weighted or problem.gaps or options.sketched or options.picks_nothing)

@@ -104,7 +104,9 @@ def svd_bounds(problem: Problem, spectrum: Spectrum) -> Array:
 
 
 def _first_within(batch: Batch[T], target: float, untried: int) -> Trial[T] | None:
-    """Return the trial of the lowest rank from `untried` on that meets the target, if any."""
+    """Return the approximation of the lowest rank in the batch whose error is at most `target`, as
+    a `Trial`, or None if none is found. Ranks below `untried` are skipped.
+    """
 
     def hopeful(ranks: Iterable[int], squares: Array) -> list[int]:
         return [rank for rank in ranks if squares[rank] <= _DOUBT * target**2]
@@ -131,8 +133,9 @@ def _first_within(batch: Batch[T], target: float, untried: int) -> Trial[T] | No
 def _likely(batch: Batch[T]) -> Array:
     """Return an estimate of the squared relative error at each rank of a batch.
 
-    It is the batch's lower bounds. Where those of nested ranks run down to zero, the part that they
-    miss is extrapolated from how fast the last ones fall.
+    Usually this is just the batch's lower bounds. If the picks are nested and the last bound is too
+    small to tell from rounding, the error left at the highest rank is extrapolated from how fast
+    the last bounds fall, and added to all.
     """
     bounds, stretch = batch.bounds, min(8, len(batch.bounds) // 4)
     if not (batch.nested and stretch) or bounds[-1] > SUBTRACTION:
@@ -160,9 +163,10 @@ def _crossing(batch: Batch[T], ranks: range, target: float) -> Trial[T] | None:
 
 
 def _least_error(batch: Batch[T], top: Trial[T], target: float) -> Trial[T]:
-    """Return the trial of a low rank whose error is close to the least in the batch, or of one that
-    meets the target after all. It is for when rounding dominates `top`, the trial of the highest
-    rank.
+    """Search the lower ranks when the error at the highest rank, in `top`, is mostly rounding.
+
+    Return the first `Trial` found that meets the `target` error, or else that of the lowest rank
+    tried whose error is close to the smallest seen.
     """
     errors, misses = {top.rank: top.error}, 0
     hopeful = [rank for rank in batch.ranks[:-1] if batch.bounds[rank] <= (_ABOUT * top.error) ** 2]

@@ -24,12 +24,12 @@ from ..text import in_words
 def numeric_part(
     X: Operand, options: Options, aside: Sequence[int] | None = (), probes: Array | None = None
 ) -> Operand:
-    """Return the part of an unchecked input that is to be decomposed: without text, gaps, what
-    --drop and --where remove, and the columns that are set `aside`.
+    """Return the input X without the rows and columns that are not to be decomposed: text, those
+    with gaps (unless --missing impute), those that --drop and --where remove, and the columns in
+    `aside`. If `aside` is None, --drop is not applied.
 
-    If `aside` is None, --drop does not apply to this input. Gaps remain only with --missing impute.
-    The one pass that this takes also finds what the run will want next: the columns' moments, and
-    Xᴴ times any `probes`.
+    To save later passes over X, the search for gaps may also cache the columns' means and spreads,
+    and the product of Xᴴ with the vectors `probes`.
     """
     # Only text can leave a row out here, and a long matrix has none.
     wanted = [np.ones(X.shape[ROWS] if X.given.text else 1, bool), np.ones(X.shape[COLUMNS], bool)]

@@ -61,8 +61,10 @@ class Scaling:
         return Scaling(self.mean[columns], self.factors[columns], self.exponent)
 
     def on_matrix(self, X: Matrix, gaps: tuple[Array, Array] | None = None) -> Matrix:
-        """Return X centred and scaled. If two factors are given as `gaps`, the result equals their
-        product wherever X is NaN.
+        """Return X centred and scaled.
+
+        `gaps` may give the two factors of a low-rank approximation of the scaled matrix. Cells that
+        are NaN in X are then filled from their product.
         """
         one = ones(X.shape[0])
         if gaps is not None:
@@ -82,11 +84,11 @@ class Scaling:
 
 
 def standardized(X: Operand, scale: str, by_blocks: bool = False) -> tuple[Operand, Scaling]:
-    """Return X with its columns centred, and the `Scaling` that does it. With "standard" they also
-    get sample variance 1. With "none" X is unchanged, and the scaling only tells its constant
-    columns.
+    """Return X with its columns centred, and the `Scaling` that does it.
 
-    `by_blocks` promises that the result is only read in blocks, and never multiplied.
+    If `scale` is "standard", the columns also get sample variance 1. If it is "none", X is returned
+    unchanged, and the `Scaling` serves only to list the constant columns. With `by_blocks` the
+    caller promises to read the result only in blocks, and never to multiply by it.
     """
     samples = X.shape[0]
     if not X.matrix.costs.has_entries:  # the means take one product, but the spreads all entries

@@ -78,7 +78,10 @@ class Seasons:
         return Seasons(monthly_means(X.matrix, months), months)
 
     def of_values(self, Y: Array) -> "Seasons":
-        """Return this step with the monthly means of Y, which has other values for its rows."""
+        """Return a copy of this step that subtracts the monthly means of Y instead.
+
+        Y must have one row for each row that the step is set up for, in the same month.
+        """
         assert self.months is not None
         return replace(self, means=monthly_means(Dense(Y), self.months))
 

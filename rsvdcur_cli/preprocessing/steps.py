@@ -18,8 +18,9 @@ class FittedStep(Protocol):
     """A preprocessing step that was fitted to the training data, and can be applied to any rows and
     undone.
 
-    In `transform` and `inverse`, `rows` says where the block lies among the rows that the step was
-    last set up for, by fitting or by `for_rows`.
+    A step may need facts about each row, such as its month; fitting or `for_rows` records them for
+    one matrix. In `transform` and `inverse`, `rows` is the slice of that matrix's rows that `block`
+    holds.
     """
 
     def for_rows(self, X: Operand) -> Self:
@@ -66,8 +67,10 @@ class Preprocessing:
         return reduce(lambda X, step: step.on_matrix(X), self.before, X)
 
     def on_matrix(self, X: Matrix, gaps: tuple[Array, Array] | None = None) -> Matrix:
-        """Return X after all steps. If two factors are given as `gaps`, the result equals their
-        product wherever X is NaN.
+        """Return X after all preprocessing steps.
+
+        `gaps` may give the two factors of a low-rank approximation of the preprocessed matrix.
+        Cells that are NaN in X are then filled from their product.
         """
         return self.scaling.on_matrix(self.unscaled(X), gaps)
 

@@ -85,8 +85,9 @@ def _is_data(entry: Entry) -> bool:
 
 
 def named_columns(table: Input, text: str, file: Opened) -> Input:
-    """Return the table with `chosen` set to the columns that `text` names. If `text` is the title
-    of the row labels, return those labels as a single column of text.
+    """Return the table with its field `chosen` set to the positions of the columns listed in
+    `text`, the KEY of FILE:KEY. If `text` is instead the heading of the row labels, return a table
+    whose only column is those labels, as text.
     """
     labels = table.labels_along([1])
     if text == table.row_title and text not in labels:
@@ -118,10 +119,11 @@ def _listed_key(key: str, aliases: Mapping[str, str]) -> str:
 def choose(
     file: Opened, entries: list[Entry], key: str | None, role: str, field: bool = False
 ) -> Entry:
-    """Return the entry that `key` names or, without a key, the one that best fits the role.
+    """Return the entry that `key` names or, without a key, the file's likeliest array for the input
+    `role`, such as "A" or "B". Raise if no single entry stands out.
 
-    That is a matrix or a field, and with `field` it may be a vector too. The entry may be
-    `unreadable`, which the caller must check.
+    Without a key, only arrays of two or more axes are considered, and also vectors if `field` is
+    true. The caller must check whether the entry is `unreadable`.
     """
     if len(entries) == 1 and entries[0].key is None:
         if key:
@@ -184,7 +186,8 @@ def _largest_if_unreadable(entries: list[Entry], readable: list[Entry]) -> list[
 
 def _main(entries: list[Entry]) -> list[Entry]:
     """Return the entries that may be the file's main array, leaving out vectors, masks and bounds.
-    If just one of them is a matrix, return only that, and warn if a field is larger.
+    If exactly one of the rest has two axes, return only that one, and warn if an array with more
+    axes is larger.
     """
     if len(entries) > 1:
         entries = [entry for entry in entries if not _is_vector(entry)]

@@ -85,7 +85,9 @@ class Entry:
 
 
 def box_of(shape: Sequence[int], step: int | None = None) -> tuple[slice, ...]:
-    """Return the box that holds a whole array or, given a `step`, that slice of its first axis."""
+    """Return a tuple of slices, one for each axis, that selects a whole array of this shape. If
+    `step` is given, it selects only that index of the first axis.
+    """
     box = tuple(slice(0, size) for size in shape)
     return box if step is None else (slice(step, step + 1), *box[1:])
 

@@ -59,10 +59,11 @@ def suitable_copy(
     cleanup: ExitStack,
     cut: int | None = None,
 ) -> Stored | None:
-    """Copy an array to a temporary file that is quick to read in blocks, and return the same matrix
-    from there. Return None if the disk has no room. `cleanup` removes the file.
+    """Copy the array `slabs` to a temporary file that is quick to read in blocks, and return a
+    reader of `matrix` from that copy. Return None if the disk has no room.
 
-    The axes of `slabs` before `cut` give its rows, or with `transpose` its columns.
+    The first `cut` axes of the array make up the matrix's rows, or with `transpose` its columns.
+    The file is removed when `cleanup` closes.
     """
     size, folder = math.prod(slabs.shape) * slabs.dtype.itemsize, tempfile.gettempdir()
     if size > 0.9 * shutil.disk_usage(folder).free:

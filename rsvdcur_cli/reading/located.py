@@ -33,8 +33,9 @@ class Located:
     stamp: Stamp
 
     def watch(self, folders: tuple[str, ...] = ()) -> Watch:
-        """Return a `Watch` that notices changes to the file since it was listed, and changes to its
-        linked files and to these folders from now on.
+        """Return a `Watch` that detects whether the input changes while it is being read. The file
+        is compared with its state when it was listed. The files it links to, and `folders`, are
+        compared with their state now.
         """
         paths = tuple(dict.fromkeys((self.file.path, *self.entry.linked_files)))
         watch = Watch(self.file.name, paths, folders)
@@ -60,8 +61,8 @@ class Located:
         return stored_table(replace(entry, slabs=slabs, stored=stored), transpose, axes)
 
     def described(self, given: Input) -> Input:
-        """Return `given` with the array's labels, coordinates, units and type from the file, and
-        give any warnings that are due on reading it.
+        """Return the input `given` with the labels, coordinates, units and type that the file
+        records for this array. Also issue any warnings that the file's format has about the array.
         """
         entry = self.entry
         with as_bad_file(self.file.name):

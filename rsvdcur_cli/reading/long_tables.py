@@ -65,8 +65,9 @@ class _Guarded:
 def with_variables(
     reader: Reader, names: Sequence[str], given: Input, where: Sequence[Condition]
 ) -> tuple[Condition, ...]:
-    """Return the conditions of --where. Each that names a separate variable of the files, such as
-    obs/batch, gets that variable's values attached.
+    """Return the --where conditions, ready to be applied to the table `given`. If a condition names
+    something that the table lacks, such as obs/batch, that variable is read from the files `names`
+    and attached to the condition.
     """
     return tuple(
         condition

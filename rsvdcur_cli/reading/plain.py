@@ -16,15 +16,16 @@ _AT_ONCE = 2**23
 
 
 def sides(box: Box) -> tuple[int, ...]:
-    """Return the shape of a box."""
+    """Return the shape of the block that a tuple of slices selects."""
     return tuple(part.stop - part.start for part in box)
 
 
 def runs(shape: tuple[int, ...], box: Box, part: Array) -> Iterator[tuple[int, memoryview]]:
-    """Yield each contiguous run of a box within an array in C order: its offset in bytes from the
-    array's start, and a view of the matching bytes of `part`.
+    """Split a block of a C-ordered array into the stretches that are contiguous in the array. For
+    each, yield its byte offset in the array and a view of the corresponding bytes of `part`.
 
-    `part` has the shape of the box, and is in C order too.
+    `box` has the slices that select the block, and `part` is a C-ordered buffer of the block's
+    shape.
     """
     if not part.size:
         return

@@ -75,8 +75,9 @@ class Reader(ExitStack):
 
     @contextmanager
     def briefly(self, names: Sequence[str], at: int) -> Iterator["Reader"]:
-        """Yield a temporary reader with the same settings for `names[at]`, one of several files,
-        and close it afterwards. Where the format allows, the next files are listed along with it.
+        """Yield a temporary `Reader` with the same settings, for reading the file `names[at]`, and
+        close it afterwards. If the format can list many files' contents at once, the next files in
+        `names` are listed too, to save time later.
         """
         if split_key(names[at])[0] not in self._listings:
             paths = [split_key(name)[0] for name in names[at : at + _LISTED_TOGETHER]]
@@ -111,11 +112,11 @@ class Reader(ExitStack):
     def contents(
         self, path: str, main: bool = True, key: str | None = None, codes: bool = False
     ) -> Contents:
-        """Return what a file holds. With `codes`, a text file keeps the spelling of cells such as
-        007, whatever the settings say.
+        """Return a file's format and the arrays it holds, reusing an earlier listing if possible.
+        With `codes`, a text file keeps the spelling of cells such as 007.
 
-        A workbook's sheets are read as far as `key` asks for them. An empty key asks for all, and
-        so does None, unless the file has been listed before.
+        `key` matters only for a workbook, where it names the sheet to read, and "" means all
+        sheets. None accepts any earlier listing, and otherwise means all sheets.
         """
         file, kind = self.opened(path, main)
         if listed := self._contents.get(path):
@@ -139,8 +140,9 @@ class Reader(ExitStack):
         field: bool = False,
         row_axes: Any = None,
     ) -> Input:
-        """Return the table that a name stands for, loaded or, if it is a main input and too large,
-        ready to be read in blocks. With `field`, load an array of any shape as it is stored.
+        """Read the input `name`, given as FILE or FILE:KEY, and return it as a table. A `main`
+        input that is too large to load is set up to be read in blocks instead. With `field`, the
+        array is loaded in its stored shape, and not arranged as a table.
         """
         rearranged = transpose or row_axes is not None
         if role == _BASIS and (basis := self._result_basis(name, rearranged)):
@@ -162,7 +164,9 @@ class Reader(ExitStack):
         return as_table(loaded, transpose, row_axes=row_axes)
 
     def _result_basis(self, name: str, rearranged: bool) -> Input | None:
-        """Return the basis in a stored result, or None if the name has a :KEY or is no result."""
+        """If `name` is the saved result of an earlier run, return the basis that it holds. Return
+        None if it is anything else, or if it ends in :KEY.
+        """
         path, key = split_key(name)
         if key:
             return None
@@ -199,7 +203,10 @@ class Reader(ExitStack):
         return Located(file, entry, source, names, transpose, self._stamps[file.path])
 
     def require_distributable(self, located: Located, stored: Stored | None, due: bool) -> None:
-        """Refuse an input that the Dask workers must read (`due`) but cannot read themselves."""
+        """With --scheduler, refuse an input that the Dask workers cannot read for themselves,
+        because it is a temporary copy or has no block reader `stored`. The check is skipped unless
+        `due`, which says that the workers will need this input.
+        """
         if self.distribute and due and (located.file.copied or not stored):
             raise DataError(
                 f"{located.source}: with --scheduler the workers read A themselves, so it must be "
@@ -217,7 +224,9 @@ class Reader(ExitStack):
         return too_large or bool(self.distribute and not private)
 
     def reserve(self, size: float, purpose: str, advice: str = "", held: bool = False) -> None:
-        """Count `size` bytes as taken, and refuse if they do not fit, unless already `held`."""
+        """Deduct `size` bytes from the run's memory budget, and raise an error if they do not fit.
+        `held` says that the memory is already allocated, so that it is only deducted.
+        """
         mapped = max(0.0, memory_left() - self._room)
         require_memory(0 if held else size + mapped, purpose, advice)
         self._room -= size

@@ -13,10 +13,11 @@ from .located import Located, as_bad_file
 
 
 def stored_basis(path: str, name: str, rearranged: bool, Z: Located | None = None) -> Input | None:
-    """Return the basis that the result at `path` holds, or None if the path is not a result.
+    """Return the basis in the saved result of an earlier run, or None if `path` is not a result.
+    `name` is the path as the user wrote it.
 
-    `name` is the path as the user wrote it. If the result is a single file, `Z` is its array Z,
-    which gives the rows their labels in the case of netCDF.
+    `Z` locates the array named Z in a result that is a single file. If that has named dimensions,
+    as in netCDF, its coordinates become the row labels of the basis.
     """
     try:
         report = report_in(Path(path), name)

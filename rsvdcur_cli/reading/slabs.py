@@ -117,7 +117,10 @@ class Transposed:
 
 
 def _grain(shape: Sequence[int], chunk: Sequence[int]) -> int:
-    """Return the length of the shortest run along the flattened axes that covers whole chunks."""
+    """Return how many consecutive entries of a flattened array make up one layer of its chunks.
+    That is a chunk's length on the first axis where it exceeds 1, times the sizes of all later
+    axes.
+    """
     for axis, (size, side) in enumerate(zip(shape, chunk, strict=True)):
         if min(size, side) > 1:
             return min(size, side) * math.prod(shape[axis + 1 :])
@@ -125,8 +128,8 @@ def _grain(shape: Sequence[int], chunk: Sequence[int]) -> int:
 
 
 def _placed(shape: tuple[int, ...], span: slice) -> list[tuple[slice, Box]]:
-    """Split a range of the flattened axes into boxes of the array. Return (slice, box) pairs, where
-    the slice says which part of the range the box fills.
+    """Split the range `span` of a flattened array into rectangular blocks of the original array.
+    Return a pair for each block: its slice within the range, and its slices along the array's axes.
     """
     placed, start = [], 0
     for box in _boxes(shape, int(span.start), int(span.stop)):

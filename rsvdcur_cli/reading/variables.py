@@ -53,8 +53,8 @@ class Variables(Located):
         return Input(None, self.source)
 
     def stored(self, transpose: bool, row_axes: Any) -> Stored | None:
-        """Return the table as a matrix to be read in blocks, or None if a variable that is wider
-        than one column, or every variable, can only be loaded whole.
+        """Return the table as a matrix to be read in blocks, or None if it must be loaded whole. At
+        least one variable must be readable in blocks, and so must each that has several columns.
         """
         in_file = [part for part in self.parts if part.located.entry.slabs]
         if not in_file or any(

@@ -15,7 +15,9 @@ from .types import RSVDResult
 
 
 def require_basis(report: Mapping[str, Any], name: str, rearranged: bool) -> None:
-    """Refuse a result that has no Z, or one that --transpose or --row-axes would rearrange."""
+    """Raise an error unless the result with this report can serve as --basis, which takes a result
+    of `rsvd`. `rearranged` says that --transpose or --row-axes was given, which is refused too.
+    """
     if report["command"] != "rsvd":
         raise DataError(
             f"{name} is a result of {report['command']}, which holds no basis. Give --basis a "
@@ -29,9 +31,10 @@ def require_basis(report: Mapping[str, Any], name: str, rearranged: bool) -> Non
 
 
 def basis_of(result: RSVDResult, source: str | None = None) -> Input:
-    """Return the result's Z, with gaps in the rows that were left out of A.
+    """Return the left factor Z of a result of `rsvd` as an input matrix for --basis.
 
-    With --full, Z has further columns that only complete it to a square. They are not included.
+    Rows that were left out of A are set to NaN. The extra columns that --full adds to make Z square
+    are dropped.
     """
     Z = result.Z[:, : len(result.alpha)]
     if len(left_out := _rows_left_out(result)):
@@ -46,7 +49,11 @@ def basis_of(result: RSVDResult, source: str | None = None) -> Input:
 
 
 def _rows_left_out(result: RSVDResult) -> Indices:
-    """Return the rows left out of A. A result that only counts them has zeros there in Z."""
+    """Return the indices of the rows of A that were left out when this result was computed.
+
+    Some results store only the number of such rows. Then the indices of all zero rows of the left
+    factor Z are returned, with a note if there are more of them than that number.
+    """
     count = result.report["inputs"]["A"].get("left_out", {}).get("rows", 0)
     if result._left_out and len(result._left_out[ROWS]) == count:
         return result._left_out[ROWS]

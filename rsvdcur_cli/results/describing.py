@@ -130,8 +130,8 @@ def values_of(triplets: Triplets, units: Exponents) -> Array:
 
 
 def representable(values: Array, triplets: Triplets) -> bool:
-    """Whether every finite, nonzero singular value of the triplets is still finite and nonzero in
-    `values`, which has them in the user's unit.
+    """Whether converting the singular values to the user's unit caused no overflow or underflow.
+    `triplets` has them before the conversion, and `values` after it.
     """
     values = values[triplets.finite & (triplets.s > 0)]
     return bool(((values > 0) & (values < np.inf)).all())

@@ -111,7 +111,9 @@ def dataset_of(result: Result, arrays: Mapping[str, Any]) -> Dataset:
 
 
 def labels_of_responses(titles: Sequence[str]) -> Labels:
-    """Return the titles as labels, or none if a response was named by its position."""
+    """Return the responses' column titles as `Labels`. These are empty if any response has no real
+    title, but only a placeholder such as "index:3".
+    """
     return Labels.of(() if any(title.startswith("index:") for title in titles) else titles)
 
 

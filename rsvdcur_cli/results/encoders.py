@@ -91,8 +91,8 @@ def csv_lines(
 ) -> Iterator[bytes]:
     """Yield the lines of an array as CSV, with numbers in full so that they read back exactly.
 
-    Given a slice of rows, `passed` returns texts that replace the numbers in some columns. Every
-    text goes through `shown`, which may escape it.
+    `passed` is a function from a slice of rows to {column: texts}, and those texts are written in
+    place of the numbers. `shown` is a function applied to every text, for example to escape it.
     """
 
     def text(word: str) -> str:

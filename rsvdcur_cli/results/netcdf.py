@@ -95,9 +95,11 @@ class _Writer:
         stored.attrs[_SHAPE] = np.array(array.shape, np.int64)
 
     def _add_by_variable(self, name: str, variable: OutputVariable, split: int) -> None:
-        """Add an output as one part for each of A's variables, such as W_u and W_v.
+        """Add an output in several parts, where A was joined from several variables such as u and
+        v.
 
-        What `apply` rebuilds gets the variables' own names.
+        The output is cut along its axis `split`, into parts named like W_u and W_v. The parts of
+        the data that `apply` rebuilds are named simply u and v.
         """
         array, along, labels = variable.array, variable.along, self.labels[variable.along[split]]
         prefix = f"{name}_" if self.is_result or name != "A_k" else ""
@@ -143,8 +145,9 @@ class _Writer:
         return name
 
     def _axis(self, name: str, size: int, again: bool) -> _Axis:
-        """Return the dimensions of the axis with this name and size, and create them at first use.
-        A variable may not have one dimension twice, so `again` asks for a second copy.
+        """Return the netCDF dimensions for the matrix axis with this name and size, creating them
+        at first use. `again` asks for a separate copy of them, for an array that has the same axis
+        twice, since a netCDF variable should not repeat a dimension.
         """
         if (name, size, again) not in self.axes:
             labels = self.labels.get(name)
@@ -178,7 +181,9 @@ class _Writer:
         return _Axis(scales, names)
 
     def _dimension(self, name: str, size: int, coordinate: Coordinate | None = None) -> Any:
-        """Add a dimension, with its coordinate variable if it has one, and return its scale."""
+        """Add a netCDF dimension, with its coordinate variable if it has one. Return the HDF5
+        dataset that represents it, which HDF5 calls a dimension scale.
+        """
         if coordinate is None:
             scale = self.root.create_dataset(name, (size,), ">f4", track_order=True)
         elif coordinate.is_numeric:
@@ -191,10 +196,12 @@ class _Writer:
         return scale
 
     def _characters(self, name: str, coordinate: Coordinate) -> Any:
-        """Store the text labels of the next dimension as rows of UTF-8 bytes.
+        """Store a coordinate's text labels as a 2-D array of UTF-8 bytes, one row for each label,
+        and return that HDF5 dataset. The caller must make it the file's next dimension.
 
-        CF forbids a variable of strings that is named after its only dimension, and CDO fails on
-        it. One of characters has a second dimension, and xarray still makes an index of it.
+        Strings are not used because CF forbids a string variable named after its only dimension,
+        and CDO fails on one. An array of characters is allowed, and xarray still makes an index of
+        it.
         """
         words = coordinate.values
         width = max(1, max((len(storable(word)) for word in words), default=0))
@@ -284,8 +291,10 @@ def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _put(stored: Any, at: tuple[int, ...], grid: tuple[int, ...], start: int, block: Array) -> None:
-    """Write a block of matrix rows, beginning at row `start`, into stored[at], whose leading
-    dimensions unfold the rows into the shape `grid`.
+    """Write `block`, the rows of a matrix from row `start` on, into the HDF5 dataset `stored`.
+
+    In the file, the matrix's row axis is reshaped into dimensions of the shape `grid`. `at` holds
+    the indices of any dimensions before those, which the recursive calls have fixed.
     """
     if not grid and len(block):  # a variable that is a single row has no dimension for it
         stored[...] = block.reshape(stored.shape)

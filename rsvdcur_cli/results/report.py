@@ -90,7 +90,11 @@ class ColumnError:
 
 @dataclass(frozen=True)
 class Unpicked:
-    """The held-out error over all columns that are not picked, and the worst of those columns."""
+    """How well the columns that were not picked are rebuilt in held-out rows.
+
+    `rmse` and `r2` cover all those columns together. `worst` lists the ones with the largest
+    errors, each with its own error.
+    """
 
     #: In the user's unit, or under --scale standard in standard deviations.
     rmse: float
@@ -133,7 +137,9 @@ class Validation:
 
 @dataclass(frozen=True)
 class Fit:
-    """The objective of the fit to --response, on the picked columns and on all columns."""
+    """The value of the objective that the regression on --response minimizes, when it uses only the
+    picked columns and when it uses all columns.
+    """
 
     objective: float
     objective_all_columns: float | None
@@ -141,7 +147,9 @@ class Fit:
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise models of the rows (B) and the columns (G), their level and their fit."""
+    """What the report says of the noise: its models for the rows (B) and the columns (G), its
+    estimated level, and how well those models match the data.
+    """
 
     B: dict[str, object]
     G: dict[str, object]

@@ -157,11 +157,13 @@ class ClassTuner:
         return folds_of
 
     def for_picks(self, cols: Indices, tuning: Tuning, task: Picks | None) -> Tuning:
-        """Return the shrinkage, the kind of fit and the temperatures that do best in the inner
-        folds for the picked columns `cols`.
+        """Tune the classifier on the picked columns `cols` by inner cross-validation. Return
+        `tuning` with the best shrinkage and kind of fit (logistic or not), and the temperatures
+        that calibrate its probabilities.
 
-        If a least-squares search made the picks, `task` is its starting state. Where rows are few,
-        each fold then repeats that search, so that its held-out rows have no part in its picks.
+        `task` is the starting state of the least-squares search that made the picks, if one did.
+        Where rows are few, each fold repeats that search, so that its held-out rows have no part in
+        its picks.
         """
         rows, tunings = len(self.predictor.members), [tuning]
         folds = self._folds(_FOLDS_OF_SCARCE if self.independent < _SCARCE_ROWS else None)

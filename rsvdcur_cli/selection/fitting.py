@@ -55,10 +55,11 @@ def refitted(problem: SelectionProblem, selection: Selection, picks: Indices) ->
 
 
 def final_model(problem: SelectionProblem, selection: Selection, M: Array, short: bool) -> Model:
-    """Return the model that the result stores, given its middle matrix M (the output M_A).
+    """Return the model that the result stores for `apply`, given the middle matrix M (the output
+    M_A).
 
-    `short` says that the selection was made on a stand-in for A with fewer rows. The picks'
-    statistics then take a pass over A itself.
+    `short` says that the picks were found on a smaller matrix that stood in for a tall A. Their
+    statistics, such as their ranges, are then computed in a pass over A itself.
     """
     A, picks = problem.A, selection.indices(problem)
     model = model_of(problem, {"M_A": M}, picks)

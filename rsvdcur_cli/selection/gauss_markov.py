@@ -44,7 +44,8 @@ class GaussMarkovFit:
     @stage("fit")
     def fit(self, cols: Indices) -> tuple[Array, Fit]:
         """Fit the response on the columns `cols`. Return the coefficients x, which are zero for all
-        other columns, and the objective on these and on all columns, for the report.
+        other columns, and a `Fit` with two values of the objective: the one reached with `cols`,
+        and the least possible with all columns (None if it could not be computed).
         """
         problem, A = self.problem, self.problem.A.matrix
         chosen, objective = self._solve(to_dense(A.columns(cols)), to_dense(self.G.columns(cols)))

@@ -106,6 +106,8 @@ def _of_columns(steps: Preprocessing, pairs: list[tuple[Array, Array]], block: A
 
 
 def _missed(block: Array, pairs: list[tuple[Array, Array]]) -> Array:
-    """Return the columns' sums of squares of block − left @ right for each pair, without gaps."""
+    """For each (left, right) in `pairs`, return the sum of squares of each column of block − left @
+    right. Cells that are NaN in the block do not count.
+    """
     gaps = np.isnan(block)
     return np.array([squares(np.where(gaps, 0, block - left @ right), 0) for left, right in pairs])

@@ -83,8 +83,9 @@ class Predictor:
     """
 
     def __init__(self, problem: SelectionProblem, A: Matrix | None = None) -> None:
-        """Check that the problem allows a prediction. `A` is the problem's matrix, with any
-        findings attached that may speed up the search.
+        """Check that the problem allows a prediction. `A`, if given, replaces the problem's matrix.
+        It has the same entries, but may carry cached results, such as its Gram matrix, that speed
+        up the search.
         """
         assert problem.target
         self.A = A or problem.A.matrix
@@ -114,8 +115,8 @@ class Predictor:
         return self.target.indicators(self.problem.A)
 
     def on(self, A: Matrix) -> "Predictor":
-        """Return this predictor for A, which is its own matrix with other findings attached, such
-        as a Gram matrix.
+        """Return a predictor for the same problem that computes with A: the same matrix, but
+        perhaps with other cached results, such as its Gram matrix.
         """
         return self if A is self.A else Predictor(self.problem, A)
 
@@ -132,11 +133,12 @@ class Predictor:
         return Regression(self._whitened(), self._target(), one, G, lacking)
 
     def scatter(self, C: Array) -> tuple[Array, Array, Array, float]:
-        """Return what a discriminant needs of the columns C: their mean, the class means minus that
-        mean, the whitened rows minus their class means, and a gain.
+        """Return the statistics that linear discriminant analysis needs of the picked columns C:
+        their overall mean, the class means minus that mean, the rows' deviations from their class
+        means, and a scale factor.
 
-        New rows are not whitened, so the third part has been multiplied by the gain, which brings
-        it back to the size that it has in A.
+        The deviations are whitened by B, and then multiplied by that factor to restore their
+        typical size in A, since new rows will not be whitened.
         """
         left, regression = self.problem.left, self.regression
         whitened, Y = left.solve(C), self._whitened_classes(self.members)
@@ -161,8 +163,9 @@ class Predictor:
         return self.classes and self.problem.options.ridge == "auto" and self.regression.G is None
 
     def penalty(self, cols: Indices, tuning: Tuning) -> Array:
-        """Return the matrix P for which the fit on these columns adds ‖P coef‖² to its squared
-        error. It holds the ridge, and the noise that imputed cells lack.
+        """Return the matrix P for which the fit on the columns `cols` adds ‖P coef‖² to its squared
+        error. P holds the ridge penalty. If cells were imputed, further rows make up for the noise
+        that measured cells would have had and imputed ones do not.
         """
         ridge, lacking = tuning.ridge * (tuning.shrinkage is None), self.regression.lacking
         penalty = ridge**0.5 * self.regression.penalty(cols)

@@ -40,7 +40,9 @@ class Observations(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SelectionProblem(Problem):
-    """The paper's problem, extended by the costs, the target and the subjects of `select`."""
+    """All that `select` works on: the `Problem` with A, B and G, plus the costs and groups, the
+    target of --predict, and the subject of each row.
+    """
 
     pricing: Pricing
     target: Target | None
@@ -91,10 +93,12 @@ def observations_of(value: Any, options: Options) -> Observations:
 def selection_problem(
     observations: Observations, options: Options, fold: bool = False
 ) -> SelectionProblem:
-    """Preprocess the observations, and return the problem with its constraints, costs and target.
+    """Preprocess the observations, and return the selection problem with its constraints, costs and
+    target. Everything that is estimated from A before its decomposition, such as its scaling, is
+    estimated here.
 
-    All that is learnt from A before it is decomposed is learnt here. In a `fold`, it is no error if
-    fewer columns vary than are to be picked.
+    `fold` says that the observations are the training rows of a fold. It is then no error if too
+    few columns vary to make all picks.
     """
     prepared, axis = preprocess(observations.A, options), options.axes[0]
     A, grouped = prepared.A, options.has("groups")  # a constant column goes with its group

@@ -33,9 +33,9 @@ from .steps import Selection, errors_by_step
 
 
 class PickSearch:
-    """Finds the picks of one selection problem, tunes their fit, and links them to A.
-
-    An item is what is picked at once: a single index or, with --groups, a whole group.
+    """Finds the picks of one selection problem, tunes their fit, and computes the middle matrices
+    that rebuild A from them. An item is what is picked at once: a single index or, with --groups, a
+    whole group.
     """
 
     def __init__(self, pick: Picker, problem: SelectionProblem) -> None:
@@ -109,10 +109,12 @@ class PickSearch:
 
     @stage("tune")
     def _for_fit(self, indices: Indices, tuning: Tuning, task: Picks | None = None) -> Tuning:
-        """Return the tuning for fitting the final picks, starting from that of their search.
+        """Return the regularization settings for the fit on the final picks, `indices`. They start
+        from `tuning`, the settings used in the search, and are tuned anew for classes or, in some
+        cases, for --ridge auto.
 
-        `task` is the search's starting state. It is given if the search minimized the error itself,
-        as greedy does.
+        `task` is the search's starting state, with which the inner folds for classes can repeat the
+        search. It is given only if the search minimized the error directly, as greedy does.
         """
         problem, predictor = self.problem, self.predictor
         if predictor and predictor.classes and not tuning.temperatures:
@@ -170,8 +172,10 @@ class PickSearch:
         return replace(spectrum, triplets=triplets, rank=min(rank, len(triplets)), beyond=None)
 
     def _chosen(self, count: int, rank: int, tuning: Tuning | None) -> tuple[Indices, Tuning]:
-        """Run one search for `count` indices or groups, with A's vectors at `rank`. Return the
-        picks and their tuning, which keeps the ridge of an earlier `tuning`.
+        """Run one search for `count` indices or groups, using A's leading `rank` singular vectors
+        where the method needs them. Return the picks and their regularization settings. `tuning`
+        holds the settings of an earlier search, if any, whose ridge is reused unless searches for
+        classes are compared.
         """
         options, predictor, picks = self.options, self.predictor, self._task(count)
         spectrum = self._spectrum(rank)
@@ -241,8 +245,8 @@ class PickSearch:
         return targets(self.axis, leading(targets.problem, spectrum.rank), by_rows, ridge)
 
     def _fill(self, picks: Picks, triplets: Triplets) -> None:
-        """Complete the picks by DEIM. The search stops when nothing is left to explain, but K picks
-        are still due.
+        """Add picks by DEIM until `picks` has the number asked for. This is needed when the search
+        has stopped early because no further pick lowered the error.
         """
         if self.predictor:
             warn(f"Beyond the first {len(picks.indices)}, no pick improves the prediction.")
@@ -250,8 +254,12 @@ class PickSearch:
             pick_by(Subspace(basis_for(self.name, triplets)), "deim", picks)
 
     def _within(self, target: float) -> Selection:
-        """Return the selection with the fewest indices or groups whose relative error is at most
-        `target`. Their number is doubled until it suffices, and then cut back.
+        """Return the smallest selection found whose relative error is at most `target`
+        (--target-error). The number of indices or groups is doubled until it suffices, and then cut
+        back.
+
+        If the target is out of reach, warn and return the last and largest selection tried, whose
+        error is above the target.
         """
         problem, options = self.problem, self.options
         cap = options.rank or (self.size if options.counts_picks else problem.svd.most)

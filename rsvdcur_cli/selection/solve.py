@@ -18,8 +18,9 @@ from .steps import Selection
 
 
 def selected(pick: Picker, problem: SelectionProblem) -> tuple[Selection, PickSearch | None]:
-    """Make the picks, and return them with the search that found them. That is None if the paper's
-    algorithm made them without a search.
+    """Make the picks, and return the selection and the `PickSearch` that found it. The latter is
+    None if the options need no search, so that the picks come straight from the decomposition's
+    vectors.
     """
     if not problem.options.searches_picks:
         return Selection(**vars(skeleton_for(pick))), None

@@ -80,8 +80,9 @@ def errors_by_step(
 
 
 def _wanted(problem: SelectionProblem, selection: Selection) -> Array:
-    """Return the matrix that the middle matrix is fitted to, in an orthonormal basis Q of the
-    picks. That is A or, under --middle denoise, its low-rank part.
+    """Return Qᴴ A, where Q is an orthonormal basis of the picked columns. This is the right-hand
+    side that the middle matrix is fitted to. Under --middle denoise, A's low-rank approximation
+    takes the place of A. If rows were picked, Aᴴ is used.
     """
     made, turned = selection.factors["A"], problem.options.axes[0] is ROWS
     assert made.projection
@@ -94,7 +95,10 @@ def _wanted(problem: SelectionProblem, selection: Selection) -> Array:
 
 
 def _product(problem: SelectionProblem, selection: Selection, T: Array, wanted: Array) -> LowRank:
-    """Return the approximation of A from the first picks, whose triangular factor is T."""
+    """Return the approximation of A from only the first few picks, as two factors. T is the
+    triangular factor in the QR factorization of those picks, and has a column for each. `wanted` is
+    the matrix to be fitted, in the basis Q.
+    """
     made, count = selection.factors["A"], T.shape[1]
     if taper := selection.tuning.taper:
         M = taper.coefficients(T, wanted, selection.indices(problem)[:count])

@@ -54,9 +54,11 @@ class Target:
         return self.side.values if rows is None else self.side.values[rows]
 
     def fitted(self, A: Operand, seasons: Seasons | None) -> "Target":
-        """Return the target with its own monthly means, if --scale anomaly took `seasons` off A.
+        """Return the target with the monthly means of its responses learnt, so that they can be
+        subtracted. Picks without a seasonal cycle could not predict that of the responses.
 
-        Picks without a seasonal cycle could not predict that of the responses.
+        `seasons` is the step of --scale anomaly that took the monthly means off A. If it is None,
+        or for classes, the target is returned unchanged.
         """
         if seasons is None or self.classes:
             return self

@@ -166,9 +166,10 @@ def _features(
     constraints: Constraints,
     beyond: bool,
 ) -> Indices:
-    """Return the picked columns of the view X, from canonical triplets whose Z belongs to X.
-
-    Y is the other view. `beyond` says that more picks are due than there are correlations.
+    """Pick columns of the view X that carry its canonical correlations with the other view Y, and
+    return their indices. `triplets.Z` must hold the vectors of X's side. `beyond` says that more
+    picks are asked for than there are correlations, so that the extra ones are added by other
+    rules.
     """
 
     def scaled_basis() -> Array:

@@ -45,8 +45,10 @@ class Autoregressive(StationaryNoise):
 
     @cached_property
     def _taps(self) -> Array:
-        """The band of the inverse factor: for each row of the series, its entries from the diagonal
-        leftward.
+        """The coefficients of the whitening filter, which are the band of the inverse Cholesky
+        factor.
+
+        Entry (i, k) multiplies the value k steps before step i of the series.
         """
         taps = self._table[np.minimum(np.arange(len(self._series)), self.order)]
         return (
@@ -93,9 +95,11 @@ class Autoregressive(StationaryNoise):
 
 
 def _whitened(taps: Array, active: Array, unit: Array, history: Array | float, X: Array) -> Array:
-    """Return a block X filtered by `taps`, given the rows of the series before it in `history`.
+    """Return the block of rows X with its autoregressive correlation removed.
 
-    Rows that are not `active` are only divided by their standard deviation, `unit`.
+    Each `active` row becomes a weighted sum of itself and the active rows just before it, with the
+    weights in its row of `taps`. `history` holds the active rows that precede the block. Any other
+    row is only divided by its standard deviation, which is in `unit`.
     """
     if not active.all():
         Y = X / unit

@@ -82,9 +82,9 @@ class Built(NamedTuple):
 
 
 def built(request: Request, weight: Weight, exponent: int, dtype: str = "float64") -> Built:
-    """Return a model's weight together with an operand that presents it as B or G.
+    """Wrap a noise model's `weight` as a `Built`, which also describes it as the matrix B or G.
 
-    The true factor is 2^exponent times the weight.
+    The actual B or G is 2^exponent times the matrix that is stored.
     """
     matrix = weight.matrix if request.role == "B" else weight.matrix.H
     cut = Layout((request.stored_size,) * 2, (request.kept,) * 2)
@@ -166,9 +166,9 @@ def from_samples(request: Request) -> Built:
 
 
 def samples_of(request: Request) -> tuple[Matrix, Operand]:
-    """Check the given samples of noise, and return them as a matrix with one in each column.
+    """Check the user's samples of noise, and return them both as a matrix and as an `Operand`.
 
-    Also return their operand, which is oriented as they were given.
+    The matrix has one sample in each column. The `Operand` keeps the user's orientation and labels.
     """
     role, A, given = request
     axis, data = request.axis, unchecked(given, role)

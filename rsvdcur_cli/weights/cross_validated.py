@@ -33,10 +33,11 @@ def cross_validated(X: Array) -> Shrunk:
 
 
 def along_principal_axes(X: Array, more: Array) -> Shrunk:
-    """Return a factor of the covariance of X's columns, cross-validated in a rotated basis.
+    """Return a factor of the covariance of X's columns, estimated along their principal axes.
 
-    The basis is the principal axes of X and the vectors `more` together. Correlations are shrunk,
-    so strong ones survive only in a basis in which they show as variances.
+    The columns of `more` also help to determine those axes. X is rotated to the axes, its
+    covariance is shrunk there by cross-validation, and the result is rotated back. Strong
+    correlations thus survive the shrinkage, since along the axes they appear as variances.
     """
     unit = _variances(X, 0.0)[:, None] ** 0.5
     X, more = X / unit, more / unit

@@ -46,9 +46,10 @@ class StationaryNoise(Unformed):
         """
 
     def _task(self, start: int, stop: int, history: Array | float) -> partial[Array]:
-        """Return a function that whitens the rows start:stop, given their `history`.
+        """Return a function that takes the rows start:stop of A, and returns those rows of L⁻¹A.
 
-        It is bound to a copy of the model without long arrays, since it may be sent to a worker.
+        `history` is what the model needs to know of the earlier rows. The function carries only a
+        small copy of the model, since it may be sent to a worker.
         """
         kept = None if self.kept is None else self.kept[max(0, start - 1) : stop]
         return partial(type(self)(stop, self.rho, self.deviation, kept)._whitened, start, history)
@@ -93,7 +94,8 @@ class AR1(StationaryNoise):
     def _links_from(self, start: int) -> Array:
         """Return the correlation of each row from `start` on with the row before it, as a column.
 
-        If `start` is not 0, `kept` must begin at the row just before it.
+        If some rows are left out and `start` is not 0, `self.kept` must list the original positions
+        of the rows from start − 1 on, and no earlier ones.
         """
         count = self.size - max(start, 1)
         links = np.full(count, self.rho) if self.kept is None else self.rho ** np.diff(self.kept)
@@ -144,10 +146,11 @@ class CompoundSymmetry(StationaryNoise):
         return self._coefficients_from(0)
 
     def _coefficients_from(self, start: int) -> tuple[Array, Array, Array]:
-        """Return three columns of coefficients, for each row i from `start` on.
+        """Return three column vectors that describe the Cholesky factor L, for each i from `start`
+        on.
 
-        They are the weight of the sum of earlier rows in predicting row i, the diagonal entry L[i,
-        i], and the value that all entries of L below that one share.
+        The first is the number by which the sum of the earlier rows is multiplied to predict row i.
+        The second is L[i, i]. The third is L[j, i] for j > i, which is the same for every such j.
         """
         rho, i = self.rho, np.arange(start, self.size)[:, None]
         before = 1 + (i - 1) * rho
@@ -177,7 +180,10 @@ class CompoundSymmetry(StationaryNoise):
 
 
 def _less_previous(links: Array, scale: Array, history: Array | float, X: Array) -> Array:
-    """Return each row of X less `links` times the row before it, multiplied by `scale`."""
+    """Return Y with Y[i] = scale[i] · (X[i] − links[i] · X[i − 1]).
+
+    `history` stands for the row before X[0].
+    """
     Y = np.empty_like(X)
     Y[0] = -links[0] * history
     np.multiply(X[:-1], -links[1:], out=Y[1:])
@@ -187,7 +193,10 @@ def _less_previous(links: Array, scale: Array, history: Array | float, X: Array)
 
 
 def _sums_before(X: Array, history: Array | float = 0.0) -> Array:
-    """Return for each row of X the sum of the rows before it, plus `history`."""
+    """Return for each row of X the sum of all rows before it.
+
+    If X is a block of a larger matrix, `history` is the sum of the rows that precede the block.
+    """
     sums = np.empty_like(X)
     sums[0] = history
     sums[1:] = X[:-1]
@@ -199,7 +208,10 @@ def _sums_before(X: Array, history: Array | float = 0.0) -> Array:
 
 
 def _less_sum(weight: Array, scale: Array, history: Array | float, X: Array) -> Array:
-    """Return each row of X less `weight` times the sum of earlier rows, multiplied by `scale`."""
+    """Return Y with Y[i] = scale[i] · (X[i] − weight[i] · the sum of all rows before row i).
+
+    If X is a block of a larger matrix, `history` is the sum of the rows that precede the block.
+    """
     Y = _sums_before(X, history)
     Y *= -weight
     Y += X

@@ -14,8 +14,9 @@ from ..matrices.protocol import Matrix, Tasks
 
 
 class Whitener(ABC):
-    """A linear map L⁺ that whitens vectors: it takes `size` rows to `width`, and has that
-    `rank`.
+    """A linear map that whitens noise: the pseudoinverse L⁺ of a factor L of its covariance.
+
+    It takes vectors of length `size` to vectors of length `width`, and `rank` is its rank.
     """
 
     size: int
@@ -88,9 +89,9 @@ class Weight(Whitener):
         return self.gain * float(self.row_lengths.max())
 
     def pivoted(self) -> "Weight":
-        """Return a weight for the same B whose factor is pivoted, where that is worth its cost.
+        """Return the same weight refactored by pivoted QR, or itself if that is not worth the cost.
 
-        Any ill conditioning of such a factor lies in a diagonal scaling, which does no harm.
+        Pivoting confines any ill conditioning to a diagonal scaling, where it costs no accuracy.
         """
         return self
 

@@ -25,7 +25,9 @@ class Shrunk(Unformed):
         self._U, self._values, self._unit = U, values[:, None], deviations[:, None]
 
     def _power(self, exponent: float, X: Array) -> Array:
-        """Return R^exponent X."""
+        """Return R^exponent X, where R = shrinkage · I + U diag(values) Uᴴ is the shrunk
+        correlation.
+        """
         rest = self.shrinkage**exponent
         more = (self.shrinkage + self._values) ** exponent - rest
         return rest * X + self._U @ (more * (adjoint(self._U) @ X))

@@ -99,10 +99,11 @@ class Coder:
 
 
 def combined(columns: Sequence[Coded]) -> tuple[Array, list[Array]]:
-    """Treat several coded columns as one key. Return the code of each line's combination of values
-    and, for each column, its own code in every distinct combination.
+    """Number the distinct combinations of values that occur in several coded columns, sorted by the
+    first column's code, then the second's, and so on.
 
-    The combinations are in the order of the columns' own codes.
+    Return the number of each line's combination, and one array for each column, which gives that
+    column's code in each combination.
     """
     codes, parts = columns[0].codes, [np.arange(len(columns[0].values))]
     for column in columns[1:]:

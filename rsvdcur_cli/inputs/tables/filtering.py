@@ -60,8 +60,9 @@ def _coordinate(given: Input, name: str) -> Values | None:
 
 
 def _subject(X: Operand, condition: Condition) -> tuple[Axis, Coded, int | None]:
-    """Return the axis that a condition filters, the values that it tests, and their position on
-    the other axis if they are part of the matrix.
+    """Look up the column, coordinate or variable that a condition of --where names. Return the axis
+    of X that the condition filters, the values to be tested, and the index of the column (or row)
+    of X that holds them, or None if none does.
     """
     given, name = X.given, condition.name
     if condition.variable is not None:

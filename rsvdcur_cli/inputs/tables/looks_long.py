@@ -64,10 +64,12 @@ class _Column(NamedTuple):
 
 
 def warn_if_long(X: Operand, drop: ItemList) -> None:
-    """Warn, and suggest --pivot, if X looks like a long table: two repeating keys identify each
-    line, and determine every other column but the values.
+    """Warn, and suggest --pivot, if X looks like a long table, with a line for each value. The sign
+    is that two keys with repeating values together identify each line, and that each other column,
+    except the values, depends on one key alone.
 
-    The columns of `drop` are not looked at, and numbers in the advice count as they do there.
+    `drop` is the list of --drop, whose columns are ignored. Column numbers in the advice start from
+    the same base, 0 or 1, as that list.
     """
     columns, base = _sampled_columns(X, drop), drop.base
     lines = len(columns[0].coded.codes) if columns else 0
@@ -180,8 +182,11 @@ def _rises(codes: Array) -> bool:
 def _singles_out(
     pairs: int, counts: tuple[int, int], keys: list[_Column], value: _Column, width: int
 ) -> bool:
-    """Whether the keys seem meant to identify the table's lines: their distinct `pairs` are far
-    more than chance would give, or the table is plainly a list of entries.
+    """Whether the key columns seem meant to identify the table's lines. `pairs` is the number of
+    distinct (row key, column key) pairs, and `counts` the number of values of each key.
+
+    They do if pairs repeat far less often than by chance. They also do if pairs hardly repeat and
+    the keys are all text, or are the two subscripts of a table like i, j, value.
     """
     lines, cells = len(value.coded.codes), counts[0] * counts[1]
     by_chance = lines - cells * (1 - (1 - 1 / cells) ** lines)

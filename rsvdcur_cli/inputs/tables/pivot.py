@@ -66,9 +66,8 @@ def as_wide(
     value: Any, role: str, options: Pivoting, carried: Sequence[str] = (), required: bool = True
 ) -> Any:
     """Return a long table, given as a frame or an array, pivoted into a matrix. An input that is
-    pivoted already is returned unchanged.
-
-    If it is not `required`, as for the truth, only a table with the pivot's names is taken as long.
+    pivoted already is returned unchanged. With `required` false, as for --truth, so is any input
+    that lacks the column titles which --pivot names.
     """
     given = value if isinstance(value, Input) else Input(None)
     if given.pivoted or not (required or is_frame(value) or given.labels(given.text_axis).plain):

@@ -54,8 +54,9 @@ class Learnt:
 def learn(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> Learnt:
     """Return the covariance models of the noise in a tall X that has no empty rows or columns.
 
-    An autoregression near 1 explains any offset. If it may have, it is learnt without the means.
-    Those along the short side hold much of a correlated noise, and go only if they have to.
+    A serial correlation near 1 can mistake a constant offset for noise. Where that may have
+    happened, the models are learnt again with the column means removed. The row means are removed
+    only if that is not enough, since they hold much of any correlated noise.
     """
     learnt = _learnt_from(X, choices)
     structures = [structure for choice in choices for structure in choice.structures]
@@ -239,9 +240,10 @@ def _simplest_that_fits(X: Array, choices: tuple[ModelChoice, ModelChoice]) -> L
 
 
 def _serves_for(X: Array, learnt: Learnt) -> bool:
-    """Whether models learnt from a block are stationary, and as good as ones from all of X.
+    """Whether noise models learnt from a block of X can be used for all of X without refining.
 
-    The taller X is, the narrower is the law of its values, and the more entries that takes.
+    They must be stationary, fit well, and come from enough entries. A taller X needs more entries,
+    since the singular values of its noise lie closer together and so show smaller errors.
     """
     floor, (m, n) = learnt.floor, X.shape
     stationary = all(model.deviations is None and model.common is None for model in learnt.models)
@@ -264,10 +266,11 @@ def _takes_signal(X: Array, learnt: Learnt) -> bool:
 
 
 def _from_both_sides(fit: "_Fit") -> Learnt:
-    """Return the fit refined from a plain start or, if that does better, from an exaggerated
-    correlation.
+    """Return the noise models refined from a plain first estimate, or from one with an exaggerated
+    correlation if that leaves fewer singular values above the noise.
 
-    Where many values are cut, too weak a correlation is slow to mend, but too strong a one is not.
+    The second start is tried only if many values are taken for signal. Refinement is then slow to
+    correct a correlation that is too weak, but quick to correct one that is too strong.
     """
     start = fit.models_for(fit.X, fit.models_for(fit.X, [CovarianceModel(), CovarianceModel()]))
     first = fit.refined(start, 1, _MOST_ROUNDS)
@@ -332,12 +335,12 @@ class _Fit:
 
 
 def _shortfall(G: Weight, s: Array, V: Array, cut: Array, m: int) -> Array:
-    """Return the factors that raise each column's noise to the part of the column that the others
-    cannot predict.
+    """Return for each column the factor, at least 1, that raises its estimated noise deviation to
+    the size of what the other columns cannot predict of it.
 
-    Without them a noisy column passes for a component of the signal, and its variance runs to zero:
-    the Heywood case of factor analysis. The whitened matrix has m rows, the values s and the right
-    vectors V, and its noise has the values `cut`.
+    Without this a noisy column passes for signal, and its noise variance runs to zero (the Heywood
+    case of factor analysis). The whitened matrix has m rows, singular values s and right singular
+    vectors V; `cut` holds the singular values of its noise part.
     """
     W, freedom = G.solve_adjoint(V), m - len(s) + 1
     # The ratio allows for what the noise's own correlation predicts.

@@ -18,10 +18,12 @@ _RHYTHM_LAGS = 4
 
 
 def without_predictable(N: Array, X: Array, follows: Array) -> Array:
-    """Return the differences N, cut down along each principal direction in which an autoregression
-    predicts the rows X much better than their neighbours do. What it cannot predict is the noise.
+    """Return the noise estimate N, made of differences between neighbouring rows of X, with
+    predictable signal taken out.
 
-    `follows` tells for each row of X whether it is the neighbour of the one before.
+    N is scaled down along each principal direction in which an autoregression predicts a row much
+    better than the previous row alone does. `follows` marks the rows of X that directly follow the
+    row before.
     """
     windows = _windows(follows)
     if windows is None:

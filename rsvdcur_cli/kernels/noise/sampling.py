@@ -59,7 +59,10 @@ def shapes_of(
 
 
 def _rows_of(A: Matrix, weight: Weight, strip: Array, whole: bool) -> Array:
-    """Return the rows `strip` of the whitened L⁺A. With `whole`, all of A is made dense."""
+    """Return the rows of the whitened matrix L⁺A whose indices are in `strip`, as an array.
+
+    With `whole`, they are found by whitening all of A as a dense array.
+    """
     if whole:
         X = weight.solve(A.dense())
         return X[strip] if len(strip) < len(X) == A.shape[0] else X

@@ -41,8 +41,9 @@ def _exact(H: Whitened, count: int) -> Array:
 def _by_quadrature(H: Whitened, count: int, rng: np.random.Generator) -> Array:
     """Return estimates of the first `count` singular values of H, by Lanczos quadrature.
 
-    Lanczos from a random vector gives a Gauss rule for the distribution of the values. The share
-    above each node is then about the weights before it and half of its own.
+    Lanczos from a random vector gives the nodes and weights of a Gauss rule for the distribution of
+    the values. The fraction of values above a node is taken to be the sum of the weights of all
+    larger nodes, plus half of its own weight.
     """
     n, curves = H.shape[1], []
     width = int(np.clip(8000 // n, _PROBES, 32))  # the rule's error falls with width · n

@@ -22,10 +22,11 @@ def alternatives(
     costs: Array | None = None,
     spare: float = np.inf,
 ) -> list[list[int]]:
-    """Return for each pick the best few `allowed` candidates that could replace it, best first.
+    """Return for each pick the few `allowed` candidates that could replace it with little or no
+    rise in the error, best first.
 
-    An alternative may cost `spare` more than its pick. There are none where the error is too small
-    for inner products to tell one per cent of it.
+    With `costs`, a replacement may cost at most `spare` more than the pick. All lists are empty if
+    the error is so small that rounding would hide a change of one per cent in it.
     """
     objective, count = with_overlap(objective), len(picks)
     X, overlap = objective.candidates, objective.overlap

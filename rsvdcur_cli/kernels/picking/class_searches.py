@@ -61,7 +61,9 @@ def _by_separation(picks: Picks, shrinkage: float, Y: Indicators, scatter: Scatt
 
 
 def _by_least_squares(picks: Picks, ridge: float, Y: Indicators, scatter: Scatter) -> list[int]:
-    """Return the standardized columns that best fit the indicators, all classes weighing alike."""
+    """Return the indices of the columns that, once standardized, best predict class membership by
+    least squares, with all classes weighted equally.
+    """
     between = scatter.means * Y.counts[:, None] ** 0.5
     columns = np.vstack([scatter.within, between])
     unit = or_one(lengths(columns, 0))

@@ -176,7 +176,9 @@ class SketchedLU:
             self._probes = np.hstack([self._probes, probes])
 
     def _outside(self, probes: Array, images: Array) -> Array:
-        """Return the sketch of what the picks miss, given Aᴴ times those probes."""
+        """Return Eᴴ times the random vectors `probes`, where E is the part of A outside the span of
+        the picked columns. `images` is Aᴴ times `probes`.
+        """
         return images - self.core.image @ (adjoint(self.core.columns.Q) @ probes)
 
 

@@ -39,8 +39,11 @@ class Objective(NamedTuple):
         return Objective(candidates, lambda: target, sum_of_squares(target), overlap)
 
     def above(self, penalty: Matrix, weight: float) -> "Objective":
-        """Return this objective with ‖weight · penalty · coefficients‖² added to the error, which
-        is done by stacking the candidates above the penalty.
+        """Return this objective with the term ‖weight · penalty · M‖² added to the error, where M
+        holds the coefficients of the fit.
+
+        The rows of weight · penalty are appended to the candidates, and rows of zeros to the
+        target.
         """
 
         def target() -> Array:

@@ -50,9 +50,11 @@ def deim(subspace: Subspace, picks: Picks) -> None:
 
 
 def _vectors_left(basis: Array, kept: list[int]) -> Array:
-    """Return the vectors that DEIM still picks with, at unit length, once these rows are kept.
+    """Return the basis vectors that remain for DEIM after the rows `kept` have been picked in
+    advance.
 
-    A kept row uses up the first vector that has a fair share of it, and the others vanish there.
+    The vectors are first scaled to unit length. Each kept row then removes the first vector whose
+    entry in that row is not small, and that vector is used to zero the row in all the others.
     """
     vectors = np.array(basis, order="F")
     vectors /= or_one(lengths(vectors, 0))
@@ -89,11 +91,15 @@ class _Interpolator:
         return vector - self._interpolant(vector, slice(self.settled, len(self.rows)))
 
     def _interpolant(self, values: Array, some: slice) -> Array:
-        """Return the combination of some columns of L that equals the values at their rows."""
+        """Return the combination of the columns `some` of the LU factor L that agrees with the
+        vector `values` at the rows picked for those columns.
+        """
         return self.vectors[:, some] @ (self.inverse[some, some] @ values[self.rows[some]])
 
     def interpolate_at(self, row: int, residual: Array) -> None:
-        """Add this row to those that later vectors are interpolated at, by this residual."""
+        """Record `row` as the next interpolation point. `residual`, the current vector less its
+        interpolant, is scaled to 1 in that row and becomes the next column of the LU factor L.
+        """
         j = len(self.rows)
         self.rows.append(row)
         self.vectors[:, j] = residual / residual[row]

@@ -81,7 +81,9 @@ class Search:
         )
 
     def _best_of_all(self, incumbent: Subset) -> Subset:
-        """Return the best of all subsets if it clearly beats `incumbent`, and else that one."""
+        """Return the best subset found by exhaustive search, or `incumbent`, the best one so far,
+        if that is not clearly worse.
+        """
         kept, free = self.start.items, np.flatnonzero(self.free)
         if not len(free):
             return incumbent

@@ -110,7 +110,9 @@ class Shortlister:
         return self._best(table, -(-size // len(table))), float(promise)
 
     def _best(self, rows: Iterable[Array], each: int) -> Indices:
-        """Return the free candidates with the highest scores, about `each` from every row."""
+        """Return the free candidates with the highest scores. `rows` yields arrays that each score
+        the candidates, and about `each` candidates are taken from every array.
+        """
         costs, free = self.cost_rules.costs, np.flatnonzero(self.free)
         each = -(-each // len(self.cost_rules.powers))
         if len(free) <= each:

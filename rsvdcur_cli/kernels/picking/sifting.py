@@ -46,10 +46,13 @@ def sift(objective: Objective, picks: Picks, likely: list[int]) -> tuple[Indices
 def _in_sketch(
     objective: Objective, rows: Array, picks: Picks, likely: list[int]
 ) -> tuple[Indices, Objective] | None:
-    """Sift the candidates of a sketch: return the indices of those in which the leading directions
-    stand out most against the later ones, and the objective restricted to them; or None.
+    """Return the indices of promising candidates and the objective restricted to them, or None if
+    candidates are few or there is a budget or groups.
 
-    Half do so for all the directions together, and half for one, each in its stretch of the rows.
+    `rows` is a sketch with one row per candidate. A candidate is promising if its leading
+    coordinates are large beside its later ones. Half are chosen on all leading coordinates
+    together. The rest are the best in a single coordinate within each run of consecutive
+    candidates.
     """
     (n, width), size = rows.shape, _IN_SKETCH * max(picks.count, 40)
     if n < 2 * size or not picks.cost_rules.plain:

@@ -72,8 +72,10 @@ class Pool:
 
 
 class _Room:
-    """Arrays with spare rows, of which a span's P and F are the first, so that adding a pick
-    copies nothing. A row is written once, which leaves every earlier span as it was.
+    """Storage with spare rows for a span's arrays P and F, so that adding a pick appends a row to
+    each without copying.
+
+    No row is ever overwritten, so earlier spans that share the storage stay valid.
     """
 
     def __init__(self, P: Array, F: Array, dtype: np.dtype) -> None:
@@ -83,11 +85,13 @@ class _Room:
         self.P[: self.used], self.F[: self.used] = P, F
 
     def follows(self, P: Array) -> bool:
-        """Whether P is all that has been written here, and there is a row to spare."""
+        """Whether a row can be appended to P in place: P is exactly the filled part of this
+        storage, and a spare row is left.
+        """
         return P.base is self.P and len(P) == self.used < len(self.P)
 
     def append(self, p: Array, f: Array) -> tuple[Array, Array]:
-        """Write one more row of each, and return all that have been written."""
+        """Append the row p to P and the row f to F, and return the filled parts of both arrays."""
         self.P[self.used], self.F[self.used] = p, f
         self.used += 1
         return self.P[: self.used], self.F[: self.used]
@@ -200,10 +204,11 @@ class Span:
 
 
 def shifted_reach(reach: Array, p: Array, along: Array, held: float, sign: int) -> Array:
-    """Return each candidate's squared overlap with the target outside a span (its `reach`), after
-    the span gives up a direction q (`sign` is +1) or takes it in (−1).
+    """Return `reach` updated for a span that loses (`sign` = +1) or gains (−1) a unit direction q.
 
-    With f = qᴴT: p is qᴴX, `held` is ‖f‖², and `along` is the overlap outside the span times fᴴ.
+    `reach` is, for each candidate in X, the squared norm of its inner products with the part of the
+    target T outside the span. With f = qᴴT: p is qᴴX, `held` is ‖f‖², and `along` is those inner
+    products times fᴴ.
     """
     return reach + 2 * sign * (p * along).real + abs(p) ** 2 * held
 

@@ -44,9 +44,11 @@ def swept(span: Span, kept: int, free: Array) -> Span:
 
 
 class _Block:
-    """Some picks of a span, which are swapped in place while the others stay.
+    """A working copy of a few picks of a span, in which they can be swapped cheaply while the other
+    picks stay fixed.
 
-    Its P and F are those of a `Span`, for the directions that only these picks give.
+    P and F hold the coordinates of the candidates and of the target along the directions that these
+    few picks add to the fixed ones.
     """
 
     def __init__(self, span: Span, picks: list[int], free: Array) -> None:
@@ -73,8 +75,10 @@ class _Block:
         return directions / np.linalg.norm(directions, axis=0)
 
     def _along(self, f: Array) -> Array:
-        """Return the candidates' overlap with the target outside the span of the picks that stay,
-        times fᴴ. Several rows in f give as many rows.
+        """Return each candidate's inner product with T fᴴ, where T is the part of the target
+        outside the span of the picks that are not in this block.
+
+        If f has several rows, the result has a row for each.
         """
         inside = self._without_block(f @ adjoint(self.span.F)) @ self.span.P
         return f.conj() @ self.pool.overlap.T - inside.conj()
@@ -87,7 +91,9 @@ class _Block:
         return rows - (rows @ self.basis) @ adjoint(self.basis)
 
     def _inside(self, f: Array) -> Array:
-        """Return the part of `_along(f)` that the block's picks capture."""
+        """Return each candidate's inner product with T fᴴ, where T is the part of the target along
+        the directions that only this block's picks add to the span.
+        """
         return ((self.F.conj() @ f) @ self.P).conj()
 
     def try_swap(self, position: int) -> bool:
@@ -119,7 +125,12 @@ class _Block:
         return True
 
     def _direction(self, j: int, given_up: Array, length: float) -> tuple[Array, Array]:
-        """Return qᴴX and qᴴT for the direction q that candidate j adds after `given_up` is gone."""
+        """Return the inner products of a new unit direction q with all candidates and with the
+        target.
+
+        q is what candidate j adds to the span once the direction `given_up` has been removed from
+        it. `length` is the distance of candidate j from that reduced span.
+        """
         staying = self._without_block(self.span.P[:, j].conj())
         within = self.P[:, j].conj()
         within = within - (within @ given_up) * given_up.conj()

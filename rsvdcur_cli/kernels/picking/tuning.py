@@ -75,8 +75,11 @@ def best_ridge(
     wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
 
     def tried(listing: float, wide: float | None = None) -> tuple[Array, bool]:
-        """Return the held-out error of each ridge, followed by that of restarts under the ridge
-        `wide` if given; and whether the shortlists, made under `listing`, left any column out.
+        """Return the cross-validated error of each ridge, and whether any fold searched only a
+        shortlist of the columns.
+
+        `listing` is the ridge used to draw up the shortlists. If the ridge `wide` is given, one
+        more error is appended: that of a search with restarts under it.
         """
         errors, short = np.zeros(len(ridges) + (wide is not None)), False
         for number, masks in enumerate(folds):
@@ -144,9 +147,11 @@ def _by_leaving_one_out(whole: Regression, X: Array) -> float:
 
 
 def _typical(problem: Regression) -> float:
-    """Return a typical column's sum of squares, over the mean squared column length of any G.
+    """Return the natural scale of a ridge penalty: a typical column's centred sum of squares,
+    divided by the mean squared column length of G if there is a G.
 
-    Columns count by their size, since most columns of sparse data are all but empty.
+    The typical value is a mean weighted by the sums of squares themselves, since most columns of
+    sparse data are almost empty.
     """
     X = problem.centred.X
     # A large mean says nothing of what the picks must resolve.

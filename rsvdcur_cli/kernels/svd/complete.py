@@ -24,9 +24,11 @@ def padded(
 def _more_columns(
     triplets: Triplets, weight: Weight, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Return `count` further columns of Z and of U, and the mask of those that have a vector in U.
+    """Return `count` more columns for each of the factors Z and U of a restricted SVD, and a mask
+    of the new columns that satisfy B U = Z.
 
-    They first span the rest of B's range, and then what lies outside it.
+    The new columns of Z first fill the rest of B's range. Any later ones reach outside that range,
+    and their columns of U are zero.
     """
     used = triplets.U[:, triplets.has_U]
     inside = min(count, weight.rank - used.shape[1])

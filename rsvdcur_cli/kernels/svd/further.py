@@ -22,8 +22,8 @@ class Extended(NamedTuple):
 
 
 def extended(A: Matrix, triplets: Triplets, count: int, seed: int) -> Extended:
-    """Return the right vectors and values of an upright A's `triplets`, followed by up to `count`
-    rough further ones.
+    """Return the right singular vectors and values in `triplets`, followed by rough estimates of up
+    to `count` next ones of the tall matrix A.
     """
     W, s = triplets.W, triplets.s
     known = Extended(W, s, W * s**2)

@@ -54,7 +54,9 @@ def split_off_infinite(
     def one_sided(
         A: Matrix, rest: Matrix, outside: Whitener, left: Weight, right: Weight
     ) -> tuple[Triplets, Array]:
-        """Return the triplets with β = 0, and their whitened right vectors."""
+        """Return the infinite triplets that come from the part of A outside B's range (β = 0), and
+        their right singular vectors in whitened coordinates.
+        """
         # The rank is that of the block before G whitens it, which could blur the gap to rounding.
         block = Whitened(A, outside, Identity(A.shape[1]), noise)
         rank = len(above_noise(block, min(count + 1, right.rank) if count else 0)[1])

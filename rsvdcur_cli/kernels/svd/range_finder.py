@@ -27,8 +27,11 @@ _COPIES = 6
 
 
 def rank_for(H: Whitened, error: float, most: int, rng: np.random.Generator) -> tuple[int, Basis]:
-    """Return how many random vectors leave at most this Frobenius error of H, or `most`; and the
-    basis that showed it. Good picks of as many columns and rows leave about the same error.
+    """Return the least number of random vectors, up to `most`, whose products with H span it to
+    within the Frobenius error `error`; and the basis that was built to find this out.
+
+    The number predicts the rank that is needed, since as many well-picked columns and rows leave
+    about the same error.
     """
     basis = _empty(H)
     most = min(most, _affordable(H, basis) - _PROBES)
@@ -40,9 +43,10 @@ def rank_for(H: Whitened, error: float, most: int, rng: np.random.Generator) -> 
 def by_range_finder(
     H: Whitened, count: int, basis: Basis | None, rng: np.random.Generator
 ) -> tuple[SVD, Basis, float]:
-    """Return the leading triplets, the basis, and the sum of the squares of the later values.
+    """Return the first `count` singular triplets of H by a randomized range finder, the basis that
+    it built, and an estimate of the sum of squares of the later singular values.
 
-    It extends `basis` if one is given, and raises ShortcutFailed early if the values fall slowly.
+    An earlier `basis` is extended if given. Raise ShortcutFailed if the values decay too slowly.
     """
     basis = _grown_beyond(H, basis or _empty(H), count, rng)
     V, rough, _ = thin_svd(H.rmatmul(basis.Q[:, basis.T.diagonal() != 0]))

@@ -88,7 +88,11 @@ class RestrictedSVD:
         return self._checked(last, count, progress, last=True)
 
     def _checked(self, route: str, count: int, progress: Progress, last: bool) -> Spectrum:
-        """Return what a route gives, at A's numerical rank or `count`, or raise ShortcutFailed."""
+        """Compute the spectrum by the method `route`, with its rank set to `count` or to A's
+        numerical rank if that is less. Raise ShortcutFailed if the result is not accurate enough.
+
+        The checks are more lenient if this is the `last` method to be tried.
+        """
         spectrum, size = self._decompose(route, min(count + 1, self.most), progress, last)
         triplets = spectrum.triplets
         rank = self._rank(triplets, size, count)

@@ -35,8 +35,8 @@ def solver_of(route: str) -> str:
 
 
 def bytes_if_small(A: Matrix, weighted: bool) -> float:
-    """Return the bytes that a full SVD of A takes if A is so small that, held in memory, it gets no
-    other route. Return 0 for a larger A.
+    """Return the bytes that a full SVD of A takes, if A is small enough that a full SVD is always
+    used for it when it is in memory. Return 0 for a larger A.
     """
     n, m = sorted(A.shape)
     return (6.0 if weighted else 4.0) * A.dtype.itemsize * m * n * (m * n * n <= _SMALL)

@@ -25,7 +25,7 @@ _ROWS_A_VECTOR = 16
 class Sketch(NamedTuple):
     """An approximate SVD H ≈ U diag(s) Vᴴ from a random sketch, with Uᴴ H = diag(s) Vᴴ.
 
-    U = Y turn is long, and is not formed.
+    U is large, so it is stored only as the product of the fields `Y` and `turn`.
     """
 
     Y: Array
@@ -44,10 +44,12 @@ class Sketch(NamedTuple):
         return (self.turn[:, :count].T @ self.Y.T).T
 
     def is_rough_at(self, count: int) -> bool:
-        """Whether one of the first `count` values is still growing, and may be far too low.
+        """Whether any of the first `count` singular values has not converged and may be far too
+        low.
 
-        That is so if the sketch ends close below it. Otherwise the vector is taken for a mixture of
-        the true one and of those at the sketch's end, whose shares its last growth tells.
+        Only values that grew by over 1% in the last product are suspect. One counts if it is close
+        to the sketch's smallest value, or if extrapolating its growth puts the true value over 5%
+        higher.
         """
         s, growth, end = self.s[:count], self.growth[:count], self.s[-1]
         before = s * (1 - growth)
@@ -102,10 +104,11 @@ def sketched(H: Whitened, count: int, rng: np.random.Generator) -> Sketch:
 
 
 def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
-    """Return `count` rows of A, drawn by their squared lengths and scaled so that their expected
-    Gram matrix is AᴴA. Return None where sampling would not pay.
+    """Return a sample of `count` rows of A, drawn with probabilities proportional to their squared
+    lengths and scaled so that its expected Gram matrix is AᴴA (Frieze, Kannan, Vempala 2004).
 
-    They serve for the first round, where they are at hand and few (Frieze, Kannan, Vempala 2004).
+    The sample replaces A in a sketch's first round of products. Return None if A is small, its rows
+    are slow to fetch, or memory is short.
     """
     m, n = A.shape
     if A.costs.slow_passes or A.costs.cells_are_dear or m < 4 * count or m * n <= FEW:
@@ -118,7 +121,10 @@ def _sampled(A: Matrix, count: int, rng: np.random.Generator) -> Matrix | None:
 
 
 def _completed(H: Whitened, rough: Whitened, V: Array) -> Sketch:
-    """Return the sketch from the last round of products, which takes V through `rough` and back."""
+    """Return the approximate SVD of H from a last round of products: Y = H V, and then Hᴴ Y.
+
+    The products use `rough`, which is H or a copy of it in lower precision.
+    """
     Y, image = rough.there_and_back(V)
     squares, turn = np.linalg.eigh(require_finite(gram(Y)))
     if squares[0] > 1e-7 * squares[-1]:

@@ -69,7 +69,9 @@ class ColumnSpace:
         return adjoint(self.V) @ (self.X.rmatmul(Y) / self.unit) / self.s[:, None]
 
     def loadings(self, C: Array) -> Array:
-        """Return the features' loadings on the directions that the columns of C give in Q."""
+        """Return the loadings of the features (the columns of X) on the directions Q C, where Q is
+        this orthonormal basis.
+        """
         return self.unit * (self.V @ (self.stretched[:, None] * C))
 
 

@@ -49,11 +49,12 @@ def unwhitened(
     inside: tuple[bool, bool] = (True, True),
     by_product: bool = False,
 ) -> Triplets:
-    """Return the restricted triplets, with Z = L Û and W = Rᴴ V̂, from the SVD (Û, s, V̂) of the
-    whitened H. `inside` tells which sides of H lie in the range of their weight.
+    """Convert `parts`, the SVD (Û, s, V̂) of the whitened H = L⁺ A R⁺, to `count` restricted
+    singular triplets of A, with Z = L Û and W = Rᴴ V̂.
 
-    A side that does not has Z s = A R⁺ V̂, and no vector in U. With `by_product` that formula is
-    also used where it saves a pass over a large B or G.
+    `inside` says, for the left and the right side, whether the vectors lie in the range of that
+    side's weight. If the left ones do not, Z = A R⁺ V̂ / s and U is zero; likewise on the right.
+    With `by_product`, that formula for Z is also used where it saves a pass over a large B or G.
     """
     U, s, V = parts
 

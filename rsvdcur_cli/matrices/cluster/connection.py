@@ -201,9 +201,10 @@ def silent(workers: dict[str, Any]) -> set[str]:
 
 
 def ask_workers(client: Any, question: Callable[[], Any]) -> dict[str, Any]:
-    """Run `question` on every responsive worker, and return the answers by address.
+    """Call the function `question` on every responsive worker, and return the results by address.
 
-    If any worker is too slow the result is empty, so each task must repeat the check itself.
+    If any worker times out, return {}. A check made this way may therefore be skipped, and must be
+    repeated when a task runs on the worker.
     """
     workers = workers_of(client)
     awake = list(workers.keys() - silent(workers))

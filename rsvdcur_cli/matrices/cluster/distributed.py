@@ -51,7 +51,7 @@ class _Share:
         return self._fetching
 
     def move_to(self, future: Any) -> None:
-        """Take the result from this future instead, and let Dask drop the earlier task."""
+        """Replace the task's Dask future by that of a resubmitted copy, and release the old one."""
         self.future.release()
         self.future, self._fetching = future, None
 
@@ -130,8 +130,9 @@ class Distributed(Streamed):
             return self.client.submit(partial(self._fingerprint.checked, task), pure=False, **where)
 
     def _first_result(self, waiting: deque[_Share]) -> Any:
-        """Wait for the first share in the queue, check its worker's files, and return its
-        result.
+        """Wait for the first task in the queue `waiting`, remove it, and return its result.
+
+        Raise a DataError if the worker that ran it has other input files than the client.
         """
         with self._failures():
             while not wait([waiting[0].fetch()], PATIENCE).done:

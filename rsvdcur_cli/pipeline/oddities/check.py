@@ -72,8 +72,10 @@ def warn_of_header(given: Input) -> None:
 
 
 def _named_lines(sample: Sample, axis: Axis, outlier: int | None) -> list[int]:
-    """Warn of the rows or columns that follow a pattern, and of the `outlier` if there is one.
-    Return their positions.
+    """Warn of rows or columns that do not look like data, and return their positions.
+
+    They are those that look like an axis, a counter or codes, and the one at the position
+    `outlier`, if that is given.
     """
     faults = {
         position: f"looks like {pattern}"

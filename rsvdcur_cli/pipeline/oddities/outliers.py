@@ -83,12 +83,12 @@ def odd_column(sample: Sample) -> int | None:
 
 
 def _stands_out(sizes: Array, trials: float, usual: Array | None = None) -> bool:
-    """Return whether the largest of the `sizes` exceeds the next by more than chance would explain,
-    given that `trials` such sets could have been looked at.
+    """Return whether the largest of the `sizes` exceeds the second largest by more than chance
+    would explain, allowing for `trials` such comparisons.
 
-    In a tail of index α, the logarithm of the ratio of the i-th largest value to the next is
-    exponential with the mean 1/(iα), which gives Hill's estimate of α. The tail is that of the
-    other sizes or, if it is heavier, that of the rows of `usual`.
+    The sizes are taken to have a power-law tail, whose index is found by Hill's estimator. Each row
+    of `usual` holds comparable sizes from elsewhere in the matrix; if their tail is heavier, it is
+    used instead.
     """
     spacings = _spacings(sizes[None])[0]
     if np.count_nonzero(np.isfinite(spacings[1:])) < 2:

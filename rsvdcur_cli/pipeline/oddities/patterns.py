@@ -68,11 +68,12 @@ def _decides(sample: Sample, axis: Axis, index: int) -> bool:
 
 
 def _is_axis(line: Array, others: Array, place: int, leads: bool) -> bool:
-    """Return whether a monotone row or column looks like an axis.
+    """Return whether `line`, a monotone row or column, looks like coordinates such as times or
+    wavelengths, and not like data.
 
-    Its steps must be mostly even. It must also be far larger than the other lines, or else be
-    unlike its neighbours and come first (`leads`), be alone in holding whole numbers, or lie among
-    lines that are not smooth.
+    Its steps must be mostly even. Then it is enough that it is far larger than the `others`.
+    Failing that, it must not rise or fall with its neighbours, and it must come first (`leads`), be
+    alone in holding whole numbers, or lie among others that are not smooth.
     """
     steps = abs(np.diff(line[: HEAD - 1]))
     if np.mean(abs(steps[1:] / steps[:-1] - 1) < 0.05) < 0.75:

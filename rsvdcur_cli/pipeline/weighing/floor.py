@@ -22,9 +22,9 @@ def floor_of(
     """Return the noise floor under the singular values of H, which is A after whitening, and warn
     if it is doubtful.
 
-    Each of the `means` that were subtracted from every column took the noise of one row with it. If
-    A or a weight is too small to show a floor, return None, or raise an error if the rank depends
-    on it.
+    `means` is how many means were subtracted from each column; each costs one row's degree of
+    freedom. If A or a weight is too small to show a floor, return None, or raise an error if an
+    option needs the floor.
     """
     if options.knows_level:
         short, long = sorted((A.shape[0] - means, A.shape[1]))
@@ -64,9 +64,11 @@ def floor_of(
 
 
 def _passes_by_chance(rows: int, H: Whitened, floor: Floor) -> bool:
-    """Whether a value above the threshold could arise though A and its background are alike.
+    """Whether some singular value that counts as signal could be due to chance alone, if A and the
+    background samples came from the same distribution.
 
-    Whitening by a finite sample spreads the noise up to the edge of Wachter's law (1980).
+    Whitening by a finite sample inflates the singular values of noise, up to the limit given by
+    Wachter's law (1980). `rows` is the number of A's independent rows.
     """
     assert isinstance(H.right, Weight)
     background_rows = H.right.matrix.shape[1]

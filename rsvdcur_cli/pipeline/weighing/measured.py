@@ -45,9 +45,11 @@ class Observed(NamedTuple):
         )
 
     def in_months(self, some: Indices) -> Array:
-        """Return these rows of an orthonormal basis of the monthly means that were subtracted.
+        """Return the rows at the positions `some` of a matrix with one column for each calendar
+        month, which marks that month's rows of A and has unit length.
 
-        A contrast of rows has lost the share of its noise that is its squared length in that basis.
+        Subtracting monthly means removes the part of the noise that lies in the span of these
+        columns. If no monthly means were subtracted, there are no columns.
         """
         if (months := self.preprocessing.months) is None:
             return np.zeros((len(some), 0))
@@ -63,11 +65,11 @@ def _restored(N: Array, in_months: Array) -> Array:
 
 
 def noise_samples(observed: Observed, model: str, role: str, other: Weight | None) -> Array:
-    """Return samples of A's noise as the columns of an array, taken from repeats or from
-    differences of neighbouring rows.
+    """Return samples of A's noise, at its true scale, as the columns of an array, for estimating
+    the weight `role` ("B" or "G").
 
-    They have the scale of the noise in A. Samples from --average are whitened by the weight of the
-    `other` side, if that is given.
+    They come from repeated measurements or from differences of neighbouring rows, as `model` says.
+    `other` is the other of the two weights, if known; samples from --average are whitened by it.
     """
     A, axis = observed.A, WEIGHED_BY[role]
     if model == "differences":
@@ -136,8 +138,10 @@ def _within_subjects(observed: Observed) -> Array:
 
 
 def _follows(A: Operand, rows: Indices) -> Array:
-    """Return a mask of the `rows` that directly follow the previous one of them in the stored
-    input, on the same line if the rows form a grid.
+    """Return, for each position in `rows`, whether that row comes directly after the one listed
+    before it, with no row left out between them.
+
+    If A's rows are the points of a grid, the two must also lie on the same line of the grid.
     """
     stored = A.layout.outer(ROWS, rows)
     sides = A.given.labels(ROWS).sides
@@ -193,11 +197,11 @@ def _differences(observed: Observed) -> Array:
 
 
 def warn_of_lost_signal(A: Operand, G: Weight, left: Array, right: Array) -> None:
-    """Warn if -G differences seems to have removed signal: the residual A − left @ right is large,
-    and correlates between nearby rows.
+    """Warn if -G differences seems to have taken signal for noise: the residual A − left @ right is
+    large, and correlates between nearby rows.
 
-    Differences hold some of the signal too, which caps its whitened values however strong it is.
-    The more columns there are, the higher is the noise's edge that those must pass.
+    Differences of neighbouring rows contain any signal that changes fast. Whitening by them can
+    then push that signal below the noise floor, however strong it is.
     """
 
     def removed_from(rows: Indices) -> Array:

@@ -52,11 +52,12 @@ class Repeats:
         return self._tables[position][self._part].astype(working_dtype(self._tables.dtype))
 
     def _fitted_drifts(self) -> list[tuple[Array, Array]]:
-        """Return the parts of the mean whose gain differs between repeats, each with every repeat's
-        excess gain. The list is empty if gains explain little.
+        """Model how the repeated measurements differ in amplitude, and return a list of pairs: a
+        part of their mean, and for each repeat the extra multiple of that part which it holds.
 
-        The repeats are regressed on the mean's baseline and on the rest of it, as a gain may act on
-        either. Columns are weighted by their scatter between repeats, so that units do not matter.
+        The two possible parts are the column means and the variation around them. The list is empty
+        if they explain little of the differences. The fit weights each column by its scatter
+        between repeats, so that units do not matter.
         """
         count, known = len(self), ~np.isnan(self._mean)
         size = or_one(abs(np.nan_to_num(self._mean)).max(axis=0))
@@ -151,11 +152,11 @@ def warn_of_noisy_repeats(repeats: Repeats, A: Operand) -> None:
 
 
 def _independent_cells(noise: Array, other: Array) -> float:
-    """Return the effective number of independent cells in a table of noise: how many would give an
-    equally steady sum of squares.
+    """Return the effective sample size of a table of `noise`: the number of independent Gaussian
+    values whose sum of squares would have the same relative variance.
 
-    They are few if it comes in bursts, if neighbours correlate, or if an `other` sample has much
-    the same pattern.
+    It is small if the noise comes in bursts, if neighbouring cells correlate, or if it resembles
+    `other`, a second table of noise.
     """
     if not (total := sum_of_squares(noise)):
         return float(noise.size)

@@ -85,8 +85,10 @@ def _judge_repeats(observed: Observed, options: Options) -> None:
 
 
 def _scaled(role: str, A: Operand, preprocessing: Preprocessing, options: Options) -> Any:
-    """Return the value of B or G. Under --scale standard, a G that is a covariance or samples of
-    noise is converted to the units of the scaled A.
+    """Return what the user gave for the weight `role` ("B" or "G").
+
+    Under --scale standard, a G that is a covariance or samples of noise is converted to the units
+    of the scaled A.
     """
     value = _with_gaps(role, options)
     kind = value[0] if isinstance(value, tuple) and len(value) == 2 else None
@@ -153,9 +155,11 @@ def _warn_of_unscaled_rows(G: Operand | None, options: Options) -> None:
 
 
 def _measure(observed: Observed, options: Options, sides: list[Side]) -> None:
-    """Put into `sides` the weights that are measured from repeats, differences or noise samples.
+    """Estimate the weights that come from repeats, row differences or noise samples, and store them
+    in `sides`, the list of the weights of A's rows (B) and columns (G).
 
-    G is measured first and carries the level of the noise. B then adds only its relative pattern.
+    If both are estimated, G comes first and carries the overall size of the noise. B then only
+    tells how the rows' noise differs and correlates.
     """
     from ...weights.builders import Request, built, samples_of
 

@@ -26,7 +26,9 @@ ATTRIBUTES = (
 
 
 def in_force(attributes: Attributes, valid_range: bool) -> dict[str, Any]:
-    """Return the attributes, without those of the valid range unless `valid_range` is true."""
+    """Return the attributes that apply when a variable is decoded. If `valid_range` is false,
+    valid_range, valid_min and valid_max are left out.
+    """
     return {name: value for name, value in attributes.items() if valid_range or name not in LIMITS}
 
 

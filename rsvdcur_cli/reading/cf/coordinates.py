@@ -104,11 +104,11 @@ def _coordinate(source: CFVariable, axes: tuple[int, ...], raw: Array) -> Coordi
 
 
 def _fixed_in_time(variable: CFVariable, scope: Scope, read: Read) -> list[Coordinate]:
-    """Return the coordinates that are stored again for each time but do not change, as the WRF
-    model's are, without their time axis.
+    """Return the coordinates that have a time axis but do not change along it, with that axis
+    removed. The WRF model stores latitude and longitude in this way.
 
-    They may be as large as the variable, so only the first, middle and last time are compared.
-    Those on the same axes are left out unless together they tell all their points apart.
+    Only the first, middle and last times are compared, to save reading. Coordinates that share
+    their axes are kept only if their combined values identify each grid point.
     """
     by_axes: dict[tuple[int, ...], list[Coordinate]] = {}
     for source in _repeated_in_time(variable, scope):
@@ -145,11 +145,11 @@ def _tell_points_apart(group: list[Coordinate]) -> bool:
 
 
 def _with_period(time: Coordinate, source: CFVariable, scope: Scope, read: Read) -> Coordinate:
-    """Return a time coordinate, marked with whether each date starts or ends a period, if its
-    bounds say so.
+    """Return the time coordinate, marked as giving the starts or the ends of periods if its bounds
+    variable shows that. For example, January's mean may be dated 1 February.
 
-    A date that ends a period lies outside it: the mean of January bears the first of February. Only
-    half of the periods need be whole, since a run may start within its first one.
+    End dates are taken to close a calendar period, such as a month, if at least half of the bounds
+    span exactly one. Not all need to, since a simulation may start in mid-period.
     """
     bounds = scope.get(next(iter(named_by(source.attributes, "bounds")), ""))
     if time.is_numeric or source.is_text or not time.values.size:
@@ -171,9 +171,11 @@ def _with_period(time: Coordinate, source: CFVariable, scope: Scope, read: Read)
 
 
 def moment(attributes: Attributes, scalar: Scalars) -> dict[str, list[str]]:
-    """Return an extra attribute that holds the date of a snapshot, or {} if there is no such date.
+    """Return a dict with one extra attribute that records the date of a variable which holds a
+    single time, or {} if it has no date.
 
-    A snapshot names a scalar time among its coordinates, and scalars are not listed as variables.
+    The date comes from a scalar time named in the "coordinates" attribute. It is recorded here
+    because a file's listing leaves out scalars.
     """
     for name in sorted(named_by(attributes, "coordinates"), key=lambda name: "valid" not in name):
         value, own = scalar(name) or (np.zeros(0), {})

@@ -92,8 +92,8 @@ class Decoder(NamedTuple):
 
 
 def decoded_input(raw: Array, decode: Decoder | None) -> Input:
-    """Return the stored numbers `raw` as a decoded input, which notes whether the valid range
-    excluded any of them. `raw` may be overwritten.
+    """Decode the stored numbers `raw`, which may be overwritten, and return them as an `Input`. It
+    gets a note if any number became missing for being outside the valid range.
     """
     limits = decode.limits_passed(raw) if decode else ""
     return limited(Input(decode(raw) if decode else raw), limits)
@@ -132,8 +132,9 @@ def _limits(
     """Return the least and the greatest valid stored number, and the names of the attributes that
     give them.
 
-    CF wants these limits in packed units, but floats beside packed integers are mostly in unpacked
-    units. Where they could be in either, only what both readings exclude is invalid.
+    CF says that these attributes are in stored units, before scale and offset are applied. But
+    float limits on an integer variable are usually in decoded units. If both readings are
+    plausible, the range returned covers both.
     """
     given = {name: numbers_in(attributes.get(name)) for name in LIMITS}
     if len(both := given.pop("valid_range")) == 2:

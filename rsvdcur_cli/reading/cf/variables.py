@@ -54,9 +54,9 @@ def side_keys(
 
 
 def _is_side(variable: CFVariable) -> bool:
-    """Return whether a variable is by its own looks a coordinate, bounds or an identifier.
-
-    Nothing may point to it any more, as when a tool has cut other variables out of the file.
+    """Return whether a variable's own name, shape or attributes show it to be a coordinate, cell
+    bounds or an identifier. This recognizes it even if the variables that referred to it have been
+    removed from the file.
     """
     bounds = variable.name.endswith(("_bnds", "_bounds")) and variable.shape[-1:] in ((2,), (4,))
     place = text_of(variable.attributes, "standard_name") in ("latitude", "longitude")

@@ -26,10 +26,11 @@ def counts_columns(lines: Array) -> bool:
 
 @np.errstate(all="ignore")
 def is_axis_row(lines: Array, fewest: int = 4) -> bool:
-    """Whether the first of these rows looks like an axis, with at least `fewest` values.
+    """Whether the first row of `lines` looks like coordinates, such as wavelengths, and not data.
 
-    It must be monotone. Tables are seldom sorted by a row, so for a long row it is nearly enough
-    that the next one does not rise and fall with it.
+    It must be monotone and have at least `fewest` values. The other evidence is that it has regular
+    steps, lies far from the other rows, or does not rise and fall with the second row. A long row
+    needs less evidence, since it is unlikely to be monotone by chance.
     """
     first = without_overlaps(lines[0])
     if len(first) < fewest or not is_monotone(first):
@@ -57,9 +58,10 @@ def is_axis_column(lines: Array) -> bool:
 
 @np.errstate(all="ignore")
 def without_overlaps(line: Array) -> Array:
-    """Return an axis with its usual step wherever it steps back, as at the edge of a detector.
+    """Return a sequence of coordinates with each of its few backward steps replaced by the median
+    step, so that it is monotone. Such steps occur where two detectors' ranges overlap.
 
-    A line that is not regular but for a few such steps is returned as it is.
+    The sequence is returned unchanged if it has many backward steps, or would still be irregular.
     """
     if np.iscomplexobj(line) or len(line) < _FEWEST_CHANNELS or not np.isfinite(line).all():
         return line

@@ -108,7 +108,9 @@ def kind(cell: str) -> CellKind:
 
 
 def first_kinds(cells: list[str]) -> list[CellKind]:
-    """Return the kinds of the first `GLANCE` cells."""
+    """Return whether each of a row's first cells is a number, a missing value or text. At most
+    `GLANCE` cells are looked at.
+    """
     return [kind(cell) for cell in cells[:GLANCE]]
 
 

@@ -15,10 +15,11 @@ _BATCH, _CODE_COST = 2**14, 150
 
 
 def read_codes(file: Opened, layout: TextLayout) -> dict[int, dict[int, str]]:
-    """Return the spelling of the cells that change if read as numbers, by column and row.
+    """Return the original text of cells such as 007 or 1.10, which may be identifiers and would
+    lose their spelling as numbers. The result is indexed by column, then by row.
 
-    This takes another pass over the file. So unless the settings ask for codes, it covers only the
-    columns whose first rows show that different codes could become the same float.
+    This reads the file again. So unless `file.settings.codes` is set, it covers only the columns
+    whose first rows suggest that different identifiers could become the same float.
     """
     every = range(layout.width - layout.labelled)
     columns = every if file.settings.codes else _confused_columns(layout)

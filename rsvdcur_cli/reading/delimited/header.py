@@ -126,8 +126,8 @@ def _is_title(row: Row, width: int, labelled: bool, delimiter: str) -> bool:
 
 
 def _starts_with_header(file: Opened, table: list[Row], width: int, words: set[int]) -> bool:
-    """Whether the first row is a header, although it may hold numbers. Columns of words look the
-    same with a header as without, so the other columns decide.
+    """Whether the first row is a header, although it may hold numbers. The columns in `words` hold
+    text in every row, so they are no evidence and the test mostly ignores them.
     """
     if _is_axis_header(file, table, width):
         return True
@@ -179,7 +179,10 @@ def _value(cell: str) -> float:
 
 
 def declarations(body: list[Row], width: int) -> list[Row]:
-    """Return the rows at the top of `body` that state the columns' types and roles, if any do."""
+    """Return the rows just below the header that declare each column's type, such as continuous,
+    and perhaps its role, instead of holding data. `body` is the rows below the header. The result
+    has zero, one or two rows.
+    """
     if len(body) < 2 or body[0].width != width:
         return []
     types = body[0].cells[:width]

@@ -216,10 +216,9 @@ def _is_short(header: Row, body: list[Row], width: int) -> bool:
 
 
 def _label_count(header: Row | None, body: list[Row], width: int) -> int:
-    """Return how many columns label the rows. That is one, unless the table starts with several
-    unnamed columns of numbers, such as the x and y of a map.
-
-    A second column of words is no label, so that it keeps its index as a column.
+    """Return how many leading columns hold row labels. That is one, unless the header leaves
+    several leading columns unnamed, names all the rest, and the unnamed ones after the first hold
+    only numbers, like the x and y of a map.
     """
     if not header or header.width != width:
         return 1

@@ -61,8 +61,8 @@ class LongText:
         return "" if cell in self._gaps else unguarded_cell(repaired(cell))
 
     def _numbers(self, cells: list[str], strays: list[str]) -> Array:
-        """Return the values of some cells. A cell that is neither a finite number nor a gap gets an
-        infinite value, and its text is added to `strays`.
+        """Return the cells as floats, with NaN for a missing value. A cell that is neither missing
+        nor a finite number gives infinity, and its text is appended to the list `strays`.
         """
         values = self._plain_numbers(cells)
         if values is None:
@@ -92,8 +92,8 @@ class LongText:
         return math.nan if cell in self._gaps or is_gap(cell) else math.inf
 
     def _blocks(self) -> Iterator[tuple[list[str], int]]:
-        """Yield each block of lines as one flat list of cells, with the stride that leads from a
-        cell to the one below it.
+        """Read the file's data in blocks of lines. For each block, yield its cells as one flat
+        list, line after line, and the number of list items that each line takes.
         """
         file, layout = self.file, self.layout
         encoding, line, size = encoding_of(file), layout.start, file.size

@@ -50,7 +50,8 @@ def _widths(lines: list[str], delimiter: str) -> set[int]:
 
 def _among_words(every: list[str], lines: list[str], splitting: list[str]) -> str | None:
     """Return the delimiter of a table that has text beyond its first column, or None if the lines
-    are better read as one column. `splitting` lists the candidates.
+    are better read as one column. `splitting` lists the candidate delimiters. Blanks are the last
+    resort, since they also occur inside cells.
     """
     best = max(splitting, key=lambda d: (len(_widths(lines, d)) == 1, _numbers(lines, d)))
     if best != " ":
@@ -145,8 +146,10 @@ def check_aligning_tabs(file: Opened, table: list[Row], width: int) -> None:
 
 
 def check_lone_commas(file: Opened, body: list[Row], names: int | None) -> None:
-    """Refuse, or warn of, a file of lines like 1,5 if something suggests that each line is one
-    number. Otherwise such lines are two columns. `names` is the number of cells in the header.
+    """Check a file whose lines look like 1,5, which may be two columns or one number with a comma.
+
+    Refuse it if a one-name header, lines without a comma or cells like 1,05 suggest one number.
+    Warn if every comma could separate thousands. `names` is the number of cells in the header.
     """
     if file.text.delimiter or file.text.decimal or names == 2:
         return

@@ -115,9 +115,8 @@ def _plain(values: Array, kind: str, group: Any, zone: Any = None) -> Array:
 
 
 def _index_values(values: Array, kind: str, group: Any, notes: dict[str, Any]) -> list[Any]:
-    """Return the stored values of an index as Python values, with times as strings.
-
-    Only a frequency among the `notes` tells an index of periods from one of integers.
+    """Return the stored values of a pandas index as Python values, with times as strings. `notes`
+    is pandas' metadata for the index. If it gives a frequency, integers are read as periods.
     """
     if kind == "integer" and notes.get("freq"):
         kind = period_kind(notes["freq"])

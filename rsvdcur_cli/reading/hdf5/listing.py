@@ -65,7 +65,9 @@ class _Walk:
             yield from (array._replace(auxiliary=True) for array in self._drain(aside=True))
 
     def _drain(self, aside: bool) -> Iterator[ArrayDescription]:
-        """Yield the arrays of all waiting groups. `aside` says that a soft link led to them."""
+        """Yield descriptions of the arrays in the queued groups, until the queue is empty. `aside`
+        is true if the groups were reached through a soft link.
+        """
         while self._waiting:
             group, prefix, names = self._waiting.popleft()
             for name in names:
@@ -102,7 +104,9 @@ class _Walk:
 
 
 def _described(root: Any, item: Any, key: str) -> list[ArrayDescription] | None:
-    """Return what `_arrays` does, but turn a DataError into one array marked as unreadable."""
+    """Return descriptions of the arrays in an HDF5 object, or None if it is a plain group. If that
+    raises a DataError, return one description that marks the object as unreadable.
+    """
     try:
         with naming_filters(item):
             return _arrays(root, item, key)

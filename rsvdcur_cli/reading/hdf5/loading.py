@@ -288,8 +288,11 @@ def _catalogue(file: Opened, arrays: list[ArrayDescription]) -> cf.Catalogue:
         return _whole(file, array.parts[0]) if step is None else _slice(file, array.parts[0], step)
 
     def variable(array: ArrayDescription) -> cf.CFVariable:
-        """Describe an array as a CF variable. A padded array loses its numeric attributes, since
-        `values` has to decode it to pad it, and it must not be decoded twice.
+        """Return an array's description as a CF variable.
+
+        An array that is stored shorter than its dimensions is already decoded when it is padded
+        with NaN. Its numeric attributes, such as scale_factor, are dropped so that they do not
+        apply twice.
         """
         if _is_padded(array) and array.attributes:
             items = array.attributes.items()

@@ -52,7 +52,9 @@ def _with_na(array: ArrayDescription, dataset: Any, from_r: bool) -> ArrayDescri
 
 
 def _scalar(beside: Any, name: str) -> tuple[Any, cf.Attributes] | None:
-    """Return the value and CF attributes of the scalar `name` in the group of dataset `beside`."""
+    """Return the value and the CF attributes of the numeric scalar `name`, or None if there is
+    none. It is looked for in the group that contains the dataset `beside`.
+    """
     item = beside.parent.get(name)
     if isinstance(item, h5py.Dataset) and item.shape == () and item.dtype.kind in "iuf":
         return item[()], {key: item.attrs[key] for key in item.attrs if key in cf.ATTRIBUTES}

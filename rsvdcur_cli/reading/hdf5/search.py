@@ -72,8 +72,11 @@ def _places(kind: str, name: str, here: str, prefix: str) -> list[tuple[str, str
 
 
 def steer(lookups: Sequence[Lookup], kind: str, steerable: bool = True) -> str:
-    """Return a search prefix with which this process finds the same files as the `lookups` of this
-    kind did, whatever its working folder. Raise a DataError if there is no such prefix.
+    """Return a folder for libhdf5 to search, such that this process resolves references to other
+    files as the earlier searches in `lookups` did. "" means that none is needed.
+
+    Only the lookups whose kind of reference is `kind` count. Unless `steerable`, only "" is tried.
+    Raise a DataError if no folder leads to all the same files.
     """
     wanted = [lookup for lookup in lookups if lookup.kind == kind]
     for prefix in dict.fromkeys(["", *(lookup.folder for lookup in wanted if steerable)]):
@@ -89,6 +92,8 @@ def steer(lookups: Sequence[Lookup], kind: str, steerable: bool = True) -> str:
 
 
 def _repeats(lookup: Lookup, prefix: str) -> bool:
-    """Return whether the same search, made now with this prefix, finds the same file."""
+    """Return whether repeating the file search `lookup`, with `prefix` as the search folder, finds
+    the file that it found before.
+    """
     again = locate(lookup.kind, lookup.name, lookup.here, lookup.least_size, prefix)
     return again is not None and again.path == lookup.path

@@ -105,11 +105,12 @@ def links_to(group: Any, key: str, depth: int = 0) -> list[Lookup]:
 
 
 def require_sound(dataset: Any, nested: list[tuple[str, str]], depth: int = 0) -> list[Lookup]:
-    """Check the filters, chunks and source files of a dataset, and return the lookups of those
-    files.
+    """Check that a dataset's compression filters, chunks and source files are all present, and
+    return a `Lookup` for each file that it refers to. libhdf5 would silently read a missing source
+    as fill values.
 
-    libhdf5 would silently read a missing source as fill values. Call this in a child process, where
-    a crash is contained. Virtual sources that have sources of their own are added to `nested`.
+    The path and key of each source that itself refers to other files are appended to `nested`. Call
+    this in a child process, since libhdf5 may crash.
     """
     require_filters(dataset)
     here = absolute(dataset.file.filename)

@@ -54,7 +54,7 @@ class _InFile:
 
 
 def _part(dataset: Any, *spans: range) -> Array:
-    """Return the block of a dataset that has one of these ranges on each axis."""
+    """Read and return a block of a dataset. `spans` gives the range of indices on each axis."""
     if any(span.stop > size for span, size in zip(spans, dataset.shape, strict=True)):
         raise ValueError(f"{dataset.name} is shorter than it was")
     out = np.empty(tuple(map(len, spans)), number_type(dataset))

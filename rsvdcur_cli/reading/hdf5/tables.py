@@ -81,9 +81,8 @@ def fill(table: HDF5Table, out: Array) -> list[tuple[int, list[str], str | None]
 
 
 def in_rows(dataset: Any) -> Iterator[tuple[int, Array]]:
-    """Yield a dataset in blocks of rows, each after the position of its first row.
-
-    Reading it in blocks avoids holding a second copy of a large table.
+    """Yield pairs of a starting row index and the block of the dataset's rows that starts there.
+    Reading in blocks avoids holding a second copy of a large table.
     """
     step = max(1, _BYTES_A_READ * len(dataset) // max(1, dataset.nbytes))
     if dataset.chunks:

@@ -37,7 +37,9 @@ def warn_of_other_variable(first: Input, table: Input, name: str, own: Reader) -
 
 
 def without_bare_headers(files: Sequence[str], reader: Reader) -> list[str]:
-    """Return the files, leaving out any that consists only of the largest file's header."""
+    """Return the file names without those of files that have a header but no data. Such a file is
+    recognized by its whole content being the same as the header of the largest file.
+    """
     paths = {name: split_key(name)[0] for name in files}
     sizes = {path: os.path.getsize(path) for path in paths.values() if _is_plain_file(path)}
     largest = max(sizes, key=sizes.__getitem__, default="")

@@ -29,8 +29,8 @@ from .stacked import FileRows, Spool, Stack
 
 
 class Misfit(DataError):
-    """The error for a square file whose columns do not fit those of the first file. The user may
-    have meant it as a weight.
+    """The error for a file that cannot be joined to the first because their columns differ, and
+    whose matrix is square. The user may have meant it as B or G, and not as more rows of A.
     """
 
 
@@ -106,10 +106,10 @@ def with_key_of(name: str, source: str | None, reader: Reader) -> str:
 def table_in(
     reader: Reader, own: Reader, name: str, transpose: bool, row_axes: Any
 ) -> tuple[Input, Any]:
-    """Return one file's table in two pieces: an `Input` with its labels and shape but no numbers,
-    and its numbers, either loaded or as a stored matrix.
+    """Read one of several files that are to be joined. Return an `Input` with the table's labels
+    and shape but placeholder values, and the real values, as an array or a reader of blocks.
 
-    `reader` is that of the whole run, and `own` is the one that holds this file open.
+    `reader` is the `Reader` of the whole run, and `own` is a temporary one for this file.
     """
     located = own.located(name, "A", True, False, transpose, row_axes)
     shape = located.entry.shape

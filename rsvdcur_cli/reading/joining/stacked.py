@@ -30,7 +30,9 @@ class FileRows(NamedTuple):
     order: Indices | None
 
     def read(self, rows: slice, columns: slice) -> Any:
-        """Return a block of this file's rows. `columns` counts those of the joined matrix."""
+        """Return a block of this file's rows. `rows` indexes the file's own rows, while `columns`
+        indexes the columns of the joined matrix, whose order may differ from the file's.
+        """
         width = self.data.shape[1]
         order = None if self.order is None else self.order[columns]
         if order is not None:
@@ -49,8 +51,8 @@ class FileRows(NamedTuple):
 
 
 class Stack:
-    """The rows of several files as one matrix that can be read in blocks. It serves as `Slabs` of
-    two dimensions if the parts are dense, and as `Stored` if they are CSR.
+    """The rows of several files as one matrix that can be read in blocks. It has the interface
+    `Slabs` if the files are dense, and the interface `Stored` if they are sparse (CSR).
     """
 
     def __init__(self, parts: Sequence[FileRows], width: int) -> None:
@@ -71,7 +73,9 @@ class Stack:
         self.chunk: tuple[int, ...] = down, width if scattered else across
 
     def read(self, box: Any, columns: slice | None = None) -> Any:
-        """Return a block, given a pair of slices as for `Slabs`, or two slices as for `Stored`."""
+        """Return a block of the joined matrix. Call it as read((rows, columns)) or as read(rows,
+        columns), with a slice for each.
+        """
         rows, columns = box if columns is None else (box, columns)
         assert columns is not None
         first, last = (

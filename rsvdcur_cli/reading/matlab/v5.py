@@ -177,7 +177,10 @@ def _fields(
 def _load(
     file: Opened, order: str, start: int, position: int, read: Callable[[Elements], Input]
 ) -> Input:
-    """Return what `read` makes of the variable at byte `start`, from `position` within it on."""
+    """Load one array of a MAT-file by calling `read` on its elements, and return the result. The
+    enclosing variable starts at byte `start` of the file, and reading begins at `position` within
+    that variable.
+    """
     with open(file.path, "rb") as stream:
         source = Elements(stream, order, start, file.size)
         source.position = position

@@ -21,15 +21,19 @@ _SIGNS = b" \n\r.-+eE"
 
 
 def _step(at: Array) -> Array:
-    """Return the bit set of positions `at` with each position moved on by one byte."""
+    """Advance each marked position in a text by one byte, and return the new marks. `at` is a bit
+    set with one bit for each byte of the text.
+    """
     moved = at << 1
     moved[1:] |= at[:-1] >> 63
     return moved
 
 
 def _past(at: Array, run: Array) -> Array:
-    """Return the bit set `at` with each position moved past the run of bytes from `run` that it is
-    in. A position in a very long run may be lost, and its line then counts as not clean.
+    """Advance each marked position in a text past any consecutive bytes of one class, such as
+    digits, and return the new marks. `at` and `run` are bit sets of the marks and of that class.
+
+    A mark in a very long run may be lost, which only makes its line fail the check.
     """
     if not (at & run).any():
         return at
@@ -40,14 +44,16 @@ def _past(at: Array, run: Array) -> Array:
 
 
 def _maybe(at: Array, sign: Array) -> Array:
-    """Return the bit set `at`, with the positions that are also in `sign` moved on by one byte."""
+    """Skip an optional character: advance each marked position in a text by one byte if that
+    character is there. `at` and `sign` are bit sets of the marks and of where the character occurs.
+    """
     there = at & sign
     return at ^ there | _step(there) if there.any() else at
 
 
 def _classes(data: bytes, start: int, stop: int) -> Array:
-    """Return bit sets of the positions in data[start:stop]: one for digits, then one for each byte
-    of _SIGNS.
+    """Classify the bytes of data[start:stop], and return one bit set for each class, with a bit for
+    each byte. The classes are digit, blank, newline, carriage return, ".", "-", "+", "e" and "E".
     """
     text = np.frombuffer(data, np.uint8)[start:stop]
     marks = np.zeros((1 + len(_SIGNS), 8 * (len(text) // 64 + 1)), np.uint8)
@@ -62,9 +68,9 @@ def _classes(data: bytes, start: int, stop: int) -> Array:
 
 
 def _count_lines(classes: Array, whole: int, real: int) -> int | None:
-    """Return the number of lines in a text, given the bit sets of its byte `classes`.
-
-    Return None unless each line is `whole` integers followed by `real` decimal numbers.
+    """Return the number of lines in a text, or None if any line is malformed. A line must hold
+    integers and then decimal numbers, whose counts are `whole` and `real`. The text is given as the
+    bit sets that `_classes` returns.
     """
     digit, blank, newline, carriage, point, minus, plus, exponent, capital = classes
     exponent |= capital

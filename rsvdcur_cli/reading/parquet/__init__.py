@@ -189,7 +189,9 @@ def _column_label(name: str, header: list[dict[str, Any]]) -> str:
 
 
 def _respelled(text: str, level: dict[str, Any]) -> str:
-    """Return one level of a column label, spelt as the same date or float32 is in a row label."""
+    """Return one level of a column label, with a date or a float32 rewritten in the form that row
+    labels use. `level` is pandas' metadata for that level. Other text is returned unchanged.
+    """
     kind = str(level.get("numpy_type"))
     with suppress(ValueError):
         if kind == "float32":

@@ -18,10 +18,10 @@ _CELL_TAGS = (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell")
 
 
 def fill_merged(rows: Rows, ranges: Iterable[Range]) -> None:
-    """Copy the value of each merged cell in the table to the rest of its range.
+    """Copy the value of each merged cell among a sheet's data to all cells of its range, in place.
 
-    Titles, headings and names of groups of columns stay in one cell, or they would pass for the
-    header. A row with no cell of its own stays empty, or it would repeat the sample above it.
+    Titles and headings are not copied, since the filled row would be mistaken for the header. Rows
+    that are otherwise empty are not filled, since they would duplicate the row above.
     """
     ranges = [
         ((top, left), end)

@@ -117,8 +117,8 @@ def _restore(
 
 
 def _unnamed_blank_columns(values: list[list[Any]]) -> tuple[list[int], list[int]]:
-    """Return the indices of the rows that have numbers, and of the columns that are empty in all
-    those rows. No columns are returned if there is a header, since that keeps them in the table.
+    """Return two lists of indices: the rows that have numbers, and the columns that are empty in
+    all of those rows. The second list is empty if the sheet has a header row.
     """
     body = [i for i, row in enumerate(values) if any(map(_is_number, row))]
     if not body or any(len(row) - row.count("") > 1 for row in values[: body[0]]):
@@ -157,10 +157,10 @@ def _filled_rows(values: list[list[Any]], top: int, decimal: str) -> tuple[Rows,
 
 
 def _keep_marks_of_names(rows: Rows, measured: Measured) -> None:
-    """Decide which numbers that are stored as text stay `StoredText`, and so will be quoted as
-    names: those of a header, and of whole columns of codes. The others become plain strings.
+    """Decide, in place, whether each cell that stores a number as text is a name or a number.
 
-    A stray number that was typed as text is a number like those around it.
+    Cells of a header row, or of a column with no true numbers, are names. They stay `StoredText`,
+    and are later written in quotes. The rest become plain strings, and are later read as numbers.
     """
     counts = {i: list(map(type, row)).count(StoredText) for i, row in rows.items()}
     meant = sum(counts.values()) <= _MOSTLY_TEXT * measured.columns.total()

@@ -108,10 +108,11 @@ def _numeric(entry: Entry, node: Node) -> Entry:
 
 
 def _attributes(node: Node) -> dict[str, Any]:
-    """Return a node's attributes, with xarray's _FillValue among them as a number.
+    """Return a node's attributes, with _FillValue set to the number that marks missing values.
 
-    In format 2 that is the array's own fill value. As it is 0 by default, it marks gaps only if the
-    array has xarray's dimensions too. In format 3 it is an attribute, and a float is in base 64.
+    In Zarr format 2 that is the array's fill value, but only if the array has named dimensions, as
+    xarray writes: otherwise it may be just the default 0. In format 3 it is already an attribute,
+    which is decoded from base 64 if it is a float.
     """
     attributes = dict(node.attributes)
     if node.version == 2 and node.dimensions and node.fill is not None:

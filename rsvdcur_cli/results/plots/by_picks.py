@@ -30,7 +30,9 @@ def error_unit(report: Report) -> str:
 
 
 def draw_training(axes: Any, report: Report) -> None:
-    """Draw the training error against the picks, or against their cost."""
+    """Plot the training error against the number of picks, or their total cost if costs were
+    given.
+    """
     places, heights = places_of_curve(axes, report), _training(report)
     axes.plot(places, heights, "-o" if len(places) <= MOST_MARKED else "-", label="training")
     _describe(axes, report, measure_of(report).name if predicts(report) else "RMSE", heights)
@@ -91,7 +93,10 @@ def _leaves_columns(report: Report) -> bool:
 
 
 def _training(report: Report) -> Array:
-    """Return the training error at each rank: of Y, or else the RMSE of the unpicked columns."""
+    """Return the training error at each rank, for plotting. For --predict it is the responses'
+    RMSE, R² or accuracy. Otherwise it is the RMSE of rebuilding A, over only the unpicked columns
+    if there are any.
+    """
     curve = report["curve"]
     if predicts(report):
         return np.array([measure_of(report).of(point["errors"]["Y"]) for point in curve])

@@ -107,10 +107,10 @@ def figure_of(result: Result) -> Any:
 def _lay_out(
     figure: Any, panels: list[Panel], last_height: Callable[[float], float] | None = None
 ) -> Any:
-    """Draw the panels in rows, and return the grid cell that spans the last row.
+    """Draw the panels in a grid of rows, and return the grid area that spans the last row.
 
-    If `last_height` is given, an empty row is added last. That function gives the row's height from
-    the figure's width.
+    `last_height` is an optional function from the figure's width to a height. If it is given, an
+    empty row of that height is added at the bottom, for the caller to draw in.
     """
     across = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
     down, width = -(-len(panels) // across), _WIDTH * max(across, 1.5)

@@ -30,7 +30,10 @@ def _names(report: Report) -> tuple[str, str]:
 
 
 def _places(labels: Labels, known: Array) -> tuple[Array, str] | None:
-    """Return where the `known` columns lie along their coordinate, and that axis's title."""
+    """Return the x positions of the columns with the indices `known`, and a title for the x axis.
+    They come from a numeric coordinate or from numbers in the labels. Return None if neither
+    exists.
+    """
     if not labels or len(labels.sides) != 1:
         return None
     if coordinate := ordered_coordinate(labels, int(np.argmax(labels.shape))):
@@ -39,7 +42,7 @@ def _places(labels: Labels, known: Array) -> tuple[Array, str] | None:
 
 
 def draw_row(axes: Any, row: TypicalRow, report: Report) -> None:
-    """Draw the row and its approximation along the columns."""
+    """Plot a typical row of A and its approximation, with the columns on the x axis."""
     known = np.flatnonzero(~np.isnan(row.after))
     numbered = _places(row.columns, known)
     places, title = numbered or (known, "")
@@ -64,7 +67,9 @@ def draw_row(axes: Any, row: TypicalRow, report: Report) -> None:
 
 
 def draw_row_maps(pair: Any, chart: Chart, row: TypicalRow, report: Report) -> None:
-    """Draw the row and its approximation on a pair of axes, with one scale of colours."""
+    """Draw a typical row of A and its approximation as two maps with a shared colour scale. `pair`
+    holds the two matplotlib axes.
+    """
     fields = np.array([row.before.real, row.after.real])
     ends = {"vmin": np.nanmin(fields), "vmax": np.nanmax(fields)}
     for axes, values, name in zip(pair, fields, _names(report), strict=True):

@@ -75,8 +75,9 @@ def held_out_measure(report: Report) -> Measure:
 
 
 def _unpicked_measure(report: Report) -> Measure:
-    """Return the measure that shows a held-out error as the RMSE of the unpicked columns, of which
-    there are fewer at a higher rank. If that is unknown, the relative error is shown.
+    """Return a `Measure` that converts the held-out relative error at each rank into the RMSE of
+    the columns that are not picked at that rank. If the report lacks the figures for this
+    conversion, the measure shows the relative error itself.
     """
     held, columns = report["validation"], size_in_use(report)[1]
     if "unpicked" not in held or not held["relative_frobenius"]:
@@ -112,8 +113,10 @@ def size_in_use(report: Report) -> tuple[int, int]:
 
 
 def unit_text(report: Report, scaled: bool = True) -> str:
-    """Return the unit to print after an error, such as " K" or " standard deviations". The error is
-    that of the scaled A, or with `scaled` false that of A in its own unit.
+    """Return the unit to print after an error, such as " K" or " standard deviations".
+
+    `scaled` says whether the error was measured on A after --scale, or in A's original unit. An
+    error under --scale log-counts always counts as scaled.
     """
     if report.get("scale") in _SCALED_UNITS and (scaled or report["scale"] == "log-counts"):
         return _SCALED_UNITS[report["scale"]]

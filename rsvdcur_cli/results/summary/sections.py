@@ -49,7 +49,9 @@ def summary_of(report: Report, written: dict[str, list[str]] | None = None) -> S
 
 
 def summary_of_apply(report: Report) -> Summary:
-    """Return the summary of `apply`. Where Y is predicted, an error of A is beside the point."""
+    """Return the summary of a run of `apply`. If the run predicted responses or classes, the error
+    of rebuilding A is omitted.
+    """
     output = report["output"]
     kind = {"Y": "predictions", "scores": "scores"}.get(output["name"], "rebuilt")
     if classes := report.get("classes"):

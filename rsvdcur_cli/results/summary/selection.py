@@ -50,7 +50,9 @@ def picks(report: Report) -> Blocks:
 
 
 def _alternatives(report: Report) -> list[str] | None:
-    """Return for each pick as many of its alternatives as there is room for, if any has one."""
+    """Return one table cell for each pick, listing as many as fit of the alternatives that could
+    replace it. Return None if no pick has any.
+    """
     if not any(indices := report.get("alternatives", ())):
         return None
     cells = []
@@ -105,7 +107,9 @@ def method(report: Report) -> Blocks:
 
 
 def curve(report: Report) -> Blocks:
-    """Yield the errors by rank: the held-out ones, and any that the table of picks lacks."""
+    """Yield the summary's tables of errors by rank: the cross-validated errors, and then the
+    training errors unless the table of picks already shows them.
+    """
     yield from held_out_curve(report)
     if "curve" not in report:
         return
@@ -128,7 +132,9 @@ def curve(report: Report) -> Blocks:
 
 
 def _training_errors(report: Report, errors: Sequence[Report]) -> tuple[str, list[str]]:
-    """Return the title and the cells of a column with these errors of Y, or else of A."""
+    """Return the title and the formatted cells of a table column that shows training errors.
+    `errors` are those of the responses under --predict, and otherwise those of A.
+    """
     if not predicts(report):
         return "A error", [number(error["relative_frobenius"]) for error in errors]
     measure = measure_of(report)

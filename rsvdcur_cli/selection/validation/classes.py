@@ -76,9 +76,9 @@ def _warn_of_unseen(problem: SelectionProblem, names: list[str]) -> None:
 
 
 def _mean_area(Y: Array, chances: Array, subjects: Indices | None) -> tuple[float, float]:
-    """Return the mean area under the classes' ROC curves, and its standard error for a guess.
-
-    The area is 0.5 for any guess, however rare a class is.
+    """Return the area under the ROC curve, averaged over the classes, and the standard error that
+    it would have if the probabilities were random guesses. Guessing gives an expected area of 0.5,
+    however rare a class is.
     """
     counts, alike = Y.sum(axis=0), np.ones(Y.shape[1])
     if subjects is not None:
@@ -97,11 +97,11 @@ def _area(members: Array, chances: Array) -> float:
 
 
 def _design_effect(subjects: Indices, members: Array, chances: Array) -> float:
-    """Return how many rows are worth one independent row for the area under the ROC curve, given
-    that the rows of a subject are alike.
+    """Return the factor, at least 1, by which the variance of one class's area under the ROC curve
+    grows because the rows of a subject are not independent.
 
-    Rows are alike only if they share both their class and their probabilities. Copies of one row
-    count as one, and subjects that each have all classes lose nothing.
+    `members` marks the rows of the class, and `chances` holds its predicted probabilities. The
+    factor exceeds 1 only if a subject's rows resemble each other in both.
     """
     ordered = np.sort(chances)
     ranks = ordered.searchsorted(chances, "left") + ordered.searchsorted(chances, "right")

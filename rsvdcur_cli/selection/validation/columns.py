@@ -16,11 +16,13 @@ _ROUNDING = 1e-14
 
 
 def error_bars(problem: SelectionProblem, scores: list[Scores], picks: Indices) -> Array:
-    """Return the held-out root mean square error of each column in use, under the final picks.
+    """Return the held-out root mean square error of each column in use, when it is rebuilt from the
+    final `picks`.
 
-    The folds' own picks cannot tell that, as a column has no error where it was a pick. But the
-    final picks have seen the held-out rows. So if the folds' own do worse on the typical column
-    that neither has picked, all bars are widened by as much.
+    Those picks were chosen with the held-out rows in view, so their errors may be too low. To
+    correct this, they are compared with the errors of each fold's own picks, on columns that
+    neither has picked. If the folds' own do worse, the bars of all unpicked columns are widened by
+    the median ratio.
     """
     final = np.array([fold.of_final_picks for fold in scores])
     neither = np.array([fold.unpicked for fold in scores])

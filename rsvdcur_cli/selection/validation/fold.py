@@ -129,8 +129,9 @@ class Fold:
         return squares((self._truth - last) / self.unit, 0)
 
     def drift(self, predicted: Array | None) -> Drift:
-        """Return the sums that show whether the held-out rows and their errors wander from row to
-        row. `predicted` holds the predicted responses, if there is a target.
+        """Return the sums of squares that show whether the held-out values and their errors change
+        only slowly from row to row, as in a drifting time series. `predicted` holds the predicted
+        responses, if there is a target.
         """
         rows, target = thinned(self.rows.shape[ROWS]), self.problem.target
         if target and predicted is not None:

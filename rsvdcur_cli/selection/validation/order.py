@@ -25,8 +25,9 @@ _UNSORTED = 0.05
 
 
 class Drift(NamedTuple):
-    """Sums of squares that show whether consecutive held-out rows wander, with one sum for each
-    response or column.
+    """Sums of squares that show whether the held-out values and their errors change only slowly
+    from row to row, as in a drifting time series. Each field has one sum for each response or
+    column.
     """
 
     #: The distance of the values from the learnt rows' mean, and from their own mean.

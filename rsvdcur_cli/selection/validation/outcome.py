@@ -82,7 +82,10 @@ def _has_default_blocks(problem: SelectionProblem) -> bool:
 def _scores(
     folds: Folds, problem: SelectionProblem, picks: Indices, counts: list[int]
 ) -> list[Scores]:
-    """Return the scores of each fold, with those of the result's picks and of random ones."""
+    """Run the folds, and return each one's held-out scores for each number of picks in `counts`.
+    For comparison, the scores also get the errors of random picks and, if there is no target, those
+    of the final `picks`. Where they apply, the figures for drift and persistence are added too.
+    """
     random = RandomPicks(problem, picks, folds.count)
     goes_forward = folds.split.kind == "forward" and not (problem.target and problem.target.classes)
 

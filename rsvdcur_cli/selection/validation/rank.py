@@ -52,10 +52,12 @@ def curve_of(ranks: Sequence[int], scores: list[Scores]) -> list[CurvePoint]:
 
 @stage("validate")
 def best_rank(folds: Folds, problem: SelectionProblem) -> tuple[int, list[CurvePoint]]:
-    """Return the least K whose held-out error is not clearly above the lowest, and the curve.
+    """Return the least number of picks K whose held-out error is not clearly above the lowest, and
+    the curve of that error against K.
 
-    Each K is judged by the first picks of a search for at most about twice as many. A search for
-    far more has another ridge and other first picks, and would make a small K seem worse.
+    The folds search for a few picks at first, and the number is doubled as needed. Each K is judged
+    by the first K picks of the shortest such search that reaches it. A much longer search would use
+    another ridge and other first picks, and make a small K seem worse.
     """
     options, (least, most, candidates) = problem.options, _rank_limits(problem)
     most = max(least, min(most, folds.fewest_rows - 1))
@@ -99,21 +101,23 @@ def _rank_limits(problem: SelectionProblem) -> tuple[int, int, int]:
 
 
 def _without_outliers(losses: Array, floor: float) -> Array:
-    """Scale down the losses of each row that is far off with any number of picks.
-
-    Its differences grow with its error, and would drown those of all other rows. A rare row that
-    some pick does explain keeps its weight.
+    """Return `losses`, which has a column for each number of picks, with its outlying rows scaled
+    down so that they do not dominate the comparison of the columns. A row is outlying if even its
+    smallest loss is far above the usual ones. So a row that some number of picks predicts well is
+    left as it is.
     """
     most = max(_OUTLYING * np.quantile(losses, 0.9, axis=0).min(), floor)
     return losses * (most / losses.min(axis=1, keepdims=True).clip(most))
 
 
 def _first_as_good(losses: Array, sizes: Array, ranks: Indices | None) -> int:
-    """Return the first column of `losses` whose mean is within one standard error of the lowest.
+    """Return the index of the first column of `losses` whose mean is about as low as the lowest.
+    Each column belongs to one number of picks, and row i is a mean loss over `sizes[i]` held-out
+    rows.
 
-    Row i is a mean over `sizes[i]` held-out rows, and the differences are paired. A column also
-    counts as good if it is worse by a negligible share, which with the columns' `ranks` is allowed
-    for each pick that it saves.
+    A column qualifies if its excess over the best column is within one standard error of their
+    paired differences, or is negligible. If `ranks` gives each column's number of picks, that
+    negligible amount is allowed once for each pick saved.
     """
     shares, count = sizes / sizes.sum(), len(sizes)
     best = (shares @ losses).argmin()

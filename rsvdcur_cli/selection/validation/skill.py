@@ -80,9 +80,9 @@ def warn_of_persistence(problem: SelectionProblem, scores: list[Scores]) -> None
 
 
 def warn_of_outlier(A: Operand, rows: Indices, errors: Array) -> None:
-    """Warn if one of these rows of A has more squared error than all the others together.
-
-    Of 40 normal errors, that happens in less than 1 case in 100,000.
+    """Warn if a single held-out row has more squared error than all the others together. `errors`
+    holds the squared error of each of A's `rows`. At least 40 rows are required, since normal
+    errors then do this by chance in less than 1 case in 100,000.
     """
     worst = errors.argmax()
     if len(errors) >= 40 and errors[worst] > max(errors.sum() / 2, 1e-14):

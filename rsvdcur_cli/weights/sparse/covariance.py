@@ -62,10 +62,10 @@ def sparse_covariance_weight(S: Any, name: str, wording: MatrixWording) -> Weigh
 def _factor(
     correlation: Any, null: NullSpace, sparing: Indices, name: str, purpose: str
 ) -> tuple[Any, Indices]:
-    """Return the Cholesky factor of the correlation matrix, and the order of its rows.
+    """Return a sparse Cholesky factor of the reordered correlation matrix, and the order used.
 
-    The order is the natural one, or `sparing` if that fills too much; dependent rows are moved to
-    the end where they must be.
+    The original order is kept unless the factor would need too much memory and the fill-reducing
+    order `sparing` more than halves it. Linearly dependent rows are moved to the end if necessary.
     """
     size, rank = len(sparing), len(null.kept)
     natural = np.r_[null.kept, np.setdiff1d(np.arange(size), null.kept)]
@@ -104,9 +104,10 @@ def _prefer_dense(correlation: Any, fill: int, copies: int) -> None:
 
 
 def _affordable(correlation: Any, fill: int) -> bool:
-    """Whether to accept a factor with `fill` entries, and not look for a sparser order.
+    """Whether a Cholesky factor with `fill` entries is small enough that no reordering is needed.
 
-    A large one is accepted if a dense factorization would fit too, since both must then agree.
+    It must fit in memory. A large one is accepted only if a dense factorization would fit too: that
+    uses the original order, and sparse input should then give the same result as dense.
     """
     need, left = _peak(correlation, fill), memory_left()
     return need <= left and (need <= _MODEST or _dense_bytes(correlation, _DENSE_COPIES) <= left)

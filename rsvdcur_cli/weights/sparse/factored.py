@@ -41,8 +41,9 @@ def require_copies(csr: Any, copies: int, purpose: str) -> None:
 
 
 class KeptSparse(Unpivoted):
-    """A sparse weight whose factor L is B itself. It is made dense for pivoting only if it is
-    small.
+    """A weight that keeps B sparse, and uses B itself as the factor L in B = L Qᴴ.
+
+    If a pivoted factorization is asked for, only a small B is made dense to get one.
     """
 
     def apply(self, Y: Array) -> Array:
@@ -70,7 +71,11 @@ class SparseSquare(KeptSparse):
         self.cost = 40.0 * self._lu.nnz
 
     def _square(self, balanced: Any) -> Any:
-        """Return the square system to factor, given B with its rows scaled."""
+        """Return the square matrix whose LU factors are used to solve with B.
+
+        `balanced` is B with its rows scaled. Here it is returned as it is; a subclass embeds a
+        rectangular B in a larger square matrix.
+        """
         return balanced
 
     def _solve(self, X: Array, trans: str) -> Array:

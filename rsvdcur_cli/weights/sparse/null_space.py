@@ -32,9 +32,9 @@ UNCLEAR_RANK = "it is so ill conditioned that sparse factors cannot tell its ran
 
 
 class Parts(NamedTuple):
-    """The connected components of a sparse matrix that have one same shape.
+    """A group of connected components of a sparse matrix that all have the same shape.
 
-    Row i of `rows` and of `columns` holds the indices of component i.
+    `rows[i]` and `columns[i]` are the indices of the matrix's rows and columns in component i.
     """
 
     rows: Indices
@@ -73,10 +73,11 @@ def largest_value(F: Any) -> float:
 def null_space(
     F: Any, amplify: Callable[[Array], Array], noise: float, units: Array, purpose: str
 ) -> NullSpace:
-    """Return the null space of F diag(units), where singular values of F up to `noise` count as 0.
+    """Return the null space of F diag(units), found by inverse iteration on random vectors.
 
-    `amplify` applies a shifted inverse, which enlarges most the vectors that F shrinks most. Raise
-    NeedsDense if the rank is unclear or the null space is too large.
+    Singular values of F up to `noise` count as 0. `amplify(X)` does one step of the iteration: it
+    applies a multiple of (FᴴF + t²I)⁻¹ for a small t. Raise NeedsDense if the rank is unclear or
+    the null space is too large.
     """
     groups, size = _connected_parts(F), F.shape[1]
     widths = [width for width in _WIDTHS if width <= max(_WIDTHS[1], size // 8)]
@@ -125,9 +126,10 @@ def _orthonormal(X: Array, groups: list[Parts]) -> Array:
 
 
 def _ritz(X: Array, image: Array, parts: Parts) -> tuple[Array, Array]:
-    """Return each connected component's singular values within the span of X, and their vectors.
+    """Return the singular values and right singular vectors of a matrix F restricted to X's span.
 
-    `image` is F X. The values come in rising order.
+    `image` is F X. The results are stacked, with one set for each connected component of F in
+    `parts`, and the values in rising order.
     """
     width = min(X.shape[1], parts.columns.shape[1])
     missing = max(0, width - parts.rows.shape[1])
@@ -139,7 +141,11 @@ def _ritz(X: Array, image: Array, parts: Parts) -> tuple[Array, Array]:
 def _gathered(
     groups: list[Parts], ritz_pairs: list[tuple[Array, Array]], noise: float, units: Array
 ) -> NullSpace:
-    """Return the `NullSpace` that the singular values and vectors of all components make up."""
+    """Assemble a sparse matrix's `NullSpace` from the singular vectors of its connected components.
+
+    Vectors whose singular value is at most `noise` count as null vectors. Raise NeedsDense if there
+    is no clear gap between those values and the others.
+    """
     size, values = len(units), np.concatenate([s.ravel() for s, _ in ritz_pairs])
     least = float(values[values > noise].min(initial=1))
     if values[values <= noise].max(initial=0) > _GAP * least:
@@ -178,7 +184,11 @@ def _last_pivots(N: Array) -> Indices:
 
 
 def _scattered(N: Array, columns: Indices, size: int) -> Any:
-    """Return a stack of components' null vectors as one sparse array with `size` rows."""
+    """Return the null vectors of several connected components as the columns of one sparse array.
+
+    N[i] holds the vectors of component i, and `columns[i]` says in which of the `size` rows of the
+    result their entries belong.
+    """
     count, length, nullity = N.shape
     indices = np.repeat(columns, nullity, axis=0).ravel()
     starts = length * np.arange(count * nullity + 1)
