@@ -271,8 +271,9 @@ def _titles(labels: Labels, axes: list[int] | tuple[int, ...]) -> list[str]:
 
 
 def _on_axes(ours: Labels, a: int, theirs: Labels, b: int) -> Pairs:
-    """Return the pairs of coordinates that may correspond along our axis `a` and their axis `b`,
-    whatever their names. If either has none, axes of equal length are paired by their subscripts.
+    """Return the pairs of coordinates by which axis `a` of `ours` might be matched to axis `b` of
+    `theirs`, whatever their names. If either axis has no coordinate, axes of equal length are
+    matched by position.
     """
     mine, others = _along(ours, a), _along(theirs, b)
     if not (mine and others):

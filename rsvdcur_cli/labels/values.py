@@ -49,7 +49,7 @@ class Values:
 
     @cached_property
     def codes(self) -> Array:
-        """For each entry of the coordinate, the index of its value in the list of distinct
+        """The index, for each entry of the coordinate, of its value in the list of distinct
         values.
         """
         values = self.coordinate.values
