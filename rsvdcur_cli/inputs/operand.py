@@ -103,13 +103,6 @@ def name_of(role: str, given: Input) -> str:
     return f"{role} ({given.source})" if given.source else role
 
 
-def as_operand(value: Any, role: str, *, vector: bool = False) -> Operand:
-    """Return a value as a checked matrix. With `vector` it must be a vector, and becomes one
-    column.
-    """
-    return checked(unchecked(value, role, vector=vector))
-
-
 def arranged(value: Any, role: str, options: Reading) -> Operand:
     """Return a main input as a matrix with unchecked entries, after applying --pivot, --na-values,
     --row-axes and --transpose.

@@ -65,6 +65,15 @@ class Split:
             if learnt.any() and held.any():
                 yield learnt, held
 
+    def inner_folds(
+        self, rows: int, wanted: int, classes: Indices | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the masks of up to `wanted` folds for tuning, which refuses no data. Subjects are
+        ignored if there are too few to hold one out.
+        """
+        split = self if self.most_folds(rows) >= 2 else replace(self, subjects=None)
+        return split.folds(rows, min(wanted, split.most_folds(rows)), classes)
+
 
 def _in_order_of_arrival(subjects: Indices) -> Indices:
     """Number the subjects from 0, in the order of their first rows."""

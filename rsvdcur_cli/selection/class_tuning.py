@@ -1,7 +1,6 @@
 """The inner cross-validation for classes, which chooses the search, the fit and the temperature."""
 
 from copy import deepcopy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -97,12 +96,10 @@ class ClassTuner:
         row to score is left out.
         """
         count, split = len(self.rows), self.predictor.problem.split.of_rows(self.rows)
-        if split.most_folds(count) < 2:  # too few subjects to hold one out
-            split = replace(split, subjects=None)
         wanted = wanted or (_FOLDS if count < _MANY_ROWS else _FOLDS_OF_MANY)
         thinning = max(1, count // max(_LEAST_SCORED, _MOST_SCORES // self.Y.width))
         folds = []
-        for learnt, held in split.folds(count, min(wanted, split.most_folds(count)), self.Y.codes):
+        for learnt, held in split.inner_folds(count, wanted, self.Y.codes):
             # The final fit knows every class, so one that a fold never saw is not held against it.
             if (scored := held & (self.Y[learnt].counts > 0)[self.Y.codes]).any():
                 folds.append(_Fold(np.flatnonzero(learnt), np.flatnonzero(scored)[::thinning]))

@@ -44,10 +44,8 @@ def refitted(problem: SelectionProblem, selection: Selection, picks: Indices) ->
     """Return the selection with `picks` in place of its own columns, fitted under the same ridge,
     taper or shrinkage.
     """
-    selection, tuning = (
-        replace(selection, picked=selection.picked | {"cols": picks}),
-        selection.tuning,
-    )
+    selection = replace(selection, picked=selection.picked | {"cols": picks})
+    tuning = selection.tuning
     if selection.fits:  # a prediction has no use for M
         return replace(selection, fits=Fits(selection.fits.predictor, picks, tuning))
     leading, ridge = selection.spectrum.leading, tuning.taper or tuning.ridge

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,12 +65,10 @@ def best_ridge(
         rows = np.sort(np.random.default_rng(0).choice(count, most, replace=False))
         count, sample = most, whole.of_rows(rows)
         classes, split = None if classes is None else classes[rows], split.of_rows(rows)
-    if split.most_folds(count) < 2:  # too few subjects to hold one out
-        split = replace(split, subjects=None)
     if count < 3:
         return Tuned(0.0)
     ridges = SHARES * _typical(sample)
-    folds = list(split.folds(count, min(_FOLDS, split.most_folds(count)), classes))
+    folds = list(split.inner_folds(count, _FOLDS, classes))
     wide = _ridge_of_all(whole, picks) if seed is not None and sample is whole else None
 
     def tried(listing: float, wide: float | None = None) -> tuple[Array, bool]:

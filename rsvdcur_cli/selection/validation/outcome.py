@@ -46,10 +46,8 @@ def cross_validated(
     `curve`, lower ranks are judged too.
     """
     ranks = ranks_between(1, rank).tolist() if curve else [rank]
-    counts = [lower + problem.options.oversample for lower in ranks[:-1]] + [
-        problem.A.shape[COLUMNS]
-    ]
-    scores = _scores(folds, problem, picks, counts)
+    lower_counts = [lower + problem.options.oversample for lower in ranks[:-1]]
+    scores = _scores(folds, problem, picks, [*lower_counts, problem.A.shape[COLUMNS]])
     baselines = [fold.baseline for fold in scores]
     error = relative_error(scores, [fold.errors[-1] for fold in scores], baselines)
     validation = Validation(
